@@ -1,0 +1,86 @@
+"""Checks riemsolve against reference data: eigenvalues, sample files and the rail models.
+
+Usage: check_references.py RIEMSOLVE DATA [flags for `eigs`]
+"""
+
+import json
+import subprocess
+import sys
+import time
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+AGREEMENT = 1e-6
+TIME_LIMIT = 60.0
+Outcome = tuple[bool, str]
+
+
+def run(command: list[str]) -> tuple[int, dict[str, Any], str]:
+    """The exit status, JSON object and standard error of a command."""
+    try:
+        done = subprocess.run([*command, "--json"], capture_output=True, text=True, timeout=TIME_LIMIT, check=False)
+    except subprocess.TimeoutExpired:
+        return -1, {}, f"more than {TIME_LIMIT:.0f} s"
+    return done.returncode, json.loads(done.stdout or "{}"), done.stderr.strip()
+
+
+def eigenvalues(program: str, data: Path, flags: list[str]) -> Iterator[Outcome]:
+    for line in (data / "eigenvalues.tsv").read_text().splitlines():
+        if line.startswith("#"):
+            continue
+        name, _, *fields = line.split("\t")
+        expected = [float(field) for field in fields]
+        files = [str(data / "matrices" / f"{stem}.mtx.gz") for stem in name.removeprefix("graph:").split("+")]
+        command = [program, "eigs", files[0], "-k", str(len(expected)), *flags]
+        command += ["--mass", files[1]] if len(files) > 1 else []
+        command += ["--laplacian"] if name.startswith("graph:") else []
+        started = time.monotonic()
+        status, result, message = run(command)
+        if not result:
+            yield False, f"{name}: {message}"
+            continue
+        largest = max(map(abs, expected)) or 1.0
+        pairs = zip(result["eigenvalues"], expected, strict=True)
+        error = max(abs(found - exact) / (abs(exact) or largest) for found, exact in pairs)
+        passed = status == 0 and error <= AGREEMENT and result.get("verified", True)
+        yield passed, (
+            f"{name:<22} {time.monotonic() - started:5.2f} s  error {error:.0e}  residual {max(result['residuals']):.0e}"
+            f"  {result['iterations']:>3} ({result['inner_iterations']:>4}) iterations  {result['factorizations']} factors"
+            f"  {result['preconditioner']}  {result['status']}"
+        )
+
+
+def formats(program: str, data: Path) -> Iterator[Outcome]:
+    """Every sample reads, unless it is complex or elemental, and then the error says so."""
+    for path in sorted(path for path in (data / "format").rglob("*") if path.is_file() and path.suffix != ".csv"):
+        status, result, message = run([program, "info", str(path)])
+        banner = path.read_bytes()[:80].split(b"\n")[0].lower()
+        unsupported = "complex" if b"complex" in banner else "elemental" if path.suffix == ".pse" else None
+        passed = status == 2 and unsupported in message if unsupported else status == 0 and result["nonzeros"] > 0
+        yield passed, f"{path.name}: {unsupported or message or result['nonzeros']}"
+
+
+def rails(program: str, data: Path) -> Iterator[Outcome]:
+    for folder in sorted((data / "lyapunov").iterdir()):
+        for side in "BC":
+            a, e, f = (str(folder / f"{stem}.mtx.gz") for stem in ("A", "E", side))
+            status, result, message = run([program, "lyap", a, "--mass", e, "--rhs", f])
+            passed = status == 0 and result["residual"] <= 1e-8
+            yield passed, f"{folder.name} with {side}: " + (f"rank {result['rank']}" if result else message)
+
+
+def main() -> int:
+    program, data, flags = sys.argv[1], Path(sys.argv[2]), sys.argv[3:]
+    checks = [eigenvalues(program, data, flags)] + ([] if flags else [formats(program, data), rails(program, data)])
+    counts = {True: 0, False: 0}
+    for check in checks:
+        for passed, text in check:
+            counts[bool(passed)] += 1
+            print("ok  " if passed else "FAIL", text, flush=True)
+    print(f"{counts[True]} passed, {counts[False]} failed")
+    return int(counts[False] > 0)
+
+
+if __name__ == "__main__":
+    sys.exit(main())

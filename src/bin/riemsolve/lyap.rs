@@ -1,0 +1,106 @@
+//! `riemsolve lyap`, and what `heat` shares with it.
+
+use crate::options::{Blocks, Shared, configure, name_files, optional, read_pencil};
+use crate::plot::{self, Chart, Panel};
+use crate::summary::{Around, Summary};
+use crate::world::World;
+use crate::{Success, console};
+use riemsolve::{Block, Error, ErrorKind, Lyapunov, LyapunovFactor, Result, SparseMatrix};
+use serde_json::{Value, json};
+use std::path::PathBuf;
+use std::time::Instant;
+
+#[derive(clap::Args)]
+pub struct Arguments {
+    /// The definite matrix A; if it is negative, A X B + B X A + F Fᵀ = 0 is solved
+    #[arg(value_name = "A")]
+    matrix: PathBuf,
+    /// The positive definite matrix B [default: the identity]
+    #[arg(long, value_name = "B")]
+    mass: Option<PathBuf>,
+    /// The n × p matrix F; a p × n output matrix is transposed
+    #[arg(long, value_name = "F")]
+    rhs: PathBuf,
+    #[command(flatten)]
+    solver: Solver,
+}
+
+#[derive(clap::Args)]
+pub struct Solver {
+    /// Find the best factor of this rank, whatever its residual
+    #[arg(long, value_name = "R", conflicts_with = "max_rank")]
+    rank: Option<usize>,
+    /// Let the rank adapt up to this
+    #[arg(long, value_name = "R")]
+    max_rank: Option<usize>,
+    /// Write the factor Y here
+    #[arg(long, value_name = "Y.mtx")]
+    factor: Option<PathBuf>,
+    #[command(flatten)]
+    pub shared: Shared,
+}
+
+/// A finished solve, and its times.
+pub struct Solved {
+    pub gramian: LyapunovFactor,
+    around: Around,
+}
+
+impl Solver {
+    pub fn check_outputs(&self, world: &World) -> Result<()> {
+        world.check_outputs([&self.factor, &self.shared.plot])
+    }
+
+    /// `started` is when reading began.
+    pub fn solve(&self, (a, b): (&SparseMatrix, &Option<SparseMatrix>), sources: &Block, blocks: &Blocks, started: Instant) -> Result<Solved> {
+        let (read, started) = (started.elapsed().as_secs_f64(), Instant::now());
+        let mut solver = configure!(Lyapunov::new(a, sources), &self.shared, b, blocks);
+        optional!(solver; rank: self.rank, max_rank: self.max_rank);
+        let gramian = solver.observer(console::observer(self.shared.tol, "columns")).solve()?;
+        Ok(Solved { gramian, around: Around { read, setup: 0.0, work: started.elapsed().as_secs_f64() } })
+    }
+
+    /// Writes and prints the result, with a command's own keys and lines. `pictures` draws the
+    /// eigenvectors of X from their values at the rows `samples`.
+    pub fn report(&self, world: &World, solved: &Solved, (mut own, lines): (Value, String), samples: &[usize], pictures: impl FnOnce(&Block) -> Vec<Panel>) -> Result<Success> {
+        let gramian = &solved.gramian;
+        let (summary, rank) = (Summary { status: gramian.status, report: &gramian.report, around: solved.around }, gramian.factor.cols());
+        (own["rank"], own["residual"]) = (json!(rank), json!(gramian.residual));
+        let object = summary.json(Some(world), own);
+        let text = format!("rank            {rank}\nresidual        {:.3e}\n{}{lines}", gramian.residual, summary.text());
+        // The result is printed even if a file then cannot be written.
+        let written = self.factor.as_ref().map_or(Ok(()), |path| world.write_block(path, &gramian.factor));
+        world.once(|| console::print(&if self.shared.json { object.to_string() } else { text }))?;
+        if let Some(path) = &self.shared.plot {
+            let (values, vectors) = world.sampled_modes(gramian, samples)?;
+            let decay = Chart::new("Eigenvalues of X", "index", "eigenvalue").logarithmic().dots("", (1..).map(f64::from).zip(values));
+            world.once(|| plot::save(path, &[&[plot::convergence(&gramian.report), Panel::Chart(decay)], &pictures(&vectors)]))?;
+        }
+        written.map(|()| gramian.status.is_success())
+    }
+}
+
+pub fn run(arguments: &Arguments, world: &World) -> Result<Success> {
+    let (solver, started) = (&arguments.solver, Instant::now());
+    solver.check_outputs(world)?;
+    let (a, b) = read_pencil(world, &arguments.matrix, arguments.mass.as_deref())?;
+    let (n, mut rhs) = (a.rows(), world.read_matrix(&arguments.rhs)?);
+    let (rows, cols, transposed) = (rhs.rows(), rhs.cols(), rhs.rows() != n);
+    if transposed {
+        if cols != n {
+            let message = format!("{}: F is {rows} × {cols}, but needs {n} rows or {n} columns to match A", arguments.rhs.display());
+            return Err(Error::new(ErrorKind::Shape, message));
+        }
+        console::note(&format!("note: F is {rows} × {cols}, an output matrix, so it is transposed"));
+        rhs = rhs.transpose();
+    }
+    let sources = rhs.to_block()?;
+    drop(rhs);
+    let blocks = solver.shared.read_blocks(world, n)?;
+    let solved = solver.solve((&a, &b), &sources, &blocks, started).map_err(|error| name_files(error, &arguments.matrix, arguments.mass.as_deref()))?;
+    if solved.gramian.negated {
+        console::note("note: A is negative definite, so the equation solved is A X B + B X A + F Fᵀ = 0");
+    }
+    let own = json!({"negated": solved.gramian.negated, "transposed": transposed});
+    solver.report(world, &solved, (own, String::new()), &[], |_| Vec::new())
+}

@@ -1,0 +1,90 @@
+//! The `riemsolve` command. All printing lives under this folder.
+
+mod allocator;
+mod bench;
+mod console;
+mod eigs;
+mod heat;
+mod info;
+mod lyap;
+mod options;
+mod paper;
+mod plot;
+mod summary;
+mod world;
+
+use clap::{Parser, Subcommand};
+use riemsolve::Result;
+use std::process::ExitCode;
+use world::World;
+
+/// The exit status for bad input.
+const BAD_INPUT: u8 = 2;
+
+/// Eigenpairs and low-rank Lyapunov solutions of huge sparse symmetric problems.
+///
+/// Exit status: 0 for a usable result; 3 for one that fell short, which is still printed and
+/// written; 2 for bad input.
+#[derive(Parser)]
+#[command(version)]
+struct Arguments {
+    #[command(subcommand)]
+    command: Command,
+    /// Threads to use [default: one for each core]
+    #[arg(long, global = true, value_name = "N", value_parser = clap::value_parser!(u16).range(1..=1024))]
+    threads: Option<u16>,
+}
+
+#[derive(Subcommand)]
+enum Command {
+    /// Find the smallest or largest eigenpairs of A x = λ B x
+    Eigs(eigs::Arguments),
+    /// Solve A X B + B X A = F Fᵀ for a thin factor Y with X ≈ Y Yᵀ
+    Lyap(lyap::Arguments),
+    /// Compute the controllability Gramian of the heat equation on a rod, plate or cube
+    Heat(heat::Arguments),
+    /// Describe a matrix file
+    Info(info::Arguments),
+    /// Time the solvers on model problems, files or the SuiteSparse collection
+    Bench(bench::Arguments),
+    /// Rerun the two experiments of Mishra and Sepulchre's paper, and draw their figures
+    Paper(paper::Arguments),
+}
+
+/// Whether a command's result can be used as it is.
+type Success = bool;
+
+fn run(arguments: Arguments, world: &World) -> Result<Success> {
+    world.start_threads(arguments.threads)?;
+    match arguments.command {
+        Command::Eigs(arguments) => eigs::run(&arguments, world),
+        Command::Lyap(arguments) => lyap::run(&arguments, world),
+        Command::Heat(arguments) => heat::run(&arguments, world),
+        Command::Info(arguments) => world.alone("info").and_then(|()| info::run(&arguments)),
+        Command::Bench(arguments) => world.alone("bench").and_then(|()| bench::run(&arguments)),
+        Command::Paper(arguments) => world.alone("paper").and_then(|()| paper::run(&arguments)),
+    }
+}
+
+fn main() -> ExitCode {
+    let world = World::join();
+    let outcome = match Arguments::try_parse() {
+        Ok(arguments) => world.check_launch().and_then(|()| run(arguments, &world)),
+        Err(usage) => {
+            if console::is_speaker() {
+                // Help that cannot be printed, into a closed pipe say, is no further error.
+                let _ = usage.print();
+            }
+            return ExitCode::from(if usage.use_stderr() { BAD_INPUT } else { 0 });
+        }
+    };
+    let status = match outcome {
+        Ok(true) => 0,
+        Ok(false) => 3,
+        Err(error) => {
+            console::note(&format!("error: {error}"));
+            BAD_INPUT
+        }
+    };
+    ExitCode::from(status)
+}

@@ -1,0 +1,153 @@
+//! The flags that all solvers share.
+
+use crate::world::World;
+use clap::builder::{PossibleValuesParser, TypedValueParser};
+use riemsolve::{Block, Error, ErrorKind, Inner, Metric, Omega, Precond, Result, SparseMatrix, Step};
+use std::path::{Path, PathBuf};
+
+/// A parser for a choice of names.
+pub fn choice<T: Copy + Send + Sync + 'static>(names: &'static [(&'static str, T)]) -> impl TypedValueParser<Value = T> {
+    PossibleValuesParser::new(names.iter().map(|(name, _)| name)).try_map(move |given| names.iter().find(|(name, _)| *name == given).map(|&(_, value)| value).ok_or("unknown name"))
+}
+
+pub const PRECONDITIONERS: &[(&str, Precond)] = &[
+    ("auto", Precond::Auto),
+    ("multigrid", Precond::Multigrid),
+    ("cholesky", Precond::Cholesky),
+    ("jacobi", Precond::Jacobi),
+    ("none", Precond::None),
+    ("ldl", Precond::Ldl),
+];
+
+fn omega(text: &str) -> Result<Omega, &'static str> {
+    match text {
+        "adaptive" => Ok(Omega::Adaptive),
+        "doubling" => Ok(Omega::Doubling),
+        _ => text.parse().map(Omega::Fixed).map_err(|_| "give `adaptive`, `doubling` or a number"),
+    }
+}
+
+fn bytes(text: &str) -> Result<u64, &'static str> {
+    let upper = text.trim().to_ascii_uppercase();
+    let stem = upper.strip_suffix('B').unwrap_or(&upper);
+    let (stem, base) = stem.strip_suffix('I').map_or((stem, 1000f64), |stem| (stem, 1024.0));
+    let unit = "KMGT".chars().zip(1..).find_map(|(letter, power)| Some((stem.strip_suffix(letter)?, base.powi(power))));
+    let (number, unit) = unit.unwrap_or((stem, 1.0));
+    number.trim().parse::<f64>().ok().filter(|&number| number > 0.0).map(|number| (number * unit) as u64).ok_or("give a size such as 500M or 8G")
+}
+
+#[derive(clap::Args)]
+#[command(next_help_heading = "Solver options")]
+pub struct Shared {
+    /// The relative residual to reach
+    #[arg(long, default_value = "1e-8", allow_negative_numbers = true)]
+    pub tol: f64,
+    /// The most outer iterations
+    #[arg(long, value_name = "N")]
+    pub max_iter: Option<usize>,
+    /// The preconditioner
+    #[arg(long, default_value = "auto", value_parser = choice(PRECONDITIONERS))]
+    pub precond: Precond,
+    /// The most memory that the solve may take, such as 8G [default: what is free]
+    #[arg(long, value_name = "SIZE", value_parser = bytes)]
+    pub memory: Option<u64>,
+    /// The Krylov method of the inner solves
+    #[arg(long, default_value = "cg", value_parser = choice(&[("cg", Inner::Cg), ("minres", Inner::Minres)]))]
+    pub inner: Inner,
+    /// A fixed number of inner steps [default: chosen by cost]
+    #[arg(long, value_name = "N")]
+    pub inner_steps: Option<usize>,
+    /// The Riemannian metric
+    #[arg(long, default_value = "cost", value_parser = choice(&[("cost", Metric::Cost), ("constraint", Metric::Constraint), ("euclidean", Metric::Euclidean)]))]
+    pub metric: Metric,
+    /// The metric's weight [default: adaptive; 0 for a Lyapunov line search]
+    #[arg(long, value_name = "adaptive|doubling|NUMBER", value_parser = omega, allow_negative_numbers = true)]
+    pub omega: Option<Omega>,
+    /// The best point in a subspace, or the paper's line search
+    #[arg(long, default_value = "subspace", value_parser = choice(&[("subspace", Step::Subspace), ("line-search", Step::LineSearch)]))]
+    pub step: Step,
+    /// Start from the columns of this file, such as an earlier result
+    #[arg(long, value_name = "FILE")]
+    pub start: Option<PathBuf>,
+    /// The seed of all random choices
+    #[arg(long, default_value_t = 0, value_name = "N")]
+    pub seed: u64,
+    /// For multigrid: consecutive unknowns at each node [default: found from the pattern]
+    #[arg(long, value_name = "N")]
+    pub unknowns_per_node: Option<usize>,
+    /// For multigrid: vectors of low energy, such as rigid-body motions
+    #[arg(long, value_name = "FILE", conflicts_with = "coordinates")]
+    pub near_null: Option<PathBuf>,
+    /// For multigrid: the nodes' coordinates, one row each
+    #[arg(long, value_name = "FILE")]
+    pub coordinates: Option<PathBuf>,
+    /// Print one JSON object and nothing else
+    #[arg(long)]
+    pub json: bool,
+    /// Draw the run
+    #[arg(long, value_name = "FILE.svg")]
+    pub plot: Option<PathBuf>,
+}
+
+/// The blocks that the shared flags name.
+pub struct Blocks {
+    pub start: Option<Block>,
+    pub near_null: Option<Block>,
+    pub coordinates: Option<Block>,
+}
+
+impl Shared {
+    pub fn read_blocks(&self, world: &World, n: usize) -> Result<Blocks> {
+        let vectors = |path: &Option<PathBuf>| path.as_ref().map(|path| world.read_vectors(path, n)).transpose();
+        let coordinates = self.coordinates.as_ref().map(|path| world.read_block(path, n)).transpose()?;
+        Ok(Blocks { start: vectors(&self.start)?, near_null: vectors(&self.near_null)?, coordinates })
+    }
+}
+
+/// Passes the shared flags, the mass matrix and the blocks to a solver's builder.
+macro_rules! configure {
+    ($solver:expr, $flags:expr, $mass:expr, $blocks:expr) => {{
+        let (flags, blocks): (&$crate::options::Shared, &$crate::options::Blocks) = ($flags, $blocks);
+        let mut solver = $solver.tolerance(flags.tol).precond(flags.precond).inner(flags.inner);
+        solver = solver.metric(flags.metric).step(flags.step).seed(flags.seed);
+        $crate::options::optional!(solver; mass: $mass, max_iterations: flags.max_iter, memory_budget: flags.memory,
+            inner_steps: flags.inner_steps, omega: flags.omega, unknowns_per_node: flags.unknowns_per_node,
+            start: &blocks.start, near_null: &blocks.near_null, coordinates: &blocks.coordinates);
+        solver
+    }};
+}
+
+/// Calls each of a builder's methods whose value is `Some`.
+macro_rules! optional {
+    ($solver:ident; $($method:ident: $value:expr),+) => {
+        $(if let Some(value) = $value {
+            $solver = $solver.$method(value);
+        })+
+    };
+}
+
+pub(crate) use {configure, optional};
+
+/// Reads A and perhaps B, and checks their shapes.
+pub fn read_pencil(world: &World, a: &Path, b: Option<&Path>) -> Result<(SparseMatrix, Option<SparseMatrix>)> {
+    let misshapen = |path: &Path, m: &SparseMatrix, wanted: &str| Error::new(ErrorKind::Shape, format!("{}: it is {} × {}, but must be {wanted}", path.display(), m.rows(), m.cols()));
+    let stiffness = world.read_matrix(a)?;
+    let n = stiffness.rows();
+    if stiffness.cols() != n {
+        return Err(misshapen(a, &stiffness, "square"));
+    }
+    let mass = b.map(|path| {
+        let mass = world.read_matrix(path)?;
+        if (mass.rows(), mass.cols()) == (n, n) { Ok(mass) } else { Err(misshapen(path, &mass, &format!("{n} × {n} like {}", a.display()))) }
+    });
+    Ok((stiffness, mass.transpose()?))
+}
+
+/// Says which files an error of the solver's is about.
+pub fn name_files(error: Error, a: &Path, b: Option<&Path>) -> Error {
+    if error.kind() == ErrorKind::InvalidOption {
+        return error;
+    }
+    let mass = b.map_or_else(String::new, |b| format!(", B is {}", b.display()));
+    Error::new(error.kind(), format!("{error} (A is {}{mass})", a.display()))
+}

@@ -1,0 +1,78 @@
+//! What every solver reports, as JSON and in words.
+
+use crate::world::World;
+use riemsolve::{Report, Status};
+use serde_json::{Value, json};
+
+/// This process's peak resident memory in bytes, where the system tells.
+pub fn peak_memory() -> Option<u64> {
+    let status = std::fs::read_to_string("/proc/self/status").ok()?;
+    let kib = status.lines().find_map(|line| line.strip_prefix("VmHWM:"))?.split_whitespace().next()?;
+    Some(1024 * kib.parse::<u64>().ok()?)
+}
+
+pub fn bytes(bytes: f64) -> String {
+    let units = [("PB", 1e15), ("TB", 1e12), ("GB", 1e9), ("MB", 1e6)];
+    let (unit, size) = units.into_iter().find(|&(_, size)| bytes >= size).unwrap_or(("kB", 1e3));
+    format!("{:.1} {unit}", bytes / size)
+}
+
+/// Seconds that a command spent around its solver.
+#[derive(Clone, Copy, Default)]
+pub struct Around {
+    pub read: f64,
+    pub setup: f64,
+    /// Everything between reading and writing, `setup` and the solver included.
+    pub work: f64,
+}
+
+pub struct Summary<'a> {
+    pub status: Status,
+    pub report: &'a Report,
+    pub around: Around,
+}
+
+impl Summary<'_> {
+    fn setup_and_solve(&self) -> (f64, f64) {
+        let setup = self.around.setup + self.report.seconds.setup;
+        (setup, (self.around.work - setup).max(0.0))
+    }
+
+    /// The shared keys, then the command's `own`.
+    pub fn json(&self, world: Option<&World>, own: Value) -> Value {
+        let (Report { counts, seconds, .. }, (setup, solve)) = (self.report, self.setup_and_solve());
+        let mut object = json!({"status": self.status.to_string()});
+        let shared = json!({
+            "iterations": counts.iterations,
+            "inner_iterations": counts.inner_iterations,
+            "preconditioner": self.report.preconditioner,
+            "preconditioner_reason": self.report.reason,
+            "seconds": {"read": self.around.read, "setup": setup, "solve": solve},
+            "solve_seconds": {"preconditioner": seconds.preconditioner, "products": seconds.products, "dense": seconds.dense},
+            "products": {"a": counts.a_products, "b": counts.b_products, "preconditioner": counts.preconditioner_columns},
+            "factorizations": counts.factorizations,
+            "peak_memory_bytes": world.map_or_else(peak_memory, World::peak_memory),
+        });
+        let traffic = world.and_then(World::traffic).map(|traffic| json!({"mpi": traffic}));
+        for (key, value) in [Some(own), Some(shared), traffic].iter().flatten().filter_map(Value::as_object).flatten() {
+            object[key] = value.clone();
+        }
+        object
+    }
+
+    pub fn text(&self) -> String {
+        let (counts, (setup, solve)) = (self.report.counts, self.setup_and_solve());
+        let advice = match self.status {
+            Status::RoundingLimit => ": the tolerance is below what double precision allows here",
+            Status::IterationLimit => ": NOT converged; raise --max-iter, or go on with --start",
+            Status::RankLimit => ": NOT converged; the tolerance needs a higher rank",
+            Status::Stalled => ": NOT converged; try another --precond",
+            Status::Interrupted => ": NOT converged; go on with --start",
+            _ => "",
+        };
+        format!(
+            "status          {}{advice}\niterations      {} outer, {} inner\npreconditioner  {} ({})\nseconds         {:.3} read, {setup:.3} set-up, {solve:.3} solve\n",
+            self.status, counts.iterations, counts.inner_iterations, self.report.preconditioner, self.report.reason, self.around.read
+        )
+    }
+}

@@ -1,0 +1,155 @@
+//! One process, or the ranks of an `mpirun`: the commands read, assemble and write through here,
+//! and are otherwise the same for both.
+
+use crate::console;
+#[cfg(feature = "mpi")]
+use riemsolve::distributed::{Cluster, mpi};
+use riemsolve::gallery::{self, Model};
+use riemsolve::{Block, Error, ErrorKind, LyapunovFactor, Result, SparseMatrix, io};
+use std::path::{Path, PathBuf};
+
+pub struct World {
+    /// The cluster comes first, so that it is dropped before MPI is finalized.
+    #[cfg(feature = "mpi")]
+    ranks: Option<(Cluster, mpi::environment::Universe)>,
+}
+
+/// The first of some variables that a launcher has set to a number.
+fn launcher_number(names: &[&str]) -> Option<usize> {
+    names.iter().find_map(|name| std::env::var(name).ok()?.parse().ok())
+}
+
+fn launched_rank() -> Option<usize> {
+    launcher_number(&["OMPI_COMM_WORLD_RANK", "PMI_RANK", "PMIX_RANK"])
+}
+
+/// Returns `$distributed` if there is a cluster.
+macro_rules! on_cluster {
+    ($world:ident, |$cluster:ident| $distributed:expr) => {
+        #[cfg(feature = "mpi")]
+        if let Some(($cluster, _)) = &$world.ranks {
+            return $distributed;
+        }
+    };
+}
+
+// Without MPI, the numbers of rows that place a block are not needed.
+#[cfg_attr(not(feature = "mpi"), allow(unused_variables))]
+impl World {
+    pub fn join() -> Self {
+        if launched_rank().is_some_and(|rank| rank > 0) {
+            console::silence();
+        }
+        Self {
+            #[cfg(feature = "mpi")]
+            ranks: launched_rank().and_then(|_| mpi::initialize_with_threading(mpi::Threading::Funneled)).map(|(universe, _)| (Cluster::new(&universe.world()), universe)),
+        }
+    }
+
+    fn size(&self) -> usize {
+        on_cluster!(self, |cluster| cluster.size());
+        1
+    }
+
+    /// Refuses to run as several copies that know nothing of each other.
+    pub fn check_launch(&self) -> Result<()> {
+        if launcher_number(&["OMPI_COMM_WORLD_SIZE", "PMI_SIZE"]).is_some_and(|size| size > self.size()) {
+            return Err(Error::new(ErrorKind::Unsupported, "started on several ranks, but built without the `mpi` feature or for another MPI library"));
+        }
+        Ok(())
+    }
+
+    /// Refuses `what` on several ranks.
+    pub fn alone(&self, what: &str) -> Result<()> {
+        match self.size() {
+            1 => Ok(()),
+            _ => Err(Error::new(ErrorKind::Unsupported, format!("`{what}` cannot be distributed: run it without mpirun"))),
+        }
+    }
+
+    fn agree<T>(&self, result: Result<T>) -> Result<T> {
+        on_cluster!(self, |cluster| cluster.agree(result));
+        result
+    }
+
+    /// Does `work` on rank 0, and shares its outcome.
+    pub fn once(&self, work: impl FnOnce() -> Result<()>) -> Result<()> {
+        self.agree(if console::is_speaker() { work() } else { Ok(()) })
+    }
+
+    pub fn start_threads(&self, wanted: Option<u16>) -> Result<()> {
+        let neighbours = launcher_number(&["OMPI_COMM_WORLD_LOCAL_SIZE", "MPI_LOCALNRANKS"]);
+        let fair_share = neighbours.map(|ranks| (std::thread::available_parallelism().map_or(1, usize::from) / ranks.max(1)).max(1));
+        // Zero leaves the choice to rayon. Working on the main thread saves a hand-over in every pass.
+        let pool = rayon::ThreadPoolBuilder::new().num_threads(wanted.map(usize::from).or(fair_share).unwrap_or(0)).use_current_thread();
+        self.agree(pool.build_global().map_err(|cause| Error::new(ErrorKind::TooLarge, format!("the threads cannot be started: {cause}"))))
+    }
+
+    /// Finds an unwritable output before any work is done.
+    pub fn check_outputs(&self, paths: [&Option<PathBuf>; 2]) -> Result<()> {
+        // Opening a pipe only to close it would end its reader's input.
+        let is_special = |path: &&PathBuf| path.metadata().is_ok_and(|metadata| !metadata.is_file() && !metadata.is_dir());
+        self.once(|| paths.into_iter().flatten().filter(|path| !is_special(path)).try_for_each(|path| io::AtomicFile::create(path).map(drop)))
+    }
+
+    pub fn read_matrix(&self, path: &Path) -> Result<SparseMatrix> {
+        on_cluster!(self, |cluster| cluster.read_matrix(path));
+        io::read_matrix(path)
+    }
+
+    /// Reads a block for a problem of `n` unknowns.
+    pub fn read_block(&self, path: &Path, n: usize) -> Result<Block> {
+        on_cluster!(self, |cluster| cluster.even_rows(n).read_block(path));
+        io::read_block(path)
+    }
+
+    /// Reads a block that must have a row for each of `n` unknowns.
+    pub fn read_vectors(&self, path: &Path, n: usize) -> Result<Block> {
+        let block = self.read_block(path, n)?;
+        match self.total_rows(&block) {
+            rows if rows == n => Ok(block),
+            rows => Err(Error::new(ErrorKind::Shape, format!("{}: it has {rows} rows, but A has {n}", path.display()))),
+        }
+    }
+
+    fn total_rows(&self, block: &Block) -> usize {
+        on_cluster!(self, |cluster| cluster.rows(block.rows()).total());
+        block.rows()
+    }
+
+    pub fn write_block(&self, path: &Path, block: &Block) -> Result<()> {
+        on_cluster!(self, |cluster| cluster.rows(block.rows()).write_block(path, block));
+        io::write_block(path, block)
+    }
+
+    pub fn heat(&self, dimensions: usize, size: usize) -> Result<(Model, Block)> {
+        on_cluster!(self, |cluster| cluster.heat(dimensions, size));
+        gallery::heat(dimensions, size)
+    }
+
+    /// The eigenvalues of X, and its eigenvectors at the listed rows.
+    pub fn sampled_modes(&self, gramian: &LyapunovFactor, samples: &[usize]) -> Result<(Vec<f64>, Block)> {
+        on_cluster!(self, |cluster| {
+            let rows = cluster.rows(gramian.factor.rows());
+            rows.gramian_modes(gramian).and_then(|(values, vectors)| Ok((values, rows.gather(&vectors, samples)?)))
+        });
+        let (values, vectors) = gramian.modes()?;
+        Ok((values, Block::from_fn(samples.len(), vectors.cols(), |at, j| vectors[(samples[at], j)])))
+    }
+
+    /// The largest peak memory of any rank, in bytes, where the system tells.
+    pub fn peak_memory(&self) -> Option<u64> {
+        let own = crate::summary::peak_memory();
+        on_cluster!(self, |cluster| Some(cluster.largest(own.unwrap_or(0) as f64) as u64).filter(|&bytes| bytes > 0));
+        own
+    }
+
+    /// What rank 0 has sent, if there are ranks.
+    pub fn traffic(&self) -> Option<serde_json::Value> {
+        on_cluster!(self, |cluster| {
+            let sent = cluster.traffic();
+            Some(serde_json::json!({"ranks": cluster.size(), "reductions": sent.reductions, "reduced_bytes": sent.reduced_bytes, "halo_messages": sent.halo_messages, "halo_bytes": sent.halo_bytes}))
+        });
+        None
+    }
+}

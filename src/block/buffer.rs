@@ -1,0 +1,68 @@
+//! Zeroed storage that starts on a cache line and, when large, lies in huge pages.
+
+use bytemuck::Pod;
+use memmap2::MmapMut;
+
+const CACHE_LINE: usize = 64;
+/// From two huge pages up, a mapping of its own saves page faults and TLB misses.
+const MAPPED_FROM: usize = 4 << 20;
+
+pub(crate) enum Buffer<T> {
+    Heap { items: Vec<T>, start: usize, len: usize },
+    Mapped(MmapMut),
+}
+
+impl<T: Pod> Buffer<T> {
+    pub(crate) fn zeros(len: usize) -> Self {
+        let bytes = len.saturating_mul(size_of::<T>());
+        if bytes >= MAPPED_FROM
+            && let Ok(map) = MmapMut::map_anon(bytes)
+        {
+            // Only a hint: small pages serve where it is refused.
+            #[cfg(target_os = "linux")]
+            let _ = map.advise(memmap2::Advice::HugePage);
+            return Self::Mapped(map);
+        }
+        let slack = CACHE_LINE / size_of::<T>();
+        let items = vec![T::zeroed(); len.saturating_add(slack)];
+        let start = items.as_ptr().align_offset(CACHE_LINE).min(slack);
+        Self::Heap { items, start, len }
+    }
+
+    /// Makes room for `len` items; the content is lost if that takes a new allocation.
+    pub(crate) fn reserve(&mut self, len: usize) {
+        if self.len() < len {
+            // Free first, so that the two allocations never coexist.
+            *self = Self::default();
+            *self = Self::zeros(len);
+        }
+    }
+}
+
+impl<T> Default for Buffer<T> {
+    fn default() -> Self {
+        Self::Heap { items: Vec::new(), start: 0, len: 0 }
+    }
+}
+
+impl<T: Pod> std::ops::Deref for Buffer<T> {
+    type Target = [T];
+
+    #[inline]
+    fn deref(&self) -> &[T] {
+        match self {
+            Self::Heap { items, start, len } => &items[*start..*start + *len],
+            Self::Mapped(map) => bytemuck::cast_slice(map),
+        }
+    }
+}
+
+impl<T: Pod> std::ops::DerefMut for Buffer<T> {
+    #[inline]
+    fn deref_mut(&mut self) -> &mut [T] {
+        match self {
+            Self::Heap { items, start, len } => &mut items[*start..*start + *len],
+            Self::Mapped(map) => bytemuck::cast_slice_mut(map),
+        }
+    }
+}

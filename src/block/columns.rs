@@ -1,0 +1,198 @@
+//! Operations that treat each column by itself: dot products and scaled sums.
+
+use super::simd::{Kernel, Lanes, dispatch};
+use super::{Block, Space, View, ViewMut, for_tasks, task_ranges};
+use pulp::Simd;
+
+struct Dots<'a> {
+    sums: ViewMut<'a>,
+    x: View<'a>,
+    y: View<'a>,
+}
+
+impl Kernel<f64> for Dots<'_> {
+    #[inline(always)]
+    fn run<S: Simd, const N: usize>(&mut self, lanes: Lanes<f64, S, N>) {
+        let (x, y) = (self.x, self.y);
+        // Two sums, so that one multiply-add need not wait for the last.
+        let (mut sum, mut other) = (lanes.load(self.sums.as_view(), 0), lanes.zero());
+        for i in 0..x.rows {
+            (sum, other) = (other, lanes.load(x, i).mul_add(lanes.load(y, i), sum));
+        }
+        lanes.store(&mut self.sums, 0, sum + other);
+    }
+}
+
+/// `sums[j] += xⱼ · yⱼ` over a chunk of rows.
+pub(crate) fn add_column_dots(sums: &mut [f64], x: View<'_>, y: View<'_>) {
+    dispatch(x.cols, Dots { sums: ViewMut::new(sums, 1, x.cols), x, y });
+}
+
+struct Combine<'a> {
+    y: ViewMut<'a>,
+    keep: &'a [f64],
+    x: View<'a>,
+    add: &'a [f64],
+}
+
+impl Kernel<f64> for Combine<'_> {
+    #[inline(always)]
+    fn run<S: Simd, const N: usize>(&mut self, lanes: Lanes<f64, S, N>) {
+        let (keep, add) = (lanes.per_column(self.keep), lanes.per_column(self.add));
+        let (mut y, x) = (self.y.reborrow(), self.x);
+        for i in 0..x.rows {
+            let sum = lanes.load(x, i).mul_add(add, lanes.load(y.as_view(), i) * keep);
+            lanes.store(&mut y, i, sum);
+        }
+    }
+}
+
+/// `yⱼ ← keep[j] yⱼ + add[j] xⱼ` over a chunk of rows.
+pub(crate) fn combine_rows(y: ViewMut<'_>, keep: &[f64], x: View<'_>, add: &[f64]) {
+    dispatch(x.cols, Combine { y, keep, x, add });
+}
+
+impl Space {
+    /// The dot product of each column of `x` with the same column of `y`.
+    pub(crate) fn column_dots(&self, x: &Block, y: &Block) -> Vec<f64> {
+        self.sum(x.cols(), task_ranges(x.rows()), |rows, sums| {
+            add_column_dots(sums, x.view().slice_rows(rows.clone()), y.view().slice_rows(rows));
+        })
+    }
+
+    pub(crate) fn column_norms(&self, x: &Block) -> Vec<f64> {
+        self.column_dots(x, x).into_iter().map(f64::sqrt).collect()
+    }
+
+    /// tr(xᵀ y).
+    pub(crate) fn dot(&self, x: &Block, y: &Block) -> f64 {
+        self.column_dots(x, y).iter().sum()
+    }
+
+    /// The Frobenius norm.
+    pub(crate) fn norm(&self, x: &Block) -> f64 {
+        self.dot(x, x).sqrt()
+    }
+
+    /// Σᵢ |xᵢⱼ| |yᵢⱼ| for each column j.
+    pub(crate) fn absolute_dots(&self, x: &Block, y: &Block) -> Vec<f64> {
+        self.sum(x.cols(), task_ranges(x.rows()), |rows, sums| {
+            for i in rows {
+                for ((sum, x), y) in sums.iter_mut().zip(x.row(i)).zip(y.row(i)) {
+                    *sum += (x * y).abs();
+                }
+            }
+        })
+    }
+
+    /// Flips columns so that the first entry within a hair of the largest magnitude is positive.
+    pub(crate) fn fix_signs(&self, x: &mut Block) {
+        // Symmetric modes have equal peaks of opposite sign; rounding must not pick between them.
+        const NEARLY: f64 = 0.999;
+        let mut peaks = vec![0.0f64; x.cols()];
+        for i in 0..x.rows() {
+            peaks.iter_mut().zip(x.row(i)).for_each(|(peak, value)| *peak = peak.max(value.abs()));
+        }
+        self.max_over_ranks(&mut peaks);
+        // The earliest row wins the maximum; the half carries its sign.
+        let mut marks = vec![f64::NEG_INFINITY; x.cols()];
+        for i in (0..x.rows()).rev() {
+            for ((mark, peak), value) in marks.iter_mut().zip(&peaks).zip(x.row(i)) {
+                if value.abs() >= NEARLY * peak {
+                    *mark = -((self.offset() + i) as f64) - if *value < 0.0 { 0.5 } else { 0.0 };
+                }
+            }
+        }
+        self.max_over_ranks(&mut marks);
+        let signs: Vec<f64> = marks.iter().map(|mark| if mark.fract() == 0.0 { 1.0 } else { -1.0 }).collect();
+        x.scale_columns(&signs);
+    }
+}
+
+impl Block {
+    /// `selfⱼ ← keep[j] selfⱼ + add[j] xⱼ`.
+    pub(crate) fn combine(&mut self, keep: &[f64], x: &Block, add: &[f64]) {
+        for_tasks(self.view_mut(), |rows, part| combine_rows(part, keep, x.view().slice_rows(rows), add));
+    }
+
+    /// `selfⱼ += factors[j] xⱼ`.
+    pub(crate) fn add_columns(&mut self, factors: &[f64], x: &Block) {
+        self.combine(&vec![1.0; factors.len()], x, factors);
+    }
+
+    /// `self += factor · x`.
+    pub(crate) fn add_scaled(&mut self, factor: f64, x: &Block) {
+        self.add_columns(&vec![factor; x.cols()], x);
+    }
+
+    /// `self + factor · x`.
+    pub(crate) fn plus(&self, factor: f64, x: &Block) -> Block {
+        let mut sum = self.clone();
+        sum.add_scaled(factor, x);
+        sum
+    }
+
+    /// Changes each row in place, in parallel.
+    pub(crate) fn update_rows(&mut self, change: impl Fn(usize, &mut [f64]) + Sync) {
+        for_tasks(self.view_mut(), |rows, mut part| {
+            for (at, i) in rows.enumerate() {
+                change(i, part.row_mut(at));
+            }
+        });
+    }
+
+    pub(crate) fn scale_columns(&mut self, factors: &[f64]) {
+        self.update_rows(|_, row| row.iter_mut().zip(factors).for_each(|(value, factor)| *value *= factor));
+    }
+
+    pub(crate) fn scale_rows(&mut self, factors: &[f64]) {
+        self.update_rows(|i, row| row.iter_mut().for_each(|value| *value *= factors[i]));
+    }
+
+    pub(crate) fn scale(&mut self, factor: f64) {
+        self.update_rows(|_, row| row.iter_mut().for_each(|value| *value *= factor));
+    }
+
+    pub(crate) fn scaled(mut self, factor: f64) -> Block {
+        self.scale(factor);
+        self
+    }
+
+    /// Makes this a block of zeros, in the storage that it has.
+    pub(crate) fn set_zeros(&mut self, rows: usize, cols: usize) {
+        self.reshape(rows, cols);
+        self.update_rows(|_, row| row.fill(0.0));
+    }
+
+    /// Becomes a copy of `source`, in the storage that it has.
+    pub(crate) fn assign(&mut self, source: View<'_>) {
+        self.reshape(source.rows, source.cols);
+        for_tasks(self.view_mut(), |rows, mut part| part.copy_from(source.slice_rows(rows)));
+    }
+
+    /// Becomes a copy of the listed columns of `source`, in the storage that it has.
+    pub(crate) fn assign_columns(&mut self, source: &Block, columns: &[usize]) {
+        self.reshape(source.rows(), columns.len());
+        for_tasks(self.view_mut(), |rows, mut part| part.gather_from(source.view().slice_rows(rows), columns));
+    }
+
+    /// A copy of the listed columns.
+    pub(crate) fn select(&self, columns: impl IntoIterator<Item = usize>) -> Block {
+        let mut selected = Block::default();
+        selected.assign_columns(self, &columns.into_iter().collect::<Vec<_>>());
+        selected
+    }
+
+    /// Blocks of `rows` rows, side by side.
+    pub(crate) fn beside(rows: usize, parts: &[View<'_>]) -> Block {
+        let mut joined = Block::zeros(rows, parts.iter().map(View::cols).sum());
+        for_tasks(joined.view_mut(), |rows, mut out| {
+            let mut first = 0;
+            for part in parts {
+                out.reborrow().slice_cols(first..first + part.cols).copy_from(part.slice_rows(rows.clone()));
+                first += part.cols;
+            }
+        });
+        joined
+    }
+}

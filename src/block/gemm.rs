@@ -1,0 +1,81 @@
+//! The dense multiply kernel for a chunk of rows: one register tile serves Gram matrices and
+//! updates alike.
+
+use super::simd::{Kernel, Lanes, dispatch};
+use super::{View, ViewMut};
+use pulp::Simd;
+
+/// `out (+)= left · right`, where `left`'s entry (i, k) is at `i * row_step + k * inner_step`.
+struct Multiply<'a> {
+    out: ViewMut<'a>,
+    left: &'a [f64],
+    row_step: usize,
+    inner_step: usize,
+    right: View<'a>,
+    accumulate: bool,
+}
+
+impl Multiply<'_> {
+    /// Computes rows from `first` in tiles of `M`, and returns the first row left over.
+    #[inline(always)]
+    fn tiles<S: Simd, const N: usize, const M: usize>(&mut self, lanes: Lanes<f64, S, N>, mut first: usize) -> usize {
+        let (left, right, row_step, inner_step) = (self.left, self.right, self.row_step, self.inner_step);
+        let mut out = self.out.reborrow();
+        while first + M <= out.rows {
+            let mut tile = [lanes.zero(); M];
+            let last = (first + M - 1) * row_step + right.rows.saturating_sub(1) * inner_step;
+            assert!(right.rows == 0 || last < left.len());
+            for k in 0..right.rows {
+                let row = lanes.load(right, k);
+                for (i, sum) in tile.iter_mut().enumerate() {
+                    // SAFETY: the index grows with i and k, and its largest value was checked.
+                    let entry = unsafe { *left.get_unchecked((first + i) * row_step + k * inner_step) };
+                    *sum = lanes.splat(entry).mul_add(row, *sum);
+                }
+            }
+            for (i, &sum) in tile.iter().enumerate() {
+                let sum = if self.accumulate { sum + lanes.load(out.as_view(), first + i) } else { sum };
+                lanes.store(&mut out, first + i, sum);
+            }
+            first += M;
+        }
+        first
+    }
+}
+
+impl Kernel<f64> for Multiply<'_> {
+    #[inline(always)]
+    fn run<S: Simd, const N: usize>(&mut self, lanes: Lanes<f64, S, N>) {
+        let mut done = 0;
+        // The tile, one row of `right` and one broadcast must all stay in registers.
+        if 9 * N < S::REGISTER_COUNT {
+            done = self.tiles::<S, N, 8>(lanes, done);
+        }
+        done = self.tiles::<S, N, 4>(lanes, done);
+        done = self.tiles::<S, N, 2>(lanes, done);
+        self.tiles::<S, N, 1>(lanes, done);
+    }
+}
+
+fn product(out: ViewMut<'_>, x: View<'_>, c: View<'_>, accumulate: bool) {
+    assert_eq!((out.rows, out.cols, x.cols), (x.rows, c.cols, c.rows));
+    let kernel = Multiply { out, left: x.data, row_step: x.stride, inner_step: 1, right: c, accumulate };
+    dispatch(c.cols, kernel);
+}
+
+/// `out = x · c`.
+pub(crate) fn set_product(out: ViewMut<'_>, x: View<'_>, c: View<'_>) {
+    product(out, x, c, false);
+}
+
+/// `out += x · c`.
+pub(crate) fn add_product(out: ViewMut<'_>, x: View<'_>, c: View<'_>) {
+    product(out, x, c, true);
+}
+
+/// `out += xᵀ y`.
+pub(crate) fn add_gram(out: ViewMut<'_>, x: View<'_>, y: View<'_>) {
+    assert_eq!((out.rows, out.cols, x.rows), (x.cols, y.cols, y.rows));
+    let kernel = Multiply { out, left: x.data, row_step: 1, inner_step: x.stride, right: y, accumulate: true };
+    dispatch(y.cols, kernel);
+}

@@ -1,0 +1,91 @@
+//! Products of tall blocks: Gram matrices and updates by small matrices.
+
+use super::{Block, Space, View, ViewMut, add_gram, add_product, for_tasks, set_product, task_ranges};
+use std::ops::Range;
+
+/// Rows handled at once inside a task, so that several operations find them in the first-level
+/// cache.
+pub(crate) const CHUNK_ROWS: usize = 64;
+
+pub(crate) fn chunks(rows: Range<usize>) -> impl Iterator<Item = Range<usize>> {
+    let end = rows.end;
+    rows.step_by(CHUNK_ROWS).map(move |start| start..end.min(start + CHUNK_ROWS))
+}
+
+impl Space {
+    /// xᵀ y.
+    pub(crate) fn gram(&self, x: &Block, y: &Block) -> Block {
+        self.gram_of(&[x.view()], y.view())
+    }
+
+    /// [x₁ x₂ …]ᵀ y, in one pass over the rows.
+    pub(crate) fn gram_of(&self, xs: &[View<'_>], y: View<'_>) -> Block {
+        let height = xs.iter().map(View::cols).sum();
+        let sums = self.sum(height * y.cols(), task_ranges(y.rows()), |rows, sums| {
+            for chunk in chunks(rows) {
+                let out = ViewMut::new(sums, height, y.cols());
+                out.add_grams(xs, chunk.clone(), y.slice_rows(chunk));
+            }
+        });
+        Block::copied(height, y.cols(), &sums)
+    }
+}
+
+impl ViewMut<'_> {
+    /// `self += [x₁ x₂ …]ᵀ y`, where `y` is the chunk that goes with `rows` of each x.
+    pub(crate) fn add_grams(mut self, xs: &[View<'_>], rows: Range<usize>, y: View<'_>) {
+        let mut first = 0;
+        for x in xs {
+            add_gram(self.slice_rows(first..first + x.cols()), x.slice_rows(rows.clone()), y);
+            first += x.cols();
+        }
+    }
+
+    /// `self += [x₁ x₂ …] c`, where `self` is the chunk that goes with `rows` of each x.
+    pub(crate) fn add_products(mut self, xs: &[View<'_>], rows: Range<usize>, c: View<'_>) {
+        let mut first = 0;
+        for x in xs {
+            add_product(self.reborrow(), x.slice_rows(rows.clone()), c.slice_rows(first..first + x.cols()));
+            first += x.cols();
+        }
+    }
+}
+
+impl Block {
+    /// `self · c`.
+    pub(crate) fn times(&self, c: &Block) -> Block {
+        let mut product = Block::zeros(self.rows(), c.cols());
+        product.add_products(&[self.view()], c);
+        product
+    }
+
+    /// `self += [x₁ x₂ …] c`.
+    pub(crate) fn add_products(&mut self, xs: &[View<'_>], c: &Block) {
+        for_tasks(self.view_mut(), |rows, mut part| {
+            for chunk in chunks(rows.clone()) {
+                part.slice_rows(chunk.start - rows.start..chunk.end - rows.start).add_products(xs, chunk, c.view());
+            }
+        });
+    }
+
+    /// `self += x c`.
+    pub(crate) fn add_product(&mut self, x: &Block, c: &Block) {
+        self.add_products(&[x.view()], c);
+    }
+
+    /// `self ← self · c`, in place when `c` is square.
+    pub(crate) fn transform(&mut self, c: &Block) {
+        if c.rows() != c.cols() {
+            *self = self.times(c);
+            return;
+        }
+        for_tasks(self.view_mut(), |rows, mut part| {
+            let mut scratch = Block::zeros(CHUNK_ROWS, c.cols());
+            for chunk in chunks(0..rows.len()) {
+                scratch.reshape(chunk.len(), c.cols());
+                set_product(scratch.view_mut(), part.as_view().slice_rows(chunk.clone()), c.view());
+                part.slice_rows(chunk).copy_from(scratch.view());
+            }
+        });
+    }
+}

@@ -1,0 +1,44 @@
+//! Seeded random blocks. An entry depends on the seed and its global position alone, so threads
+//! and ranks do not change it.
+
+use super::{Block, Space};
+
+const GOLDEN: u64 = 0x9e37_79b9_7f4a_7c15;
+
+/// The SplitMix64 finalizer: 64 well-mixed bits from a counter.
+#[inline]
+pub(crate) fn mix(counter: u64) -> u64 {
+    let z = counter.wrapping_add(1).wrapping_mul(GOLDEN);
+    let z = (z ^ (z >> 30)).wrapping_mul(0xbf58_476d_1ce4_e5b9);
+    let z = (z ^ (z >> 27)).wrapping_mul(0x94d0_49bb_1331_11eb);
+    z ^ (z >> 31)
+}
+
+/// A sequence of independent random blocks.
+pub(crate) struct Random {
+    key: u64,
+}
+
+impl Random {
+    pub(crate) fn new(seed: u64) -> Self {
+        Self { key: seed }
+    }
+
+    /// Overwrites `x` with the next block, uniform in (−1, 1).
+    pub(crate) fn fill(&mut self, space: &Space, x: &mut Block) {
+        self.key = mix(self.key);
+        let (key, offset, cols) = (self.key, space.offset(), x.cols());
+        x.update_rows(|i, row| {
+            let first = key.wrapping_add(((offset + i) * cols) as u64);
+            for (j, value) in row.iter_mut().enumerate() {
+                *value = mix(first.wrapping_add(j as u64)) as i64 as f64 / (1u64 << 63) as f64;
+            }
+        });
+    }
+
+    pub(crate) fn block(&mut self, space: &Space, cols: usize) -> Block {
+        let mut x = Block::zeros(space.local(), cols);
+        self.fill(space, &mut x);
+        x
+    }
+}

@@ -1,0 +1,261 @@
+//! Vector registers across the columns of a row, chosen at run time.
+//!
+//! A [`Kernel`] is written once over [`Lanes`], and [`dispatch`] runs it on panels of columns with
+//! the widest instructions that the processor has. Everything a kernel calls must be
+//! `#[inline(always)]`, or it is compiled without those instructions.
+
+use super::{View, ViewMut};
+use bytemuck::Pod;
+use pulp::{MemMask, Simd};
+
+/// `f32` or `f64`, with the register operations that the kernels need.
+pub(crate) trait Real: Pod + Default + Send + Sync + std::ops::Mul<Output = Self> {
+    type Register<S: Simd>: Pod;
+    type Mask<S: Simd>: Copy;
+
+    fn narrow(value: f64) -> Self;
+    fn widen(self) -> f64;
+    fn mask<S: Simd>(simd: S, lanes: usize) -> Self::Mask<S>;
+    fn splat<S: Simd>(simd: S, value: Self) -> Self::Register<S>;
+    fn add<S: Simd>(simd: S, a: Self::Register<S>, b: Self::Register<S>) -> Self::Register<S>;
+    fn sub<S: Simd>(simd: S, a: Self::Register<S>, b: Self::Register<S>) -> Self::Register<S>;
+    fn times<S: Simd>(simd: S, a: Self::Register<S>, b: Self::Register<S>) -> Self::Register<S>;
+    fn div<S: Simd>(simd: S, a: Self::Register<S>, b: Self::Register<S>) -> Self::Register<S>;
+    fn fma<S: Simd>(simd: S, operands: [Self::Register<S>; 3]) -> Self::Register<S>;
+
+    /// # Safety
+    /// The lanes that `mask` enables must be readable from `from`.
+    unsafe fn load<S: Simd>(simd: S, mask: Self::Mask<S>, from: *const Self) -> Self::Register<S>;
+
+    /// # Safety
+    /// The lanes that `mask` enables must be writable from `to`.
+    unsafe fn store<S: Simd>(simd: S, mask: Self::Mask<S>, to: *mut Self, value: Self::Register<S>);
+}
+
+macro_rules! real {
+    ($t:ty, $register:ident, $mask:ident, $between:ident, $splat:ident, $fma:ident,
+     $load:ident, $store:ident, $($name:ident = $op:ident),+) => {
+        impl Real for $t {
+            type Register<S: Simd> = S::$register;
+            type Mask<S: Simd> = S::$mask;
+
+            #[inline(always)]
+            fn narrow(value: f64) -> Self {
+                value as $t
+            }
+            #[inline(always)]
+            fn widen(self) -> f64 {
+                self.into()
+            }
+            #[inline(always)]
+            fn mask<S: Simd>(simd: S, lanes: usize) -> S::$mask {
+                simd.$between(0, lanes as _).mask()
+            }
+            #[inline(always)]
+            fn splat<S: Simd>(simd: S, value: Self) -> S::$register {
+                simd.$splat(value)
+            }
+            #[inline(always)]
+            fn fma<S: Simd>(simd: S, [a, b, c]: [S::$register; 3]) -> S::$register {
+                simd.$fma(a, b, c)
+            }
+            $(#[inline(always)]
+            fn $name<S: Simd>(simd: S, a: S::$register, b: S::$register) -> S::$register {
+                simd.$op(a, b)
+            })+
+            #[inline(always)]
+            unsafe fn load<S: Simd>(simd: S, mask: S::$mask, from: *const Self) -> S::$register {
+                // SAFETY: the caller's contract is pulp's.
+                unsafe { simd.$load(MemMask::new(mask), from) }
+            }
+            #[inline(always)]
+            unsafe fn store<S: Simd>(simd: S, mask: S::$mask, to: *mut Self, value: S::$register) {
+                // SAFETY: the caller's contract is pulp's.
+                unsafe { simd.$store(MemMask::new(mask), to, value) }
+            }
+        }
+    };
+}
+
+real!(f64, f64s, m64s, mask_between_m64s, splat_f64s, mul_add_e_f64s, mask_load_ptr_f64s,
+    mask_store_ptr_f64s, add = add_f64s, sub = sub_f64s, times = mul_f64s, div = div_f64s);
+real!(f32, f32s, m32s, mask_between_m32s, splat_f32s, mul_add_e_f32s, mask_load_ptr_f32s,
+    mask_store_ptr_f32s, add = add_f32s, sub = sub_f32s, times = mul_f32s, div = div_f32s);
+
+/// A panel of columns that `N` registers cover; the last register may be partly filled.
+#[derive(Clone, Copy)]
+pub(crate) struct Lanes<T: Real, S: Simd, const N: usize> {
+    simd: S,
+    first: usize,
+    width: usize,
+    mask: T::Mask<S>,
+}
+
+/// The values of one row across a panel.
+#[derive(Clone, Copy)]
+pub(crate) struct Pack<T: Real, S: Simd, const N: usize> {
+    simd: S,
+    registers: [T::Register<S>; N],
+}
+
+impl<T: Real, S: Simd, const N: usize> Lanes<T, S, N> {
+    const PER_REGISTER: usize = size_of::<T::Register<S>>() / size_of::<T>();
+
+    #[inline(always)]
+    pub(crate) fn splat(self, value: T) -> Pack<T, S, N> {
+        Pack { simd: self.simd, registers: [T::splat(self.simd, value); N] }
+    }
+
+    #[inline(always)]
+    pub(crate) fn zero(self) -> Pack<T, S, N> {
+        self.splat(T::default())
+    }
+
+    /// This panel's part of one value per column.
+    #[inline(always)]
+    pub(crate) fn per_column(self, values: &[T]) -> Pack<T, S, N> {
+        self.load(View::new(values, 1, values.len()), 0)
+    }
+
+    /// This panel's part of row `i`.
+    #[inline(always)]
+    pub(crate) fn load(self, view: View<'_, T>, i: usize) -> Pack<T, S, N> {
+        assert!(i < view.rows && self.first + self.width <= view.cols);
+        let mut pack = self.zero();
+        // SAFETY: by the assertion and the view's invariant, `width` items from `from` are inside
+        // the view. Whole registers stay within them, and the mask hides what lies past them.
+        unsafe {
+            let from = view.data.as_ptr().add(i * view.stride + self.first);
+            for r in 0..N {
+                let from = from.add(r * Self::PER_REGISTER);
+                pack.registers[r] = if r + 1 < N || self.width == N * Self::PER_REGISTER {
+                    from.cast::<T::Register<S>>().read_unaligned()
+                } else {
+                    T::load(self.simd, self.mask, from)
+                };
+            }
+        }
+        pack
+    }
+
+    /// Writes this panel's part of row `i`.
+    #[inline(always)]
+    pub(crate) fn store(self, view: &mut ViewMut<'_, T>, i: usize, pack: Pack<T, S, N>) {
+        assert!(i < view.rows && self.first + self.width <= view.cols);
+        // SAFETY: as in `load`, and the view is borrowed exclusively.
+        unsafe {
+            let to = view.data.as_mut_ptr().add(i * view.stride + self.first);
+            for r in 0..N {
+                let to = to.add(r * Self::PER_REGISTER);
+                if r + 1 < N || self.width == N * Self::PER_REGISTER {
+                    to.cast::<T::Register<S>>().write_unaligned(pack.registers[r]);
+                } else {
+                    T::store(self.simd, self.mask, to, pack.registers[r]);
+                }
+            }
+        }
+    }
+}
+
+impl<T: Real, S: Simd, const N: usize> Pack<T, S, N> {
+    /// `self × factor + addend`.
+    #[inline(always)]
+    pub(crate) fn mul_add(mut self, factor: Self, addend: Self) -> Self {
+        for r in 0..N {
+            self.registers[r] =
+                T::fma(self.simd, [self.registers[r], factor.registers[r], addend.registers[r]]);
+        }
+        self
+    }
+}
+
+macro_rules! lanewise {
+    ($($operator:ident, $method:ident, $op:ident;)+) => {$(
+        impl<T: Real, S: Simd, const N: usize> std::ops::$operator for Pack<T, S, N> {
+            type Output = Self;
+
+            #[inline(always)]
+            fn $method(mut self, other: Self) -> Self {
+                for r in 0..N {
+                    self.registers[r] = T::$op(self.simd, self.registers[r], other.registers[r]);
+                }
+                self
+            }
+        }
+    )+};
+}
+
+lanewise!(Add, add, add; Sub, sub, sub; Mul, mul, times; Div, div, div;);
+
+/// Work on one panel of columns.
+pub(crate) trait Kernel<T: Real> {
+    fn run<S: Simd, const N: usize>(&mut self, lanes: Lanes<T, S, N>);
+}
+
+/// The registers in the widest panel: three leave room for a tile of eight rows in AVX-512.
+const PANEL_REGISTERS: usize = 3;
+
+/// Runs `kernel` on every panel of `width` columns.
+#[inline]
+pub(crate) fn dispatch<T: Real, K: Kernel<T>>(width: usize, kernel: K) {
+    if width == 1 {
+        // A masked register would straddle cache lines for one useful lane.
+        return panel::<T, _, K, 1>(pulp::Scalar::new(), &mut { kernel }, 0, 1);
+    }
+    pulp::Arch::new().dispatch(Panels { width, kernel, real: std::marker::PhantomData::<T> });
+}
+
+struct Panels<T, K> {
+    width: usize,
+    kernel: K,
+    real: std::marker::PhantomData<T>,
+}
+
+impl<T: Real, K: Kernel<T>> pulp::WithSimd for Panels<T, K> {
+    type Output = ();
+
+    #[inline(always)]
+    fn with_simd<S: Simd>(mut self, simd: S) {
+        let per_register = Lanes::<T, S, 1>::PER_REGISTER;
+        let mut first = 0;
+        while first < self.width {
+            let registers = match (self.width - first).div_ceil(per_register) {
+                // Two even panels keep more multipliers busy than a wide and a narrow one.
+                4 => 2,
+                left => left.min(PANEL_REGISTERS),
+            };
+            let width = (registers * per_register).min(self.width - first);
+            match registers {
+                1 => panel::<T, S, K, 1>(simd, &mut self.kernel, first, width),
+                2 => panel::<T, S, K, 2>(simd, &mut self.kernel, first, width),
+                _ => panel::<T, S, K, PANEL_REGISTERS>(simd, &mut self.kernel, first, width),
+            }
+            first += width;
+        }
+    }
+}
+
+/// Runs one panel in a function of its own, which keeps register allocation local.
+#[inline(never)]
+fn panel<T: Real, S: Simd, K: Kernel<T>, const N: usize>(simd: S, kernel: &mut K, first: usize, width: usize) {
+    simd.vectorize(
+        #[inline(always)]
+        || {
+            let per_register = Lanes::<T, S, N>::PER_REGISTER;
+            let last = width - (N - 1) * per_register;
+            let mask = T::mask(simd, last);
+            // Two copies, so that whole panels are compiled without the test for a mask.
+            if last == per_register {
+                kernel.run(Lanes::<T, S, N> { simd, first, width: N * per_register, mask });
+            } else {
+                kernel.run(Lanes::<T, S, N> { simd, first, width, mask });
+            }
+        },
+    );
+}
+
+/// Runs plain loops compiled for the widest instructions that the processor has.
+#[inline(always)]
+pub(crate) fn vectorized<R>(work: impl FnOnce() -> R) -> R {
+    pulp::Arch::new().dispatch(work)
+}

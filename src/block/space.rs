@@ -1,0 +1,211 @@
+//! Where the rows of tall blocks live, and how sums over them are taken.
+//!
+//! Rows are cut into tasks whose bounds depend on the row count alone, and the tasks' sums are
+//! added in order. So every thread count gives the same bits. Across ranks, a sum ends in an
+//! all-reduce.
+
+use super::ViewMut;
+use crate::{Error, ErrorKind, Result};
+use bytemuck::Pod;
+use rayon::prelude::*;
+use std::ops::Range;
+use std::sync::Arc;
+
+/// Fewer rows than this do not repay a hand-over between threads.
+const MIN_TASK_ROWS: usize = 1024;
+const MAX_TASK_ROWS: usize = 32768;
+/// Tasks wanted between those bounds: enough to balance, few enough that their sums are cheap.
+const TASKS: usize = 64;
+
+pub(crate) fn task_rows(rows: usize) -> usize {
+    rows.div_ceil(TASKS).clamp(MIN_TASK_ROWS, MAX_TASK_ROWS).next_multiple_of(super::CHUNK_ROWS)
+}
+
+pub(crate) fn task_ranges(rows: usize) -> Vec<Range<usize>> {
+    let step = task_rows(rows);
+    (0..rows).step_by(step).map(|start| start..rows.min(start + step)).collect()
+}
+
+/// Maps `items` in parallel, and keeps their order.
+pub(crate) fn in_parallel<I: Send, R: Send>(items: Vec<I>, work: impl Fn(I) -> R + Sync) -> Vec<R> {
+    if items.len() < 2 || rayon::current_num_threads() < 2 {
+        items.into_iter().map(work).collect()
+    } else {
+        items.into_par_iter().with_max_len(1).map(&work).collect()
+    }
+}
+
+/// Runs `work` in parallel on each task's rows of `out`.
+pub(crate) fn for_tasks<T: Copy + Send>(out: ViewMut<'_, T>, work: impl Fn(Range<usize>, ViewMut<'_, T>) + Sync) {
+    let tasks = task_ranges(out.rows()).into_iter().zip(out.tasks()).collect();
+    in_parallel(tasks, |(rows, part)| work(rows, part));
+}
+
+/// What the solvers need from a message-passing library. Every rank makes the same calls, in
+/// the same order.
+pub(crate) trait Comm: Send + Sync {
+    fn rank(&self) -> usize;
+    fn size(&self) -> usize;
+    fn sum(&self, values: &mut [f64]);
+    fn max(&self, values: &mut [f64]);
+    /// Sends `messages[r]` to rank r, and returns what each rank sent here.
+    fn all_to_all(&self, messages: &[&[u8]]) -> Vec<Vec<u8>>;
+    /// Exchanges one message with each listed neighbour, and runs `meanwhile` while they travel.
+    fn exchange(&self, sends: &[(usize, &[u8])], receives: Vec<(usize, &mut [u8])>, meanwhile: &mut dyn FnMut());
+}
+
+/// The rows of a problem: all in this process, or in consecutive shares over ranks.
+#[derive(Clone)]
+pub(crate) struct Space {
+    comm: Option<Arc<dyn Comm>>,
+    /// Each rank's first row, then the total.
+    starts: Arc<[usize]>,
+}
+
+impl Space {
+    pub(crate) fn serial(rows: usize) -> Self {
+        Self { comm: None, starts: Arc::new([0, rows]) }
+    }
+
+    /// The space in which this rank holds `rows` rows. Collective.
+    #[cfg(feature = "mpi")]
+    pub(crate) fn spread(comm: Arc<dyn Comm>, rows: usize) -> Self {
+        Self { comm: (comm.size() > 1).then_some(comm), ..Self::serial(0) }.with_rows(rows)
+    }
+
+    /// Another space on the same ranks, in which this one holds `rows` rows. Collective.
+    pub(crate) fn with_rows(&self, rows: usize) -> Self {
+        let mut counts = vec![0.0; self.ranks() + 1];
+        counts[self.rank() + 1] = rows as f64;
+        self.sum_over_ranks(&mut counts);
+        let starts = counts.iter().scan(0, |total, &count| {
+            *total += count as usize;
+            Some(*total)
+        });
+        self.with_starts(starts.collect())
+    }
+
+    /// Another space on the same ranks, given each rank's first row and then the total.
+    pub(crate) fn with_starts(&self, starts: Vec<usize>) -> Self {
+        Self { comm: self.comm.clone(), starts: starts.into() }
+    }
+
+    pub(crate) fn comm(&self) -> Option<&dyn Comm> {
+        self.comm.as_deref()
+    }
+
+    pub(crate) fn is_distributed(&self) -> bool {
+        self.comm.is_some()
+    }
+
+    pub(crate) fn rank(&self) -> usize {
+        self.comm().map_or(0, Comm::rank)
+    }
+
+    pub(crate) fn ranks(&self) -> usize {
+        self.starts.len() - 1
+    }
+
+    pub(crate) fn starts(&self) -> &[usize] {
+        &self.starts
+    }
+
+    /// The global indices of this rank's rows.
+    pub(crate) fn range(&self) -> Range<usize> {
+        self.starts[self.rank()]..self.starts[self.rank() + 1]
+    }
+
+    pub(crate) fn offset(&self) -> usize {
+        self.range().start
+    }
+
+    pub(crate) fn local(&self) -> usize {
+        self.range().len()
+    }
+
+    pub(crate) fn global(&self) -> usize {
+        self.starts[self.ranks()]
+    }
+
+    /// The rank that holds a row.
+    pub(crate) fn owner(&self, row: usize) -> usize {
+        self.starts.partition_point(|&start| start <= row) - 1
+    }
+
+    pub(crate) fn sum_over_ranks(&self, values: &mut [f64]) {
+        if let Some(comm) = self.comm() {
+            comm.sum(values);
+        }
+    }
+
+    pub(crate) fn max_over_ranks(&self, values: &mut [f64]) {
+        if let Some(comm) = self.comm() {
+            comm.max(values);
+        }
+    }
+
+    pub(crate) fn total(&self, value: f64) -> f64 {
+        let mut values = [value];
+        self.sum_over_ranks(&mut values);
+        values[0]
+    }
+
+    /// The largest of all ranks' `values`; −∞ if there are none.
+    pub(crate) fn largest(&self, values: impl IntoIterator<Item = f64>) -> f64 {
+        let mut largest = [values.into_iter().fold(f64::NEG_INFINITY, f64::max)];
+        self.max_over_ranks(&mut largest);
+        largest[0]
+    }
+
+    /// The smallest of all ranks' `values`; ∞ if there are none.
+    pub(crate) fn smallest(&self, values: impl IntoIterator<Item = f64>) -> f64 {
+        -self.largest(values.into_iter().map(|value| -value))
+    }
+
+    pub(crate) fn any(&self, holds: bool) -> bool {
+        self.total(f64::from(holds)) > 0.0
+    }
+
+    /// Runs `work` on each task with `len` zeroed sums of its own, and adds them all up.
+    pub(crate) fn sum<I: Send>(&self, len: usize, tasks: Vec<I>, work: impl Fn(I, &mut [f64]) + Sync) -> Vec<f64> {
+        let partial = in_parallel(tasks, |task| {
+            let mut sums = vec![0.0; len];
+            work(task, &mut sums);
+            sums
+        });
+        self.add_up(len, partial)
+    }
+
+    /// Adds the tasks' sums in order, then the ranks'.
+    pub(crate) fn add_up(&self, len: usize, partial: Vec<Vec<f64>>) -> Vec<f64> {
+        let mut total = vec![0.0; len];
+        for sums in partial {
+            total.iter_mut().zip(sums).for_each(|(total, sum)| *total += sum);
+        }
+        if len > 0 {
+            self.sum_over_ranks(&mut total);
+        }
+        total
+    }
+
+    /// Sends `messages[r]` to rank r, and returns what each rank sent here.
+    pub(crate) fn all_to_all<T: Pod>(&self, messages: Vec<Vec<T>>) -> Vec<Vec<T>> {
+        let Some(comm) = self.comm() else { return messages };
+        let bytes: Vec<&[u8]> = messages.iter().map(|message| bytemuck::cast_slice(message)).collect();
+        comm.all_to_all(&bytes).into_iter().map(|bytes| bytemuck::pod_collect_to_vec(&bytes)).collect()
+    }
+
+    /// Makes the lowest failing rank's error the result on every rank.
+    pub(crate) fn agree<T>(&self, result: Result<T>) -> Result<T> {
+        if !self.is_distributed() || !self.any(result.is_err()) {
+            return result;
+        }
+        let message = result.err().map_or_else(Vec::new, |error| {
+            let kind = ErrorKind::ALL.iter().position(|&kind| kind == error.kind());
+            [&[kind.unwrap_or(0) as u8], error.to_string().as_bytes()].concat()
+        });
+        let messages = self.all_to_all(vec![message; self.ranks()]);
+        let (&kind, text) = messages.iter().find_map(|m| m.split_first()).unwrap_or((&0, &[]));
+        Err(Error::new(ErrorKind::ALL[usize::from(kind)], String::from_utf8_lossy(text)))
+    }
+}

@@ -1,0 +1,158 @@
+//! Eigendecompositions of small symmetric matrices and pencils.
+
+use super::Block;
+use super::small::{ascending, inverse_root, max_abs};
+use crate::Result;
+use faer::diag::Diag;
+use faer::dyn_stack::{MemBuffer, MemStack};
+use faer::linalg::evd;
+use faer::{Mat, Par};
+
+const MAX_JACOBI_SWEEPS: usize = 30;
+
+/// A basis in which a Gram matrix becomes the identity.
+pub(crate) struct Whitening {
+    /// The basis, in terms of the columns behind the Gram matrix; dependent ones are left out.
+    pub(crate) transform: Block,
+    /// The smallest eigenvalue of the scaled Gram matrix that was kept; 1 if none was.
+    pub(crate) weakest_kept: f64,
+    /// Its smallest eigenvalue of all, negative if the matrix is indefinite.
+    pub(crate) lowest: f64,
+}
+
+impl Block {
+    /// The ascending eigenvalues of a symmetric matrix, and its eigenvectors as columns.
+    pub(crate) fn eigh(&self) -> Result<(Vec<f64>, Block)> {
+        let n = self.rows();
+        ensure!(self.is_finite(), NotFinite, "a sum overflowed: scale the matrices towards 1");
+        let scale = max_abs(self.as_slice());
+        if scale == 0.0 {
+            return Ok((vec![0.0; n], Block::identity(n)));
+        }
+        let scaled = Mat::from_fn(n, n, |i, j| self[(i, j)] / scale);
+        let (mut values, mut vectors) = (Diag::<f64>::zeros(n), Mat::<f64>::zeros(n, n));
+        let needs = evd::self_adjoint_evd_scratch::<f64>(n, evd::ComputeEigenvectors::Yes, Par::Seq, Default::default());
+        let mut scratch = MemBuffer::new(needs);
+        let stack = MemStack::new(&mut scratch);
+        let done = evd::self_adjoint_evd(scaled.as_ref(), values.as_mut(), Some(vectors.as_mut()), Par::Seq, stack, Default::default());
+        let vectors = Block::from_fn(n, n, |i, j| vectors[(i, j)]);
+        if done.is_err() || !vectors.is_finite() {
+            return Ok(self.eigh_graded());
+        }
+        Ok(((0..n).map(|i| values[i] * scale).collect(), vectors))
+    }
+
+    /// As [`eigh`](Self::eigh), by Jacobi rotations. These find the small eigenvalues of a graded
+    /// matrix to their own precision, and cost little when it is nearly diagonal.
+    pub(crate) fn eigh_graded(&self) -> (Vec<f64>, Block) {
+        let n = self.rows();
+        let (mut a, mut transposed) = (self.clone(), Block::identity(n));
+        for _ in 0..MAX_JACOBI_SWEEPS {
+            let mut rotated = false;
+            for (p, q) in (0..n).flat_map(|q| (0..q).map(move |p| (p, q))) {
+                let (app, aqq, apq) = (a[(p, p)], a[(q, q)], a[(p, q)]);
+                if apq.abs() <= 4.0 * f64::EPSILON * app.abs().sqrt() * aqq.abs().sqrt() {
+                    continue;
+                }
+                rotated = true;
+                let cot = (aqq - app) / (2.0 * apq);
+                let tan = 1f64.copysign(cot) / (cot.abs() + cot.hypot(1.0));
+                let cos = tan.hypot(1.0).recip();
+                a.rotate_rows(p, q, cos, tan * cos);
+                transposed.rotate_rows(p, q, cos, tan * cos);
+                (a[(p, p)], a[(q, q)]) = (app - tan * apq, aqq + tan * apq);
+                (a[(p, q)], a[(q, p)]) = (0.0, 0.0);
+                for i in 0..n {
+                    (a[(i, p)], a[(i, q)]) = (a[(p, i)], a[(q, i)]);
+                }
+            }
+            if !rotated {
+                break;
+            }
+        }
+        let values = a.diagonal();
+        let order = ascending(&values);
+        (order.iter().map(|&i| values[i]).collect(), Block::from_fn(n, n, |i, j| transposed[(order[j], i)]))
+    }
+
+    /// Rotates rows p < q into each other.
+    fn rotate_rows(&mut self, p: usize, q: usize, cos: f64, sin: f64) {
+        let cols = self.cols();
+        let (head, tail) = self.as_mut_slice().split_at_mut(q * cols);
+        for (x, y) in head[p * cols..][..cols].iter_mut().zip(tail) {
+            (*x, *y) = (cos * *x - sin * *y, sin * *x + cos * *y);
+        }
+    }
+
+    /// U, the descending singular values, and V of the thin singular value decomposition.
+    pub(crate) fn svd(&self) -> Result<(Block, Vec<f64>, Block)> {
+        use faer::linalg::svd::{ComputeSvdVectors::Thin, svd, svd_scratch};
+        let (rows, cols, size) = (self.rows(), self.cols(), self.rows().min(self.cols()));
+        let (mut u, mut values, mut v) = (Mat::zeros(rows, size), Diag::<f64>::zeros(size), Mat::zeros(cols, size));
+        let mut scratch = MemBuffer::new(svd_scratch::<f64>(rows, cols, Thin, Thin, Par::Seq, Default::default()));
+        let stack = MemStack::new(&mut scratch);
+        let done = self.is_finite() && svd(self.as_faer(), values.as_mut(), Some(u.as_mut()), Some(v.as_mut()), Par::Seq, stack, Default::default()).is_ok();
+        ensure!(done, NotFinite, "a sum overflowed: scale the matrices towards 1");
+        let block = |m: Mat<f64>| Block::from_fn(m.nrows(), size, |i, j| m[(i, j)]);
+        Ok((block(u), (0..size).map(|i| values[i]).collect(), block(v)))
+    }
+
+    /// Whitens a Gram matrix after scaling it to a unit diagonal; eigenvalues up to `drop` count
+    /// as dependence.
+    pub(crate) fn whiten(&self, drop: f64) -> Result<Whitening> {
+        self.whiten_against(&self.diagonal(), drop)
+    }
+
+    /// As [`whiten`](Self::whiten), for the Gram matrix of what a projection has left of columns
+    /// whose squared norms were `sizes`.
+    pub(crate) fn whiten_against(&self, sizes: &[f64], drop: f64) -> Result<Whitening> {
+        let n = self.rows();
+        let scale: Vec<f64> = sizes.iter().map(|size| inverse_root(size.abs())).collect();
+        let scaled = Block::from_fn(n, n, |i, j| 0.5 * (self[(i, j)] + self[(j, i)]) * scale[i] * scale[j]);
+        let (values, vectors) = scaled.eigh()?;
+        let first = values.partition_point(|&value| value <= drop);
+        let transform = Block::from_fn(n, n - first, |i, j| scale[i] * vectors[(i, first + j)] / values[first + j].sqrt());
+        let at = |i: usize| values.get(i).copied().unwrap_or(1.0);
+        Ok(Whitening { transform, weakest_kept: at(first), lowest: at(0) })
+    }
+
+    /// The inverse of a Gram matrix, on the span of its independent columns.
+    pub(crate) fn gram_inverse(&self) -> Result<Block> {
+        const INDEPENDENT: f64 = 1e-14;
+        let basis = self.whiten(INDEPENDENT)?.transform;
+        Ok(basis.mul_t(&basis))
+    }
+
+    /// The ascending eigenvalues of the pencil (`self`, `gram`), and vectors orthonormal in
+    /// `gram`, on the span of its independent columns.
+    pub(crate) fn pencil_eigh(&self, gram: &Block) -> Result<(Vec<f64>, Block)> {
+        const INDEPENDENT: f64 = 1e-14;
+        let basis = gram.whiten(INDEPENDENT)?.transform;
+        let (values, vectors) = self.congruence(&basis).eigh()?;
+        Ok((values, basis.mul(&vectors)))
+    }
+
+    /// Gram–Schmidt on the columns behind a Gram matrix, in their order, so that early columns
+    /// take nothing from late ones. A column that keeps less than `drop` of its squared norm
+    /// comes out as zero.
+    pub(crate) fn gram_schmidt(&self, drop: f64) -> Block {
+        let n = self.rows();
+        // Row j of `basis` is the j-th new vector, and row j of `images` is self times it.
+        let (mut basis, mut images) = (Block::zeros(n, n), Block::zeros(n, n));
+        for j in 0..n {
+            let (mut vector, mut image) = (vec![0.0; n], self.row(j).to_vec());
+            vector[j] = 1.0;
+            for i in 0..j {
+                let overlap = images[(i, j)];
+                vector.iter_mut().zip(basis.row(i)).for_each(|(v, b)| *v -= overlap * b);
+                image.iter_mut().zip(images.row(i)).for_each(|(v, b)| *v -= overlap * b);
+            }
+            if image[j] > drop * self[(j, j)].abs() {
+                let scale = inverse_root(image[j]);
+                basis.row_mut(j).iter_mut().zip(&vector).for_each(|(b, v)| *b = v * scale);
+                images.row_mut(j).iter_mut().zip(&image).for_each(|(b, v)| *b = v * scale);
+            }
+        }
+        basis.transpose()
+    }
+}

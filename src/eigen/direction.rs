@@ -1,0 +1,139 @@
+//! The search direction of both steps: A Z − ω B Z λ = B X μ − A X, with Z tangent.
+//!
+//! With λ diagonal, column j sees the operator α A + βⱼ B, and one pass over A and B serves all.
+
+use super::deflation::Deflation;
+use crate::block::Space;
+use crate::krylov::{Krylov, Outcome, Projection, Stop, System, Tangency};
+use crate::operator::Pencil;
+use crate::precond::Inverse;
+use crate::{Block, Inner, Metric, Result};
+
+/// The constraint metric needs |λ| away from zero: this is its floor, relative to the largest.
+const SMALLEST_MULTIPLIER: f64 = 1e-8;
+
+/// The point that directions start from, and the metric's weights there.
+pub(super) struct Point<'a> {
+    pub(super) x: &'a Block,
+    pub(super) deflation: &'a Deflation,
+    /// λⱼ and ω for each column of the direction.
+    pub(super) multipliers: &'a [f64],
+    pub(super) omegas: &'a [f64],
+}
+
+pub(super) struct Directions<'a> {
+    pencil: &'a Pencil<'a>,
+    pub(super) inverse: Inverse<'a>,
+    metric: Metric,
+    /// The inverse diagonal of B, which preconditions the constraint metric.
+    mass_scale: Option<Vec<f64>>,
+    krylov: Krylov,
+    projection: Projection,
+}
+
+/// The metric's equation, restricted to the tangent space.
+struct Equation<'s, 'a> {
+    pencil: &'a Pencil<'a>,
+    inverse: &'s mut Inverse<'a>,
+    mass_scale: Option<&'s [f64]>,
+    deflation: &'s Deflation,
+    projection: &'s mut Projection,
+    tangency: Tangency,
+    /// α and each βⱼ; `None` for the Euclidean metric.
+    weights: Option<(f64, Vec<f64>)>,
+}
+
+impl Equation<'_, '_> {
+    /// `out = M⁻¹ residual`, with one M for all columns, inside the complement of the deflated vectors.
+    fn solve(&mut self, residual: &Block, out: &mut Block) -> Result<()> {
+        out.assign(residual.view());
+        self.deflation.project_residual(&self.pencil.space, out);
+        match self.mass_scale {
+            Some(scale) => out.scale_rows(scale),
+            None => self.inverse.apply(&vec![self.inverse.base(); out.cols()], out)?,
+        }
+        self.deflation.project(&self.pencil.space, out);
+        Ok(())
+    }
+}
+
+impl System for Equation<'_, '_> {
+    fn space(&self) -> &Space {
+        &self.pencil.space
+    }
+
+    fn is_coupled(&self) -> bool {
+        self.tangency == Tangency::Full
+    }
+
+    fn apply(&mut self, x: &Block, image: &mut Block) -> Result<Vec<f64>> {
+        if let Some((of_a, of_b)) = &self.weights {
+            return self.pencil.combine(x, *of_a, of_b, image);
+        }
+        image.assign(x.view());
+        Ok(self.space().column_dots(x, x))
+    }
+
+    fn precondition(&mut self, residual: &mut Block, out: &mut Block) -> Result<()> {
+        self.deflation.project_residual(&self.pencil.space, residual);
+        self.projection.remove_multipliers(&self.pencil.space, residual);
+        self.solve(residual, out)
+    }
+}
+
+impl<'a> Directions<'a> {
+    pub(super) fn new(pencil: &'a Pencil<'a>, inverse: Inverse<'a>, metric: Metric, inner: Inner) -> Self {
+        let diagonal = pencil.b.diagonal.as_ref().filter(|_| metric == Metric::Constraint);
+        let mass_scale = diagonal.map(|diagonal| diagonal.iter().map(|&b| if b > 0.0 { b.recip() } else { pencil.b.norm.recip() }).collect());
+        Self { pencil, inverse, metric, mass_scale, krylov: Krylov::new(inner), projection: Projection::default() }
+    }
+
+    pub(super) fn set_inner(&mut self, inner: Inner) {
+        self.krylov = Krylov::new(inner);
+    }
+
+    fn weights(&self, point: &Point<'_>) -> Option<(f64, Vec<f64>)> {
+        let (base, columns) = (self.inverse.base(), point.multipliers.iter().zip(point.omegas));
+        match self.metric {
+            // (A + σB) − ω (λ + σ) B: the metric of the pencil shifted below its spectrum.
+            Metric::Cost => Some((1.0, columns.map(|(lambda, omega)| base - omega * (lambda + base)).collect())),
+            Metric::Constraint => {
+                let floor = (SMALLEST_MULTIPLIER * crate::block::small::max_abs(point.multipliers)).max(f64::MIN_POSITIVE);
+                let omega = point.omegas.iter().copied().fold(1.0, f64::min);
+                Some((omega, point.multipliers.iter().map(|lambda| lambda.abs().max(floor)).collect()))
+            }
+            Metric::Euclidean => None,
+        }
+    }
+
+    /// One inner step, in place. A subspace step follows, which takes care of the length, the
+    /// sign and the projection, so the preconditioner is all that is left.
+    pub(super) fn precondition(&mut self, point: &Point<'_>, z: &mut Block) -> Result<Outcome> {
+        match (&self.mass_scale, self.weights(point)) {
+            (Some(scale), _) => z.scale_rows(scale),
+            (None, Some((_, shifts))) => self.inverse.apply(&shifts, z)?,
+            (None, None) => {}
+        }
+        point.deflation.project(&self.pencil.space, z);
+        self.pencil.ledger.count(|counts| counts.inner_iterations += 1);
+        Ok(Outcome { steps: 1, indefinite: vec![false; z.cols()] })
+    }
+
+    /// Replaces the residuals in `z` by the Riemannian gradient, the negative of the direction.
+    pub(super) fn solve(&mut self, point: &Point<'_>, tangency: Tangency, stop: Stop, z: &mut Block) -> Result<Outcome> {
+        let (pencil, weights) = (self.pencil, self.weights(point));
+        let Self { inverse, mass_scale, projection, .. } = self;
+        let (mut normals, mut solved) = (std::mem::take(&mut projection.normals), std::mem::take(&mut projection.solved));
+        let mut equation = Equation { pencil, inverse, mass_scale: mass_scale.as_deref(), deflation: point.deflation, projection, tangency, weights };
+        pencil.apply_b(point.x, &mut normals)?;
+        equation.solve(&normals, &mut solved)?;
+        (equation.projection.normals, equation.projection.solved) = (normals, solved);
+        equation.projection.factor(&pencil.space, tangency)?;
+        let outcome = self.krylov.solve(&mut equation, z, stop)?;
+        pencil.ledger.count(|counts| counts.inner_iterations += outcome.steps);
+        Ok(outcome)
+    }
+}
+
+#[cfg(test)]
+mod tests;

@@ -1,0 +1,64 @@
+//! The computed direction against a dense solve of the saddle-point system.
+
+use super::*;
+use crate::precond::{Demand, Expect, Preferences};
+use crate::{Precond, gallery};
+use faer::linalg::solvers::Solve;
+use faer::Mat;
+
+/// Solves [g Cᵀ; C 0] [z; μ] = [−AX; 0] with z = vec(Z), by LU.
+fn dense_direction(metric: impl Fn(usize) -> Block, ax: &Block, bx: &Block, tangency: Tangency) -> Block {
+    let (n, r) = (ax.rows(), ax.cols());
+    let pairs: Vec<(usize, usize)> = (0..r * r).map(|at| (at / r, at % r)).filter(|(a, b)| tangency == Tangency::Horizontal || a <= b).collect();
+    let size = n * r + pairs.len();
+    let (mut system, mut right) = (Mat::<f64>::zeros(size, size), Mat::<f64>::zeros(size, 1));
+    for j in 0..r {
+        system.submatrix_mut(j * n, j * n, n, n).copy_from(metric(j).as_faer());
+        (0..n).for_each(|i| right[(j * n + i, 0)] = -ax[(i, j)]);
+    }
+    for (row, &(a, b)) in (n * r..).zip(&pairs) {
+        for (a, b) in [(a, b), (b, a)].into_iter().take(if tangency == Tangency::Full { 2 } else { 1 }) {
+            for i in 0..n {
+                system[(row, b * n + i)] += bx[(i, a)];
+                system[(b * n + i, row)] += bx[(i, a)];
+            }
+        }
+    }
+    let solution = system.partial_piv_lu().solve(&right);
+    Block::from_fn(n, r, |i, j| solution[(j * n + i, 0)])
+}
+
+#[test]
+fn directions_solve_the_saddle_point_system() {
+    let model = gallery::finite_elements(&[7, 5]).unwrap();
+    let mass = model.b.as_ref().unwrap();
+    let pencil = Pencil::new(&model.a, Some(mass), None).unwrap();
+    let (a, b) = (model.a.to_block().unwrap(), mass.to_block().unwrap());
+    // Near enough to the minimum for every metric below to be definite.
+    let mut x = a.pencil_eigh(&b).unwrap().1.select(0..3).plus(0.1, &Block::random(35, 3, 1));
+    let (theta, rotation) = a.congruence(&x).pencil_eigh(&b.congruence(&x)).unwrap();
+    x.transform(&rotation);
+    let (ax, bx) = (a.mul(&x), b.mul(&x));
+
+    let metrics = [(Metric::Cost, Precond::Jacobi), (Metric::Cost, Precond::Cholesky), (Metric::Constraint, Precond::None)];
+    for (metric, kind) in metrics {
+        for inner in [Inner::Cg, Inner::Minres] {
+            let demand = Demand { width: 3, columns: 3.0, factors: 1, bytes: 0.0 };
+            let mut inverse = Inverse::choose(&pencil, Preferences { kind, ..Default::default() }, demand).unwrap();
+            assert!(inverse.rebase(0.0, Expect::Definite).unwrap());
+            let mut directions = Directions::new(&pencil, inverse, metric, inner);
+            for (omega, tangency) in [0.0, 0.5, 0.9].into_iter().flat_map(|omega| [(omega, Tangency::Horizontal), (omega, Tangency::Full)]) {
+                let point = Point { x: &x, deflation: &Deflation::default(), multipliers: &theta, omegas: &[omega; 3] };
+                let mut gradient = ax.clone();
+                directions.solve(&point, tangency, Stop::TIGHT, &mut gradient).unwrap();
+                let column = |j: usize| match metric {
+                    Metric::Cost => a.plus(-omega * theta[j], &b),
+                    _ => b.clone().scaled(theta[j]).plus(omega, &a),
+                };
+                let exact = dense_direction(column, &ax, &bx, tangency);
+                let error = exact.plus(1.0, &gradient).frobenius() / exact.frobenius();
+                assert!(error < 1e-7, "{metric:?}, {kind:?}, {inner:?}, ω = {omega}: off by {error:e}");
+            }
+        }
+    }
+}

@@ -1,0 +1,71 @@
+//! The Rayleigh–Ritz problem of a basis [X, W].
+//!
+//! It is solved inverted: the basis is orthonormalized in the energy K = H + σG, and the largest
+//! eigenvalues of G are taken. A direction with no mass, or with an enormous Ritz value, then
+//! costs the wanted values no accuracy, so singular B and penalty rows need no special case.
+
+use crate::block::small::ascending;
+use crate::{Block, Result};
+
+/// A combination of directions that keeps less of its energy than this, after projection, is
+/// dependent. Anything smaller would amplify the rounding in the Gram matrices too much.
+const DEPENDENT: f64 = 1e-10;
+/// A scaled energy below this is truly negative, and σ must grow.
+const NEGATIVE: f64 = -1e-4;
+const MAX_LIFTS: usize = 40;
+const LIFT: f64 = 8.0;
+
+pub(super) struct Ritz {
+    /// Ascending.
+    pub(super) values: Vec<f64>,
+    /// Each Ritz vector in terms of the basis.
+    pub(super) coefficients: Block,
+    /// The energy of each one's part outside X: about how far the step moved its value.
+    pub(super) movement: Vec<f64>,
+    pub(super) energy: Block,
+}
+
+/// A basis that is orthonormal in `energy`, and the energy of W after projection against X.
+fn orthonormal_basis(energy: &Block, old: usize) -> Result<Option<(Block, Block)>> {
+    let size = energy.rows();
+    let inside = energy.part(0..old, 0..old).whiten(1e-15)?;
+    let overlap = inside.transform.t_mul(&energy.part(0..old, old..size));
+    let whole = energy.part(old..size, old..size);
+    let remainder = whole.plus(-1.0, &overlap.t_mul(&overlap));
+    let outside = remainder.whiten_against(&whole.diagonal(), DEPENDENT)?;
+    if inside.transform.cols() < old || outside.lowest < NEGATIVE {
+        return Ok(None);
+    }
+    let mut basis = Block::zeros(size, old + outside.transform.cols());
+    basis.set_part(0, 0, &inside.transform);
+    basis.set_part(0, old, &inside.transform.mul(&overlap.mul(&outside.transform)).scaled(-1.0));
+    basis.set_part(old, old, &outside.transform);
+    Ok(Some((basis, remainder)))
+}
+
+/// The `old` lowest Ritz pairs, from H = SᵀAS and G = SᵀBS, where S = [X, W] and X has `old`
+/// independent columns. The first `wanted` come out to full accuracy. `floor` is a value safely
+/// above rounding. Returns `None` if no shift makes the energy definite.
+pub(super) fn rayleigh_ritz(h: &Block, g: &Block, old: usize, wanted: usize, floor: f64) -> Result<Option<Ritz>> {
+    let quotients: Vec<f64> = (0..old).map(|j| h[(j, j)] / g[(j, j)]).collect();
+    let order = ascending(&quotients);
+    let (lowest, highest) = (quotients[order[0]], quotients[order[wanted.min(old) - 1]]);
+    let mut distance = (highest - lowest).max(lowest.abs()).max(floor);
+    for _ in 0..MAX_LIFTS {
+        let energy = h.plus(distance - lowest, g);
+        let Some((basis, remainder)) = orthonormal_basis(&energy, old)? else {
+            distance *= LIFT;
+            continue;
+        };
+        let (_, vectors) = g.congruence(&basis).eigh()?;
+        let chosen = basis.mul(&vectors.select((0..vectors.cols()).rev().take(old)));
+        // A second, graded solve in the chosen vectors alone gives small values their own precision.
+        let normalized = chosen.mul(&g.congruence(&chosen).gram_schmidt(DEPENDENT));
+        let normalized = normalized.select((0..old).filter(|&j| normalized.column(j).iter().any(|&c| c != 0.0)));
+        let (values, rotation) = h.congruence(&normalized).eigh_graded();
+        let coefficients = normalized.mul(&rotation);
+        let movement = remainder.congruence(&coefficients.row_range(old..h.rows())).diagonal();
+        return Ok((values.len() >= wanted.min(old)).then_some(Ritz { values, coefficients, movement, energy }));
+    }
+    Ok(None)
+}

@@ -1,0 +1,97 @@
+//! Block preconditioned CG and MINRES, and the projection that keeps their iterates tangent.
+//!
+//! Columns advance together, each with its own scalars and its own stop, unless the system
+//! couples them.
+
+mod cg;
+mod minres;
+mod projection;
+
+pub(crate) use projection::{Projection, Tangency};
+
+use crate::block::Space;
+use crate::{Block, Result};
+
+/// The Krylov method that computes search directions.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Inner {
+    /// Conjugate gradients. A column stops where the metric shows non-positive curvature.
+    #[default]
+    Cg,
+    /// MINRES, which goes on through non-positive curvature.
+    Minres,
+}
+
+/// A symmetric linear system on blocks, with its preconditioner.
+pub(crate) trait System {
+    fn space(&self) -> &Space;
+
+    /// Whether the block is one unknown, and not an independent one in each column.
+    fn is_coupled(&self) -> bool;
+
+    /// Sets `image` to the operator times `x`, and returns each column's dot product of the two.
+    fn apply(&mut self, x: &Block, image: &mut Block) -> Result<Vec<f64>>;
+
+    /// Sets `out` to the preconditioned `residual`. It may first remove from `residual` what the
+    /// constraint's multipliers account for.
+    fn precondition(&mut self, residual: &mut Block, out: &mut Block) -> Result<()>;
+}
+
+/// When an inner solve ends.
+#[derive(Clone, Copy)]
+pub(crate) struct Stop {
+    /// The share of its first preconditioned residual at which a column stops.
+    pub(crate) tolerance: f64,
+    pub(crate) max_steps: usize,
+}
+
+impl Stop {
+    /// For a subspace step, which gains more from a new outer iteration than from more digits.
+    pub(crate) const LOOSE: Self = Self { tolerance: 0.1, max_steps: 400 };
+    /// For a line search, which should follow the exact method.
+    pub(crate) const TIGHT: Self = Self { tolerance: 1e-10, max_steps: 5000 };
+
+    pub(crate) fn steps(max_steps: usize) -> Self {
+        Self { tolerance: Self::TIGHT.tolerance, max_steps }
+    }
+}
+
+pub(crate) struct Outcome {
+    pub(crate) steps: usize,
+    /// The columns in which CG met non-positive curvature.
+    pub(crate) indefinite: Vec<bool>,
+}
+
+/// A method and its workspace, which grows on first use and is then kept.
+pub(crate) struct Krylov {
+    method: Inner,
+    work: [Block; 6],
+}
+
+impl Krylov {
+    pub(crate) fn new(method: Inner) -> Self {
+        Self { method, work: Default::default() }
+    }
+
+    /// Replaces the right-hand side in `x` by the approximate solution.
+    pub(crate) fn solve(&mut self, system: &mut dyn System, x: &mut Block, stop: Stop) -> Result<Outcome> {
+        match self.method {
+            Inner::Cg => cg::solve(system, x, stop, &mut self.work),
+            Inner::Minres => minres::solve(system, x, stop, &mut self.work),
+        }
+    }
+}
+
+/// Column dot products as the system sees them: in a coupled one, each is the sum of all.
+fn scalars(system: &dyn System, mut dots: Vec<f64>) -> Vec<f64> {
+    if system.is_coupled() {
+        let total = dots.iter().sum();
+        dots.fill(total);
+    }
+    dots
+}
+
+fn dots(system: &dyn System, x: &Block, y: &Block) -> Vec<f64> {
+    scalars(system, system.space().column_dots(x, y))
+}

@@ -1,0 +1,68 @@
+//! Extreme eigenpairs and low-rank Lyapunov solutions of huge sparse symmetric problems.
+//!
+//! - [`Eigs`] finds the smallest or largest eigenpairs of A x = λ B x.
+//! - [`Lyapunov`] finds a thin factor Y with X ≈ Y Yᵀ for A X B + B X A = F Fᵀ.
+//!
+//! Both use Riemannian preconditioning (Mishra and Sepulchre, SIAM J. Optim. 26, 2016): the
+//! Hessian of the Lagrangian is the metric, and is only ever applied, through products with A and
+//! B. [`riemann`] offers the method for other problems.
+//!
+//! ```
+//! use riemsolve::{Eigs, io};
+//!
+//! let k = io::read_matrix("data/beam_K.mtx.gz")?;
+//! let m = io::read_matrix("data/beam_M.mtx.gz")?;
+//! let modes = Eigs::new(&k, 6).mass(&m).solve()?;
+//! println!("{}: {:?}", modes.status, modes.values);
+//! # assert!(modes.status.is_success());
+//! # Ok::<(), riemsolve::Error>(())
+//! ```
+//!
+//! Bad input is an [`Error`]. A run that ends early returns its best result with a [`Status`] that
+//! says so. The library never prints. Work runs on the current `rayon` pool, and gives the same
+//! bits on any number of threads.
+//!
+//! | feature | adds |
+//! |---|---|
+//! | `cli` (default) | the command line; implies `collection` |
+//! | `collection` | downloads from the SuiteSparse Matrix Collection |
+//! | `nalgebra` | [`Operator`] for `nalgebra-sparse` matrices |
+//! | `ldl` | [`Precond::Ldl`], from `sprs-ldl` (LGPL-2.1) |
+//! | `mpi` | the `distributed` module: rows spread over MPI ranks |
+
+#![warn(missing_docs, clippy::undocumented_unsafe_blocks)]
+
+#[macro_use]
+mod error;
+#[macro_use]
+mod options;
+
+mod block;
+#[cfg(feature = "mpi")]
+pub mod distributed;
+mod eigen;
+pub mod gallery;
+pub mod io;
+mod krylov;
+mod lowrank;
+mod memory;
+mod operator;
+mod precond;
+mod report;
+pub mod riemann;
+
+pub use block::Block;
+pub use eigen::{Eigenpairs, Eigs, Verification, Which};
+pub use error::{Error, ErrorKind, Result};
+pub use krylov::Inner;
+pub use lowrank::{Lyapunov, LyapunovFactor};
+pub use operator::{MatrixFree, Operator, SparseMatrix};
+pub use options::{Metric, Step};
+pub use precond::{Precond, Preconditioner};
+pub use report::{Counts, Progress, Report, Status, Timings};
+pub use riemann::omega::Omega;
+
+pub(crate) fn knob(name: &str, default: f64) -> f64 {
+    static KNOBS: std::sync::LazyLock<Vec<(String, f64)>> = std::sync::LazyLock::new(|| std::env::vars().filter_map(|(k, v)| Some((k.strip_prefix("K_")?.to_owned(), v.parse().ok()?))).collect());
+    KNOBS.iter().find(|k| k.0 == name).map_or(default, |k| k.1)
+}

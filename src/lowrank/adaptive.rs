@@ -1,0 +1,197 @@
+//! The subspace step for a Lyapunov equation, with the rank adapted to the tolerance.
+//!
+//! In a Ritz basis the ω = 0 metric splits into (A + θᵢB) ηᵢ = −R vᵢ. Each round solves some of
+//! these roughly, adds the ηᵢ to the basis, and solves the projected equation in closed form.
+
+use super::basis::Basis;
+use super::projected::{Projected, Spectrum};
+use super::residual::Measured;
+use crate::block::Space;
+use crate::krylov::{Krylov, Stop, System};
+use crate::operator::Pencil;
+use crate::options::Options;
+use crate::precond::Inverse;
+use crate::riemann::{Look, stop_reason};
+use crate::{Block, Metric, Result, Status};
+
+/// The basis is grown until its residual is this share of the tolerance. The rest is what lets
+/// the factor be cut to a smaller rank.
+const TARGET: f64 = 0.3;
+/// Directions in a round, for one source and for many.
+pub(super) const ROUND: [usize; 2] = [8, 32];
+/// With a rank cap, the basis is good enough once the cap causes all but this share of the residual.
+const CAP_DOMINATES: f64 = 0.03;
+/// Rounds in which the residual must fall by a tenth, or the run has stalled.
+const STALL: usize = 12;
+/// Compression drops energies below this share of the residual.
+const DISPENSABLE: f64 = 1e-5;
+const DEFAULT_ITERATIONS: usize = 500;
+
+/// (A + θⱼB) on column j.
+struct Shifted<'s, 'a> {
+    pencil: &'a Pencil<'a>,
+    inverse: &'s mut Inverse<'a>,
+    shifts: &'s [f64],
+}
+
+impl System for Shifted<'_, '_> {
+    fn space(&self) -> &Space {
+        &self.pencil.space
+    }
+
+    fn is_coupled(&self) -> bool {
+        false
+    }
+
+    fn apply(&mut self, x: &Block, image: &mut Block) -> Result<Vec<f64>> {
+        self.pencil.combine(x, 1.0, self.shifts, image)
+    }
+
+    fn precondition(&mut self, residual: &mut Block, out: &mut Block) -> Result<()> {
+        out.assign(residual.view());
+        self.inverse.apply(self.shifts, out)
+    }
+}
+
+pub(super) struct Adaptive<'s, 'a> {
+    basis: Basis<'a>,
+    inverse: &'s mut Inverse<'a>,
+    krylov: Krylov,
+    /// ‖FFᵀ‖_F.
+    scale: f64,
+    cap: usize,
+    tolerance: f64,
+    /// The basis size at which to look for dispensable columns next.
+    review_at: usize,
+    scratch: Block,
+}
+
+impl<'s, 'a> Adaptive<'s, 'a> {
+    pub(super) fn new(basis: Basis<'a>, inverse: &'s mut Inverse<'a>, options: &Options<'_>, scale: f64, cap: usize) -> Self {
+        Self { basis, inverse, krylov: Krylov::new(options.inner), scale, cap, tolerance: options.tolerance, review_at: 96, scratch: Block::default() }
+    }
+
+    /// Turns right-hand sides into directions.
+    fn solve(&mut self, options: &Options<'_>, shifts: &[f64], z: &mut Block) -> Result<()> {
+        let pencil = self.basis.pencil;
+        // A column of the basis costs dense work in every later round, so a wide basis repays
+        // better directions. Factors give good ones at once.
+        let stop = match options.inner_steps {
+            Some(steps) => Stop::steps(steps),
+            None if self.inverse.is_exact() => Stop::steps(crate::knob("LSC", 1.0) as usize),
+            None if self.inverse.is_multigrid() => Stop { tolerance: crate::knob("LT", 0.02), max_steps: crate::knob("LS", 8.0) as usize },
+            None => Stop { tolerance: 0.02, ..Stop::LOOSE },
+        };
+        let steps = match options.metric {
+            Metric::Euclidean => 0,
+            _ if stop.max_steps == 1 => self.inverse.apply(shifts, z).map(|()| 1)?,
+            _ => self.krylov.solve(&mut Shifted { pencil, inverse: self.inverse, shifts }, z, stop)?.steps,
+        };
+        pencil.ledger.count(|counts| counts.inner_iterations += steps);
+        Ok(())
+    }
+
+    /// The first basis: the warm start, and the two ends of the spectrum of shifts, A⁻¹F and B⁻¹F.
+    fn start(&mut self, options: &Options<'_>) -> Result<()> {
+        let (pencil, sources) = (self.basis.pencil, self.basis.sources);
+        if let Some(start) = options.start {
+            self.basis.extend(start.clone(), &mut self.scratch)?;
+        }
+        let (mut smooth, mut rough) = (sources.clone(), sources.clone());
+        self.solve(options, &vec![0.0; sources.cols()], &mut smooth)?;
+        if let Some(diagonal) = &pencil.b.diagonal {
+            rough.scale_rows(&diagonal.iter().map(|b| b.recip()).collect::<Vec<_>>());
+        }
+        self.basis.extend(Block::beside(sources.rows(), &[smooth.view(), rough.view()]), &mut self.scratch)?;
+        ensure!(self.basis.len() > 0, NotDefinite, "B must be positive definite, and xᵀBx is not positive on the sources");
+        Ok(())
+    }
+
+    pub(super) fn run(&mut self, options: &mut Options<'_>) -> Result<(Measured, Status)> {
+        let (ledger, limit) = (&self.basis.pencil.ledger, options.max_iterations.unwrap_or(DEFAULT_ITERATIONS));
+        let round = (crate::knob("RS", 4.0) as usize * self.basis.sources.cols()).next_multiple_of(8).clamp(crate::knob("R0", ROUND[0] as f64) as usize, crate::knob("R1", ROUND[1] as f64) as usize);
+        let (mut target, mut best) = (crate::knob("TG", TARGET) * self.tolerance, (f64::INFINITY, 0));
+        self.start(options)?;
+        loop {
+            let projected = Projected::new(&self.basis, self.scale)?;
+            let residual = projected.residual;
+            if crate::knob("V", 0.0) > 0.0 { eprintln!("basis {} res {residual:e} {:?}", self.basis.len(), ledger.counts()); }
+            self.inverse.anchor_ladder(projected.theta[0]);
+            best = if residual < 0.9 * best.0 { (residual, 0) } else { (best.0, best.1 + 1) };
+            let verdict = match () {
+                () if residual <= target => Some(Status::Converged),
+                () if self.cap_dominates(&projected)? => Some(Status::RankLimit),
+                () => (best.1 > STALL).then_some(Status::Stalled),
+            };
+            let look = Look { cost: projected.cost(), residual, size: self.basis.len(), verdict };
+            let mut reason = stop_reason(look, 0.0, limit, ledger, &mut options.journal);
+            if reason == Some(Status::Converged) {
+                let (measured, status) = self.finish(&projected, Status::Stalled)?;
+                if status != Status::Stalled || residual < 1e-3 * self.tolerance {
+                    return Ok((measured, status));
+                }
+                // The sketch was too hopeful.
+                (target, reason) = (TARGET * residual, None);
+            }
+            if let Some(reason) = reason.or_else(|| (!self.basis.has_room(round)).then_some(Status::RankLimit)) {
+                return self.finish(&projected, reason);
+            }
+            let chosen = projected.select(round);
+            let mut z = projected.residual_columns(&self.basis, &chosen, &mut self.scratch)?;
+            self.solve(options, &chosen.iter().map(|&i| projected.theta[i]).collect::<Vec<_>>(), &mut z)?;
+            let compressed = self.compress(&projected)?;
+            if self.basis.extend(z, &mut self.scratch)? == 0 && !compressed {
+                return self.finish(&projected, Status::Stalled);
+            }
+            ledger.count(|counts| counts.iterations += 1);
+            if best.1 == STALL / 3 && self.inverse.switch_to_factors(100.0 * ledger.counts().preconditioner_columns as f64) {
+                super::lyapunov::check_definite(self.inverse.for_all_shifts()?)?;
+            }
+        }
+    }
+
+    fn cap_dominates(&self, projected: &Projected) -> Result<bool> {
+        if self.basis.len() <= self.cap {
+            return Ok(false);
+        }
+        let residuals = projected.spectrum(self.scale)?.residuals;
+        Ok(residuals.get(self.cap).is_some_and(|&capped| capped > 2.0 * self.tolerance && projected.residual <= CAP_DOMINATES * capped))
+    }
+
+    /// Keeps the basis within a multiple of the rank, however poor the directions are.
+    fn compress(&mut self, projected: &Projected) -> Result<bool> {
+        if self.basis.len() < self.review_at {
+            return Ok(false);
+        }
+        let Spectrum { coefficients, energies, .. } = projected.spectrum(self.scale)?;
+        let least = energies.first().map_or(0.0, |first| first * DISPENSABLE * projected.residual.min(1.0));
+        let needed = energies.iter().take_while(|&&energy| energy > least).count();
+        self.review_at = 2 * needed + 64;
+        let worthwhile = self.basis.len() >= self.review_at && needed > 0;
+        if worthwhile {
+            self.basis.compress(&coefficients.select(0..needed))?;
+        }
+        Ok(worthwhile)
+    }
+
+    /// The factor of smallest rank that meets the tolerance; else the best one, and `otherwise`.
+    fn finish(&mut self, projected: &Projected, otherwise: Status) -> Result<(Measured, Status)> {
+        /// The sketch is good to a tenth, so its rank for this share of the tolerance is enough.
+        const SURE: f64 = 0.75;
+        let Spectrum { coefficients, residuals, .. } = projected.spectrum(self.scale)?;
+        let reachable = residuals.iter().copied().fold(f64::INFINITY, f64::min);
+        let enough = (SURE * self.tolerance).max(1.05 * reachable);
+        let rank = residuals.iter().position(|&residual| residual <= enough).unwrap_or(0);
+        (self.krylov, self.scratch) = (Krylov::new(crate::Inner::Cg), Block::default());
+        let mut factor = Block::default();
+        self.basis.combine(&coefficients.select(0..rank.min(self.cap)), &mut factor);
+        let measured = Measured::new(self.basis.pencil, self.basis.sources, factor, self.scale)?.trimmed(self.tolerance);
+        let status = match otherwise {
+            _ if measured.residual() <= self.tolerance => Status::Converged,
+            Status::Stalled if rank > self.cap => Status::RankLimit,
+            Status::Stalled if measured.residual() <= 30.0 * measured.rounding => Status::RoundingLimit,
+            _ => otherwise,
+        };
+        Ok((measured, status))
+    }
+}

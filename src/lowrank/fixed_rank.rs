@@ -1,0 +1,259 @@
+//! The public solver for quadratic costs over matrices of a fixed rank.
+
+use super::geometry::{Geometry, Walk};
+use super::lyapunov::definite_inverse;
+use super::psd::Psd;
+use super::two_factor::{Half, TwoFactor};
+use crate::block::{Random, Space};
+use crate::krylov::Stop;
+use crate::operator::{Csr, Pencil, check_input};
+use crate::precond::{Demand, Inverse, Preferences};
+use crate::report::{Journal, Ledger};
+use crate::riemann::descend;
+use crate::{Block, Inner, Omega, Operator, Precond, Report, Result, SparseMatrix, Status};
+
+/// The matrix C of the linear term tr(XᵀC).
+#[derive(Clone, Copy, Debug)]
+#[non_exhaustive]
+pub enum Linear<'a> {
+    /// C by its entries.
+    Sparse(&'a SparseMatrix),
+    /// C = U Vᵀ.
+    Factored(&'a Block, &'a Block),
+}
+
+/// The metric on the factors.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum RankMetric {
+    /// tr(ξᵀη).
+    Euclidean,
+    /// tr((GᵀG)⁻¹ξᵀη) on each factor G: invariant, but blind to the cost.
+    Natural,
+    /// The block-diagonal part of the cost's Hessian: the full metric at ω = 0.
+    #[default]
+    BlockDiagonal,
+    /// The block-diagonal part, plus ω times the rest of the Hessian.
+    Full,
+}
+
+enum Form {
+    Sparse { c: Csr, transposed: Csr },
+    Factored { u: Block, v: Block, spaces: [Space; 2] },
+}
+
+/// C, checked and ready to apply.
+pub(super) struct Term {
+    form: Form,
+    /// The Frobenius norm.
+    pub(super) norm: f64,
+}
+
+impl Term {
+    /// C must have the rows of the first space and the columns of the second.
+    pub(super) fn new(linear: Linear<'_>, [rows, cols]: [&Space; 2]) -> Result<Self> {
+        Ok(match linear {
+            Linear::Sparse(c) => {
+                let (n, m) = (rows.global(), cols.global());
+                ensure!((c.rows(), c.cols()) == (n, m), Shape, "C is {} × {}, but must be {n} × {m}", c.rows(), c.cols());
+                let norm = rows.total(c.csr.values.iter().map(|value| value * value).sum()).sqrt();
+                Self { form: Form::Sparse { c: c.csr.clone(), transposed: c.csr.transpose() }, norm }
+            }
+            Linear::Factored(u, v) => {
+                check_input(rows, u, "C's left factor")?;
+                check_input(cols, v, "C's right factor")?;
+                ensure!(u.cols() == v.cols(), Shape, "C's factors have {} and {} columns", u.cols(), v.cols());
+                let norm = rows.gram(u, u).inner(&cols.gram(v, v)).max(0.0).sqrt();
+                Self { form: Form::Factored { u: u.clone(), v: v.clone(), spaces: [rows.clone(), cols.clone()] }, norm }
+            }
+        })
+    }
+
+    pub(super) fn times(&self, z: &Block) -> Block {
+        match &self.form {
+            Form::Sparse { c, .. } => c.times(z),
+            Form::Factored { u, v, spaces } => u.times(&spaces[1].gram(v, z)),
+        }
+    }
+
+    pub(super) fn transposed_times(&self, z: &Block) -> Block {
+        match &self.form {
+            Form::Sparse { transposed, .. } => transposed.times(z),
+            Form::Factored { u, v, spaces } => v.times(&spaces[0].gram(u, z)),
+        }
+    }
+}
+
+/// A matrix X = `left` · `right`ᵀ that minimizes a cost.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Factors {
+    /// G, or Y. It has fewer columns than were asked for if the minimizer's rank is lower.
+    pub left: Block,
+    /// H, or Y again.
+    pub right: Block,
+    /// The cost at X.
+    pub cost: f64,
+    /// Why the solver stopped.
+    pub status: Status,
+    /// History, counts and times.
+    pub report: Report,
+}
+
+/// Minimizes ½ tr(XᵀAXB) + tr(XᵀC) over matrices X of a fixed rank, with A and B positive definite.
+///
+/// ```
+/// use riemsolve::riemann::{FixedRank, Linear};
+/// use riemsolve::{Block, gallery};
+///
+/// let (a, b) = (gallery::laplacian(&[40])?.a, gallery::laplacian(&[30])?.a);
+/// let (u, v) = (Block::random(40, 6, 1), Block::random(30, 6, 2));
+/// let best = FixedRank::new(&a, &b, Linear::Factored(&u, &v), 2).solve()?;
+/// assert!(best.status.is_success() && best.cost < 0.0);
+/// # Ok::<(), riemsolve::Error>(())
+/// ```
+#[must_use]
+pub struct FixedRank<'a> {
+    matrices: [&'a dyn Operator; 2],
+    linear: Linear<'a>,
+    rank: usize,
+    semidefinite: bool,
+    metric: RankMetric,
+    omega: Omega,
+    precond: Precond,
+    inner: Inner,
+    start: Option<[&'a Block; 2]>,
+    seed: u64,
+    tolerance: f64,
+    max_iterations: usize,
+    journal: Journal<'a>,
+}
+
+impl<'a> FixedRank<'a> {
+    /// The problem over X = G Hᵀ, with as many rows as A and as many columns as B.
+    pub fn new(a: &'a dyn Operator, b: &'a dyn Operator, c: Linear<'a>, rank: usize) -> Self {
+        Self {
+            matrices: [a, b],
+            linear: c,
+            rank,
+            semidefinite: false,
+            metric: RankMetric::default(),
+            omega: Omega::Adaptive,
+            precond: Precond::Auto,
+            inner: Inner::Cg,
+            start: None,
+            seed: 0,
+            tolerance: 1e-8,
+            max_iterations: 1000,
+            journal: Journal::default(),
+        }
+    }
+
+    /// The problem over X = Y Yᵀ, where only C's symmetric part counts.
+    pub fn semidefinite(a: &'a dyn Operator, b: &'a dyn Operator, c: Linear<'a>, rank: usize) -> Self {
+        Self { semidefinite: true, ..Self::new(a, b, c, rank) }
+    }
+
+    iteration_options!("the gradient in X, on orthonormal bases of the factors and relative to C");
+
+    /// The metric; block-diagonal by default.
+    pub fn metric(mut self, metric: RankMetric) -> Self {
+        self.metric = metric;
+        self
+    }
+
+    /// The rule for ω in [`RankMetric::Full`].
+    pub fn omega(mut self, rule: Omega) -> Self {
+        self.omega = rule;
+        self
+    }
+
+    /// The preconditioner of the inner solves.
+    pub fn precond(mut self, kind: Precond) -> Self {
+        self.precond = kind;
+        self
+    }
+
+    /// The Krylov method of the inner solves.
+    pub fn inner(mut self, method: Inner) -> Self {
+        self.inner = method;
+        self
+    }
+
+    /// The factors to start from, instead of random ones. Over Y Yᵀ only `left` is used.
+    pub fn start(mut self, left: &'a Block, right: &'a Block) -> Self {
+        self.start = Some([left, right]);
+        self
+    }
+
+    /// The seed of the random start.
+    pub fn seed(mut self, seed: u64) -> Self {
+        self.seed = seed;
+        self
+    }
+
+    /// Solves.
+    pub fn solve(mut self) -> Result<Factors> {
+        crate::options::check_tolerance(self.tolerance)?;
+        self.omega.check()?;
+        let [a, b] = self.matrices;
+        if self.semidefinite {
+            let pencil = Pencil::new(a, Some(b), None)?;
+            let (c, start) = self.prepare(&[&pencil])?;
+            let mut inverse = self.inverse(&pencil)?;
+            let mut psd = Psd::new(&pencil, &mut inverse, &c, 1.0);
+            let status = self.walk(&mut psd, start, &pencil.ledger)?;
+            let (y, cost) = (psd.point().clone(), psd.cost());
+            return Ok(Factors { left: y.clone(), right: y, cost, status, report: inverse.report(self.journal.history) });
+        }
+        let left = Pencil::new(a, None, None)?;
+        let right = Pencil::named(("B", b), None, None, left.ledger.clone())?;
+        ensure!(!left.space.is_distributed(), Unsupported, "the problem over G Hᵀ cannot be distributed over ranks");
+        let (c, start) = self.prepare(&[&left, &right])?;
+        let mut problem = TwoFactor::new([Half::new(&left, self.inverse(&left)?), Half::new(&right, self.inverse(&right)?)], &c);
+        let status = self.walk(&mut problem, start, &left.ledger)?;
+        let [left, right] = problem.split(problem.point());
+        Ok(Factors { left, right, cost: problem.cost(), status, report: problem.halves[0].inverse.report(self.journal.history) })
+    }
+
+    fn inverse<'p>(&self, pencil: &'p Pencil<'p>) -> Result<Inverse<'p>> {
+        let bytes = 8.0 * 16.0 * self.rank as f64 * pencil.space.local() as f64;
+        crate::memory::require(bytes, format_args!("a factor of rank {}", self.rank))?;
+        let demand = Demand { width: self.rank, columns: 300.0 * self.rank as f64, factors: 3, bytes };
+        definite_inverse(pencil, Preferences { kind: self.precond, ..Default::default() }, demand)
+    }
+
+    /// Checks C and the rank, and stacks the starting factors, one for each pencil.
+    fn prepare(&self, pencils: &[&Pencil<'_>]) -> Result<(Term, Block)> {
+        let spaces = [&pencils[0].space, &pencils[pencils.len() - 1].space];
+        let most = spaces[0].global().min(spaces[1].global());
+        ensure!((1..=most).contains(&self.rank), InvalidOption, "the rank must be between 1 and {most}, not {}", self.rank);
+        let c = Term::new(self.linear, spaces)?;
+        // With C = 0 the minimizer is X = 0, which has no columns.
+        let rank = if c.norm > 0.0 { self.rank } else { 0 };
+        let (mut stacked, mut random) = (Block::zeros(0, rank), Random::new(self.seed));
+        let norms: f64 = pencils.iter().map(|pencil| pencil.a.norm * pencil.b.norm).product();
+        for (side, pencil) in pencils.iter().enumerate() {
+            let mut factor = random_factor(&pencil.space, &mut random, rank, c.norm / norms);
+            if let Some(given) = self.start.map(|start| start[side]) {
+                check_input(&pencil.space, given, "the start")?;
+                ensure!(given.cols() == self.rank, Shape, "the start has {} columns, but the rank is {}", given.cols(), self.rank);
+                factor = given.select(0..rank);
+            }
+            stacked = stacked.above(&factor);
+        }
+        Ok((c, stacked))
+    }
+
+    fn walk(&mut self, geometry: &mut dyn Geometry, start: Block, ledger: &Ledger) -> Result<Status> {
+        let rule = if self.metric == RankMetric::Full { self.omega } else { Omega::Fixed(0.0) };
+        let mut walk = Walk::new(geometry, start, self.metric, self.tolerance, (self.inner, Stop::TIGHT), ledger)?;
+        ensure!(self.start.is_none() || walk.geometry.point().cols() == self.rank || walk.geometry.cost() == 0.0, Singular, "the start has dependent columns");
+        descend(&mut walk, rule, self.max_iterations, ledger, &mut self.journal)
+    }
+}
+
+/// Random columns, whose outer products have about the norm `size`.
+pub(super) fn random_factor(space: &Space, random: &mut Random, rank: usize, size: f64) -> Block {
+    random.block(space, rank).scaled((size / space.global() as f64).sqrt())
+}

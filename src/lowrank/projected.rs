@@ -1,0 +1,115 @@
+//! The best X = V K Vᵀ in a basis, in closed form, and what a sketch tells of its residual R.
+
+use super::basis::Basis;
+use super::residual::truncation_residuals;
+use crate::block::small::max_abs;
+use crate::{Block, Result};
+
+/// Past this ratio of Ritz values, the small ones need Jacobi rotations to keep their digits.
+const GRADED: f64 = 1e9;
+/// Directions are taken until the next would add less than this share of the first one's square.
+const WORTHWHILE: f64 = 1e-3;
+
+pub(super) struct Projected {
+    /// Ascending Ritz values, and their vectors in terms of the basis.
+    pub(super) theta: Vec<f64>,
+    vectors: Block,
+    /// In the Ritz basis from here on: VᵀF, K, and the sketches of A V, B V and F.
+    f: Block,
+    k: Block,
+    sketches: [Block; 3],
+    /// An estimate of ‖R‖_F / ‖FFᵀ‖_F.
+    pub(super) residual: f64,
+}
+
+/// X's eigenvectors in the energy, strongest first: any leading ones are a factor.
+pub(super) struct Spectrum {
+    /// The factor in terms of the basis.
+    pub(super) coefficients: Block,
+    pub(super) energies: Vec<f64>,
+    /// The estimated relative residual at each rank, from 0.
+    pub(super) residuals: Vec<f64>,
+}
+
+impl Projected {
+    /// `scale` is ‖FFᵀ‖_F.
+    pub(super) fn new(basis: &Basis<'_>, scale: f64) -> Result<Self> {
+        // G = I + E with E tiny, so G^-½ = I − E/2 + 3E²/8 to rounding.
+        let (identity, size) = (Block::identity(basis.len()), basis.len());
+        let excess = basis.g.plus(-1.0, &identity);
+        let mut vectors = identity.plus(-0.5, &excess);
+        if excess.frobenius() > 1e-8 {
+            vectors.add_scaled(0.375, &excess.mul(&excess));
+        }
+        let (mut theta, rotation) = basis.h.congruence(&vectors).eigh()?;
+        vectors = vectors.mul(&rotation);
+        if theta[size - 1] > GRADED * theta[0] {
+            let (values, rotation) = basis.h.congruence(&vectors).eigh_graded();
+            (theta, vectors) = (values, vectors.mul(&rotation));
+        }
+        super::lyapunov::check_ritz_value(basis.pencil, theta[0])?;
+        // Kᵢⱼ = fᵢ·fⱼ / (θᵢ + θⱼ)
+        let f = vectors.t_mul(&basis.f);
+        let mut k = f.mul_t(&f);
+        k.update_rows(|i, row| row.iter_mut().zip(&theta).for_each(|(entry, other)| *entry /= theta[i] + other));
+        let [of_a, of_b, of_f] = &basis.sketches;
+        let sketches = [of_a.mul(&vectors), of_b.mul(&vectors), of_f.clone()];
+        let half = sketches[0].mul(&k).mul_t(&sketches[1]);
+        let residual = half.symmetric_part().scaled(2.0).plus(-1.0, &of_f.mul_t(of_f)).frobenius() / scale;
+        Ok(Self { theta, vectors, f, k, sketches, residual })
+    }
+
+    /// tr(XAXB) − tr(FᵀXF).
+    pub(super) fn cost(&self) -> f64 {
+        -0.5 * self.k.mul(&self.f).inner(&self.f)
+    }
+
+    /// Up to `most` Ritz vectors whose directions differ most, by pivoted Cholesky on
+    /// ⟨Rvᵢ, Rvⱼ⟩ · 2√(θᵢθⱼ)/(θᵢ + θⱼ). Two directions are alike if both their right-hand sides
+    /// and their shifts are.
+    pub(super) fn select(&self, most: usize) -> Vec<usize> {
+        let ([of_a, of_b, of_f], theta) = (&self.sketches, &self.theta);
+        // R V = AV·K + BV·K·diag(θ) − F(FᵀV), and column i enters R times (B vᵢ)ᵀ.
+        let mut columns = of_a.mul(&self.k).plus(-1.0, &of_f.mul_t(&self.f));
+        columns.add_columns(theta, &of_b.mul(&self.k));
+        columns.scale_columns(&crate::block::Space::serial(of_b.rows()).column_norms(of_b));
+        let gram = columns.t_mul(&columns);
+        let (mut left, mut chosen, mut rows) = (gram.diagonal(), Vec::new(), Vec::<Vec<f64>>::new());
+        let least = crate::knob("WW", WORTHWHILE) * max_abs(&left);
+        while chosen.len() < most {
+            let pivot = (0..left.len()).max_by(|&i, &j| left[i].total_cmp(&left[j])).filter(|&pivot| left[pivot] > least);
+            let Some(pivot) = pivot else { break };
+            let entry = |j: usize| {
+                let likeness = 2.0 * (theta[pivot] * theta[j]).sqrt() / (theta[pivot] + theta[j]);
+                (gram[(pivot, j)] * likeness - rows.iter().map(|row| row[pivot] * row[j]).sum::<f64>()) / left[pivot].sqrt()
+            };
+            let row: Vec<f64> = (0..left.len()).map(entry).collect();
+            left.iter_mut().zip(&row).for_each(|(left, entry)| *left -= entry * entry);
+            rows.push(row);
+            chosen.push(pivot);
+        }
+        chosen.sort_unstable();
+        chosen
+    }
+
+    /// R vᵢ = (A + θᵢB) V K eᵢ − F fᵢ for the `chosen` Ritz vectors.
+    pub(super) fn residual_columns(&self, basis: &Basis<'_>, chosen: &[usize], scratch: &mut Block) -> Result<Block> {
+        let shifts: Vec<f64> = chosen.iter().map(|&i| self.theta[i]).collect();
+        basis.combine(&self.vectors.mul(&self.k.select(chosen.iter().copied())), scratch);
+        let mut columns = Block::default();
+        basis.pencil.combine(scratch, 1.0, &shifts, &mut columns)?;
+        columns.add_product(basis.sources, &self.f.transpose().select(chosen.iter().copied()).scaled(-1.0));
+        Ok(columns)
+    }
+
+    /// The eigenvectors of diag(θ)^½ K diag(θ)^½.
+    pub(super) fn spectrum(&self, scale: f64) -> Result<Spectrum> {
+        let (roots, size) = (self.theta.iter().map(|theta| theta.sqrt()).collect::<Vec<_>>(), self.theta.len());
+        let (values, rotation) = Block::from_fn(size, size, |i, j| roots[i] * self.k[(i, j)] * roots[j]).eigh()?;
+        let energies: Vec<f64> = values.into_iter().rev().take_while(|&value| value > 0.0).collect();
+        let factor = Block::from_fn(size, energies.len(), |i, j| rotation[(i, size - 1 - j)] * energies[j].sqrt() / roots[i]);
+        let [of_a, of_b, of_f] = &self.sketches;
+        let residuals = truncation_residuals(&of_a.mul(&factor), &of_b.mul(&factor), of_f, scale);
+        Ok(Spectrum { coefficients: self.vectors.mul(&factor), energies, residuals })
+    }
+}

@@ -1,0 +1,57 @@
+//! The true residual of a factor. It comes from a QR factorization of [AY, BY, F], since Gram
+//! matrices would lose it below 1e-8.
+
+use crate::block::add_product;
+use crate::operator::Pencil;
+use crate::{Block, Result};
+
+/// ‖U Vᵀ + V Uᵀ − W Wᵀ‖_F / `scale` with the first 0, 1, 2, … columns of U and V, which are small.
+pub(super) fn truncation_residuals(u: &Block, v: &Block, w: &Block, scale: f64) -> Vec<f64> {
+    let mut residual = w.mul_t(w).scaled(-1.0);
+    let norm = |residual: &Block| crate::block::Space::serial(residual.rows()).norm(residual) / scale;
+    let mut norms = vec![norm(&residual)];
+    for j in 0..u.cols() {
+        let (left, right) = (u.column(j), v.column(j));
+        let pair = Block::from_fn(u.rows(), 2, |i, side| [left[i], right[i]][side]);
+        add_product(residual.view_mut(), pair.view(), Block::copied(2, u.rows(), &[right, left].concat()).view());
+        norms.push(norm(&residual));
+    }
+    norms
+}
+
+/// A factor with the residuals of its leading columns.
+pub(super) struct Measured {
+    pub(super) factor: Block,
+    /// At each rank, from 0.
+    pub(super) residuals: Vec<f64>,
+    /// The relative residual that rounding the factor's entries may cause.
+    pub(super) rounding: f64,
+}
+
+impl Measured {
+    /// `scale` is ‖FFᵀ‖_F.
+    pub(super) fn new(pencil: &Pencil<'_>, sources: &Block, factor: Block, scale: f64) -> Result<Self> {
+        let (space, rank, width) = (&pencil.space, factor.cols(), 2 * factor.cols() + sources.cols());
+        let images = pencil.images(&factor)?;
+        let r = space.triangular_factor(width, |rows, mut out| {
+            images.fill(rows.clone(), out.reborrow().slice_cols(0..2 * rank));
+            out.slice_cols(2 * rank..width).copy_from(sources.view().slice_rows(rows));
+        });
+        let [of_a, of_b, of_f] = [0..rank, rank..2 * rank, 2 * rank..width].map(|columns| r.select(columns));
+        let rounding = f64::EPSILON * (pencil.a.norm * space.norm(&factor) * of_b.frobenius() / scale).max(1.0);
+        drop(images);
+        Ok(Self { residuals: truncation_residuals(&of_a, &of_b, &of_f, scale), rounding, factor })
+    }
+
+    pub(super) fn residual(&self) -> f64 {
+        self.residuals[self.factor.cols()]
+    }
+
+    /// Keeps the fewest leading columns that meet `tolerance`; all of them if none do.
+    pub(super) fn trimmed(mut self, tolerance: f64) -> Self {
+        if let Some(rank) = self.residuals.iter().position(|&residual| residual <= tolerance).filter(|&rank| rank < self.factor.cols()) {
+            self.factor = self.factor.select(0..rank);
+        }
+        self
+    }
+}

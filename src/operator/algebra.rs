@@ -1,0 +1,214 @@
+//! Sums, products and transposes of sparse matrices, whole or spread over ranks. Rows of the
+//! results are not sorted.
+
+use super::csr::{ghost_list, local_col};
+use super::{Csr, RowBuilder};
+use std::sync::Mutex;
+
+/// What a matrix holds at one position: a number, or a number for each matrix of a pencil.
+pub(crate) trait Entry: bytemuck::Pod + Default + Send + Sync {
+    fn scaled(self, factor: f64) -> Self;
+    fn plus(self, other: Self) -> Self;
+}
+
+impl Entry for f64 {
+    #[inline(always)]
+    fn scaled(self, factor: f64) -> Self {
+        self * factor
+    }
+
+    #[inline(always)]
+    fn plus(self, other: Self) -> Self {
+        self + other
+    }
+}
+
+impl Entry for [f64; 2] {
+    #[inline(always)]
+    fn scaled(self, factor: f64) -> Self {
+        [self[0] * factor, self[1] * factor]
+    }
+
+    #[inline(always)]
+    fn plus(self, other: Self) -> Self {
+        [self[0] + other[0], self[1] + other[1]]
+    }
+}
+
+/// Adds up the terms of one row by column.
+pub(crate) struct Accumulator<V> {
+    sums: Vec<V>,
+    seen: Vec<bool>,
+    /// The columns met so far, and one spare slot.
+    columns: Vec<u32>,
+    len: usize,
+}
+
+impl<V: Entry> Accumulator<V> {
+    /// Adds a term, without a branch: whether its column is new cannot be predicted.
+    #[inline(always)]
+    pub(crate) fn add(&mut self, col: usize, value: V) {
+        self.sums[col] = self.sums[col].plus(value);
+        self.columns[self.len] = col as u32;
+        self.len += usize::from(!std::mem::replace(&mut self.seen[col], true));
+    }
+
+    fn flush(&mut self, out: &mut RowBuilder<V>) {
+        let columns = &self.columns[..self.len];
+        out.indices.extend_from_slice(columns);
+        out.values.extend(columns.iter().map(|&col| {
+            self.seen[col as usize] = false;
+            std::mem::take(&mut self.sums[col as usize])
+        }));
+        out.end_row();
+        self.len = 0;
+    }
+}
+
+impl<V: Entry> Csr<V> {
+    /// The matrix whose row i is the sum of the terms that `terms(i, …)` adds. Collective.
+    pub(crate) fn accumulate(
+        rows: &crate::block::Space,
+        cols: &crate::block::Space,
+        ghosts: Vec<usize>,
+        terms: impl Fn(usize, &mut Accumulator<V>) + Sync,
+    ) -> Self {
+        let width = cols.local() + ghosts.len();
+        // Accumulators are as long as a row of the result: tasks pass them on.
+        let idle = Mutex::new(Vec::new());
+        Self::build(rows, cols, ghosts, |range, out| {
+            let spare = idle.lock().ok().and_then(|mut idle| idle.pop());
+            let mut row = spare.unwrap_or_else(|| Accumulator {
+                sums: vec![V::default(); width],
+                seen: vec![false; width],
+                columns: vec![0; width + 1],
+                len: 0,
+            });
+            for i in range {
+                terms(i, &mut row);
+                row.flush(out);
+            }
+            if let Ok(mut idle) = idle.lock() {
+                idle.push(row);
+            }
+        })
+    }
+
+    /// For each ghost of this matrix, its local column among `ghosts`.
+    fn renumbered_ghosts(&self, ghosts: &[usize]) -> impl Fn(usize) -> usize + Sync + use<V> {
+        let own = self.pattern.cols.range();
+        let moved: Vec<u32> = self.pattern.ghosts.iter().filter_map(|&col| local_col(&own, ghosts, col)).collect();
+        let own = own.len();
+        move |j| if j < own { j } else { moved[j - own] as usize }
+    }
+
+    /// The sum of `left` of this matrix's entries and `right` of `other`'s. Collective.
+    pub(crate) fn merge<W: Entry>(&self, other: &Self, left: impl Fn(V) -> W + Sync, right: impl Fn(V) -> W + Sync) -> Csr<W> {
+        if self.shares_pattern(other) {
+            use rayon::prelude::*;
+            let values = self.values.par_iter().zip(&**other.values).map(|(&a, &b)| left(a).plus(right(b))).collect();
+            return Csr { pattern: self.pattern.clone(), values: std::sync::Arc::new(values) };
+        }
+        let cols = &self.pattern.cols;
+        let ghosts = ghost_list(&cols.range(), self.pattern.ghosts.iter().chain(&other.pattern.ghosts).copied());
+        let (own_col, other_col) = (self.renumbered_ghosts(&ghosts), other.renumbered_ghosts(&ghosts));
+        Csr::accumulate(self.space(), cols, ghosts, |i, row| {
+            self.row(i).for_each(|(j, value)| row.add(own_col(j), left(value)));
+            other.row(i).for_each(|(j, value)| row.add(other_col(j), right(value)));
+        })
+    }
+
+    /// The rows that are ghosts of `user`, as starts, global columns and values. Collective.
+    fn rows_for<U>(&self, user: &Csr<U>) -> (Vec<usize>, Vec<usize>, Vec<V>) {
+        let space = self.space();
+        let ranks = space.ranks();
+        let (mut lengths, mut columns, mut values) = (vec![Vec::new(); ranks], vec![Vec::new(); ranks], vec![Vec::new(); ranks]);
+        for (rank, rows) in user.pattern.halo.iter().flat_map(|halo| &halo.sends) {
+            for &i in rows {
+                let span = self.pattern.span(i as usize);
+                lengths[*rank].push(span.len());
+                columns[*rank].extend(self.pattern.row(i as usize).iter().map(|&j| self.pattern.global_col(j)));
+                values[*rank].extend_from_slice(&self.values[span]);
+            }
+        }
+        let mut starts = vec![0];
+        for length in space.all_to_all(lengths).concat() {
+            starts.push(starts[starts.len() - 1] + length);
+        }
+        (starts, space.all_to_all(columns).concat(), space.all_to_all(values).concat())
+    }
+
+    /// `self · right`, with `times` as the product of two entries. Collective.
+    pub(crate) fn multiply<U: Entry, W: Entry>(&self, right: &Csr<U>, times: impl Fn(V, U) -> W + Sync) -> Csr<W> {
+        let (starts, columns, values) = right.rows_for(self);
+        let cols = &right.pattern.cols;
+        let own = cols.range();
+        let ghosts = ghost_list(&own, right.pattern.ghosts.iter().chain(&columns).copied());
+        let columns: Vec<u32> = columns.iter().filter_map(|&col| local_col(&own, &ghosts, col)).collect();
+        let (right_col, own_rows) = (right.renumbered_ghosts(&ghosts), right.rows());
+        Csr::accumulate(self.space(), cols, ghosts, |i, row| {
+            for (k, factor) in self.row(i) {
+                if k < own_rows {
+                    right.row(k).for_each(|(j, value)| row.add(right_col(j), times(factor, value)));
+                } else {
+                    for at in starts[k - own_rows]..starts[k - own_rows + 1] {
+                        row.add(columns[at] as usize, times(factor, values[at]));
+                    }
+                }
+            }
+        })
+    }
+
+    /// The entries in ghost columns, each sent to its column's owner: global [row, column] and
+    /// value. Collective.
+    pub(super) fn foreign_entries(&self) -> Vec<([usize; 2], V)> {
+        let (pattern, cols) = (&self.pattern, &self.pattern.cols);
+        let (mut places, mut values) = (vec![Vec::new(); cols.ranks()], vec![Vec::new(); cols.ranks()]);
+        let (own, offset) = (cols.local(), self.space().offset());
+        for i in (0..self.rows()).take_while(|_| !pattern.ghosts.is_empty()) {
+            for (j, value) in self.row(i).filter(|&(j, _)| j >= own) {
+                let col = pattern.ghosts[j - own];
+                places[cols.owner(col)].push([offset + i, col]);
+                values[cols.owner(col)].push(value);
+            }
+        }
+        cols.all_to_all(places).concat().into_iter().zip(cols.all_to_all(values).concat()).collect()
+    }
+
+    /// Collective.
+    pub(crate) fn transpose(&self) -> Self {
+        let (rows, cols) = (&self.pattern.cols, self.space());
+        let (n, offset, own) = (rows.local(), rows.offset(), cols.range());
+        let foreign = self.foreign_entries();
+        let ghosts = ghost_list(&own, foreign.iter().map(|([row, _], _)| *row));
+        let mut starts = vec![0; n + 1];
+        let local = self.pattern.indices.iter().map(|&j| j as usize).filter(|&j| j < n);
+        local.chain(foreign.iter().map(|([_, col], _)| col - offset)).for_each(|j| starts[j + 1] += 1);
+        (0..n).for_each(|j| starts[j + 1] += starts[j]);
+        let (mut indices, mut values) = (vec![0; starts[n]], vec![V::default(); starts[n]]);
+        let mut next = starts.clone();
+        let mut place = |row: usize, col: u32, value: V| {
+            (indices[next[row]], values[next[row]]) = (col, value);
+            next[row] += 1;
+        };
+        for i in 0..self.rows() {
+            self.row(i).filter(|&(j, _)| j < n).for_each(|(j, value)| place(j, i as u32, value));
+        }
+        for ([row, col], value) in foreign {
+            place(col - offset, local_col(&own, &ghosts, row).unwrap_or_default(), value);
+        }
+        Self::new(rows.clone(), cols.clone(), ghosts, starts, indices, values)
+    }
+}
+
+impl Csr {
+    /// `self + factor · other`. Collective.
+    pub(crate) fn plus(&self, factor: f64, other: &Csr) -> Csr {
+        self.merge(other, |a| a, |b| factor * b)
+    }
+
+    /// The largest absolute row sum. Collective.
+    pub(crate) fn infinity_norm(&self) -> f64 {
+        self.space().largest(self.per_row(|i| self.row(i).map(|(_, value)| value.abs()).sum()))
+    }
+}

@@ -1,0 +1,192 @@
+//! Compressed rows, whole or spread over ranks.
+//!
+//! A rank stores its own rows. Columns that it owns come first in its local numbering; the other
+//! columns that its rows touch, the ghosts, follow in ascending global order.
+
+use super::halo::Halo;
+use crate::block::{Space, in_parallel, task_ranges};
+use std::ops::Range;
+use std::sync::Arc;
+
+/// The most rows or columns on one rank: indices are 32 bits wide, and orderings want them signed.
+pub(crate) const MAX_ROWS: usize = i32::MAX as usize;
+
+/// Where a matrix has entries.
+pub(crate) struct Pattern {
+    pub(crate) rows: Space,
+    pub(crate) cols: Space,
+    pub(crate) starts: Vec<usize>,
+    pub(crate) indices: Vec<u32>,
+    pub(crate) ghosts: Vec<usize>,
+    pub(super) halo: Option<Halo>,
+}
+
+impl Pattern {
+    /// Collective.
+    fn new(rows: Space, cols: Space, starts: Vec<usize>, indices: Vec<u32>, ghosts: Vec<usize>) -> Self {
+        let mut pattern = Self { rows, cols, starts, indices, ghosts, halo: None };
+        pattern.halo = Halo::plan(&pattern);
+        pattern
+    }
+
+    #[inline(always)]
+    pub(crate) fn span(&self, i: usize) -> Range<usize> {
+        self.starts[i]..self.starts[i + 1]
+    }
+
+    #[inline(always)]
+    pub(crate) fn row(&self, i: usize) -> &[u32] {
+        &self.indices[self.span(i)]
+    }
+
+    pub(crate) fn global_col(&self, j: u32) -> usize {
+        let (j, own) = (j as usize, self.cols.range());
+        if j < own.len() { own.start + j } else { self.ghosts[j - own.len()] }
+    }
+}
+
+/// The local index of a global column, given the own columns and the ghosts.
+pub(super) fn local_col(own: &Range<usize>, ghosts: &[usize], col: usize) -> Option<u32> {
+    let at = if own.contains(&col) { col - own.start } else { own.len() + ghosts.binary_search(&col).ok()? };
+    Some(at as u32)
+}
+
+/// The columns outside `own`, ascending and once each.
+pub(super) fn ghost_list(own: &Range<usize>, columns: impl Iterator<Item = usize>) -> Vec<usize> {
+    let mut ghosts: Vec<usize> = columns.filter(|col| !own.contains(col)).collect();
+    ghosts.sort_unstable();
+    ghosts.dedup();
+    ghosts
+}
+
+/// A sparse matrix. Clones share their storage.
+#[derive(Clone)]
+pub(crate) struct Csr<V = f64> {
+    pub(crate) pattern: Arc<Pattern>,
+    pub(crate) values: Arc<Vec<V>>,
+}
+
+/// The rows of one task, as they are produced.
+pub(crate) struct RowBuilder<V> {
+    ends: Vec<usize>,
+    pub(crate) indices: Vec<u32>,
+    pub(crate) values: Vec<V>,
+}
+
+impl<V> RowBuilder<V> {
+    #[inline]
+    pub(crate) fn push(&mut self, col: u32, value: V) {
+        self.indices.push(col);
+        self.values.push(value);
+    }
+
+    #[inline]
+    pub(crate) fn end_row(&mut self) {
+        self.ends.push(self.indices.len());
+    }
+}
+
+impl<V: Copy + Default + Send + Sync> Csr<V> {
+    /// Collective.
+    pub(crate) fn new(rows: Space, cols: Space, ghosts: Vec<usize>, starts: Vec<usize>, indices: Vec<u32>, values: Vec<V>) -> Self {
+        Self { pattern: Arc::new(Pattern::new(rows, cols, starts, indices, ghosts)), values: Arc::new(values) }
+    }
+
+    /// Builds rows in parallel: `fill` produces the given range, in local columns. Collective.
+    pub(crate) fn build(rows: &Space, cols: &Space, ghosts: Vec<usize>, fill: impl Fn(Range<usize>, &mut RowBuilder<V>) + Sync) -> Self {
+        let parts = in_parallel(task_ranges(rows.local()), |range| {
+            let mut part = RowBuilder { ends: Vec::with_capacity(range.len()), indices: Vec::new(), values: Vec::new() };
+            fill(range, &mut part);
+            part
+        });
+        let mut starts = Vec::with_capacity(rows.local() + 1);
+        starts.push(0);
+        let mut total = 0;
+        for part in &parts {
+            starts.extend(part.ends.iter().map(|end| total + end));
+            total += part.indices.len();
+        }
+        let (mut indices, mut values) = (vec![0; total], vec![V::default(); total]);
+        let (mut index_room, mut value_room) = (&mut indices[..], &mut values[..]);
+        let copies = parts.into_iter().map(|part| {
+            let len = part.indices.len();
+            (index_room.split_off_mut(..len).unwrap_or_default(), value_room.split_off_mut(..len).unwrap_or_default(), part)
+        });
+        in_parallel(copies.collect(), |(indices, values, part)| {
+            indices.copy_from_slice(&part.indices);
+            values.copy_from_slice(&part.values);
+        });
+        Self::new(rows.clone(), cols.clone(), ghosts, starts, indices, values)
+    }
+
+    /// The diagonal matrix with the given entries. Collective.
+    pub(crate) fn from_diagonal(space: &Space, values: Vec<V>) -> Self {
+        let n = values.len();
+        Self::new(space.clone(), space.clone(), Vec::new(), (0..=n).collect(), (0..n as u32).collect(), values)
+    }
+
+    pub(crate) fn space(&self) -> &Space {
+        &self.pattern.rows
+    }
+
+    /// Rows on this rank.
+    pub(crate) fn rows(&self) -> usize {
+        self.pattern.starts.len() - 1
+    }
+
+    /// Entries on this rank.
+    pub(crate) fn stored(&self) -> usize {
+        self.values.len()
+    }
+
+    #[inline(always)]
+    pub(crate) fn row(&self, i: usize) -> impl Iterator<Item = (usize, V)> {
+        let span = self.pattern.span(i);
+        self.pattern.indices[span.clone()].iter().zip(&self.values[span]).map(|(&j, &value)| (j as usize, value))
+    }
+
+    /// The same pattern, with each entry replaced by `change(row, column, entry)`.
+    pub(crate) fn map<W: Copy + Default + Send>(&self, change: impl Fn(usize, usize, V) -> W + Sync) -> Csr<W> {
+        let mut values = vec![W::default(); self.stored()];
+        let (mut room, starts) = (&mut values[..], &self.pattern.starts);
+        let tasks = task_ranges(self.rows()).into_iter().map(|rows| {
+            (room.split_off_mut(..starts[rows.end] - starts[rows.start]).unwrap_or_default(), rows)
+        });
+        in_parallel(tasks.collect(), |(mut out, rows)| {
+            for i in rows {
+                let row = out.split_off_mut(..self.pattern.span(i).len()).unwrap_or_default();
+                row.iter_mut().zip(self.row(i)).for_each(|(out, (j, value))| *out = change(i, j, value));
+            }
+        });
+        Csr { pattern: self.pattern.clone(), values: Arc::new(values) }
+    }
+
+    /// One result for each row, computed in parallel.
+    pub(crate) fn per_row<R: Send>(&self, compute: impl Fn(usize) -> R + Sync) -> Vec<R> {
+        use rayon::prelude::*;
+        let rows = (0..self.rows()).into_par_iter().with_min_len(crate::block::task_rows(self.rows()));
+        rows.map(&compute).collect()
+    }
+
+    pub(crate) fn diagonal(&self) -> Vec<V> {
+        self.per_row(|i| self.row(i).find(|&(j, _)| j == i).map_or_else(V::default, |(_, value)| value))
+    }
+
+    /// Whether no rank has an entry off the diagonal. Collective.
+    pub(crate) fn is_diagonal(&self) -> bool {
+        !self.space().any((0..self.rows()).any(|i| self.row(i).any(|(j, _)| j != i)))
+    }
+
+    pub(crate) fn shares_pattern<W>(&self, other: &Csr<W>) -> bool {
+        Arc::ptr_eq(&self.pattern, &other.pattern)
+    }
+
+    /// Takes `other`'s pattern if it is the same on every rank, so that one pass can serve both.
+    pub(crate) fn adopt_pattern_of(&mut self, other: &Self) {
+        let (own, theirs) = (&*self.pattern, &*other.pattern);
+        let same = self.shares_pattern(other) || (own.starts == theirs.starts && own.indices == theirs.indices && own.ghosts == theirs.ghosts);
+        if !self.space().any(!same) {
+            self.pattern = other.pattern.clone();
+        }
+    }
+}

@@ -1,0 +1,269 @@
+//! The pair (A, B) as the solvers see it: checked, counted, and multiplied in fused passes.
+
+use super::{Csr, Operator, Source, check_callback, symmetry};
+use crate::block::{CHUNK_ROWS, Random, Space, View, ViewMut, chunks, in_parallel, task_ranges};
+use crate::report::Ledger;
+use crate::{Block, Result};
+use std::cell::RefCell;
+use std::ops::Range;
+use std::rc::Rc;
+
+/// Random columns that test a matrix-free operator.
+const PROBE_COLUMNS: usize = 3;
+
+enum Form<'a> {
+    Identity,
+    Sparse(Csr),
+    Free { operator: &'a dyn Operator, negated: bool },
+}
+
+/// One matrix of a pencil.
+pub(crate) struct Side<'a> {
+    form: Form<'a>,
+    name: &'static str,
+    pub(crate) diagonal: Option<Vec<f64>>,
+    /// An estimate of the largest absolute row sum.
+    pub(crate) norm: f64,
+}
+
+impl<'a> Side<'a> {
+    fn identity(space: &Space) -> Self {
+        Self { form: Form::Identity, name: "B", diagonal: Some(vec![1.0; space.local()]), norm: 1.0 }
+    }
+
+    /// Checks an operator, which must live on `space` if that is given, and tells its space.
+    fn new(operator: &'a dyn Operator, name: &'static str, space: Option<&Space>) -> Result<(Self, Space)> {
+        let entries = operator.entries().transpose().map_err(|error| error.at(name))?;
+        let own = entries.as_ref().map(|matrix| matrix.csr.space().clone());
+        let space = space.cloned().or(own.clone()).unwrap_or_else(|| Space::serial(operator.size()));
+        let fits = || {
+            let rows = own.as_ref().map_or(operator.size(), Space::global);
+            let matches = own.as_ref().map_or(rows == space.local(), |own| own.starts() == space.starts());
+            ensure!(matches, Shape, "{name} has {rows} rows, but the problem has {}", space.global());
+            ensure!(space.global() > 0, Shape, "{name} has no rows");
+            Ok(())
+        };
+        space.agree(fits())?;
+        if let Some(matrix) = entries {
+            let csr = matrix.symmetrized(name)?;
+            let (diagonal, norm) = (Some(csr.diagonal()), csr.infinity_norm());
+            return Ok((Self { form: Form::Sparse(csr), name, diagonal, norm }, space));
+        }
+        let what = format_args!("the operator {name} on {} rows", space.local());
+        space.agree(crate::memory::require(16.0 * PROBE_COLUMNS as f64 * space.local() as f64, what))?;
+        let diagonal = operator.diagonal();
+        let diagonal = if space.any(diagonal.is_none()) { None } else { diagonal };
+        if let Some(diagonal) = &diagonal {
+            super::check_input(&space, &Block::copied(diagonal.len(), 1, diagonal), &format!("the diagonal of {name}"))?;
+        }
+        let mut side = Self { form: Form::Free { operator, negated: false }, name, diagonal, norm: 0.0 };
+        let (probe, mut image) = (Random::new(0).block(&space, PROBE_COLUMNS), Block::default());
+        side.apply(&space, &probe, &mut image)?;
+        side.norm = symmetry::check_probe(&space, &probe, &image, name)?;
+        Ok((side, space))
+    }
+
+    pub(crate) fn is_identity(&self) -> bool {
+        matches!(self.form, Form::Identity)
+    }
+
+    pub(crate) fn csr(&self) -> Option<&Csr> {
+        if let Form::Sparse(csr) = &self.form { Some(csr) } else { None }
+    }
+
+    fn apply(&self, space: &Space, x: &Block, y: &mut Block) -> Result<()> {
+        y.reshape(x.rows(), x.cols());
+        match &self.form {
+            _ if x.cols() == 0 => {}
+            Form::Identity => y.assign(x.view()),
+            Form::Sparse(csr) => csr.set_product(x.view(), y.view_mut()),
+            Form::Free { operator, negated } => {
+                // A closure that adds to its output works as well as one that overwrites it.
+                y.set_zeros(x.rows(), x.cols());
+                operator.apply(x, y);
+                check_callback(space, y, x.cols(), &format!("the operator {}", self.name))?;
+                if *negated {
+                    y.scale(-1.0);
+                }
+            }
+        }
+        Ok(())
+    }
+}
+
+/// Some rows of A x and B x, while they are in cache.
+pub(crate) struct Chunk<'a> {
+    pub(crate) rows: Range<usize>,
+    /// Free to overwrite.
+    pub(crate) ax: ViewMut<'a>,
+    pub(crate) bx: View<'a>,
+    /// The same rows of the sweep's output block; it has no columns if there is none.
+    pub(crate) out: ViewMut<'a>,
+}
+
+pub(crate) struct Pencil<'a> {
+    pub(crate) space: Space,
+    pub(crate) a: Side<'a>,
+    pub(crate) b: Side<'a>,
+    pub(crate) ledger: Rc<Ledger>,
+    /// Whole products of matrix-free sides, which cannot be computed by chunks.
+    stored: RefCell<[Block; 2]>,
+}
+
+impl<'a> Pencil<'a> {
+    /// Checks shapes, finiteness and symmetry. `space` is for rows spread over ranks.
+    pub(crate) fn new(a: &'a dyn Operator, b: Option<&'a dyn Operator>, space: Option<&Space>) -> Result<Self> {
+        Self::named(("A", a), b, space, Rc::new(Ledger::new()))
+    }
+
+    pub(crate) fn named((name, a): (&'static str, &'a dyn Operator), b: Option<&'a dyn Operator>, space: Option<&Space>, ledger: Rc<Ledger>) -> Result<Self> {
+        let (a, b, space) = ledger.time(|t| &mut t.setup, || -> Result<_> {
+            let (a, space) = Side::new(a, name, space)?;
+            let mut b = match b {
+                Some(b) => Side::new(b, "B", Some(&space))?.0,
+                None => Side::identity(&space),
+            };
+            if let (Form::Sparse(a), Form::Sparse(b)) = (&a.form, &mut b.form) {
+                b.adopt_pattern_of(a);
+            }
+            Ok((a, b, space))
+        })?;
+        Ok(Self { space, a, b, ledger, stored: RefCell::default() })
+    }
+
+    /// Replaces A by −A.
+    pub(crate) fn negate(&mut self) {
+        match &mut self.a.form {
+            Form::Identity => {}
+            Form::Sparse(csr) => *csr = csr.map(|_, _, value| -value),
+            Form::Free { negated, .. } => *negated = !*negated,
+        }
+        self.a.diagonal.iter_mut().flatten().for_each(|value| *value = -*value);
+    }
+
+    /// Both matrices by their entries, if both are known so. Collective.
+    pub(crate) fn matrices(&self) -> Option<(Csr, Csr)> {
+        let a = self.a.csr()?.clone();
+        match &self.b.form {
+            Form::Identity => Some((a, Csr::from_diagonal(&self.space, vec![1.0; self.space.local()]))),
+            _ => Some((a, self.b.csr()?.clone())),
+        }
+    }
+
+    pub(crate) fn diagonals(&self) -> Option<(&[f64], &[f64])> {
+        Some((self.a.diagonal.as_deref()?, self.b.diagonal.as_deref()?))
+    }
+
+    /// The smallest |aᵢᵢ / bᵢᵢ| that is not zero: the pencil's own unit for eigenvalues.
+    pub(crate) fn unit(&self) -> f64 {
+        let usable = |ratio: &f64| *ratio > 0.0 && ratio.is_finite();
+        let ratios = self.diagonals().map(|(a, b)| self.space.smallest(a.iter().zip(b).map(|(a, b)| (a / b).abs()).filter(usable)));
+        ratios.into_iter().chain([self.a.norm / self.b.norm]).find(usable).unwrap_or(1.0)
+    }
+
+    pub(super) fn count(&self, a: usize, b: usize) {
+        self.ledger.count(|counts| {
+            counts.a_products += a;
+            counts.b_products += if self.b.is_identity() { 0 } else { b };
+        });
+    }
+
+    /// `y = A x`.
+    pub(crate) fn apply_a(&self, x: &Block, y: &mut Block) -> Result<()> {
+        self.count(x.cols(), 0);
+        self.ledger.time(|t| &mut t.products, || self.a.apply(&self.space, x, y))
+    }
+
+    /// `y = B x`.
+    pub(crate) fn apply_b(&self, x: &Block, y: &mut Block) -> Result<()> {
+        self.count(0, x.cols());
+        self.ledger.time(|t| &mut t.products, || self.b.apply(&self.space, x, y))
+    }
+
+    pub(crate) fn times_a(&self, x: &Block) -> Result<Block> {
+        let mut y = Block::default();
+        self.apply_a(x, &mut y).map(|()| y)
+    }
+
+    pub(crate) fn times_b(&self, x: &Block) -> Result<Block> {
+        let mut y = Block::default();
+        self.apply_b(x, &mut y).map(|()| y)
+    }
+
+    /// Makes `x` B-orthonormal, and drops dependent columns.
+    pub(crate) fn orthonormalize(&self, x: &mut Block) -> Result<()> {
+        self.space.orthonormalize(x, |x| Ok(self.space.gram(x, &self.times_b(x)?)))
+    }
+
+    /// Passes A x and B x to `visit` chunk by chunk, with `len` sums to add to, and returns the
+    /// sums over all rows. The products of sparse matrices never reach main memory.
+    pub(crate) fn sweep(&self, x: &Block, out: Option<&mut Block>, len: usize, visit: impl Fn(Chunk<'_>, &mut [f64]) + Sync) -> Result<Vec<f64>> {
+        self.count(x.cols(), x.cols());
+        self.ledger.time(|t| &mut t.products, || {
+            let [stored_a, stored_b] = &mut *self.stored.borrow_mut();
+            let (a, b) = (self.a.csr(), self.b.csr());
+            if a.is_none() {
+                self.a.apply(&self.space, x, stored_a)?;
+            }
+            if let Form::Free { .. } = self.b.form {
+                self.b.apply(&self.space, x, stored_b)?;
+            }
+            let paired = a.zip(b).filter(|(a, b)| a.shares_pattern(b));
+            let ghosts = b.filter(|_| paired.is_none()).map_or_else(Vec::new, |b| b.pattern.fetch(x.view()));
+            let (stored_a, whole_b) = (&*stored_a, if self.b.is_identity() { x } else { &*stored_b });
+            let task = |rows: Range<usize>, mut out: ViewMut<'_>, source: Source<'_, f64>| {
+                let mut sums = vec![0.0; len];
+                let (mut ax, mut bx) = (Block::zeros(CHUNK_ROWS, x.cols()), Block::zeros(CHUNK_ROWS, x.cols()));
+                for chunk in chunks(rows.clone()) {
+                    ax.reshape(chunk.len(), x.cols());
+                    bx.reshape(chunk.len(), x.cols());
+                    match (paired, a) {
+                        (Some((a, b)), _) => a.pair_rows(b, chunk.start, source, ax.view_mut(), bx.view_mut()),
+                        (None, Some(a)) => a.product_rows(chunk.start, source, ax.view_mut()),
+                        (None, None) => ax.view_mut().copy_from(stored_a.view().slice_rows(chunk.clone())),
+                    }
+                    if let (None, Some(b)) = (paired, b) {
+                        b.product_rows(chunk.start, Source::new(x.view(), &ghosts), bx.view_mut());
+                    }
+                    let bx = if b.is_some() { bx.view() } else { whole_b.view().slice_rows(chunk.clone()) };
+                    let out = out.slice_rows(chunk.start - rows.start..chunk.end - rows.start);
+                    visit(Chunk { rows: chunk, ax: ax.view_mut(), bx, out }, &mut sums);
+                }
+                sums
+            };
+            let outs = out.map_or_else(|| ViewMut::new(&mut [], x.rows(), 0), Block::view_mut).tasks();
+            let partial = match a {
+                Some(a) => a.pattern.sweep(x.view(), outs, task),
+                None => {
+                    let source = Source::new(x.view(), &[]);
+                    in_parallel(task_ranges(x.rows()).into_iter().zip(outs).collect(), |(rows, out)| task(rows, out, source))
+                }
+            };
+            Ok(self.space.add_up(len, partial))
+        })
+    }
+
+    /// [S, x]ᵀ A x and [S, x]ᵀ B x, where S is the blocks `before`, side by side.
+    pub(crate) fn project(&self, before: &[View<'_>], x: &Block) -> Result<(Block, Block)> {
+        let basis = [before, &[x.view()]].concat();
+        let (height, width) = (basis.iter().map(View::cols).sum::<usize>(), x.cols());
+        let sums = self.sweep(x, None, 2 * height * width, |chunk, sums| {
+            let (with_a, with_b) = ViewMut::new(sums, 2 * height, width).split_rows(height);
+            with_a.add_grams(&basis, chunk.rows.clone(), chunk.ax.as_view());
+            with_b.add_grams(&basis, chunk.rows, chunk.bx);
+        })?;
+        let (with_a, with_b) = sums.split_at(height * width);
+        Ok((Block::copied(height, width, with_a), Block::copied(height, width, with_b)))
+    }
+
+    /// `outⱼ = of_a · A xⱼ + of_b[j] · B xⱼ`; returns each xⱼ · outⱼ.
+    pub(crate) fn combine(&self, x: &Block, of_a: f64, of_b: &[f64], out: &mut Block) -> Result<Vec<f64>> {
+        out.reshape(x.rows(), x.cols());
+        let of_a = vec![of_a; x.cols()];
+        self.sweep(x, Some(out), x.cols(), |mut chunk, sums| {
+            crate::block::combine_rows(chunk.ax.reborrow(), &of_a, chunk.bx, of_b);
+            crate::block::add_column_dots(sums, x.view().slice_rows(chunk.rows), chunk.ax.as_view());
+            chunk.out.copy_from(chunk.ax.as_view());
+        })
+    }
+}

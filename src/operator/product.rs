@@ -1,0 +1,126 @@
+//! Sparse matrix × row-major block.
+
+use super::{Csr, Source};
+use crate::Block;
+use crate::block::simd::{Kernel, Lanes, Pack, Real, dispatch};
+use crate::block::{View, ViewMut};
+use pulp::Simd;
+
+/// One sparse row times the block.
+#[inline(always)]
+pub(crate) fn row_product<T: Real, S: Simd, const N: usize>(
+    lanes: Lanes<T, S, N>,
+    indices: &[u32],
+    values: &[T],
+    x: &Source<'_, T>,
+) -> Pack<T, S, N> {
+    // Two sums, so that in a long row one multiply-add need not wait for the last.
+    let (mut sum, mut other) = (lanes.zero(), lanes.zero());
+    let ((index_pairs, last_index), (value_pairs, last_value)) = (indices.as_chunks::<2>(), values.as_chunks::<2>());
+    for (&[i, j], &[a, b]) in index_pairs.iter().zip(value_pairs) {
+        sum = x.load(lanes, i).mul_add(lanes.splat(a), sum);
+        other = x.load(lanes, j).mul_add(lanes.splat(b), other);
+    }
+    if let (&[j], &[a]) = (last_index, last_value) {
+        other = x.load(lanes, j).mul_add(lanes.splat(a), other);
+    }
+    sum + other
+}
+
+/// The same row of two matrices with one pattern, times the block.
+#[inline(always)]
+pub(crate) fn row_products<T: Real, S: Simd, const N: usize>(
+    lanes: Lanes<T, S, N>,
+    indices: &[u32],
+    (a, b): (&[T], &[T]),
+    x: &Source<'_, T>,
+) -> (Pack<T, S, N>, Pack<T, S, N>) {
+    let (mut ax, mut bx) = (lanes.zero(), lanes.zero());
+    for ((&j, &a), &b) in indices.iter().zip(a).zip(b) {
+        let row = x.load(lanes, j);
+        ax = row.mul_add(lanes.splat(a), ax);
+        bx = row.mul_add(lanes.splat(b), bx);
+    }
+    (ax, bx)
+}
+
+struct Product<'a, T> {
+    matrix: &'a Csr<T>,
+    first: usize,
+    x: Source<'a, T>,
+    out: ViewMut<'a, T>,
+    accumulate: bool,
+}
+
+impl<T: Real> Kernel<T> for Product<'_, T> {
+    #[inline(always)]
+    fn run<S: Simd, const N: usize>(&mut self, lanes: Lanes<T, S, N>) {
+        let (indices, values) = (&self.matrix.pattern.indices[..], &self.matrix.values[..]);
+        let (x, mut out) = (self.x, self.out.reborrow());
+        let starts = &self.matrix.pattern.starts[self.first..=self.first + out.rows()];
+        for (i, ends) in starts.windows(2).enumerate() {
+            let span = ends[0]..ends[1];
+            let sum = row_product(lanes, &indices[span.clone()], &values[span], &x);
+            let sum = if self.accumulate { sum + lanes.load(out.as_view(), i) } else { sum };
+            lanes.store(&mut out, i, sum);
+        }
+    }
+}
+
+struct PairProduct<'a> {
+    matrices: (&'a Csr, &'a Csr),
+    first: usize,
+    x: Source<'a, f64>,
+    out: (ViewMut<'a>, ViewMut<'a>),
+}
+
+impl Kernel<f64> for PairProduct<'_> {
+    #[inline(always)]
+    fn run<S: Simd, const N: usize>(&mut self, lanes: Lanes<f64, S, N>) {
+        let (pattern, a, b) = (&*self.matrices.0.pattern, &self.matrices.0.values[..], &self.matrices.1.values[..]);
+        let (x, mut out_a, mut out_b) = (self.x, self.out.0.reborrow(), self.out.1.reborrow());
+        for i in 0..out_a.rows() {
+            let span = pattern.span(self.first + i);
+            let (ax, bx) = row_products(lanes, &pattern.indices[span.clone()], (&a[span.clone()], &b[span]), &x);
+            lanes.store(&mut out_a, i, ax);
+            lanes.store(&mut out_b, i, bx);
+        }
+    }
+}
+
+impl<T: Real> Csr<T> {
+    /// The product's rows from `first`, as many as `out` has.
+    pub(crate) fn product_rows(&self, first: usize, x: Source<'_, T>, mut out: ViewMut<'_, T>) {
+        dispatch(out.cols(), Product { matrix: self, first, x, out: out.reborrow(), accumulate: false });
+    }
+
+    fn product(&self, x: View<'_, T>, out: ViewMut<'_, T>, accumulate: bool) {
+        self.pattern.sweep(x, out.tasks(), |rows, mut out, x| {
+            dispatch(out.cols(), Product { matrix: self, first: rows.start, x, out: out.reborrow(), accumulate });
+        });
+    }
+
+    /// `out = self · x`. Collective.
+    pub(crate) fn set_product(&self, x: View<'_, T>, out: ViewMut<'_, T>) {
+        self.product(x, out, false);
+    }
+
+    /// `out += self · x`. Collective.
+    pub(crate) fn add_product(&self, x: View<'_, T>, out: ViewMut<'_, T>) {
+        self.product(x, out, true);
+    }
+}
+
+impl Csr {
+    /// `self · x`. Collective.
+    pub(crate) fn times(&self, x: &Block) -> Block {
+        let mut product = Block::zeros(self.rows(), x.cols());
+        self.set_product(x.view(), product.view_mut());
+        product
+    }
+
+    /// As [`product_rows`](Self::product_rows), for two matrices that share their pattern.
+    pub(super) fn pair_rows(&self, other: &Csr, first: usize, x: Source<'_, f64>, mut a: ViewMut<'_>, mut b: ViewMut<'_>) {
+        dispatch(a.cols(), PairProduct { matrices: (self, other), first, x, out: (a.reborrow(), b.reborrow()) });
+    }
+}

@@ -1,0 +1,217 @@
+//! The library's own sparse matrix.
+
+use super::csr::{ghost_list, local_col};
+use super::{Csr, MAX_ROWS, Operator};
+use crate::block::Space;
+use crate::{Block, Result, memory};
+
+/// A real sparse matrix in compressed rows. Clones are cheap: they share the entries.
+///
+/// ```
+/// use riemsolve::SparseMatrix;
+///
+/// let a = SparseMatrix::from_triplets(2, 2, [(0, 0, 2.0), (1, 1, 1.0), (1, 1, 2.0)])?;
+/// assert_eq!(a.triplets().collect::<Vec<_>>(), [(0, 0, 2.0), (1, 1, 3.0)]);
+/// # Ok::<(), riemsolve::Error>(())
+/// ```
+#[derive(Clone)]
+pub struct SparseMatrix {
+    /// Rows are sorted, and hold no zero and no duplicate.
+    pub(crate) csr: Csr,
+}
+
+/// Entries on their way into a matrix; each rank keeps those of its own rows.
+pub(crate) struct Triplets {
+    own_rows: std::ops::Range<usize>,
+    own_cols: std::ops::Range<usize>,
+    spaces: (Space, Space),
+    inside: Vec<(u32, u32, f64)>,
+    outside: Vec<(u32, usize, f64)>,
+}
+
+impl Triplets {
+    /// The bytes that an entry takes until its matrix is complete.
+    pub(crate) const ENTRY_BYTES: f64 = 44.0;
+    const ROW_BYTES: f64 = 32.0;
+
+    /// Refuses a shape whose rows cannot be indexed or held.
+    pub(crate) fn new(rows: Space, cols: Space) -> Result<Self> {
+        let shape = format!("a {} × {} matrix", rows.global(), cols.global());
+        ensure!(rows.local().max(cols.local()) <= MAX_ROWS, TooLarge, "{shape} passes the limit of {MAX_ROWS} rows or columns in one process");
+        memory::require(Self::ROW_BYTES * rows.local() as f64, shape)?;
+        Ok(Self { own_rows: rows.range(), own_cols: cols.range(), spaces: (rows, cols), inside: Vec::new(), outside: Vec::new() })
+    }
+
+    /// Takes an entry by its global position, which must be in range.
+    #[inline]
+    pub(crate) fn push(&mut self, row: usize, col: usize, value: f64) {
+        if value == 0.0 || !self.own_rows.contains(&row) {
+            return;
+        }
+        let row = (row - self.own_rows.start) as u32;
+        if self.own_cols.contains(&col) {
+            self.inside.push((row, (col - self.own_cols.start) as u32, value));
+        } else {
+            self.outside.push((row, col, value));
+        }
+    }
+
+    /// The global positions taken so far.
+    pub(crate) fn positions(&self) -> impl Iterator<Item = (usize, usize)> {
+        let inside = self.inside.iter().map(|&(i, j, _)| (i, self.own_cols.start + j as usize));
+        inside.chain(self.outside.iter().map(|&(i, j, _)| (i, j))).map(|(i, j)| (self.own_rows.start + i as usize, j))
+    }
+
+    /// Takes entries from a caller, and checks them.
+    pub(crate) fn extend_checked(&mut self, entries: impl IntoIterator<Item = (usize, usize, f64)>) -> Result<()> {
+        let (rows, cols) = (self.own_rows.clone(), self.spaces.1.global());
+        for (i, j, value) in entries {
+            ensure!(rows.contains(&i) && j < cols, Shape, "entry ({i}, {j}) is outside rows {rows:?} and columns 0..{cols}");
+            ensure!(value.is_finite(), NotFinite, "entry ({i}, {j}), counted from 0, is {value}");
+            self.push(i, j, value);
+        }
+        Ok(())
+    }
+
+    /// Sorts the rows and adds duplicates. Collective.
+    pub(crate) fn finish(self) -> SparseMatrix {
+        let Self { own_cols, spaces: (rows, cols), mut inside, outside, .. } = self;
+        let ghosts = ghost_list(&own_cols, outside.iter().map(|entry| entry.1));
+        inside.extend(outside.into_iter().filter_map(|(i, j, value)| Some((i, local_col(&own_cols, &ghosts, j)?, value))));
+        let mut ends = vec![0; rows.local() + 1];
+        inside.iter().for_each(|entry| ends[entry.0 as usize + 1] += 1);
+        (0..rows.local()).for_each(|i| ends[i + 1] += ends[i]);
+        let (mut indices, mut values) = (vec![0; inside.len()], vec![0.0; inside.len()]);
+        for (i, j, value) in inside {
+            let at = &mut ends[i as usize];
+            (indices[*at], values[*at]) = (j, value);
+            *at += 1;
+        }
+        ends.rotate_right(1);
+        ends[0] = 0;
+        let tidy = ends.windows(2).all(|span| indices[span[0]..span[1]].is_sorted_by(|a, b| a < b));
+        let csr = Csr::new(rows, cols, ghosts, ends, indices, values);
+        if csr.space().any(!tidy) { SparseMatrix::tidied(&csr) } else { SparseMatrix { csr } }
+    }
+}
+
+impl SparseMatrix {
+    /// A matrix from (row, column, value), counted from 0. Duplicates are added. A symmetric
+    /// matrix needs both of its triangles.
+    pub fn from_triplets(rows: usize, cols: usize, entries: impl IntoIterator<Item = (usize, usize, f64)>) -> Result<Self> {
+        let mut triplets = Triplets::new(Space::serial(rows), Space::serial(cols))?;
+        triplets.extend_checked(entries)?;
+        Ok(triplets.finish())
+    }
+
+    /// Sorts each row, adds its duplicates and drops its zeros. Collective.
+    pub(crate) fn tidied(csr: &Csr) -> Self {
+        let csr = Csr::build(csr.space(), &csr.pattern.cols, csr.pattern.ghosts.clone(), |rows, out| {
+            let mut row = Vec::new();
+            for i in rows {
+                row.clear();
+                row.extend(csr.row(i));
+                row.sort_by_key(|entry| entry.0);
+                for run in row.chunk_by(|a, b| a.0 == b.0) {
+                    let sum: f64 = run.iter().map(|entry| entry.1).sum();
+                    if sum != 0.0 {
+                        out.push(run[0].0 as u32, sum);
+                    }
+                }
+                out.end_row();
+            }
+        });
+        Self { csr }
+    }
+
+    /// The number of rows; over all ranks, for a distributed matrix.
+    pub fn rows(&self) -> usize {
+        self.csr.space().global()
+    }
+
+    /// The number of columns.
+    pub fn cols(&self) -> usize {
+        self.csr.pattern.cols.global()
+    }
+
+    /// The number of entries that are not zero, in this process.
+    pub fn nonzeros(&self) -> usize {
+        self.csr.stored()
+    }
+
+    /// Those entries as (row, column, value), row by row.
+    pub fn triplets(&self) -> impl Iterator<Item = (usize, usize, f64)> + '_ {
+        let (csr, offset) = (&self.csr, self.csr.space().offset());
+        (0..csr.rows()).flat_map(move |i| csr.row(i).map(move |(j, value)| (offset + i, csr.pattern.global_col(j as u32), value)))
+    }
+
+    /// The matrix times a number.
+    pub fn scaled(&self, factor: f64) -> Self {
+        let csr = self.csr.map(|_, _, value| factor * value);
+        if factor == 0.0 { Self::tidied(&csr) } else { Self { csr } }
+    }
+
+    /// The transposed matrix.
+    pub fn transpose(&self) -> Self {
+        Self::tidied(&self.csr.transpose())
+    }
+
+    /// The product with a block. Fails if the sizes do not match.
+    pub fn times(&self, x: &Block) -> Result<Block> {
+        let cols = self.csr.pattern.cols.local();
+        ensure!(x.rows() == cols, Shape, "a matrix of {cols} columns cannot multiply a block of {} rows", x.rows());
+        Ok(self.csr.times(x))
+    }
+
+    /// Whether the matrix is square and symmetric to rounding, as the solvers require.
+    pub fn is_symmetric(&self) -> bool {
+        self.symmetrized("A").is_ok()
+    }
+
+    /// The Laplacian, degrees − weights, of the graph whose weights are the absolute values off
+    /// the diagonal. Fails unless those are symmetric.
+    pub fn laplacian(&self) -> Result<Self> {
+        let weights = Self { csr: self.csr.map(|i, j, value| if i == j { 0.0 } else { value.abs() }) };
+        let weights = weights.symmetrized("the graph")?;
+        let degrees = weights.per_row(|i| weights.row(i).map(|(_, weight)| weight).sum());
+        Ok(Self::tidied(&Csr::from_diagonal(weights.space(), degrees).plus(-1.0, &weights)))
+    }
+
+    /// The same matrix as a dense block. Fails if that would not fit in memory.
+    pub fn to_block(&self) -> Result<Block> {
+        let (rows, cols, offset) = (self.csr.rows(), self.cols(), self.csr.space().offset());
+        self.csr.space().agree(memory::require(8.0 * rows as f64 * cols as f64, format_args!("a dense {rows} × {cols} block")))?;
+        let mut block = Block::zeros(rows, cols);
+        self.triplets().for_each(|(i, j, value)| block[(i - offset, j)] = value);
+        Ok(block)
+    }
+}
+
+impl Operator for SparseMatrix {
+    fn size(&self) -> usize {
+        self.csr.rows()
+    }
+
+    /// Blocks of the wrong shape give a `y` of NaN; [`SparseMatrix::times`] gives an error instead.
+    fn apply(&self, x: &Block, y: &mut Block) {
+        if (x.rows(), y.rows(), y.cols()) == (self.csr.pattern.cols.local(), self.csr.rows(), x.cols()) {
+            self.csr.set_product(x.view(), y.view_mut());
+        } else {
+            y.as_mut_slice().fill(f64::NAN);
+        }
+    }
+
+    fn diagonal(&self) -> Option<Vec<f64>> {
+        Some(self.csr.diagonal())
+    }
+
+    fn entries(&self) -> Option<Result<SparseMatrix>> {
+        Some(Ok(self.clone()))
+    }
+}
+
+impl std::fmt::Debug for SparseMatrix {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        write!(f, "SparseMatrix {} × {} with {} nonzeros", self.rows(), self.cols(), self.nonzeros())
+    }
+}

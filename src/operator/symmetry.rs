@@ -1,0 +1,74 @@
+//! Checks that a matrix or an operator is symmetric.
+
+use super::csr::local_col;
+use super::{Csr, SparseMatrix};
+use crate::block::{Space, in_parallel, task_ranges};
+use crate::{Block, Result};
+
+/// Mirrored entries may differ by this much, relative to themselves or to their diagonals: the
+/// rounding of an assembly, or of a file written with a dozen digits.
+const ENTRY_TOLERANCE: f64 = 1e-10;
+/// The same for xᵀAy − yᵀAx, relative to the size that such products have for random vectors.
+const PROBE_TOLERANCE: f64 = 1e-7;
+
+impl SparseMatrix {
+    /// The matrix with asymmetry at rounding level averaged away. Collective.
+    pub(crate) fn symmetrized(&self, name: &str) -> Result<Csr> {
+        let (rows, cols, csr) = (self.rows(), self.cols(), &self.csr);
+        ensure!(rows == cols, Shape, "{name} is {rows} × {cols}, but must be square");
+        let (space, pattern) = (csr.space(), &*csr.pattern);
+        let (own, diagonal) = (space.range(), pattern.extend(csr.diagonal(), 1));
+        let entry = |i: usize, j: u32| pattern.row(i).binary_search(&j).map_or(0.0, |at| csr.values[pattern.starts[i] + at]);
+        let compare = |[row, col]: [usize; 2], value: f64, mirror: f64, diagonals: [f64; 2]| {
+            ensure!(value.is_finite(), NotFinite, "{name} has {value} at row {}, column {}", row + 1, col + 1);
+            let scale = value.abs().max(diagonals[0].abs().sqrt() * diagonals[1].abs().sqrt());
+            let (row, col) = (row + 1, col + 1);
+            let hint = if mirror == 0.0 { "; a file that stores one triangle must be declared `symmetric`" } else { "" };
+            ensure!(
+                (value - mirror).abs() <= ENTRY_TOLERANCE * scale,
+                NotSymmetric,
+                "{name} is not symmetric: entry ({row}, {col}) is {value:e}, but ({col}, {row}) is {mirror:e}{hint}"
+            );
+            Ok(())
+        };
+        let n = own.len();
+        let mut verdicts: Vec<Result<bool>> = in_parallel(task_ranges(n), |rows| {
+            let mut exact = true;
+            for i in rows {
+                for (j, value) in csr.row(i).filter(|&(j, _)| j < n) {
+                    let mirror = entry(j, i as u32);
+                    if value - mirror != 0.0 {
+                        compare([own.start + i, own.start + j], value, mirror, [diagonal[i], diagonal[j]])?;
+                        exact = false;
+                    }
+                }
+            }
+            Ok(exact)
+        });
+        verdicts.extend(csr.foreign_entries().into_iter().map(|([row, col], value)| {
+            let (i, j) = (col - own.start, local_col(&own, &pattern.ghosts, row));
+            let (mirror, far) = j.map_or((0.0, diagonal[i]), |j| (entry(i, j), diagonal[j as usize]));
+            compare([row, col], value, mirror, [diagonal[i], far]).map(|()| value == mirror)
+        }));
+        let exact = space.agree(verdicts.into_iter().try_fold(true, |all, exact| Ok(all & exact?)))?;
+        if space.any(!exact) {
+            return Ok(Self::tidied(&csr.merge(&csr.transpose(), |a| 0.5 * a, |b| 0.5 * b)).csr);
+        }
+        Ok(csr.clone())
+    }
+}
+
+/// Checks an operator by its `image` of a random `probe`, and returns an estimate of its norm.
+pub(super) fn check_probe(space: &Space, probe: &Block, image: &Block, name: &str) -> Result<f64> {
+    let forms = space.gram(probe, image);
+    let typical = space.norm(image) / (image.cols() as f64).sqrt();
+    let asymmetry = forms.plus(-1.0, &forms.transpose()).frobenius();
+    ensure!(
+        asymmetry <= PROBE_TOLERANCE * typical,
+        NotSymmetric,
+        "the operator {name} is not symmetric: xᵀ{name}y and yᵀ{name}x differ by {:.1e} of their size",
+        asymmetry / typical
+    );
+    // The largest entry of the image sees a few huge rows, which a mean would hide.
+    Ok(2.0 * space.largest(image.as_slice().iter().map(|value| value.abs())).max(0.0))
+}

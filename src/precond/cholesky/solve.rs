@@ -1,0 +1,273 @@
+//! Triangular solves with a supernodal factor on a row-major block, parallel over subtrees.
+//!
+//! The tree is cut into a top and a few parts below it. Each part works in a segment of its own,
+//! which holds its rows and a private copy of the top rows that it touches.
+
+use super::Analysis;
+use super::ordering::ROOT;
+use crate::Block;
+use crate::block::simd::{Kernel, Lanes, dispatch};
+use crate::block::{Buffer, View, ViewMut, for_tasks, in_parallel};
+use pulp::Simd;
+use std::ops::Range;
+
+/// No part has more than this share of the factor. Smaller parts would leave more to the top,
+/// which one thread does alone.
+const PART_SHARE: f64 = 0.15;
+/// A factor smaller than this is one part.
+const MIN_PART_ENTRIES: usize = 100_000;
+/// Columns solved in one pass over the factor.
+const PANEL: usize = 24;
+
+/// The supernodes of a factor.
+#[derive(Clone, Copy)]
+pub(super) struct Values<'a> {
+    pub(super) entries: &'a [f64],
+    /// Whether they are LDLᵀ, with D on the diagonal of a unit L, and not LLᵀ.
+    pub(super) signed: bool,
+}
+
+struct Supernode {
+    columns: usize,
+    /// Its rows, own columns first, in [`Part::rows`].
+    rows: Range<usize>,
+    /// Where its column-major block starts in the factor.
+    values: usize,
+}
+
+#[derive(Default)]
+struct Part {
+    supernodes: Vec<Supernode>,
+    /// Row numbers within the segment.
+    rows: Vec<u32>,
+    /// The block row behind each own row of the segment.
+    sources: Vec<u32>,
+    /// The row of the top's segment behind each further row.
+    borrowed: Vec<u32>,
+}
+
+impl Part {
+    fn len(&self) -> usize {
+        self.sources.len() + self.borrowed.len()
+    }
+
+    fn load(&self, segment: &mut ViewMut<'_>, block: &Block, columns: &[usize]) {
+        let run = contiguous(columns);
+        for (k, &i) in self.sources.iter().enumerate() {
+            let (from, to) = (block.row(i as usize), segment.row_mut(k));
+            match run.clone() {
+                Some(run) => to.copy_from_slice(&from[run]),
+                None => to.iter_mut().zip(columns).for_each(|(to, &j)| *to = from[j]),
+            }
+        }
+        (self.sources.len()..self.len()).for_each(|k| segment.row_mut(k).fill(0.0));
+    }
+
+    fn substitute(&self, factor: Values<'_>, segment: &mut ViewMut<'_>, forward: bool) {
+        dispatch(segment.cols(), Substitution { part: self, factor, segment: segment.reborrow(), forward });
+    }
+}
+
+fn contiguous(columns: &[usize]) -> Option<Range<usize>> {
+    columns.is_sorted_by(|a, b| a + 1 == *b).then(|| columns[0]..columns[0] + columns.len())
+}
+
+pub(super) struct Solver {
+    top: Part,
+    parts: Vec<Part>,
+    /// Where each block row is in the workspace, which holds the top's segment and then the parts'.
+    places: Vec<usize>,
+    workspace: Buffer<f64>,
+}
+
+/// The supernodes of the top, and those of each part.
+fn cut_tree(analysis: &Analysis) -> (Vec<usize>, Vec<Vec<usize>>) {
+    let symbolic = &analysis.symbolic;
+    let (count, ends, offsets) = (symbolic.n_supernodes(), symbolic.supernode_end(), symbolic.col_ptr_for_val());
+    let parent = |s: usize| symbolic.supernode(s).pattern().iter().min().map_or(ROOT, |&row| ends.partition_point(|&end| end <= row));
+    let parents: Vec<usize> = (0..count).map(parent).collect();
+    let mut weights: Vec<usize> = offsets.windows(2).map(|pair| pair[1] - pair[0]).collect();
+    for s in (0..count).filter(|&s| parents[s] != ROOT) {
+        weights[parents[s]] += weights[s];
+    }
+    let limit = ((PART_SHARE * symbolic.len_val() as f64) as usize).max(MIN_PART_ENTRIES);
+    // Going down, a light subtree joins the newest part if there is room; its nodes follow it.
+    let (mut owners, mut loads) = (vec![None; count], vec![0]);
+    for s in (0..count).rev().filter(|&s| weights[s] <= limit) {
+        owners[s] = owners.get(parents[s]).copied().flatten().or_else(|| {
+            if loads[loads.len() - 1] + weights[s] > limit {
+                loads.push(0);
+            }
+            let newest = loads.len() - 1;
+            loads[newest] += weights[s];
+            Some(newest)
+        });
+    }
+    let (mut top, mut parts) = (Vec::new(), vec![Vec::new(); loads.len()]);
+    owners.iter().enumerate().for_each(|(s, owner)| owner.map_or(&mut top, |part| &mut parts[part]).push(s));
+    (top, parts)
+}
+
+impl Solver {
+    pub(super) fn new(analysis: &Analysis) -> Self {
+        const ABSENT: u32 = u32::MAX;
+        let (symbolic, n) = (&analysis.symbolic, analysis.order.len());
+        let columns = |s: usize| symbolic.supernode_begin()[s]..symbolic.supernode_end()[s];
+        let (mut places, mut used) = (vec![0; n], 0);
+        let mut local = vec![ABSENT; n];
+        let mut build = |members: Vec<usize>| {
+            let mut part = Part::default();
+            for k in members.iter().flat_map(|&s| columns(s)) {
+                local[k] = part.sources.len() as u32;
+                places[analysis.order[k]] = used + part.sources.len();
+                part.sources.push(analysis.order[k] as u32);
+            }
+            let mut touched: Vec<usize> = members.iter().flat_map(|&s| columns(s)).collect();
+            for s in members {
+                let first = part.rows.len();
+                for k in columns(s).chain(symbolic.supernode(s).pattern().iter().copied()) {
+                    if local[k] == ABSENT {
+                        local[k] = part.len() as u32;
+                        part.borrowed.push(places[analysis.order[k]] as u32);
+                        touched.push(k);
+                    }
+                    part.rows.push(local[k]);
+                }
+                part.supernodes.push(Supernode { columns: columns(s).len(), rows: first..part.rows.len(), values: symbolic.col_ptr_for_val()[s] });
+            }
+            touched.into_iter().for_each(|k| local[k] = ABSENT);
+            used += part.len();
+            part
+        };
+        let (top, parts) = cut_tree(analysis);
+        let top = build(top);
+        let parts = parts.into_iter().map(build).collect();
+        Self { top, parts, places, workspace: Buffer::default() }
+    }
+
+    /// Overwrites the listed columns of `block` with their solutions.
+    pub(super) fn solve(&mut self, factor: Values<'_>, block: &mut Block, columns: &[usize]) {
+        let rows = self.top.len() + self.parts.iter().map(Part::len).sum::<usize>();
+        for columns in columns.chunks(PANEL) {
+            self.workspace.reserve(rows * columns.len());
+            let (mut top, mut rest) = ViewMut::new(&mut self.workspace, rows, columns.len()).split_rows(self.top.len());
+            let mut segments = Vec::new();
+            for part in &self.parts {
+                let (segment, tail) = rest.split_rows(part.len());
+                segments.push((part, segment));
+                rest = tail;
+            }
+            let segments = in_parallel(segments, |(part, mut segment)| {
+                part.load(&mut segment, block, columns);
+                part.substitute(factor, &mut segment, true);
+                (part, segment)
+            });
+            self.top.load(&mut top, block, columns);
+            for (part, segment) in &segments {
+                for (k, &row) in part.borrowed.iter().enumerate() {
+                    let update = segment.as_view().row(part.sources.len() + k);
+                    top.row_mut(row as usize).iter_mut().zip(update).for_each(|(sum, update)| *sum += update);
+                }
+            }
+            self.top.substitute(factor, &mut top, true);
+            self.top.substitute(factor, &mut top, false);
+            in_parallel(segments, |(part, mut segment)| {
+                for (k, &row) in part.borrowed.iter().enumerate() {
+                    segment.row_mut(part.sources.len() + k).copy_from_slice(top.as_view().row(row as usize));
+                }
+                part.substitute(factor, &mut segment, false);
+            });
+            let (solved, run) = (View::new(&self.workspace, rows, columns.len()), contiguous(columns));
+            for_tasks(block.view_mut(), |rows, mut out| {
+                for (i, &place) in self.places[rows].iter().enumerate() {
+                    let (from, to) = (solved.row(place), out.row_mut(i));
+                    match run.clone() {
+                        Some(run) => to[run].copy_from_slice(from),
+                        None => columns.iter().zip(from).for_each(|(&j, &value)| to[j] = value),
+                    }
+                }
+            });
+        }
+    }
+}
+
+/// Forward substitution with L, or backward with Lᵀ, over the supernodes of a part.
+struct Substitution<'a> {
+    part: &'a Part,
+    factor: Values<'a>,
+    segment: ViewMut<'a>,
+    forward: bool,
+}
+
+/// Substitutes `M` columns of a supernode, from its column `first`, in registers.
+#[inline(always)]
+fn substitute_tile<S: Simd, const N: usize, const M: usize>(
+    lanes: Lanes<f64, S, N>,
+    (block, rows, signed): (&[f64], &[u32], bool),
+    first: usize,
+    work: &mut ViewMut<'_>,
+    forward: bool,
+) {
+    let (own, below) = (rows[first] as usize, &rows[first + M..]);
+    let (mut heads, mut tails, mut x) = ([&block[..0]; M], [&block[..0]; M], [lanes.zero(); M]);
+    for j in 0..M {
+        (heads[j], tails[j]) = block[(first + j) * rows.len() + first..][..M + below.len()].split_at(M);
+    }
+    if forward {
+        for j in 0..M {
+            let mut sum = lanes.zero();
+            for k in 0..j {
+                sum = x[k].mul_add(lanes.splat(heads[k][j]), sum);
+            }
+            x[j] = (lanes.load(work.as_view(), own + j) - sum) * lanes.splat(if signed { 1.0 } else { heads[j][j].recip() });
+            lanes.store(work, own + j, x[j]);
+        }
+        for (at, &row) in below.iter().enumerate() {
+            let mut sum = lanes.zero();
+            for j in 0..M {
+                sum = x[j].mul_add(lanes.splat(tails[j][at]), sum);
+            }
+            lanes.store(work, row as usize, lanes.load(work.as_view(), row as usize) - sum);
+        }
+    } else {
+        for (at, &row) in below.iter().enumerate() {
+            let known = lanes.load(work.as_view(), row as usize);
+            for j in 0..M {
+                x[j] = known.mul_add(lanes.splat(tails[j][at]), x[j]);
+            }
+        }
+        for j in (0..M).rev() {
+            for k in j + 1..M {
+                x[j] = x[k].mul_add(lanes.splat(heads[j][k]), x[j]);
+            }
+            let (right, inverse) = (lanes.load(work.as_view(), own + j), lanes.splat(heads[j][j].recip()));
+            x[j] = if signed { right * inverse - x[j] } else { (right - x[j]) * inverse };
+            lanes.store(work, own + j, x[j]);
+        }
+    }
+}
+
+impl Kernel<f64> for Substitution<'_> {
+    #[inline(always)]
+    fn run<S: Simd, const N: usize>(&mut self, lanes: Lanes<f64, S, N>) {
+        let (part, forward, mut work) = (self.part, self.forward, self.segment.reborrow());
+        let count = part.supernodes.len();
+        for step in 0..count {
+            let node = &part.supernodes[if forward { step } else { count - 1 - step }];
+            let rows = &part.rows[node.rows.clone()];
+            let block = (&self.factor.entries[node.values..][..rows.len() * node.columns], rows, self.factor.signed);
+            let mut left = node.columns;
+            while left > 0 {
+                let width = left.min(4);
+                let first = if forward { node.columns - left } else { left - width };
+                match width {
+                    1 => substitute_tile::<S, N, 1>(lanes, block, first, &mut work, forward),
+                    2 => substitute_tile::<S, N, 2>(lanes, block, first, &mut work, forward),
+                    3 => substitute_tile::<S, N, 3>(lanes, block, first, &mut work, forward),
+                    _ => substitute_tile::<S, N, 4>(lanes, block, first, &mut work, forward),
+                }
+                left -= width;
+            }
+        }
+    }
+}

@@ -1,0 +1,216 @@
+//! The V-cycle, in `f32` or `f64`.
+
+use super::coarsest::{Coarsest, gain};
+use super::setup::Hierarchy;
+use super::smoother::{Pass, Shifts, Smoother, rounded};
+use crate::Block;
+use crate::block::simd::{Real, vectorized};
+use crate::block::{Buffer, Space, View, ViewMut, for_tasks};
+use crate::operator::Csr;
+
+/// Chebyshev smoothing damps the part of the spectrum above this share of its top.
+const SMOOTHED_FROM: f64 = 1.0 / 8.0;
+const FINE_DEGREE: usize = 2;
+/// Coarse levels are cheap, and their aggregates are wide.
+const COARSE_DEGREE: usize = 2;
+/// Columns in one cycle; wider blocks go in turns, which bounds the workspace.
+const PANEL: usize = 32;
+/// Null modes count as this share of the lowest other eigenvalue: a gain that finds them at once,
+/// and does not drown the other modes in rounding.
+const NULL_SHARE: f64 = 0.02;
+
+struct Stage<T> {
+    smoother: Smoother<T>,
+    /// The inverse roots of the Chebyshev polynomial: one Jacobi step each.
+    weights: Vec<f64>,
+    transfers: Option<(Csr<T>, Csr<T>)>,
+    lone: Vec<(usize, [f64; 2])>,
+}
+
+/// A level's right-hand side, its solution, and room for the next step.
+#[derive(Default)]
+struct Work<T> {
+    rows: usize,
+    b: Buffer<T>,
+    x: Buffer<T>,
+    next: Buffer<T>,
+}
+
+pub(crate) struct Cycle<T> {
+    stages: Vec<Stage<T>>,
+    coarsest: Option<Coarsest>,
+    work: Vec<Work<T>>,
+    space: Space,
+    scale: Vec<f64>,
+    unit: f64,
+    null_value: f64,
+    degenerate: bool,
+    pub(super) node_size: usize,
+}
+
+fn chebyshev_weights(degree: usize) -> Vec<f64> {
+    let low = crate::knob("SF", SMOOTHED_FROM);
+    let root = |k: usize| 0.5 * (1.0 + low) + 0.5 * (1.0 - low) * (std::f64::consts::PI * (k as f64 + 0.5) / degree as f64).cos();
+    (0..degree).map(|k| root(k).recip()).collect()
+}
+
+impl<T: Real> Stage<T> {
+    /// Jacobi steps on `work.x`.
+    fn relax(&self, weights: &[f64], shifts: &Shifts<T>, work: &mut Work<T>, width: usize) {
+        for &weight in weights {
+            let (b, x) = (View::new(&work.b, work.rows, width), View::new(&work.x, work.rows, width));
+            self.smoother.pass(Pass::Relax { weight, gain: 1.0 }, shifts, x, b, ViewMut::new(&mut work.next, work.rows, width));
+            std::mem::swap(&mut work.x, &mut work.next);
+        }
+    }
+
+    /// Smoothing from x = 0.
+    fn presmooth(&self, shifts: &Shifts<T>, work: &mut Work<T>, width: usize) {
+        let (b, x) = (View::new(&work.b, work.rows, width), ViewMut::new(&mut work.x, work.rows, width));
+        let rest = match (self.smoother.uniform_bound(shifts), &self.weights[..]) {
+            // The first step only scales b, so the second can read b itself.
+            (Some(bound), [first, second, rest @ ..]) => {
+                self.smoother.pass(Pass::Relax { weight: *second, gain: first / bound }, shifts, b, b, x);
+                rest
+            }
+            (_, weights) => {
+                self.smoother.start(weights[0], shifts, b, x);
+                &weights[1..]
+            }
+        };
+        self.relax(rest, shifts, work, width);
+    }
+
+    /// Adds the prolonged coarse solution, and smooths.
+    fn correct(&self, shifts: &Shifts<T>, work: &mut Work<T>, coarse: Option<&Work<T>>, width: usize) {
+        if let (Some((prolongator, _)), Some(coarse)) = (&self.transfers, coarse) {
+            prolongator.add_product(View::new(&coarse.x, coarse.rows, width), ViewMut::new(&mut work.x, work.rows, width));
+        }
+        self.relax(&self.weights, shifts, work, width);
+    }
+}
+
+impl<T: Real> Cycle<T> {
+    pub(super) fn new(hierarchy: Hierarchy) -> Self {
+        let space = hierarchy.space();
+        let lowest = space.smallest(hierarchy.exact_modes().filter(|[a, b]| *a != 0.0 && *b > 0.0).map(|[a, b]| a.abs() / b));
+        let degenerate = space.any(hierarchy.exact_modes().any(|[a, b]| a <= 0.0 && b > 0.0));
+        let Hierarchy { levels, coarsest, scale, unit, node_size } = hierarchy;
+        let sizes = levels.iter().map(|level| level.a.rows()).chain(coarsest.iter().map(|coarsest| coarsest.space.local()));
+        let work = sizes.map(|rows| Work { rows, ..Default::default() }).collect();
+        let stages = levels.into_iter().enumerate().map(|(depth, level)| Stage {
+            smoother: Smoother::new(&level),
+            weights: chebyshev_weights(if depth == 0 { crate::knob("DF", FINE_DEGREE as f64) } else { crate::knob("DC", COARSE_DEGREE as f64) } as usize),
+            transfers: level.transfers.as_ref().map(|(prolongator, restrictor)| (rounded(prolongator), rounded(restrictor))),
+            lone: level.lone,
+        });
+        Self { stages: stages.collect(), coarsest, work, space, scale, unit, null_value: NULL_SHARE * lowest.min(1.0), degenerate, node_size }
+    }
+
+    pub(super) fn is_degenerate(&self) -> bool {
+        self.degenerate
+    }
+
+    fn reserve(&mut self, width: usize) {
+        for work in &mut self.work {
+            [&mut work.b, &mut work.x, &mut work.next].into_iter().for_each(|buffer| buffer.reserve(work.rows * width));
+        }
+    }
+
+    pub(super) fn apply(&mut self, shifts: &[f64], block: &mut Block) {
+        let panel = block.cols().div_ceil(block.cols().div_ceil(PANEL).max(1)).max(1);
+        self.reserve(panel);
+        for first in (0..block.cols()).step_by(panel) {
+            let columns = first..block.cols().min(first + panel);
+            let shifts: Vec<f64> = shifts[columns.clone()].iter().map(|shift| shift / self.unit).collect();
+            let sizes = self.load(block.view().slice_cols(columns.clone()));
+            self.descend(&shifts);
+            self.unload(&sizes, block.view_mut().slice_cols(columns));
+        }
+    }
+
+    /// Scales `block` into the finest right-hand side, and returns what each column was divided
+    /// by to keep it within range.
+    fn load(&mut self, block: View<'_>) -> Vec<f64> {
+        let (scale, width) = (&self.scale[..], block.cols());
+        let squares = self.space.sum(width, crate::block::task_ranges(block.rows()), |rows, sums| {
+            vectorized(
+                #[inline(always)]
+                || {
+                    for i in rows {
+                        sums.iter_mut().zip(block.row(i)).for_each(|(sum, value)| *sum += (value * scale[i]).powi(2));
+                    }
+                },
+            );
+        });
+        let sizes: Vec<f64> = squares.iter().map(|&square| if square > 0.0 { square.sqrt() } else { 1.0 }).collect();
+        let inverse: Vec<f64> = sizes.iter().map(|size| size.recip()).collect();
+        convert(block, scale, &inverse, ViewMut::new(&mut self.work[0].b, block.rows(), width));
+        sizes
+    }
+
+    fn unload(&self, sizes: &[f64], block: ViewMut<'_>) {
+        convert(View::new(&self.work[0].x, block.rows(), sizes.len()), &self.scale, sizes, block);
+    }
+
+    /// Solves from the finest right-hand side into the finest solution.
+    fn descend(&mut self, values: &[f64]) {
+        let (width, shifts) = (values.len(), Shifts::new(values));
+        for (depth, stage) in self.stages.iter().enumerate() {
+            let [work, coarser @ ..] = &mut self.work[depth..] else { continue };
+            stage.presmooth(&shifts, work, width);
+            if let (Some((_, restrictor)), [coarse, ..]) = (&stage.transfers, coarser) {
+                let (b, x) = (View::new(&work.b, work.rows, width), View::new(&work.x, work.rows, width));
+                stage.smoother.pass(Pass::Residual, &shifts, x, b, ViewMut::new(&mut work.next, work.rows, width));
+                restrictor.set_product(View::new(&work.next, work.rows, width), ViewMut::new(&mut coarse.b, coarse.rows, width));
+            }
+        }
+        if let (Some(coarsest), Some(work)) = (&self.coarsest, self.work.last_mut()) {
+            let right = Block::from_fn(work.rows, width, |i, j| work.b[i * width + j].widen());
+            let solution = coarsest.solve(&right, values, self.null_value);
+            work.x.iter_mut().zip(solution.as_slice()).for_each(|(x, &value)| *x = T::narrow(value));
+        }
+        for (depth, stage) in self.stages.iter().enumerate().rev() {
+            let [work, coarser @ ..] = &mut self.work[depth..] else { continue };
+            stage.correct(&shifts, work, coarser.first(), width);
+            for &(i, mode) in &stage.lone {
+                for (at, &shift) in (i * width..).zip(values) {
+                    work.x[at] = T::narrow(work.b[at].widen() * gain(mode, shift, self.null_value));
+                }
+            }
+        }
+    }
+
+    pub(super) fn lowest_modes(&mut self, count: usize) -> Block {
+        let width = self.coarsest.as_ref().map_or(0, |coarsest| coarsest.modes.len().min(count).min(PANEL));
+        let mut modes = Block::zeros(self.space.local(), width);
+        self.reserve(width);
+        let (Some(coarsest), Some(work), true) = (&self.coarsest, self.work.last_mut(), width > 0) else { return modes };
+        (0..work.rows * width).for_each(|at| work.x[at] = T::narrow(coarsest.vectors[(at / width, at % width)]));
+        let shifts = Shifts::new(&vec![0.0; width]);
+        for (depth, stage) in self.stages.iter().enumerate().rev() {
+            let [work, coarser @ ..] = &mut self.work[depth..] else { continue };
+            work.x[..work.rows * width].fill(T::default());
+            work.b[..work.rows * width].fill(T::default());
+            stage.correct(&shifts, work, coarser.first(), width);
+        }
+        self.unload(&vec![1.0; width], modes.view_mut());
+        modes
+    }
+}
+
+/// `to = diag(rows) · from · diag(columns)`, from one precision to another.
+fn convert<A: Real, B: Real>(from: View<'_, A>, rows: &[f64], columns: &[f64], to: ViewMut<'_, B>) {
+    for_tasks(to, |range, mut to| {
+        vectorized(
+            #[inline(always)]
+            || {
+                for (at, i) in range.enumerate() {
+                    for ((to, from), column) in to.row_mut(at).iter_mut().zip(from.row(i)).zip(columns) {
+                        *to = B::narrow(from.widen() * rows[i] * column);
+                    }
+                }
+            },
+        );
+    });
+}

@@ -1,0 +1,162 @@
+//! One level's operator, A + sⱼB, and the damped Jacobi steps that make up Chebyshev smoothing.
+
+use super::setup::Level;
+use crate::block::simd::{Kernel, Lanes, Real, dispatch};
+use crate::block::{View, ViewMut, for_tasks};
+use crate::operator::{Csr, Source, row_product, row_products};
+use pulp::Simd;
+
+/// Shifts that change no diagonal entry by more than this share are left out on a level.
+const NEGLIGIBLE_SHIFT: f64 = 0.02;
+
+/// A level's matrices in the cycle's precision.
+pub(super) struct Smoother<T> {
+    pub(super) a: Csr<T>,
+    /// On `a`'s pattern; `None` if it is diagonal, and so the second of `bounds`.
+    b: Option<Csr<T>>,
+    /// ρ_A |aᵢᵢ| and ρ_B bᵢᵢ: with a shift between them, they bound the operator from above.
+    bounds: Vec<[T; 2]>,
+    /// The largest bᵢᵢ / |aᵢᵢ| of a coupled row.
+    mass_ratio: f64,
+    /// The first bound, if it is the same in every row.
+    uniform: Option<f64>,
+}
+
+/// The shifts of a block's columns, and their positive parts.
+pub(super) struct Shifts<T> {
+    signed: Vec<T>,
+    positive: Vec<T>,
+    largest: f64,
+}
+
+impl<T: Real> Shifts<T> {
+    pub(super) fn new(shifts: &[f64]) -> Self {
+        /// Keeps shifts within the range of `f32`.
+        const HUGE: f64 = 1e30;
+        let clamped = |lowest: f64| shifts.iter().map(|shift| T::narrow(shift.clamp(lowest, HUGE))).collect();
+        Self { signed: clamped(-HUGE), positive: clamped(0.0), largest: crate::block::small::max_abs(shifts) }
+    }
+}
+
+/// What a pass over the level computes, with D the diagonal bound.
+#[derive(Clone, Copy)]
+pub(super) enum Pass {
+    /// b − A x.
+    Residual,
+    /// y + weight · D⁻¹(b − A y), where y = gain · x.
+    Relax { weight: f64, gain: f64 },
+}
+
+/// Rounds to the cycle's precision, and flushes what would be subnormal and slow.
+pub(super) fn rounded<T: Real>(matrix: &Csr) -> Csr<T> {
+    let tiny = if size_of::<T>() == 4 { 1e-35 } else { 0.0 };
+    matrix.map(|_, _, value| T::narrow(if value.abs() < tiny { 0.0 } else { value }))
+}
+
+impl<T: Real> Smoother<T> {
+    pub(super) fn new(level: &Level) -> Self {
+        let ([a, b], [radius_a, radius_b]) = (&level.diagonals, level.radii);
+        let space = level.a.space();
+        // A row with no diagonal in A is lone or indefinite: any positive bound will do.
+        let bounds = level.a.per_row(|i| [radius_a * if a[i] > 0.0 { a[i] } else { 1.0 }, radius_b * b[i]].map(T::narrow));
+        let mass_ratio = space.largest(a.iter().zip(b).filter(|(a, _)| **a > 0.0).map(|(a, b)| b / a));
+        let uniform = (!space.any(a.iter().any(|&a| a > 0.0 && (a - 1.0).abs() > 1e-12))).then_some(radius_a);
+        Self { a: rounded(&level.a), b: level.b.as_ref().map(rounded), bounds, mass_ratio, uniform }
+    }
+
+    fn feels(&self, shifts: &Shifts<T>) -> bool {
+        shifts.largest * self.mass_ratio > crate::knob("NS", NEGLIGIBLE_SHIFT)
+    }
+
+    /// The bound D, if it is one number for every row and column.
+    pub(super) fn uniform_bound(&self, shifts: &Shifts<T>) -> Option<f64> {
+        self.uniform.filter(|_| !self.feels(shifts))
+    }
+
+    /// The first step from zero: `out = weight · D⁻¹ b`.
+    pub(super) fn start(&self, weight: f64, shifts: &Shifts<T>, b: View<'_, T>, out: ViewMut<'_, T>) {
+        let shifts = self.feels(shifts).then_some(shifts);
+        for_tasks(out, |rows, mut out| {
+            let (bounds, b) = (&self.bounds[rows.clone()], b.slice_rows(rows));
+            dispatch(b.cols(), Start { bounds, weight: T::narrow(weight), shifts, b, out: out.reborrow() });
+        });
+    }
+
+    /// Collective.
+    pub(super) fn pass(&self, pass: Pass, shifts: &Shifts<T>, x: View<'_, T>, b: View<'_, T>, out: ViewMut<'_, T>) {
+        let shifts = self.feels(shifts).then_some(shifts);
+        self.a.pattern.sweep(x, out.tasks(), |rows, mut out, x| {
+            dispatch(b.cols(), Sweep { smoother: self, pass, shifts, first: rows.start, x, b, out: out.reborrow() });
+        });
+    }
+}
+
+struct Start<'a, T> {
+    bounds: &'a [[T; 2]],
+    weight: T,
+    shifts: Option<&'a Shifts<T>>,
+    b: View<'a, T>,
+    out: ViewMut<'a, T>,
+}
+
+impl<T: Real> Kernel<T> for Start<'_, T> {
+    #[inline(always)]
+    fn run<S: Simd, const N: usize>(&mut self, lanes: Lanes<T, S, N>) {
+        let positive = match self.shifts {
+            Some(shifts) => lanes.per_column(&shifts.positive),
+            None => lanes.zero(),
+        };
+        let (b, mut out, weight) = (self.b, self.out.reborrow(), lanes.splat(self.weight));
+        for (i, &[stiffness, mass]) in self.bounds.iter().enumerate() {
+            let bound = positive.mul_add(lanes.splat(mass), lanes.splat(stiffness));
+            lanes.store(&mut out, i, lanes.load(b, i) * weight / bound);
+        }
+    }
+}
+
+struct Sweep<'a, T> {
+    smoother: &'a Smoother<T>,
+    pass: Pass,
+    shifts: Option<&'a Shifts<T>>,
+    first: usize,
+    x: Source<'a, T>,
+    b: View<'a, T>,
+    out: ViewMut<'a, T>,
+}
+
+impl<T: Real> Kernel<T> for Sweep<'_, T> {
+    #[inline(always)]
+    fn run<S: Simd, const N: usize>(&mut self, lanes: Lanes<T, S, N>) {
+        let Smoother { a, b: mass, bounds, .. } = self.smoother;
+        let (indices, values, first) = (&a.pattern.indices[..], &a.values[..], self.first);
+        let (x, b, mut out) = (self.x, self.b, self.out.reborrow());
+        let mass = mass.as_ref().filter(|_| self.shifts.is_some()).map(|mass| &mass.values[..]);
+        let (shifted, signed, positive) = match self.shifts {
+            Some(shifts) => (true, lanes.per_column(&shifts.signed), lanes.per_column(&shifts.positive)),
+            None => (false, lanes.zero(), lanes.zero()),
+        };
+        let (relax, weight, gain) = match self.pass {
+            Pass::Residual => (false, 1.0, 1.0),
+            Pass::Relax { weight, gain } => (true, weight, gain),
+        };
+        let (weight, gain) = (lanes.splat(T::narrow(weight)), lanes.splat(T::narrow(gain)));
+        let starts = &a.pattern.starts[first..=first + out.rows()];
+        for (at, (ends, &[stiffness, inertia])) in starts.windows(2).zip(&bounds[first..]).enumerate() {
+            let (i, span) = (first + at, ends[0]..ends[1]);
+            let own = lanes.load(x.own, i);
+            let product = if let Some(mass) = mass {
+                let (ax, bx) = row_products(lanes, &indices[span.clone()], (&values[span.clone()], &mass[span]), &x);
+                bx.mul_add(signed, ax)
+            } else {
+                let ax = row_product(lanes, &indices[span.clone()], &values[span], &x);
+                if shifted { (own * lanes.splat(inertia)).mul_add(signed, ax) } else { ax }
+            };
+            let mut result = lanes.load(b, i) - product * gain;
+            if relax {
+                let bound = positive.mul_add(lanes.splat(inertia), lanes.splat(stiffness));
+                result = result.mul_add(weight / bound, own * gain);
+            }
+            lanes.store(&mut out, at, result);
+        }
+    }
+}

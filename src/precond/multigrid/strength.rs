@@ -1,0 +1,71 @@
+//! How strongly the nodes of a level are coupled.
+
+use crate::Block;
+use crate::block::small::inverse_root;
+use crate::operator::Csr;
+
+/// A coupling of the wrong sign counts this much: it does not make smooth vectors alike at its
+/// ends, as in stretched elements, but it is all that some rows have.
+const WRONG_SIGN: f64 = 0.2;
+
+/// The couplings between nodes, relative to their diagonals; zero on the diagonal.
+pub(super) struct Couplings {
+    pub(super) graph: Csr,
+    /// The root of each node's largest coupling, ghosts included.
+    roots: Vec<f64>,
+    threshold: f64,
+}
+
+impl Couplings {
+    /// A coupling is strong if it is at least `threshold` times the geometric mean of the largest
+    /// at its two ends. Collective.
+    pub(super) fn new(a: &Csr, diagonal: &[f64], near_null: &Block, size: usize, threshold: f64) -> Self {
+        let signed = |i: usize| inverse_root(diagonal[i]).copysign(near_null[(i, 0)]);
+        let scale = a.pattern.extend(a.per_row(signed), 1);
+        let graph = if size == 1 {
+            a.map(|i, j, value| {
+                let coupling = if i == j { 0.0 } else { -value * scale[i] * scale[j] };
+                coupling.max(-WRONG_SIGN * coupling)
+            })
+        } else {
+            node_graph(a, &scale, size)
+        };
+        let roots = graph.per_row(|i| graph.row(i).fold(0.0, |largest, (_, value)| value.max(largest)).sqrt());
+        Self { roots: graph.pattern.extend(roots, 1), graph, threshold }
+    }
+
+    #[inline]
+    pub(super) fn is_strong(&self, i: usize, j: usize, coupling: f64) -> bool {
+        coupling > 0.0 && coupling >= self.threshold * self.roots[i] * self.roots[j]
+    }
+
+    /// Whether a coupling matters to node `i`, whatever it means to the other end.
+    #[inline]
+    pub(super) fn matters_to(&self, i: usize, j: usize, coupling: f64) -> bool {
+        self.is_strong(i, j, coupling) || self.is_strong(i, i, coupling)
+    }
+
+    #[inline]
+    pub(super) fn strong(&self, i: usize) -> impl Iterator<Item = usize> {
+        self.graph.row(i).filter(move |&(j, coupling)| self.is_strong(i, j, coupling)).map(|(j, _)| j)
+    }
+
+    pub(super) fn largest(&self, i: usize) -> f64 {
+        self.roots[i] * self.roots[i]
+    }
+}
+
+/// The Frobenius norms of the scaled blocks between nodes of `size` unknowns.
+fn node_graph(a: &Csr, scale: &[f64], size: usize) -> Csr {
+    let nodes = a.space().with_starts(a.space().starts().iter().map(|start| start / size).collect());
+    let mut ghosts: Vec<usize> = a.pattern.ghosts.iter().map(|ghost| ghost / size).collect();
+    ghosts.dedup();
+    let ghost_nodes = a.pattern.ghosts.iter().map(|ghost| nodes.local() + ghosts.partition_point(|&node| node < ghost / size));
+    let node_of: Vec<u32> = (0..a.rows()).map(|j| j / size).chain(ghost_nodes).map(|node| node as u32).collect();
+    let squares = Csr::accumulate(&nodes, &nodes, ghosts, |node, row| {
+        for i in node * size..(node + 1) * size {
+            a.row(i).for_each(|(j, value)| row.add(node_of[j] as usize, (value * scale[i] * scale[j]).powi(2)));
+        }
+    });
+    squares.map(|i, j, square: f64| if i == j { 0.0 } else { square.sqrt() })
+}

@@ -1,0 +1,49 @@
+use super::*;
+use crate::block::Space;
+use crate::gallery;
+
+fn hierarchy(model: &gallery::Model) -> Multigrid {
+    let matrices = (model.a.csr.clone(), model.b.clone().unwrap().csr);
+    Multigrid::new(&matrices, 0.0, 1e4, &Hints::default()).unwrap()
+}
+
+#[test]
+fn the_cycle_is_symmetric_and_definite_at_any_shift() {
+    let model = gallery::finite_elements(&[70, 60]).unwrap();
+    let (mut multigrid, space) = (hierarchy(&model), Space::serial(4200));
+    for shift in [0.0, 50.0, 1e7, -60.0, -3000.0] {
+        let x = Block::random(4200, 12, 1);
+        let mut y = x.clone();
+        multigrid.apply(&[shift; 12], &mut y);
+        let form = space.gram(&x, &y);
+        assert!(form.plus(-1.0, &form.transpose()).frobenius() < 1e-4 * form.frobenius(), "shift {shift}");
+        assert!(form.symmetric_part().eigh().unwrap().0[0] > 0.0, "shift {shift}");
+    }
+}
+
+#[test]
+fn one_cycle_serves_a_different_shift_in_each_column() {
+    let model = gallery::finite_elements(&[70, 60]).unwrap();
+    let (mut multigrid, space) = (hierarchy(&model), Space::serial(4200));
+    let shifts = [0.0, 1e1, 1e2, 1e3, 1e4, 1e5, 1e7];
+    let right = Block::random(4200, shifts.len(), 2);
+    let (mut x, mut residual) = (Block::zeros(4200, shifts.len()), right.clone());
+    for _ in 0..12 {
+        multigrid.apply(&shifts, &mut residual);
+        x.add_scaled(1.0, &residual);
+        residual = model.b.as_ref().unwrap().times(&x).unwrap();
+        residual.combine(&shifts.map(|shift| -shift), &right.plus(-1.0, &model.a.times(&x).unwrap()), &[1.0; 7]);
+    }
+    for (left, start) in space.column_norms(&residual).iter().zip(space.column_norms(&right)) {
+        assert!(*left < 1e-4 * start, "{left} of {start}");
+    }
+}
+
+#[test]
+fn unknowns_per_node_come_from_the_pattern() {
+    assert_eq!(near_null::detect_node_size(&gallery::beam([9, 5, 5]).unwrap().a.csr), 3);
+    for points in [&[600][..], &[30, 30], &[12, 12, 12]] {
+        assert_eq!(near_null::detect_node_size(&gallery::finite_elements(points).unwrap().a.csr), 1);
+        assert_eq!(near_null::detect_node_size(&gallery::laplacian(points).unwrap().a.csr), 1);
+    }
+}
