@@ -1,6 +1,6 @@
 //! Operations that treat each column by itself: dot products and scaled sums.
 
-use super::simd::{Kernel, Lanes, dispatch};
+use super::simd::{AHEAD, Kernel, Lanes, dispatch};
 use super::{Block, Space, View, ViewMut, for_tasks, task_ranges};
 use pulp::Simd;
 
@@ -17,6 +17,8 @@ impl Kernel<f64> for Dots<'_> {
         // Two sums, so that one multiply-add need not wait for the last.
         let (mut sum, mut other) = (lanes.load(self.sums.as_view(), 0), lanes.zero());
         for i in 0..x.rows {
+            lanes.prefetch(x, i + AHEAD);
+            lanes.prefetch(y, i + AHEAD);
             (sum, other) = (other, lanes.load(x, i).mul_add(lanes.load(y, i), sum));
         }
         lanes.store(&mut self.sums, 0, sum + other);
@@ -41,6 +43,8 @@ impl Kernel<f64> for Combine<'_> {
         let (keep, add) = (lanes.per_column(self.keep), lanes.per_column(self.add));
         let (mut y, x) = (self.y.reborrow(), self.x);
         for i in 0..x.rows {
+            lanes.prefetch(x, i + AHEAD);
+            lanes.prefetch(y.as_view(), i + AHEAD);
             let sum = lanes.load(x, i).mul_add(add, lanes.load(y.as_view(), i) * keep);
             lanes.store(&mut y, i, sum);
         }

@@ -1,7 +1,7 @@
 //! The dense multiply kernel for a chunk of rows: one register tile serves Gram matrices and
 //! updates alike.
 
-use super::simd::{Kernel, Lanes, dispatch};
+use super::simd::{Kernel, Lanes, dispatch, prefetch};
 use super::{View, ViewMut};
 use pulp::Simd;
 
@@ -13,6 +13,8 @@ struct Multiply<'a> {
     inner_step: usize,
     right: View<'a>,
     accumulate: bool,
+    /// Where in `left` the next chunk of rows will be, if the caller goes on down the block.
+    ahead: usize,
 }
 
 impl Multiply<'_> {
@@ -20,13 +22,16 @@ impl Multiply<'_> {
     #[inline(always)]
     fn tiles<S: Simd, const N: usize, const M: usize>(&mut self, lanes: Lanes<f64, S, N>, mut first: usize) -> usize {
         let (left, right, row_step, inner_step) = (self.left, self.right, self.row_step, self.inner_step);
-        let mut out = self.out.reborrow();
+        let (ahead, mut out) = (self.ahead, self.out.reborrow());
         while first + M <= out.rows {
             let mut tile = [lanes.zero(); M];
             let last = (first + M - 1) * row_step + right.rows.saturating_sub(1) * inner_step;
             assert!(right.rows == 0 || last < left.len());
             for k in 0..right.rows {
                 let row = lanes.load(right, k);
+                // Tiles read across rows, which hardware prefetchers follow badly. So each step, using
+                // up M entries of this chunk, asks for as many of the next.
+                prefetch(left.as_ptr().wrapping_add(ahead + first * right.rows + k * M));
                 for (i, sum) in tile.iter_mut().enumerate() {
                     // SAFETY: the index grows with i and k, and its largest value was checked.
                     let entry = unsafe { *left.get_unchecked((first + i) * row_step + k * inner_step) };
@@ -59,7 +64,7 @@ impl Kernel<f64> for Multiply<'_> {
 
 fn product(out: ViewMut<'_>, x: View<'_>, c: View<'_>, accumulate: bool) {
     assert_eq!((out.rows, out.cols, x.cols), (x.rows, c.cols, c.rows));
-    let kernel = Multiply { out, left: x.data, row_step: x.stride, inner_step: 1, right: c, accumulate };
+    let kernel = Multiply { out, left: x.data, row_step: x.stride, inner_step: 1, right: c, accumulate, ahead: x.rows * x.stride };
     dispatch(c.cols, kernel);
 }
 
@@ -76,6 +81,6 @@ pub(crate) fn add_product(out: ViewMut<'_>, x: View<'_>, c: View<'_>) {
 /// `out += xᵀ y`.
 pub(crate) fn add_gram(out: ViewMut<'_>, x: View<'_>, y: View<'_>) {
     assert_eq!((out.rows, out.cols, x.rows), (x.cols, y.cols, y.rows));
-    let kernel = Multiply { out, left: x.data, row_step: 1, inner_step: x.stride, right: y, accumulate: true };
+    let kernel = Multiply { out, left: x.data, row_step: 1, inner_step: x.stride, right: y, accumulate: true, ahead: x.rows * x.stride };
     dispatch(y.cols, kernel);
 }

@@ -1,36 +1,39 @@
 //! The triangular factor of a tall matrix that is produced a slab of rows at a time.
 
-use super::{Block, Space, ViewMut, in_parallel};
+use super::{Block, Buffer, CHUNK_ROWS, Space, View, ViewMut, chunks, in_parallel};
 use faer::dyn_stack::{MemBuffer, MemStack};
 use faer::linalg::qr::no_pivoting::factor;
-use faer::{Mat, Par};
+use faer::{Mat, MatMut, Par};
 use std::ops::Range;
 
 /// Independent runs of slabs; fixed, so that the bits do not depend on the threads.
-const RUNS: usize = 8;
-/// A slab has this many times more rows than columns, so that stacking R on it costs little.
-const SLAB_ASPECT: usize = 8;
+const RUNS: usize = 4;
+/// A slab has this many times more rows than columns: stacking R on it costs little, and it
+/// still stays in cache.
+const SLAB_ASPECT: usize = 5;
 const MIN_SLAB_ROWS: usize = 1024;
 
-/// R of the Householder QR of `top` stacked on `slab`.
-fn stack(top: &Block, slab: &Block) -> Block {
-    let (rows, cols) = (top.rows() + slab.rows(), slab.cols());
-    let mut matrix = Mat::<f64>::zeros(rows, cols);
-    let (mut upper, mut lower) = matrix.as_mut().split_at_row_mut(top.rows());
-    upper.copy_from(top.as_faer());
-    for chunk in super::chunks(0..slab.rows()) {
-        let (first, len) = (chunk.start, chunk.len());
-        lower.as_mut().subrows_mut(first, len).copy_from(slab.as_faer().subrows(first, len));
+/// R of the Householder QR of the given rows of a matrix, which `fill` writes a chunk at a time.
+fn triangle(rows: Range<usize>, cols: usize, fill: &impl Fn(Range<usize>, ViewMut<'_>)) -> Vec<f64> {
+    let slab_rows = (crate::knob("SA", SLAB_ASPECT as f64) as usize * cols).max(MIN_SLAB_ROWS);
+    // An odd number of cache lines between columns keeps them in different cache sets.
+    let stride = 8 * ((cols + slab_rows.min(rows.len())).div_ceil(8) | 1);
+    let (mut storage, mut chunk, mut kept) = (Buffer::<f64>::zeros(stride * cols), Block::zeros(CHUNK_ROWS, cols), 0);
+    for first in rows.clone().step_by(slab_rows).take_while(|_| cols > 0) {
+        let height = kept + slab_rows.min(rows.end - first);
+        let mut matrix = MatMut::from_column_major_slice_mut(&mut storage[..stride * cols], stride, cols).subrows_mut(0, height);
+        for range in chunks(first..first + height - kept) {
+            chunk.reshape(range.len(), cols);
+            fill(range.clone(), chunk.view_mut());
+            matrix.as_mut().subrows_mut(kept + range.start - first, range.len()).copy_from(chunk.as_faer());
+        }
+        kept = height.min(cols);
+        let block = (crate::knob("QB", factor::recommended_block_size::<f64>(height, cols) as f64) as usize).min(kept);
+        let mut scratch = MemBuffer::new(factor::qr_in_place_scratch::<f64>(height, cols, block, Par::Seq, Default::default()));
+        factor::qr_in_place(matrix.as_mut(), Mat::zeros(block, kept).as_mut(), Par::Seq, MemStack::new(&mut scratch), Default::default());
+        (0..kept).for_each(|j| matrix.as_mut().col_mut(j).subrows_mut(j + 1, kept - j - 1).fill(0.0));
     }
-    let size = rows.min(cols);
-    if size > 0 {
-        let block = factor::recommended_block_size::<f64>(rows, cols);
-        let needs = factor::qr_in_place_scratch::<f64>(rows, cols, block, Par::Seq, Default::default());
-        let mut scratch = MemBuffer::new(needs);
-        let mut reflectors = Mat::zeros(block, size);
-        factor::qr_in_place(matrix.as_mut(), reflectors.as_mut(), Par::Seq, MemStack::new(&mut scratch), Default::default());
-    }
-    Block::from_fn(size, cols, |i, j| if j >= i { matrix[(i, j)] } else { 0.0 })
+    (0..kept * cols).map(|at| storage[at % cols * stride + at / cols]).collect()
 }
 
 impl Space {
@@ -38,27 +41,17 @@ impl Space {
     /// writes the given rows of M.
     pub(crate) fn triangular_factor(&self, cols: usize, fill: impl Fn(Range<usize>, ViewMut<'_>) + Sync) -> Block {
         let rows = self.local();
-        let slab_rows = (SLAB_ASPECT * cols).max(MIN_SLAB_ROWS);
-        let run_rows = rows.div_ceil(RUNS).max(slab_rows);
-        let runs = in_parallel((0..rows).step_by(run_rows).collect(), |start| {
-            let end = rows.min(start + run_rows);
-            let (mut r, mut slab) = (Block::zeros(0, cols), Block::default());
-            for first in (start..end).step_by(slab_rows) {
-                let range = first..end.min(first + slab_rows);
-                slab.reshape(range.len(), cols);
-                fill(range, slab.view_mut());
-                r = stack(&r, &slab);
+        let run_rows = rows.div_ceil(RUNS).max(SLAB_ASPECT * cols).max(MIN_SLAB_ROWS);
+        let runs = in_parallel((0..rows).step_by(run_rows).collect(), |start| triangle(start..rows.min(start + run_rows), cols, &fill));
+        let merge = |mut factors: Vec<Vec<f64>>| {
+            if factors.len() == 1 {
+                return factors.remove(0);
             }
-            r.as_slice().to_vec()
-        });
-        let merge = |factors: Vec<Vec<f64>>| {
             let entries = factors.concat();
-            stack(&Block::zeros(0, cols), &Block::copied(entries.len() / cols.max(1), cols, &entries))
+            let stacked = View::new(&entries, entries.len() / cols.max(1), cols);
+            triangle(0..stacked.rows(), cols, &|rows, mut out: ViewMut<'_>| out.copy_from(stacked.slice_rows(rows)))
         };
-        let own = merge(runs);
-        if !self.is_distributed() {
-            return own;
-        }
-        merge(self.all_to_all(vec![own.as_slice().to_vec(); self.ranks()]))
+        let r = merge(self.all_to_all(vec![merge(runs); self.ranks()]));
+        Block::copied(r.len() / cols.max(1), cols, &r)
     }
 }

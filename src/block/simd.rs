@@ -7,6 +7,7 @@
 use super::{View, ViewMut};
 use bytemuck::Pod;
 use pulp::{MemMask, Simd};
+use std::marker::PhantomData;
 
 /// `f32` or `f64`, with the register operations that the kernels need.
 pub(crate) trait Real: Pod + Default + Send + Sync + std::ops::Mul<Output = Self> {
@@ -82,6 +83,19 @@ real!(f64, f64s, m64s, mask_between_m64s, splat_f64s, mul_add_e_f64s, mask_load_
 real!(f32, f32s, m32s, mask_between_m32s, splat_f32s, mul_add_e_f32s, mask_load_ptr_f32s,
     mask_store_ptr_f32s, add = add_f32s, sub = sub_f32s, times = mul_f32s, div = div_f32s);
 
+/// Asks for a cache line that will soon be needed.
+#[inline(always)]
+pub(super) fn prefetch<T>(_address: *const T) {
+    #[cfg(target_arch = "x86_64")]
+    // SAFETY: a prefetch is only a hint, and never faults, whatever the address.
+    unsafe {
+        std::arch::x86_64::_mm_prefetch::<{ std::arch::x86_64::_MM_HINT_T1 }>(_address.cast());
+    }
+}
+
+/// How many rows ahead a kernel prefetches: about the latency of main memory.
+pub(crate) const AHEAD: usize = 24;
+
 /// A panel of columns that `N` registers cover; the last register may be partly filled.
 #[derive(Clone, Copy)]
 pub(crate) struct Lanes<T: Real, S: Simd, const N: usize> {
@@ -136,6 +150,15 @@ impl<T: Real, S: Simd, const N: usize> Lanes<T, S, N> {
             }
         }
         pack
+    }
+
+    /// Asks for this panel's part of row `i`, which need not exist.
+    #[inline(always)]
+    pub(crate) fn prefetch(self, view: View<'_, T>, i: usize) {
+        let from = view.data.as_ptr().wrapping_add(i.wrapping_mul(view.stride).wrapping_add(self.first));
+        for r in 0..N {
+            prefetch(from.wrapping_add(r * Self::PER_REGISTER));
+        }
     }
 
     /// Writes this panel's part of row `i`.
@@ -202,13 +225,13 @@ pub(crate) fn dispatch<T: Real, K: Kernel<T>>(width: usize, kernel: K) {
         // A masked register would straddle cache lines for one useful lane.
         return panel::<T, _, K, 1>(pulp::Scalar::new(), &mut { kernel }, 0, 1);
     }
-    pulp::Arch::new().dispatch(Panels { width, kernel, real: std::marker::PhantomData::<T> });
+    pulp::Arch::new().dispatch(Panels { width, kernel, real: PhantomData::<T> });
 }
 
 struct Panels<T, K> {
     width: usize,
     kernel: K,
-    real: std::marker::PhantomData<T>,
+    real: PhantomData<T>,
 }
 
 impl<T: Real, K: Kernel<T>> pulp::WithSimd for Panels<T, K> {
@@ -238,24 +261,54 @@ impl<T: Real, K: Kernel<T>> pulp::WithSimd for Panels<T, K> {
 /// Runs one panel in a function of its own, which keeps register allocation local.
 #[inline(never)]
 fn panel<T: Real, S: Simd, K: Kernel<T>, const N: usize>(simd: S, kernel: &mut K, first: usize, width: usize) {
-    simd.vectorize(
-        #[inline(always)]
-        || {
-            let per_register = Lanes::<T, S, N>::PER_REGISTER;
-            let last = width - (N - 1) * per_register;
-            let mask = T::mask(simd, last);
-            // Two copies, so that whole panels are compiled without the test for a mask.
-            if last == per_register {
-                kernel.run(Lanes::<T, S, N> { simd, first, width: N * per_register, mask });
-            } else {
-                kernel.run(Lanes::<T, S, N> { simd, first, width, mask });
-            }
-        },
-    );
+    simd.vectorize(Panel::<T, K, N> { kernel, first, width, real: PhantomData });
 }
 
-/// Runs plain loops compiled for the widest instructions that the processor has.
+/// A closure would not do here: a large one is called through a shim that is not inlined.
+struct Panel<'a, T, K, const N: usize> {
+    kernel: &'a mut K,
+    first: usize,
+    width: usize,
+    real: PhantomData<T>,
+}
+
+impl<T: Real, K: Kernel<T>, const N: usize> pulp::WithSimd for Panel<'_, T, K, N> {
+    type Output = ();
+
+    #[inline(always)]
+    fn with_simd<S: Simd>(self, simd: S) {
+        let (Self { kernel, first, width, .. }, per_register) = (self, Lanes::<T, S, N>::PER_REGISTER);
+        let last = width - (N - 1) * per_register;
+        let mask = T::mask(simd, last);
+        // Two copies, so that whole panels are compiled without the test for a mask.
+        if last == per_register {
+            kernel.run(Lanes::<T, S, N> { simd, first, width: N * per_register, mask });
+        } else {
+            kernel.run(Lanes::<T, S, N> { simd, first, width, mask });
+        }
+    }
+}
+
+/// Runs a few plain loops compiled for the widest instructions that the processor has.
 #[inline(always)]
 pub(crate) fn vectorized<R>(work: impl FnOnce() -> R) -> R {
     pulp::Arch::new().dispatch(work)
+}
+
+/// Sets `to[j] = f(to[j], from[j], factors[j])` along a short row. Fixed groups of eight become
+/// one instruction each, where a plain loop would be vectorized only for long rows.
+#[inline(always)]
+pub(crate) fn map_row<A: Copy, B: Copy>(to: &mut [B], from: &[A], factors: &[f64], f: impl Fn(B, A, f64) -> B) {
+    let mut at = 0;
+    while let (Some(to), Some(&from), Some(&factors)) = (to[at..].first_chunk_mut::<8>(), from[at..].first_chunk::<8>(), factors[at..].first_chunk::<8>()) {
+        let mut group = *to;
+        for j in 0..8 {
+            group[j] = f(group[j], from[j], factors[j]);
+        }
+        *to = group;
+        at += 8;
+    }
+    for j in at..to.len() {
+        to[j] = f(to[j], from[j], factors[j]);
+    }
 }

@@ -14,11 +14,11 @@ use std::sync::Arc;
 /// Fewer rows than this do not repay a hand-over between threads.
 const MIN_TASK_ROWS: usize = 1024;
 const MAX_TASK_ROWS: usize = 32768;
-/// Tasks wanted between those bounds: enough to balance, few enough that their sums are cheap.
-const TASKS: usize = 64;
-
+/// Enough tasks to balance, and few enough that their sums are cheap: at most 64 of them, and
+/// only 16 while they are shorter than 4096 rows.
 pub(crate) fn task_rows(rows: usize) -> usize {
-    rows.div_ceil(TASKS).clamp(MIN_TASK_ROWS, MAX_TASK_ROWS).next_multiple_of(super::CHUNK_ROWS)
+    let wanted = rows.div_ceil(64).max(rows.div_ceil(16).min(4096));
+    wanted.clamp(MIN_TASK_ROWS, MAX_TASK_ROWS).next_multiple_of(super::CHUNK_ROWS)
 }
 
 pub(crate) fn task_ranges(rows: usize) -> Vec<Range<usize>> {
@@ -45,7 +45,6 @@ pub(crate) fn for_tasks<T: Copy + Send>(out: ViewMut<'_, T>, work: impl Fn(Range
 /// the same order.
 pub(crate) trait Comm: Send + Sync {
     fn rank(&self) -> usize;
-    fn size(&self) -> usize;
     fn sum(&self, values: &mut [f64]);
     fn max(&self, values: &mut [f64]);
     /// Sends `messages[r]` to rank r, and returns what each rank sent here.
@@ -67,10 +66,10 @@ impl Space {
         Self { comm: None, starts: Arc::new([0, rows]) }
     }
 
-    /// The space in which this rank holds `rows` rows. Collective.
+    /// A space with no rows on the `ranks` ranks of `comm`.
     #[cfg(feature = "mpi")]
-    pub(crate) fn spread(comm: Arc<dyn Comm>, rows: usize) -> Self {
-        Self { comm: (comm.size() > 1).then_some(comm), ..Self::serial(0) }.with_rows(rows)
+    pub(crate) fn spread(comm: Arc<dyn Comm>, ranks: usize) -> Self {
+        Self { comm: (ranks > 1).then_some(comm), starts: vec![0; ranks + 1].into() }
     }
 
     /// Another space on the same ranks, in which this one holds `rows` rows. Collective.

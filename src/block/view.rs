@@ -43,6 +43,12 @@ impl<'a, T: Copy> View<'a, T> {
         &self.data[i * self.stride..][..self.cols]
     }
 
+    /// Asks for row `i`, which will soon be read.
+    #[inline]
+    pub(crate) fn prefetch_row(&self, i: usize) {
+        self.row(i).chunks(64 / size_of::<T>()).for_each(|line| super::simd::prefetch(line.as_ptr()));
+    }
+
     #[inline]
     pub(crate) fn slice_rows(self, range: Range<usize>) -> Self {
         assert!(range.start <= range.end && range.end <= self.rows);

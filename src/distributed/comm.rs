@@ -25,7 +25,7 @@ pub(super) struct Mpi {
     /// A duplicate of the caller's, so that messages cannot be confused.
     pub(super) communicator: SimpleCommunicator,
     rank: usize,
-    size: usize,
+    pub(super) size: usize,
     traffic: Mutex<Traffic>,
 }
 
@@ -68,10 +68,6 @@ fn words(lengths: &[u64]) -> (Vec<i32>, Vec<i32>) {
 impl Comm for Mpi {
     fn rank(&self) -> usize {
         self.rank
-    }
-
-    fn size(&self) -> usize {
-        self.size
     }
 
     fn sum(&self, values: &mut [f64]) {

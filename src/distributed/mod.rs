@@ -54,7 +54,7 @@ impl Cluster {
     /// Works on a duplicate of `communicator`.
     pub fn new(communicator: &impl Communicator) -> Self {
         let mpi = Arc::new(Mpi::new(communicator));
-        Self { empty: Space::spread(mpi.clone(), 0), mpi }
+        Self { empty: Space::spread(mpi.clone(), mpi.size), mpi }
     }
 
     /// This rank's number.
@@ -64,7 +64,7 @@ impl Cluster {
 
     /// The number of ranks.
     pub fn size(&self) -> usize {
-        self.mpi.size()
+        self.mpi.size
     }
 
     /// What this rank has sent so far. It involves no other rank.

@@ -4,8 +4,9 @@
 //! moving. The second test does not depend on how rows are scaled; the first does.
 
 use super::run::Run;
+use super::survey::Survey;
 use crate::block::small::max_abs;
-use crate::block::{View, ViewMut, add_column_dots, combine_rows, mix};
+use crate::block::mix;
 use crate::{Block, Result, Status};
 
 /// A value within this many roundings of zero is zero.
@@ -17,6 +18,8 @@ const LIMITS: [(f64, usize); 3] = [(3.0, 1), (30.0, 4), (1000.0, 12)];
 const FALLEN: f64 = 0.7;
 /// With no scale but ‖A‖, zero eigenvalues converge at this multiple of their rounding.
 const ALL_ZERO: f64 = 100.0;
+/// A residual is approaching its rounding once that is this share of it.
+const APPROACH: f64 = 1e-5;
 /// No value has to settle more finely than this.
 const FINEST_SETTLING: f64 = 1e-11;
 
@@ -25,63 +28,6 @@ pub(super) enum State {
     Open,
     Converged,
     AtLimit,
-}
-
-/// What one pass over X tells.
-pub(super) struct Survey {
-    /// ‖Ax − θBx‖, ‖Bx‖ and ‖x‖ of each column.
-    pub(super) residuals: Vec<f64>,
-    images: Vec<f64>,
-    lengths: Vec<f64>,
-    /// [X, P]ᵀ A X and [X, P]ᵀ B X.
-    pub(super) h: Block,
-    pub(super) g: Block,
-}
-
-impl Survey {
-    /// The residual of column j, in the units of an eigenvalue.
-    pub(super) fn absolute(&self, j: usize) -> f64 {
-        self.residuals[j] / self.images[j]
-    }
-}
-
-impl Run<'_> {
-    /// Measures the pairs (θ, X), and writes the residuals of the listed `columns` to `out`.
-    pub(super) fn survey(&self, x: &Block, theta: &[f64], p: View<'_>, columns: &[usize], out: &mut Block, spare: &mut Block) -> Result<Survey> {
-        let (space, m, plain) = (&self.pencil.space, x.cols(), self.pencil.b.is_identity());
-        let (basis, height) = ([x.view(), p], m + p.cols());
-        let (ones, minus_theta) = (vec![1.0; m], theta.iter().map(|theta| -theta).collect::<Vec<_>>());
-        // Deflation changes the residuals' norms, so it needs all of them in memory.
-        let (deflated, all) = (!self.deflation.is_empty(), (0..m).collect::<Vec<_>>());
-        let (written, target) = if deflated { (&all[..], &mut *spare) } else { (columns, &mut *out) };
-        target.reshape(x.rows(), written.len());
-        let sums = self.pencil.sweep(x, Some(target), (3 + 2 * height) * m, |mut chunk, sums| {
-            let (norms, grams) = sums.split_at_mut(3 * m);
-            combine_rows(chunk.ax.reborrow(), &ones, chunk.bx, &minus_theta);
-            let (r, own) = (chunk.ax.as_view(), x.view().slice_rows(chunk.rows.clone()));
-            for (sums, v) in norms.chunks_mut(m).zip([r, chunk.bx, own]).take(if plain { 1 } else { 3 }) {
-                add_column_dots(sums, v, v);
-            }
-            let (with_r, with_b) = ViewMut::new(grams, 2 * height, m).split_rows(height);
-            with_r.add_grams(&basis, chunk.rows.clone(), r);
-            with_b.add_grams(&basis, chunk.rows, chunk.bx);
-            chunk.out.gather_from(r, written);
-        })?;
-        let g = Block::copied(height, m, &sums[(3 + height) * m..]);
-        // SᵀAX = SᵀR + SᵀBX θ, which keeps the small gradient SᵀR to its own precision.
-        let mut h = Block::copied(height, m, &sums[3 * m..(3 + height) * m]);
-        h.add_columns(theta, &g);
-        let roots = |squares: &[f64]| squares.iter().map(|square| square.sqrt()).collect::<Vec<_>>();
-        let [images, lengths] = [1, 2].map(|at| if plain { roots(&g.diagonal()) } else { roots(&sums[at * m..][..m]) });
-        let mut residuals = roots(&sums[..m]);
-        if deflated {
-            self.deflation.project_residual(space, spare);
-            residuals = space.column_norms(spare);
-            out.assign_columns(spare, columns);
-        }
-        ensure!(residuals.iter().all(|r| r.is_finite()), NotFinite, "a residual overflowed: scale the matrices towards 1");
-        Ok(Survey { residuals, images, lengths, h, g })
-    }
 }
 
 /// Follows the columns of one block.
@@ -95,6 +41,8 @@ pub(super) struct Monitor {
     idle: Vec<usize>,
     pub(super) states: Vec<State>,
     pub(super) residuals: Vec<f64>,
+    /// Whether rounding could stand between a wanted pair and the tolerance, and soon.
+    pub(super) near_rounding: bool,
     scratch: [Block; 2],
 }
 
@@ -106,7 +54,7 @@ struct Noise {
 
 impl Monitor {
     pub(super) fn new(tolerance: f64, wanted: usize, outer_scale: f64) -> Self {
-        Self { tolerance, wanted, outer_scale, best: Vec::new(), idle: Vec::new(), states: Vec::new(), residuals: Vec::new(), scratch: Default::default() }
+        Self { tolerance, wanted, outer_scale, best: Vec::new(), idle: Vec::new(), states: Vec::new(), residuals: Vec::new(), near_rounding: false, scratch: Default::default() }
     }
 
     /// For `columns` pairs whose iteration is over, so that their residuals will fall no more.
@@ -147,8 +95,9 @@ impl Monitor {
             };
         }
         // Norms bound the rounding from above, and mostly show that it is not worth measuring.
+        let norm_rounding = |j: usize| f64::EPSILON * (norm_a + theta[j].abs() * norm_b) * lengths[j];
         let in_doubt = |j: usize| {
-            let rounding = f64::EPSILON * (norm_a + theta[j].abs() * norm_b) * lengths[j];
+            let rounding = norm_rounding(j);
             let at_limit = LIMITS.iter().any(|&(multiple, idle)| self.idle[j] >= idle && residuals[j] <= multiple * rounding);
             let zero = theta[j].abs() <= ZERO * run.unit.max(norm_a * lengths[j] * lengths[j]);
             zero || (at_limit && survey.absolute(j) > self.tolerance * theta[j].abs())
@@ -178,6 +127,10 @@ impl Monitor {
                 (state, relative)
             })
             .unzip();
+        self.near_rounding |= (0..self.wanted).any(|j| {
+            let share = norm_rounding(j) / residuals[j];
+            self.states[j] == State::Open && share > APPROACH && share * self.residuals[j] > 0.1 * self.tolerance
+        });
         Ok(())
     }
 

@@ -4,6 +4,7 @@
 use super::convergence::Monitor;
 use super::direction::Point;
 use super::run::{Found, Run};
+use super::survey::Grams;
 use super::tuning::keep_shift_below;
 use crate::krylov::{Stop, Tangency};
 use crate::riemann::{Heading, Look, Model, descend};
@@ -32,8 +33,8 @@ impl<'r, 'a> Iterate<'r, 'a> {
     }
 
     pub(super) fn look(&mut self) -> Result<Look> {
-        let (all, nothing) = ((0..self.theta.len()).collect::<Vec<_>>(), self.x.view().slice_cols(0..0));
-        let survey = self.run.survey(&self.x, &self.theta, nothing, &all, &mut self.residual, &mut Block::default())?;
+        let all: Vec<usize> = (0..self.theta.len()).collect();
+        let survey = self.run.survey(&self.x, &self.theta, Grams::of(&self.x), &all, &mut self.residual, &mut Block::default())?;
         self.monitor.judge(self.run, &self.x, &self.theta, &survey, &self.movement)?;
         let cost = 0.5 * self.theta.iter().sum::<f64>();
         Ok(Look { cost, residual: self.monitor.worst(), size: self.monitor.done(), verdict: self.monitor.verdict() })

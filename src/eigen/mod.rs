@@ -9,6 +9,7 @@ mod ritz;
 mod run;
 mod start;
 mod subspace;
+mod survey;
 mod tuning;
 mod verify;
 mod windows;

@@ -10,6 +10,9 @@ use crate::{Block, Result};
 /// A combination of directions that keeps less of its energy than this, after projection, is
 /// dependent. Anything smaller would amplify the rounding in the Gram matrices too much.
 const DEPENDENT: f64 = 1e-10;
+/// So is one that keeps less than this multiple of the error in the Gram matrices: it could give
+/// a Ritz value that does not exist.
+const NOISE_MARGIN: f64 = 100.0;
 /// A scaled energy below this is truly negative, and σ must grow.
 const NEGATIVE: f64 = -1e-4;
 const MAX_LIFTS: usize = 40;
@@ -26,14 +29,14 @@ pub(super) struct Ritz {
 }
 
 /// A basis that is orthonormal in `energy`, and the energy of W after projection against X.
-fn orthonormal_basis(energy: &Block, old: usize) -> Result<Option<(Block, Block)>> {
+fn orthonormal_basis(energy: &Block, old: usize, noise: f64) -> Result<Option<(Block, Block)>> {
     let size = energy.rows();
     let inside = energy.part(0..old, 0..old).whiten(1e-15)?;
     let overlap = inside.transform.t_mul(&energy.part(0..old, old..size));
     let whole = energy.part(old..size, old..size);
     let remainder = whole.plus(-1.0, &overlap.t_mul(&overlap));
-    let outside = remainder.whiten_against(&whole.diagonal(), DEPENDENT)?;
-    if inside.transform.cols() < old || outside.lowest < NEGATIVE {
+    let outside = remainder.whiten_against(&whole.diagonal(), (NOISE_MARGIN * noise).clamp(DEPENDENT, 0.1))?;
+    if inside.transform.cols() < old || outside.lowest < NEGATIVE.min(-NOISE_MARGIN * noise) {
         return Ok(None);
     }
     let mut basis = Block::zeros(size, old + outside.transform.cols());
@@ -45,15 +48,15 @@ fn orthonormal_basis(energy: &Block, old: usize) -> Result<Option<(Block, Block)
 
 /// The `old` lowest Ritz pairs, from H = SᵀAS and G = SᵀBS, where S = [X, W] and X has `old`
 /// independent columns. The first `wanted` come out to full accuracy. `floor` is a value safely
-/// above rounding. Returns `None` if no shift makes the energy definite.
-pub(super) fn rayleigh_ritz(h: &Block, g: &Block, old: usize, wanted: usize, floor: f64) -> Result<Option<Ritz>> {
+/// above rounding, and `noise` the relative error of W's Gram matrices. Returns `None` if no shift makes the energy definite.
+pub(super) fn rayleigh_ritz(h: &Block, g: &Block, old: usize, wanted: usize, floor: f64, noise: f64) -> Result<Option<Ritz>> {
     let quotients: Vec<f64> = (0..old).map(|j| h[(j, j)] / g[(j, j)]).collect();
     let order = ascending(&quotients);
     let (lowest, highest) = (quotients[order[0]], quotients[order[wanted.min(old) - 1]]);
     let mut distance = (highest - lowest).max(lowest.abs()).max(floor);
     for _ in 0..MAX_LIFTS {
         let energy = h.plus(distance - lowest, g);
-        let Some((basis, remainder)) = orthonormal_basis(&energy, old)? else {
+        let Some((basis, remainder)) = orthonormal_basis(&energy, old, noise)? else {
             distance *= LIFT;
             continue;
         };

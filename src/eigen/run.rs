@@ -98,6 +98,7 @@ impl<'a> Run<'a> {
 
         let rank = check_mass(pencil)?;
         ensure!(rank == MassRank::Full || eigs.which == Which::Smallest, NotDefinite, "B is singular, so the largest eigenvalues are infinite");
+crate::tick("mass");
         let deflation = Deflation::new(pencil, eigs.deflate)?;
         let room = finite_eigenvalues(pencil, rank, count + width + deflation.len())?.saturating_sub(deflation.len());
         if count > room {
@@ -112,9 +113,10 @@ impl<'a> Run<'a> {
             // These metrics do not invert A.
             (preferences.kind, preferences.custom) = (Precond::None, None);
         }
-        let demand = Demand { width, columns: TYPICAL_ITERATIONS * (width * windows) as f64, factors: 1, bytes };
+        let demand = Demand { width, columns: TYPICAL_ITERATIONS * (width * windows) as f64, inexactness: 1.0, factors: 1, bytes };
         let (mut inverse, unit) = (Inverse::choose(pencil, preferences, demand)?, pencil.unit());
         tuning::shift_below_spectrum(pencil, &mut inverse, unit)?;
+crate::tick("built");
         Ok(Self {
             pencil,
             count,
@@ -132,7 +134,9 @@ impl<'a> Run<'a> {
     /// Solves by `method`, and puts its result in the user's terms.
     pub(super) fn finish(mut self, method: fn(&mut Run<'_>) -> Result<Found>) -> Result<Eigenpairs> {
         let Found { mut values, mut vectors, residuals, status } = method(&mut self)?;
+crate::tick("solve");
         self.pencil.space.fix_signs(&mut vectors);
+crate::tick("signs");
         let history = self.options.journal.history;
         if self.which == Which::Largest {
             values.iter_mut().for_each(|value| *value = 0.0 - *value);

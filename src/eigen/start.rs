@@ -67,7 +67,7 @@ impl Run<'_> {
             return Ok(Vec::new());
         }
         let (h, g) = self.pencil.project(&[], x)?;
-        let ritz = rayleigh_ritz(&h.symmetric_part(), &g.symmetric_part(), x.cols(), x.cols(), self.floor())?;
+        let ritz = rayleigh_ritz(&h.symmetric_part(), &g.symmetric_part(), x.cols(), x.cols(), self.floor(), 0.0)?;
         let ritz = ritz.ok_or_else(not_definite)?;
         x.transform(&ritz.coefficients);
         Ok(ritz.values)

@@ -3,11 +3,13 @@
 //! An iteration makes three passes over the tall blocks. A X and B X are recomputed and never
 //! stored, which takes less memory traffic than updating them, and cannot drift.
 
-use super::convergence::{Monitor, State, Survey};
+use super::convergence::{Monitor, State};
+use super::survey::{Grams, Survey};
 use super::direction::Point;
 use super::ritz::{Ritz, rayleigh_ritz};
 use super::run::Run;
 use super::tuning::Tuner;
+use crate::block::small::{inverse_root, max_abs};
 use crate::block::{CHUNK_ROWS, add_product, chunks, in_parallel, set_product, task_ranges};
 use crate::krylov::Tangency;
 use crate::riemann::{Look, Schedule, stop_reason};
@@ -16,8 +18,11 @@ use crate::{Block, Result, Status};
 /// A direction with less than this share of its mass outside X is projected explicitly, since
 /// Gram matrices would lose it.
 const MOSTLY_INSIDE: f64 = 1e-4;
-/// The Gram matrices of P are carried along until their relative error may have reached this.
-const STALE: f64 = 1e-7;
+/// The Gram matrices of P are carried along until their relative error may have reached this,
+/// or ten times that of fresh ones.
+const STALE: f64 = 1e-11;
+/// Those with X are computed afresh at least this often, so that their rounding cannot pile up.
+const REFRESH: usize = 5;
 /// After a warm start, the first guard must get its residual below this share of its gap to the
 /// wanted values. It began as noise, so it would have found a lower eigenvalue on the way.
 const GUARD_SETTLED: f64 = 1e-2;
@@ -38,9 +43,21 @@ pub(super) struct Window {
     p: Block,
     p_grams: (Block, Block),
     p_error: f64,
+    /// [X, P]ᵀAX and [X, P]ᵀBX as the last step left them, if they can be trusted.
+    carried: Option<(Block, Block)>,
+    /// The relative error of fresh Gram matrices, which is far above ε for a stiff pencil.
+    noise: f64,
     movement: Vec<f64>,
     schedules: Vec<Schedule>,
     spare: Block,
+}
+
+/// How far the computed ZᵀAZ is from symmetric, which measures its rounding. `scale` is the size
+/// of the wanted values.
+fn asymmetry(h: &Block, g: &Block, scale: f64) -> f64 {
+    let sizes: Vec<f64> = (0..h.rows()).map(|j| inverse_root(h[(j, j)].abs() + scale * g[(j, j)])).collect();
+    let gaps = Block::from_fn(h.rows(), h.rows(), |i, j| (h[(i, j)] - h[(j, i)]) * sizes[i] * sizes[j]);
+    max_abs(gaps.as_slice()).max(f64::EPSILON)
 }
 
 impl Window {
@@ -57,6 +74,8 @@ impl Window {
             p: Block::zeros(rows, m),
             p_grams: Default::default(),
             p_error: 0.0,
+            carried: None,
+            noise: f64::EPSILON,
             movement: vec![f64::INFINITY; m],
             schedules: vec![Schedule::new(run.options.omega.unwrap_or_default()); m],
             spare: Block::default(),
@@ -64,10 +83,12 @@ impl Window {
     }
 
     pub(super) fn iterate(&mut self, run: &mut Run<'_>, earlier: &[f64]) -> Result<Status> {
+crate::tick("start");
         let mut tuner = Tuner::new(run, self.wanted);
         loop {
             let last_step = self.p.view().slice_cols(0..self.p_grams.0.rows());
-            let survey = run.survey(&self.x, &self.theta, last_step, &self.active, &mut self.z, &mut self.spare)?;
+            let grams = self.carried.take().map_or(Grams::With(last_step), Grams::Known);
+            let survey = run.survey(&self.x, &self.theta, grams, &self.active, &mut self.z, &mut self.spare)?;
             self.monitor.judge(run, &self.x, &self.theta, &survey, &self.movement)?;
             if let Some(status) = self.report(run, &survey, earlier) {
                 return Ok(status);
@@ -132,7 +153,7 @@ impl Window {
     /// SᵀAS and SᵀBS for S = [X, P, Z].
     fn gram_matrices(&mut self, run: &Run<'_>, survey: &Survey) -> Result<(Block, Block)> {
         let (m, steps) = (self.x.cols(), self.p_grams.0.rows());
-        if self.p_error > STALE {
+        if self.p_error > STALE.max(10.0 * self.noise) {
             let (h, g) = run.pencil.project(&[], &self.p)?;
             (self.p_grams, self.p_error) = ((h.part(0..steps, 0..steps), g.part(0..steps, 0..steps)), 0.0);
         }
@@ -140,22 +161,37 @@ impl Window {
         let (mut h, mut g) = run.pencil.project(&known, &self.z)?;
         let inside = g.row_range(0..m);
         let (shares, masses) = (inside.t_mul(&inside).diagonal(), g.row_range(m + steps..g.rows()).diagonal());
-        if shares.iter().zip(masses).any(|(&share, mass)| share > (1.0 - MOSTLY_INSIDE) * mass && share > 0.0) {
+        let swallowed = shares.iter().zip(masses).any(|(&share, mass)| share > (1.0 - MOSTLY_INSIDE) * mass && share > 0.0);
+        if swallowed {
             self.z.add_product(&self.x, &inside.scaled(-1.0));
             run.deflation.project(&run.pencil.space, &mut self.z);
             (h, g) = run.pencil.project(&known, &self.z)?;
         }
+        let (scale, size) = (max_abs(&self.theta[..self.wanted]), h.rows());
+        let (h_x, g_x) = (survey.h.row_range(0..m), survey.g.row_range(0..m));
+        self.noise = asymmetry(&h.row_range(m + steps..size), &g.row_range(m + steps..size), scale).max(asymmetry(&h_x, &g_x, scale));
         let assemble = |with_x: &Block, of_p: &Block, with_z: &Block| {
             let with_p = with_x.row_range(m..m + steps).transpose().above(of_p);
             with_x.row_range(0..m).symmetric_part().bordered(&with_p).bordered(with_z)
         };
-        Ok((assemble(&survey.h, &self.p_grams.0, &h), assemble(&survey.g, &self.p_grams.1, &g)))
+        let (mut h, g) = (assemble(&survey.h, &self.p_grams.0, &h), assemble(&survey.g, &self.p_grams.1, &g));
+        if self.monitor.near_rounding {
+            // Cancellation between directions amplifies any rounding that is not the same for all
+            // of them. So every coupling with X is taken from one R, less the rounding that making
+            // XᵀAX symmetric has removed.
+            let with_z = run.survey(&self.x, &self.theta, Grams::With(self.z.view()), &[], &mut Block::default(), &mut self.spare)?.h;
+            let mut coupling = survey.h.row_range(m..m + steps).above(&with_z.row_range(m..with_z.rows()));
+            coupling.add_product(&g.part(m..size, 0..m), &h_x.symmetric_part().plus(-1.0, &h_x));
+            h.set_part(m, 0, &coupling);
+            h.set_part(0, m, &coupling.transpose());
+        }
+        Ok((h, g))
     }
 
     fn step(&mut self, run: &Run<'_>, survey: &Survey) -> Result<()> {
         let (h, g) = self.gram_matrices(run, survey)?;
         let (m, size) = (self.x.cols(), h.rows());
-        let ritz = rayleigh_ritz(&h, &g, m, self.wanted, run.floor())?.ok_or_else(super::start::not_definite)?;
+        let ritz = rayleigh_ritz(&h, &g, m, self.wanted, run.floor(), self.noise + self.p_error)?.ok_or_else(super::start::not_definite)?;
         let Ritz { values, coefficients, movement, energy } = ritz;
         self.movement = (0..values.len()).map(|j| movement[j].min((values[j] - self.theta[j]).abs())).collect();
         self.theta = values;
@@ -165,11 +201,16 @@ impl Window {
         let kept = steps.select(self.active.iter().copied());
         let outside = |matrix: &Block| matrix.part(m..size, m..size).congruence(&kept);
         // Cancellation in forming the new P multiplies the error of the old Gram matrices.
+        let error = |i: usize| self.noise + if i < self.p_grams.0.rows() { self.p_error } else { 0.0 };
         let growth = outside(&energy).diagonal().into_iter().enumerate().filter(|&(_, total)| total != 0.0).map(|(j, total)| {
-            let parts = (0..size - m).map(|i| kept[(i, j)].powi(2) * energy[(m + i, m + i)].abs());
-            parts.enumerate().map(|(i, part)| part * if i < self.p_grams.0.rows() { self.p_error + f64::EPSILON } else { f64::EPSILON }).sum::<f64>() / total.abs()
+            (0..size - m).map(|i| error(i) * kept[(i, j)].powi(2) * energy[(m + i, m + i)].abs()).sum::<f64>() / total.abs()
         });
         self.p_error = growth.fold(0.0, f64::max);
+        let due = run.pencil.ledger.counts().iterations.is_multiple_of(REFRESH);
+        if !due && !self.monitor.near_rounding && self.p_error + self.noise < STALE && self.theta.len() == m {
+            let basis = Block::beside(size, &[coefficients.view(), Block::zeros(m, kept.cols()).above(&kept).view()]);
+            self.carried = Some((basis.t_mul(&h.mul(&coefficients)), basis.t_mul(&g.mul(&coefficients))));
+        }
         self.update(&coefficients.row_range(0..m), &steps);
         self.p_grams = (outside(&h), outside(&g));
         Ok(())

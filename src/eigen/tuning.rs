@@ -1,7 +1,8 @@
 //! Decisions that follow the convergence: the base shift, the preconditioner, and whether inner
 //! solves carry the work. They rest on counts and Ritz values, never on the clock.
 
-use super::convergence::{Monitor, State, Survey};
+use super::convergence::{Monitor, State};
+use super::survey::Survey;
 use super::run::Run;
 use crate::block::small::{inverse_root, max_abs};
 use crate::krylov::Stop;
@@ -120,8 +121,10 @@ impl Tuner {
             let rate = ((earlier - latest) / RATE_SPAN as f64).max(1e-2);
             let worst = open.iter().map(|&j| monitor.residuals[j]).fold(0.0, f64::max).min(1.0);
             let expected = (worst / run.options.tolerance.max(1e-12)).ln().max(1.0) / rate;
-            changed = self.move_shift_closer(run, theta, open[0], expected)?
-                || (expected > crate::knob("SLOW", SLOW) && self.levels.len() > crate::knob("PAT", PATIENCE as f64) as usize && self.escalate(run, x, expected)?);
+            let slow = expected > crate::knob("SLOW", SLOW);
+            changed = (slow && self.switch_to_factors(run, theta.len(), expected)?)
+                || self.move_shift_closer(run, theta, open[0], expected)?
+                || (slow && self.levels.len() > crate::knob("PAT", PATIENCE as f64) as usize && self.escalate(run, x, expected)?);
         }
         if changed {
             if crate::knob("V", 0.0) > 0.0 { eprintln!("changed at {}: {} base {:e}", run.pencil.ledger.counts().iterations, run.directions.inverse.name(), run.directions.inverse.base()); }
@@ -154,20 +157,31 @@ impl Tuner {
         Ok(true)
     }
 
-    /// The remedies for slow convergence, one at a time: factors, a multigrid hierarchy that has
-    /// learned from the iterate, and inner solves.
+    /// Changes from multigrid to factors, if they would finish before the `expected` iterations.
+    fn switch_to_factors(&mut self, run: &mut Run<'_>, width: usize, expected: f64) -> Result<bool> {
+        let inverse = &mut run.directions.inverse;
+        let at_stake = match self.inner {
+            // Multigrid has a remedy left, which may be all that it needs.
+            None if inverse.can_learn() => expected.min(SLOW) + inverse.rebuild_cost(width),
+            None => expected,
+            Some(_) => 10.0 * expected,
+        };
+        if !inverse.switch_to_factors(at_stake * width as f64) {
+            return Ok(false);
+        }
+        shift_below_spectrum(run.pencil, inverse, run.unit)?;
+        self.inner = self.inner.filter(|_| run.options.inner_steps.is_some());
+        Ok(true)
+    }
+
+    /// The last remedies for slow convergence: a multigrid hierarchy that has learned from the
+    /// iterate, and then inner solves.
     fn escalate(&mut self, run: &mut Run<'_>, x: &Block, expected: f64) -> Result<bool> {
         let inverse = &mut run.directions.inverse;
         if inverse.is_exact() || run.options.metric != Metric::Cost {
             return Ok(false);
         }
         if crate::knob("LEARN", 1.0) > 0.0 && inverse.learn(x)? {
-            return Ok(true);
-        }
-        let steps = if self.inner.is_some() { 10.0 } else { 1.0 };
-        if inverse.switch_to_factors(steps * expected * x.cols() as f64) {
-            shift_below_spectrum(run.pencil, inverse, run.unit)?;
-            self.inner = self.inner.filter(|_| run.options.inner_steps.is_some());
             return Ok(true);
         }
         let start_inner = self.inner.is_none() && run.options.inner_steps.is_none() && expected > 3.0 * SLOW && self.levels.len() > 3 * PATIENCE;

@@ -48,7 +48,7 @@ pub(super) fn verify(pencil: &Pencil<'_>, eigs: &Eigs<'_>, values: &[f64]) -> Re
     if let Some(refusal) = too_costly(guess_cost(&a), 30.0).filter(|_| a.stored() > 10_000_000) {
         return Ok(refusal);
     }
-    let ordering = match Ordering::choose(&joint, 1.0) {
+    let ordering = match Ordering::choose(&joint, 1.0, MAX_FLOPS) {
         Ok(ordering) => ordering,
         Err(error) => return Ok(Verification::Undecided(format!("the factorization is too costly: {error}"))),
     };

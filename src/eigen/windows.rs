@@ -4,6 +4,7 @@
 use super::convergence::Monitor;
 use super::run::{Found, Run, block_width, window_pairs};
 use super::subspace::Window;
+use super::survey::Grams;
 use crate::block::small::max_abs;
 use crate::{Block, Result, Status};
 
@@ -79,8 +80,7 @@ fn sweep(run: &mut Run<'_>, start: &Block, start_values: &[f64], tolerance: f64)
 /// The relative residuals of finished pairs, and their status if none is open.
 fn assess(run: &Run<'_>, vectors: &Block, values: &[f64]) -> Result<(Vec<f64>, Option<Status>)> {
     let mut monitor = Monitor::new(run.options.tolerance, values.len(), 0.0).finished(values.len());
-    let nothing = vectors.view().slice_cols(0..0);
-    let survey = run.survey(vectors, values, nothing, &[], &mut Block::default(), &mut Block::default())?;
+    let survey = run.survey(vectors, values, Grams::of(vectors), &[], &mut Block::default(), &mut Block::default())?;
     monitor.judge(run, vectors, values, &survey, &vec![0.0; values.len()])?;
     let verdict = monitor.verdict();
     Ok((monitor.residuals, verdict))

@@ -16,7 +16,7 @@ use crate::{Block, Metric, Result, Status};
 
 /// The basis is grown until its residual is this share of the tolerance. The rest is what lets
 /// the factor be cut to a smaller rank.
-const TARGET: f64 = 0.3;
+const TARGET: f64 = 0.4;
 /// Directions in a round, for one source and for many.
 pub(super) const ROUND: [usize; 2] = [8, 32];
 /// With a rank cap, the basis is good enough once the cap causes all but this share of the residual.
@@ -114,6 +114,7 @@ impl<'s, 'a> Adaptive<'s, 'a> {
         self.start(options)?;
         loop {
             let projected = Projected::new(&self.basis, self.scale)?;
+crate::tick("proj");
             let residual = projected.residual;
             if crate::knob("V", 0.0) > 0.0 { eprintln!("basis {} res {residual:e} {:?}", self.basis.len(), ledger.counts()); }
             self.inverse.anchor_ladder(projected.theta[0]);
@@ -137,12 +138,16 @@ impl<'s, 'a> Adaptive<'s, 'a> {
                 return self.finish(&projected, reason);
             }
             let chosen = projected.select(round);
+crate::tick("sel");
             let mut z = projected.residual_columns(&self.basis, &chosen, &mut self.scratch)?;
+crate::tick("rhs");
             self.solve(options, &chosen.iter().map(|&i| projected.theta[i]).collect::<Vec<_>>(), &mut z)?;
+crate::tick("solve");
             let compressed = self.compress(&projected)?;
             if self.basis.extend(z, &mut self.scratch)? == 0 && !compressed {
                 return self.finish(&projected, Status::Stalled);
             }
+crate::tick("extend");
             ledger.count(|counts| counts.iterations += 1);
             if best.1 == STALL / 3 && self.inverse.switch_to_factors(100.0 * ledger.counts().preconditioner_columns as f64) {
                 super::lyapunov::check_definite(self.inverse.for_all_shifts()?)?;
@@ -185,7 +190,9 @@ impl<'s, 'a> Adaptive<'s, 'a> {
         (self.krylov, self.scratch) = (Krylov::new(crate::Inner::Cg), Block::default());
         let mut factor = Block::default();
         self.basis.combine(&coefficients.select(0..rank.min(self.cap)), &mut factor);
+crate::tick("Y");
         let measured = Measured::new(self.basis.pencil, self.basis.sources, factor, self.scale)?.trimmed(self.tolerance);
+crate::tick("QR");
         let status = match otherwise {
             _ if measured.residual() <= self.tolerance => Status::Converged,
             Status::Stalled if rank > self.cap => Status::RankLimit,

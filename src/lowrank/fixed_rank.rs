@@ -219,7 +219,7 @@ impl<'a> FixedRank<'a> {
     fn inverse<'p>(&self, pencil: &'p Pencil<'p>) -> Result<Inverse<'p>> {
         let bytes = 8.0 * 16.0 * self.rank as f64 * pencil.space.local() as f64;
         crate::memory::require(bytes, format_args!("a factor of rank {}", self.rank))?;
-        let demand = Demand { width: self.rank, columns: 300.0 * self.rank as f64, factors: 3, bytes };
+        let demand = Demand { width: self.rank, columns: 300.0 * self.rank as f64, inexactness: 1.0, factors: 3, bytes };
         definite_inverse(pencil, Preferences { kind: self.precond, ..Default::default() }, demand)
     }
 

@@ -154,7 +154,7 @@ impl<'a> Lyapunov<'a> {
         let budget = memory::budget(self.options.preferences.memory);
         space.agree(memory::require_within(least, budget, format_args!("a Lyapunov equation of {} unknowns and {p} sources", space.global())))?;
         let bytes = (least + 12.0 * n as f64 * columns).min(least.max(0.5 * budget));
-        let mut inverse = definite_inverse(&pencil, self.options.preferences, Demand { width, columns, factors: TYPICAL_FACTORS, bytes })?;
+        let mut inverse = definite_inverse(&pencil, self.options.preferences, Demand { width, columns, inexactness: 3.0, factors: TYPICAL_FACTORS, bytes })?;
 
         let scale = space.gram(sources, sources).frobenius();
         ensure!(scale.is_finite(), NotFinite, "F Fᵀ overflows: scale F towards 1");

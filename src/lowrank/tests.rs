@@ -18,7 +18,7 @@ const RANK: usize = 3;
 const N: usize = 20;
 
 fn inverse<'a>(pencil: &'a Pencil<'a>) -> Inverse<'a> {
-    definite_inverse(pencil, Default::default(), Demand { width: RANK, columns: 1.0, factors: 1, bytes: 0.0 }).unwrap()
+    definite_inverse(pencil, Default::default(), Demand { width: RANK, columns: 1.0, inexactness: 1.0, factors: 1, bytes: 0.0 }).unwrap()
 }
 
 /// Runs `test` on both geometries. It also gets the action of a group element made from a

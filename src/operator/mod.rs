@@ -16,7 +16,7 @@ pub(crate) use csr::{Csr, MAX_ROWS, Pattern, RowBuilder};
 pub(crate) use halo::Source;
 pub(crate) use lanczos::lanczos_bounds;
 pub(crate) use pencil::Pencil;
-pub(crate) use product::{row_product, row_products};
+pub(crate) use product::{prefetch_row, row_product, row_products};
 pub use sparse::SparseMatrix;
 pub(crate) use sparse::Triplets;
 

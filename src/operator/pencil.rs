@@ -117,6 +117,7 @@ impl<'a> Pencil<'a> {
     }
 
     pub(crate) fn named((name, a): (&'static str, &'a dyn Operator), b: Option<&'a dyn Operator>, space: Option<&Space>, ledger: Rc<Ledger>) -> Result<Self> {
+crate::tick("begin");
         let (a, b, space) = ledger.time(|t| &mut t.setup, || -> Result<_> {
             let (a, space) = Side::new(a, name, space)?;
             let mut b = match b {
@@ -128,6 +129,7 @@ impl<'a> Pencil<'a> {
             }
             Ok((a, b, space))
         })?;
+crate::tick("pencil");
         Ok(Self { space, a, b, ledger, stored: RefCell::default() })
     }
 

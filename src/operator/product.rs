@@ -2,9 +2,21 @@
 
 use super::{Csr, Source};
 use crate::Block;
-use crate::block::simd::{Kernel, Lanes, Pack, Real, dispatch};
+use crate::block::simd::{AHEAD, Kernel, Lanes, Pack, Real, dispatch};
 use crate::block::{View, ViewMut};
 use pulp::Simd;
+
+/// Asks for the rows of the block at both ends of the sparse row `i`, if there is one. In a
+/// banded matrix those are the rows that are not in cache.
+#[inline(always)]
+pub(crate) fn prefetch_row<T: Real, S: Simd, const N: usize>(lanes: Lanes<T, S, N>, (starts, indices): (&[usize], &[u32]), i: usize, x: &Source<'_, T>) {
+    if let Some(&[start, end]) = starts.get(i..i + 2)
+        && let (Some(&first), Some(&last)) = (indices.get(start), indices.get(end.wrapping_sub(1)))
+    {
+        lanes.prefetch(x.own, first as usize);
+        lanes.prefetch(x.own, last as usize);
+    }
+}
 
 /// One sparse row times the block.
 #[inline(always)]
@@ -57,11 +69,13 @@ impl<T: Real> Kernel<T> for Product<'_, T> {
     fn run<S: Simd, const N: usize>(&mut self, lanes: Lanes<T, S, N>) {
         let (indices, values) = (&self.matrix.pattern.indices[..], &self.matrix.values[..]);
         let (x, mut out) = (self.x, self.out.reborrow());
-        let starts = &self.matrix.pattern.starts[self.first..=self.first + out.rows()];
-        for (i, ends) in starts.windows(2).enumerate() {
+        let (starts, accumulate) = (&self.matrix.pattern.starts[self.first..], self.accumulate);
+        for (i, ends) in starts[..=out.rows()].windows(2).enumerate() {
+            prefetch_row(lanes, (starts, indices), i + AHEAD, &x);
+            lanes.prefetch(out.as_view(), i + AHEAD);
             let span = ends[0]..ends[1];
             let sum = row_product(lanes, &indices[span.clone()], &values[span], &x);
-            let sum = if self.accumulate { sum + lanes.load(out.as_view(), i) } else { sum };
+            let sum = if accumulate { sum + lanes.load(out.as_view(), i) } else { sum };
             lanes.store(&mut out, i, sum);
         }
     }
@@ -80,6 +94,7 @@ impl Kernel<f64> for PairProduct<'_> {
         let (pattern, a, b) = (&*self.matrices.0.pattern, &self.matrices.0.values[..], &self.matrices.1.values[..]);
         let (x, mut out_a, mut out_b) = (self.x, self.out.0.reborrow(), self.out.1.reborrow());
         for i in 0..out_a.rows() {
+            prefetch_row(lanes, (&pattern.starts, &pattern.indices), self.first + i + AHEAD, &x);
             let span = pattern.span(self.first + i);
             let (ax, bx) = row_products(lanes, &pattern.indices[span.clone()], (&a[span.clone()], &b[span]), &x);
             lanes.store(&mut out_a, i, ax);

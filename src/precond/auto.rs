@@ -6,27 +6,28 @@ use super::{Precond, Preferences};
 use crate::operator::{Csr, Pencil};
 use crate::{Result, memory};
 
-// Nanoseconds for each unit of work, measured on two cores. Only their ratios matter.
+// Nanoseconds for each unit of work, measured on two cores. Only their ratios matter. A pair is
+// the cost of each entry of the matrix, and of each row.
 const FLOP: f64 = 0.03;
-/// Ordering and analysis, for each entry of the matrix.
-const ANALYSIS: f64 = 60.0;
 /// Assembling one factor, for each of its entries.
-const ASSEMBLY: f64 = 12.0;
+const ASSEMBLY: f64 = 30.0;
 /// A triangular solve, for each entry of the factor and each column.
-const SOLVE: f64 = 0.2;
-/// Multigrid's set-up, for each entry of the matrix.
-const COARSENING: f64 = 60.0;
-/// A cycle, for each entry of the matrix and each column.
-const CYCLE: f64 = 0.5;
-/// The rest of an outer iteration, for each row and each column.
-const OUTER: f64 = 7.0;
+const SOLVE: f64 = 0.35;
+/// Ordering and symbolic analysis.
+const ANALYSIS: [f64; 2] = [40.0, 700.0];
+/// Multigrid's set-up.
+const COARSENING: [f64; 2] = [110.0, 200.0];
+/// A cycle, for each column.
+const CYCLE: [f64; 2] = [0.25, 5.0];
+/// The rest of an outer iteration, for each column.
+const OUTER: [f64; 2] = [0.25, 7.0];
 
-/// Multigrid needs about this many times the columns that exact solves need.
-const INEXACTNESS: f64 = 1.4;
 /// A factor this quick is taken without comparing: exact solves are the most dependable.
-const TRIVIAL_TIME: f64 = 1e8;
-/// The guess from a breadth-first search can be this far above the truth on meshes.
-const GUESS_SLACK: f64 = 1.5;
+const TRIVIAL_TIME: f64 = 3e8;
+/// For the same reason, a factor is taken if it is at most this much slower than multigrid.
+const DEPENDABILITY: f64 = 1.15;
+/// The share of the time at stake that may go on an analysis that the guess speaks against.
+const GAMBLE: f64 = 0.05;
 
 /// What a solver will ask of its preconditioner.
 #[derive(Clone, Copy)]
@@ -35,6 +36,8 @@ pub(crate) struct Demand {
     pub(crate) width: usize,
     /// Columns solved in all, if solves are exact.
     pub(crate) columns: f64,
+    /// How many times as many columns multigrid needs.
+    pub(crate) inexactness: f64,
     /// Distinct factors, if the preconditioner is a factorization.
     pub(crate) factors: usize,
     /// The solver's own memory.
@@ -74,26 +77,30 @@ impl Planner {
         24.0 * self.entries + (120.0 + 9.0 * self.demand.width.min(24) as f64) * self.rows
     }
 
+    fn time(&self, [per_entry, per_row]: [f64; 2]) -> f64 {
+        per_entry * self.entries + per_row * self.rows
+    }
+
     pub(super) fn factor_time(&self, cost: FactorCost) -> f64 {
         FLOP * cost.flops + ASSEMBLY * cost.entries
     }
 
     pub(super) fn coarsening_time(&self) -> f64 {
-        COARSENING * self.entries
+        self.time(COARSENING)
     }
 
     /// One column of one outer iteration, with a factor or else with multigrid.
     pub(super) fn column_time(&self, factor: Option<FactorCost>) -> f64 {
-        OUTER * self.rows + factor.map_or(CYCLE * self.entries, |cost| SOLVE * cost.entries)
+        self.time(OUTER) + factor.map_or(self.time(CYCLE), |cost| SOLVE * cost.entries)
     }
 
     fn time_with_factors(&self, cost: FactorCost) -> f64 {
         self.demand.factors as f64 * self.factor_time(cost) + self.demand.columns * self.column_time(Some(cost))
     }
 
-    fn order(&self, (a, b): &(Csr, Csr)) -> Result<(Csr<[f64; 2]>, Ordering)> {
+    fn order(&self, (a, b): &(Csr, Csr), time: f64) -> Result<(Csr<[f64; 2]>, Ordering)> {
         let joint = a.merge(b, |a| [a, 0.0], |b| [0.0, b]);
-        let ordering = Ordering::choose(&joint, self.demand.factors as f64)?;
+        let ordering = Ordering::choose(&joint, self.demand.factors as f64, time / FLOP)?;
         if crate::knob("V", 0.0) > 0.0 { eprintln!("guess {:?} true {:?}", guess_cost(a), ordering.cost); }
         Ok((joint, ordering))
     }
@@ -106,16 +113,18 @@ impl Planner {
         Ok(Plan::Factors(Box::new(Factors::new(Analysis::new(&joint, ordering)?, simplicial, capacity.max(1)))))
     }
 
-    /// Factors, if they fit in memory and would finish within `time`.
-    pub(super) fn factors_within(&self, matrices: &(Csr, Csr), time: f64) -> Option<(Plan, FactorCost)> {
-        let ordered = self.order(matrices).ok()?;
+    /// Factors, if they fit in memory and would finish within `time`. The analysis that tells is
+    /// started only if the `guess` is promising, or if little is lost should it be right: it is far
+    /// too high on graphs with hubs.
+    pub(super) fn factors_within(&self, matrices: &(Csr, Csr), guess: FactorCost, time: f64) -> Option<(Plan, FactorCost)> {
+        let analysis = self.time(ANALYSIS);
+        let promising = guess.bytes() + self.factor_overhead() <= self.budget && analysis + self.time_with_factors(guess) <= time;
+        if !promising && analysis > GAMBLE * time {
+            return None;
+        }
+        let ordered = self.order(matrices, time).ok()?;
         let cost = ordered.1.cost;
         (self.time_with_factors(cost) <= time).then(|| Some((self.factors(ordered, false).ok()?, cost)))?
-    }
-
-    /// What the analysis costs that [`factors_within`](Self::factors_within) starts with.
-    pub(super) fn analysis_time(&self) -> f64 {
-        ANALYSIS * self.entries
     }
 
     /// The plan for the user's choice, and the reason for it.
@@ -137,7 +146,7 @@ impl Planner {
             Precond::Cholesky | Precond::Ldl => {
                 ensure!(kind != Precond::Ldl || cfg!(feature = "ldl"), Unsupported, "the LDLᵀ preconditioner needs a build with the `ldl` feature");
                 ensure!(!space.is_distributed(), Unsupported, "a factorization cannot be distributed over ranks: use multigrid");
-                self.factors(self.order(&matrices()?)?, kind == Precond::Ldl)?
+                self.factors(self.order(&matrices()?, f64::INFINITY)?, kind == Precond::Ldl)?
             }
         };
         Ok((plan, "as asked".into()))
@@ -153,12 +162,10 @@ impl Planner {
         let multigrid_fits = !pencil.space.any(self.multigrid_bytes() > self.budget);
         let mut against_factors = "the rows are spread over ranks".to_owned();
         if !pencil.space.is_distributed() {
-            let multigrid = self.coarsening_time() + INEXACTNESS * self.demand.columns * self.column_time(None);
-            let allowed = if multigrid_fits { (multigrid - self.analysis_time()).max(TRIVIAL_TIME) } else { f64::INFINITY };
+            let multigrid = self.coarsening_time() + self.demand.inexactness * self.demand.columns * self.column_time(None);
+            let allowed = if multigrid_fits { (DEPENDABILITY * multigrid).max(TRIVIAL_TIME) } else { f64::INFINITY };
             let guess = guess_cost(if matrices.1.stored() > matrices.0.stored() { &matrices.1 } else { &matrices.0 });
-            let fits = guess.bytes() / GUESS_SLACK + self.factor_overhead() <= self.budget;
-            let promising = self.analysis_time() < TRIVIAL_TIME || (fits && self.time_with_factors(guess) < GUESS_SLACK * allowed);
-            if promising && let Some((plan, cost)) = self.factors_within(&matrices, allowed) {
+            if let Some((plan, cost)) = self.factors_within(&matrices, guess, allowed) {
                 return (plan, format!("the factor is cheap: {:.1e} flops and {}", cost.flops, memory::describe(cost.bytes())));
             }
             against_factors = format!("a factor would be slower or too large (about {:.0e} flops and {})", guess.flops, memory::describe(guess.bytes()));

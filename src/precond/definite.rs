@@ -44,7 +44,7 @@ fn inertia(matrix: &Csr, flops: f64) -> Option<Inertia> {
     if guess.flops > 10.0 * flops {
         return None;
     }
-    let ordering = Ordering::choose(matrix, 1.0).ok()?;
+    let ordering = Ordering::choose(matrix, 1.0, flops).ok()?;
     if ordering.cost.flops > flops || 2.0 * ordering.cost.bytes() > memory::available() {
         return None;
     }

@@ -2,11 +2,11 @@
 //! replaced when it proves a bad choice.
 
 use super::auto::{Plan, Planner};
-use super::cholesky::Factors;
+use super::cholesky::{Factors, guess_cost};
 use super::jacobi::Jacobi;
 use super::multigrid::Multigrid;
 use super::{Demand, Hints, Precond, Preconditioner, Preferences};
-use crate::operator::{Pencil, check_callback};
+use crate::operator::{Csr, Pencil, check_callback};
 use crate::{Block, Result};
 
 /// The share by which a diagonal is raised, so that rounding cannot make a semidefinite matrix
@@ -214,14 +214,15 @@ impl<'a> Inverse<'a> {
         Some(self.pencil.ledger.time(|t| &mut t.preconditioner, || multigrid.lowest_modes(count)))
     }
 
+    pub(crate) fn can_learn(&self) -> bool {
+        let hints = &self.preferences.hints;
+        self.is_multigrid() && self.learned.is_none() && hints.near_null.is_none() && hints.coordinates.is_none()
+    }
+
     /// Lets multigrid learn from approximate low `modes` what its coarse levels lack, once.
     /// Returns whether it did.
     pub(crate) fn learn(&mut self, modes: &Block) -> Result<bool> {
-        let Method::Multigrid(Some(multigrid)) = &self.method else { return Ok(false) };
-        let hints = &self.preferences.hints;
-        if self.learned.is_some() || hints.near_null.is_some() || hints.coordinates.is_some() {
-            return Ok(false);
-        }
+        let (Method::Multigrid(Some(multigrid)), true) = (&self.method, self.can_learn()) else { return Ok(false) };
         let count = if multigrid.node_size() == 1 { 1 } else { crate::knob("LM", LEARNED_MODES as f64) as usize };
         self.learned = Some(modes.select(0..count.min(modes.cols())));
         self.rebase(self.base, self.expected)
@@ -232,12 +233,11 @@ impl<'a> Inverse<'a> {
     pub(crate) fn switch_to_factors(&mut self, columns: f64) -> bool {
         let time = columns * self.planner.column_time(None);
         let open = self.preferences.kind == Precond::Auto && self.is_multigrid() && !self.pencil.space.is_distributed();
-        // An analysis is started only if it is a small part of what is at stake.
-        if !open || time < 4.0 * self.planner.analysis_time().max(self.refused_at) {
+        if !open || time < 2.0 * self.refused_at {
             return false;
         }
-        let matrices = self.pencil.matrices();
-        let found = self.pencil.ledger.time(|t| &mut t.setup, || self.planner.factors_within(&matrices?, time));
+        let search = |matrices: (Csr, Csr)| self.planner.factors_within(&matrices, guess_cost(&matrices.0), time);
+        let found = self.pencil.ledger.time(|t| &mut t.setup, || self.pencil.matrices().and_then(search));
         self.refused_at = time;
         let Some((plan, cost)) = found else { return false };
         self.method = plan.into();

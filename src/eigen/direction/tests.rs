@@ -43,7 +43,7 @@ fn directions_solve_the_saddle_point_system() {
     let metrics = [(Metric::Cost, Precond::Jacobi), (Metric::Cost, Precond::Cholesky), (Metric::Constraint, Precond::None)];
     for (metric, kind) in metrics {
         for inner in [Inner::Cg, Inner::Minres] {
-            let demand = Demand { width: 3, columns: 3.0, factors: 1, bytes: 0.0 };
+            let demand = Demand { width: 3, columns: 3.0, inexactness: 1.0, factors: 1, bytes: 0.0 };
             let mut inverse = Inverse::choose(&pencil, Preferences { kind, ..Default::default() }, demand).unwrap();
             assert!(inverse.rebase(0.0, Expect::Definite).unwrap());
             let mut directions = Directions::new(&pencil, inverse, metric, inner);

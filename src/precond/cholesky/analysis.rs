@@ -14,8 +14,9 @@ use faer::sparse::{SparseColMatRef, SymbolicSparseColMatRef};
 /// Supernodes of up to so many columns merge if that leaves at most this share of zeros. Every
 /// solve reads the zeros, so this is stricter than a factorization alone would want.
 const RELAXATION: [(usize, f64); 4] = [(4, 0.7), (16, 0.25), (48, 0.1), (usize::MAX, 0.05)];
-/// Below this many flops, dense blocks are too small to share between threads.
-const PARALLEL_FLOPS: f64 = 5e9;
+/// Below this many flops for each entry of the factor, most dense blocks are too small to share
+/// between threads.
+const PARALLEL_DENSITY: f64 = 800.0;
 
 pub(crate) struct Analysis {
     /// The original row at each position.
@@ -80,7 +81,7 @@ impl Analysis {
     }
 
     fn parallelism(&self, allowed: bool) -> Par {
-        if allowed && self.cost.flops > PARALLEL_FLOPS && rayon::current_num_threads() > 1 { Par::rayon(0) } else { Par::Seq }
+        if allowed && self.cost.flops > crate::knob("PD", PARALLEL_DENSITY) * self.cost.entries && rayon::current_num_threads() > 1 { Par::rayon(0) } else { Par::Seq }
     }
 
     /// The supernodes of the factor of [`shifted`](Self::shifted), if that is definite.

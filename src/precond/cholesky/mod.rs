@@ -89,7 +89,8 @@ impl Factors {
     pub(crate) fn extend_ladder(&mut self, anchor: f64, shifts: &[f64]) -> (usize, bool) {
         // Up to the lowest eigenvalue a shift changes little, so the unshifted factor is the first rung.
         self.factors.iter_mut().filter(|held| held.0 == 0.0).for_each(|held| held.0 = anchor);
-        let rung = |shift: f64| anchor * LADDER_RATIO.powf((shift / anchor).log(LADDER_RATIO).round().max(0.0));
+        let ratio = crate::knob("LR", LADDER_RATIO);
+        let rung = |shift: f64| anchor * ratio.powf((shift / anchor).log(ratio).round().max(0.0));
         let mut missing: Vec<f64> = shifts.iter().filter(|&&shift| shift > 0.0).map(|&shift| rung(shift)).collect();
         missing.retain(|&shift| self.factors.iter().all(|held| held.0 != shift));
         missing.sort_by(f64::total_cmp);

@@ -9,6 +9,7 @@ use faer::sparse::linalg::amd;
 /// Nested dissection takes about as long as this many factorization flops for each entry of the
 /// matrix, and saves about half of them: it is tried where minimum degree leaves twice as many.
 const DISSECTION_FLOPS_PER_ENTRY: f64 = 2e4;
+const BEST_SAVING: f64 = 5.0;
 /// What the orderings and the permuted copies take, for each entry and each row.
 const ANALYSIS_BYTES: f64 = 64.0;
 pub(super) const ROOT: usize = usize::MAX;
@@ -60,8 +61,8 @@ pub(crate) fn guess_cost(matrix: &Csr) -> FactorCost {
             let (far, ..) = search(start, 1, &mut marks);
             let (_, rows, width) = search(far, 2, &mut marks);
             // A long, thin domain is a chain of compact ones, each `width` across.
-            cost.flops += 4.0 * width * width * width.max(rows / width);
-            cost.entries += 2.0 * width * width + 2.0 * rows * width.log2();
+            cost.flops += 8.0 * width * width * width.max(rows / width);
+            cost.entries += 2.0 * width * width + 2.5 * rows * width.log2();
         }
     }
     cost
@@ -75,12 +76,14 @@ pub(crate) struct Ordering {
 }
 
 impl Ordering {
-    /// Minimum degree, or nested dissection where that pays for `uses` factorizations.
-    pub(crate) fn choose<V>(matrix: &Csr<V>, uses: f64) -> Result<Self> {
+    /// Minimum degree, or nested dissection where that pays for `uses` factorizations. It is not
+    /// tried where it has no hope of getting below `useful` flops.
+    pub(crate) fn choose<V>(matrix: &Csr<V>, uses: f64, useful: f64) -> Result<Self> {
         let pattern = &*matrix.pattern;
         memory::require(ANALYSIS_BYTES * (pattern.indices.len() + pattern.starts.len()) as f64, "ordering the matrix")?;
         let degree = Self::evaluate(pattern, minimum_degree(pattern)?);
         if uses * degree.cost.flops > 2.0 * DISSECTION_FLOPS_PER_ENTRY * pattern.indices.len() as f64
+            && degree.cost.flops < BEST_SAVING * useful
             && let Some(order) = nested_dissection(pattern)
         {
             let dissection = Self::evaluate(pattern, order);
@@ -208,7 +211,7 @@ mod tests {
     #[test]
     fn the_predicted_factor_is_that_of_an_elimination_by_hand() {
         let matrix = crate::gallery::laplacian(&[7, 6, 3]).unwrap().a.csr;
-        let ordering = Ordering::choose(&matrix, 1.0).unwrap();
+        let ordering = Ordering::choose(&matrix, 1.0, f64::INFINITY).unwrap();
         let (n, positions) = (matrix.rows(), inverse(&ordering.order));
         let mut filled = vec![vec![false; n]; n];
         (0..n).for_each(|i| matrix.row(i).for_each(|(j, _)| filled[positions[i]][positions[j]] = true));

@@ -6,7 +6,7 @@
 use super::Analysis;
 use super::ordering::ROOT;
 use crate::Block;
-use crate::block::simd::{Kernel, Lanes, dispatch};
+use crate::block::simd::{AHEAD, Kernel, Lanes, dispatch};
 use crate::block::{Buffer, View, ViewMut, for_tasks, in_parallel};
 use pulp::Simd;
 use std::ops::Range;
@@ -54,6 +54,7 @@ impl Part {
     fn load(&self, segment: &mut ViewMut<'_>, block: &Block, columns: &[usize]) {
         let run = contiguous(columns);
         for (k, &i) in self.sources.iter().enumerate() {
+            block.view().prefetch_row(self.sources.get(k + AHEAD).map_or(0, |&next| next as usize));
             let (from, to) = (block.row(i as usize), segment.row_mut(k));
             match run.clone() {
                 Some(run) => to.copy_from_slice(&from[run]),
@@ -179,7 +180,9 @@ impl Solver {
             });
             let (solved, run) = (View::new(&self.workspace, rows, columns.len()), contiguous(columns));
             for_tasks(block.view_mut(), |rows, mut out| {
-                for (i, &place) in self.places[rows].iter().enumerate() {
+                let places = &self.places[rows];
+                for (i, &place) in places.iter().enumerate() {
+                    solved.prefetch_row(places.get(i + AHEAD).map_or(0, |&next| next));
                     let (from, to) = (solved.row(place), out.row_mut(i));
                     match run.clone() {
                         Some(run) => to[run].copy_from_slice(from),

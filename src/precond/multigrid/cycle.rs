@@ -4,7 +4,7 @@ use super::coarsest::{Coarsest, gain};
 use super::setup::Hierarchy;
 use super::smoother::{Pass, Shifts, Smoother, rounded};
 use crate::Block;
-use crate::block::simd::{Real, vectorized};
+use crate::block::simd::{Real, map_row, vectorized};
 use crate::block::{Buffer, Space, View, ViewMut, for_tasks};
 use crate::operator::Csr;
 
@@ -138,7 +138,8 @@ impl<T: Real> Cycle<T> {
                 #[inline(always)]
                 || {
                     for i in rows {
-                        sums.iter_mut().zip(block.row(i)).for_each(|(sum, value)| *sum += (value * scale[i]).powi(2));
+                        let (row, scale) = (block.row(i), scale[i]);
+                        map_row(sums, row, row, |sum, value, _| sum + (value * scale) * (value * scale));
                     }
                 },
             );
@@ -206,9 +207,8 @@ fn convert<A: Real, B: Real>(from: View<'_, A>, rows: &[f64], columns: &[f64], t
             #[inline(always)]
             || {
                 for (at, i) in range.enumerate() {
-                    for ((to, from), column) in to.row_mut(at).iter_mut().zip(from.row(i)).zip(columns) {
-                        *to = B::narrow(from.widen() * rows[i] * column);
-                    }
+                    let row = rows[i];
+                    map_row(to.row_mut(at), from.row(i), columns, |_, from, column| B::narrow(from.widen() * row * column));
                 }
             },
         );

@@ -64,6 +64,7 @@ impl Level {
         let jacobi = |side: usize| a.pattern.extend(a.per_row(|i| inverse_root(diagonals[side][i])), 1);
         let scale = jacobi(0);
         let bound = row_sum_bound(&a, &scale);
+crate::tick("split");
         let mut scaled = Block::default();
         let apply = |x: &Block, y: &mut Block| {
             scaled.assign(x.view());
@@ -74,6 +75,7 @@ impl Level {
         };
         let (_, top) = lanczos_bounds(a.space(), RADIUS_STEPS, apply, |_, _, top| RADIUS_MARGIN * top > 0.95 * bound)?;
         let radius = if RADIUS_MARGIN * top > 0.95 * bound { bound } else { (RADIUS_MARGIN * top).max(1.0) };
+crate::tick("lanczos");
         let radii = [radius, b.as_ref().map_or(1.0, |b| row_sum_bound(b, &jacobi(1)))];
         let is_lone = |&i: &usize| pencil.row(i).all(|(j, entry)| j == i || entry == [0.0; 2]);
         let lone = (0..a.rows()).filter(is_lone).map(|i| (i, both[i])).collect();
@@ -84,14 +86,19 @@ impl Level {
     fn coarsen(&mut self, pencil: Csr<[f64; 2]>, near_null: &Block, size: usize, finest: bool) -> Option<(Csr<[f64; 2]>, Block)> {
         let (a, diagonal, space) = (&self.a, &self.diagonals[0], self.a.space());
         let threshold = if size > 1 { crate::knob("TN", NODE_THRESHOLD) } else if finest { crate::knob("TF", FINE_THRESHOLD) } else { crate::knob("TC", COARSE_THRESHOLD) };
+crate::tick("null");
         let couplings = Couplings::new(a, diagonal, near_null, size, threshold);
+crate::tick("strength");
         let (aggregates, coarse) = aggregate::aggregate(&couplings);
         if coarse.global() == 0 || (coarse.global() * size) as f64 > STALLED * space.global() as f64 {
             return None;
         }
+crate::tick("agg");
         let (tentative, vectors) = prolong::tentative(space, near_null, &aggregates, &coarse, size);
+crate::tick("tent");
         let mut prolongator = prolong::smoothed(a, diagonal, self.radii[0], &couplings, near_null, &tentative);
         drop(couplings);
+crate::tick("smooth");
         let mut half = pencil.multiply(&prolongator, Entry::scaled);
         let widening = near_null.cols().div_ceil(size) as f64;
         if space.total(half.stored() as f64 - MAX_FILL * widening * a.stored() as f64) > 0.0 {
@@ -99,8 +106,11 @@ impl Level {
             half = pencil.multiply(&prolongator, Entry::scaled);
         }
         drop(pencil);
+crate::tick("AP");
         let restrictor = prolongator.transpose();
+crate::tick("transp");
         let next = restrictor.multiply(&half, |r, entry| entry.scaled(r));
+crate::tick("RAP");
         self.transfers = Some((prolongator, restrictor));
         Some((isolate_null_rows(next), vectors))
     }
@@ -119,6 +129,7 @@ fn isolate_null_rows(pencil: Csr<[f64; 2]>) -> Csr<[f64; 2]> {
 impl Hierarchy {
     pub(super) fn new((a, b): &(Csr, Csr), shift: f64, unit: f64, hints: &Hints<'_>) -> Result<Self> {
         let space = a.space();
+crate::tick("\nplan");
         let (diagonal, mass, diagonal_mass) = (a.diagonal(), b.diagonal(), b.is_diagonal());
         let scale = a.per_row(|i| {
             let sizes = [(diagonal[i] + shift * mass[i]).abs(), unit * mass[i], 1.0];
@@ -132,6 +143,7 @@ impl Hierarchy {
             let scales = joint.pattern.extend(scale.clone(), 1);
             joint.map(|i, j, entry| entry.scaled(scales[i] * scales[j]))
         };
+crate::tick("pair");
         let node_size = hints.check(space)?.unwrap_or_else(|| near_null::detect_node_size(a));
         let (mut levels, mut coarsest) = (Vec::new(), None);
         let (mut vectors, mut size) = (Block::default(), node_size);
@@ -142,6 +154,7 @@ impl Hierarchy {
             }
             let finest = levels.is_empty();
             let mut level = Level::new(&pencil, finest && diagonal_mass)?;
+crate::tick("\nlevel");
             if finest {
                 vectors = near_null::vectors(&level.a, &scale, &level.diagonals[1], size, level.radii[0], hints);
             }
@@ -152,6 +165,7 @@ impl Hierarchy {
             (pencil, vectors) = next;
             size = vectors.cols();
         }
+crate::tick("coarsest");
         Ok(Self { levels, coarsest, scale, unit, node_size })
     }
 

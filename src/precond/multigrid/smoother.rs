@@ -1,9 +1,9 @@
 //! One level's operator, A + sⱼB, and the damped Jacobi steps that make up Chebyshev smoothing.
 
 use super::setup::Level;
-use crate::block::simd::{Kernel, Lanes, Real, dispatch};
+use crate::block::simd::{AHEAD, Kernel, Lanes, Real, dispatch};
 use crate::block::{View, ViewMut, for_tasks};
-use crate::operator::{Csr, Source, row_product, row_products};
+use crate::operator::{Csr, Source, prefetch_row, row_product, row_products};
 use pulp::Simd;
 
 /// Shifts that change no diagonal entry by more than this share are left out on a level.
@@ -124,39 +124,51 @@ struct Sweep<'a, T> {
     out: ViewMut<'a, T>,
 }
 
-impl<T: Real> Kernel<T> for Sweep<'_, T> {
+impl<T: Real> Sweep<'_, T> {
+    /// One copy for each case, so that the loop over rows has no flags to test.
     #[inline(always)]
-    fn run<S: Simd, const N: usize>(&mut self, lanes: Lanes<T, S, N>) {
+    fn rows<S: Simd, const N: usize, const SHIFTED: bool, const RELAX: bool>(&mut self, lanes: Lanes<T, S, N>, weight: f64, gain: f64) {
         let Smoother { a, b: mass, bounds, .. } = self.smoother;
         let (indices, values, first) = (&a.pattern.indices[..], &a.values[..], self.first);
         let (x, b, mut out) = (self.x, self.b, self.out.reborrow());
-        let mass = mass.as_ref().filter(|_| self.shifts.is_some()).map(|mass| &mass.values[..]);
-        let (shifted, signed, positive) = match self.shifts {
-            Some(shifts) => (true, lanes.per_column(&shifts.signed), lanes.per_column(&shifts.positive)),
-            None => (false, lanes.zero(), lanes.zero()),
-        };
-        let (relax, weight, gain) = match self.pass {
-            Pass::Residual => (false, 1.0, 1.0),
-            Pass::Relax { weight, gain } => (true, weight, gain),
+        let mass = mass.as_ref().filter(|_| SHIFTED).map(|mass| &mass.values[..]);
+        let (signed, positive) = match self.shifts {
+            Some(shifts) => (lanes.per_column(&shifts.signed), lanes.per_column(&shifts.positive)),
+            None => (lanes.zero(), lanes.zero()),
         };
         let (weight, gain) = (lanes.splat(T::narrow(weight)), lanes.splat(T::narrow(gain)));
-        let starts = &a.pattern.starts[first..=first + out.rows()];
-        for (at, (ends, &[stiffness, inertia])) in starts.windows(2).zip(&bounds[first..]).enumerate() {
+        let starts = &a.pattern.starts[first..];
+        for (at, (ends, &[stiffness, inertia])) in starts[..=out.rows()].windows(2).zip(&bounds[first..]).enumerate() {
             let (i, span) = (first + at, ends[0]..ends[1]);
+            prefetch_row(lanes, (starts, indices), at + AHEAD, &x);
+            lanes.prefetch(b, i + AHEAD);
+            lanes.prefetch(out.as_view(), at + AHEAD);
             let own = lanes.load(x.own, i);
             let product = if let Some(mass) = mass {
                 let (ax, bx) = row_products(lanes, &indices[span.clone()], (&values[span.clone()], &mass[span]), &x);
                 bx.mul_add(signed, ax)
             } else {
                 let ax = row_product(lanes, &indices[span.clone()], &values[span], &x);
-                if shifted { (own * lanes.splat(inertia)).mul_add(signed, ax) } else { ax }
+                if SHIFTED { (own * lanes.splat(inertia)).mul_add(signed, ax) } else { ax }
             };
             let mut result = lanes.load(b, i) - product * gain;
-            if relax {
-                let bound = positive.mul_add(lanes.splat(inertia), lanes.splat(stiffness));
+            if RELAX {
+                let bound = if SHIFTED { positive.mul_add(lanes.splat(inertia), lanes.splat(stiffness)) } else { lanes.splat(stiffness) };
                 result = result.mul_add(weight / bound, own * gain);
             }
             lanes.store(&mut out, at, result);
+        }
+    }
+}
+
+impl<T: Real> Kernel<T> for Sweep<'_, T> {
+    #[inline(always)]
+    fn run<S: Simd, const N: usize>(&mut self, lanes: Lanes<T, S, N>) {
+        match (self.pass, self.shifts) {
+            (Pass::Residual, None) => self.rows::<S, N, false, false>(lanes, 1.0, 1.0),
+            (Pass::Residual, Some(_)) => self.rows::<S, N, true, false>(lanes, 1.0, 1.0),
+            (Pass::Relax { weight, gain }, None) => self.rows::<S, N, false, true>(lanes, weight, gain),
+            (Pass::Relax { weight, gain }, Some(_)) => self.rows::<S, N, true, true>(lanes, weight, gain),
         }
     }
 }

@@ -1,0 +1,207 @@
+"""Races riemsolve against its peers, and judges every result by the same recomputed residual."""
+
+import argparse
+import json
+import os
+import statistics
+import subprocess
+import sys
+import tempfile
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import scipy.io
+import scipy.sparse as sparse
+import scipy.sparse.linalg as linalg
+from solvers import Problem
+
+TOLERANCE = 1e-8
+LABELS = {
+    "riemsolve": "riemsolve",
+    "arpack": "ARPACK + CHOLMOD",
+    "primme": "PRIMME + AMG",
+    "slepc": "SLEPc LOBPCG + GAMG",
+    "lobpcg": "SciPy LOBPCG + AMG",
+    "adi_cholmod": "ADI baseline + CHOLMOD",
+    "adi_multigrid": "ADI baseline + AMG",
+    "pymor": "pyMOR",
+}
+EIGEN_PEERS = ["arpack", "slepc", "primme", "lobpcg"]
+LYAPUNOV_PEERS = ["adi_cholmod", "adi_multigrid", "pymor"]
+# Each problem's name for `riemsolve bench`, its pairs (0 for a Lyapunov equation), and its fastest peer.
+PROBLEMS = {
+    "lap2d-1000": ("lap2d-1000", 10, "arpack"),
+    "lap3d-100": ("lap3d-100", 10, "slepc"),
+    "fem3d-60": ("fem3d-60", 20, "slepc"),
+    "beam-18": ("beam-18", 10, "arpack"),
+    "rail_79841": ("{rail}", 20, "arpack"),
+    "G2_circuit": ("{circuit}", 10, "arpack"),
+    "lyap-fem2d-500": ("lyap:fem2d-500@1", 0, "adi_cholmod"),
+    "lyap-lap3d-64": ("lyap:lap3d-64@3", 0, "adi_multigrid"),
+    "lyap-rail_79841": ("lyap:{rail}", 0, "adi_cholmod"),
+}
+MPIRUN = "mpirun --mca btl self,vader --mca pml ob1 --mca oob_tcp_if_include lo -n 2".split()
+
+
+@dataclass
+class Result:
+    problem: str
+    solver: str
+    seconds: float
+    megabytes: float
+    residual: float
+    columns: int
+
+
+def residual(problem: Problem, block: Any) -> float:
+    """The worst relative eigenvector residual, or the relative residual of a Lyapunov factor."""
+    with_a, with_b = problem.a @ block, problem.mass(block)
+    if problem.f is None:
+        values = (block * with_a).sum(axis=0) / (block * with_b).sum(axis=0)
+        return float((np.linalg.norm(with_a - with_b * values, axis=0) / np.linalg.norm(with_b * values, axis=0)).max())
+    rank = block.shape[1]
+    r = np.linalg.qr(np.hstack([with_a, with_b, problem.f]), mode="r")
+    half, sources = r[:, :rank] @ r[:, rank : 2 * rank].T, r[:, 2 * rank :]
+    return float(np.linalg.norm(half + half.T - sources @ sources.T) / np.linalg.norm(problem.f.T @ problem.f))
+
+
+def riemsolve(program: str, problem: Problem, pairs: int, output: bool) -> tuple[dict[str, Any], Any]:
+    """Runs the command line, with its defaults, on the exported files."""
+    folder = problem.folder
+    task = ["eigs", "-k", str(pairs)] if pairs else ["lyap", "--rhs", str(folder / "F.mtx")]
+    command = [program, *task, str(folder / "A.mtx"), "--json"]
+    command += [] if problem.b is None else ["--mass", str(folder / "B.mtx")]
+    command += ["--vectors" if pairs else "--factor", str(folder / "out.mtx")] if output else []
+    report = json.loads(subprocess.run(command, stdout=subprocess.PIPE, check=True).stdout)
+    return report, scipy.io.mmread(folder / "out.mtx") if output else None
+
+
+def prepare(program: str, name: str, pairs: int, folder: Path) -> Problem:
+    """Exports a problem, and stores it for the peers with the hints that they get for free."""
+    subprocess.run([program, "bench", name, "--export", str(folder)], check=True)
+    for stem in "AB":
+        if (folder / f"{stem}.mtx").exists():
+            matrix = sparse.csr_matrix(scipy.io.mmread(folder / f"{stem}.mtx"))
+            sparse.save_npz(folder / f"{stem}.npz", matrix, compressed=False)
+    if not pairs:
+        np.save(folder / "F.npy", scipy.io.mmread(folder / "F.mtx"))
+    problem = Problem.load(folder, pairs, TOLERANCE)
+    report, mode = riemsolve(program, problem, 1, output=True)
+    hints = {"lowest": report["eigenvalues"][0], "image": float(np.linalg.norm(problem.mass(mode)))}
+    if not pairs:
+        hints["highest"] = float(linalg.eigsh(problem.a, 1, problem.b, which="LA", tol=1e-2)[0][0])
+    (folder / "hints.json").write_text(json.dumps(hints))
+    return problem
+
+
+def peer(solver: str, problem: Problem, threads: int, timeout: float) -> tuple[float, float, Any] | None:
+    """A peer's seconds, peak bytes and result; None if it fails or runs out of time."""
+    environment = os.environ | {"OPENBLAS_NUM_THREADS": str(threads), "OMP_NUM_THREADS": str(threads)}
+    command = [sys.executable]
+    if solver == "slepc":
+        command = [*MPIRUN, *(["--allow-run-as-root"] if os.geteuid() == 0 else []), "/usr/bin/python3"]
+        for name in ("petsc", "slepc"):
+            environment[f"{name.upper()}_DIR"] = str(next(Path(f"/usr/lib/{name}dir").glob("*/*-real")))
+    for stale in problem.folder.glob("result-*.npz"):
+        stale.unlink()
+    command += [str(Path(__file__).with_name("solvers.py")), solver, str(problem.folder), str(problem.pairs), str(TOLERANCE)]
+    if subprocess.run(["timeout", str(timeout), *command], env=environment, check=False).returncode != 0:
+        return None
+    parts = [np.load(path) for path in sorted(problem.folder.glob("result-*.npz"))]
+    block = np.vstack([part["block"] for part in parts])
+    return max(float(part["seconds"]) for part in parts), sum(float(part["peak"]) for part in parts), block
+
+
+def race(label: str, options: argparse.Namespace) -> list[Result]:
+    name, pairs, fastest = PROBLEMS[label]
+    with tempfile.TemporaryDirectory() as folder:
+        problem = prepare(options.riemsolve, name.format(**vars(options)), pairs, Path(folder))
+        runs: list[Result] = []
+
+        def record(solver: str, seconds: float, peak: float, block: Any) -> None:
+            runs.append(Result(label, solver, seconds, peak / 1e6, residual(problem, block), block.shape[1]))
+            print(runs[-1], file=sys.stderr, flush=True)
+
+        # Every contender runs twice, in turns, and keeps its better time. For a serial peer the
+        # two runs have one BLAS thread and two.
+        others = [other for other in (EIGEN_PEERS if pairs else LYAPUNOV_PEERS) if other != fastest and options.all]
+        for threads, solvers in ((1, [fastest, *others]), (2, [fastest])):
+            report, block = riemsolve(options.riemsolve, problem, pairs, output=True)
+            record("riemsolve", report["seconds"]["setup"] + report["seconds"]["solve"], report["peak_memory_bytes"], block)
+            for solver in solvers:
+                outcome = peer(solver, problem, 1 if solver == "slepc" else threads, options.timeout * (1 + 4 * (solver == fastest)))
+                if outcome:
+                    record(solver, *outcome)
+                else:
+                    print(f"{label}: {LABELS[solver]} failed or ran out of time", file=sys.stderr)
+    return [min(own, key=lambda run: run.seconds) for solver in LABELS if (own := [r for r in runs if r.solver == solver])]
+
+
+def contenders(results: list[Result]) -> list[tuple[Result, Result]]:
+    """For each problem that a peer finished: riemsolve's result, and the fastest peer's."""
+    pairs = []
+    for own in (result for result in results if result.solver == "riemsolve"):
+        peers = [result for result in results if result.problem == own.problem and result is not own]
+        pairs += [(own, min(peers, key=lambda result: result.seconds))] if peers else []
+    return pairs
+
+
+def table(results: list[Result]) -> str:
+    own = {result.problem: result.seconds for result in results if result.solver == "riemsolve"}
+    lines = ["| problem | solver | seconds | × riemsolve | MB | residual | columns |", "|---|---|---|---|---|---|---|"]
+    for r in results:
+        cells = f"{r.seconds:.2f} | {r.seconds / own[r.problem]:.1f} | {r.megabytes:.0f} | {r.residual:.0e} | {r.columns}"
+        lines.append(f"| {r.problem} | {LABELS[r.solver]} | {cells} |")
+    for kind, lyapunov in (("eigenproblems", False), ("Lyapunov equations", True)):
+        ratios = [best.seconds / ours.seconds for ours, best in contenders(results) if ours.problem.startswith("lyap") == lyapunov]
+        lines += [f"\nGeometric mean over {len(ratios)} {kind}: {statistics.geometric_mean(ratios):.1f}"] if ratios else []
+    return "\n".join(lines)
+
+
+def chart(results: list[Result], path: Path) -> None:
+    import matplotlib
+
+    matplotlib.use("svg")
+    from matplotlib import pyplot
+
+    pairs = contenders(results)[::-1]
+    pyplot.rcParams["svg.fonttype"] = "none"
+    figure, axes = pyplot.subplots(figsize=(9, 0.42 * len(pairs) + 1.2), layout="constrained")
+    ratios = [best.seconds / ours.seconds for ours, best in pairs]
+    bars = axes.barh([f"{ours.problem}: {LABELS[best.solver]}" for ours, best in pairs], ratios, color="#0072b2")
+    axes.bar_label(bars, [f"{ratio:.1f}×" for ratio in ratios], padding=3)
+    axes.axvline(1, color="#d55e00")
+    axes.set(xlabel="the fastest peer's time ÷ riemsolve's (left of the line is a loss)", xlim=(0, 1.12 * max(ratios)))
+    figure.savefig(path, metadata={"Date": None, "Creator": None})
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("problems", nargs="*", help=f"some of: {', '.join(PROBLEMS)} (default: all)")
+    parser.add_argument("--riemsolve", required=True, help="the program")
+    parser.add_argument("--rail", default="Oberwolfach/rail_79841", help="a name, or a folder with A, E and B")
+    parser.add_argument("--circuit", default="AMD/G2_circuit", help="a name, or a file")
+    parser.add_argument("--all", action="store_true", help="run every peer, and not only each problem's fastest")
+    parser.add_argument("--timeout", type=float, default=100, help="seconds for each of those further peers")
+    parser.add_argument("--json", type=Path, help="write the results here")
+    parser.add_argument("--plot", type=Path, help="draw the ratios here, as SVG")
+    options = parser.parse_args()
+    if unknown := set(options.problems) - set(PROBLEMS):
+        parser.error(f"unknown problems: {', '.join(sorted(unknown))}")
+    results: list[Result] = []
+    for label in options.problems or PROBLEMS:
+        try:
+            results += race(label, options)
+        except subprocess.CalledProcessError as failure:
+            print(f"{label}: {failure}", file=sys.stderr)
+    print(table(results))
+    if options.json:
+        options.json.write_text(json.dumps([asdict(result) for result in results], indent=1))
+    if options.plot and contenders(results):
+        chart(results, options.plot)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,80 @@
+//! The pass over X that gives its residuals, their norms and, if need be, its Gram matrices.
+
+use super::run::Run;
+use crate::block::{View, ViewMut, add_column_dots, combine_rows};
+use crate::{Block, Result};
+
+/// Where [X, P]ᵀAX and [X, P]ᵀBX come from.
+pub(super) enum Grams<'a> {
+    /// They are computed, with this P.
+    With(View<'a>),
+    /// They follow from the last step.
+    Known((Block, Block)),
+}
+
+impl<'a> Grams<'a> {
+    /// They are computed, for `x` alone.
+    pub(super) fn of(x: &'a Block) -> Self {
+        Self::With(x.view().slice_cols(0..0))
+    }
+}
+
+/// What one pass over X tells.
+pub(super) struct Survey {
+    /// ‖Ax − θBx‖, ‖Bx‖ and ‖x‖ of each column.
+    pub(super) residuals: Vec<f64>,
+    pub(super) images: Vec<f64>,
+    pub(super) lengths: Vec<f64>,
+    /// [X, P]ᵀ A X and [X, P]ᵀ B X.
+    pub(super) h: Block,
+    pub(super) g: Block,
+}
+
+impl Survey {
+    /// The residual of column j, in the units of an eigenvalue.
+    pub(super) fn absolute(&self, j: usize) -> f64 {
+        self.residuals[j] / self.images[j]
+    }
+}
+
+impl Run<'_> {
+    /// Measures the pairs (θ, X), and writes the residuals of the listed `columns` to `out`.
+    pub(super) fn survey(&self, x: &Block, theta: &[f64], grams: Grams<'_>, columns: &[usize], out: &mut Block, spare: &mut Block) -> Result<Survey> {
+        let (space, m, plain) = (&self.pencil.space, x.cols(), self.pencil.b.is_identity());
+        let basis = if let Grams::With(p) = grams { vec![x.view(), p] } else { Vec::new() };
+        let height: usize = basis.iter().map(View::cols).sum();
+        let (ones, minus_theta) = (vec![1.0; m], theta.iter().map(|theta| -theta).collect::<Vec<_>>());
+        // Deflation changes the residuals' norms, so it needs all of them in memory.
+        let (deflated, all) = (!self.deflation.is_empty(), (0..m).collect::<Vec<_>>());
+        let (written, target) = if deflated { (&all[..], &mut *spare) } else { (columns, &mut *out) };
+        target.reshape(x.rows(), written.len());
+        let sums = self.pencil.sweep(x, Some(target), (3 + 2 * height) * m, |mut chunk, sums| {
+            let (norms, grams) = sums.split_at_mut(3 * m);
+            combine_rows(chunk.ax.reborrow(), &ones, chunk.bx, &minus_theta);
+            let (r, own) = (chunk.ax.as_view(), x.view().slice_rows(chunk.rows.clone()));
+            for (sums, v) in norms.chunks_mut(m).zip([r, chunk.bx, own]).take(if plain { 1 } else { 3 }) {
+                add_column_dots(sums, v, v);
+            }
+            let (with_r, with_b) = ViewMut::new(grams, 2 * height, m).split_rows(height);
+            with_r.add_grams(&basis, chunk.rows.clone(), r);
+            with_b.add_grams(&basis, chunk.rows, chunk.bx);
+            chunk.out.gather_from(r, written);
+        })?;
+        let g = Block::copied(height, m, &sums[(3 + height) * m..]);
+        // SᵀAX = SᵀR + SᵀBX θ, which keeps the small gradient SᵀR to its own precision.
+        let mut h = Block::copied(height, m, &sums[3 * m..(3 + height) * m]);
+        h.add_columns(theta, &g);
+        let (h, g) = if let Grams::Known(known) = grams { known } else { (h, g) };
+        let roots = |squares: &[f64]| squares.iter().map(|square| square.sqrt()).collect::<Vec<_>>();
+        let [images, lengths] = [1, 2].map(|at| if plain { roots(&g.diagonal()) } else { roots(&sums[at * m..][..m]) });
+        let mut residuals = roots(&sums[..m]);
+        if deflated {
+            self.deflation.project_residual(space, spare);
+            residuals = space.column_norms(spare);
+            out.assign_columns(spare, columns);
+        }
+        ensure!(residuals.iter().all(|r| r.is_finite()), NotFinite, "a residual overflowed: scale the matrices towards 1");
+        Ok(Survey { residuals, images, lengths, h, g })
+    }
+}
+
