@@ -11,7 +11,9 @@ fn group(criterion: &mut Criterion, name: &str, mut own: Work, peers: Vec<(&str,
     group.sample_size(10).warm_up_time(Duration::from_millis(500)).measurement_time(Duration::from_secs(2));
     for threads in [1, 2] {
         let pool = support::pool(threads);
-        group.bench_function(format!("riemsolve, threads = {threads}"), |bencher| bencher.iter(|| pool.install(&mut own)));
+        group.bench_function(format!("riemsolve, threads = {threads}"), |bencher| {
+            bencher.iter(|| pool.install(&mut own))
+        });
     }
     for (name, mut work) in peers {
         group.bench_function(name, |bencher| bencher.iter(&mut work));

@@ -23,7 +23,12 @@ fn seconds(mut work: impl FnMut()) -> f64 {
 }
 
 fn show(name: &str, seconds: f64, bytes: f64, flops: f64) {
-    println!("{name:<34}{:>9.1} ms{:>9.1} GB/s{:>9.1} Gflop/s", 1e3 * seconds, 1e-9 * bytes / seconds, 1e-9 * flops / seconds);
+    println!(
+        "{name:<34}{:>9.1} ms{:>9.1} GB/s{:>9.1} Gflop/s",
+        1e3 * seconds,
+        1e-9 * bytes / seconds,
+        1e-9 * flops / seconds
+    );
 }
 
 /// y += x on two large blocks, and faer's product of matrices that stay in cache.
@@ -55,24 +60,44 @@ fn kernels(a: &SparseMatrix) {
     show("sparse × 16", seconds(support::sparse_product(a)), matrix_bytes + 2.0 * BLOCK_BYTES, flops);
     for blocks in [1, 3] {
         let (columns, flops) = (blocks * COLUMNS, (2 * blocks * COLUMNS * COLUMNS * ROWS) as f64);
-        show(&format!("Gram {columns} × 16"), seconds(support::gram(columns)), (blocks + 1) as f64 * BLOCK_BYTES, flops);
-        show(&format!("update {columns} × 16"), seconds(support::update(columns)), (blocks + 2) as f64 * BLOCK_BYTES, flops);
+        show(
+            &format!("Gram {columns} × 16"),
+            seconds(support::gram(columns)),
+            (blocks + 1) as f64 * BLOCK_BYTES,
+            flops,
+        );
+        show(
+            &format!("update {columns} × 16"),
+            seconds(support::update(columns)),
+            (blocks + 2) as f64 * BLOCK_BYTES,
+            flops,
+        );
     }
     // The finest level alone: four passes over the f32 matrix, and the equal of 13 f64 blocks.
     let bytes = 4.0 * (8.0 * entries + 16.0 * ROWS as f64) + 13.0 * BLOCK_BYTES;
     show("V-cycle × 16 (finest level's work)", preconditioner(a, Precond::Multigrid), bytes, 4.0 * flops);
     // Minimum degree leaves 2.9e6 entries in this factor.
     let (plate, factor) = (gallery::laplacian(&[300, 300]).expect("it fits").a, 2.9e6);
-    show("Cholesky solve × 16, 300² points", preconditioner(&plate, Precond::Cholesky), 16.0 * factor, 4.0 * factor * COLUMNS as f64);
+    show(
+        "Cholesky solve × 16, 300² points",
+        preconditioner(&plate, Precond::Cholesky),
+        16.0 * factor,
+        4.0 * factor * COLUMNS as f64,
+    );
 }
 
 /// Parses the same file line by line into triplets, and builds no matrix.
 fn plain_loop(path: &std::path::Path) -> Option<Vec<(u32, u32, f64)>> {
-    let (mut reader, mut line, mut entries) = (std::io::BufReader::new(std::fs::File::open(path).ok()?), String::new(), Vec::new());
+    let (mut reader, mut line, mut entries) =
+        (std::io::BufReader::new(std::fs::File::open(path).ok()?), String::new(), Vec::new());
     while reader.read_line(&mut line).ok()? > 0 {
         if !line.starts_with('%') {
             let mut words = line.split_ascii_whitespace();
-            entries.push((words.next()?.parse().ok()?, words.next()?.parse().ok()?, words.next()?.parse().ok()?));
+            entries.push((
+                words.next()?.parse().ok()?,
+                words.next()?.parse().ok()?,
+                words.next()?.parse().ok()?,
+            ));
         }
         line.clear();
     }
@@ -83,8 +108,15 @@ fn reader() -> Result<(), Box<dyn std::error::Error>> {
     let file = tempfile::NamedTempFile::new()?;
     io::write_matrix(file.path(), &gallery::finite_elements(&[60; 3])?.a)?;
     let megabytes = 1e-6 * file.path().metadata()?.len() as f64;
-    let (own, plain) = (seconds(|| assert!(io::read_matrix(file.path()).is_ok())), seconds(|| assert!(plain_loop(file.path()).is_some())));
-    println!("\nreading {megabytes:.0} MB: {:.0} MB/s into a matrix, against {:.0} MB/s for a plain loop", megabytes / own, megabytes / plain);
+    let (own, plain) = (
+        seconds(|| assert!(io::read_matrix(file.path()).is_ok())),
+        seconds(|| assert!(plain_loop(file.path()).is_some())),
+    );
+    println!(
+        "\nreading {megabytes:.0} MB: {:.0} MB/s into a matrix, against {:.0} MB/s for a plain loop",
+        megabytes / own,
+        megabytes / plain
+    );
     Ok(())
 }
 

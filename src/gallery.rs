@@ -28,7 +28,9 @@ impl Model {
     pub fn eigenvalues(&self, count: usize) -> Option<Vec<f64>> {
         let add_axis = |sums: Vec<f64>, axis: &Vec<f64>| {
             let terms = axis.iter().take(count).enumerate();
-            let mut sums: Vec<f64> = terms.flat_map(|(j, value)| sums.iter().take(count / (j + 1)).map(move |sum| sum + value)).collect();
+            let mut sums: Vec<f64> = terms
+                .flat_map(|(j, value)| sums.iter().take(count / (j + 1)).map(move |sum| sum + value))
+                .collect();
             sums.sort_by(f64::total_cmp);
             sums.truncate(count);
             sums
@@ -43,8 +45,13 @@ pub fn sources(a: &SparseMatrix, count: usize) -> Result<Block> {
     let space = a.csr.space();
     let (n, offset) = (space.global(), space.offset());
     ensure!((1..=n).contains(&count), InvalidOption, "there must be between 1 and {n} sources, not {count}");
-    space.agree(memory::require(8.0 * space.local() as f64 * count as f64, format_args!("a block of {count} sources")))?;
-    Ok(Block::from_fn(space.local(), count, |i, j| f64::from((j * n / count..j * n / count + (n / 100).max(1)).contains(&(offset + i)))))
+    space.agree(memory::require(
+        8.0 * space.local() as f64 * count as f64,
+        format_args!("a block of {count} sources"),
+    ))?;
+    Ok(Block::from_fn(space.local(), count, |i, j| {
+        f64::from((j * n / count..j * n / count + (n / 100).max(1)).contains(&(offset + i)))
+    }))
 }
 
 /// How rows are shared out, given their number.
@@ -52,20 +59,43 @@ pub(crate) type Share<'a> = &'a dyn Fn(usize) -> Space;
 
 /// The rows of a lattice with `per_point` unknowns at each point, if they can be held.
 fn lattice(points: &[usize], per_point: usize, entries_per_row: f64, share: Share<'_>) -> Result<Space> {
-    ensure!((1..=3).contains(&points.len()), InvalidOption, "a grid has 1 to 3 dimensions, not {}", points.len());
+    ensure!(
+        (1..=3).contains(&points.len()),
+        InvalidOption,
+        "a grid has 1 to 3 dimensions, not {}",
+        points.len()
+    );
     ensure!(!points.contains(&0), InvalidOption, "a grid needs at least one point along each axis");
-    let rows = points.iter().try_fold(per_point, |rows, &points| rows.checked_mul(points)).filter(|&rows| rows < 1 << 50);
-    let space = share(rows.ok_or_else(|| error!(TooLarge, "a grid of {points:?} points has too many unknowns to count"))?);
+    let rows = points
+        .iter()
+        .try_fold(per_point, |rows, &points| rows.checked_mul(points))
+        .filter(|&rows| rows < 1 << 50);
+    let space = share(
+        rows.ok_or_else(|| error!(TooLarge, "a grid of {points:?} points has too many unknowns to count"))?,
+    );
     let check = || {
-        memory::require(36.0 * entries_per_row * space.local() as f64, format_args!("a grid of {} unknowns", space.global()))?;
-        ensure!(space.local() <= MAX_ROWS, TooLarge, "{} unknowns pass the limit of {MAX_ROWS} in one process", space.local());
+        memory::require(
+            36.0 * entries_per_row * space.local() as f64,
+            format_args!("a grid of {} unknowns", space.global()),
+        )?;
+        ensure!(
+            space.local() <= MAX_ROWS,
+            TooLarge,
+            "{} unknowns pass the limit of {MAX_ROWS} in one process",
+            space.local()
+        );
         Ok(())
     };
     space.agree(check()).map(|()| space)
 }
 
 /// Assembles a matrix from `entry(point, offset to the neighbour, own unknown, neighbour's unknown)`.
-fn assemble(space: &Space, points: &[usize], per_point: usize, entry: impl Fn([usize; 3], [isize; 3], usize, usize) -> f64 + Sync) -> SparseMatrix {
+fn assemble(
+    space: &Space,
+    points: &[usize],
+    per_point: usize,
+    entry: impl Fn([usize; 3], [isize; 3], usize, usize) -> f64 + Sync,
+) -> SparseMatrix {
     let size = [0, 1, 2].map(|axis| points.get(axis).copied().unwrap_or(1));
     let visit = |row: usize, emit: &mut dyn FnMut(usize, f64)| {
         let node = row / per_point;
@@ -88,14 +118,19 @@ fn assemble(space: &Space, points: &[usize], per_point: usize, entry: impl Fn([u
     };
     let (own, mut ghosts) = (space.range(), Vec::new());
     if space.is_distributed() {
-        own.clone().for_each(|row| visit(row, &mut |col, _| ghosts.extend((!own.contains(&col)).then_some(col))));
+        own.clone()
+            .for_each(|row| visit(row, &mut |col, _| ghosts.extend((!own.contains(&col)).then_some(col))));
         ghosts.sort_unstable();
         ghosts.dedup();
     }
     let csr = Csr::build(space, space, ghosts.clone(), |rows, out| {
         for i in rows {
             visit(own.start + i, &mut |col, value| {
-                let local = if own.contains(&col) { col - own.start } else { own.len() + ghosts.partition_point(|&ghost| ghost < col) };
+                let local = if own.contains(&col) {
+                    col - own.start
+                } else {
+                    own.len() + ghosts.partition_point(|&ghost| ghost < col)
+                };
                 out.push(local as u32, value);
             });
             out.end_row();
@@ -144,11 +179,23 @@ pub(crate) fn finite_elements_on(points: &[usize], share: Share<'_>) -> Result<M
     let space = lattice(points, 1, 1.5 * 3f64.powi(points.len().min(3) as i32), share)?;
     // The 1-D matrices are h·(1, 4, 1)/6 and (−1, 2, −1)/h, and the rest are their tensor products.
     let h: Vec<f64> = points.iter().map(|&points| spacing(points)).collect();
-    let mass = |offset: [isize; 3]| h.iter().zip(offset).map(|(h, step)| h * if step == 0 { 4.0 } else { 1.0 } / 6.0).product::<f64>();
-    let ratio = |offset: [isize; 3]| h.iter().zip(offset).map(|(h, step)| if step == 0 { 3.0 } else { -6.0 } * (h * h).recip()).sum::<f64>();
+    let mass = |offset: [isize; 3]| {
+        h.iter().zip(offset).map(|(h, step)| h * if step == 0 { 4.0 } else { 1.0 } / 6.0).product::<f64>()
+    };
+    let ratio = |offset: [isize; 3]| {
+        h.iter()
+            .zip(offset)
+            .map(|(h, step)| if step == 0 { 3.0 } else { -6.0 } * (h * h).recip())
+            .sum::<f64>()
+    };
     let a = assemble(&space, points, 1, |_, offset, _, _| mass(offset) * ratio(offset));
     let b = assemble(&space, points, 1, |_, offset, _, _| mass(offset));
-    Ok(Model { a, b: Some(b), coordinates: None, axes: axis_values(points, |t, h| 6.0 * t / (h * h * (6.0 - t))) })
+    Ok(Model {
+        a,
+        b: Some(b),
+        coordinates: None,
+        axes: axis_values(points, |t, h| 6.0 * t / (h * h * (6.0 - t))),
+    })
 }
 
 /// A steel cantilever of 5 × 1 × 0.8 m, clamped at x = 0, in trilinear bricks with consistent
@@ -163,7 +210,8 @@ pub fn beam(bricks: [usize; 3]) -> Result<Model> {
     let points = [bricks[0], bricks[1].saturating_add(1), bricks[2].saturating_add(1)];
     let space = lattice(&points, 3, 100.0, &Space::serial)?;
     let h = [0, 1, 2].map(|axis| EXTENT[axis] / bricks[axis] as f64);
-    let (lambda, mu) = (YOUNG * POISSON / ((1.0 + POISSON) * (1.0 - 2.0 * POISSON)), YOUNG / (2.0 * (1.0 + POISSON)));
+    let (lambda, mu) =
+        (YOUNG * POISSON / ((1.0 + POISSON) * (1.0 - 2.0 * POISSON)), YOUNG / (2.0 * (1.0 + POISSON)));
     // ∫ ∂ᵢφ ∂ⱼψ for the hat φ at a point and the hat ψ at its neighbour; an index of 3 means no derivative.
     let integral = |point: [usize; 3], offset: [isize; 3], i: usize, j: usize| {
         let along = |axis: usize| {
@@ -184,9 +232,22 @@ pub fn beam(bricks: [usize; 3]) -> Result<Model> {
         let shear: f64 = if i == j { (0..3).map(|k| integral(point, offset, k, k)).sum() } else { 0.0 };
         lambda * integral(point, offset, i, j) + mu * (integral(point, offset, j, i) + shear)
     });
-    let b = assemble(&space, &points, 3, |point, offset, i, j| if i == j { DENSITY * integral(point, offset, 3, 3) } else { 0.0 });
-    let position = |node: usize, axis: usize| [node % points[0] + 1, node / points[0] % points[1], node / (points[0] * points[1])][axis] as f64 * h[axis];
-    Ok(Model { a, b: Some(b), coordinates: Some(Block::from_fn(space.local() / 3, 3, position)), axes: Vec::new() })
+    let b = assemble(
+        &space,
+        &points,
+        3,
+        |point, offset, i, j| if i == j { DENSITY * integral(point, offset, 3, 3) } else { 0.0 },
+    );
+    let position = |node: usize, axis: usize| {
+        [node % points[0] + 1, node / points[0] % points[1], node / (points[0] * points[1])][axis] as f64
+            * h[axis]
+    };
+    Ok(Model {
+        a,
+        b: Some(b),
+        coordinates: Some(Block::from_fn(space.local() / 3, 3, position)),
+        axes: Vec::new(),
+    })
 }
 
 /// The heat equation on a rod, plate or cube with `size` points along each side, and its one source.
@@ -198,7 +259,11 @@ pub fn heat(dimensions: usize, size: usize) -> Result<(Model, Block)> {
 }
 
 pub(crate) fn heat_on(dimensions: usize, size: usize, share: Share<'_>) -> Result<(Model, Block)> {
-    ensure!((1..=3).contains(&dimensions), InvalidOption, "the heat equation has 1 to 3 dimensions, not {dimensions}");
+    ensure!(
+        (1..=3).contains(&dimensions),
+        InvalidOption,
+        "the heat equation has 1 to 3 dimensions, not {dimensions}"
+    );
     if dimensions > 1 {
         let model = finite_elements_on(&vec![size; dimensions], share)?;
         let source = sources(&model.a, 1)?;

@@ -61,9 +61,3 @@ pub use options::{Metric, Step};
 pub use precond::{Precond, Preconditioner};
 pub use report::{Counts, Progress, Report, Status, Timings};
 pub use riemann::omega::Omega;
-
-pub(crate) fn knob(name: &str, default: f64) -> f64 {
-    static KNOBS: std::sync::LazyLock<Vec<(String, f64)>> = std::sync::LazyLock::new(|| std::env::vars().filter_map(|(k, v)| Some((k.strip_prefix("K_")?.to_owned(), v.parse().ok()?))).collect());
-    KNOBS.iter().find(|k| k.0 == name).map_or(default, |k| k.1)
-}
-pub(crate) fn tick(name: &str) { static T: std::sync::Mutex<Option<std::time::Instant>> = std::sync::Mutex::new(None); if knob("T", 0.0) > 0.0 { let mut t = T.lock().unwrap(); eprint!("{name} {:.0} | ", t.map_or(0.0, |t| t.elapsed().as_secs_f64() * 1e3)); *t = Some(std::time::Instant::now()); } }

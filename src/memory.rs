@@ -18,9 +18,8 @@ fn field(path: &str, label: &str) -> Option<f64> {
 /// Bytes left under the tightest of free memory, the control group's limit and `ulimit`.
 pub(crate) fn available() -> f64 {
     let free = field("/proc/meminfo", "MemAvailable:").map(|kib| kib * 1024.0);
-    let under_ulimit = |limit, used| {
-        Some(field("/proc/self/limits", limit)? - field("/proc/self/status", used)? * 1024.0)
-    };
+    let under_ulimit =
+        |limit, used| Some(field("/proc/self/limits", limit)? - field("/proc/self/status", used)? * 1024.0);
     let under_group = |limit: &str, stat: &str, label| Some(field(limit, "")? - field(stat, label)?);
     [
         free,

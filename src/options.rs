@@ -48,7 +48,11 @@ pub(crate) struct Options<'a> {
 }
 
 pub(crate) fn check_tolerance(tolerance: f64) -> Result<()> {
-    ensure!(tolerance > 0.0 && tolerance < 1.0, InvalidOption, "the tolerance must be above 0 and below 1, not {tolerance}");
+    ensure!(
+        tolerance > 0.0 && tolerance < 1.0,
+        InvalidOption,
+        "the tolerance must be above 0 and below 1, not {tolerance}"
+    );
     Ok(())
 }
 
@@ -190,7 +194,10 @@ macro_rules! shared_options {
 
         /// Calls `observer` at each iteration. If it returns `Break`, the run ends with the best
         /// result so far and [`Status::Interrupted`](crate::Status::Interrupted).
-        pub fn observer(mut self, observer: impl FnMut(&$crate::Progress) -> std::ops::ControlFlow<()> + 'a) -> Self {
+        pub fn observer(
+            mut self,
+            observer: impl FnMut(&$crate::Progress) -> std::ops::ControlFlow<()> + 'a,
+        ) -> Self {
             self.options.journal.observer = Some(Box::new(observer));
             self
         }
@@ -223,7 +230,10 @@ macro_rules! iteration_options {
 
         /// Calls `observer` at each iteration. If it returns `Break`, the run ends with
         /// [`Status::Interrupted`](crate::Status::Interrupted).
-        pub fn observer(mut self, observer: impl FnMut(&$crate::Progress) -> std::ops::ControlFlow<()> + 'a) -> Self {
+        pub fn observer(
+            mut self,
+            observer: impl FnMut(&$crate::Progress) -> std::ops::ControlFlow<()> + 'a,
+        ) -> Self {
             self.journal.observer = Some(Box::new(observer));
             self
         }

@@ -170,7 +170,8 @@ impl Journal<'_> {
         // A second look at the same iterate replaces the first.
         self.history.pop_if(|last| last.iteration == progress.iteration);
         self.history.push(progress);
-        self.stopped = self.stopped || self.observer.as_mut().is_some_and(|observer| observer(&progress).is_break());
+        self.stopped =
+            self.stopped || self.observer.as_mut().is_some_and(|observer| observer(&progress).is_break());
         self.stopped = self.ranks.as_ref().map_or(self.stopped, |ranks| ranks.any(self.stopped));
         self.stopped
     }

@@ -29,7 +29,11 @@ pub fn gram(columns: usize) -> Work {
 }
 
 pub fn update(columns: usize) -> Work {
-    let (x, c, mut y) = (Block::random(ROWS, columns, 0), Block::random(columns, COLUMNS, 1), Block::random(ROWS, COLUMNS, 2));
+    let (x, c, mut y) = (
+        Block::random(ROWS, columns, 0),
+        Block::random(columns, COLUMNS, 1),
+        Block::random(ROWS, COLUMNS, 2),
+    );
     Box::new(move || y.add_times(&x, &c).expect("the shapes fit"))
 }
 

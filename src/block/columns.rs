@@ -177,7 +177,9 @@ impl Block {
     /// Becomes a copy of the listed columns of `source`, in the storage that it has.
     pub(crate) fn assign_columns(&mut self, source: &Block, columns: &[usize]) {
         self.reshape(source.rows(), columns.len());
-        for_tasks(self.view_mut(), |rows, mut part| part.gather_from(source.view().slice_rows(rows), columns));
+        for_tasks(self.view_mut(), |rows, mut part| {
+            part.gather_from(source.view().slice_rows(rows), columns)
+        });
     }
 
     /// A copy of the listed columns.

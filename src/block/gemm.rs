@@ -20,7 +20,11 @@ struct Multiply<'a> {
 impl Multiply<'_> {
     /// Computes rows from `first` in tiles of `M`, and returns the first row left over.
     #[inline(always)]
-    fn tiles<S: Simd, const N: usize, const M: usize>(&mut self, lanes: Lanes<f64, S, N>, mut first: usize) -> usize {
+    fn tiles<S: Simd, const N: usize, const M: usize>(
+        &mut self,
+        lanes: Lanes<f64, S, N>,
+        mut first: usize,
+    ) -> usize {
         let (left, right, row_step, inner_step) = (self.left, self.right, self.row_step, self.inner_step);
         let (ahead, mut out) = (self.ahead, self.out.reborrow());
         while first + M <= out.rows {
@@ -64,7 +68,15 @@ impl Kernel<f64> for Multiply<'_> {
 
 fn product(out: ViewMut<'_>, x: View<'_>, c: View<'_>, accumulate: bool) {
     assert_eq!((out.rows, out.cols, x.cols), (x.rows, c.cols, c.rows));
-    let kernel = Multiply { out, left: x.data, row_step: x.stride, inner_step: 1, right: c, accumulate, ahead: x.rows * x.stride };
+    let kernel = Multiply {
+        out,
+        left: x.data,
+        row_step: x.stride,
+        inner_step: 1,
+        right: c,
+        accumulate,
+        ahead: x.rows * x.stride,
+    };
     dispatch(c.cols, kernel);
 }
 
@@ -81,6 +93,14 @@ pub(crate) fn add_product(out: ViewMut<'_>, x: View<'_>, c: View<'_>) {
 /// `out += xᵀ y`.
 pub(crate) fn add_gram(out: ViewMut<'_>, x: View<'_>, y: View<'_>) {
     assert_eq!((out.rows, out.cols, x.rows), (x.cols, y.cols, y.rows));
-    let kernel = Multiply { out, left: x.data, row_step: 1, inner_step: x.stride, right: y, accumulate: true, ahead: x.rows * x.stride };
+    let kernel = Multiply {
+        out,
+        left: x.data,
+        row_step: 1,
+        inner_step: x.stride,
+        right: y,
+        accumulate: true,
+        ahead: x.rows * x.stride,
+    };
     dispatch(y.cols, kernel);
 }

@@ -18,6 +18,7 @@ mod view;
 pub(crate) use buffer::Buffer;
 pub(crate) use columns::{add_column_dots, combine_rows};
 pub(crate) use gemm::{add_gram, add_product, set_product};
+pub(crate) use ortho::{EXACTLY, ROUGHLY};
 pub(crate) use products::{CHUNK_ROWS, chunks};
 pub(crate) use random::{Random, mix};
 pub(crate) use sketch::Sketch;
@@ -122,14 +123,30 @@ impl Block {
 
     /// `selfᵀ · other`, in parallel. Fails unless the two have the same number of rows.
     pub fn transpose_times(&self, other: &Block) -> Result<Block> {
-        ensure!(self.rows == other.rows, Shape, "blocks of {} and {} rows have no Gram matrix", self.rows, other.rows);
+        ensure!(
+            self.rows == other.rows,
+            Shape,
+            "blocks of {} and {} rows have no Gram matrix",
+            self.rows,
+            other.rows
+        );
         Ok(Space::serial(self.rows).gram(self, other))
     }
 
     /// `self += x · c`, in parallel. Fails unless the shapes fit.
     pub fn add_times(&mut self, x: &Block, c: &Block) -> Result<()> {
         let fits = (self.rows, self.cols, x.cols) == (x.rows, c.cols, c.rows);
-        ensure!(fits, Shape, "{} × {} times {} × {} cannot be added to {} × {}", x.rows, x.cols, c.rows, c.cols, self.rows, self.cols);
+        ensure!(
+            fits,
+            Shape,
+            "{} × {} times {} × {} cannot be added to {} × {}",
+            x.rows,
+            x.cols,
+            c.rows,
+            c.cols,
+            self.rows,
+            self.cols
+        );
         self.add_product(x, c);
         Ok(())
     }

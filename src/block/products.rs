@@ -63,7 +63,11 @@ impl Block {
     pub(crate) fn add_products(&mut self, xs: &[View<'_>], c: &Block) {
         for_tasks(self.view_mut(), |rows, mut part| {
             for chunk in chunks(rows.clone()) {
-                part.slice_rows(chunk.start - rows.start..chunk.end - rows.start).add_products(xs, chunk, c.view());
+                part.slice_rows(chunk.start - rows.start..chunk.end - rows.start).add_products(
+                    xs,
+                    chunk,
+                    c.view(),
+                );
             }
         });
     }

@@ -15,22 +15,36 @@ const MIN_SLAB_ROWS: usize = 1024;
 
 /// R of the Householder QR of the given rows of a matrix, which `fill` writes a chunk at a time.
 fn triangle(rows: Range<usize>, cols: usize, fill: &impl Fn(Range<usize>, ViewMut<'_>)) -> Vec<f64> {
-    let slab_rows = (crate::knob("SA", SLAB_ASPECT as f64) as usize * cols).max(MIN_SLAB_ROWS);
+    let slab_rows = (SLAB_ASPECT * cols).max(MIN_SLAB_ROWS);
     // An odd number of cache lines between columns keeps them in different cache sets.
     let stride = 8 * ((cols + slab_rows.min(rows.len())).div_ceil(8) | 1);
-    let (mut storage, mut chunk, mut kept) = (Buffer::<f64>::zeros(stride * cols), Block::zeros(CHUNK_ROWS, cols), 0);
+    let (mut storage, mut chunk, mut kept) =
+        (Buffer::<f64>::zeros(stride * cols), Block::zeros(CHUNK_ROWS, cols), 0);
     for first in rows.clone().step_by(slab_rows).take_while(|_| cols > 0) {
         let height = kept + slab_rows.min(rows.end - first);
-        let mut matrix = MatMut::from_column_major_slice_mut(&mut storage[..stride * cols], stride, cols).subrows_mut(0, height);
+        let mut matrix = MatMut::from_column_major_slice_mut(&mut storage[..stride * cols], stride, cols)
+            .subrows_mut(0, height);
         for range in chunks(first..first + height - kept) {
             chunk.reshape(range.len(), cols);
             fill(range.clone(), chunk.view_mut());
             matrix.as_mut().subrows_mut(kept + range.start - first, range.len()).copy_from(chunk.as_faer());
         }
         kept = height.min(cols);
-        let block = (crate::knob("QB", factor::recommended_block_size::<f64>(height, cols) as f64) as usize).min(kept);
-        let mut scratch = MemBuffer::new(factor::qr_in_place_scratch::<f64>(height, cols, block, Par::Seq, Default::default()));
-        factor::qr_in_place(matrix.as_mut(), Mat::zeros(block, kept).as_mut(), Par::Seq, MemStack::new(&mut scratch), Default::default());
+        let block = factor::recommended_block_size::<f64>(height, cols).min(kept);
+        let mut scratch = MemBuffer::new(factor::qr_in_place_scratch::<f64>(
+            height,
+            cols,
+            block,
+            Par::Seq,
+            Default::default(),
+        ));
+        factor::qr_in_place(
+            matrix.as_mut(),
+            Mat::zeros(block, kept).as_mut(),
+            Par::Seq,
+            MemStack::new(&mut scratch),
+            Default::default(),
+        );
         (0..kept).for_each(|j| matrix.as_mut().col_mut(j).subrows_mut(j + 1, kept - j - 1).fill(0.0));
     }
     (0..kept * cols).map(|at| storage[at % cols * stride + at / cols]).collect()
@@ -39,17 +53,25 @@ fn triangle(rows: Range<usize>, cols: usize, fill: &impl Fn(Range<usize>, ViewMu
 impl Space {
     /// R with RᵀR = MᵀM, to the accuracy of M's columns and not of their Gram matrix. `fill`
     /// writes the given rows of M.
-    pub(crate) fn triangular_factor(&self, cols: usize, fill: impl Fn(Range<usize>, ViewMut<'_>) + Sync) -> Block {
+    pub(crate) fn triangular_factor(
+        &self,
+        cols: usize,
+        fill: impl Fn(Range<usize>, ViewMut<'_>) + Sync,
+    ) -> Block {
         let rows = self.local();
         let run_rows = rows.div_ceil(RUNS).max(SLAB_ASPECT * cols).max(MIN_SLAB_ROWS);
-        let runs = in_parallel((0..rows).step_by(run_rows).collect(), |start| triangle(start..rows.min(start + run_rows), cols, &fill));
+        let runs = in_parallel((0..rows).step_by(run_rows).collect(), |start| {
+            triangle(start..rows.min(start + run_rows), cols, &fill)
+        });
         let merge = |mut factors: Vec<Vec<f64>>| {
             if factors.len() == 1 {
                 return factors.remove(0);
             }
             let entries = factors.concat();
             let stacked = View::new(&entries, entries.len() / cols.max(1), cols);
-            triangle(0..stacked.rows(), cols, &|rows, mut out: ViewMut<'_>| out.copy_from(stacked.slice_rows(rows)))
+            triangle(0..stacked.rows(), cols, &|rows, mut out: ViewMut<'_>| {
+                out.copy_from(stacked.slice_rows(rows))
+            })
         };
         let r = merge(self.all_to_all(vec![merge(runs); self.ranks()]));
         Block::copied(r.len() / cols.max(1), cols, &r)

@@ -78,10 +78,34 @@ macro_rules! real {
     };
 }
 
-real!(f64, f64s, m64s, mask_between_m64s, splat_f64s, mul_add_e_f64s, mask_load_ptr_f64s,
-    mask_store_ptr_f64s, add = add_f64s, sub = sub_f64s, times = mul_f64s, div = div_f64s);
-real!(f32, f32s, m32s, mask_between_m32s, splat_f32s, mul_add_e_f32s, mask_load_ptr_f32s,
-    mask_store_ptr_f32s, add = add_f32s, sub = sub_f32s, times = mul_f32s, div = div_f32s);
+real!(
+    f64,
+    f64s,
+    m64s,
+    mask_between_m64s,
+    splat_f64s,
+    mul_add_e_f64s,
+    mask_load_ptr_f64s,
+    mask_store_ptr_f64s,
+    add = add_f64s,
+    sub = sub_f64s,
+    times = mul_f64s,
+    div = div_f64s
+);
+real!(
+    f32,
+    f32s,
+    m32s,
+    mask_between_m32s,
+    splat_f32s,
+    mul_add_e_f32s,
+    mask_load_ptr_f32s,
+    mask_store_ptr_f32s,
+    add = add_f32s,
+    sub = sub_f32s,
+    times = mul_f32s,
+    div = div_f32s
+);
 
 /// Asks for a cache line that will soon be needed.
 #[inline(always)]
@@ -260,7 +284,12 @@ impl<T: Real, K: Kernel<T>> pulp::WithSimd for Panels<T, K> {
 
 /// Runs one panel in a function of its own, which keeps register allocation local.
 #[inline(never)]
-fn panel<T: Real, S: Simd, K: Kernel<T>, const N: usize>(simd: S, kernel: &mut K, first: usize, width: usize) {
+fn panel<T: Real, S: Simd, K: Kernel<T>, const N: usize>(
+    simd: S,
+    kernel: &mut K,
+    first: usize,
+    width: usize,
+) {
     simd.vectorize(Panel::<T, K, N> { kernel, first, width, real: PhantomData });
 }
 
@@ -298,9 +327,16 @@ pub(crate) fn vectorized<R>(work: impl FnOnce() -> R) -> R {
 /// Sets `to[j] = f(to[j], from[j], factors[j])` along a short row. Fixed groups of eight become
 /// one instruction each, where a plain loop would be vectorized only for long rows.
 #[inline(always)]
-pub(crate) fn map_row<A: Copy, B: Copy>(to: &mut [B], from: &[A], factors: &[f64], f: impl Fn(B, A, f64) -> B) {
+pub(crate) fn map_row<A: Copy, B: Copy>(
+    to: &mut [B],
+    from: &[A],
+    factors: &[f64],
+    f: impl Fn(B, A, f64) -> B,
+) {
     let mut at = 0;
-    while let (Some(to), Some(&from), Some(&factors)) = (to[at..].first_chunk_mut::<8>(), from[at..].first_chunk::<8>(), factors[at..].first_chunk::<8>()) {
+    while let (Some(to), Some(&from), Some(&factors)) =
+        (to[at..].first_chunk_mut::<8>(), from[at..].first_chunk::<8>(), factors[at..].first_chunk::<8>())
+    {
         let mut group = *to;
         for j in 0..8 {
             group[j] = f(group[j], from[j], factors[j]);

@@ -43,7 +43,12 @@ impl Sketch {
                         let bits = (bits >> (16 * band)) as usize;
                         let target = band * BAND_ROWS + (bits >> 1) % BAND_ROWS;
                         let sign = weight * (1.0 - 2.0 * (bits & 1) as f64);
-                        super::simd::map_row(&mut sums[target * cols..][..cols], row, row, |sum, value, _| sum + sign * value);
+                        super::simd::map_row(
+                            &mut sums[target * cols..][..cols],
+                            row,
+                            row,
+                            |sum, value, _| sum + sign * value,
+                        );
                     }
                 }
             },

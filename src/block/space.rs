@@ -36,7 +36,10 @@ pub(crate) fn in_parallel<I: Send, R: Send>(items: Vec<I>, work: impl Fn(I) -> R
 }
 
 /// Runs `work` in parallel on each task's rows of `out`.
-pub(crate) fn for_tasks<T: Copy + Send>(out: ViewMut<'_, T>, work: impl Fn(Range<usize>, ViewMut<'_, T>) + Sync) {
+pub(crate) fn for_tasks<T: Copy + Send>(
+    out: ViewMut<'_, T>,
+    work: impl Fn(Range<usize>, ViewMut<'_, T>) + Sync,
+) {
     let tasks = task_ranges(out.rows()).into_iter().zip(out.tasks()).collect();
     in_parallel(tasks, |(rows, part)| work(rows, part));
 }
@@ -50,7 +53,12 @@ pub(crate) trait Comm: Send + Sync {
     /// Sends `messages[r]` to rank r, and returns what each rank sent here.
     fn all_to_all(&self, messages: &[&[u8]]) -> Vec<Vec<u8>>;
     /// Exchanges one message with each listed neighbour, and runs `meanwhile` while they travel.
-    fn exchange(&self, sends: &[(usize, &[u8])], receives: Vec<(usize, &mut [u8])>, meanwhile: &mut dyn FnMut());
+    fn exchange(
+        &self,
+        sends: &[(usize, &[u8])],
+        receives: Vec<(usize, &mut [u8])>,
+        meanwhile: &mut dyn FnMut(),
+    );
 }
 
 /// The rows of a problem: all in this process, or in consecutive shares over ranks.
@@ -166,7 +174,12 @@ impl Space {
     }
 
     /// Runs `work` on each task with `len` zeroed sums of its own, and adds them all up.
-    pub(crate) fn sum<I: Send>(&self, len: usize, tasks: Vec<I>, work: impl Fn(I, &mut [f64]) + Sync) -> Vec<f64> {
+    pub(crate) fn sum<I: Send>(
+        &self,
+        len: usize,
+        tasks: Vec<I>,
+        work: impl Fn(I, &mut [f64]) + Sync,
+    ) -> Vec<f64> {
         let partial = in_parallel(tasks, |task| {
             let mut sums = vec![0.0; len];
             work(task, &mut sums);

@@ -31,10 +31,22 @@ impl Block {
         }
         let scaled = Mat::from_fn(n, n, |i, j| self[(i, j)] / scale);
         let (mut values, mut vectors) = (Diag::<f64>::zeros(n), Mat::<f64>::zeros(n, n));
-        let needs = evd::self_adjoint_evd_scratch::<f64>(n, evd::ComputeEigenvectors::Yes, Par::Seq, Default::default());
+        let needs = evd::self_adjoint_evd_scratch::<f64>(
+            n,
+            evd::ComputeEigenvectors::Yes,
+            Par::Seq,
+            Default::default(),
+        );
         let mut scratch = MemBuffer::new(needs);
         let stack = MemStack::new(&mut scratch);
-        let done = evd::self_adjoint_evd(scaled.as_ref(), values.as_mut(), Some(vectors.as_mut()), Par::Seq, stack, Default::default());
+        let done = evd::self_adjoint_evd(
+            scaled.as_ref(),
+            values.as_mut(),
+            Some(vectors.as_mut()),
+            Par::Seq,
+            stack,
+            Default::default(),
+        );
         let vectors = Block::from_fn(n, n, |i, j| vectors[(i, j)]);
         if done.is_err() || !vectors.is_finite() {
             return Ok(self.eigh_graded());
@@ -88,10 +100,22 @@ impl Block {
     pub(crate) fn svd(&self) -> Result<(Block, Vec<f64>, Block)> {
         use faer::linalg::svd::{ComputeSvdVectors::Thin, svd, svd_scratch};
         let (rows, cols, size) = (self.rows(), self.cols(), self.rows().min(self.cols()));
-        let (mut u, mut values, mut v) = (Mat::zeros(rows, size), Diag::<f64>::zeros(size), Mat::zeros(cols, size));
-        let mut scratch = MemBuffer::new(svd_scratch::<f64>(rows, cols, Thin, Thin, Par::Seq, Default::default()));
+        let (mut u, mut values, mut v) =
+            (Mat::zeros(rows, size), Diag::<f64>::zeros(size), Mat::zeros(cols, size));
+        let mut scratch =
+            MemBuffer::new(svd_scratch::<f64>(rows, cols, Thin, Thin, Par::Seq, Default::default()));
         let stack = MemStack::new(&mut scratch);
-        let done = self.is_finite() && svd(self.as_faer(), values.as_mut(), Some(u.as_mut()), Some(v.as_mut()), Par::Seq, stack, Default::default()).is_ok();
+        let done = self.is_finite()
+            && svd(
+                self.as_faer(),
+                values.as_mut(),
+                Some(u.as_mut()),
+                Some(v.as_mut()),
+                Par::Seq,
+                stack,
+                Default::default(),
+            )
+            .is_ok();
         ensure!(done, NotFinite, "a sum overflowed: scale the matrices towards 1");
         let block = |m: Mat<f64>| Block::from_fn(m.nrows(), size, |i, j| m[(i, j)]);
         Ok((block(u), (0..size).map(|i| values[i]).collect(), block(v)))
@@ -111,7 +135,9 @@ impl Block {
         let scaled = Block::from_fn(n, n, |i, j| 0.5 * (self[(i, j)] + self[(j, i)]) * scale[i] * scale[j]);
         let (values, vectors) = scaled.eigh()?;
         let first = values.partition_point(|&value| value <= drop);
-        let transform = Block::from_fn(n, n - first, |i, j| scale[i] * vectors[(i, first + j)] / values[first + j].sqrt());
+        let transform = Block::from_fn(n, n - first, |i, j| {
+            scale[i] * vectors[(i, first + j)] / values[first + j].sqrt()
+        });
         let at = |i: usize| values.get(i).copied().unwrap_or(1.0);
         Ok(Whitening { transform, weakest_kept: at(first), lowest: at(0) })
     }

@@ -47,7 +47,7 @@ fn orthonormalization_drops_dependent_columns() {
     };
     let mut x = Block::random(3000, 4, 5).times(&Block::random(4, 7, 6));
     x.scale_columns(&[1e-20, 1.0, 0.0, 1e20, 1.0, 1.0, 1.0]);
-    space.orthonormalize(&mut x, gram).unwrap();
+    space.orthonormalize(&mut x, EXACTLY, gram).unwrap();
     assert_eq!(x.cols(), 4);
     assert!(distance(&gram(&x).unwrap(), &Block::identity(4)) < 1e-13);
 }

@@ -86,20 +86,37 @@ impl Comm for Mpi {
         let room = |counts: &[i32]| vec![0u64; counts.iter().map(|&count| count as usize).sum()];
         let (mut outgoing, mut incoming) = (room(&send_counts), room(&counts));
         for (message, &start) in messages.iter().zip(&send_starts) {
-            bytemuck::cast_slice_mut(&mut outgoing[start as usize..])[..message.len()].copy_from_slice(message);
+            bytemuck::cast_slice_mut(&mut outgoing[start as usize..])[..message.len()]
+                .copy_from_slice(message);
         }
         let mut target = PartitionMut::new(&mut incoming[..], &counts[..], &starts[..]);
-        self.communicator.all_to_all_varcount_into(&Partition::new(&outgoing[..], send_counts, send_starts), &mut target);
-        starts.iter().zip(expected).map(|(&start, length)| bytemuck::cast_slice(&incoming[start as usize..])[..length as usize].to_vec()).collect()
+        self.communicator
+            .all_to_all_varcount_into(&Partition::new(&outgoing[..], send_counts, send_starts), &mut target);
+        starts
+            .iter()
+            .zip(expected)
+            .map(|(&start, length)| {
+                bytemuck::cast_slice(&incoming[start as usize..])[..length as usize].to_vec()
+            })
+            .collect()
     }
 
-    fn exchange(&self, sends: &[(usize, &[u8])], receives: Vec<(usize, &mut [u8])>, meanwhile: &mut dyn FnMut()) {
+    fn exchange(
+        &self,
+        sends: &[(usize, &[u8])],
+        receives: Vec<(usize, &mut [u8])>,
+        meanwhile: &mut dyn FnMut(),
+    ) {
         self.traffic().halo_messages += sends.len() as u64;
         self.traffic().halo_bytes += sends.iter().map(|(_, bytes)| bytes.len() as u64).sum::<u64>();
         let peer = |rank: usize| self.communicator.process_at_rank(rank as i32);
         mpi::request::scope(|scope| {
-            let incoming: Vec<_> = receives.into_iter().map(|(rank, room)| peer(rank).immediate_receive_into(scope, room)).collect();
-            let outgoing: Vec<_> = sends.iter().map(|&(rank, bytes)| peer(rank).immediate_send(scope, bytes)).collect();
+            let incoming: Vec<_> = receives
+                .into_iter()
+                .map(|(rank, room)| peer(rank).immediate_receive_into(scope, room))
+                .collect();
+            let outgoing: Vec<_> =
+                sends.iter().map(|&(rank, bytes)| peer(rank).immediate_send(scope, bytes)).collect();
             meanwhile();
             incoming.into_iter().chain(outgoing).for_each(|request| request.wait_without_status());
         });

@@ -88,7 +88,11 @@ impl Cluster {
     }
 
     fn even(&self, total: usize) -> Space {
-        let start = |rank: usize| ((total as u128 * rank as u128 / self.size() as u128) as usize).next_multiple_of(NODE_ALIGNMENT).min(total);
+        let start = |rank: usize| {
+            ((total as u128 * rank as u128 / self.size() as u128) as usize)
+                .next_multiple_of(NODE_ALIGNMENT)
+                .min(total)
+        };
         self.empty.with_starts((0..=self.size()).map(start).collect())
     }
 
@@ -132,7 +136,8 @@ impl Rows {
     /// A square matrix from this rank's entries, as global (row, column, value). Its product
     /// exchanges only halo rows, one message for each neighbour, while local rows are computed.
     pub fn matrix(&self, entries: impl IntoIterator<Item = (usize, usize, f64)>) -> Result<SparseMatrix> {
-        let triplets = Triplets::new(self.space.clone(), self.space.clone()).and_then(|mut triplets| triplets.extend_checked(entries).map(|()| triplets));
+        let triplets = Triplets::new(self.space.clone(), self.space.clone())
+            .and_then(|mut triplets| triplets.extend_checked(entries).map(|()| triplets));
         Ok(self.space.agree(triplets)?.finish())
     }
 
@@ -140,7 +145,8 @@ impl Rows {
     /// as coordinates, is shared out like the nodes' unknowns.
     pub fn read_block(&self, path: impl AsRef<Path>) -> Result<Block> {
         let share = |rows: usize| {
-            let start = |&start: &usize| (start as u128 * rows as u128 / self.total().max(1) as u128) as usize;
+            let start =
+                |&start: &usize| (start as u128 * rows as u128 / self.total().max(1) as u128) as usize;
             self.space.with_starts(self.space.starts().iter().map(start).collect())
         };
         io::read_block_on(path.as_ref(), &share)
@@ -173,7 +179,9 @@ impl Rows {
     pub fn gather(&self, block: &Block, rows: &[usize]) -> Result<Block> {
         check_input(&self.space, block, "the block")?;
         let own = self.range();
-        let mut samples = Block::from_fn(rows.len(), block.cols(), |at, j| if own.contains(&rows[at]) { block[(rows[at] - own.start, j)] } else { 0.0 });
+        let mut samples = Block::from_fn(rows.len(), block.cols(), |at, j| {
+            if own.contains(&rows[at]) { block[(rows[at] - own.start, j)] } else { 0.0 }
+        });
         self.space.sum_over_ranks(samples.as_mut_slice());
         Ok(samples)
     }

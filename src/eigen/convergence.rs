@@ -5,8 +5,8 @@
 
 use super::run::Run;
 use super::survey::Survey;
-use crate::block::small::max_abs;
 use crate::block::mix;
+use crate::block::small::max_abs;
 use crate::{Block, Result, Status};
 
 /// A value within this many roundings of zero is zero.
@@ -54,7 +54,17 @@ struct Noise {
 
 impl Monitor {
     pub(super) fn new(tolerance: f64, wanted: usize, outer_scale: f64) -> Self {
-        Self { tolerance, wanted, outer_scale, best: Vec::new(), idle: Vec::new(), states: Vec::new(), residuals: Vec::new(), near_rounding: false, scratch: Default::default() }
+        Self {
+            tolerance,
+            wanted,
+            outer_scale,
+            best: Vec::new(),
+            idle: Vec::new(),
+            states: Vec::new(),
+            residuals: Vec::new(),
+            near_rounding: false,
+            scratch: Default::default(),
+        }
     }
 
     /// For `columns` pairs whose iteration is over, so that their residuals will fall no more.
@@ -83,7 +93,14 @@ impl Monitor {
     }
 
     /// Judges every column. `movement` is how far the last step moved each value.
-    pub(super) fn judge(&mut self, run: &Run<'_>, x: &Block, theta: &[f64], survey: &Survey, movement: &[f64]) -> Result<()> {
+    pub(super) fn judge(
+        &mut self,
+        run: &Run<'_>,
+        x: &Block,
+        theta: &[f64],
+        survey: &Survey,
+        movement: &[f64],
+    ) -> Result<()> {
         let (m, norm_a, norm_b) = (theta.len(), run.pencil.a.norm, run.pencil.b.norm);
         let Survey { residuals, images, lengths, .. } = survey;
         self.best.resize(m, f64::INFINITY);
@@ -98,7 +115,9 @@ impl Monitor {
         let norm_rounding = |j: usize| f64::EPSILON * (norm_a + theta[j].abs() * norm_b) * lengths[j];
         let in_doubt = |j: usize| {
             let rounding = norm_rounding(j);
-            let at_limit = LIMITS.iter().any(|&(multiple, idle)| self.idle[j] >= idle && residuals[j] <= multiple * rounding);
+            let at_limit = LIMITS
+                .iter()
+                .any(|&(multiple, idle)| self.idle[j] >= idle && residuals[j] <= multiple * rounding);
             let zero = theta[j].abs() <= ZERO * run.unit.max(norm_a * lengths[j] * lengths[j]);
             zero || (at_limit && survey.absolute(j) > self.tolerance * theta[j].abs())
         };
@@ -108,14 +127,25 @@ impl Monitor {
         };
         let zero_level = |j: usize| ZERO * noise.values[j].max(run.unit);
         let is_zero = |j: usize| theta[j].abs() <= zero_level(j);
-        let others = (0..self.wanted).filter(|&j| !is_zero(j)).fold(self.outer_scale, |scale, j| scale.max(theta[j].abs()));
+        let others = (0..self.wanted)
+            .filter(|&j| !is_zero(j))
+            .fold(self.outer_scale, |scale, j| scale.max(theta[j].abs()));
         (self.states, self.residuals) = (0..m)
             .map(|j| {
                 let scale = if is_zero(j) { others } else { theta[j].abs() };
-                let rounding = if is_zero(j) { noise.residuals[j].max(f64::EPSILON * run.unit * images[j]) } else { noise.residuals[j] };
-                let at_limit = LIMITS.iter().any(|&(multiple, idle)| self.idle[j] >= idle && residuals[j] <= multiple * rounding);
+                let rounding = if is_zero(j) {
+                    noise.residuals[j].max(f64::EPSILON * run.unit * images[j])
+                } else {
+                    noise.residuals[j]
+                };
+                let at_limit = LIMITS
+                    .iter()
+                    .any(|&(multiple, idle)| self.idle[j] >= idle && residuals[j] <= multiple * rounding);
                 let (relative, met) = match scale {
-                    0.0 => (residuals[j] / (norm_a * lengths[j]).max(f64::MIN_POSITIVE), at_limit || residuals[j] <= ALL_ZERO * rounding),
+                    0.0 => (
+                        residuals[j] / (norm_a * lengths[j]).max(f64::MIN_POSITIVE),
+                        at_limit || residuals[j] <= ALL_ZERO * rounding,
+                    ),
                     _ => (survey.absolute(j) / scale, true),
                 };
                 let settled = movement[j] <= (self.tolerance.max(FINEST_SETTLING) * scale).max(zero_level(j));
@@ -129,7 +159,9 @@ impl Monitor {
             .unzip();
         self.near_rounding |= (0..self.wanted).any(|j| {
             let share = norm_rounding(j) / residuals[j];
-            self.states[j] == State::Open && share > APPROACH && share * self.residuals[j] > 0.1 * self.tolerance
+            self.states[j] == State::Open
+                && share > APPROACH
+                && share * self.residuals[j] > 0.1 * self.tolerance
         });
         Ok(())
     }
@@ -146,6 +178,10 @@ impl Monitor {
 
     pub(super) fn verdict(&self) -> Option<Status> {
         let limited = self.states[..self.wanted].contains(&State::AtLimit);
-        (self.done() == self.wanted).then_some(if limited { Status::RoundingLimit } else { Status::Converged })
+        (self.done() == self.wanted).then_some(if limited {
+            Status::RoundingLimit
+        } else {
+            Status::Converged
+        })
     }
 }

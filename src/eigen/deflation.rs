@@ -1,6 +1,6 @@
 //! Vectors that the search stays B-orthogonal to: the user's, and those of finished windows.
 
-use crate::block::Space;
+use crate::block::{EXACTLY, Space};
 use crate::operator::{Pencil, check_input};
 use crate::{Block, Result};
 
@@ -18,7 +18,7 @@ impl Deflation {
         if let Some(constraints) = constraints {
             check_input(&pencil.space, constraints, "the deflation block")?;
             let mut basis = constraints.clone();
-            pencil.orthonormalize(&mut basis)?;
+            pencil.orthonormalize(&mut basis, EXACTLY)?;
             deflation.lock(pencil, basis)?;
             deflation.given = 1;
         }

@@ -84,8 +84,17 @@ impl System for Equation<'_, '_> {
 impl<'a> Directions<'a> {
     pub(super) fn new(pencil: &'a Pencil<'a>, inverse: Inverse<'a>, metric: Metric, inner: Inner) -> Self {
         let diagonal = pencil.b.diagonal.as_ref().filter(|_| metric == Metric::Constraint);
-        let mass_scale = diagonal.map(|diagonal| diagonal.iter().map(|&b| if b > 0.0 { b.recip() } else { pencil.b.norm.recip() }).collect());
-        Self { pencil, inverse, metric, mass_scale, krylov: Krylov::new(inner), projection: Projection::default() }
+        let mass_scale = diagonal.map(|diagonal| {
+            diagonal.iter().map(|&b| if b > 0.0 { b.recip() } else { pencil.b.norm.recip() }).collect()
+        });
+        Self {
+            pencil,
+            inverse,
+            metric,
+            mass_scale,
+            krylov: Krylov::new(inner),
+            projection: Projection::default(),
+        }
     }
 
     pub(super) fn set_inner(&mut self, inner: Inner) {
@@ -96,9 +105,12 @@ impl<'a> Directions<'a> {
         let (base, columns) = (self.inverse.base(), point.multipliers.iter().zip(point.omegas));
         match self.metric {
             // (A + σB) − ω (λ + σ) B: the metric of the pencil shifted below its spectrum.
-            Metric::Cost => Some((1.0, columns.map(|(lambda, omega)| base - omega * (lambda + base)).collect())),
+            Metric::Cost => {
+                Some((1.0, columns.map(|(lambda, omega)| base - omega * (lambda + base)).collect()))
+            }
             Metric::Constraint => {
-                let floor = (SMALLEST_MULTIPLIER * crate::block::small::max_abs(point.multipliers)).max(f64::MIN_POSITIVE);
+                let floor = (SMALLEST_MULTIPLIER * crate::block::small::max_abs(point.multipliers))
+                    .max(f64::MIN_POSITIVE);
                 let omega = point.omegas.iter().copied().fold(1.0, f64::min);
                 Some((omega, point.multipliers.iter().map(|lambda| lambda.abs().max(floor)).collect()))
             }
@@ -120,11 +132,26 @@ impl<'a> Directions<'a> {
     }
 
     /// Replaces the residuals in `z` by the Riemannian gradient, the negative of the direction.
-    pub(super) fn solve(&mut self, point: &Point<'_>, tangency: Tangency, stop: Stop, z: &mut Block) -> Result<Outcome> {
+    pub(super) fn solve(
+        &mut self,
+        point: &Point<'_>,
+        tangency: Tangency,
+        stop: Stop,
+        z: &mut Block,
+    ) -> Result<Outcome> {
         let (pencil, weights) = (self.pencil, self.weights(point));
         let Self { inverse, mass_scale, projection, .. } = self;
-        let (mut normals, mut solved) = (std::mem::take(&mut projection.normals), std::mem::take(&mut projection.solved));
-        let mut equation = Equation { pencil, inverse, mass_scale: mass_scale.as_deref(), deflation: point.deflation, projection, tangency, weights };
+        let (mut normals, mut solved) =
+            (std::mem::take(&mut projection.normals), std::mem::take(&mut projection.solved));
+        let mut equation = Equation {
+            pencil,
+            inverse,
+            mass_scale: mass_scale.as_deref(),
+            deflation: point.deflation,
+            projection,
+            tangency,
+            weights,
+        };
         pencil.apply_b(point.x, &mut normals)?;
         equation.solve(&normals, &mut solved)?;
         (equation.projection.normals, equation.projection.solved) = (normals, solved);

@@ -34,10 +34,22 @@ impl<'r, 'a> Iterate<'r, 'a> {
 
     pub(super) fn look(&mut self) -> Result<Look> {
         let all: Vec<usize> = (0..self.theta.len()).collect();
-        let survey = self.run.survey(&self.x, &self.theta, Grams::of(&self.x), &all, &mut self.residual, &mut Block::default())?;
+        let survey = self.run.survey(
+            &self.x,
+            &self.theta,
+            Grams::of(&self.x),
+            &all,
+            &mut self.residual,
+            &mut Block::default(),
+        )?;
         self.monitor.judge(self.run, &self.x, &self.theta, &survey, &self.movement)?;
         let cost = 0.5 * self.theta.iter().sum::<f64>();
-        Ok(Look { cost, residual: self.monitor.worst(), size: self.monitor.done(), verdict: self.monitor.verdict() })
+        Ok(Look {
+            cost,
+            residual: self.monitor.worst(),
+            size: self.monitor.done(),
+            verdict: self.monitor.verdict(),
+        })
     }
 
     /// Moves to the span of X + step·Z. The polar factor and the Ritz vectors are two bases of
@@ -73,9 +85,15 @@ impl Model for Grassmann<'_, '_> {
         let (pencil, space, k) = (run.pencil, &run.pencil.space, theta.len());
         // λ = Sym((XᵀBBX)⁻¹ XᵀBAX) = θ + Sym((XᵀBBX)⁻¹ XᵀBR), in whose eigenbasis columns decouple.
         let bx = pencil.times_b(x)?;
-        let correction = space.gram(&bx, &bx).gram_inverse()?.mul(&space.gram(&bx, residual)).symmetric_part();
+        let correction =
+            space.gram(&bx, &bx).gram_inverse()?.mul(&space.gram(&bx, residual)).symmetric_part();
         let (multipliers, rotation) = Block::from_diagonal(theta).plus(1.0, &correction).eigh_graded();
-        let point = Point { x: &x.times(&rotation), deflation: &run.deflation, multipliers: &multipliers, omegas: &vec![omega; k] };
+        let point = Point {
+            x: &x.times(&rotation),
+            deflation: &run.deflation,
+            multipliers: &multipliers,
+            omegas: &vec![omega; k],
+        };
         self.z = residual.times(&rotation);
         let stop = run.options.inner_steps.map_or(Stop::TIGHT, Stop::steps);
         let outcome = run.directions.solve(&point, Tangency::Full, stop, &mut self.z)?;
@@ -92,9 +110,12 @@ impl Model for Grassmann<'_, '_> {
     fn change(&mut self, t: f64) -> Result<f64> {
         let ([overlap, slope, mass, curvature], theta) = (&self.line, &self.iterate.theta);
         let k = theta.len();
-        let g = Block::from_fn(k, k, |i, j| f64::from(i == j) + t * (overlap[(i, j)] + overlap[(j, i)]) + t * t * mass[(i, j)]);
+        let g = Block::from_fn(k, k, |i, j| {
+            f64::from(i == j) + t * (overlap[(i, j)] + overlap[(j, i)]) + t * t * mass[(i, j)]
+        });
         let excess = Block::from_fn(k, k, |i, j| {
-            t * (slope[(i, j)] + slope[(j, i)] + (theta[i] - theta[j]) * overlap[(i, j)]) + t * t * curvature[(i, j)]
+            t * (slope[(i, j)] + slope[(j, i)] + (theta[i] - theta[j]) * overlap[(i, j)])
+                + t * t * curvature[(i, j)]
         });
         Ok(if g.is_finite() { 0.5 * g.gram_inverse()?.inner(&excess) } else { f64::INFINITY })
     }
@@ -105,7 +126,8 @@ impl Model for Grassmann<'_, '_> {
 }
 
 pub(super) fn solve(run: &mut Run<'_>) -> Result<Found> {
-    let (rule, limit, ledger) = (run.options.omega.unwrap_or_default(), run.max_iterations, run.pencil.ledger.clone());
+    let (rule, limit, ledger) =
+        (run.options.omega.unwrap_or_default(), run.max_iterations, run.pencil.ledger.clone());
     let mut journal = std::mem::take(&mut run.options.journal);
     let mut model = Grassmann { iterate: Iterate::new(run)?, z: Block::default(), line: Default::default() };
     let status = descend(&mut model, rule, limit, &ledger, &mut journal)?;

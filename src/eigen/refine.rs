@@ -15,7 +15,8 @@ use crate::{Block, Inner, Result};
 const DEFAULT_ITERATIONS: usize = 30;
 
 pub(super) fn solve(run: &mut Run<'_>) -> Result<Found> {
-    let (limit, ledger) = (run.options.max_iterations.unwrap_or(DEFAULT_ITERATIONS), run.pencil.ledger.clone());
+    let (limit, ledger) =
+        (run.options.max_iterations.unwrap_or(DEFAULT_ITERATIONS), run.pencil.ledger.clone());
     // The equations are indefinite.
     run.directions.set_inner(Inner::Minres);
     let mut iterate = Iterate::new(run)?;
@@ -27,7 +28,12 @@ pub(super) fn solve(run: &mut Run<'_>) -> Result<Found> {
         let Iterate { run, x, theta, residual, .. } = &mut iterate;
         let mut columns = Vec::new();
         for j in 0..theta.len() {
-            let point = Point { x: &x.select([j]), deflation: &run.deflation, multipliers: &theta[j..=j], omegas: &[1.0] };
+            let point = Point {
+                x: &x.select([j]),
+                deflation: &run.deflation,
+                multipliers: &theta[j..=j],
+                omegas: &[1.0],
+            };
             let mut gradient = residual.select([j]);
             run.directions.solve(&point, Tangency::Horizontal, Stop::TIGHT, &mut gradient)?;
             columns.push(gradient);

@@ -35,7 +35,8 @@ fn orthonormal_basis(energy: &Block, old: usize, noise: f64) -> Result<Option<(B
     let overlap = inside.transform.t_mul(&energy.part(0..old, old..size));
     let whole = energy.part(old..size, old..size);
     let remainder = whole.plus(-1.0, &overlap.t_mul(&overlap));
-    let outside = remainder.whiten_against(&whole.diagonal(), (NOISE_MARGIN * noise).clamp(DEPENDENT, 0.1))?;
+    let outside =
+        remainder.whiten_against(&whole.diagonal(), (NOISE_MARGIN * noise).clamp(DEPENDENT, 0.1))?;
     if inside.transform.cols() < old || outside.lowest < NEGATIVE.min(-NOISE_MARGIN * noise) {
         return Ok(None);
     }
@@ -49,7 +50,14 @@ fn orthonormal_basis(energy: &Block, old: usize, noise: f64) -> Result<Option<(B
 /// The `old` lowest Ritz pairs, from H = SᵀAS and G = SᵀBS, where S = [X, W] and X has `old`
 /// independent columns. The first `wanted` come out to full accuracy. `floor` is a value safely
 /// above rounding, and `noise` the relative error of W's Gram matrices. Returns `None` if no shift makes the energy definite.
-pub(super) fn rayleigh_ritz(h: &Block, g: &Block, old: usize, wanted: usize, floor: f64, noise: f64) -> Result<Option<Ritz>> {
+pub(super) fn rayleigh_ritz(
+    h: &Block,
+    g: &Block,
+    old: usize,
+    wanted: usize,
+    floor: f64,
+    noise: f64,
+) -> Result<Option<Ritz>> {
     let quotients: Vec<f64> = (0..old).map(|j| h[(j, j)] / g[(j, j)]).collect();
     let order = ascending(&quotients);
     let (lowest, highest) = (quotients[order[0]], quotients[order[wanted.min(old) - 1]]);
@@ -64,11 +72,17 @@ pub(super) fn rayleigh_ritz(h: &Block, g: &Block, old: usize, wanted: usize, flo
         let chosen = basis.mul(&vectors.select((0..vectors.cols()).rev().take(old)));
         // A second, graded solve in the chosen vectors alone gives small values their own precision.
         let normalized = chosen.mul(&g.congruence(&chosen).gram_schmidt(DEPENDENT));
-        let normalized = normalized.select((0..old).filter(|&j| normalized.column(j).iter().any(|&c| c != 0.0)));
+        let normalized =
+            normalized.select((0..old).filter(|&j| normalized.column(j).iter().any(|&c| c != 0.0)));
         let (values, rotation) = h.congruence(&normalized).eigh_graded();
         let coefficients = normalized.mul(&rotation);
         let movement = remainder.congruence(&coefficients.row_range(old..h.rows())).diagonal();
-        return Ok((values.len() >= wanted.min(old)).then_some(Ritz { values, coefficients, movement, energy }));
+        return Ok((values.len() >= wanted.min(old)).then_some(Ritz {
+            values,
+            coefficients,
+            movement,
+            energy,
+        }));
     }
     Ok(None)
 }

@@ -3,7 +3,7 @@
 use super::deflation::Deflation;
 use super::direction::Directions;
 use super::{Eigenpairs, Eigs, Which, tuning};
-use crate::block::Random;
+use crate::block::{EXACTLY, Random};
 use crate::operator::Pencil;
 use crate::options::Options;
 use crate::precond::{Demand, Inverse, MassRank, check_mass};
@@ -48,7 +48,6 @@ pub(super) fn window_pairs(count: usize) -> usize {
 /// The columns that carry `wanted` pairs. Guards set the rate of the last ones, and columns up
 /// to the next full vector register are nearly free.
 pub(super) fn block_width(wanted: usize) -> usize {
-    if crate::knob("M", 0.0) > 0.0 { return crate::knob("M", 0.0) as usize; }
     match wanted + (wanted / 5).max(2) {
         ..=4 => 4,
         width => width.next_multiple_of(8),
@@ -63,7 +62,7 @@ fn finite_eigenvalues(pencil: &Pencil<'_>, rank: MassRank, enough: usize) -> Res
         MassRank::Exactly(rank) => rank,
         MassRank::Deficient => {
             let mut probe = super::start::noise(pencil, &mut Random::new(0), enough.min(n));
-            pencil.orthonormalize(&mut probe)?;
+            pencil.orthonormalize(&mut probe, EXACTLY)?;
             if probe.cols() < enough { probe.cols() } else { n }
         }
     })
@@ -80,7 +79,8 @@ fn solver_bytes(pencil: &Pencil<'_>, eigs: &Eigs<'_>, width: usize) -> f64 {
         Step::Subspace if weak => 3.0 + krylov,
         Step::Subspace => 3.5,
     };
-    let (given, deflated) = (options.start.map_or(0, Block::cols) as f64, eigs.deflate.map_or(0, Block::cols) as f64);
+    let (given, deflated) =
+        (options.start.map_or(0, Block::cols) as f64, eigs.deflate.map_or(0, Block::cols) as f64);
     let locked = if width < eigs.count { 3.0 * count } else { 0.0 };
     let small = 12.0 * (3.0 * width as f64).max(count).max(given).powi(2);
     8.0 * (pencil.space.local() as f64 * (blocks * width as f64 + locked + 2.0 * (given + deflated)) + small)
@@ -90,20 +90,40 @@ impl<'a> Run<'a> {
     pub(super) fn new(pencil: &'a Pencil<'a>, eigs: Eigs<'a>) -> Result<Self> {
         let (space, count) = (&pencil.space, eigs.count);
         let n = space.global();
-        ensure!((1..=n).contains(&count), InvalidOption, "k must be between 1 and {n}, the size of A, not {count}");
-        let width = if eigs.options.step == Step::Subspace { block_width(window_pairs(count)).min(n) } else { count };
+        ensure!(
+            (1..=n).contains(&count),
+            InvalidOption,
+            "k must be between 1 and {n}, the size of A, not {count}"
+        );
+        let width =
+            if eigs.options.step == Step::Subspace { block_width(window_pairs(count)).min(n) } else { count };
         let bytes = solver_bytes(pencil, &eigs, width);
         let budget = memory::budget(eigs.options.preferences.memory);
-        space.agree(memory::require_within(bytes, budget, format_args!("finding {count} eigenpairs of {n} unknowns")))?;
+        space.agree(memory::require_within(
+            bytes,
+            budget,
+            format_args!("finding {count} eigenpairs of {n} unknowns"),
+        ))?;
 
         let rank = check_mass(pencil)?;
-        ensure!(rank == MassRank::Full || eigs.which == Which::Smallest, NotDefinite, "B is singular, so the largest eigenvalues are infinite");
-crate::tick("mass");
+        ensure!(
+            rank == MassRank::Full || eigs.which == Which::Smallest,
+            NotDefinite,
+            "B is singular, so the largest eigenvalues are infinite"
+        );
         let deflation = Deflation::new(pencil, eigs.deflate)?;
-        let room = finite_eigenvalues(pencil, rank, count + width + deflation.len())?.saturating_sub(deflation.len());
+        let room = finite_eigenvalues(pencil, rank, count + width + deflation.len())?
+            .saturating_sub(deflation.len());
         if count > room {
-            let why = if rank == MassRank::Full { "are left after deflation" } else { "are finite, because B is singular" };
-            return Err(error!(InvalidOption, "k must be between 1 and {room}, not {count}: only {room} eigenvalues {why}"));
+            let why = if rank == MassRank::Full {
+                "are left after deflation"
+            } else {
+                "are finite, because B is singular"
+            };
+            return Err(error!(
+                InvalidOption,
+                "k must be between 1 and {room}, not {count}: only {room} eigenvalues {why}"
+            ));
         }
 
         let Eigs { options, which, .. } = eigs;
@@ -113,10 +133,15 @@ crate::tick("mass");
             // These metrics do not invert A.
             (preferences.kind, preferences.custom) = (Precond::None, None);
         }
-        let demand = Demand { width, columns: TYPICAL_ITERATIONS * (width * windows) as f64, inexactness: 1.0, factors: 1, bytes };
+        let demand = Demand {
+            width,
+            columns: TYPICAL_ITERATIONS * (width * windows) as f64,
+            inexactness: 1.2,
+            factors: 1,
+            bytes,
+        };
         let (mut inverse, unit) = (Inverse::choose(pencil, preferences, demand)?, pencil.unit());
         tuning::shift_below_spectrum(pencil, &mut inverse, unit)?;
-crate::tick("built");
         Ok(Self {
             pencil,
             count,
@@ -134,9 +159,7 @@ crate::tick("built");
     /// Solves by `method`, and puts its result in the user's terms.
     pub(super) fn finish(mut self, method: fn(&mut Run<'_>) -> Result<Found>) -> Result<Eigenpairs> {
         let Found { mut values, mut vectors, residuals, status } = method(&mut self)?;
-crate::tick("solve");
         self.pencil.space.fix_signs(&mut vectors);
-crate::tick("signs");
         let history = self.options.journal.history;
         if self.which == Which::Largest {
             values.iter_mut().for_each(|value| *value = 0.0 - *value);

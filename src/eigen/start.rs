@@ -2,8 +2,8 @@
 
 use super::ritz::rayleigh_ritz;
 use super::run::Run;
-use crate::block::Random;
 use crate::block::small::inverse_root;
+use crate::block::{ROUGHLY, Random};
 use crate::operator::Pencil;
 use crate::{Block, Result};
 
@@ -38,7 +38,12 @@ impl Run<'_> {
         inverse.apply(&vec![inverse.base(); cols], &mut block)?;
         if let Some(modes) = with_modes.then(|| inverse.lowest_modes(cols)).flatten() {
             let (sizes, wanted) = (pencil.space.column_norms(&block), pencil.space.column_norms(&modes));
-            let shares = (0..cols).map(|j| wanted.get(j).filter(|&&size| size > 0.0 && sizes[j] > 0.0).map_or(1.0, |size| crate::knob("NZ", NOISE_SHARE) * size / sizes[j]));
+            let shares = (0..cols).map(|j| {
+                wanted
+                    .get(j)
+                    .filter(|&&size| size > 0.0 && sizes[j] > 0.0)
+                    .map_or(1.0, |size| NOISE_SHARE * size / sizes[j])
+            });
             block.scale_columns(&shares.collect::<Vec<_>>());
             block.add_product(&modes, &Block::identity(cols).row_range(0..modes.cols()));
         }
@@ -54,11 +59,17 @@ impl Run<'_> {
             let before = space.column_norms(x);
             self.deflation.project(space, x);
             let after = space.column_norms(x);
-            x.scale_columns(&before.iter().zip(after).map(|(before, after)| f64::from(after > SWALLOWED * before)).collect::<Vec<_>>());
-            self.pencil.orthonormalize(x)?;
+            x.scale_columns(
+                &before
+                    .iter()
+                    .zip(after)
+                    .map(|(before, after)| f64::from(after > SWALLOWED * before))
+                    .collect::<Vec<_>>(),
+            );
+            self.pencil.orthonormalize(x, ROUGHLY)?;
             self.deflation.project(space, x);
         }
-        self.pencil.orthonormalize(x)
+        self.pencil.orthonormalize(x, ROUGHLY)
     }
 
     /// Rotates the feasible `x` to Ritz vectors, and returns their values.
@@ -67,7 +78,8 @@ impl Run<'_> {
             return Ok(Vec::new());
         }
         let (h, g) = self.pencil.project(&[], x)?;
-        let ritz = rayleigh_ritz(&h.symmetric_part(), &g.symmetric_part(), x.cols(), x.cols(), self.floor(), 0.0)?;
+        let ritz =
+            rayleigh_ritz(&h.symmetric_part(), &g.symmetric_part(), x.cols(), x.cols(), self.floor(), 0.0)?;
         let ritz = ritz.ok_or_else(not_definite)?;
         x.transform(&ritz.coefficients);
         Ok(ritz.values)
@@ -75,7 +87,8 @@ impl Run<'_> {
 
     /// The lowest Ritz pairs of the user's start: at most as many as are wanted.
     pub(super) fn given_start(&self) -> Result<(Block, Vec<f64>)> {
-        let mut x = self.options.start.map_or_else(|| Block::zeros(self.pencil.space.local(), 0), Block::clone);
+        let mut x =
+            self.options.start.map_or_else(|| Block::zeros(self.pencil.space.local(), 0), Block::clone);
         self.make_feasible(&mut x)?;
         let mut values = self.rotate_to_ritz(&mut x)?;
         values.truncate(self.count);
@@ -83,14 +96,19 @@ impl Run<'_> {
     }
 
     /// `width` Ritz pairs, from the `known` columns and fresh ones. At least `wanted` come back.
-    pub(super) fn start_block(&mut self, known: Block, wanted: usize, width: usize) -> Result<(Block, Vec<f64>)> {
+    pub(super) fn start_block(
+        &mut self,
+        known: Block,
+        wanted: usize,
+        width: usize,
+    ) -> Result<(Block, Vec<f64>)> {
         let mut x = known;
         for attempt in 0..=REFILLS {
             let missing = width - x.cols();
             if missing > 0 {
                 // A nearly singular preconditioner leaves few independent columns: raw noise fills up.
                 let fresh = match attempt {
-                    0 => self.fresh(missing, x.cols() == 0 && self.deflation.is_empty() && crate::knob("CS", 1.0) > 0.0)?,
+                    0 => self.fresh(missing, x.cols() == 0 && self.deflation.is_empty())?,
                     _ => noise(self.pencil, &mut self.random, missing),
                 };
                 x = if x.cols() == 0 { fresh } else { Block::beside(x.rows(), &[x.view(), fresh.view()]) };
@@ -100,12 +118,20 @@ impl Run<'_> {
                 break;
             }
         }
-        ensure!(x.cols() >= wanted, NotDefinite, "only {} eigenvalues are finite to working precision: B is singular or indefinite", self.deflation.locked() + x.cols());
+        ensure!(
+            x.cols() >= wanted,
+            NotDefinite,
+            "only {} eigenvalues are finite to working precision: B is singular or indefinite",
+            self.deflation.locked() + x.cols()
+        );
         let values = self.rotate_to_ritz(&mut x)?;
         Ok((x, values))
     }
 }
 
 pub(super) fn not_definite() -> crate::Error {
-    error!(NotDefinite, "no shift makes A + σB positive definite: B is indefinite, or A is not positive where B is singular")
+    error!(
+        NotDefinite,
+        "no shift makes A + σB positive definite: B is indefinite, or A is not positive where B is singular"
+    )
 }

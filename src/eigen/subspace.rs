@@ -4,10 +4,10 @@
 //! stored, which takes less memory traffic than updating them, and cannot drift.
 
 use super::convergence::{Monitor, State};
-use super::survey::{Grams, Survey};
 use super::direction::Point;
 use super::ritz::{Ritz, rayleigh_ritz};
 use super::run::Run;
+use super::survey::{Grams, Survey};
 use super::tuning::Tuner;
 use crate::block::small::{inverse_root, max_abs};
 use crate::block::{CHUNK_ROWS, add_product, chunks, in_parallel, set_product, task_ranges};
@@ -23,6 +23,8 @@ const MOSTLY_INSIDE: f64 = 1e-4;
 const STALE: f64 = 1e-11;
 /// Those with X are computed afresh at least this often, so that their rounding cannot pile up.
 const REFRESH: usize = 5;
+/// Guards that always get directions; the others do while they fit in the same vector registers.
+const NEEDED_GUARDS: usize = 2;
 /// After a warm start, the first guard must get its residual below this share of its gap to the
 /// wanted values. It began as noise, so it would have found a lower eigenvalue on the way.
 const GUARD_SETTLED: f64 = 1e-2;
@@ -61,7 +63,13 @@ fn asymmetry(h: &Block, g: &Block, scale: f64) -> f64 {
 }
 
 impl Window {
-    pub(super) fn new(run: &Run<'_>, (x, theta): (Block, Vec<f64>), wanted: usize, warm: bool, monitor: Monitor) -> Self {
+    pub(super) fn new(
+        run: &Run<'_>,
+        (x, theta): (Block, Vec<f64>),
+        wanted: usize,
+        warm: bool,
+        monitor: Monitor,
+    ) -> Self {
         let (rows, m) = (x.rows(), x.cols());
         Self {
             x,
@@ -83,12 +91,12 @@ impl Window {
     }
 
     pub(super) fn iterate(&mut self, run: &mut Run<'_>, earlier: &[f64]) -> Result<Status> {
-crate::tick("start");
         let mut tuner = Tuner::new(run, self.wanted);
         loop {
             let last_step = self.p.view().slice_cols(0..self.p_grams.0.rows());
             let grams = self.carried.take().map_or(Grams::With(last_step), Grams::Known);
-            let survey = run.survey(&self.x, &self.theta, grams, &self.active, &mut self.z, &mut self.spare)?;
+            let survey =
+                run.survey(&self.x, &self.theta, grams, &self.active, &mut self.z, &mut self.spare)?;
             self.monitor.judge(run, &self.x, &self.theta, &survey, &self.movement)?;
             if let Some(status) = self.report(run, &survey, earlier) {
                 return Ok(status);
@@ -106,7 +114,9 @@ crate::tick("start");
         let guard = self.wanted;
         guard == self.theta.len()
             || self.monitor.states[guard] != State::Open
-            || survey.absolute(guard) <= (GUARD_SETTLED * (self.theta[guard] - self.theta[guard - 1])).max(GUARD_FLOOR * self.theta[guard].abs())
+            || survey.absolute(guard)
+                <= (GUARD_SETTLED * (self.theta[guard] - self.theta[guard - 1]))
+                    .max(GUARD_FLOOR * self.theta[guard].abs())
     }
 
     /// Records the iteration, and gives the reason to stop if there is one.
@@ -117,7 +127,6 @@ crate::tick("start");
             size: earlier.len() + self.monitor.done(),
             verdict: self.monitor.verdict().filter(|_| !self.warm || self.guard_is_settled(survey)),
         };
-        if crate::knob("V", 0.0) > 1.0 { eprintln!("{} act={} base={:.6e} th={:.6e} {:.6e} {:.6e} res={:?}", run.pencil.ledger.counts().iterations, self.active.len(), run.directions.inverse.base(), self.theta[0], self.theta[self.wanted-1], self.theta[self.theta.len()-1], self.monitor.residuals.iter().map(|r| r.log10().round() as i32).collect::<Vec<_>>()); }
         let omega = self.schedules[self.wanted - 1].omega();
         stop_reason(look, omega, run.max_iterations, &run.pencil.ledger, &mut run.options.journal)
     }
@@ -126,12 +135,14 @@ crate::tick("start");
     fn aim(&mut self, run: &mut Run<'_>, tuner: &Tuner) -> Result<()> {
         let multipliers: Vec<f64> = self.active.iter().map(|&j| self.theta[j]).collect();
         let omegas: Vec<f64> = self.active.iter().map(|&j| self.schedules[j].omega()).collect();
-        let point = Point { x: &self.x, deflation: &run.deflation, multipliers: &multipliers, omegas: &omegas };
+        let point =
+            Point { x: &self.x, deflation: &run.deflation, multipliers: &multipliers, omegas: &omegas };
         let indefinite = match tuner.inner_stop() {
             _ if self.active.is_empty() => Vec::new(),
             None => run.directions.precondition(&point, &mut self.z)?.indefinite,
             Some(stop) => {
-                let mut indefinite = run.directions.solve(&point, Tangency::Horizontal, stop, &mut self.z)?.indefinite;
+                let mut indefinite =
+                    run.directions.solve(&point, Tangency::Horizontal, stop, &mut self.z)?.indefinite;
                 // MINRES goes on through negative curvature: there the descent test decides.
                 if run.options.inner == crate::Inner::Minres {
                     let minus: Vec<f64> = multipliers.iter().map(|theta| -theta).collect();
@@ -139,7 +150,11 @@ crate::tick("start");
                     let (x, z, width) = (&self.spare, &self.z, minus.len());
                     let slopes = run.pencil.sweep(x, None, width, |mut chunk, sums| {
                         crate::block::combine_rows(chunk.ax.reborrow(), &vec![1.0; width], chunk.bx, &minus);
-                        crate::block::add_column_dots(sums, chunk.ax.as_view(), z.view().slice_rows(chunk.rows));
+                        crate::block::add_column_dots(
+                            sums,
+                            chunk.ax.as_view(),
+                            z.view().slice_rows(chunk.rows),
+                        );
                     })?;
                     indefinite = slopes.iter().map(|&slope| slope <= 0.0).collect();
                 }
@@ -160,8 +175,12 @@ crate::tick("start");
         let known = [self.x.view(), self.p.view().slice_cols(0..steps)];
         let (mut h, mut g) = run.pencil.project(&known, &self.z)?;
         let inside = g.row_range(0..m);
-        let (shares, masses) = (inside.t_mul(&inside).diagonal(), g.row_range(m + steps..g.rows()).diagonal());
-        let swallowed = shares.iter().zip(masses).any(|(&share, mass)| share > (1.0 - MOSTLY_INSIDE) * mass && share > 0.0);
+        let (shares, masses) =
+            (inside.t_mul(&inside).diagonal(), g.row_range(m + steps..g.rows()).diagonal());
+        let swallowed = shares
+            .iter()
+            .zip(masses)
+            .any(|(&share, mass)| share > (1.0 - MOSTLY_INSIDE) * mass && share > 0.0);
         if swallowed {
             self.z.add_product(&self.x, &inside.scaled(-1.0));
             run.deflation.project(&run.pencil.space, &mut self.z);
@@ -169,7 +188,8 @@ crate::tick("start");
         }
         let (scale, size) = (max_abs(&self.theta[..self.wanted]), h.rows());
         let (h_x, g_x) = (survey.h.row_range(0..m), survey.g.row_range(0..m));
-        self.noise = asymmetry(&h.row_range(m + steps..size), &g.row_range(m + steps..size), scale).max(asymmetry(&h_x, &g_x, scale));
+        self.noise = asymmetry(&h.row_range(m + steps..size), &g.row_range(m + steps..size), scale)
+            .max(asymmetry(&h_x, &g_x, scale));
         let assemble = |with_x: &Block, of_p: &Block, with_z: &Block| {
             let with_p = with_x.row_range(m..m + steps).transpose().above(of_p);
             with_x.row_range(0..m).symmetric_part().bordered(&with_p).bordered(with_z)
@@ -179,7 +199,16 @@ crate::tick("start");
             // Cancellation between directions amplifies any rounding that is not the same for all
             // of them. So every coupling with X is taken from one R, less the rounding that making
             // XᵀAX symmetric has removed.
-            let with_z = run.survey(&self.x, &self.theta, Grams::With(self.z.view()), &[], &mut Block::default(), &mut self.spare)?.h;
+            let with_z = run
+                .survey(
+                    &self.x,
+                    &self.theta,
+                    Grams::With(self.z.view()),
+                    &[],
+                    &mut Block::default(),
+                    &mut self.spare,
+                )?
+                .h;
             let mut coupling = survey.h.row_range(m..m + steps).above(&with_z.row_range(m..with_z.rows()));
             coupling.add_product(&g.part(m..size, 0..m), &h_x.symmetric_part().plus(-1.0, &h_x));
             h.set_part(m, 0, &coupling);
@@ -191,9 +220,11 @@ crate::tick("start");
     fn step(&mut self, run: &Run<'_>, survey: &Survey) -> Result<()> {
         let (h, g) = self.gram_matrices(run, survey)?;
         let (m, size) = (self.x.cols(), h.rows());
-        let ritz = rayleigh_ritz(&h, &g, m, self.wanted, run.floor(), self.noise + self.p_error)?.ok_or_else(super::start::not_definite)?;
+        let ritz = rayleigh_ritz(&h, &g, m, self.wanted, run.floor(), self.noise + self.p_error)?
+            .ok_or_else(super::start::not_definite)?;
         let Ritz { values, coefficients, movement, energy } = ritz;
-        self.movement = (0..values.len()).map(|j| movement[j].min((values[j] - self.theta[j]).abs())).collect();
+        self.movement =
+            (0..values.len()).map(|j| movement[j].min((values[j] - self.theta[j]).abs())).collect();
         self.theta = values;
         self.active = self.next_active();
 
@@ -202,13 +233,20 @@ crate::tick("start");
         let outside = |matrix: &Block| matrix.part(m..size, m..size).congruence(&kept);
         // Cancellation in forming the new P multiplies the error of the old Gram matrices.
         let error = |i: usize| self.noise + if i < self.p_grams.0.rows() { self.p_error } else { 0.0 };
-        let growth = outside(&energy).diagonal().into_iter().enumerate().filter(|&(_, total)| total != 0.0).map(|(j, total)| {
-            (0..size - m).map(|i| error(i) * kept[(i, j)].powi(2) * energy[(m + i, m + i)].abs()).sum::<f64>() / total.abs()
-        });
+        let growth =
+            outside(&energy).diagonal().into_iter().enumerate().filter(|&(_, total)| total != 0.0).map(
+                |(j, total)| {
+                    (0..size - m)
+                        .map(|i| error(i) * kept[(i, j)].powi(2) * energy[(m + i, m + i)].abs())
+                        .sum::<f64>()
+                        / total.abs()
+                },
+            );
         self.p_error = growth.fold(0.0, f64::max);
         let due = run.pencil.ledger.counts().iterations.is_multiple_of(REFRESH);
         if !due && !self.monitor.near_rounding && self.p_error + self.noise < STALE && self.theta.len() == m {
-            let basis = Block::beside(size, &[coefficients.view(), Block::zeros(m, kept.cols()).above(&kept).view()]);
+            let basis =
+                Block::beside(size, &[coefficients.view(), Block::zeros(m, kept.cols()).above(&kept).view()]);
             self.carried = Some((basis.t_mul(&h.mul(&coefficients)), basis.t_mul(&g.mul(&coefficients))));
         }
         self.update(&coefficients.row_range(0..m), &steps);
@@ -220,7 +258,7 @@ crate::tick("start");
     fn next_active(&self) -> Vec<usize> {
         let open = |j: &usize| self.monitor.states[*j] == State::Open;
         let mut active: Vec<usize> = (0..self.theta.len()).filter(open).collect();
-        let needed = active.iter().filter(|&&j| j < self.wanted + crate::knob("AG", 100.0) as usize).count();
+        let needed = active.iter().filter(|&&j| j < self.wanted + NEEDED_GUARDS).count();
         active.truncate(needed.next_multiple_of(8));
         active
     }
@@ -228,7 +266,8 @@ crate::tick("start");
     /// P ← [P, Z] `steps` and X ← X `rotation` + P, in one pass.
     fn update(&mut self, rotation: &Block, steps: &Block) {
         let (m, old_steps, active, z) = (rotation.cols(), self.p_grams.0.rows(), &self.active, &self.z);
-        let tasks = task_ranges(z.rows()).into_iter().zip(self.x.view_mut().tasks()).zip(self.p.view_mut().tasks());
+        let tasks =
+            task_ranges(z.rows()).into_iter().zip(self.x.view_mut().tasks()).zip(self.p.view_mut().tasks());
         in_parallel(tasks.collect(), |((rows, mut x), mut p)| {
             let mut sum = Block::zeros(CHUNK_ROWS, m);
             for chunk in chunks(0..rows.len()) {
@@ -236,7 +275,11 @@ crate::tick("start");
                 let (mut p, x) = (p.slice_rows(chunk.clone()), x.slice_rows(chunk.clone()));
                 let z = z.view().slice_rows(rows.start + chunk.start..rows.start + chunk.end);
                 set_product(sum.view_mut(), z, steps.view().slice_rows(old_steps..steps.rows()));
-                add_product(sum.view_mut(), p.as_view().slice_cols(0..old_steps), steps.view().slice_rows(0..old_steps));
+                add_product(
+                    sum.view_mut(),
+                    p.as_view().slice_cols(0..old_steps),
+                    steps.view().slice_rows(0..old_steps),
+                );
                 p.reborrow().slice_cols(0..active.len()).gather_from(sum.view(), active);
                 add_product(sum.view_mut(), x.as_view(), rotation.view());
                 x.slice_cols(0..m).copy_from(sum.view());

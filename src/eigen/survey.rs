@@ -39,7 +39,15 @@ impl Survey {
 
 impl Run<'_> {
     /// Measures the pairs (θ, X), and writes the residuals of the listed `columns` to `out`.
-    pub(super) fn survey(&self, x: &Block, theta: &[f64], grams: Grams<'_>, columns: &[usize], out: &mut Block, spare: &mut Block) -> Result<Survey> {
+    pub(super) fn survey(
+        &self,
+        x: &Block,
+        theta: &[f64],
+        grams: Grams<'_>,
+        columns: &[usize],
+        out: &mut Block,
+        spare: &mut Block,
+    ) -> Result<Survey> {
         let (space, m, plain) = (&self.pencil.space, x.cols(), self.pencil.b.is_identity());
         let basis = if let Grams::With(p) = grams { vec![x.view(), p] } else { Vec::new() };
         let height: usize = basis.iter().map(View::cols).sum();
@@ -66,15 +74,19 @@ impl Run<'_> {
         h.add_columns(theta, &g);
         let (h, g) = if let Grams::Known(known) = grams { known } else { (h, g) };
         let roots = |squares: &[f64]| squares.iter().map(|square| square.sqrt()).collect::<Vec<_>>();
-        let [images, lengths] = [1, 2].map(|at| if plain { roots(&g.diagonal()) } else { roots(&sums[at * m..][..m]) });
+        let [images, lengths] =
+            [1, 2].map(|at| if plain { roots(&g.diagonal()) } else { roots(&sums[at * m..][..m]) });
         let mut residuals = roots(&sums[..m]);
         if deflated {
             self.deflation.project_residual(space, spare);
             residuals = space.column_norms(spare);
             out.assign_columns(spare, columns);
         }
-        ensure!(residuals.iter().all(|r| r.is_finite()), NotFinite, "a residual overflowed: scale the matrices towards 1");
+        ensure!(
+            residuals.iter().all(|r| r.is_finite()),
+            NotFinite,
+            "a residual overflowed: scale the matrices towards 1"
+        );
         Ok(Survey { residuals, images, lengths, h, g })
     }
 }
-

@@ -2,8 +2,8 @@
 //! solves carry the work. They rest on counts and Ritz values, never on the clock.
 
 use super::convergence::{Monitor, State};
-use super::survey::Survey;
 use super::run::Run;
+use super::survey::Survey;
 use crate::block::small::{inverse_root, max_abs};
 use crate::krylov::Stop;
 use crate::operator::Pencil;
@@ -16,7 +16,7 @@ const MAX_DOUBLINGS: usize = 40;
 /// Iterations over which the rate of convergence is taken.
 const RATE_SPAN: usize = 3;
 /// Convergence is slow if more iterations than this are still expected.
-const SLOW: f64 = 45.0;
+const SLOW: f64 = 50.0;
 /// Slowness is judged only after so many iterations: the first ones sort out the block.
 const PATIENCE: usize = 6;
 /// A shift moves closer only if that cuts its distance from the open values to this share.
@@ -32,7 +32,10 @@ const STALL: usize = 40;
 fn gershgorin_shift(pencil: &Pencil<'_>) -> Option<f64> {
     let (a, mass) = (pencil.a.csr()?, pencil.b.diagonal.as_ref()?);
     let scale = a.pattern.extend(mass.iter().map(|&b| inverse_root(b)).collect(), 1);
-    let radius = |i: usize| scale[i] * a.row(i).map(|(j, value)| if j == i { -value } else { value.abs() } * scale[j]).sum::<f64>();
+    let radius = |i: usize| {
+        scale[i]
+            * a.row(i).map(|(j, value)| if j == i { -value } else { value.abs() } * scale[j]).sum::<f64>()
+    };
     Some(pencil.space.largest(a.per_row(radius)))
 }
 
@@ -40,9 +43,13 @@ fn gershgorin_shift(pencil: &Pencil<'_>) -> Option<f64> {
 /// before any Ritz value is known. σ is 0 for a definite A.
 pub(super) fn shift_below_spectrum(pencil: &Pencil<'_>, inverse: &mut Inverse<'_>, unit: f64) -> Result<()> {
     let space = &pencil.space;
-    let lowest_diagonal = pencil.a.diagonal.as_ref().map_or(1.0, |diagonal| space.smallest(diagonal.iter().copied()));
-    let hollow = |a: &crate::operator::Csr, diagonal: &[f64]| space.any((0..a.rows()).any(|i| diagonal[i] == 0.0 && a.row(i).next().is_some()));
-    let indefinite = lowest_diagonal < 0.0 || pencil.a.csr().zip(pencil.a.diagonal.as_ref()).is_some_and(|(a, diagonal)| hollow(a, diagonal));
+    let lowest_diagonal =
+        pencil.a.diagonal.as_ref().map_or(1.0, |diagonal| space.smallest(diagonal.iter().copied()));
+    let hollow = |a: &crate::operator::Csr, diagonal: &[f64]| {
+        space.any((0..a.rows()).any(|i| diagonal[i] == 0.0 && a.row(i).next().is_some()))
+    };
+    let indefinite = lowest_diagonal < 0.0
+        || pencil.a.csr().zip(pencil.a.diagonal.as_ref()).is_some_and(|(a, diagonal)| hollow(a, diagonal));
     if !indefinite {
         if inverse.rebase(0.0, Expect::Definite)? {
             return Ok(());
@@ -53,7 +60,8 @@ pub(super) fn shift_below_spectrum(pencil: &Pencil<'_>, inverse: &mut Inverse<'_
             }
         }
     }
-    let mut shift = gershgorin_shift(pencil).unwrap_or(pencil.a.norm / pencil.b.norm).max(NUDGES[1] * unit) * (1.0 + 1e-6);
+    let mut shift = gershgorin_shift(pencil).unwrap_or(pencil.a.norm / pencil.b.norm).max(NUDGES[1] * unit)
+        * (1.0 + 1e-6);
     for _ in 0..MAX_DOUBLINGS {
         if inverse.rebase(shift, Expect::Semidefinite)? {
             return Ok(());
@@ -91,9 +99,18 @@ impl Tuner {
     pub(super) fn new(run: &Run<'_>, wanted: usize) -> Self {
         let inner = match run.options.inner_steps {
             Some(steps) => (steps > 1).then(|| Stop::steps(steps)),
-            None => (run.directions.inverse.is_weak() && run.options.metric != Metric::Euclidean).then_some(Stop::LOOSE),
+            None => (run.directions.inverse.is_weak() && run.options.metric != Metric::Euclidean)
+                .then_some(Stop::LOOSE),
         };
-        Self { wanted, inner, levels: Vec::new(), previous: Vec::new(), caution: 4.0, best: (f64::INFINITY, f64::INFINITY), idle: 0 }
+        Self {
+            wanted,
+            inner,
+            levels: Vec::new(),
+            previous: Vec::new(),
+            caution: 4.0,
+            best: (f64::INFINITY, f64::INFINITY),
+            idle: 0,
+        }
     }
 
     /// How to stop the inner solves; `None` for a single step.
@@ -102,13 +119,21 @@ impl Tuner {
     }
 
     /// Takes in an iteration and adapts. Returns false if the run has stalled.
-    pub(super) fn observe(&mut self, run: &mut Run<'_>, x: &Block, theta: &[f64], survey: &Survey, monitor: &Monitor) -> Result<bool> {
+    pub(super) fn observe(
+        &mut self,
+        run: &mut Run<'_>,
+        x: &Block,
+        theta: &[f64],
+        survey: &Survey,
+        monitor: &Monitor,
+    ) -> Result<bool> {
         let open: Vec<usize> = (0..self.wanted).filter(|&j| monitor.states[j] == State::Open).collect();
         // With no open pair, the run is waiting for its first guard.
         let open = if open.is_empty() { vec![self.wanted] } else { open };
         let level = open.iter().map(|&j| survey.absolute(j)).fold(f64::MIN_POSITIVE, f64::max).ln();
         let cost: f64 = theta.iter().take(self.wanted + 1).sum();
-        let gained = level < self.best.0 - 0.1 || cost < self.best.1 - 1e-13 * max_abs(theta) * theta.len() as f64;
+        let gained =
+            level < self.best.0 - 0.1 || cost < self.best.1 - 1e-13 * max_abs(theta) * theta.len() as f64;
         if gained {
             (self.best, self.idle) = ((self.best.0.min(level), self.best.1.min(cost)), 0);
         }
@@ -121,13 +146,12 @@ impl Tuner {
             let rate = ((earlier - latest) / RATE_SPAN as f64).max(1e-2);
             let worst = open.iter().map(|&j| monitor.residuals[j]).fold(0.0, f64::max).min(1.0);
             let expected = (worst / run.options.tolerance.max(1e-12)).ln().max(1.0) / rate;
-            let slow = expected > crate::knob("SLOW", SLOW);
+            let slow = expected > SLOW;
             changed = (slow && self.switch_to_factors(run, theta.len(), expected)?)
                 || self.move_shift_closer(run, theta, open[0], expected)?
-                || (slow && self.levels.len() > crate::knob("PAT", PATIENCE as f64) as usize && self.escalate(run, x, expected)?);
+                || (slow && self.levels.len() > PATIENCE && self.escalate(run, x, expected)?);
         }
         if changed {
-            if crate::knob("V", 0.0) > 0.0 { eprintln!("changed at {}: {} base {:e}", run.pencil.ledger.counts().iterations, run.directions.inverse.name(), run.directions.inverse.base()); }
             self.levels.clear();
         }
         self.previous = theta.to_vec();
@@ -136,7 +160,13 @@ impl Tuner {
 
     /// Rebuilds just under the open values, if they cluster far from the shift. Factors can go
     /// under the first open one, past those that have converged; the others stay under all.
-    fn move_shift_closer(&mut self, run: &mut Run<'_>, theta: &[f64], first_open: usize, expected: f64) -> Result<bool> {
+    fn move_shift_closer(
+        &mut self,
+        run: &mut Run<'_>,
+        theta: &[f64],
+        first_open: usize,
+        expected: f64,
+    ) -> Result<bool> {
         let (locked, floor) = (run.deflation.locked(), run.floor());
         let inverse = &mut run.directions.inverse;
         let inside = inverse.allows_negative() && self.inner.is_none();
@@ -146,11 +176,13 @@ impl Tuner {
         let anchor = if inside { first_open } else { 0 };
         let (value, spread) = (theta[anchor], theta[theta.len() - 1] - theta[anchor]);
         let uncertainty = self.caution * (self.previous[anchor] - value).abs();
-        let distance = (SPREAD_SHARE * spread).max(uncertainty).max(self.caution * CLOSEST * value.abs()).max(floor);
+        let distance =
+            (SPREAD_SHARE * spread).max(uncertainty).max(self.caution * CLOSEST * value.abs()).max(floor);
         if distance > WORTH_MOVING * (value + inverse.base()) {
             return Ok(false);
         }
-        let expected = if locked + anchor == 0 { Expect::Definite } else { Expect::Negative(locked + anchor) };
+        let expected =
+            if locked + anchor == 0 { Expect::Definite } else { Expect::Negative(locked + anchor) };
         if !inverse.rebase(distance - value, expected)? {
             self.caution *= 8.0;
         }
@@ -181,10 +213,13 @@ impl Tuner {
         if inverse.is_exact() || run.options.metric != Metric::Cost {
             return Ok(false);
         }
-        if crate::knob("LEARN", 1.0) > 0.0 && inverse.learn(x)? {
+        if inverse.learn(x)? {
             return Ok(true);
         }
-        let start_inner = self.inner.is_none() && run.options.inner_steps.is_none() && expected > 3.0 * SLOW && self.levels.len() > 3 * PATIENCE;
+        let start_inner = self.inner.is_none()
+            && run.options.inner_steps.is_none()
+            && expected > 3.0 * SLOW
+            && self.levels.len() > 3 * PATIENCE;
         if start_inner {
             self.inner = Some(Stop::LOOSE);
         }

@@ -31,8 +31,16 @@ pub enum Verification {
 }
 
 pub(super) fn verify(pencil: &Pencil<'_>, eigs: &Eigs<'_>, values: &[f64]) -> Result<Verification> {
-    ensure!(!values.is_empty() && values.iter().all(|value| value.is_finite()), InvalidOption, "verification needs at least one value, and all finite");
-    ensure!(!pencil.space.is_distributed(), Unsupported, "verification needs a factorization, which cannot be distributed over ranks");
+    ensure!(
+        !values.is_empty() && values.iter().all(|value| value.is_finite()),
+        InvalidOption,
+        "verification needs at least one value, and all finite"
+    );
+    ensure!(
+        !pencil.space.is_distributed(),
+        Unsupported,
+        "verification needs a factorization, which cannot be distributed over ranks"
+    );
     let Some((a, b)) = pencil.matrices() else {
         return Ok(Verification::Undecided("a matrix-free operator cannot be factored".into()));
     };
@@ -41,7 +49,10 @@ pub(super) fn verify(pencil: &Pencil<'_>, eigs: &Eigs<'_>, values: &[f64]) -> Re
     let too_costly = |cost: crate::precond::cholesky::FactorCost, slack: f64| {
         (cost.flops > slack * MAX_FLOPS || cost.bytes() > slack * budget).then(|| {
             let needs = memory::describe(cost.bytes());
-            Verification::Undecided(format!("the factorization is too costly: about {:.0e} flops and {needs}", cost.flops))
+            Verification::Undecided(format!(
+                "the factorization is too costly: about {:.0e} flops and {needs}",
+                cost.flops
+            ))
         })
     };
     // The guess is far too high for graphs with hubs, so it only spares hopeless orderings.
@@ -50,7 +61,9 @@ pub(super) fn verify(pencil: &Pencil<'_>, eigs: &Eigs<'_>, values: &[f64]) -> Re
     }
     let ordering = match Ordering::choose(&joint, 1.0, MAX_FLOPS) {
         Ok(ordering) => ordering,
-        Err(error) => return Ok(Verification::Undecided(format!("the factorization is too costly: {error}"))),
+        Err(error) => {
+            return Ok(Verification::Undecided(format!("the factorization is too costly: {error}")));
+        }
     };
     if let Some(refusal) = too_costly(ordering.cost, 1.0) {
         return Ok(refusal);
@@ -58,30 +71,43 @@ pub(super) fn verify(pencil: &Pencil<'_>, eigs: &Eigs<'_>, values: &[f64]) -> Re
     let mut factors = Factors::new(Analysis::new(&joint, ordering)?, false, 1);
     let deflation = Deflation::new(pencil, eigs.deflate)?;
 
-    let mut values: Vec<f64> = values.iter().map(|&value| if eigs.which == Which::Largest { -value } else { value }).collect();
+    let mut values: Vec<f64> =
+        values.iter().map(|&value| if eigs.which == Which::Largest { -value } else { value }).collect();
     values.sort_by(|a, b| b.total_cmp(a));
     let mut margin = (MARGIN.max(eigs.options.tolerance) * max_abs(&values[..1])).max(1e-13 * pencil.unit());
     for _ in 0..ATTEMPTS {
-        let cut = values.iter().fold(values[0] - margin, |cut, &value| if value > cut - margin { cut.min(value - margin) } else { cut });
+        let cut = values.iter().fold(values[0] - margin, |cut, &value| {
+            if value > cut - margin { cut.min(value - margin) } else { cut }
+        });
         let listed = values.iter().filter(|&&value| value < cut).count();
         match count_below(pencil, &mut factors, &deflation, cut)? {
             Some(count) if count == listed => return Ok(Verification::Complete),
             // Rounding may have carried the last value itself across the cut: a wider margin tells.
-            Some(count) if count > listed && count_is_firm(pencil, &values, cut) => return Ok(Verification::Skipped(count - listed)),
+            Some(count) if count > listed && count_is_firm(pencil, &values, cut) => {
+                return Ok(Verification::Skipped(count - listed));
+            }
             _ => margin *= 30.0,
         }
     }
-    Ok(Verification::Undecided("no stable factorization gave a count that fits: the values may not be eigenvalues".into()))
+    Ok(Verification::Undecided(
+        "no stable factorization gave a count that fits: the values may not be eigenvalues".into(),
+    ))
 }
 
 /// Whether the cut is further from the values than rounding in the factors can move an eigenvalue.
 fn count_is_firm(pencil: &Pencil<'_>, values: &[f64], cut: f64) -> bool {
     let gap = values.iter().map(|value| (value - cut).abs()).fold(f64::INFINITY, f64::min);
-    gap > (100.0 * f64::EPSILON * pencil.a.norm / pencil.b.norm).min(1e-3 * cut.abs().max(1e-6 * pencil.unit()))
+    gap > (100.0 * f64::EPSILON * pencil.a.norm / pencil.b.norm)
+        .min(1e-3 * cut.abs().max(1e-6 * pencil.unit()))
 }
 
 /// The eigenvalues below `cut`, under the deflation; `None` if the factors are not stable.
-fn count_below(pencil: &Pencil<'_>, factors: &mut Factors, deflation: &Deflation, cut: f64) -> Result<Option<usize>> {
+fn count_below(
+    pencil: &Pencil<'_>,
+    factors: &mut Factors,
+    deflation: &Deflation,
+    cut: f64,
+) -> Result<Option<usize>> {
     let Some(negative) = factors.refactor_signed(-cut, usize::MAX) else { return Ok(None) };
     let (space, constraints) = (&pencil.space, deflation.len());
     let probe = Block::random(space.local(), 1, 0);
@@ -96,6 +122,7 @@ fn count_below(pencil: &Pencil<'_>, factors: &mut Factors, deflation: &Deflation
         return Ok(None);
     }
     // Haynsworth: the constraints take away the negative eigenvalues of (BC)ᵀ(A − cut·B)⁻¹(BC).
-    let (schur, _) = space.gram(&right, &solution).part(0..constraints, 0..constraints).symmetric_part().eigh()?;
+    let (schur, _) =
+        space.gram(&right, &solution).part(0..constraints, 0..constraints).symmetric_part().eigh()?;
     Ok(negative.checked_sub(schur.iter().filter(|&&value| value < 0.0).count()))
 }

@@ -15,18 +15,28 @@ const MAX_SWEEPS: usize = 3;
 const UNDERCUT: f64 = 1e-7;
 
 /// Converges one window from the `known` columns; `warm` holds their values if they are the user's.
-fn converge(run: &mut Run<'_>, mut known: Block, mut warm: Option<Vec<f64>>, wanted: usize, tolerance: f64, earlier: &[f64]) -> Result<(Window, Status)> {
+fn converge(
+    run: &mut Run<'_>,
+    mut known: Block,
+    mut warm: Option<Vec<f64>>,
+    wanted: usize,
+    tolerance: f64,
+    earlier: &[f64],
+) -> Result<(Window, Status)> {
     let width = block_width(window_pairs(run.count)).min(run.room - earlier.len());
     // Earlier values give zeros a scale, unless they are zeros themselves.
     let scale = Some(max_abs(earlier)).filter(|&scale| scale > run.floor()).unwrap_or(0.0);
     loop {
         let start = run.start_block(known, wanted, width)?;
-        let mut window = Window::new(run, start, wanted, warm.is_some(), Monitor::new(tolerance, wanted, scale));
+        let mut window =
+            Window::new(run, start, wanted, warm.is_some(), Monitor::new(tolerance, wanted, scale));
         let status = window.iterate(run, earlier)?;
         // If guards ended below what the start held, they may all be used up with more to find.
         let last = warm.as_ref().and_then(|values| values.last());
-        let undercut = last.zip(window.theta.last()).is_some_and(|(last, guard)| *guard < last + UNDERCUT * last.abs());
-        let moved = last.is_some_and(|last| window.theta[wanted - 1] < last - UNDERCUT * last.abs() - run.floor());
+        let undercut =
+            last.zip(window.theta.last()).is_some_and(|(last, guard)| *guard < last + UNDERCUT * last.abs());
+        let moved =
+            last.is_some_and(|last| window.theta[wanted - 1] < last - UNDERCUT * last.abs() - run.floor());
         if !(undercut && moved && status.is_success()) {
             return Ok((window, status));
         }
@@ -39,9 +49,15 @@ pub(super) fn solve(run: &mut Run<'_>) -> Result<Found> {
     let (mut start, mut start_values) = run.given_start()?;
     if window_pairs(count) == count {
         let warm = (!start_values.is_empty()).then_some(start_values);
-        let (Window { x, mut theta, monitor, .. }, status) = converge(run, start, warm, count, tolerance, &[])?;
+        let (Window { x, mut theta, monitor, .. }, status) =
+            converge(run, start, warm, count, tolerance, &[])?;
         theta.truncate(count);
-        return Ok(Found { values: theta, vectors: x.select(0..count), residuals: monitor.residuals[..count].to_vec(), status });
+        return Ok(Found {
+            values: theta,
+            vectors: x.select(0..count),
+            residuals: monitor.residuals[..count].to_vec(),
+            status,
+        });
     }
     let mut sweeps = 0;
     loop {
@@ -52,7 +68,11 @@ pub(super) fn solve(run: &mut Run<'_>) -> Result<Found> {
         let values = run.rotate_to_ritz(&mut vectors)?;
         let (residuals, verdict) = assess(run, &vectors, &values)?;
         sweeps += 1;
-        let status = if status.is_success() { verdict.or((sweeps == MAX_SWEEPS).then_some(Status::Stalled)) } else { Some(status) };
+        let status = if status.is_success() {
+            verdict.or((sweeps == MAX_SWEEPS).then_some(Status::Stalled))
+        } else {
+            Some(status)
+        };
         if let Some(status) = status {
             return Ok(Found { values, vectors, residuals, status });
         }
@@ -63,11 +83,16 @@ pub(super) fn solve(run: &mut Run<'_>) -> Result<Found> {
 /// Locks window after window. Each inherits the guards of the last, and fills up with noise, so
 /// an eigenvalue may be repeated more often than a block is wide.
 fn sweep(run: &mut Run<'_>, start: &Block, start_values: &[f64], tolerance: f64) -> Result<Status> {
-    let (mut values, mut guards, mut overall) = (Vec::new(), Block::zeros(start.rows(), 0), Status::Converged);
+    let (mut values, mut guards, mut overall) =
+        (Vec::new(), Block::zeros(start.rows(), 0), Status::Converged);
     while values.len() < run.count {
         let wanted = window_pairs(run.count).min(run.count - values.len());
         let given = values.len().min(start.cols())..(values.len() + wanted).min(start.cols());
-        let (known, warm) = if given.is_empty() { (guards, None) } else { (start.select(given.clone()), Some(start_values[given].to_vec())) };
+        let (known, warm) = if given.is_empty() {
+            (guards, None)
+        } else {
+            (start.select(given.clone()), Some(start_values[given].to_vec()))
+        };
         let (window, status) = converge(run, known, warm, wanted, tolerance, &values)?;
         overall = if overall.is_success() { status } else { overall };
         values.extend(&window.theta[..wanted]);
@@ -80,7 +105,8 @@ fn sweep(run: &mut Run<'_>, start: &Block, start_values: &[f64], tolerance: f64)
 /// The relative residuals of finished pairs, and their status if none is open.
 fn assess(run: &Run<'_>, vectors: &Block, values: &[f64]) -> Result<(Vec<f64>, Option<Status>)> {
     let mut monitor = Monitor::new(run.options.tolerance, values.len(), 0.0).finished(values.len());
-    let survey = run.survey(vectors, values, Grams::of(vectors), &[], &mut Block::default(), &mut Block::default())?;
+    let survey =
+        run.survey(vectors, values, Grams::of(vectors), &[], &mut Block::default(), &mut Block::default())?;
     monitor.judge(run, vectors, values, &survey, &vec![0.0; values.len()])?;
     let verdict = monitor.verdict();
     Ok((monitor.residuals, verdict))

@@ -43,8 +43,11 @@ impl AtomicFile {
             if path.file_name().is_none() || path.as_os_str().as_encoded_bytes().ends_with(b"/") {
                 return Err(io::ErrorKind::IsADirectory.into());
             }
-            let folder = path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."));
-            let file = tempfile::Builder::new().prefix(".riemsolve-").make_in(folder, |name| File::create_new(name))?;
+            let folder =
+                path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."));
+            let file = tempfile::Builder::new()
+                .prefix(".riemsolve-")
+                .make_in(folder, |name| File::create_new(name))?;
             if let Some(existing) = existing {
                 file.as_file().set_permissions(existing.permissions())?;
             }

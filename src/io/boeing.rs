@@ -20,7 +20,11 @@ fn numbers(line: &[u8]) -> Option<Vec<usize>> {
 /// The line with the type, such as `RSA`, and the sizes.
 fn parse_type(line: &[u8]) -> Option<Result<Header>> {
     let (code, sizes) = line.trim_ascii_start().split_at_checked(3)?;
-    let (&[field, structure, storage], &[rows, cols, entries, ..]) = (&code.to_ascii_lowercase()[..], &numbers(sizes)?[..]) else { return None };
+    let (&[field, structure, storage], &[rows, cols, entries, ..]) =
+        (&code.to_ascii_lowercase()[..], &numbers(sizes)?[..])
+    else {
+        return None;
+    };
     let symmetry = match structure {
         b'u' | b'r' => Symmetry::General,
         b's' | b'h' => Symmetry::Symmetric,
@@ -31,21 +35,34 @@ fn parse_type(line: &[u8]) -> Option<Result<Header>> {
         (b'c', _) => Err(error!(Unsupported, "complex matrices are not supported")),
         (_, b'e') => Err(error!(Unsupported, "elemental (unassembled) matrices are not supported")),
         (b'q', _) => Err(error!(Unsupported, "matrices whose values are in another file are not supported")),
-        (b'r' | b'i' | b'p', b'a') => Ok(Header { shape: (rows, cols), entries, symmetry, pattern: field == b'p' }),
+        (b'r' | b'i' | b'p', b'a') => {
+            Ok(Header { shape: (rows, cols), entries, symmetry, pattern: field == b'p' })
+        }
         _ => return None,
     })
 }
 
 /// Passes each of the next `count` fields, with its line's number, to `take`.
-fn read_fields(lines: &mut Lines<'_>, format: &Format, (count, what): (usize, &str), mut take: impl FnMut(&[u8], usize) -> Result<()>) -> Result<()> {
+fn read_fields(
+    lines: &mut Lines<'_>,
+    format: &Format,
+    (count, what): (usize, &str),
+    mut take: impl FnMut(&[u8], usize) -> Result<()>,
+) -> Result<()> {
     let mut left = count;
     while left > 0 {
         if !lines.advance_to_content()? {
-            return Err(lines.error(ErrorKind::Format, format!("the file is truncated: it ends after {} of its {count} {what}", count - left)));
+            return Err(lines.error(
+                ErrorKind::Format,
+                format!("the file is truncated: it ends after {} of its {count} {what}", count - left),
+            ));
         }
         let fields = format.fields(lines.current(), left).map_err(|error| lines.locate(error))?;
         left -= fields.len();
-        fields.into_iter().try_for_each(|field| take(field, lines.number())).map_err(|error| lines.locate(error))?;
+        fields
+            .into_iter()
+            .try_for_each(|field| take(field, lines.number()))
+            .map_err(|error| lines.locate(error))?;
     }
     Ok(())
 }
@@ -57,7 +74,12 @@ fn index(field: &[u8]) -> Result<usize> {
 /// Reads a file whose current line is its title, or the next line if the title is blank.
 pub(super) fn read(lines: &mut Lines<'_>, assembly: &mut Assembly<'_>) -> Result<()> {
     let (first, first_line) = (quoted(lines.current().trim_ascii()), lines.number());
-    let foreign = || error!(Format, "line {first_line}: {first} is no `%%MatrixMarket` banner, and no Harwell-Boeing or Rutherford-Boeing header follows");
+    let foreign = || {
+        error!(
+            Format,
+            "line {first_line}: {first} is no `%%MatrixMarket` banner, and no Harwell-Boeing or Rutherford-Boeing header follows"
+        )
+    };
     let mut counts = numbers(lines.current());
     let header = loop {
         if !lines.advance_to_content()? || lines.number() > first_line + 4 {
@@ -71,16 +93,23 @@ pub(super) fn read(lines: &mut Lines<'_>, assembly: &mut Assembly<'_>) -> Result
     let counts = counts.filter(|counts| counts.len() >= 3).ok_or_else(foreign)?;
     let Header { shape, entries, symmetry, pattern } = header;
     if shape.1 as f64 > lines.capacity() {
-        return Err(lines.error(ErrorKind::Format, format!("the header claims {} columns, more than the file can hold", shape.1)));
+        return Err(lines.error(
+            ErrorKind::Format,
+            format!("the header claims {} columns, more than the file can hold", shape.1),
+        ));
     }
     assembly.begin(shape, symmetry, entries, 1.0).map_err(|error| lines.locate(error))?;
 
     lines.advance_to_content()?;
     let wanted = if pattern { 2 } else { 3 };
-    let formats = groups(lines.current()).into_iter().take(wanted).map(Format::parse).collect::<Result<Vec<_>>>();
+    let formats =
+        groups(lines.current()).into_iter().take(wanted).map(Format::parse).collect::<Result<Vec<_>>>();
     let formats = formats.map_err(|error| lines.locate(error))?;
     if formats.len() < wanted {
-        return Err(lines.error(ErrorKind::Format, format!("this line should hold {wanted} Fortran formats in parentheses")));
+        return Err(lines.error(
+            ErrorKind::Format,
+            format!("this line should hold {wanted} Fortran formats in parentheses"),
+        ));
     }
     // A fifth line describes right-hand sides, which follow the matrix and are not read.
     if counts.get(4).is_some_and(|&lines| lines > 0) {
@@ -91,11 +120,17 @@ pub(super) fn read(lines: &mut Lines<'_>, assembly: &mut Assembly<'_>) -> Result
     read_fields(lines, &formats[0], (shape.1 + 1, "column pointers"), |field, _| {
         let (start, last) = (index(field)?, starts.len() == shape.1);
         let allowed = starts.last().map_or(1..=1, |&previous| previous..=entries + 1);
-        ensure!(allowed.contains(&start) && (!last || start == entries + 1), Format, "column pointers must rise from 1 to {}, and {start} does not fit", entries + 1);
+        ensure!(
+            allowed.contains(&start) && (!last || start == entries + 1),
+            Format,
+            "column pointers must rise from 1 to {}, and {start} does not fit",
+            entries + 1
+        );
         starts.push(start);
         Ok(())
     })?;
-    let columns = || starts.windows(2).zip(1..).flat_map(|(ends, col)| std::iter::repeat_n(col, ends[1] - ends[0]));
+    let columns =
+        || starts.windows(2).zip(1..).flat_map(|(ends, col)| std::iter::repeat_n(col, ends[1] - ends[0]));
     let (mut rows, mut cols) = (Vec::new(), columns());
     read_fields(lines, &formats[1], (entries, "row indices"), |field, line| {
         let (row, col) = (index(field)?, cols.next().unwrap_or_default());
@@ -109,6 +144,11 @@ pub(super) fn read(lines: &mut Lines<'_>, assembly: &mut Assembly<'_>) -> Result
     let mut positions = rows.into_iter().zip(columns());
     read_fields(lines, format, (entries, "values"), |field, line| {
         let (row, col) = positions.next().unwrap_or_default();
-        assembly.push(row, col, format.real(field).ok_or_else(|| error!(Format, "{} is not a number", quoted(field)))?, line)
+        assembly.push(
+            row,
+            col,
+            format.real(field).ok_or_else(|| error!(Format, "{} is not a number", quoted(field)))?,
+            line,
+        )
     })
 }

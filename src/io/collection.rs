@@ -34,27 +34,51 @@ impl Collection {
     /// The cached archive of `name`, such as `HB/bcsstk24`, downloaded first if need be.
     /// `progress` gets the bytes so far, and the total if it is known.
     pub fn fetch(&self, name: &str, mut progress: impl FnMut(u64, Option<u64>)) -> Result<PathBuf> {
-        let is_word = |word: &str| !word.is_empty() && !word.starts_with('.') && word.chars().all(|c| c.is_ascii_alphanumeric() || "_-.+".contains(c));
+        let is_word = |word: &str| {
+            !word.is_empty()
+                && !word.starts_with('.')
+                && word.chars().all(|c| c.is_ascii_alphanumeric() || "_-.+".contains(c))
+        };
         let parts = name.split_once('/').filter(|&(group, matrix)| is_word(group) && is_word(matrix));
-        let (group, matrix) = parts.ok_or_else(|| error!(InvalidOption, "`{name}` is not a name of the form Group/Matrix"))?;
+        let (group, matrix) =
+            parts.ok_or_else(|| error!(InvalidOption, "`{name}` is not a name of the form Group/Matrix"))?;
         let folder = self.cache.join(group);
         let path = folder.join(format!("{matrix}.tar.gz"));
         if path.is_file() {
             return Ok(path);
         }
         let url = format!("{}/MM/{name}.tar.gz", self.site);
-        let config = ureq::Agent::config_builder().timeout_connect(Some(CONNECT_TIMEOUT)).timeout_recv_response(Some(RESPONSE_TIMEOUT)).timeout_recv_body(Some(BODY_TIMEOUT));
-        let mut response = config.build().new_agent().get(&url).header("Accept-Encoding", "identity").call().map_err(|cause| match cause {
-            ureq::Error::StatusCode(404) => error!(Io, "the collection has no matrix `{name}` ({url} was not found)"),
-            ureq::Error::StatusCode(code) => error!(Network, "{url} answered with status {code}"),
-            cause => error!(Network, "cannot reach {url} ({cause}); if this machine is offline, put the archive at {}", path.display()),
-        })?;
+        let config = ureq::Agent::config_builder()
+            .timeout_connect(Some(CONNECT_TIMEOUT))
+            .timeout_recv_response(Some(RESPONSE_TIMEOUT))
+            .timeout_recv_body(Some(BODY_TIMEOUT));
+        let mut response =
+            config.build().new_agent().get(&url).header("Accept-Encoding", "identity").call().map_err(
+                |cause| match cause {
+                    ureq::Error::StatusCode(404) => {
+                        error!(Io, "the collection has no matrix `{name}` ({url} was not found)")
+                    }
+                    ureq::Error::StatusCode(code) => error!(Network, "{url} answered with status {code}"),
+                    cause => error!(
+                        Network,
+                        "cannot reach {url} ({cause}); if this machine is offline, put the archive at {}",
+                        path.display()
+                    ),
+                },
+            )?;
         std::fs::create_dir_all(&folder).map_err(|cause| unwritable(&folder, cause))?;
         let total = response.body().content_length();
-        let mut copy = Copy { from: response.body_mut().as_reader(), to: AtomicFile::create(&path)?, done: 0, report: |done| progress(done, total) };
+        let mut copy = Copy {
+            from: response.body_mut().as_reader(),
+            to: AtomicFile::create(&path)?,
+            done: 0,
+            report: |done| progress(done, total),
+        };
         // Unpacking on the way proves the archive whole, even where the server gave no length.
         let unpacked = std::io::copy(&mut flate2::read::MultiGzDecoder::new(&mut copy), &mut std::io::sink());
-        unpacked.map_err(|cause| error!(Network, "the download of {url} broke off or is no archive ({cause}); nothing was kept"))?;
+        unpacked.map_err(|cause| {
+            error!(Network, "the download of {url} broke off or is no archive ({cause}); nothing was kept")
+        })?;
         copy.to.commit().map(|()| path)
     }
 }

@@ -5,7 +5,8 @@ use crate::Result;
 
 /// A real number whose exponent may be marked by D or Q.
 pub(super) fn lettered_real(word: &[u8]) -> Option<f64> {
-    let text: Vec<u8> = word.iter().map(|&c| if matches!(c, b'd' | b'D' | b'q' | b'Q') { b'e' } else { c }).collect();
+    let text: Vec<u8> =
+        word.iter().map(|&c| if matches!(c, b'd' | b'D' | b'q' | b'Q') { b'e' } else { c }).collect();
     fast_float2::parse(text).ok()
 }
 
@@ -24,7 +25,8 @@ impl Format {
     /// Parses what stands between the outer parentheses.
     pub(super) fn parse(text: &[u8]) -> Result<Self> {
         let mut format = Self { per_line: 1, width: 0, indent: 0, decimals: 0, scale: 0 };
-        let compact: Vec<u8> = text.iter().filter(|c| !c.is_ascii_whitespace()).map(u8::to_ascii_uppercase).collect();
+        let compact: Vec<u8> =
+            text.iter().filter(|c| !c.is_ascii_whitespace()).map(u8::to_ascii_uppercase).collect();
         let unsupported = || error!(Unsupported, "the Fortran format {} is not supported", quoted(text));
         let number = |rest: &mut &[u8]| {
             let digits = rest.iter().take_while(|c| c.is_ascii_digit()).count();
@@ -67,26 +69,47 @@ impl Format {
         let wanted = left.min(self.per_line);
         let mut fields: Vec<&[u8]> = words(line).collect();
         if fields.len() != wanted {
-            fields = line.get(self.indent..).unwrap_or_default().chunks(self.width).take(wanted).map(<[u8]>::trim_ascii).collect();
+            fields = line
+                .get(self.indent..)
+                .unwrap_or_default()
+                .chunks(self.width)
+                .take(wanted)
+                .map(<[u8]>::trim_ascii)
+                .collect();
         }
-        ensure!(fields.len() == wanted && !fields.contains(&&[][..]), Format, "a number is missing: this line should hold {wanted}");
+        ensure!(
+            fields.len() == wanted && !fields.contains(&&[][..]),
+            Format,
+            "a number is missing: this line should hold {wanted}"
+        );
         Ok(fields)
     }
 
     /// A field's value. Without a point, the format's decimals apply; without an exponent, its scale.
     pub(super) fn real(&self, field: &[u8]) -> Option<f64> {
         let has_point = field.contains(&b'.');
-        if has_point && self.scale == 0 && let Ok(value) = fast_float2::parse(field) {
+        if has_point
+            && self.scale == 0
+            && let Ok(value) = fast_float2::parse(field)
+        {
             return Some(value);
         }
         let text: String = std::str::from_utf8(field).ok()?.split_whitespace().collect();
         // A three-digit exponent pushes its letter out: 1.0-100.
-        let split = text.char_indices().skip(1).find(|(_, c)| c.is_ascii_alphabetic() || matches!(c, '+' | '-'));
+        let split =
+            text.char_indices().skip(1).find(|(_, c)| c.is_ascii_alphabetic() || matches!(c, '+' | '-'));
         let (mantissa, exponent) = match split {
-            Some((at, _)) => (&text[..at], text[at..].trim_start_matches(['e', 'E', 'd', 'D', 'q', 'Q']).parse::<i32>().ok()?.into()),
+            Some((at, _)) => (
+                &text[..at],
+                text[at..].trim_start_matches(['e', 'E', 'd', 'D', 'q', 'Q']).parse::<i32>().ok()?.into(),
+            ),
             None => (&text[..], -self.scale),
         };
-        fast_float2::parse(format!("{mantissa}e{}", exponent - if has_point { 0 } else { self.decimals as i64 })).ok()
+        fast_float2::parse(format!(
+            "{mantissa}e{}",
+            exponent - if has_point { 0 } else { self.decimals as i64 }
+        ))
+        .ok()
     }
 }
 

@@ -22,7 +22,15 @@ pub(super) struct Lines<'a> {
 
 impl<'a> Lines<'a> {
     pub(super) fn new(reader: Box<dyn Read + 'a>, capacity: f64) -> Self {
-        Self { reader, capacity, buffer: vec![0; FIRST_BUFFER], line: 0..0, unread: 0..0, number: 0, after_return: false }
+        Self {
+            reader,
+            capacity,
+            buffer: vec![0; FIRST_BUFFER],
+            line: 0..0,
+            unread: 0..0,
+            number: 0,
+            after_return: false,
+        }
     }
 
     /// The most bytes that the stream can hold.
@@ -109,7 +117,11 @@ pub(super) fn words(line: &[u8]) -> impl Iterator<Item = &[u8]> {
 /// A word for a message: quoted, and cut if it is long.
 pub(super) fn quoted(word: &[u8]) -> String {
     const SHOWN: usize = 40;
-    let text: String = String::from_utf8_lossy(word).chars().take(SHOWN).map(|c| if c.is_control() { '\u{fffd}' } else { c }).collect();
+    let text: String = String::from_utf8_lossy(word)
+        .chars()
+        .take(SHOWN)
+        .map(|c| if c.is_control() { '\u{fffd}' } else { c })
+        .collect();
     format!("`{text}{}`", if word.len() > SHOWN { "…" } else { "" })
 }
 
@@ -117,6 +129,8 @@ pub(super) fn quoted(word: &[u8]) -> String {
 #[inline]
 pub(super) fn whole(word: &[u8]) -> Option<usize> {
     let digits = word.strip_prefix(b"+").unwrap_or(word);
-    let value = digits.iter().try_fold(0usize, |value, digit| value.checked_mul(10)?.checked_add(char::from(*digit).to_digit(10)? as usize));
+    let value = digits.iter().try_fold(0usize, |value, digit| {
+        value.checked_mul(10)?.checked_add(char::from(*digit).to_digit(10)? as usize)
+    });
     value.filter(|_| !digits.is_empty())
 }

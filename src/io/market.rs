@@ -18,7 +18,8 @@ struct Banner {
 fn after_keyword(line: &[u8]) -> Option<&[u8]> {
     const KEYWORD: &[u8] = b"matrixmarket";
     let line = line.trim_ascii_start().strip_prefix(b"%")?;
-    let (keyword, rest) = line.strip_prefix(b"%").unwrap_or(line).trim_ascii_start().split_at_checked(KEYWORD.len())?;
+    let (keyword, rest) =
+        line.strip_prefix(b"%").unwrap_or(line).trim_ascii_start().split_at_checked(KEYWORD.len())?;
     keyword.eq_ignore_ascii_case(KEYWORD).then_some(rest)
 }
 
@@ -29,9 +30,14 @@ pub(super) fn is_banner(line: &[u8]) -> bool {
 fn parse_banner(line: &[u8]) -> Result<Banner> {
     let rest = after_keyword(line).unwrap_or_default().to_ascii_lowercase();
     let [object, format, field, symmetry] = words(&rest).collect::<Vec<_>>()[..] else {
-        return Err(error!(Format, "the banner needs four words, as in `%%MatrixMarket matrix coordinate real general`"));
+        return Err(error!(
+            Format,
+            "the banner needs four words, as in `%%MatrixMarket matrix coordinate real general`"
+        ));
     };
-    let unknown = |what: &str, word: &[u8], known: &str| error!(Format, "the banner's {what} is {}, not {known}", quoted(word));
+    let unknown = |what: &str, word: &[u8], known: &str| {
+        error!(Format, "the banner's {what} is {}, not {known}", quoted(word))
+    };
     ensure!(field != b"complex", Unsupported, "complex matrices are not supported");
     let pick = |what: &str, word: &[u8], [no, yes]: [&str; 2]| match word {
         _ if word == no.as_bytes() => Ok(false),
@@ -79,7 +85,12 @@ fn take_index(rest: &mut &[u8], what: &str) -> Result<usize> {
     }
     if length == 0 || text.get(length).is_some_and(|next| !next.is_ascii_whitespace()) {
         let word = words(text).next().ok_or_else(|| error!(Format, "the {what} is missing"))?;
-        (value, length) = (whole(word).ok_or_else(|| error!(Format, "the {what} is {}, not a whole number in range", quoted(word)))?, word.len());
+        (value, length) = (
+            whole(word).ok_or_else(|| {
+                error!(Format, "the {what} is {}, not a whole number in range", quoted(word))
+            })?,
+            word.len(),
+        );
     }
     *rest = &text[length..];
     Ok(value)
@@ -93,8 +104,13 @@ fn take_value(rest: &mut &[u8]) -> Result<f64> {
         Ok((value, length)) if text.get(length).is_none_or(u8::is_ascii_whitespace) => (value, length),
         _ => {
             let word = words(text).next().ok_or_else(|| error!(Format, "the value is missing"))?;
-            let hint = if word.contains(&b',') { ": write it with a decimal point and no commas" } else { "" };
-            (fortran::lettered_real(word).ok_or_else(|| error!(Format, "{} is not a number{hint}", quoted(word)))?, word.len())
+            let hint =
+                if word.contains(&b',') { ": write it with a decimal point and no commas" } else { "" };
+            (
+                fortran::lettered_real(word)
+                    .ok_or_else(|| error!(Format, "{} is not a number{hint}", quoted(word)))?,
+                word.len(),
+            )
         }
     };
     *rest = &text[length..];
@@ -104,7 +120,12 @@ fn take_value(rest: &mut &[u8]) -> Result<f64> {
 #[inline]
 fn expect_end(rest: &[u8]) -> Result<()> {
     let rest = rest.trim_ascii_start();
-    ensure!(matches!(rest.first(), None | Some(b'%')), Format, "{} is more than the banner allows on this line", quoted(rest));
+    ensure!(
+        matches!(rest.first(), None | Some(b'%')),
+        Format,
+        "{} is more than the banner allows on this line",
+        quoted(rest)
+    );
     Ok(())
 }
 
@@ -145,9 +166,16 @@ pub(super) fn read(lines: &mut Lines<'_>, assembly: &mut Assembly<'_>) -> Result
         let mut entry = || {
             let (row, col) = match banner.array {
                 true => next,
-                false => (take_index(&mut rest, "row")?, if banner.vector { 1 } else { take_index(&mut rest, "column")? }),
+                false => (
+                    take_index(&mut rest, "row")?,
+                    if banner.vector { 1 } else { take_index(&mut rest, "column")? },
+                ),
             };
-            next = if row < rows { (row + 1, col) } else { (top(col.saturating_add(1).min(usize::MAX - 1)), col.saturating_add(1)) };
+            next = if row < rows {
+                (row + 1, col)
+            } else {
+                (top(col.saturating_add(1).min(usize::MAX - 1)), col.saturating_add(1))
+            };
             let value = if banner.pattern { 1.0 } else { take_value(&mut rest)? };
             expect_end(rest)?;
             assembly.push(row, col, value, lines.number())
@@ -155,7 +183,10 @@ pub(super) fn read(lines: &mut Lines<'_>, assembly: &mut Assembly<'_>) -> Result
         entry().map_err(|error| lines.locate(error))?;
     }
     if advance_to_data(lines)? {
-        return Err(lines.error(Format, format!("there are more than the {entries} entries that the size line declares")));
+        return Err(lines.error(
+            Format,
+            format!("there are more than the {entries} entries that the size line declares"),
+        ));
     }
     Ok(())
 }

@@ -33,7 +33,11 @@ fn read(path: &Path, member: Member<'_>, target: Target, share: Share<'_>) -> Re
     let content = source::with_lines(path, member, |lines| {
         let mut assembly = Assembly::new(target, share, lines.capacity());
         ensure!(lines.advance_to_content()?, Format, "the file is empty");
-        if market::is_banner(lines.current()) { market::read(lines, &mut assembly)? } else { boeing::read(lines, &mut assembly)? }
+        if market::is_banner(lines.current()) {
+            market::read(lines, &mut assembly)?
+        } else {
+            boeing::read(lines, &mut assembly)?
+        }
         assembly.close()
     });
     share(0).agree(content.map_err(|error| error.at(path.display())))

@@ -26,7 +26,9 @@ const FOREIGN: [(&[u8], &str); 6] = [
 pub(super) fn io_error(cause: io::Error) -> Error {
     match cause.kind() {
         io::ErrorKind::UnexpectedEof => error!(Format, "the file is truncated"),
-        io::ErrorKind::InvalidInput | io::ErrorKind::InvalidData => error!(Format, "the file is damaged: {cause}"),
+        io::ErrorKind::InvalidInput | io::ErrorKind::InvalidData => {
+            error!(Format, "the file is damaged: {cause}")
+        }
         _ => error!(Io, "{cause}"),
     }
 }
@@ -50,7 +52,10 @@ impl<'a> Stream<'a> {
 
     fn peek(mut rest: Box<dyn Read + 'a>, capacity: f64) -> Result<Self> {
         let mut head = Vec::new();
-        rest.by_ref().take(TAR_HEADER).read_to_end(&mut head).map_err(|cause| io_error(cause).at("line 1"))?;
+        rest.by_ref()
+            .take(TAR_HEADER)
+            .read_to_end(&mut head)
+            .map_err(|cause| io_error(cause).at("line 1"))?;
         Ok(Self { head, rest, capacity })
     }
 
@@ -67,7 +72,10 @@ impl<'a> Stream<'a> {
 
     fn parse<T>(self, parse: impl FnOnce(&mut Lines<'_>) -> Result<T>) -> Result<T> {
         if let Some((_, name)) = FOREIGN.iter().find(|(magic, _)| self.head.starts_with(magic)) {
-            return Err(error!(Unsupported, "this is {name}, which is not supported: give Matrix Market or Rutherford-Boeing, plain or gzipped"));
+            return Err(error!(
+                Unsupported,
+                "this is {name}, which is not supported: give Matrix Market or Rutherford-Boeing, plain or gzipped"
+            ));
         }
         // UTF-16 without its mark shows as a zero in every other byte; the decoder goes by the mark.
         let mark: &[u8] = match self.head[..] {
@@ -76,7 +84,10 @@ impl<'a> Stream<'a> {
             _ => &[],
         };
         let capacity = self.capacity;
-        let text = DecodeReaderBytesBuilder::new().utf8_passthru(true).strip_bom(true).build(mark.chain(self.into_reader()));
+        let text = DecodeReaderBytesBuilder::new()
+            .utf8_passthru(true)
+            .strip_bom(true)
+            .build(mark.chain(self.into_reader()));
         let mut lines = Lines::new(Box::new(text), capacity);
         let parsed = parse(&mut lines)?;
         // A checksum comes at the very end.
@@ -88,7 +99,10 @@ impl<'a> Stream<'a> {
 fn is_matrix_file(path: &Path) -> bool {
     let known = ["mtx", "mm", "rb", "hb", "rsa", "rua", "rra", "rza", "psa", "pua", "pra", "isa", "iua"];
     let hidden = path.file_name().is_some_and(|name| name.as_encoded_bytes().starts_with(b"."));
-    !hidden && path.extension().is_some_and(|extension| known.iter().any(|known| extension.eq_ignore_ascii_case(known)))
+    !hidden
+        && path
+            .extension()
+            .is_some_and(|extension| known.iter().any(|known| extension.eq_ignore_ascii_case(known)))
 }
 
 /// Which matrix of an archive to read.
@@ -112,7 +126,11 @@ impl Member<'_> {
 
 /// Runs `parse` on the lines of a file or of a member of an archive; `None` if a companion is
 /// asked for and there is none.
-pub(super) fn with_lines<T>(path: &Path, member: Member<'_>, parse: impl FnOnce(&mut Lines<'_>) -> Result<T>) -> Result<Option<T>> {
+pub(super) fn with_lines<T>(
+    path: &Path,
+    member: Member<'_>,
+    parse: impl FnOnce(&mut Lines<'_>) -> Result<T>,
+) -> Result<Option<T>> {
     let (mut stream, optional) = (Stream::open(path)?, matches!(member, Member::Companion(_)));
     if !stream.head.get(TAR_MAGIC.0..).is_some_and(|rest| rest.starts_with(TAR_MAGIC.1)) {
         return (!optional).then(|| stream.parse(parse)).transpose();
@@ -130,15 +148,24 @@ pub(super) fn with_lines<T>(path: &Path, member: Member<'_>, parse: impl FnOnce(
             }
             if member.is(&name) || only.as_ref() == Some(&name) {
                 let size = capacity.min(entry.size() as f64);
-                let parsed = Stream::new(entry, size).and_then(|member| member.parse(parse)).map_err(|error| error.at(name.display()))?;
-                return io::copy(&mut archive.into_inner(), &mut io::sink()).map(|_| Some(parsed)).map_err(damaged);
+                let parsed = Stream::new(entry, size)
+                    .and_then(|member| member.parse(parse))
+                    .map_err(|error| error.at(name.display()))?;
+                return io::copy(&mut archive.into_inner(), &mut io::sink())
+                    .map(|_| Some(parsed))
+                    .map_err(damaged);
             }
             others.push(name);
         }
         if optional {
             return Ok(None);
         }
-        ensure!(others.len() == 1 && only.is_none(), Format, "the archive holds {} matrix files, and none is named after its folder", others.len());
+        ensure!(
+            others.len() == 1 && only.is_none(),
+            Format,
+            "the archive holds {} matrix files, and none is named after its folder",
+            others.len()
+        );
         (only, stream) = (others.pop(), Stream::open(path)?);
     }
 }

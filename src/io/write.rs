@@ -47,11 +47,19 @@ pub fn write_block(path: impl AsRef<Path>, block: &Block) -> Result<()> {
 /// Writes a matrix as `coordinate real`: atomically, and gzipped if the name ends in `.gz`. An
 /// exactly symmetric matrix is written as `symmetric`, by its lower triangle.
 pub fn write_matrix(path: impl AsRef<Path>, matrix: &SparseMatrix) -> Result<()> {
-    ensure!(!matrix.csr.space().is_distributed(), Unsupported, "a matrix that is spread over ranks cannot be written");
+    ensure!(
+        !matrix.csr.space().is_distributed(),
+        Unsupported,
+        "a matrix that is spread over ranks cannot be written"
+    );
     let symmetric = matrix.symmetrized("").is_ok_and(|csr| csr.shares_pattern(&matrix.csr));
     let entries = || matrix.triplets().filter(|(i, j, _)| !symmetric || j <= i);
     write_file(path.as_ref(), |out| {
-        writeln!(out, "%%MatrixMarket matrix coordinate real {}", if symmetric { "symmetric" } else { "general" })?;
+        writeln!(
+            out,
+            "%%MatrixMarket matrix coordinate real {}",
+            if symmetric { "symmetric" } else { "general" }
+        )?;
         writeln!(out, "{} {} {}", matrix.rows(), matrix.cols(), entries().count())?;
         entries().try_for_each(|(i, j, value)| writeln!(out, "{} {} {value:e}", i + 1, j + 1))
     })

@@ -4,7 +4,12 @@
 use super::{Outcome, Stop, System, dots, scalars};
 use crate::{Block, Result};
 
-pub(super) fn solve(system: &mut dyn System, x: &mut Block, stop: Stop, work: &mut [Block; 6]) -> Result<Outcome> {
+pub(super) fn solve(
+    system: &mut dyn System,
+    x: &mut Block,
+    stop: Stop,
+    work: &mut [Block; 6],
+) -> Result<Outcome> {
     // `q` holds the operator's image of `p`, and then the preconditioned residual.
     let [r, p, q, ..] = work;
     let (width, ones) = (x.cols(), vec![1.0; x.cols()]);

@@ -39,7 +39,12 @@ impl Column {
     }
 }
 
-pub(super) fn solve(system: &mut dyn System, x: &mut Block, stop: Stop, work: &mut [Block; 6]) -> Result<Outcome> {
+pub(super) fn solve(
+    system: &mut dyn System,
+    x: &mut Block,
+    stop: Stop,
+    work: &mut [Block; 6],
+) -> Result<Outcome> {
     // Lanczos vectors on the residual side, the preconditioned one, scratch, and two directions.
     let [older, newer, v, q, far, near] = work;
     let (rows, width) = (x.rows(), x.cols());
@@ -48,26 +53,43 @@ pub(super) fn solve(system: &mut dyn System, x: &mut Block, stop: Stop, work: &m
     system.precondition(newer, v)?;
     let start = |square: f64| {
         let beta = square.max(0.0).sqrt();
-        Column { live: beta > 0.0, beta, previous_beta: 0.0, rotations: [(1.0, 0.0); 2], residual: beta, target: stop.tolerance * beta }
+        Column {
+            live: beta > 0.0,
+            beta,
+            previous_beta: 0.0,
+            rotations: [(1.0, 0.0); 2],
+            residual: beta,
+            target: stop.tolerance * beta,
+        }
     };
     let mut columns: Vec<Column> = dots(system, newer, v).into_iter().map(start).collect();
     let mut steps = 0;
     while steps < stop.max_steps && columns.iter().any(|column| column.live) {
         steps += 1;
         let each = |f: &dyn Fn(usize, &Column) -> f64| -> Vec<f64> {
-            columns.iter().enumerate().map(|(j, column)| if column.live { f(j, column) } else { 0.0 }).collect()
+            columns
+                .iter()
+                .enumerate()
+                .map(|(j, column)| if column.live { f(j, column) } else { 0.0 })
+                .collect()
         };
         v.scale_columns(&each(&|_, column| column.beta.recip()));
         let alpha = system.apply(v, q)?;
         let alpha = scalars(system, alpha);
         // next = M v − (α/β) newer − (β/β_previous) older
-        let keep = each(&|_, column| if column.previous_beta > 0.0 { -column.beta / column.previous_beta } else { 0.0 });
+        let keep = each(&|_, column| {
+            if column.previous_beta > 0.0 { -column.beta / column.previous_beta } else { 0.0 }
+        });
         older.combine(&keep, q, &vec![1.0; width]);
         older.add_columns(&each(&|j, column| -alpha[j] / column.beta), newer);
         swap(older, newer);
         system.precondition(newer, q)?;
         let squares = dots(system, newer, q);
-        let weights: Vec<[f64; 4]> = columns.iter_mut().enumerate().map(|(j, column)| column.advance(alpha[j], squares[j].max(0.0).sqrt())).collect();
+        let weights: Vec<[f64; 4]> = columns
+            .iter_mut()
+            .enumerate()
+            .map(|(j, column)| column.advance(alpha[j], squares[j].max(0.0).sqrt()))
+            .collect();
         let weight = |at: usize| weights.iter().map(|weights| weights[at]).collect::<Vec<_>>();
         far.combine(&weight(2), v, &weight(0));
         far.add_columns(&weight(1), near);

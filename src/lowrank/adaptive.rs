@@ -17,15 +17,21 @@ use crate::{Block, Metric, Result, Status};
 /// The basis is grown until its residual is this share of the tolerance. The rest is what lets
 /// the factor be cut to a smaller rank.
 const TARGET: f64 = 0.4;
-/// Directions in a round, for one source and for many.
-pub(super) const ROUND: [usize; 2] = [8, 32];
 /// With a rank cap, the basis is good enough once the cap causes all but this share of the residual.
 const CAP_DOMINATES: f64 = 0.03;
 /// Rounds in which the residual must fall by a tenth, or the run has stalled.
 const STALL: usize = 12;
 /// Compression drops energies below this share of the residual.
 const DISPENSABLE: f64 = 1e-5;
+const INNER_TOLERANCE: f64 = 0.02;
+/// With multigrid, each further inner step costs what this many columns of the basis do.
+const COLUMNS_PER_STEP: usize = 60;
 const DEFAULT_ITERATIONS: usize = 500;
+
+/// Directions in a round: whole vector registers, and few enough to differ from each other.
+pub(super) fn round_width(sources: usize) -> usize {
+    (4 * sources).next_multiple_of(8).clamp(8, 24)
+}
 
 /// (A + θⱼB) on column j.
 struct Shifted<'s, 'a> {
@@ -67,8 +73,23 @@ pub(super) struct Adaptive<'s, 'a> {
 }
 
 impl<'s, 'a> Adaptive<'s, 'a> {
-    pub(super) fn new(basis: Basis<'a>, inverse: &'s mut Inverse<'a>, options: &Options<'_>, scale: f64, cap: usize) -> Self {
-        Self { basis, inverse, krylov: Krylov::new(options.inner), scale, cap, tolerance: options.tolerance, review_at: 96, scratch: Block::default() }
+    pub(super) fn new(
+        basis: Basis<'a>,
+        inverse: &'s mut Inverse<'a>,
+        options: &Options<'_>,
+        scale: f64,
+        cap: usize,
+    ) -> Self {
+        Self {
+            basis,
+            inverse,
+            krylov: Krylov::new(options.inner),
+            scale,
+            cap,
+            tolerance: options.tolerance,
+            review_at: 96,
+            scratch: Block::default(),
+        }
     }
 
     /// Turns right-hand sides into directions.
@@ -78,9 +99,11 @@ impl<'s, 'a> Adaptive<'s, 'a> {
         // better directions. Factors give good ones at once.
         let stop = match options.inner_steps {
             Some(steps) => Stop::steps(steps),
-            None if self.inverse.is_exact() => Stop::steps(crate::knob("LSC", 1.0) as usize),
-            None if self.inverse.is_multigrid() => Stop { tolerance: crate::knob("LT", 0.02), max_steps: crate::knob("LS", 8.0) as usize },
-            None => Stop { tolerance: 0.02, ..Stop::LOOSE },
+            None if self.inverse.is_exact() => Stop::steps(1),
+            None if self.inverse.is_multigrid() => {
+                Stop { tolerance: INNER_TOLERANCE, max_steps: 2 + self.basis.len() / COLUMNS_PER_STEP }
+            }
+            None => Stop { tolerance: INNER_TOLERANCE, ..Stop::LOOSE },
         };
         let steps = match options.metric {
             Metric::Euclidean => 0,
@@ -95,28 +118,31 @@ impl<'s, 'a> Adaptive<'s, 'a> {
     fn start(&mut self, options: &Options<'_>) -> Result<()> {
         let (pencil, sources) = (self.basis.pencil, self.basis.sources);
         if let Some(start) = options.start {
-            self.basis.extend(start.clone(), &mut self.scratch)?;
+            self.basis.extend(start.clone())?;
         }
         let (mut smooth, mut rough) = (sources.clone(), sources.clone());
         self.solve(options, &vec![0.0; sources.cols()], &mut smooth)?;
         if let Some(diagonal) = &pencil.b.diagonal {
             rough.scale_rows(&diagonal.iter().map(|b| b.recip()).collect::<Vec<_>>());
         }
-        self.basis.extend(Block::beside(sources.rows(), &[smooth.view(), rough.view()]), &mut self.scratch)?;
-        ensure!(self.basis.len() > 0, NotDefinite, "B must be positive definite, and xᵀBx is not positive on the sources");
+        self.basis.extend(Block::beside(sources.rows(), &[smooth.view(), rough.view()]))?;
+        ensure!(
+            self.basis.len() > 0,
+            NotDefinite,
+            "B must be positive definite, and xᵀBx is not positive on the sources"
+        );
         Ok(())
     }
 
     pub(super) fn run(&mut self, options: &mut Options<'_>) -> Result<(Measured, Status)> {
-        let (ledger, limit) = (&self.basis.pencil.ledger, options.max_iterations.unwrap_or(DEFAULT_ITERATIONS));
-        let round = (crate::knob("RS", 4.0) as usize * self.basis.sources.cols()).next_multiple_of(8).clamp(crate::knob("R0", ROUND[0] as f64) as usize, crate::knob("R1", ROUND[1] as f64) as usize);
-        let (mut target, mut best) = (crate::knob("TG", TARGET) * self.tolerance, (f64::INFINITY, 0));
+        let (ledger, limit) =
+            (&self.basis.pencil.ledger, options.max_iterations.unwrap_or(DEFAULT_ITERATIONS));
+        let round = round_width(self.basis.sources.cols());
+        let (mut target, mut best) = (TARGET * self.tolerance, (f64::INFINITY, 0));
         self.start(options)?;
         loop {
             let projected = Projected::new(&self.basis, self.scale)?;
-crate::tick("proj");
             let residual = projected.residual;
-            if crate::knob("V", 0.0) > 0.0 { eprintln!("basis {} res {residual:e} {:?}", self.basis.len(), ledger.counts()); }
             self.inverse.anchor_ladder(projected.theta[0]);
             best = if residual < 0.9 * best.0 { (residual, 0) } else { (best.0, best.1 + 1) };
             let verdict = match () {
@@ -134,22 +160,22 @@ crate::tick("proj");
                 // The sketch was too hopeful.
                 (target, reason) = (TARGET * residual, None);
             }
-            if let Some(reason) = reason.or_else(|| (!self.basis.has_room(round)).then_some(Status::RankLimit)) {
+            if let Some(reason) =
+                reason.or_else(|| (!self.basis.has_room(round)).then_some(Status::RankLimit))
+            {
                 return self.finish(&projected, reason);
             }
             let chosen = projected.select(round);
-crate::tick("sel");
             let mut z = projected.residual_columns(&self.basis, &chosen, &mut self.scratch)?;
-crate::tick("rhs");
             self.solve(options, &chosen.iter().map(|&i| projected.theta[i]).collect::<Vec<_>>(), &mut z)?;
-crate::tick("solve");
             let compressed = self.compress(&projected)?;
-            if self.basis.extend(z, &mut self.scratch)? == 0 && !compressed {
+            if self.basis.extend(z)? == 0 && !compressed {
                 return self.finish(&projected, Status::Stalled);
             }
-crate::tick("extend");
             ledger.count(|counts| counts.iterations += 1);
-            if best.1 == STALL / 3 && self.inverse.switch_to_factors(100.0 * ledger.counts().preconditioner_columns as f64) {
+            if best.1 == STALL / 3
+                && self.inverse.switch_to_factors(100.0 * ledger.counts().preconditioner_columns as f64)
+            {
                 super::lyapunov::check_definite(self.inverse.for_all_shifts()?)?;
             }
         }
@@ -160,7 +186,9 @@ crate::tick("extend");
             return Ok(false);
         }
         let residuals = projected.spectrum(self.scale)?.residuals;
-        Ok(residuals.get(self.cap).is_some_and(|&capped| capped > 2.0 * self.tolerance && projected.residual <= CAP_DOMINATES * capped))
+        Ok(residuals.get(self.cap).is_some_and(|&capped| {
+            capped > 2.0 * self.tolerance && projected.residual <= CAP_DOMINATES * capped
+        }))
     }
 
     /// Keeps the basis within a multiple of the rank, however poor the directions are.
@@ -190,9 +218,8 @@ crate::tick("extend");
         (self.krylov, self.scratch) = (Krylov::new(crate::Inner::Cg), Block::default());
         let mut factor = Block::default();
         self.basis.combine(&coefficients.select(0..rank.min(self.cap)), &mut factor);
-crate::tick("Y");
-        let measured = Measured::new(self.basis.pencil, self.basis.sources, factor, self.scale)?.trimmed(self.tolerance);
-crate::tick("QR");
+        let measured =
+            Measured::new(self.basis.pencil, self.basis.sources, factor, self.scale)?.trimmed(self.tolerance);
         let status = match otherwise {
             _ if measured.residual() <= self.tolerance => Status::Converged,
             Status::Stalled if rank > self.cap => Status::RankLimit,

@@ -1,7 +1,7 @@
 //! The growing basis V of the adaptive Lyapunov solver, and all that is known of it in small
 //! matrices. V is never rotated, and A V and B V are never stored.
 
-use crate::block::{Sketch, View, ViewMut};
+use crate::block::{ROUGHLY, Sketch, View, ViewMut};
 use crate::operator::Pencil;
 use crate::{Block, Result, memory};
 
@@ -32,7 +32,17 @@ impl<'a> Basis<'a> {
         let sketch = Sketch::new(pencil.space.global(), seed);
         let empty = || Block::zeros(sketch.rows(), 0);
         let (h, g, f) = (Block::default(), Block::default(), Block::zeros(0, sources.cols()));
-        Self { pencil, sources, panels: Vec::new(), h, g, f, sketch, sketches: [empty(), empty(), sketch.of(&pencil.space, sources)], budget }
+        Self {
+            pencil,
+            sources,
+            panels: Vec::new(),
+            h,
+            g,
+            f,
+            sketch,
+            sketches: [empty(), empty(), sketch.of(&pencil.space, sources)],
+            budget,
+        }
     }
 
     pub(super) fn len(&self) -> usize {
@@ -53,7 +63,8 @@ impl<'a> Basis<'a> {
     pub(super) fn has_room(&self, more: usize) -> bool {
         let (rows, space) = (self.sources.rows() as f64, &self.pencil.space);
         let bytes = 8.0 * rows * (self.len() + 2 * more) as f64;
-        !space.any(bytes + 8.0 * rows * self.len() as f64 > self.budget || memory::require(bytes, "").is_err())
+        !space
+            .any(bytes + 8.0 * rows * self.len() as f64 > self.budget || memory::require(bytes, "").is_err())
     }
 
     /// Replaces V by V c.
@@ -63,25 +74,26 @@ impl<'a> Basis<'a> {
         self.panels.clear();
         (self.h, self.g, self.f) = (Block::default(), Block::default(), self.f.row_range(0..0));
         self.sketches[..2].fill(Block::zeros(self.sketch.rows(), 0));
-        self.extend(kept, &mut Block::default()).map(drop)
+        self.extend(kept).map(drop)
     }
 
     /// Adds what is new in `z`, and returns how many columns that is.
-    pub(super) fn extend(&mut self, mut z: Block, scratch: &mut Block) -> Result<usize> {
+    pub(super) fn extend(&mut self, mut z: Block) -> Result<usize> {
         let (pencil, space, old) = (self.pencil, &self.pencil.space, self.len());
-        let mut overlap = Block::zeros(0, z.cols());
-        if old > 0 {
-            let image = if pencil.b.is_identity() { &z } else { pencil.apply_b(&z, scratch).map(|()| &*scratch)? };
-            overlap = space.gram_of(&self.views(), image.view());
-        }
+        let mut overlap = pencil.mass_gram(&self.views(), &z)?;
         for _ in 0..MAX_PROJECTIONS {
             let before = space.column_norms(&z);
             z.add_products(&self.views(), &overlap.scaled(-1.0));
-            let kept: Vec<f64> = space.column_norms(&z).iter().zip(before).map(|(after, before)| f64::from(*after > SWALLOWED * before)).collect();
+            let kept: Vec<f64> = space
+                .column_norms(&z)
+                .iter()
+                .zip(before)
+                .map(|(after, before)| f64::from(*after > SWALLOWED * before))
+                .collect();
             if kept.contains(&0.0) {
                 z.scale_columns(&kept);
             }
-            pencil.orthonormalize(&mut z)?;
+            pencil.orthonormalize(&mut z, ROUGHLY)?;
             let [h, g, sketch_a, sketch_b] = self.measure(&z)?;
             overlap = g.row_range(0..old);
             if crate::block::small::max_abs(overlap.as_slice()) <= OVERLAP {
@@ -99,7 +111,8 @@ impl<'a> Basis<'a> {
 
     /// [V, Z]ᵀAZ, [V, Z]ᵀBZ, and the sketches of A Z and B Z, in one pass.
     fn measure(&self, z: &Block) -> Result<[Block; 4]> {
-        let (basis, sketch, offset) = ([self.views(), vec![z.view()]].concat(), self.sketch, self.pencil.space.offset());
+        let (basis, sketch, offset) =
+            ([self.views(), vec![z.view()]].concat(), self.sketch, self.pencil.space.offset());
         let (height, width) = (self.len() + z.cols(), z.cols());
         let sums = self.pencil.sweep(z, None, 2 * (height + sketch.rows()) * width, |chunk, sums| {
             let sides = sums.chunks_mut(((height + sketch.rows()) * width).max(1));
@@ -110,6 +123,7 @@ impl<'a> Basis<'a> {
             }
         })?;
         let (all, side) = (Block::copied(2 * (height + sketch.rows()), width, &sums), height + sketch.rows());
-        Ok([0..height, side..side + height, height..side, side + height..2 * side].map(|rows| all.row_range(rows)))
+        Ok([0..height, side..side + height, height..side, side + height..2 * side]
+            .map(|rows| all.row_range(rows)))
     }
 }

@@ -55,16 +55,31 @@ impl Term {
         Ok(match linear {
             Linear::Sparse(c) => {
                 let (n, m) = (rows.global(), cols.global());
-                ensure!((c.rows(), c.cols()) == (n, m), Shape, "C is {} × {}, but must be {n} × {m}", c.rows(), c.cols());
+                ensure!(
+                    (c.rows(), c.cols()) == (n, m),
+                    Shape,
+                    "C is {} × {}, but must be {n} × {m}",
+                    c.rows(),
+                    c.cols()
+                );
                 let norm = rows.total(c.csr.values.iter().map(|value| value * value).sum()).sqrt();
                 Self { form: Form::Sparse { c: c.csr.clone(), transposed: c.csr.transpose() }, norm }
             }
             Linear::Factored(u, v) => {
                 check_input(rows, u, "C's left factor")?;
                 check_input(cols, v, "C's right factor")?;
-                ensure!(u.cols() == v.cols(), Shape, "C's factors have {} and {} columns", u.cols(), v.cols());
+                ensure!(
+                    u.cols() == v.cols(),
+                    Shape,
+                    "C's factors have {} and {} columns",
+                    u.cols(),
+                    v.cols()
+                );
                 let norm = rows.gram(u, u).inner(&cols.gram(v, v)).max(0.0).sqrt();
-                Self { form: Form::Factored { u: u.clone(), v: v.clone(), spaces: [rows.clone(), cols.clone()] }, norm }
+                Self {
+                    form: Form::Factored { u: u.clone(), v: v.clone(), spaces: [rows.clone(), cols.clone()] },
+                    norm,
+                }
             }
         })
     }
@@ -204,22 +219,47 @@ impl<'a> FixedRank<'a> {
             let mut psd = Psd::new(&pencil, &mut inverse, &c, 1.0);
             let status = self.walk(&mut psd, start, &pencil.ledger)?;
             let (y, cost) = (psd.point().clone(), psd.cost());
-            return Ok(Factors { left: y.clone(), right: y, cost, status, report: inverse.report(self.journal.history) });
+            return Ok(Factors {
+                left: y.clone(),
+                right: y,
+                cost,
+                status,
+                report: inverse.report(self.journal.history),
+            });
         }
         let left = Pencil::new(a, None, None)?;
         let right = Pencil::named(("B", b), None, None, left.ledger.clone())?;
-        ensure!(!left.space.is_distributed(), Unsupported, "the problem over G Hᵀ cannot be distributed over ranks");
+        ensure!(
+            !left.space.is_distributed(),
+            Unsupported,
+            "the problem over G Hᵀ cannot be distributed over ranks"
+        );
         let (c, start) = self.prepare(&[&left, &right])?;
-        let mut problem = TwoFactor::new([Half::new(&left, self.inverse(&left)?), Half::new(&right, self.inverse(&right)?)], &c);
+        let mut problem = TwoFactor::new(
+            [Half::new(&left, self.inverse(&left)?), Half::new(&right, self.inverse(&right)?)],
+            &c,
+        );
         let status = self.walk(&mut problem, start, &left.ledger)?;
         let [left, right] = problem.split(problem.point());
-        Ok(Factors { left, right, cost: problem.cost(), status, report: problem.halves[0].inverse.report(self.journal.history) })
+        Ok(Factors {
+            left,
+            right,
+            cost: problem.cost(),
+            status,
+            report: problem.halves[0].inverse.report(self.journal.history),
+        })
     }
 
     fn inverse<'p>(&self, pencil: &'p Pencil<'p>) -> Result<Inverse<'p>> {
         let bytes = 8.0 * 16.0 * self.rank as f64 * pencil.space.local() as f64;
         crate::memory::require(bytes, format_args!("a factor of rank {}", self.rank))?;
-        let demand = Demand { width: self.rank, columns: 300.0 * self.rank as f64, inexactness: 1.0, factors: 3, bytes };
+        let demand = Demand {
+            width: self.rank,
+            columns: 300.0 * self.rank as f64,
+            inexactness: 1.0,
+            factors: 3,
+            bytes,
+        };
         definite_inverse(pencil, Preferences { kind: self.precond, ..Default::default() }, demand)
     }
 
@@ -227,7 +267,12 @@ impl<'a> FixedRank<'a> {
     fn prepare(&self, pencils: &[&Pencil<'_>]) -> Result<(Term, Block)> {
         let spaces = [&pencils[0].space, &pencils[pencils.len() - 1].space];
         let most = spaces[0].global().min(spaces[1].global());
-        ensure!((1..=most).contains(&self.rank), InvalidOption, "the rank must be between 1 and {most}, not {}", self.rank);
+        ensure!(
+            (1..=most).contains(&self.rank),
+            InvalidOption,
+            "the rank must be between 1 and {most}, not {}",
+            self.rank
+        );
         let c = Term::new(self.linear, spaces)?;
         // With C = 0 the minimizer is X = 0, which has no columns.
         let rank = if c.norm > 0.0 { self.rank } else { 0 };
@@ -237,7 +282,13 @@ impl<'a> FixedRank<'a> {
             let mut factor = random_factor(&pencil.space, &mut random, rank, c.norm / norms);
             if let Some(given) = self.start.map(|start| start[side]) {
                 check_input(&pencil.space, given, "the start")?;
-                ensure!(given.cols() == self.rank, Shape, "the start has {} columns, but the rank is {}", given.cols(), self.rank);
+                ensure!(
+                    given.cols() == self.rank,
+                    Shape,
+                    "the start has {} columns, but the rank is {}",
+                    given.cols(),
+                    self.rank
+                );
                 factor = given.select(0..rank);
             }
             stacked = stacked.above(&factor);
@@ -247,8 +298,13 @@ impl<'a> FixedRank<'a> {
 
     fn walk(&mut self, geometry: &mut dyn Geometry, start: Block, ledger: &Ledger) -> Result<Status> {
         let rule = if self.metric == RankMetric::Full { self.omega } else { Omega::Fixed(0.0) };
-        let mut walk = Walk::new(geometry, start, self.metric, self.tolerance, (self.inner, Stop::TIGHT), ledger)?;
-        ensure!(self.start.is_none() || walk.geometry.point().cols() == self.rank || walk.geometry.cost() == 0.0, Singular, "the start has dependent columns");
+        let mut walk =
+            Walk::new(geometry, start, self.metric, self.tolerance, (self.inner, Stop::TIGHT), ledger)?;
+        ensure!(
+            self.start.is_none() || walk.geometry.point().cols() == self.rank || walk.geometry.cost() == 0.0,
+            Singular,
+            "the start has dependent columns"
+        );
         descend(&mut walk, rule, self.max_iterations, ledger, &mut self.journal)
     }
 }

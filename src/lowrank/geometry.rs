@@ -30,7 +30,8 @@ impl Weighted {
 
 /// The coefficients of t², t³ and t⁴ in ½ ⟨P(t), Q(t)⟩, for two quadratics given by their own.
 pub(super) fn product_coefficients([p0, p1, p2]: [&Block; 3], [q0, q1, q2]: [&Block; 3]) -> [f64; 3] {
-    [p0.inner(q2) + p1.inner(q1) + p2.inner(q0), p1.inner(q2) + p2.inner(q1), p2.inner(q2)].map(|sum| 0.5 * sum)
+    [p0.inner(q2) + p1.inner(q1) + p2.inner(q0), p1.inner(q2) + p2.inner(q1), p2.inner(q2)]
+        .map(|sum| 0.5 * sum)
 }
 
 /// A cost ½ tr(XᵀAXB) + tr(XᵀC) at one point. A point is its factors, one above the other.
@@ -114,11 +115,29 @@ pub(super) struct Walk<'a> {
 }
 
 impl<'a> Walk<'a> {
-    pub(super) fn new(geometry: &'a mut dyn Geometry, start: Block, metric: RankMetric, tolerance: f64, (inner, stop): (Inner, Stop), ledger: &'a Ledger) -> Result<Self> {
+    pub(super) fn new(
+        geometry: &'a mut dyn Geometry,
+        start: Block,
+        metric: RankMetric,
+        tolerance: f64,
+        (inner, stop): (Inner, Stop),
+        ledger: &'a Ledger,
+    ) -> Result<Self> {
         let start = geometry.balanced(start)?;
         geometry.move_to(start)?;
         let (z, line, best) = (Block::default(), [0.0; 4], (f64::INFINITY, 0));
-        Ok(Self { geometry, metric, tolerance, stop, krylov: Krylov::new(inner), ledger, z, line, best, near_rounding: false })
+        Ok(Self {
+            geometry,
+            metric,
+            tolerance,
+            stop,
+            krylov: Krylov::new(inner),
+            ledger,
+            z,
+            line,
+            best,
+            near_rounding: false,
+        })
     }
 }
 
@@ -130,7 +149,8 @@ impl Model for Walk<'_> {
         let (residual, terms) = self.geometry.stationarity()?;
         self.best = if residual < self.best.0 { (residual, 0) } else { (self.best.0, self.best.1 + 1) };
         self.near_rounding = residual <= 1e6 * ROUNDING * terms;
-        let verdict = verdict(residual, self.tolerance, ROUNDING * terms).or((self.near_rounding && self.best.1 > IDLE).then_some(Status::RoundingLimit));
+        let verdict = verdict(residual, self.tolerance, ROUNDING * terms)
+            .or((self.near_rounding && self.best.1 > IDLE).then_some(Status::RoundingLimit));
         Ok(Look { cost: self.geometry.cost(), residual, size: self.geometry.point().cols(), verdict })
     }
 
@@ -140,12 +160,14 @@ impl Model for Walk<'_> {
             RankMetric::Euclidean => {}
             RankMetric::Natural => z = self.geometry.natural_inverse(&z),
             RankMetric::BlockDiagonal | RankMetric::Full => {
-                let outcome = self.krylov.solve(&mut Equation { geometry: self.geometry, omega }, &mut z, self.stop)?;
+                let outcome =
+                    self.krylov.solve(&mut Equation { geometry: self.geometry, omega }, &mut z, self.stop)?;
                 self.ledger.count(|counts| counts.inner_iterations += outcome.steps);
                 indefinite = outcome.indefinite.contains(&true);
             }
         }
-        let (slope, [c2, c3, c4]) = (self.geometry.space().dot(self.geometry.gradient(), &z), self.geometry.quartic(&z)?);
+        let (slope, [c2, c3, c4]) =
+            (self.geometry.space().dot(self.geometry.gradient(), &z), self.geometry.quartic(&z)?);
         (self.z, self.line) = (z, [slope, c2, c3, c4]);
         Ok(Heading { slope, indefinite })
     }
@@ -155,7 +177,8 @@ impl Model for Walk<'_> {
         let [c1, c2, c3, c4] = self.line;
         let falls = |t: f64| c1 + t * (2.0 * c2 + t * (3.0 * c3 + t * 4.0 * c4)) < 0.0;
         // Up to here no other term can outweigh the first.
-        let safe = (c1 / (8.0 * c2)).abs().min((c1 / (12.0 * c3)).abs().sqrt()).min((c1 / (16.0 * c4)).abs().cbrt());
+        let safe =
+            (c1 / (8.0 * c2)).abs().min((c1 / (12.0 * c3)).abs().sqrt()).min((c1 / (16.0 * c4)).abs().cbrt());
         let mut high = safe.clamp(f64::MIN_POSITIVE, f64::MAX);
         while high.is_finite() && falls(high) {
             high *= 1.5;

@@ -1,6 +1,6 @@
 //! The public Lyapunov solver.
 
-use super::adaptive::{Adaptive, ROUND};
+use super::adaptive::{Adaptive, round_width};
 use super::basis::Basis;
 use super::fixed_rank::{Term, random_factor};
 use super::geometry::{Geometry, Walk};
@@ -19,7 +19,7 @@ use crate::{Block, Metric, Omega, Operator, Report, Result, Status, Step, memory
 const SINGULAR: f64 = 8.0 * f64::EPSILON;
 /// What a solve typically takes for each source: basis columns, and solved columns.
 const TYPICAL_COLUMNS: f64 = 50.0;
-const TYPICAL_FACTORS: usize = 4;
+const TYPICAL_FACTORS: usize = 5;
 const DEFAULT_DESCENT_ITERATIONS: usize = 1000;
 
 /// A factor Y with X ≈ Y Yᵀ.
@@ -49,8 +49,12 @@ impl LyapunovFactor {
 
     pub(crate) fn modes_in(&self, space: &crate::block::Space) -> Result<(Vec<f64>, Block)> {
         let y = &self.factor;
-        let (_, values, mut rotation) = space.triangular_factor(y.cols(), |rows, mut out| out.copy_from(y.view().slice_rows(rows))).svd()?;
-        rotation.scale_columns(&values.iter().map(|value| crate::block::small::inverse_root(value * value)).collect::<Vec<_>>());
+        let (_, values, mut rotation) = space
+            .triangular_factor(y.cols(), |rows, mut out| out.copy_from(y.view().slice_rows(rows)))
+            .svd()?;
+        rotation.scale_columns(
+            &values.iter().map(|value| crate::block::small::inverse_root(value * value)).collect::<Vec<_>>(),
+        );
         let mut vectors = y.times(&rotation);
         space.fix_signs(&mut vectors);
         Ok((values.iter().map(|value| value * value).collect(), vectors))
@@ -81,21 +85,47 @@ pub struct Lyapunov<'a> {
 }
 
 pub(super) fn check_definite(definite: bool) -> Result<()> {
-    ensure!(definite, NotDefinite, "A is singular or indefinite, but must be positive or negative definite for a solution to exist");
+    ensure!(
+        definite,
+        NotDefinite,
+        "A is singular or indefinite, but must be positive or negative definite for a solution to exist"
+    );
     Ok(())
 }
 
 pub(super) fn check_ritz_value(pencil: &Pencil<'_>, lowest: f64) -> Result<()> {
     let zero = SINGULAR * pencil.unit();
-    ensure!(lowest >= -zero, NotDefinite, "A is indefinite, but must be positive or negative definite: xᵀAx takes both signs");
-    ensure!(lowest > zero, NotDefinite, "A is singular to working precision, but must be definite for a solution to exist");
+    ensure!(
+        lowest >= -zero,
+        NotDefinite,
+        "A is indefinite, but must be positive or negative definite: xᵀAx takes both signs"
+    );
+    ensure!(
+        lowest > zero,
+        NotDefinite,
+        "A is singular to working precision, but must be definite for a solution to exist"
+    );
     Ok(())
 }
 
 /// The preconditioner for all positive shifts of a pencil that must be definite.
-pub(super) fn definite_inverse<'a>(pencil: &'a Pencil<'a>, preferences: Preferences<'a>, demand: Demand) -> Result<Inverse<'a>> {
-    ensure!(check_mass(pencil)? == MassRank::Full, NotDefinite, "B is singular, but must be positive definite");
-    check_definite(pencil.a.diagonal.as_ref().is_none_or(|diagonal| pencil.space.smallest(diagonal.iter().copied()) > 0.0))?;
+pub(super) fn definite_inverse<'a>(
+    pencil: &'a Pencil<'a>,
+    preferences: Preferences<'a>,
+    demand: Demand,
+) -> Result<Inverse<'a>> {
+    ensure!(
+        check_mass(pencil)? == MassRank::Full,
+        NotDefinite,
+        "B is singular, but must be positive definite"
+    );
+    check_definite(
+        pencil
+            .a
+            .diagonal
+            .as_ref()
+            .is_none_or(|diagonal| pencil.space.smallest(diagonal.iter().copied()) > 0.0),
+    )?;
     let mut inverse = Inverse::choose(pencil, preferences, demand)?;
     check_definite(inverse.for_all_shifts()?)?;
     Ok(inverse)
@@ -123,13 +153,25 @@ impl<'a> Lyapunov<'a> {
     }
 
     fn check(&self, n: usize) -> Result<()> {
-        ensure!(self.rank.is_none() || self.max_rank.is_none(), InvalidOption, "give a rank or a rank cap, not both");
+        ensure!(
+            self.rank.is_none() || self.max_rank.is_none(),
+            InvalidOption,
+            "give a rank or a rank cap, not both"
+        );
         ensure!(self.max_rank != Some(0), InvalidOption, "the rank cap must be at least 1");
         if let Some(rank) = self.rank {
             ensure!((1..=n).contains(&rank), InvalidOption, "the rank must be between 1 and {n}, not {rank}");
         }
-        ensure!(self.options.step == Step::Subspace || self.rank.is_some(), InvalidOption, "the line-search step needs a fixed rank");
-        ensure!(self.options.metric != Metric::Constraint, InvalidOption, "a Lyapunov equation has no constraint, and so no constraint metric");
+        ensure!(
+            self.options.step == Step::Subspace || self.rank.is_some(),
+            InvalidOption,
+            "the line-search step needs a fixed rank"
+        );
+        ensure!(
+            self.options.metric != Metric::Constraint,
+            InvalidOption,
+            "a Lyapunov equation has no constraint, and so no constraint metric"
+        );
         Ok(())
     }
 
@@ -138,7 +180,8 @@ impl<'a> Lyapunov<'a> {
         let mut pencil = self.options.pencil()?;
         self.check(pencil.space.global())?;
         let n = pencil.space.local();
-        let transposed = !pencil.space.is_distributed() && self.sources.rows() != n && self.sources.cols() == n;
+        let transposed =
+            !pencil.space.is_distributed() && self.sources.rows() != n && self.sources.cols() == n;
         let upright = transposed.then(|| self.sources.transpose());
         let sources = upright.as_ref().unwrap_or(self.sources);
         check_input(&pencil.space, sources, "F")?;
@@ -148,13 +191,25 @@ impl<'a> Lyapunov<'a> {
         }
 
         let (space, p) = (&pencil.space, sources.cols());
-        let width = (4 * p).clamp(ROUND[0], ROUND[1]);
-        let columns = (TYPICAL_COLUMNS * p as f64).min(space.global() as f64).min(3.0 * self.rank.or(self.max_rank).map_or(f64::INFINITY, |rank| rank as f64) + 2.0 * p as f64);
-        let least = 8.0 * (n as f64 * (6.0 * (width + p) as f64 + 16.0 * self.rank.unwrap_or(0) as f64) + 40.0 * (p as f64).powi(2));
+        let width = round_width(p);
+        let columns = (TYPICAL_COLUMNS * p as f64).min(space.global() as f64).min(
+            3.0 * self.rank.or(self.max_rank).map_or(f64::INFINITY, |rank| rank as f64) + 2.0 * p as f64,
+        );
+        let least = 8.0
+            * (n as f64 * (6.0 * (width + p) as f64 + 16.0 * self.rank.unwrap_or(0) as f64)
+                + 40.0 * (p as f64).powi(2));
         let budget = memory::budget(self.options.preferences.memory);
-        space.agree(memory::require_within(least, budget, format_args!("a Lyapunov equation of {} unknowns and {p} sources", space.global())))?;
+        space.agree(memory::require_within(
+            least,
+            budget,
+            format_args!("a Lyapunov equation of {} unknowns and {p} sources", space.global()),
+        ))?;
         let bytes = (least + 12.0 * n as f64 * columns).min(least.max(0.5 * budget));
-        let mut inverse = definite_inverse(&pencil, self.options.preferences, Demand { width, columns, inexactness: 3.0, factors: TYPICAL_FACTORS, bytes })?;
+        let mut inverse = definite_inverse(
+            &pencil,
+            self.options.preferences,
+            Demand { width, columns, inexactness: 3.0, factors: TYPICAL_FACTORS, bytes },
+        )?;
 
         let scale = space.gram(sources, sources).frobenius();
         ensure!(scale.is_finite(), NotFinite, "F Fᵀ overflows: scale F towards 1");
@@ -166,10 +221,24 @@ impl<'a> Lyapunov<'a> {
             (measured.factor, residual, status)
         };
         space.fix_signs(&mut factor);
-        Ok(LyapunovFactor { factor, residual, status, negated, transposed, report: inverse.report(self.options.journal.history) })
+        Ok(LyapunovFactor {
+            factor,
+            residual,
+            status,
+            negated,
+            transposed,
+            report: inverse.report(self.options.journal.history),
+        })
     }
 
-    fn iterate<'p>(&mut self, pencil: &'p Pencil<'p>, inverse: &mut Inverse<'p>, sources: &'p Block, scale: f64, budget: f64) -> Result<(Measured, Status)> {
+    fn iterate<'p>(
+        &mut self,
+        pencil: &'p Pencil<'p>,
+        inverse: &mut Inverse<'p>,
+        sources: &'p Block,
+        scale: f64,
+        budget: f64,
+    ) -> Result<(Measured, Status)> {
         let (options, space) = (&mut self.options, &pencil.space);
         let cap = self.rank.or(self.max_rank).unwrap_or(usize::MAX);
         let (mut start, stop, rule) = if options.step == Step::Subspace {
@@ -181,7 +250,11 @@ impl<'a> Lyapunov<'a> {
             // The truncated solution is close to the best of its rank, where ω may go to 1.
             (measured.factor, Stop { tolerance: 1e-2, ..Stop::LOOSE }, Omega::Adaptive)
         } else {
-            (options.start.map_or_else(|| Block::zeros(space.local(), 0), Block::clone), Stop::TIGHT, Omega::Fixed(0.0))
+            (
+                options.start.map_or_else(|| Block::zeros(space.local(), 0), Block::clone),
+                Stop::TIGHT,
+                Omega::Fixed(0.0),
+            )
         };
 
         // The energy is twice the semidefinite cost with C = −F Fᵀ / 2.
@@ -189,12 +262,31 @@ impl<'a> Lyapunov<'a> {
         let mut psd = Psd::new(pencil, inverse, &c, 2.0);
         start = psd.balanced(start)?;
         let known = start.cols().min(cap);
-        let fill = random_factor(space, &mut Random::new(options.seed), cap - known, scale / (pencil.a.norm * pencil.b.norm));
+        let fill = random_factor(
+            space,
+            &mut Random::new(options.seed),
+            cap - known,
+            scale / (pencil.a.norm * pencil.b.norm),
+        );
         start = Block::beside(space.local(), &[start.view().slice_cols(0..known), fill.view()]);
-        let metric = if options.metric == Metric::Euclidean { RankMetric::Euclidean } else { RankMetric::Full };
+        let metric =
+            if options.metric == Metric::Euclidean { RankMetric::Euclidean } else { RankMetric::Full };
         let rule = options.omega.filter(|_| metric == RankMetric::Full).unwrap_or(rule);
-        let mut walk = Walk::new(&mut psd, start, metric, options.tolerance, (options.inner, options.inner_steps.map_or(stop, Stop::steps)), &pencil.ledger)?;
-        let status = descend(&mut walk, rule, options.max_iterations.unwrap_or(DEFAULT_DESCENT_ITERATIONS), &pencil.ledger, &mut options.journal)?;
+        let mut walk = Walk::new(
+            &mut psd,
+            start,
+            metric,
+            options.tolerance,
+            (options.inner, options.inner_steps.map_or(stop, Stop::steps)),
+            &pencil.ledger,
+        )?;
+        let status = descend(
+            &mut walk,
+            rule,
+            options.max_iterations.unwrap_or(DEFAULT_DESCENT_ITERATIONS),
+            &pencil.ledger,
+            &mut options.journal,
+        )?;
         Ok((Measured::new(pencil, sources, psd.point().clone(), scale)?.trimmed(options.tolerance), status))
     }
 }

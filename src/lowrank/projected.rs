@@ -51,7 +51,9 @@ impl Projected {
         // Kᵢⱼ = fᵢ·fⱼ / (θᵢ + θⱼ)
         let f = vectors.t_mul(&basis.f);
         let mut k = f.mul_t(&f);
-        k.update_rows(|i, row| row.iter_mut().zip(&theta).for_each(|(entry, other)| *entry /= theta[i] + other));
+        k.update_rows(|i, row| {
+            row.iter_mut().zip(&theta).for_each(|(entry, other)| *entry /= theta[i] + other)
+        });
         let [of_a, of_b, of_f] = &basis.sketches;
         let sketches = [of_a.mul(&vectors), of_b.mul(&vectors), of_f.clone()];
         let half = sketches[0].mul(&k).mul_t(&sketches[1]);
@@ -75,13 +77,16 @@ impl Projected {
         columns.scale_columns(&crate::block::Space::serial(of_b.rows()).column_norms(of_b));
         let gram = columns.t_mul(&columns);
         let (mut left, mut chosen, mut rows) = (gram.diagonal(), Vec::new(), Vec::<Vec<f64>>::new());
-        let least = crate::knob("WW", WORTHWHILE) * max_abs(&left);
+        let least = WORTHWHILE * max_abs(&left);
         while chosen.len() < most {
-            let pivot = (0..left.len()).max_by(|&i, &j| left[i].total_cmp(&left[j])).filter(|&pivot| left[pivot] > least);
+            let pivot = (0..left.len())
+                .max_by(|&i, &j| left[i].total_cmp(&left[j]))
+                .filter(|&pivot| left[pivot] > least);
             let Some(pivot) = pivot else { break };
             let entry = |j: usize| {
                 let likeness = 2.0 * (theta[pivot] * theta[j]).sqrt() / (theta[pivot] + theta[j]);
-                (gram[(pivot, j)] * likeness - rows.iter().map(|row| row[pivot] * row[j]).sum::<f64>()) / left[pivot].sqrt()
+                (gram[(pivot, j)] * likeness - rows.iter().map(|row| row[pivot] * row[j]).sum::<f64>())
+                    / left[pivot].sqrt()
             };
             let row: Vec<f64> = (0..left.len()).map(entry).collect();
             left.iter_mut().zip(&row).for_each(|(left, entry)| *left -= entry * entry);
@@ -93,7 +98,12 @@ impl Projected {
     }
 
     /// R vᵢ = (A + θᵢB) V K eᵢ − F fᵢ for the `chosen` Ritz vectors.
-    pub(super) fn residual_columns(&self, basis: &Basis<'_>, chosen: &[usize], scratch: &mut Block) -> Result<Block> {
+    pub(super) fn residual_columns(
+        &self,
+        basis: &Basis<'_>,
+        chosen: &[usize],
+        scratch: &mut Block,
+    ) -> Result<Block> {
         let shifts: Vec<f64> = chosen.iter().map(|&i| self.theta[i]).collect();
         basis.combine(&self.vectors.mul(&self.k.select(chosen.iter().copied())), scratch);
         let mut columns = Block::default();
@@ -104,10 +114,14 @@ impl Projected {
 
     /// The eigenvectors of diag(θ)^½ K diag(θ)^½.
     pub(super) fn spectrum(&self, scale: f64) -> Result<Spectrum> {
-        let (roots, size) = (self.theta.iter().map(|theta| theta.sqrt()).collect::<Vec<_>>(), self.theta.len());
-        let (values, rotation) = Block::from_fn(size, size, |i, j| roots[i] * self.k[(i, j)] * roots[j]).eigh()?;
+        let (roots, size) =
+            (self.theta.iter().map(|theta| theta.sqrt()).collect::<Vec<_>>(), self.theta.len());
+        let (values, rotation) =
+            Block::from_fn(size, size, |i, j| roots[i] * self.k[(i, j)] * roots[j]).eigh()?;
         let energies: Vec<f64> = values.into_iter().rev().take_while(|&value| value > 0.0).collect();
-        let factor = Block::from_fn(size, energies.len(), |i, j| rotation[(i, size - 1 - j)] * energies[j].sqrt() / roots[i]);
+        let factor = Block::from_fn(size, energies.len(), |i, j| {
+            rotation[(i, size - 1 - j)] * energies[j].sqrt() / roots[i]
+        });
         let [of_a, of_b, of_f] = &self.sketches;
         let residuals = truncation_residuals(&of_a.mul(&factor), &of_b.mul(&factor), of_f, scale);
         Ok(Spectrum { coefficients: self.vectors.mul(&factor), energies, residuals })

@@ -27,7 +27,12 @@ pub(super) struct Psd<'s, 'a> {
 }
 
 impl<'s, 'a> Psd<'s, 'a> {
-    pub(super) fn new(pencil: &'a Pencil<'a>, inverse: &'s mut Inverse<'a>, c: &'s Term, cost_factor: f64) -> Self {
+    pub(super) fn new(
+        pencil: &'a Pencil<'a>,
+        inverse: &'s mut Inverse<'a>,
+        c: &'s Term,
+        cost_factor: f64,
+    ) -> Self {
         let (y, a, b, cy, gradient, ritz) = Default::default();
         Self { pencil, inverse, c, cost_factor, y, a, b, cy, gradient, ritz }
     }
@@ -44,14 +49,18 @@ impl Geometry for Psd<'_, '_> {
     }
 
     fn balanced(&self, y: Block) -> Result<Block> {
-        let (sizes, rotation) = self.space().gram(&y, &self.pencil.times_b(&y)?).symmetric_part().eigh_graded();
+        let (sizes, rotation) =
+            self.space().gram(&y, &self.pencil.times_b(&y)?).symmetric_part().eigh_graded();
         let largest = crate::block::small::max_abs(&sizes);
         Ok(y.times(&rotation.select((0..sizes.len()).rev().filter(|&j| sizes[j] > VANISHED * largest))))
     }
 
     fn move_to(&mut self, y: Block) -> Result<()> {
         let space = &self.pencil.space;
-        (self.a, self.b) = (Weighted::new(space, &y, self.pencil.times_a(&y)?), Weighted::new(space, &y, self.pencil.times_b(&y)?));
+        (self.a, self.b) = (
+            Weighted::new(space, &y, self.pencil.times_a(&y)?),
+            Weighted::new(space, &y, self.pencil.times_b(&y)?),
+        );
         self.ritz = self.a.gram.pencil_eigh(&self.b.gram)?;
         if let Some(&lowest) = self.ritz.0.first() {
             super::lyapunov::check_ritz_value(self.pencil, lowest)?;
@@ -59,7 +68,8 @@ impl Geometry for Psd<'_, '_> {
         // AY·YᵀBY + BY·YᵀAY + 2CY
         self.cy = self.twice_c(&y);
         self.gradient = self.cy.clone();
-        self.gradient.add_products(&[self.a.image.view(), self.b.image.view()], &self.b.gram.above(&self.a.gram));
+        self.gradient
+            .add_products(&[self.a.image.view(), self.b.image.view()], &self.b.gram.above(&self.a.gram));
         self.y = y;
         Ok(())
     }
@@ -112,7 +122,10 @@ impl Geometry for Psd<'_, '_> {
 
     fn quartic(&self, z: &Block) -> Result<[f64; 3]> {
         let (space, (of_a, of_b)) = (self.space(), self.pencil.project(&[], z)?);
-        let [c2, c3, c4] = product_coefficients([&self.a.gram, &self.a.derivative(space, z), &of_a], [&self.b.gram, &self.b.derivative(space, z), &of_b]);
+        let [c2, c3, c4] = product_coefficients(
+            [&self.a.gram, &self.a.derivative(space, z), &of_a],
+            [&self.b.gram, &self.b.derivative(space, z), &of_b],
+        );
         Ok([c2 + space.dot(z, &self.c.times(z)), c3, c4])
     }
 }

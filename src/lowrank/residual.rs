@@ -13,7 +13,11 @@ pub(super) fn truncation_residuals(u: &Block, v: &Block, w: &Block, scale: f64) 
     for j in 0..u.cols() {
         let (left, right) = (u.column(j), v.column(j));
         let pair = Block::from_fn(u.rows(), 2, |i, side| [left[i], right[i]][side]);
-        add_product(residual.view_mut(), pair.view(), Block::copied(2, u.rows(), &[right, left].concat()).view());
+        add_product(
+            residual.view_mut(),
+            pair.view(),
+            Block::copied(2, u.rows(), &[right, left].concat()).view(),
+        );
         norms.push(norm(&residual));
     }
     norms
@@ -38,7 +42,8 @@ impl Measured {
             out.slice_cols(2 * rank..width).copy_from(sources.view().slice_rows(rows));
         });
         let [of_a, of_b, of_f] = [0..rank, rank..2 * rank, 2 * rank..width].map(|columns| r.select(columns));
-        let rounding = f64::EPSILON * (pencil.a.norm * space.norm(&factor) * of_b.frobenius() / scale).max(1.0);
+        let rounding =
+            f64::EPSILON * (pencil.a.norm * space.norm(&factor) * of_b.frobenius() / scale).max(1.0);
         drop(images);
         Ok(Self { residuals: truncation_residuals(&of_a, &of_b, &of_f, scale), rounding, factor })
     }
@@ -49,7 +54,12 @@ impl Measured {
 
     /// Keeps the fewest leading columns that meet `tolerance`; all of them if none do.
     pub(super) fn trimmed(mut self, tolerance: f64) -> Self {
-        if let Some(rank) = self.residuals.iter().position(|&residual| residual <= tolerance).filter(|&rank| rank < self.factor.cols()) {
+        if let Some(rank) = self
+            .residuals
+            .iter()
+            .position(|&residual| residual <= tolerance)
+            .filter(|&rank| rank < self.factor.cols())
+        {
             self.factor = self.factor.select(0..rank);
         }
         self

@@ -18,12 +18,19 @@ const RANK: usize = 3;
 const N: usize = 20;
 
 fn inverse<'a>(pencil: &'a Pencil<'a>) -> Inverse<'a> {
-    definite_inverse(pencil, Default::default(), Demand { width: RANK, columns: 1.0, inexactness: 1.0, factors: 1, bytes: 0.0 }).unwrap()
+    definite_inverse(
+        pencil,
+        Default::default(),
+        Demand { width: RANK, columns: 1.0, inexactness: 1.0, factors: 1, bytes: 0.0 },
+    )
+    .unwrap()
 }
 
 /// Runs `test` on both geometries. It also gets the action of a group element made from a
 /// matrix, and the vertical vector at a point made from a matrix.
-fn on_both(test: impl Fn(&mut dyn Geometry, &dyn Fn(&Block, &Block) -> Block, &dyn Fn(&Block, &Block) -> Block)) {
+fn on_both(
+    test: impl Fn(&mut dyn Geometry, &dyn Fn(&Block, &Block) -> Block, &dyn Fn(&Block, &Block) -> Block),
+) {
     let model = gallery::finite_elements(&[N]).unwrap();
     let (a, b) = (&model.a, model.b.as_ref().unwrap());
     let (u, v) = (Block::random(N, 6, 1), Block::random(N, 6, 2));
@@ -36,13 +43,19 @@ fn on_both(test: impl Fn(&mut dyn Geometry, &dyn Fn(&Block, &Block) -> Block, &d
 
     let (left, right) = (Pencil::new(a, None, None).unwrap(), Pencil::new(b, None, None).unwrap());
     let c = Term::new(Linear::Factored(&u, &v), [&left.space, &right.space]).unwrap();
-    let apart = |x: &Block, of_g: &Block, of_h: &Block| x.row_range(0..N).times(of_g).above(&x.row_range(N..2 * N).times(of_h));
+    let apart = |x: &Block, of_g: &Block, of_h: &Block| {
+        x.row_range(0..N).times(of_g).above(&x.row_range(N..2 * N).times(of_h))
+    };
     let act = |x: &Block, m: &Block| {
         let inverse = m.as_faer().partial_piv_lu().inverse();
         apart(x, &Block::from_fn(RANK, RANK, |i, j| inverse[(i, j)]), &m.transpose())
     };
     let vertical = |x: &Block, m: &Block| apart(x, &m.clone().scaled(-1.0), &m.transpose());
-    test(&mut TwoFactor::new([Half::new(&left, inverse(&left)), Half::new(&right, inverse(&right))], &c), &act, &vertical);
+    test(
+        &mut TwoFactor::new([Half::new(&left, inverse(&left)), Half::new(&right, inverse(&right))], &c),
+        &act,
+        &vertical,
+    );
 }
 
 fn metric(geometry: &dyn Geometry, omega: f64, z: &Block) -> Block {
@@ -56,18 +69,25 @@ fn random(geometry: &dyn Geometry, seed: u64) -> Block {
 /// Moves `geometry` to its minimum.
 fn minimize(geometry: &mut dyn Geometry) {
     let (ledger, start) = (Ledger::new(), random(geometry, 3));
-    let mut walk = Walk::new(geometry, start, RankMetric::Full, 1e-11, (Inner::Cg, Stop::TIGHT), &ledger).unwrap();
+    let mut walk =
+        Walk::new(geometry, start, RankMetric::Full, 1e-11, (Inner::Cg, Stop::TIGHT), &ledger).unwrap();
     assert!(descend(&mut walk, Omega::Adaptive, 500, &ledger, &mut Journal::default()).unwrap().is_success());
 }
 
 #[test]
 fn metrics_are_invariant_under_their_groups() {
     on_both(|geometry, act, _| {
-        let (x, xi, eta, m) = (random(geometry, 3), random(geometry, 4), random(geometry, 5), Block::random(RANK, RANK, 6));
+        let (x, xi, eta, m) =
+            (random(geometry, 3), random(geometry, 4), random(geometry, 5), Block::random(RANK, RANK, 6));
         let mut measure = |x: Block, xi: Block, eta: Block| {
             geometry.move_to(x).unwrap();
             let natural = geometry.natural_inverse(geometry.gradient()).inner(geometry.gradient());
-            [geometry.cost(), natural, metric(geometry, 0.0, &xi).inner(&eta), metric(geometry, 0.7, &xi).inner(&eta)]
+            [
+                geometry.cost(),
+                natural,
+                metric(geometry, 0.0, &xi).inner(&eta),
+                metric(geometry, 0.7, &xi).inner(&eta),
+            ]
         };
         let moved = measure(act(&x, &m), act(&xi, &m), act(&eta, &m));
         for (before, after) in measure(x, xi, eta).into_iter().zip(moved) {
@@ -83,7 +103,15 @@ fn directions_are_horizontal() {
         let near = geometry.point().plus(1e-3 * geometry.point().frobenius(), &random(geometry, 7));
         for omega in [0.0, 0.5] {
             let ledger = Ledger::new();
-            let mut walk = Walk::new(geometry, near.clone(), RankMetric::Full, 1e-8, (Inner::Minres, Stop::TIGHT), &ledger).unwrap();
+            let mut walk = Walk::new(
+                geometry,
+                near.clone(),
+                RankMetric::Full,
+                1e-8,
+                (Inner::Minres, Stop::TIGHT),
+                &ledger,
+            )
+            .unwrap();
             walk.aim(omega).unwrap();
             let v = vertical(walk.geometry.point(), &Block::random(RANK, RANK, 8));
             let image = metric(walk.geometry, omega, &walk.z);
@@ -106,9 +134,12 @@ fn the_quartic_is_the_cost_along_a_line() {
     on_both(|geometry, _, _| {
         let (x, z) = (random(geometry, 3), random(geometry, 4));
         geometry.move_to(x.clone()).unwrap();
-        let (cost, slope, [c2, c3, c4]) = (geometry.cost(), geometry.gradient().inner(&z), geometry.quartic(&z).unwrap());
+        let (cost, slope, [c2, c3, c4]) =
+            (geometry.cost(), geometry.gradient().inner(&z), geometry.quartic(&z).unwrap());
         assert!((2.0 * c2 / metric(geometry, 1.0, &z).inner(&z) - 1.0).abs() < 1e-10);
         geometry.move_to(x.plus(2.0, &z)).unwrap();
-        assert!((geometry.cost() / (cost + 2.0 * slope + 4.0 * c2 + 8.0 * c3 + 16.0 * c4) - 1.0).abs() < 1e-10);
+        assert!(
+            (geometry.cost() / (cost + 2.0 * slope + 4.0 * c2 + 8.0 * c3 + 16.0 * c4) - 1.0).abs() < 1e-10
+        );
     });
 }

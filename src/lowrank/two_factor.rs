@@ -57,7 +57,11 @@ impl<'a> TwoFactor<'a> {
     }
 
     /// Stacks `each(own half, other half, own part of z, other part)` for G and for H.
-    fn both(&self, z: &Block, each: impl Fn(&Half<'a>, &Half<'a>, &Block, &Block) -> Result<Block>) -> Result<Block> {
+    fn both(
+        &self,
+        z: &Block,
+        each: impl Fn(&Half<'a>, &Half<'a>, &Block, &Block) -> Result<Block>,
+    ) -> Result<Block> {
         let ([g, h], [of_g, of_h]) = (&self.halves, self.split(z));
         Ok(each(g, h, &of_g, &of_h)?.above(&each(h, g, &of_h, &of_g)?))
     }
@@ -79,7 +83,11 @@ impl Geometry for TwoFactor<'_> {
         let [g, h] = self.split(&point);
         let grams = [self.halves[0].weigh(&g)?.gram, self.halves[1].weigh(&h)?.gram];
         let [for_g, for_h] = [grams[0].whiten(VANISHED)?, grams[1].whiten(VANISHED)?];
-        ensure!(for_g.lowest.min(for_h.lowest) > -1e-8, NotDefinite, "A and B must be positive definite, and one is indefinite");
+        ensure!(
+            for_g.lowest.min(for_h.lowest) > -1e-8,
+            NotDefinite,
+            "A and B must be positive definite, and one is indefinite"
+        );
         let [for_g, for_h] = [for_g.transform, for_h.transform];
         let (u, values, v) = for_g.t_mul(&grams[0]).mul_t(&for_h.t_mul(&grams[1])).svd()?;
         let mut balanced = g.times(&for_g.mul(&u)).above(&h.times(&for_h.mul(&v)));
@@ -104,7 +112,8 @@ impl Geometry for TwoFactor<'_> {
 
     fn cost(&self) -> f64 {
         let [g, h] = &self.halves;
-        0.5 * (g.weighted.gram.inner(&h.weighted.gram) + self.space.dot(&self.point, &self.crossed(&self.point)))
+        0.5 * (g.weighted.gram.inner(&h.weighted.gram)
+            + self.space.dot(&self.point, &self.crossed(&self.point)))
     }
 
     fn gradient(&self) -> &Block {
@@ -146,7 +155,10 @@ impl Geometry for TwoFactor<'_> {
 
     fn quartic(&self, z: &Block) -> Result<[f64; 3]> {
         let ([g, h], [of_g, of_h]) = (&self.halves, self.split(z));
-        let [c2, c3, c4] = product_coefficients([&g.weighted.gram, &g.derivative(&of_g), &g.weigh(&of_g)?.gram], [&h.weighted.gram, &h.derivative(&of_h), &h.weigh(&of_h)?.gram]);
+        let [c2, c3, c4] = product_coefficients(
+            [&g.weighted.gram, &g.derivative(&of_g), &g.weigh(&of_g)?.gram],
+            [&h.weighted.gram, &h.derivative(&of_h), &h.weigh(&of_h)?.gram],
+        );
         Ok([c2 + of_g.inner(&self.c.times(&of_h)), c3, c4])
     }
 }

@@ -27,7 +27,12 @@ macro_rules! adapt {
     };
 }
 
-fn multiply(shape: (usize, usize), entries: impl Iterator<Item = (usize, usize, f64)>, x: &Block, y: &mut Block) {
+fn multiply(
+    shape: (usize, usize),
+    entries: impl Iterator<Item = (usize, usize, f64)>,
+    x: &Block,
+    y: &mut Block,
+) {
     if (y.rows(), x.rows()) != shape || x.cols() != y.cols() {
         return y.as_mut_slice().fill(f64::NAN);
     }

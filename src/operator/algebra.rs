@@ -97,20 +97,28 @@ impl<V: Entry> Csr<V> {
     /// For each ghost of this matrix, its local column among `ghosts`.
     fn renumbered_ghosts(&self, ghosts: &[usize]) -> impl Fn(usize) -> usize + Sync + use<V> {
         let own = self.pattern.cols.range();
-        let moved: Vec<u32> = self.pattern.ghosts.iter().filter_map(|&col| local_col(&own, ghosts, col)).collect();
+        let moved: Vec<u32> =
+            self.pattern.ghosts.iter().filter_map(|&col| local_col(&own, ghosts, col)).collect();
         let own = own.len();
         move |j| if j < own { j } else { moved[j - own] as usize }
     }
 
     /// The sum of `left` of this matrix's entries and `right` of `other`'s. Collective.
-    pub(crate) fn merge<W: Entry>(&self, other: &Self, left: impl Fn(V) -> W + Sync, right: impl Fn(V) -> W + Sync) -> Csr<W> {
+    pub(crate) fn merge<W: Entry>(
+        &self,
+        other: &Self,
+        left: impl Fn(V) -> W + Sync,
+        right: impl Fn(V) -> W + Sync,
+    ) -> Csr<W> {
         if self.shares_pattern(other) {
             use rayon::prelude::*;
-            let values = self.values.par_iter().zip(&**other.values).map(|(&a, &b)| left(a).plus(right(b))).collect();
+            let values =
+                self.values.par_iter().zip(&**other.values).map(|(&a, &b)| left(a).plus(right(b))).collect();
             return Csr { pattern: self.pattern.clone(), values: std::sync::Arc::new(values) };
         }
         let cols = &self.pattern.cols;
-        let ghosts = ghost_list(&cols.range(), self.pattern.ghosts.iter().chain(&other.pattern.ghosts).copied());
+        let ghosts =
+            ghost_list(&cols.range(), self.pattern.ghosts.iter().chain(&other.pattern.ghosts).copied());
         let (own_col, other_col) = (self.renumbered_ghosts(&ghosts), other.renumbered_ghosts(&ghosts));
         Csr::accumulate(self.space(), cols, ghosts, |i, row| {
             self.row(i).for_each(|(j, value)| row.add(own_col(j), left(value)));
@@ -122,12 +130,14 @@ impl<V: Entry> Csr<V> {
     fn rows_for<U>(&self, user: &Csr<U>) -> (Vec<usize>, Vec<usize>, Vec<V>) {
         let space = self.space();
         let ranks = space.ranks();
-        let (mut lengths, mut columns, mut values) = (vec![Vec::new(); ranks], vec![Vec::new(); ranks], vec![Vec::new(); ranks]);
+        let (mut lengths, mut columns, mut values) =
+            (vec![Vec::new(); ranks], vec![Vec::new(); ranks], vec![Vec::new(); ranks]);
         for (rank, rows) in user.pattern.halo.iter().flat_map(|halo| &halo.sends) {
             for &i in rows {
                 let span = self.pattern.span(i as usize);
                 lengths[*rank].push(span.len());
-                columns[*rank].extend(self.pattern.row(i as usize).iter().map(|&j| self.pattern.global_col(j)));
+                columns[*rank]
+                    .extend(self.pattern.row(i as usize).iter().map(|&j| self.pattern.global_col(j)));
                 values[*rank].extend_from_slice(&self.values[span]);
             }
         }
@@ -139,7 +149,11 @@ impl<V: Entry> Csr<V> {
     }
 
     /// `self · right`, with `times` as the product of two entries. Collective.
-    pub(crate) fn multiply<U: Entry, W: Entry>(&self, right: &Csr<U>, times: impl Fn(V, U) -> W + Sync) -> Csr<W> {
+    pub(crate) fn multiply<U: Entry, W: Entry>(
+        &self,
+        right: &Csr<U>,
+        times: impl Fn(V, U) -> W + Sync,
+    ) -> Csr<W> {
         let (starts, columns, values) = right.rows_for(self);
         let cols = &right.pattern.cols;
         let own = cols.range();

@@ -47,7 +47,8 @@ impl Pattern {
 
 /// The local index of a global column, given the own columns and the ghosts.
 pub(super) fn local_col(own: &Range<usize>, ghosts: &[usize], col: usize) -> Option<u32> {
-    let at = if own.contains(&col) { col - own.start } else { own.len() + ghosts.binary_search(&col).ok()? };
+    let at =
+        if own.contains(&col) { col - own.start } else { own.len() + ghosts.binary_search(&col).ok()? };
     Some(at as u32)
 }
 
@@ -88,14 +89,30 @@ impl<V> RowBuilder<V> {
 
 impl<V: Copy + Default + Send + Sync> Csr<V> {
     /// Collective.
-    pub(crate) fn new(rows: Space, cols: Space, ghosts: Vec<usize>, starts: Vec<usize>, indices: Vec<u32>, values: Vec<V>) -> Self {
-        Self { pattern: Arc::new(Pattern::new(rows, cols, starts, indices, ghosts)), values: Arc::new(values) }
+    pub(crate) fn new(
+        rows: Space,
+        cols: Space,
+        ghosts: Vec<usize>,
+        starts: Vec<usize>,
+        indices: Vec<u32>,
+        values: Vec<V>,
+    ) -> Self {
+        Self {
+            pattern: Arc::new(Pattern::new(rows, cols, starts, indices, ghosts)),
+            values: Arc::new(values),
+        }
     }
 
     /// Builds rows in parallel: `fill` produces the given range, in local columns. Collective.
-    pub(crate) fn build(rows: &Space, cols: &Space, ghosts: Vec<usize>, fill: impl Fn(Range<usize>, &mut RowBuilder<V>) + Sync) -> Self {
+    pub(crate) fn build(
+        rows: &Space,
+        cols: &Space,
+        ghosts: Vec<usize>,
+        fill: impl Fn(Range<usize>, &mut RowBuilder<V>) + Sync,
+    ) -> Self {
         let parts = in_parallel(task_ranges(rows.local()), |range| {
-            let mut part = RowBuilder { ends: Vec::with_capacity(range.len()), indices: Vec::new(), values: Vec::new() };
+            let mut part =
+                RowBuilder { ends: Vec::with_capacity(range.len()), indices: Vec::new(), values: Vec::new() };
             fill(range, &mut part);
             part
         });
@@ -110,7 +127,11 @@ impl<V: Copy + Default + Send + Sync> Csr<V> {
         let (mut index_room, mut value_room) = (&mut indices[..], &mut values[..]);
         let copies = parts.into_iter().map(|part| {
             let len = part.indices.len();
-            (index_room.split_off_mut(..len).unwrap_or_default(), value_room.split_off_mut(..len).unwrap_or_default(), part)
+            (
+                index_room.split_off_mut(..len).unwrap_or_default(),
+                value_room.split_off_mut(..len).unwrap_or_default(),
+                part,
+            )
         });
         in_parallel(copies.collect(), |(indices, values, part)| {
             indices.copy_from_slice(&part.indices);
@@ -122,7 +143,14 @@ impl<V: Copy + Default + Send + Sync> Csr<V> {
     /// The diagonal matrix with the given entries. Collective.
     pub(crate) fn from_diagonal(space: &Space, values: Vec<V>) -> Self {
         let n = values.len();
-        Self::new(space.clone(), space.clone(), Vec::new(), (0..=n).collect(), (0..n as u32).collect(), values)
+        Self::new(
+            space.clone(),
+            space.clone(),
+            Vec::new(),
+            (0..=n).collect(),
+            (0..n as u32).collect(),
+            values,
+        )
     }
 
     pub(crate) fn space(&self) -> &Space {
@@ -142,11 +170,17 @@ impl<V: Copy + Default + Send + Sync> Csr<V> {
     #[inline(always)]
     pub(crate) fn row(&self, i: usize) -> impl Iterator<Item = (usize, V)> {
         let span = self.pattern.span(i);
-        self.pattern.indices[span.clone()].iter().zip(&self.values[span]).map(|(&j, &value)| (j as usize, value))
+        self.pattern.indices[span.clone()]
+            .iter()
+            .zip(&self.values[span])
+            .map(|(&j, &value)| (j as usize, value))
     }
 
     /// The same pattern, with each entry replaced by `change(row, column, entry)`.
-    pub(crate) fn map<W: Copy + Default + Send>(&self, change: impl Fn(usize, usize, V) -> W + Sync) -> Csr<W> {
+    pub(crate) fn map<W: Copy + Default + Send>(
+        &self,
+        change: impl Fn(usize, usize, V) -> W + Sync,
+    ) -> Csr<W> {
         let mut values = vec![W::default(); self.stored()];
         let (mut room, starts) = (&mut values[..], &self.pattern.starts);
         let tasks = task_ranges(self.rows()).into_iter().map(|rows| {
@@ -184,7 +218,8 @@ impl<V: Copy + Default + Send + Sync> Csr<V> {
     /// Takes `other`'s pattern if it is the same on every rank, so that one pass can serve both.
     pub(crate) fn adopt_pattern_of(&mut self, other: &Self) {
         let (own, theirs) = (&*self.pattern, &*other.pattern);
-        let same = self.shares_pattern(other) || (own.starts == theirs.starts && own.indices == theirs.indices && own.ghosts == theirs.ghosts);
+        let same = self.shares_pattern(other)
+            || (own.starts == theirs.starts && own.indices == theirs.indices && own.ghosts == theirs.ghosts);
         if !self.space().any(!same) {
             self.pattern = other.pattern.clone();
         }

@@ -28,11 +28,16 @@ impl Halo {
             wanted[owner].push((ghost - cols.starts()[owner]) as u32);
         }
         let receives = wanted.iter().map(Vec::len).enumerate().filter(|&(_, count)| count > 0).collect();
-        let sends = cols.all_to_all(wanted).into_iter().enumerate().filter(|(_, rows)| !rows.is_empty()).collect();
+        let sends =
+            cols.all_to_all(wanted).into_iter().enumerate().filter(|(_, rows)| !rows.is_empty()).collect();
         let own = cols.local();
         let waits = task_ranges(pattern.rows.local())
             .into_iter()
-            .map(|rows| pattern.indices[pattern.starts[rows.start]..pattern.starts[rows.end]].iter().any(|&j| j as usize >= own))
+            .map(|rows| {
+                pattern.indices[pattern.starts[rows.start]..pattern.starts[rows.end]]
+                    .iter()
+                    .any(|&j| j as usize >= own)
+            })
             .collect();
         Some(Self { sends, receives, waits })
     }
@@ -80,8 +85,10 @@ impl Pattern {
             rows.iter().for_each(|&i| packed.extend_from_slice(x.row(i as usize)));
             packed
         };
-        let packed: Vec<(usize, Vec<T>)> = halo.sends.iter().map(|(rank, rows)| (*rank, pack(rows))).collect();
-        let sends: Vec<(usize, &[u8])> = packed.iter().map(|(rank, rows)| (*rank, bytemuck::cast_slice(rows))).collect();
+        let packed: Vec<(usize, Vec<T>)> =
+            halo.sends.iter().map(|(rank, rows)| (*rank, pack(rows))).collect();
+        let sends: Vec<(usize, &[u8])> =
+            packed.iter().map(|(rank, rows)| (*rank, bytemuck::cast_slice(rows))).collect();
         let mut ghosts = vec![T::zeroed(); self.ghosts.len() * x.cols()];
         let mut room = &mut ghosts[..];
         let receives = halo.receives.iter().map(|&(rank, count)| {

@@ -39,7 +39,9 @@ impl Images<'_> {
         for (side, image) in self.sides.iter().enumerate() {
             let mut out = out.reborrow().slice_cols(side * width..(side + 1) * width);
             match image {
-                Image::OnDemand(csr, ghosts) => csr.product_rows(rows.start, Source::new(self.y.view(), ghosts), out),
+                Image::OnDemand(csr, ghosts) => {
+                    csr.product_rows(rows.start, Source::new(self.y.view(), ghosts), out)
+                }
                 Image::Stored(block) => out.copy_from(block.view().slice_rows(rows.clone())),
             }
         }

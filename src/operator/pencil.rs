@@ -54,7 +54,11 @@ impl<'a> Side<'a> {
         let diagonal = operator.diagonal();
         let diagonal = if space.any(diagonal.is_none()) { None } else { diagonal };
         if let Some(diagonal) = &diagonal {
-            super::check_input(&space, &Block::copied(diagonal.len(), 1, diagonal), &format!("the diagonal of {name}"))?;
+            super::check_input(
+                &space,
+                &Block::copied(diagonal.len(), 1, diagonal),
+                &format!("the diagonal of {name}"),
+            )?;
         }
         let mut side = Self { form: Form::Free { operator, negated: false }, name, diagonal, norm: 0.0 };
         let (probe, mut image) = (Random::new(0).block(&space, PROBE_COLUMNS), Block::default());
@@ -112,24 +116,34 @@ pub(crate) struct Pencil<'a> {
 
 impl<'a> Pencil<'a> {
     /// Checks shapes, finiteness and symmetry. `space` is for rows spread over ranks.
-    pub(crate) fn new(a: &'a dyn Operator, b: Option<&'a dyn Operator>, space: Option<&Space>) -> Result<Self> {
+    pub(crate) fn new(
+        a: &'a dyn Operator,
+        b: Option<&'a dyn Operator>,
+        space: Option<&Space>,
+    ) -> Result<Self> {
         Self::named(("A", a), b, space, Rc::new(Ledger::new()))
     }
 
-    pub(crate) fn named((name, a): (&'static str, &'a dyn Operator), b: Option<&'a dyn Operator>, space: Option<&Space>, ledger: Rc<Ledger>) -> Result<Self> {
-crate::tick("begin");
-        let (a, b, space) = ledger.time(|t| &mut t.setup, || -> Result<_> {
-            let (a, space) = Side::new(a, name, space)?;
-            let mut b = match b {
-                Some(b) => Side::new(b, "B", Some(&space))?.0,
-                None => Side::identity(&space),
-            };
-            if let (Form::Sparse(a), Form::Sparse(b)) = (&a.form, &mut b.form) {
-                b.adopt_pattern_of(a);
-            }
-            Ok((a, b, space))
-        })?;
-crate::tick("pencil");
+    pub(crate) fn named(
+        (name, a): (&'static str, &'a dyn Operator),
+        b: Option<&'a dyn Operator>,
+        space: Option<&Space>,
+        ledger: Rc<Ledger>,
+    ) -> Result<Self> {
+        let (a, b, space) = ledger.time(
+            |t| &mut t.setup,
+            || -> Result<_> {
+                let (a, space) = Side::new(a, name, space)?;
+                let mut b = match b {
+                    Some(b) => Side::new(b, "B", Some(&space))?.0,
+                    None => Side::identity(&space),
+                };
+                if let (Form::Sparse(a), Form::Sparse(b)) = (&a.form, &mut b.form) {
+                    b.adopt_pattern_of(a);
+                }
+                Ok((a, b, space))
+            },
+        )?;
         Ok(Self { space, a, b, ledger, stored: RefCell::default() })
     }
 
@@ -159,7 +173,9 @@ crate::tick("pencil");
     /// The smallest |aᵢᵢ / bᵢᵢ| that is not zero: the pencil's own unit for eigenvalues.
     pub(crate) fn unit(&self) -> f64 {
         let usable = |ratio: &f64| *ratio > 0.0 && ratio.is_finite();
-        let ratios = self.diagonals().map(|(a, b)| self.space.smallest(a.iter().zip(b).map(|(a, b)| (a / b).abs()).filter(usable)));
+        let ratios = self
+            .diagonals()
+            .map(|(a, b)| self.space.smallest(a.iter().zip(b).map(|(a, b)| (a / b).abs()).filter(usable)));
         ratios.into_iter().chain([self.a.norm / self.b.norm]).find(usable).unwrap_or(1.0)
     }
 
@@ -192,57 +208,98 @@ crate::tick("pencil");
         self.apply_b(x, &mut y).map(|()| y)
     }
 
-    /// Makes `x` B-orthonormal, and drops dependent columns.
-    pub(crate) fn orthonormalize(&self, x: &mut Block) -> Result<()> {
-        self.space.orthonormalize(x, |x| Ok(self.space.gram(x, &self.times_b(x)?)))
+    /// [x₁ x₂ …]ᵀ B y, without storing B y where that can be avoided.
+    pub(crate) fn mass_gram(&self, xs: &[View<'_>], y: &Block) -> Result<Block> {
+        let Some(b) = self.b.csr() else {
+            let [_, stored] = &mut *self.stored.borrow_mut();
+            let image = if self.b.is_identity() { y } else { self.apply_b(y, stored).map(|()| &*stored)? };
+            return Ok(self.space.gram_of(xs, image.view()));
+        };
+        self.count(0, y.cols());
+        let (height, width) = (xs.iter().map(View::cols).sum::<usize>(), y.cols());
+        let task = |rows, _, source: Source<'_, f64>| {
+            let (mut sums, mut image) = (vec![0.0; height * width], Block::default());
+            for chunk in chunks(rows) {
+                image.reshape(chunk.len(), width);
+                b.product_rows(chunk.start, source, image.view_mut());
+                ViewMut::new(&mut sums, height, width).add_grams(xs, chunk, image.view());
+            }
+            sums
+        };
+        let partial =
+            self.ledger.time(|t| &mut t.products, || b.pattern.sweep(y.view(), task_ranges(y.rows()), task));
+        Ok(Block::copied(height, width, &self.space.add_up(height * width, partial)))
+    }
+
+    /// Makes `x` B-orthonormal to within `error`, and drops dependent columns.
+    pub(crate) fn orthonormalize(&self, x: &mut Block, error: f64) -> Result<()> {
+        self.space.orthonormalize(x, error, |x| self.mass_gram(&[x.view()], x))
     }
 
     /// Passes A x and B x to `visit` chunk by chunk, with `len` sums to add to, and returns the
     /// sums over all rows. The products of sparse matrices never reach main memory.
-    pub(crate) fn sweep(&self, x: &Block, out: Option<&mut Block>, len: usize, visit: impl Fn(Chunk<'_>, &mut [f64]) + Sync) -> Result<Vec<f64>> {
+    pub(crate) fn sweep(
+        &self,
+        x: &Block,
+        out: Option<&mut Block>,
+        len: usize,
+        visit: impl Fn(Chunk<'_>, &mut [f64]) + Sync,
+    ) -> Result<Vec<f64>> {
         self.count(x.cols(), x.cols());
-        self.ledger.time(|t| &mut t.products, || {
-            let [stored_a, stored_b] = &mut *self.stored.borrow_mut();
-            let (a, b) = (self.a.csr(), self.b.csr());
-            if a.is_none() {
-                self.a.apply(&self.space, x, stored_a)?;
-            }
-            if let Form::Free { .. } = self.b.form {
-                self.b.apply(&self.space, x, stored_b)?;
-            }
-            let paired = a.zip(b).filter(|(a, b)| a.shares_pattern(b));
-            let ghosts = b.filter(|_| paired.is_none()).map_or_else(Vec::new, |b| b.pattern.fetch(x.view()));
-            let (stored_a, whole_b) = (&*stored_a, if self.b.is_identity() { x } else { &*stored_b });
-            let task = |rows: Range<usize>, mut out: ViewMut<'_>, source: Source<'_, f64>| {
-                let mut sums = vec![0.0; len];
-                let (mut ax, mut bx) = (Block::zeros(CHUNK_ROWS, x.cols()), Block::zeros(CHUNK_ROWS, x.cols()));
-                for chunk in chunks(rows.clone()) {
-                    ax.reshape(chunk.len(), x.cols());
-                    bx.reshape(chunk.len(), x.cols());
-                    match (paired, a) {
-                        (Some((a, b)), _) => a.pair_rows(b, chunk.start, source, ax.view_mut(), bx.view_mut()),
-                        (None, Some(a)) => a.product_rows(chunk.start, source, ax.view_mut()),
-                        (None, None) => ax.view_mut().copy_from(stored_a.view().slice_rows(chunk.clone())),
-                    }
-                    if let (None, Some(b)) = (paired, b) {
-                        b.product_rows(chunk.start, Source::new(x.view(), &ghosts), bx.view_mut());
-                    }
-                    let bx = if b.is_some() { bx.view() } else { whole_b.view().slice_rows(chunk.clone()) };
-                    let out = out.slice_rows(chunk.start - rows.start..chunk.end - rows.start);
-                    visit(Chunk { rows: chunk, ax: ax.view_mut(), bx, out }, &mut sums);
+        self.ledger.time(
+            |t| &mut t.products,
+            || {
+                let [stored_a, stored_b] = &mut *self.stored.borrow_mut();
+                let (a, b) = (self.a.csr(), self.b.csr());
+                if a.is_none() {
+                    self.a.apply(&self.space, x, stored_a)?;
                 }
-                sums
-            };
-            let outs = out.map_or_else(|| ViewMut::new(&mut [], x.rows(), 0), Block::view_mut).tasks();
-            let partial = match a {
-                Some(a) => a.pattern.sweep(x.view(), outs, task),
-                None => {
-                    let source = Source::new(x.view(), &[]);
-                    in_parallel(task_ranges(x.rows()).into_iter().zip(outs).collect(), |(rows, out)| task(rows, out, source))
+                if let Form::Free { .. } = self.b.form {
+                    self.b.apply(&self.space, x, stored_b)?;
                 }
-            };
-            Ok(self.space.add_up(len, partial))
-        })
+                let paired = a.zip(b).filter(|(a, b)| a.shares_pattern(b));
+                let ghosts =
+                    b.filter(|_| paired.is_none()).map_or_else(Vec::new, |b| b.pattern.fetch(x.view()));
+                let (stored_a, whole_b) = (&*stored_a, if self.b.is_identity() { x } else { &*stored_b });
+                let task = |rows: Range<usize>, mut out: ViewMut<'_>, source: Source<'_, f64>| {
+                    let mut sums = vec![0.0; len];
+                    let (mut ax, mut bx) =
+                        (Block::zeros(CHUNK_ROWS, x.cols()), Block::zeros(CHUNK_ROWS, x.cols()));
+                    for chunk in chunks(rows.clone()) {
+                        ax.reshape(chunk.len(), x.cols());
+                        bx.reshape(chunk.len(), x.cols());
+                        match (paired, a) {
+                            (Some((a, b)), _) => {
+                                a.pair_rows(b, chunk.start, source, ax.view_mut(), bx.view_mut())
+                            }
+                            (None, Some(a)) => a.product_rows(chunk.start, source, ax.view_mut()),
+                            (None, None) => {
+                                ax.view_mut().copy_from(stored_a.view().slice_rows(chunk.clone()))
+                            }
+                        }
+                        if let (None, Some(b)) = (paired, b) {
+                            b.product_rows(chunk.start, Source::new(x.view(), &ghosts), bx.view_mut());
+                        }
+                        let bx =
+                            if b.is_some() { bx.view() } else { whole_b.view().slice_rows(chunk.clone()) };
+                        let out = out.slice_rows(chunk.start - rows.start..chunk.end - rows.start);
+                        visit(Chunk { rows: chunk, ax: ax.view_mut(), bx, out }, &mut sums);
+                    }
+                    sums
+                };
+                let outs = out.map_or_else(|| ViewMut::new(&mut [], x.rows(), 0), Block::view_mut).tasks();
+                let partial = match a {
+                    Some(a) => a.pattern.sweep(x.view(), outs, task),
+                    None => {
+                        let source = Source::new(x.view(), &[]);
+                        in_parallel(task_ranges(x.rows()).into_iter().zip(outs).collect(), |(rows, out)| {
+                            task(rows, out, source)
+                        })
+                    }
+                };
+                Ok(self.space.add_up(len, partial))
+            },
+        )
     }
 
     /// [S, x]ᵀ A x and [S, x]ᵀ B x, where S is the blocks `before`, side by side.

@@ -9,7 +9,12 @@ use pulp::Simd;
 /// Asks for the rows of the block at both ends of the sparse row `i`, if there is one. In a
 /// banded matrix those are the rows that are not in cache.
 #[inline(always)]
-pub(crate) fn prefetch_row<T: Real, S: Simd, const N: usize>(lanes: Lanes<T, S, N>, (starts, indices): (&[usize], &[u32]), i: usize, x: &Source<'_, T>) {
+pub(crate) fn prefetch_row<T: Real, S: Simd, const N: usize>(
+    lanes: Lanes<T, S, N>,
+    (starts, indices): (&[usize], &[u32]),
+    i: usize,
+    x: &Source<'_, T>,
+) {
     if let Some(&[start, end]) = starts.get(i..i + 2)
         && let (Some(&first), Some(&last)) = (indices.get(start), indices.get(end.wrapping_sub(1)))
     {
@@ -28,7 +33,8 @@ pub(crate) fn row_product<T: Real, S: Simd, const N: usize>(
 ) -> Pack<T, S, N> {
     // Two sums, so that in a long row one multiply-add need not wait for the last.
     let (mut sum, mut other) = (lanes.zero(), lanes.zero());
-    let ((index_pairs, last_index), (value_pairs, last_value)) = (indices.as_chunks::<2>(), values.as_chunks::<2>());
+    let ((index_pairs, last_index), (value_pairs, last_value)) =
+        (indices.as_chunks::<2>(), values.as_chunks::<2>());
     for (&[i, j], &[a, b]) in index_pairs.iter().zip(value_pairs) {
         sum = x.load(lanes, i).mul_add(lanes.splat(a), sum);
         other = x.load(lanes, j).mul_add(lanes.splat(b), other);
@@ -91,12 +97,14 @@ struct PairProduct<'a> {
 impl Kernel<f64> for PairProduct<'_> {
     #[inline(always)]
     fn run<S: Simd, const N: usize>(&mut self, lanes: Lanes<f64, S, N>) {
-        let (pattern, a, b) = (&*self.matrices.0.pattern, &self.matrices.0.values[..], &self.matrices.1.values[..]);
+        let (pattern, a, b) =
+            (&*self.matrices.0.pattern, &self.matrices.0.values[..], &self.matrices.1.values[..]);
         let (x, mut out_a, mut out_b) = (self.x, self.out.0.reborrow(), self.out.1.reborrow());
         for i in 0..out_a.rows() {
             prefetch_row(lanes, (&pattern.starts, &pattern.indices), self.first + i + AHEAD, &x);
             let span = pattern.span(self.first + i);
-            let (ax, bx) = row_products(lanes, &pattern.indices[span.clone()], (&a[span.clone()], &b[span]), &x);
+            let (ax, bx) =
+                row_products(lanes, &pattern.indices[span.clone()], (&a[span.clone()], &b[span]), &x);
             lanes.store(&mut out_a, i, ax);
             lanes.store(&mut out_b, i, bx);
         }
@@ -111,7 +119,10 @@ impl<T: Real> Csr<T> {
 
     fn product(&self, x: View<'_, T>, out: ViewMut<'_, T>, accumulate: bool) {
         self.pattern.sweep(x, out.tasks(), |rows, mut out, x| {
-            dispatch(out.cols(), Product { matrix: self, first: rows.start, x, out: out.reborrow(), accumulate });
+            dispatch(
+                out.cols(),
+                Product { matrix: self, first: rows.start, x, out: out.reborrow(), accumulate },
+            );
         });
     }
 
@@ -135,7 +146,17 @@ impl Csr {
     }
 
     /// As [`product_rows`](Self::product_rows), for two matrices that share their pattern.
-    pub(super) fn pair_rows(&self, other: &Csr, first: usize, x: Source<'_, f64>, mut a: ViewMut<'_>, mut b: ViewMut<'_>) {
-        dispatch(a.cols(), PairProduct { matrices: (self, other), first, x, out: (a.reborrow(), b.reborrow()) });
+    pub(super) fn pair_rows(
+        &self,
+        other: &Csr,
+        first: usize,
+        x: Source<'_, f64>,
+        mut a: ViewMut<'_>,
+        mut b: ViewMut<'_>,
+    ) {
+        dispatch(
+            a.cols(),
+            PairProduct { matrices: (self, other), first, x, out: (a.reborrow(), b.reborrow()) },
+        );
     }
 }

@@ -37,9 +37,19 @@ impl Triplets {
     /// Refuses a shape whose rows cannot be indexed or held.
     pub(crate) fn new(rows: Space, cols: Space) -> Result<Self> {
         let shape = format!("a {} × {} matrix", rows.global(), cols.global());
-        ensure!(rows.local().max(cols.local()) <= MAX_ROWS, TooLarge, "{shape} passes the limit of {MAX_ROWS} rows or columns in one process");
+        ensure!(
+            rows.local().max(cols.local()) <= MAX_ROWS,
+            TooLarge,
+            "{shape} passes the limit of {MAX_ROWS} rows or columns in one process"
+        );
         memory::require(Self::ROW_BYTES * rows.local() as f64, shape)?;
-        Ok(Self { own_rows: rows.range(), own_cols: cols.range(), spaces: (rows, cols), inside: Vec::new(), outside: Vec::new() })
+        Ok(Self {
+            own_rows: rows.range(),
+            own_cols: cols.range(),
+            spaces: (rows, cols),
+            inside: Vec::new(),
+            outside: Vec::new(),
+        })
     }
 
     /// Takes an entry by its global position, which must be in range.
@@ -59,14 +69,23 @@ impl Triplets {
     /// The global positions taken so far.
     pub(crate) fn positions(&self) -> impl Iterator<Item = (usize, usize)> {
         let inside = self.inside.iter().map(|&(i, j, _)| (i, self.own_cols.start + j as usize));
-        inside.chain(self.outside.iter().map(|&(i, j, _)| (i, j))).map(|(i, j)| (self.own_rows.start + i as usize, j))
+        inside
+            .chain(self.outside.iter().map(|&(i, j, _)| (i, j)))
+            .map(|(i, j)| (self.own_rows.start + i as usize, j))
     }
 
     /// Takes entries from a caller, and checks them.
-    pub(crate) fn extend_checked(&mut self, entries: impl IntoIterator<Item = (usize, usize, f64)>) -> Result<()> {
+    pub(crate) fn extend_checked(
+        &mut self,
+        entries: impl IntoIterator<Item = (usize, usize, f64)>,
+    ) -> Result<()> {
         let (rows, cols) = (self.own_rows.clone(), self.spaces.1.global());
         for (i, j, value) in entries {
-            ensure!(rows.contains(&i) && j < cols, Shape, "entry ({i}, {j}) is outside rows {rows:?} and columns 0..{cols}");
+            ensure!(
+                rows.contains(&i) && j < cols,
+                Shape,
+                "entry ({i}, {j}) is outside rows {rows:?} and columns 0..{cols}"
+            );
             ensure!(value.is_finite(), NotFinite, "entry ({i}, {j}), counted from 0, is {value}");
             self.push(i, j, value);
         }
@@ -77,7 +96,11 @@ impl Triplets {
     pub(crate) fn finish(self) -> SparseMatrix {
         let Self { own_cols, spaces: (rows, cols), mut inside, outside, .. } = self;
         let ghosts = ghost_list(&own_cols, outside.iter().map(|entry| entry.1));
-        inside.extend(outside.into_iter().filter_map(|(i, j, value)| Some((i, local_col(&own_cols, &ghosts, j)?, value))));
+        inside.extend(
+            outside
+                .into_iter()
+                .filter_map(|(i, j, value)| Some((i, local_col(&own_cols, &ghosts, j)?, value))),
+        );
         let mut ends = vec![0; rows.local() + 1];
         inside.iter().for_each(|entry| ends[entry.0 as usize + 1] += 1);
         (0..rows.local()).for_each(|i| ends[i + 1] += ends[i]);
@@ -98,7 +121,11 @@ impl Triplets {
 impl SparseMatrix {
     /// A matrix from (row, column, value), counted from 0. Duplicates are added. A symmetric
     /// matrix needs both of its triangles.
-    pub fn from_triplets(rows: usize, cols: usize, entries: impl IntoIterator<Item = (usize, usize, f64)>) -> Result<Self> {
+    pub fn from_triplets(
+        rows: usize,
+        cols: usize,
+        entries: impl IntoIterator<Item = (usize, usize, f64)>,
+    ) -> Result<Self> {
         let mut triplets = Triplets::new(Space::serial(rows), Space::serial(cols))?;
         triplets.extend_checked(entries)?;
         Ok(triplets.finish())
@@ -142,7 +169,9 @@ impl SparseMatrix {
     /// Those entries as (row, column, value), row by row.
     pub fn triplets(&self) -> impl Iterator<Item = (usize, usize, f64)> + '_ {
         let (csr, offset) = (&self.csr, self.csr.space().offset());
-        (0..csr.rows()).flat_map(move |i| csr.row(i).map(move |(j, value)| (offset + i, csr.pattern.global_col(j as u32), value)))
+        (0..csr.rows()).flat_map(move |i| {
+            csr.row(i).map(move |(j, value)| (offset + i, csr.pattern.global_col(j as u32), value))
+        })
     }
 
     /// The matrix times a number.
@@ -159,7 +188,12 @@ impl SparseMatrix {
     /// The product with a block. Fails if the sizes do not match.
     pub fn times(&self, x: &Block) -> Result<Block> {
         let cols = self.csr.pattern.cols.local();
-        ensure!(x.rows() == cols, Shape, "a matrix of {cols} columns cannot multiply a block of {} rows", x.rows());
+        ensure!(
+            x.rows() == cols,
+            Shape,
+            "a matrix of {cols} columns cannot multiply a block of {} rows",
+            x.rows()
+        );
         Ok(self.csr.times(x))
     }
 
@@ -180,7 +214,10 @@ impl SparseMatrix {
     /// The same matrix as a dense block. Fails if that would not fit in memory.
     pub fn to_block(&self) -> Result<Block> {
         let (rows, cols, offset) = (self.csr.rows(), self.cols(), self.csr.space().offset());
-        self.csr.space().agree(memory::require(8.0 * rows as f64 * cols as f64, format_args!("a dense {rows} × {cols} block")))?;
+        self.csr.space().agree(memory::require(
+            8.0 * rows as f64 * cols as f64,
+            format_args!("a dense {rows} × {cols} block"),
+        ))?;
         let mut block = Block::zeros(rows, cols);
         self.triplets().for_each(|(i, j, value)| block[(i - offset, j)] = value);
         Ok(block)

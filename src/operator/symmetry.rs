@@ -18,12 +18,24 @@ impl SparseMatrix {
         ensure!(rows == cols, Shape, "{name} is {rows} × {cols}, but must be square");
         let (space, pattern) = (csr.space(), &*csr.pattern);
         let (own, diagonal) = (space.range(), pattern.extend(csr.diagonal(), 1));
-        let entry = |i: usize, j: u32| pattern.row(i).binary_search(&j).map_or(0.0, |at| csr.values[pattern.starts[i] + at]);
+        let entry = |i: usize, j: u32| {
+            pattern.row(i).binary_search(&j).map_or(0.0, |at| csr.values[pattern.starts[i] + at])
+        };
         let compare = |[row, col]: [usize; 2], value: f64, mirror: f64, diagonals: [f64; 2]| {
-            ensure!(value.is_finite(), NotFinite, "{name} has {value} at row {}, column {}", row + 1, col + 1);
+            ensure!(
+                value.is_finite(),
+                NotFinite,
+                "{name} has {value} at row {}, column {}",
+                row + 1,
+                col + 1
+            );
             let scale = value.abs().max(diagonals[0].abs().sqrt() * diagonals[1].abs().sqrt());
             let (row, col) = (row + 1, col + 1);
-            let hint = if mirror == 0.0 { "; a file that stores one triangle must be declared `symmetric`" } else { "" };
+            let hint = if mirror == 0.0 {
+                "; a file that stores one triangle must be declared `symmetric`"
+            } else {
+                ""
+            };
             ensure!(
                 (value - mirror).abs() <= ENTRY_TOLERANCE * scale,
                 NotSymmetric,

@@ -95,13 +95,13 @@ impl Planner {
     }
 
     fn time_with_factors(&self, cost: FactorCost) -> f64 {
-        self.demand.factors as f64 * self.factor_time(cost) + self.demand.columns * self.column_time(Some(cost))
+        self.demand.factors as f64 * self.factor_time(cost)
+            + self.demand.columns * self.column_time(Some(cost))
     }
 
     fn order(&self, (a, b): &(Csr, Csr), time: f64) -> Result<(Csr<[f64; 2]>, Ordering)> {
         let joint = a.merge(b, |a| [a, 0.0], |b| [0.0, b]);
         let ordering = Ordering::choose(&joint, self.demand.factors as f64, time / FLOP)?;
-        if crate::knob("V", 0.0) > 0.0 { eprintln!("guess {:?} true {:?}", guess_cost(a), ordering.cost); }
         Ok((joint, ordering))
     }
 
@@ -110,16 +110,26 @@ impl Planner {
         let what = format_args!("a Cholesky factor of {:.2e} entries", ordering.cost.entries);
         memory::require_within(each + self.factor_overhead(), self.budget, what)?;
         let capacity = ((self.budget - self.factor_overhead()) / each) as usize;
-        Ok(Plan::Factors(Box::new(Factors::new(Analysis::new(&joint, ordering)?, simplicial, capacity.max(1)))))
+        Ok(Plan::Factors(Box::new(Factors::new(
+            Analysis::new(&joint, ordering)?,
+            simplicial,
+            capacity.max(1),
+        ))))
     }
 
     /// Factors, if they fit in memory and would finish within `time`. The analysis that tells is
     /// started only if the `guess` is promising, or if little is lost should it be right: it is far
     /// too high on graphs with hubs.
-    pub(super) fn factors_within(&self, matrices: &(Csr, Csr), guess: FactorCost, time: f64) -> Option<(Plan, FactorCost)> {
+    pub(super) fn factors_within(
+        &self,
+        matrices: &(Csr, Csr),
+        guess: FactorCost,
+        time: f64,
+    ) -> Option<(Plan, FactorCost)> {
         let analysis = self.time(ANALYSIS);
-        let promising = guess.bytes() + self.factor_overhead() <= self.budget && analysis + self.time_with_factors(guess) <= time;
-        if !promising && analysis > GAMBLE * time {
+        let promising = guess.bytes() + self.factor_overhead() <= self.budget
+            && analysis + self.time_with_factors(guess) <= time;
+        if !promising && analysis > (GAMBLE * time).max(TRIVIAL_TIME / 3.0) {
             return None;
         }
         let ordered = self.order(matrices, time).ok()?;
@@ -130,12 +140,23 @@ impl Planner {
     /// The plan for the user's choice, and the reason for it.
     pub(super) fn plan(&self, pencil: &Pencil<'_>, kind: Precond) -> Result<(Plan, String)> {
         let space = &pencil.space;
-        let matrices = || pencil.matrices().ok_or_else(|| error!(Unsupported, "this preconditioner needs the entries of A and B, and one of them is matrix-free"));
+        let matrices = || {
+            pencil.matrices().ok_or_else(|| {
+                error!(
+                    Unsupported,
+                    "this preconditioner needs the entries of A and B, and one of them is matrix-free"
+                )
+            })
+        };
         let plan = match kind {
             Precond::Auto => return Ok(self.choose(pencil)),
             Precond::None => Plan::None,
             Precond::Jacobi => {
-                ensure!(pencil.diagonals().is_some(), Unsupported, "the Jacobi preconditioner needs the diagonals of A and B, and an operator does not give its own");
+                ensure!(
+                    pencil.diagonals().is_some(),
+                    Unsupported,
+                    "the Jacobi preconditioner needs the diagonals of A and B, and an operator does not give its own"
+                );
                 Plan::Jacobi
             }
             Precond::Multigrid => {
@@ -144,8 +165,16 @@ impl Planner {
                 Plan::Multigrid
             }
             Precond::Cholesky | Precond::Ldl => {
-                ensure!(kind != Precond::Ldl || cfg!(feature = "ldl"), Unsupported, "the LDLᵀ preconditioner needs a build with the `ldl` feature");
-                ensure!(!space.is_distributed(), Unsupported, "a factorization cannot be distributed over ranks: use multigrid");
+                ensure!(
+                    kind != Precond::Ldl || cfg!(feature = "ldl"),
+                    Unsupported,
+                    "the LDLᵀ preconditioner needs a build with the `ldl` feature"
+                );
+                ensure!(
+                    !space.is_distributed(),
+                    Unsupported,
+                    "a factorization cannot be distributed over ranks: use multigrid"
+                );
                 self.factors(self.order(&matrices()?, f64::INFINITY)?, kind == Precond::Ldl)?
             }
         };
@@ -162,17 +191,37 @@ impl Planner {
         let multigrid_fits = !pencil.space.any(self.multigrid_bytes() > self.budget);
         let mut against_factors = "the rows are spread over ranks".to_owned();
         if !pencil.space.is_distributed() {
-            let multigrid = self.coarsening_time() + self.demand.inexactness * self.demand.columns * self.column_time(None);
-            let allowed = if multigrid_fits { (DEPENDABILITY * multigrid).max(TRIVIAL_TIME) } else { f64::INFINITY };
-            let guess = guess_cost(if matrices.1.stored() > matrices.0.stored() { &matrices.1 } else { &matrices.0 });
+            let multigrid = self.coarsening_time()
+                + self.demand.inexactness * self.demand.columns * self.column_time(None);
+            let allowed =
+                if multigrid_fits { (DEPENDABILITY * multigrid).max(TRIVIAL_TIME) } else { f64::INFINITY };
+            let guess =
+                guess_cost(if matrices.1.stored() > matrices.0.stored() { &matrices.1 } else { &matrices.0 });
             if let Some((plan, cost)) = self.factors_within(&matrices, guess, allowed) {
-                return (plan, format!("the factor is cheap: {:.1e} flops and {}", cost.flops, memory::describe(cost.bytes())));
+                return (
+                    plan,
+                    format!(
+                        "the factor is cheap: {:.1e} flops and {}",
+                        cost.flops,
+                        memory::describe(cost.bytes())
+                    ),
+                );
             }
-            against_factors = format!("a factor would be slower or too large (about {:.0e} flops and {})", guess.flops, memory::describe(guess.bytes()));
+            against_factors = format!(
+                "a factor would be slower or too large (about {:.0e} flops and {})",
+                guess.flops,
+                memory::describe(guess.bytes())
+            );
         }
         if multigrid_fits {
             return (Plan::Multigrid, against_factors);
         }
-        (Plan::Jacobi, format!("{against_factors}, and multigrid does not fit in {}", memory::describe(self.budget.max(0.0))))
+        (
+            Plan::Jacobi,
+            format!(
+                "{against_factors}, and multigrid does not fit in {}",
+                memory::describe(self.budget.max(0.0))
+            ),
+        )
     }
 }

@@ -63,16 +63,36 @@ pub(crate) struct Inverse<'a> {
 impl<'a> Inverse<'a> {
     /// Chooses the method. [`rebase`](Self::rebase) or [`for_all_shifts`](Self::for_all_shifts)
     /// must follow.
-    pub(crate) fn choose(pencil: &'a Pencil<'a>, preferences: Preferences<'a>, demand: Demand) -> Result<Self> {
-        pencil.ledger.time(|t| &mut t.setup, || {
-            preferences.hints.check(&pencil.space)?;
-            let planner = Planner::new(pencil, &preferences, demand);
-            let (method, reason) = match preferences.custom {
-                Some(custom) => (Method::Custom(custom), "as given".to_owned()),
-                None => planner.plan(pencil, preferences.kind).map(|(plan, reason)| (plan.into(), reason))?,
-            };
-            Ok(Self { pencil, preferences, planner, method, reason, base: 0.0, expected: Expect::Definite, ladder: None, learned: None, refused_at: 0.0 })
-        })
+    pub(crate) fn choose(
+        pencil: &'a Pencil<'a>,
+        preferences: Preferences<'a>,
+        demand: Demand,
+    ) -> Result<Self> {
+        pencil.ledger.time(
+            |t| &mut t.setup,
+            || {
+                preferences.hints.check(&pencil.space)?;
+                let planner = Planner::new(pencil, &preferences, demand);
+                let (method, reason) = match preferences.custom {
+                    Some(custom) => (Method::Custom(custom), "as given".to_owned()),
+                    None => {
+                        planner.plan(pencil, preferences.kind).map(|(plan, reason)| (plan.into(), reason))?
+                    }
+                };
+                Ok(Self {
+                    pencil,
+                    preferences,
+                    planner,
+                    method,
+                    reason,
+                    base: 0.0,
+                    expected: Expect::Definite,
+                    ladder: None,
+                    learned: None,
+                    refused_at: 0.0,
+                })
+            },
+        )
     }
 
     pub(crate) fn name(&self) -> &'static str {
@@ -88,7 +108,13 @@ impl<'a> Inverse<'a> {
 
     pub(crate) fn report(&self, history: Vec<crate::Progress>) -> crate::Report {
         let ledger = &self.pencil.ledger;
-        crate::Report { history, counts: ledger.counts(), seconds: ledger.timings(), preconditioner: self.name(), reason: self.reason.clone() }
+        crate::Report {
+            history,
+            counts: ledger.counts(),
+            seconds: ledger.timings(),
+            preconditioner: self.name(),
+            reason: self.reason.clone(),
+        }
     }
 
     pub(crate) fn base(&self) -> f64 {
@@ -118,7 +144,9 @@ impl<'a> Inverse<'a> {
     pub(crate) fn rebuild_cost(&self, width: usize) -> f64 {
         let planner = &self.planner;
         let columns = match &self.method {
-            Method::Factors(factors) => planner.factor_time(factors.cost()) / planner.column_time(Some(factors.cost())),
+            Method::Factors(factors) => {
+                planner.factor_time(factors.cost()) / planner.column_time(Some(factors.cost()))
+            }
             Method::Multigrid(_) => planner.coarsening_time() / planner.column_time(None).max(1.0),
             _ => 0.0,
         };
@@ -149,32 +177,41 @@ impl<'a> Inverse<'a> {
     /// matrix to be other than `expected`.
     pub(crate) fn rebase(&mut self, shift: f64, expected: Expect) -> Result<bool> {
         let pencil = self.pencil;
-        pencil.ledger.time(|t| &mut t.setup, || {
-            match &mut self.method {
-                Method::None | Method::Custom(_) => {}
-                Method::Jacobi(jacobi) => *jacobi = pencil.diagonals().map(|diagonals| Jacobi::new(diagonals, shift, pencil.unit())),
-                Method::Multigrid(multigrid) => {
-                    *multigrid = None;
-                    let hints = Hints { learned: self.learned.as_ref(), ..self.preferences.hints };
-                    let built = pencil.matrices().map(|matrices| Multigrid::new(&matrices, shift, pencil.unit(), &hints));
-                    *multigrid = built.transpose()?.map(Box::new);
-                }
-                Method::Factors(_) => {
-                    if !self.factor(shift, expected) {
-                        return Ok(false);
+        pencil.ledger.time(
+            |t| &mut t.setup,
+            || {
+                match &mut self.method {
+                    Method::None | Method::Custom(_) => {}
+                    Method::Jacobi(jacobi) => {
+                        *jacobi =
+                            pencil.diagonals().map(|diagonals| Jacobi::new(diagonals, shift, pencil.unit()))
+                    }
+                    Method::Multigrid(multigrid) => {
+                        *multigrid = None;
+                        let hints = Hints { learned: self.learned.as_ref(), ..self.preferences.hints };
+                        let built = pencil
+                            .matrices()
+                            .map(|matrices| Multigrid::new(&matrices, shift, pencil.unit(), &hints));
+                        *multigrid = built.transpose()?.map(Box::new);
+                    }
+                    Method::Factors(_) => {
+                        if !self.factor(shift, expected) {
+                            return Ok(false);
+                        }
                     }
                 }
-            }
-            (self.base, self.expected) = (shift, expected);
-            Ok(true)
-        })
+                (self.base, self.expected) = (shift, expected);
+                Ok(true)
+            },
+        )
     }
 
     /// Builds for a definite A and positive shifts of any size. Returns false if that shows A
     /// singular or indefinite.
     pub(crate) fn for_all_shifts(&mut self) -> Result<bool> {
         let definite = self.rebase(0.0, Expect::Definite)?;
-        Ok(definite && !matches!(&self.method, Method::Multigrid(Some(multigrid)) if multigrid.is_degenerate()))
+        Ok(definite
+            && !matches!(&self.method, Method::Multigrid(Some(multigrid)) if multigrid.is_degenerate()))
     }
 
     /// Says where the shifts begin: below `lowest`, the unshifted factor serves.
@@ -188,24 +225,34 @@ impl<'a> Inverse<'a> {
         if let (Method::Factors(factors), Some(anchor)) = (&mut self.method, self.ladder) {
             let (tried, definite) = ledger.time(|t| &mut t.setup, || factors.extend_ladder(anchor, shifts));
             ledger.count(|counts| counts.factorizations += tried);
-            ensure!(definite, NotDefinite, "A + sB is not positive definite for a positive s, so B is indefinite");
+            ensure!(
+                definite,
+                NotDefinite,
+                "A + sB is not positive definite for a positive s, so B is indefinite"
+            );
         }
         ledger.count(|counts| counts.preconditioner_columns += block.cols());
         let relative: Vec<f64> = shifts.iter().map(|shift| shift - self.base).collect();
-        ledger.time(|t| &mut t.preconditioner, || {
-            match &mut self.method {
-                Method::Custom(custom) => {
-                    // A negative shift could make the caller's approximation indefinite.
-                    custom.apply(&shifts.iter().map(|shift| shift.max(self.base)).collect::<Vec<_>>(), block);
-                    check_callback(space, block, shifts.len(), "the preconditioner")?;
+        ledger.time(
+            |t| &mut t.preconditioner,
+            || {
+                match &mut self.method {
+                    Method::Custom(custom) => {
+                        // A negative shift could make the caller's approximation indefinite.
+                        custom.apply(
+                            &shifts.iter().map(|shift| shift.max(self.base)).collect::<Vec<_>>(),
+                            block,
+                        );
+                        check_callback(space, block, shifts.len(), "the preconditioner")?;
+                    }
+                    Method::Jacobi(Some(jacobi)) => jacobi.apply(&relative, block),
+                    Method::Multigrid(Some(multigrid)) => multigrid.apply(&relative, block),
+                    Method::Factors(factors) => factors.solve(shifts, block),
+                    _ => {}
                 }
-                Method::Jacobi(Some(jacobi)) => jacobi.apply(&relative, block),
-                Method::Multigrid(Some(multigrid)) => multigrid.apply(&relative, block),
-                Method::Factors(factors) => factors.solve(shifts, block),
-                _ => {}
-            }
-            Ok(())
-        })
+                Ok(())
+            },
+        )
     }
 
     /// Approximations of up to `count` lowest modes, if the method has any for free.
@@ -216,14 +263,19 @@ impl<'a> Inverse<'a> {
 
     pub(crate) fn can_learn(&self) -> bool {
         let hints = &self.preferences.hints;
-        self.is_multigrid() && self.learned.is_none() && hints.near_null.is_none() && hints.coordinates.is_none()
+        self.is_multigrid()
+            && self.learned.is_none()
+            && hints.near_null.is_none()
+            && hints.coordinates.is_none()
     }
 
     /// Lets multigrid learn from approximate low `modes` what its coarse levels lack, once.
     /// Returns whether it did.
     pub(crate) fn learn(&mut self, modes: &Block) -> Result<bool> {
-        let (Method::Multigrid(Some(multigrid)), true) = (&self.method, self.can_learn()) else { return Ok(false) };
-        let count = if multigrid.node_size() == 1 { 1 } else { crate::knob("LM", LEARNED_MODES as f64) as usize };
+        let (Method::Multigrid(Some(multigrid)), true) = (&self.method, self.can_learn()) else {
+            return Ok(false);
+        };
+        let count = if multigrid.node_size() == 1 { 1 } else { LEARNED_MODES };
         self.learned = Some(modes.select(0..count.min(modes.cols())));
         self.rebase(self.base, self.expected)
     }
@@ -232,11 +284,14 @@ impl<'a> Inverse<'a> {
     /// `columns` that multigrid is expected to need yet. The caller must then build them.
     pub(crate) fn switch_to_factors(&mut self, columns: f64) -> bool {
         let time = columns * self.planner.column_time(None);
-        let open = self.preferences.kind == Precond::Auto && self.is_multigrid() && !self.pencil.space.is_distributed();
+        let open = self.preferences.kind == Precond::Auto
+            && self.is_multigrid()
+            && !self.pencil.space.is_distributed();
         if !open || time < 2.0 * self.refused_at {
             return false;
         }
-        let search = |matrices: (Csr, Csr)| self.planner.factors_within(&matrices, guess_cost(&matrices.0), time);
+        let search =
+            |matrices: (Csr, Csr)| self.planner.factors_within(&matrices, guess_cost(&matrices.0), time);
         let found = self.pencil.ledger.time(|t| &mut t.setup, || self.pencil.matrices().and_then(search));
         self.refused_at = time;
         let Some((plan, cost)) = found else { return false };

@@ -1,9 +1,9 @@
 //! The diagonal of A + sⱼB.
 
 use crate::Block;
+use crate::block::ViewMut;
 use crate::block::for_tasks;
 use crate::block::simd::{Kernel, Lanes, dispatch};
-use crate::block::ViewMut;
 use pulp::Simd;
 
 /// An entry that a negative shift cancels keeps this share of the shift's term.
@@ -26,7 +26,10 @@ impl Jacobi {
     pub(super) fn apply(&self, shifts: &[f64], block: &mut Block) {
         let shifts: Vec<f64> = shifts.iter().map(|shift| shift.max(0.0)).collect();
         for_tasks(block.view_mut(), |rows, mut part| {
-            dispatch(shifts.len(), Divide { diagonals: &self.0[rows], shifts: &shifts, part: part.reborrow() });
+            dispatch(
+                shifts.len(),
+                Divide { diagonals: &self.0[rows], shifts: &shifts, part: part.reborrow() },
+            );
         });
     }
 }

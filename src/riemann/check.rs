@@ -47,11 +47,15 @@ pub fn check_derivatives(problem: &dyn Problem, x: &Block, seed: u64) -> Result<
     let (space, mut random) = (&Space::serial(x.rows()), Random::new(seed));
     crate::operator::check_input(space, x, "the point")?;
     let at = At { problem, space, x };
-    let (raw, length) = (random.block(space, x.cols()), Some(space.norm(x)).filter(|&norm| norm > 0.0).unwrap_or(1.0));
+    let (raw, length) =
+        (random.block(space, x.cols()), Some(space.norm(x)).filter(|&norm| norm > 0.0).unwrap_or(1.0));
     let (tangent, other) = (at.project(&raw)?, at.project(&random.block(space, x.cols()))?);
     let z = tangent.clone().scaled(length / space.norm(&tangent));
     ensure!(z.is_finite(), Singular, "the tangent space holds only zero");
-    let moved = |step: f64| at.retract(step, &z)?.ok_or_else(|| error!(NotFinite, "the problem's `retract` returned a NaN or an infinity"));
+    let moved = |step: f64| {
+        at.retract(step, &z)?
+            .ok_or_else(|| error!(NotFinite, "the problem's `retract` returned a NaN or an infinity"))
+    };
 
     let (cost, gradient) = (at.cost()?, at.project(&at.gradient()?)?);
     let (slope_along, curvature) = (space.dot(&gradient, &z), space.dot(&z, &at.hessian((1.0, 1.0), &z)?));
@@ -78,5 +82,10 @@ pub fn check_derivatives(problem: &dyn Problem, x: &Block, seed: u64) -> Result<
         let size = (space.norm(&of_z) * space.norm(&other)).max(f64::MIN_POSITIVE);
         asymmetry = asymmetry.max((space.dot(&other, &of_z) - space.dot(&z, &of_other)).abs() / size);
     }
-    Ok(DerivativeCheck { gradient_slope: slope(&linear, noise), hessian_slope: slope(&quadratic, noise), tangency: crate::block::small::max_abs(&tangency), asymmetry })
+    Ok(DerivativeCheck {
+        gradient_slope: slope(&linear, noise),
+        hessian_slope: slope(&quadratic, noise),
+        tangency: crate::block::small::max_abs(&tangency),
+        asymmetry,
+    })
 }

@@ -66,17 +66,33 @@ fn line_search(model: &mut dyn Model, slope: f64) -> Result<Option<f64>> {
 
 /// `Converged` if `residual` meets the tolerance, else `RoundingLimit` if it is down at `rounding`.
 pub(crate) fn verdict(residual: f64, tolerance: f64, rounding: f64) -> Option<Status> {
-    (residual <= tolerance).then_some(Status::Converged).or((residual <= rounding).then_some(Status::RoundingLimit))
+    (residual <= tolerance)
+        .then_some(Status::Converged)
+        .or((residual <= rounding).then_some(Status::RoundingLimit))
 }
 
 /// Records an iteration, and gives the reason to stop if there is one.
-pub(crate) fn stop_reason(look: Look, omega: f64, max_iterations: usize, ledger: &Ledger, journal: &mut Journal<'_>) -> Option<Status> {
+pub(crate) fn stop_reason(
+    look: Look,
+    omega: f64,
+    max_iterations: usize,
+    ledger: &Ledger,
+    journal: &mut Journal<'_>,
+) -> Option<Status> {
     let (Look { cost, residual, size, verdict }, iteration) = (look, ledger.counts().iterations);
     let stopped = journal.record(Progress { iteration, residual, cost, omega, size });
-    verdict.or(stopped.then_some(Status::Interrupted)).or((iteration >= max_iterations).then_some(Status::IterationLimit))
+    verdict
+        .or(stopped.then_some(Status::Interrupted))
+        .or((iteration >= max_iterations).then_some(Status::IterationLimit))
 }
 
-pub(crate) fn descend(model: &mut dyn Model, rule: Omega, max_iterations: usize, ledger: &Ledger, journal: &mut Journal<'_>) -> Result<Status> {
+pub(crate) fn descend(
+    model: &mut dyn Model,
+    rule: Omega,
+    max_iterations: usize,
+    ledger: &Ledger,
+    journal: &mut Journal<'_>,
+) -> Result<Status> {
     let (mut schedule, mut omega) = (Schedule::new(rule), 0.0);
     loop {
         if let Some(status) = stop_reason(model.look()?, omega, max_iterations, ledger, journal) {

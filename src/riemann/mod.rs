@@ -11,9 +11,9 @@ mod power;
 mod problem;
 mod sqp;
 
+pub use crate::lowrank::{Factors, FixedRank, Linear, RankMetric};
 pub use check::{DerivativeCheck, check_derivatives};
 pub(crate) use descent::{Heading, Look, Model, descend, stop_reason, verdict};
-pub use crate::lowrank::{Factors, FixedRank, Linear, RankMetric};
 use omega::Omega;
 pub(crate) use omega::Schedule;
 pub use power::PowerMethod;
@@ -44,6 +44,13 @@ pub struct Solution {
 impl Solution {
     fn new(point: Block, status: Status, journal: Journal<'_>, ledger: &Ledger) -> Self {
         let cost = journal.history.last().map_or(f64::NAN, |progress| progress.cost);
-        Self { point, cost, multipliers: Vec::new(), status, history: journal.history, counts: ledger.counts() }
+        Self {
+            point,
+            cost,
+            multipliers: Vec::new(),
+            status,
+            history: journal.history,
+            counts: ledger.counts(),
+        }
     }
 }

@@ -22,7 +22,11 @@ pub enum Omega {
 impl Omega {
     pub(crate) fn check(self) -> Result<()> {
         if let Self::Fixed(omega) = self {
-            ensure!((0.0..1.0).contains(&omega), InvalidOption, "ω must be at least 0 and below 1, not {omega}");
+            ensure!(
+                (0.0..1.0).contains(&omega),
+                InvalidOption,
+                "ω must be at least 0 and below 1, not {omega}"
+            );
         }
         Ok(())
     }

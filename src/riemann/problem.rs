@@ -57,7 +57,8 @@ pub(super) struct At<'a> {
 
 impl At<'_> {
     fn checked(&self, block: Block, method: &str) -> Result<Block> {
-        check_callback(self.space, &block, self.x.cols(), &format!("the problem's `{method}`")).map(|()| block)
+        check_callback(self.space, &block, self.x.cols(), &format!("the problem's `{method}`"))
+            .map(|()| block)
     }
 
     pub(super) fn cost(&self) -> Result<f64> {
@@ -87,7 +88,10 @@ impl At<'_> {
             image.add_scaled(of_cost, &self.checked(self.problem.cost_hessian(self.x, z), "cost_hessian")?);
         }
         if of_constraint != 0.0 {
-            image.add_scaled(of_constraint, &self.checked(self.problem.constraint_hessian(self.x, z), "constraint_hessian")?);
+            image.add_scaled(
+                of_constraint,
+                &self.checked(self.problem.constraint_hessian(self.x, z), "constraint_hessian")?,
+            );
         }
         Ok(image)
     }
@@ -116,7 +120,9 @@ impl System for Equation<'_> {
 
     fn precondition(&mut self, residual: &mut Block, out: &mut Block) -> Result<()> {
         *residual = self.at.project(residual)?;
-        *out = self.at.project(&self.at.checked(self.at.problem.precondition(self.at.x, residual), "precondition")?)?;
+        *out = self
+            .at
+            .project(&self.at.checked(self.at.problem.precondition(self.at.x, residual), "precondition")?)?;
         Ok(())
     }
 }
@@ -188,7 +194,9 @@ impl<'a> Descent<'a> {
         }
     }
 
-    iteration_options!("the norm of the gradient's tangent part, relative to the whole gradient here or at the start");
+    iteration_options!(
+        "the norm of the gradient's tangent part, relative to the whole gradient here or at the start"
+    );
 
     /// [`Metric::Cost`] is (ω₁, ω₂) = (1, ω), for a convex cost; [`Metric::Constraint`] is (ω, 1),
     /// for a concave one.
@@ -225,13 +233,22 @@ impl<'a> Descent<'a> {
     pub fn solve(mut self, start: &Block) -> Result<Solution> {
         crate::options::check_tolerance(self.tolerance)?;
         self.omega.check()?;
-        ensure!(self.max_norm > 0.0, InvalidOption, "the cap on a direction's norm must be positive, not {}", self.max_norm);
+        ensure!(
+            self.max_norm > 0.0,
+            InvalidOption,
+            "the cap on a direction's norm must be positive, not {}",
+            self.max_norm
+        );
         let in_range = self.weights.is_none_or(|(a, b)| (0.0..=1.0).contains(&a) && (0.0..=1.0).contains(&b));
         ensure!(in_range, InvalidOption, "the weights ω₁ and ω₂ must be between 0 and 1");
         let (space, ledger) = (Space::serial(start.rows()), Ledger::new());
         check_input(&space, start, "the start")?;
         ensure!(!start.as_slice().is_empty(), Shape, "the start has no entries");
-        let rule = if self.weights.is_some() || self.metric == Metric::Euclidean { Omega::Fixed(0.0) } else { self.omega };
+        let rule = if self.weights.is_some() || self.metric == Metric::Euclidean {
+            Omega::Fixed(0.0)
+        } else {
+            self.omega
+        };
         let mut journal = std::mem::take(&mut self.journal);
         let mut walk = Walk {
             options: &self,
@@ -272,7 +289,12 @@ impl Model for Walk<'_> {
         let size = self.space.norm(&whole);
         self.scale = if self.scale == 0.0 { size } else { self.scale };
         let residual = self.space.norm(&self.gradient) / size.max(self.scale).max(f64::MIN_POSITIVE);
-        Ok(Look { cost: self.cost, residual, size: self.x.cols(), verdict: verdict(residual, self.options.tolerance, ROUNDING) })
+        Ok(Look {
+            cost: self.cost,
+            residual,
+            size: self.x.cols(),
+            verdict: verdict(residual, self.options.tolerance, ROUNDING),
+        })
     }
 
     fn aim(&mut self, omega: f64) -> Result<Heading> {
@@ -295,7 +317,9 @@ impl Model for Walk<'_> {
 
     fn change(&mut self, step: f64) -> Result<f64> {
         let at = At { problem: self.options.problem, space: &self.space, x: &self.x };
-        let Some(trial) = at.retract(step, &self.z)?.filter(|trial| *trial != self.x) else { return Ok(f64::INFINITY) };
+        let Some(trial) = at.retract(step, &self.z)?.filter(|trial| *trial != self.x) else {
+            return Ok(f64::INFINITY);
+        };
         self.trial = trial;
         let difference = at.problem.cost(&self.trial) - self.cost;
         if difference.abs() > RESOLVABLE * self.cost.abs() || difference.is_nan() {

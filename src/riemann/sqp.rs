@@ -50,13 +50,19 @@ impl<'a> Sqp<'a> {
 
     /// Solves from `start`, which is first projected on the constraints.
     pub fn solve(self, start: &[f64]) -> Result<Solution> {
-        let manifold = Manifold { problem: self.problem, frame: RefCell::default(), failure: RefCell::default() };
+        let manifold =
+            Manifold { problem: self.problem, frame: RefCell::default(), failure: RefCell::default() };
         let start = manifold.restore(column(start))?;
-        let start = start.ok_or_else(|| error!(InvalidOption, "the start could not be projected on the constraints"))?;
+        let start = start
+            .ok_or_else(|| error!(InvalidOption, "the start could not be projected on the constraints"))?;
         let mut descent = Descent::new(&manifold).weights(1.0, 1.0);
         (descent.tolerance, descent.max_iterations) = (self.tolerance, self.max_iterations);
         let mut observer = self.journal.observer;
-        let solved = descent.observer(|progress| observer.as_mut().map_or(std::ops::ControlFlow::Continue(()), |observer| observer(progress))).solve(&start);
+        let solved = descent
+            .observer(|progress| {
+                observer.as_mut().map_or(std::ops::ControlFlow::Continue(()), |observer| observer(progress))
+            })
+            .solve(&start);
         let mut solution = manifold.failure.take().map_or(solved, Err)?;
         solution.multipliers = manifold.frame(&solution.point)?.multipliers.clone();
         Ok(solution)
@@ -88,11 +94,21 @@ struct Manifold<'a> {
 impl Manifold<'_> {
     fn frame(&self, x: &Block) -> Result<Ref<'_, Frame>> {
         if self.frame.borrow().x != *x {
-            let (space, jacobian, gradient) = (Space::serial(x.rows()), self.problem.jacobian(x.as_slice()), self.gradient(x));
+            let (space, jacobian, gradient) =
+                (Space::serial(x.rows()), self.problem.jacobian(x.as_slice()), self.gradient(x));
             crate::operator::check_callback(&space, &gradient, 1, "the problem's `gradient`")?;
-            crate::operator::check_callback(&space, &jacobian, self.problem.constraints(x.as_slice()).len(), "the problem's `jacobian`")?;
+            crate::operator::check_callback(
+                &space,
+                &jacobian,
+                self.problem.constraints(x.as_slice()).len(),
+                "the problem's `jacobian`",
+            )?;
             let q = space.orthonormal_basis(&jacobian)?;
-            ensure!(q.cols() == jacobian.cols(), Singular, "the gradients of the constraints are linearly dependent");
+            ensure!(
+                q.cols() == jacobian.cols(),
+                Singular,
+                "the gradients of the constraints are linearly dependent"
+            );
             let (u, values, mut v) = space.gram(&q, &jacobian).svd()?;
             v.scale_columns(&values.iter().map(|value| value.recip()).collect::<Vec<_>>());
             let inverse_r = v.mul_t(&u);
@@ -138,7 +154,9 @@ impl Problem for Manifold<'_> {
 
     /// The whole Lagrangian's, since both weights are 1.
     fn cost_hessian(&self, x: &Block, z: &Block) -> Block {
-        let image = self.frame(x).map(|frame| column(&self.problem.lagrangian_hessian(x.as_slice(), &frame.multipliers, z.as_slice())));
+        let image = self.frame(x).map(|frame| {
+            column(&self.problem.lagrangian_hessian(x.as_slice(), &frame.multipliers, z.as_slice()))
+        });
         self.or_fail(x, image)
     }
 

@@ -12,7 +12,11 @@ static ALLOCATOR: Reporting = Reporting;
 fn checked(pointer: *mut u8, bytes: usize) -> *mut u8 {
     if pointer.is_null() {
         // Neither formatting an integer nor unbuffered standard error allocates.
-        let _ = writeln!(std::io::stderr(), "error: out of memory: the run needs at least {} MB more than is available", bytes.div_ceil(1_000_000));
+        let _ = writeln!(
+            std::io::stderr(),
+            "error: out of memory: the run needs at least {} MB more than is available",
+            bytes.div_ceil(1_000_000)
+        );
         std::process::exit(crate::BAD_INPUT.into());
     }
     pointer

@@ -26,7 +26,9 @@ pub fn is_speaker() -> bool {
 /// Prints a result. A reader that has gone away is no error.
 pub fn print(text: &str) -> Result<()> {
     match is_speaker().then(|| writeln!(io::stdout().lock(), "{}", text.trim_end())) {
-        Some(Err(cause)) if cause.kind() != io::ErrorKind::BrokenPipe => Err(Error::new(ErrorKind::Io, format!("standard output cannot be written: {cause}"))),
+        Some(Err(cause)) if cause.kind() != io::ErrorKind::BrokenPipe => {
+            Err(Error::new(ErrorKind::Io, format!("standard output cannot be written: {cause}")))
+        }
         _ => Ok(()),
     }
 }
@@ -42,7 +44,9 @@ pub fn note(text: &str) {
 pub fn bar(template: &str) -> ProgressBar {
     let target = if is_speaker() { ProgressDrawTarget::stderr() } else { ProgressDrawTarget::hidden() };
     let style = ProgressStyle::with_template(template).unwrap_or_else(|_| ProgressStyle::default_bar());
-    ProgressBar::with_draw_target(Some(BAR_STEPS as u64), target).with_style(style).with_finish(indicatif::ProgressFinish::AndClear)
+    ProgressBar::with_draw_target(Some(BAR_STEPS as u64), target)
+        .with_style(style)
+        .with_finish(indicatif::ProgressFinish::AndClear)
 }
 
 /// An observer that shows the residual's way down to `tolerance`, and stops the run on Ctrl-C or
@@ -60,7 +64,10 @@ pub fn observer(tolerance: f64, size: &'static str) -> impl FnMut(&Progress) -> 
     }
     move |progress| {
         bar.set_position((BAR_STEPS * (progress.residual.ln() / tolerance.ln()).clamp(0.0, 1.0)) as u64);
-        bar.set_message(format!("iteration {}, residual {:.1e}, {size} {}", progress.iteration, progress.residual, progress.size));
+        bar.set_message(format!(
+            "iteration {}, residual {:.1e}, {size} {}",
+            progress.iteration, progress.residual, progress.size
+        ));
         if interrupted.load(Ordering::Relaxed) { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
     }
 }

@@ -43,7 +43,9 @@ pub struct Arguments {
 fn describe(verification: &Verification) -> String {
     match verification {
         Verification::Complete => "no eigenvalue was skipped".into(),
-        Verification::Skipped(count) => format!("NO: {count} eigenvalues were skipped; try another --seed, or a larger -k"),
+        Verification::Skipped(count) => {
+            format!("NO: {count} eigenvalues were skipped; try another --seed, or a larger -k")
+        }
         Verification::Undecided(reason) => format!("not proved: {reason}"),
         _ => "not proved".into(),
     }
@@ -51,7 +53,9 @@ fn describe(verification: &Verification) -> String {
 
 fn table(pairs: &Eigenpairs) -> String {
     let rows = pairs.values.iter().zip(&pairs.residuals).zip(1..);
-    let rows: String = rows.map(|((value, residual), index)| format!("{index:>5}  {value:>22.14e}  {residual:>9.1e}\n")).collect();
+    let rows: String = rows
+        .map(|((value, residual), index)| format!("{index:>5}  {value:>22.14e}  {residual:>9.1e}\n"))
+        .collect();
     format!("{:>5}  {:>22}  {:>9}\n{rows}", "pair", "eigenvalue", "residual")
 }
 
@@ -64,7 +68,8 @@ pub fn run(arguments: &Arguments, world: &World) -> Result<Success> {
     let in_files = |error| name_files(error, &arguments.matrix, arguments.mass.as_deref());
     let (mut a, b) = read_pencil(world, &arguments.matrix, arguments.mass.as_deref())?;
     let blocks = flags.read_blocks(world, a.rows())?;
-    let constraints = arguments.deflate.as_ref().map(|path| world.read_vectors(path, a.rows())).transpose()?;
+    let constraints =
+        arguments.deflate.as_ref().map(|path| world.read_vectors(path, a.rows())).transpose()?;
     let (read, started) = (started.elapsed().as_secs_f64(), Instant::now());
     if arguments.laplacian {
         a = a.laplacian().map_err(in_files)?;
@@ -72,7 +77,9 @@ pub fn run(arguments: &Arguments, world: &World) -> Result<Success> {
     let setup = started.elapsed().as_secs_f64();
 
     let solver = || {
-        let mut solver = configure!(Eigs::new(&a, arguments.k.unwrap_or(a.rows().min(6))), flags, &b, &blocks).which(arguments.which);
+        let mut solver =
+            configure!(Eigs::new(&a, arguments.k.unwrap_or(a.rows().min(6))), flags, &b, &blocks)
+                .which(arguments.which);
         optional!(solver; deflate: &constraints);
         solver
     };
@@ -82,8 +89,13 @@ pub fn run(arguments: &Arguments, world: &World) -> Result<Success> {
         true => Some(Verification::Undecided("the values have not converged".into())),
         false => None,
     };
-    let status = if matches!(verification, Some(Verification::Skipped(_))) { Status::Stalled } else { pairs.status };
-    let summary = Summary { status, report: &pairs.report, around: Around { read, setup, work: started.elapsed().as_secs_f64() } };
+    let status =
+        if matches!(verification, Some(Verification::Skipped(_))) { Status::Stalled } else { pairs.status };
+    let summary = Summary {
+        status,
+        report: &pairs.report,
+        around: Around { read, setup, work: started.elapsed().as_secs_f64() },
+    };
 
     let mut own = json!({"eigenvalues": pairs.values, "residuals": pairs.residuals});
     let mut text = format!("{}\n{}", table(&pairs), summary.text());
@@ -97,7 +109,8 @@ pub fn run(arguments: &Arguments, world: &World) -> Result<Success> {
     let written = arguments.vectors.as_ref().map_or(Ok(()), |path| world.write_block(path, &pairs.vectors));
     world.once(|| {
         console::print(&if flags.json { object.to_string() } else { text })?;
-        let spectrum = Chart::new("Eigenvalues", "pair", "eigenvalue").dots("", (1..).map(f64::from).zip(pairs.values.iter().copied()));
+        let spectrum = Chart::new("Eigenvalues", "pair", "eigenvalue")
+            .dots("", (1..).map(f64::from).zip(pairs.values.iter().copied()));
         let panels = [plot::convergence(&pairs.report), Panel::Chart(spectrum)];
         flags.plot.as_ref().map_or(Ok(()), |path| plot::save(path, &[&panels]))
     })?;

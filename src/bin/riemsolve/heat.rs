@@ -42,11 +42,17 @@ fn pictures(dimensions: usize, modes: &Block) -> Vec<Panel> {
     let drawn = 0..modes.cols().min(MODES_DRAWN);
     if dimensions == 1 {
         let position = |at: usize| (at as f64 + 0.5) / modes.rows() as f64;
-        let line = |chart: Chart, j: usize| chart.line(&format!("mode {}", j + 1), (0..).map(position).zip(modes.column(j)));
-        return vec![Panel::Chart(drawn.fold(Chart::new("Leading heat modes", "position along the rod", "temperature"), line))];
+        let line = |chart: Chart, j: usize| {
+            chart.line(&format!("mode {}", j + 1), (0..).map(position).zip(modes.column(j)))
+        };
+        return vec![Panel::Chart(
+            drawn.fold(Chart::new("Leading heat modes", "position along the rod", "temperature"), line),
+        )];
     }
     let cut = if dimensions == 3 { ", middle cut" } else { "" };
-    drawn.map(|j| Panel::Picture { title: format!("Heat mode {}{cut}", j + 1), values: modes.column(j) }).collect()
+    drawn
+        .map(|j| Panel::Picture { title: format!("Heat mode {}{cut}", j + 1), values: modes.column(j) })
+        .collect()
 }
 
 pub fn run(arguments: &Arguments, world: &World) -> Result<Success> {
@@ -55,10 +61,17 @@ pub fn run(arguments: &Arguments, world: &World) -> Result<Success> {
     solver.check_outputs(world)?;
     let (model, source) = world.heat(dimensions, size)?;
     let n = model.a.rows();
-    let solved = solver.solve((&model.a, &model.b), &source, &solver.shared.read_blocks(world, n)?, started)?;
+    let solved =
+        solver.solve((&model.a, &model.b), &source, &solver.shared.read_blocks(world, n)?, started)?;
     let (factor, dense) = (8.0 * n as f64 * solved.gramian.factor.cols() as f64, 8.0 * (n as f64).powi(2));
-    let peak = world.peak_memory().map_or_else(String::new, |peak| format!("; {} at the peak", bytes(peak as f64)));
-    let lines = format!("unknowns        {n}\nmemory          {} for Y, against {} for a dense X{peak}\n", bytes(factor), bytes(dense));
+    let peak =
+        world.peak_memory().map_or_else(String::new, |peak| format!("; {} at the peak", bytes(peak as f64)));
+    let lines = format!(
+        "unknowns        {n}\nmemory          {} for Y, against {} for a dense X{peak}\n",
+        bytes(factor),
+        bytes(dense)
+    );
     let own = json!({"unknowns": n, "factor_bytes": factor, "dense_bytes": dense});
-    solver.report(world, &solved, (own, lines), &samples(dimensions, size), |modes| pictures(dimensions, modes))
+    solver
+        .report(world, &solved, (own, lines), &samples(dimensions, size), |modes| pictures(dimensions, modes))
 }

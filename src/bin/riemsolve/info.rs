@@ -39,7 +39,9 @@ pub fn run(arguments: &Arguments) -> Result<Success> {
     ];
     let text = match arguments.json {
         true => serde_json::Value::from_iter(facts).to_string(),
-        false => facts.iter().map(|(name, value)| format!("{:<19}{value}\n", name.replace('_', " "))).collect(),
+        false => {
+            facts.iter().map(|(name, value)| format!("{:<19}{value}\n", name.replace('_', " "))).collect()
+        }
     };
     console::print(&text).map(|()| true)
 }

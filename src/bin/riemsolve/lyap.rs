@@ -52,7 +52,13 @@ impl Solver {
     }
 
     /// `started` is when reading began.
-    pub fn solve(&self, (a, b): (&SparseMatrix, &Option<SparseMatrix>), sources: &Block, blocks: &Blocks, started: Instant) -> Result<Solved> {
+    pub fn solve(
+        &self,
+        (a, b): (&SparseMatrix, &Option<SparseMatrix>),
+        sources: &Block,
+        blocks: &Blocks,
+        started: Instant,
+    ) -> Result<Solved> {
         let (read, started) = (started.elapsed().as_secs_f64(), Instant::now());
         let mut solver = configure!(Lyapunov::new(a, sources), &self.shared, b, blocks);
         optional!(solver; rank: self.rank, max_rank: self.max_rank);
@@ -62,19 +68,40 @@ impl Solver {
 
     /// Writes and prints the result, with a command's own keys and lines. `pictures` draws the
     /// eigenvectors of X from their values at the rows `samples`.
-    pub fn report(&self, world: &World, solved: &Solved, (mut own, lines): (Value, String), samples: &[usize], pictures: impl FnOnce(&Block) -> Vec<Panel>) -> Result<Success> {
+    pub fn report(
+        &self,
+        world: &World,
+        solved: &Solved,
+        (mut own, lines): (Value, String),
+        samples: &[usize],
+        pictures: impl FnOnce(&Block) -> Vec<Panel>,
+    ) -> Result<Success> {
         let gramian = &solved.gramian;
-        let (summary, rank) = (Summary { status: gramian.status, report: &gramian.report, around: solved.around }, gramian.factor.cols());
+        let (summary, rank) = (
+            Summary { status: gramian.status, report: &gramian.report, around: solved.around },
+            gramian.factor.cols(),
+        );
         (own["rank"], own["residual"]) = (json!(rank), json!(gramian.residual));
         let object = summary.json(Some(world), own);
-        let text = format!("rank            {rank}\nresidual        {:.3e}\n{}{lines}", gramian.residual, summary.text());
+        let text = format!(
+            "rank            {rank}\nresidual        {:.3e}\n{}{lines}",
+            gramian.residual,
+            summary.text()
+        );
         // The result is printed even if a file then cannot be written.
         let written = self.factor.as_ref().map_or(Ok(()), |path| world.write_block(path, &gramian.factor));
         world.once(|| console::print(&if self.shared.json { object.to_string() } else { text }))?;
         if let Some(path) = &self.shared.plot {
             let (values, vectors) = world.sampled_modes(gramian, samples)?;
-            let decay = Chart::new("Eigenvalues of X", "index", "eigenvalue").logarithmic().dots("", (1..).map(f64::from).zip(values));
-            world.once(|| plot::save(path, &[&[plot::convergence(&gramian.report), Panel::Chart(decay)], &pictures(&vectors)]))?;
+            let decay = Chart::new("Eigenvalues of X", "index", "eigenvalue")
+                .logarithmic()
+                .dots("", (1..).map(f64::from).zip(values));
+            world.once(|| {
+                plot::save(
+                    path,
+                    &[&[plot::convergence(&gramian.report), Panel::Chart(decay)], &pictures(&vectors)],
+                )
+            })?;
         }
         written.map(|()| gramian.status.is_success())
     }
@@ -88,7 +115,10 @@ pub fn run(arguments: &Arguments, world: &World) -> Result<Success> {
     let (rows, cols, transposed) = (rhs.rows(), rhs.cols(), rhs.rows() != n);
     if transposed {
         if cols != n {
-            let message = format!("{}: F is {rows} × {cols}, but needs {n} rows or {n} columns to match A", arguments.rhs.display());
+            let message = format!(
+                "{}: F is {rows} × {cols}, but needs {n} rows or {n} columns to match A",
+                arguments.rhs.display()
+            );
             return Err(Error::new(ErrorKind::Shape, message));
         }
         console::note(&format!("note: F is {rows} × {cols}, an output matrix, so it is transposed"));
@@ -97,7 +127,9 @@ pub fn run(arguments: &Arguments, world: &World) -> Result<Success> {
     let sources = rhs.to_block()?;
     drop(rhs);
     let blocks = solver.shared.read_blocks(world, n)?;
-    let solved = solver.solve((&a, &b), &sources, &blocks, started).map_err(|error| name_files(error, &arguments.matrix, arguments.mass.as_deref()))?;
+    let solved = solver
+        .solve((&a, &b), &sources, &blocks, started)
+        .map_err(|error| name_files(error, &arguments.matrix, arguments.mass.as_deref()))?;
     if solved.gramian.negated {
         console::note("note: A is negative definite, so the equation solved is A X B + B X A + F Fᵀ = 0");
     }

@@ -6,8 +6,12 @@ use riemsolve::{Block, Error, ErrorKind, Inner, Metric, Omega, Precond, Result, 
 use std::path::{Path, PathBuf};
 
 /// A parser for a choice of names.
-pub fn choice<T: Copy + Send + Sync + 'static>(names: &'static [(&'static str, T)]) -> impl TypedValueParser<Value = T> {
-    PossibleValuesParser::new(names.iter().map(|(name, _)| name)).try_map(move |given| names.iter().find(|(name, _)| *name == given).map(|&(_, value)| value).ok_or("unknown name"))
+pub fn choice<T: Copy + Send + Sync + 'static>(
+    names: &'static [(&'static str, T)],
+) -> impl TypedValueParser<Value = T> {
+    PossibleValuesParser::new(names.iter().map(|(name, _)| name)).try_map(move |given| {
+        names.iter().find(|(name, _)| *name == given).map(|&(_, value)| value).ok_or("unknown name")
+    })
 }
 
 pub const PRECONDITIONERS: &[(&str, Precond)] = &[
@@ -31,9 +35,18 @@ fn bytes(text: &str) -> Result<u64, &'static str> {
     let upper = text.trim().to_ascii_uppercase();
     let stem = upper.strip_suffix('B').unwrap_or(&upper);
     let (stem, base) = stem.strip_suffix('I').map_or((stem, 1000f64), |stem| (stem, 1024.0));
-    let unit = "KMGT".chars().zip(1..).find_map(|(letter, power)| Some((stem.strip_suffix(letter)?, base.powi(power))));
+    let unit = "KMGT"
+        .chars()
+        .zip(1..)
+        .find_map(|(letter, power)| Some((stem.strip_suffix(letter)?, base.powi(power))));
     let (number, unit) = unit.unwrap_or((stem, 1.0));
-    number.trim().parse::<f64>().ok().filter(|&number| number > 0.0).map(|number| (number * unit) as u64).ok_or("give a size such as 500M or 8G")
+    number
+        .trim()
+        .parse::<f64>()
+        .ok()
+        .filter(|&number| number > 0.0)
+        .map(|number| (number * unit) as u64)
+        .ok_or("give a size such as 500M or 8G")
 }
 
 #[derive(clap::Args)]
@@ -98,7 +111,8 @@ pub struct Blocks {
 
 impl Shared {
     pub fn read_blocks(&self, world: &World, n: usize) -> Result<Blocks> {
-        let vectors = |path: &Option<PathBuf>| path.as_ref().map(|path| world.read_vectors(path, n)).transpose();
+        let vectors =
+            |path: &Option<PathBuf>| path.as_ref().map(|path| world.read_vectors(path, n)).transpose();
         let coordinates = self.coordinates.as_ref().map(|path| world.read_block(path, n)).transpose()?;
         Ok(Blocks { start: vectors(&self.start)?, near_null: vectors(&self.near_null)?, coordinates })
     }
@@ -129,8 +143,17 @@ macro_rules! optional {
 pub(crate) use {configure, optional};
 
 /// Reads A and perhaps B, and checks their shapes.
-pub fn read_pencil(world: &World, a: &Path, b: Option<&Path>) -> Result<(SparseMatrix, Option<SparseMatrix>)> {
-    let misshapen = |path: &Path, m: &SparseMatrix, wanted: &str| Error::new(ErrorKind::Shape, format!("{}: it is {} × {}, but must be {wanted}", path.display(), m.rows(), m.cols()));
+pub fn read_pencil(
+    world: &World,
+    a: &Path,
+    b: Option<&Path>,
+) -> Result<(SparseMatrix, Option<SparseMatrix>)> {
+    let misshapen = |path: &Path, m: &SparseMatrix, wanted: &str| {
+        Error::new(
+            ErrorKind::Shape,
+            format!("{}: it is {} × {}, but must be {wanted}", path.display(), m.rows(), m.cols()),
+        )
+    };
     let stiffness = world.read_matrix(a)?;
     let n = stiffness.rows();
     if stiffness.cols() != n {
@@ -138,7 +161,11 @@ pub fn read_pencil(world: &World, a: &Path, b: Option<&Path>) -> Result<(SparseM
     }
     let mass = b.map(|path| {
         let mass = world.read_matrix(path)?;
-        if (mass.rows(), mass.cols()) == (n, n) { Ok(mass) } else { Err(misshapen(path, &mass, &format!("{n} × {n} like {}", a.display()))) }
+        if (mass.rows(), mass.cols()) == (n, n) {
+            Ok(mass)
+        } else {
+            Err(misshapen(path, &mass, &format!("{n} × {n} like {}", a.display())))
+        }
     });
     Ok((stiffness, mass.transpose()?))
 }

@@ -54,7 +54,9 @@ impl Summary<'_> {
             "peak_memory_bytes": world.map_or_else(peak_memory, World::peak_memory),
         });
         let traffic = world.and_then(World::traffic).map(|traffic| json!({"mpi": traffic}));
-        for (key, value) in [Some(own), Some(shared), traffic].iter().flatten().filter_map(Value::as_object).flatten() {
+        for (key, value) in
+            [Some(own), Some(shared), traffic].iter().flatten().filter_map(Value::as_object).flatten()
+        {
             object[key] = value.clone();
         }
         object
@@ -72,7 +74,12 @@ impl Summary<'_> {
         };
         format!(
             "status          {}{advice}\niterations      {} outer, {} inner\npreconditioner  {} ({})\nseconds         {:.3} read, {setup:.3} set-up, {solve:.3} solve\n",
-            self.status, counts.iterations, counts.inner_iterations, self.report.preconditioner, self.report.reason, self.around.read
+            self.status,
+            counts.iterations,
+            counts.inner_iterations,
+            self.report.preconditioner,
+            self.report.reason,
+            self.around.read
         )
     }
 }

@@ -42,7 +42,9 @@ impl World {
         }
         Self {
             #[cfg(feature = "mpi")]
-            ranks: launched_rank().and_then(|_| mpi::initialize_with_threading(mpi::Threading::Funneled)).map(|(universe, _)| (Cluster::new(&universe.world()), universe)),
+            ranks: launched_rank()
+                .and_then(|_| mpi::initialize_with_threading(mpi::Threading::Funneled))
+                .map(|(universe, _)| (Cluster::new(&universe.world()), universe)),
         }
     }
 
@@ -54,7 +56,10 @@ impl World {
     /// Refuses to run as several copies that know nothing of each other.
     pub fn check_launch(&self) -> Result<()> {
         if launcher_number(&["OMPI_COMM_WORLD_SIZE", "PMI_SIZE"]).is_some_and(|size| size > self.size()) {
-            return Err(Error::new(ErrorKind::Unsupported, "started on several ranks, but built without the `mpi` feature or for another MPI library"));
+            return Err(Error::new(
+                ErrorKind::Unsupported,
+                "started on several ranks, but built without the `mpi` feature or for another MPI library",
+            ));
         }
         Ok(())
     }
@@ -63,7 +68,10 @@ impl World {
     pub fn alone(&self, what: &str) -> Result<()> {
         match self.size() {
             1 => Ok(()),
-            _ => Err(Error::new(ErrorKind::Unsupported, format!("`{what}` cannot be distributed: run it without mpirun"))),
+            _ => Err(Error::new(
+                ErrorKind::Unsupported,
+                format!("`{what}` cannot be distributed: run it without mpirun"),
+            )),
         }
     }
 
@@ -79,17 +87,29 @@ impl World {
 
     pub fn start_threads(&self, wanted: Option<u16>) -> Result<()> {
         let neighbours = launcher_number(&["OMPI_COMM_WORLD_LOCAL_SIZE", "MPI_LOCALNRANKS"]);
-        let fair_share = neighbours.map(|ranks| (std::thread::available_parallelism().map_or(1, usize::from) / ranks.max(1)).max(1));
+        let fair_share = neighbours
+            .map(|ranks| (std::thread::available_parallelism().map_or(1, usize::from) / ranks.max(1)).max(1));
         // Zero leaves the choice to rayon. Working on the main thread saves a hand-over in every pass.
-        let pool = rayon::ThreadPoolBuilder::new().num_threads(wanted.map(usize::from).or(fair_share).unwrap_or(0)).use_current_thread();
-        self.agree(pool.build_global().map_err(|cause| Error::new(ErrorKind::TooLarge, format!("the threads cannot be started: {cause}"))))
+        let pool = rayon::ThreadPoolBuilder::new()
+            .num_threads(wanted.map(usize::from).or(fair_share).unwrap_or(0))
+            .use_current_thread();
+        self.agree(pool.build_global().map_err(|cause| {
+            Error::new(ErrorKind::TooLarge, format!("the threads cannot be started: {cause}"))
+        }))
     }
 
     /// Finds an unwritable output before any work is done.
     pub fn check_outputs(&self, paths: [&Option<PathBuf>; 2]) -> Result<()> {
         // Opening a pipe only to close it would end its reader's input.
-        let is_special = |path: &&PathBuf| path.metadata().is_ok_and(|metadata| !metadata.is_file() && !metadata.is_dir());
-        self.once(|| paths.into_iter().flatten().filter(|path| !is_special(path)).try_for_each(|path| io::AtomicFile::create(path).map(drop)))
+        let is_special =
+            |path: &&PathBuf| path.metadata().is_ok_and(|metadata| !metadata.is_file() && !metadata.is_dir());
+        self.once(|| {
+            paths
+                .into_iter()
+                .flatten()
+                .filter(|path| !is_special(path))
+                .try_for_each(|path| io::AtomicFile::create(path).map(drop))
+        })
     }
 
     pub fn read_matrix(&self, path: &Path) -> Result<SparseMatrix> {
@@ -108,7 +128,10 @@ impl World {
         let block = self.read_block(path, n)?;
         match self.total_rows(&block) {
             rows if rows == n => Ok(block),
-            rows => Err(Error::new(ErrorKind::Shape, format!("{}: it has {rows} rows, but A has {n}", path.display()))),
+            rows => Err(Error::new(
+                ErrorKind::Shape,
+                format!("{}: it has {rows} rows, but A has {n}", path.display()),
+            )),
         }
     }
 
@@ -131,7 +154,8 @@ impl World {
     pub fn sampled_modes(&self, gramian: &LyapunovFactor, samples: &[usize]) -> Result<(Vec<f64>, Block)> {
         on_cluster!(self, |cluster| {
             let rows = cluster.rows(gramian.factor.rows());
-            rows.gramian_modes(gramian).and_then(|(values, vectors)| Ok((values, rows.gather(&vectors, samples)?)))
+            rows.gramian_modes(gramian)
+                .and_then(|(values, vectors)| Ok((values, rows.gather(&vectors, samples)?)))
         });
         let (values, vectors) = gramian.modes()?;
         Ok((values, Block::from_fn(samples.len(), vectors.cols(), |at, j| vectors[(samples[at], j)])))
@@ -140,7 +164,8 @@ impl World {
     /// The largest peak memory of any rank, in bytes, where the system tells.
     pub fn peak_memory(&self) -> Option<u64> {
         let own = crate::summary::peak_memory();
-        on_cluster!(self, |cluster| Some(cluster.largest(own.unwrap_or(0) as f64) as u64).filter(|&bytes| bytes > 0));
+        on_cluster!(self, |cluster| Some(cluster.largest(own.unwrap_or(0) as f64) as u64)
+            .filter(|&bytes| bytes > 0));
         own
     }
 
@@ -148,7 +173,9 @@ impl World {
     pub fn traffic(&self) -> Option<serde_json::Value> {
         on_cluster!(self, |cluster| {
             let sent = cluster.traffic();
-            Some(serde_json::json!({"ranks": cluster.size(), "reductions": sent.reductions, "reduced_bytes": sent.reduced_bytes, "halo_messages": sent.halo_messages, "halo_bytes": sent.halo_bytes}))
+            Some(
+                serde_json::json!({"ranks": cluster.size(), "reductions": sent.reductions, "reduced_bytes": sent.reduced_bytes, "halo_messages": sent.halo_messages, "halo_bytes": sent.halo_bytes}),
+            )
         });
         None
     }

@@ -3,13 +3,16 @@
 use super::*;
 use crate::precond::{Demand, Expect, Preferences};
 use crate::{Precond, gallery};
-use faer::linalg::solvers::Solve;
 use faer::Mat;
+use faer::linalg::solvers::Solve;
 
 /// Solves [g Cᵀ; C 0] [z; μ] = [−AX; 0] with z = vec(Z), by LU.
 fn dense_direction(metric: impl Fn(usize) -> Block, ax: &Block, bx: &Block, tangency: Tangency) -> Block {
     let (n, r) = (ax.rows(), ax.cols());
-    let pairs: Vec<(usize, usize)> = (0..r * r).map(|at| (at / r, at % r)).filter(|(a, b)| tangency == Tangency::Horizontal || a <= b).collect();
+    let pairs: Vec<(usize, usize)> = (0..r * r)
+        .map(|at| (at / r, at % r))
+        .filter(|(a, b)| tangency == Tangency::Horizontal || a <= b)
+        .collect();
     let size = n * r + pairs.len();
     let (mut system, mut right) = (Mat::<f64>::zeros(size, size), Mat::<f64>::zeros(size, 1));
     for j in 0..r {
@@ -40,15 +43,28 @@ fn directions_solve_the_saddle_point_system() {
     x.transform(&rotation);
     let (ax, bx) = (a.mul(&x), b.mul(&x));
 
-    let metrics = [(Metric::Cost, Precond::Jacobi), (Metric::Cost, Precond::Cholesky), (Metric::Constraint, Precond::None)];
+    let metrics = [
+        (Metric::Cost, Precond::Jacobi),
+        (Metric::Cost, Precond::Cholesky),
+        (Metric::Constraint, Precond::None),
+    ];
     for (metric, kind) in metrics {
         for inner in [Inner::Cg, Inner::Minres] {
             let demand = Demand { width: 3, columns: 3.0, inexactness: 1.0, factors: 1, bytes: 0.0 };
-            let mut inverse = Inverse::choose(&pencil, Preferences { kind, ..Default::default() }, demand).unwrap();
+            let mut inverse =
+                Inverse::choose(&pencil, Preferences { kind, ..Default::default() }, demand).unwrap();
             assert!(inverse.rebase(0.0, Expect::Definite).unwrap());
             let mut directions = Directions::new(&pencil, inverse, metric, inner);
-            for (omega, tangency) in [0.0, 0.5, 0.9].into_iter().flat_map(|omega| [(omega, Tangency::Horizontal), (omega, Tangency::Full)]) {
-                let point = Point { x: &x, deflation: &Deflation::default(), multipliers: &theta, omegas: &[omega; 3] };
+            for (omega, tangency) in [0.0, 0.5, 0.9]
+                .into_iter()
+                .flat_map(|omega| [(omega, Tangency::Horizontal), (omega, Tangency::Full)])
+            {
+                let point = Point {
+                    x: &x,
+                    deflation: &Deflation::default(),
+                    multipliers: &theta,
+                    omegas: &[omega; 3],
+                };
                 let mut gradient = ax.clone();
                 directions.solve(&point, tangency, Stop::TIGHT, &mut gradient).unwrap();
                 let column = |j: usize| match metric {

@@ -35,7 +35,8 @@ impl Analysis {
         let Ordering { order, cost } = ordering;
         let (n, positions) = (order.len(), inverse(&order));
         let half = (pencil.stored() + n) / 2;
-        let (mut starts, mut rows, mut entries) = (vec![0], Vec::with_capacity(half), Vec::with_capacity(half));
+        let (mut starts, mut rows, mut entries) =
+            (vec![0], Vec::with_capacity(half), Vec::with_capacity(half));
         let (mut upper_starts, mut upper_rows) = (vec![0], Vec::with_capacity(half));
         for (k, &row) in order.iter().enumerate() {
             for (j, entry) in pencil.row(row) {
@@ -59,8 +60,9 @@ impl Analysis {
         let (mut tree, mut counts) = (vec![0; n], vec![0; n]);
         let tree = simplicial::prefactorize_symbolic_cholesky(&mut tree, &mut counts, upper, stack);
         let params = SymbolicSupernodalParams { relax: Some(&RELAXATION) };
-        let symbolic = supernodal::factorize_supernodal_symbolic_cholesky(upper, tree, &counts, stack, params)
-            .map_err(|cause| error!(TooLarge, "analysing the factor failed: {cause}"))?;
+        let symbolic =
+            supernodal::factorize_supernodal_symbolic_cholesky(upper, tree, &counts, stack, params)
+                .map_err(|cause| error!(TooLarge, "analysing the factor failed: {cause}"))?;
         Ok(Self { order, symbolic, starts, rows, entries, cost })
     }
 
@@ -77,32 +79,68 @@ impl Analysis {
 
     fn lower<'a>(&'a self, values: &'a [f64]) -> SparseColMatRef<'a, usize, f64> {
         let n = self.order.len();
-        SparseColMatRef::new(SymbolicSparseColMatRef::new_unsorted_checked(n, n, &self.starts, None, &self.rows), values)
+        SparseColMatRef::new(
+            SymbolicSparseColMatRef::new_unsorted_checked(n, n, &self.starts, None, &self.rows),
+            values,
+        )
     }
 
     fn parallelism(&self, allowed: bool) -> Par {
-        if allowed && self.cost.flops > crate::knob("PD", PARALLEL_DENSITY) * self.cost.entries && rayon::current_num_threads() > 1 { Par::rayon(0) } else { Par::Seq }
+        if allowed
+            && self.cost.flops > PARALLEL_DENSITY * self.cost.entries
+            && rayon::current_num_threads() > 1
+        {
+            Par::rayon(0)
+        } else {
+            Par::Seq
+        }
     }
 
     /// The supernodes of the factor of [`shifted`](Self::shifted), if that is definite.
     pub(super) fn cholesky(&self, shift: f64, bump: f64, parallel: bool) -> Option<Buffer<f64>> {
         let (values, par) = (self.shifted(shift, bump), self.parallelism(parallel));
-        let needs = supernodal::factorize_supernodal_numeric_llt_scratch::<usize, f64>(&self.symbolic, par, Default::default());
+        let needs = supernodal::factorize_supernodal_numeric_llt_scratch::<usize, f64>(
+            &self.symbolic,
+            par,
+            Default::default(),
+        );
         let mut scratch = MemBuffer::new(needs);
         let mut factor = Buffer::zeros(self.symbolic.len_val());
         let stack = MemStack::new(&mut scratch);
-        supernodal::factorize_supernodal_numeric_llt(&mut factor, self.lower(&values), Default::default(), &self.symbolic, par, stack, Default::default()).ok()?;
+        supernodal::factorize_supernodal_numeric_llt(
+            &mut factor,
+            self.lower(&values),
+            Default::default(),
+            &self.symbolic,
+            par,
+            stack,
+            Default::default(),
+        )
+        .ok()?;
         Some(factor)
     }
 
     /// The supernodes of the LDLᵀ factors of A + shift·B; `None` at a zero pivot.
     pub(super) fn signed(&self, shift: f64) -> Option<Buffer<f64>> {
         let (values, par) = (self.shifted(shift, 0.0), self.parallelism(true));
-        let needs = supernodal::factorize_supernodal_numeric_ldlt_scratch::<usize, f64>(&self.symbolic, par, Default::default());
+        let needs = supernodal::factorize_supernodal_numeric_ldlt_scratch::<usize, f64>(
+            &self.symbolic,
+            par,
+            Default::default(),
+        );
         let mut scratch = MemBuffer::new(needs);
         let mut factor = Buffer::zeros(self.symbolic.len_val());
         let stack = MemStack::new(&mut scratch);
-        supernodal::factorize_supernodal_numeric_ldlt(&mut factor, self.lower(&values), Default::default(), &self.symbolic, par, stack, Default::default()).ok()?;
+        supernodal::factorize_supernodal_numeric_ldlt(
+            &mut factor,
+            self.lower(&values),
+            Default::default(),
+            &self.symbolic,
+            par,
+            stack,
+            Default::default(),
+        )
+        .ok()?;
         let usable = self.pivots(&factor).all(f64::is_normal);
         usable.then_some(factor)
     }

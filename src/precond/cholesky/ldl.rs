@@ -27,7 +27,9 @@ impl Ldl {
                 }
             }
         }
-        let builder = sprs_ldl::Ldl::new().check_symmetry(SymmetryCheck::DontCheckSymmetry).fill_in_reduction(FillInReduction::NoReduction);
+        let builder = sprs_ldl::Ldl::new()
+            .check_symmetry(SymmetryCheck::DontCheckSymmetry)
+            .fill_in_reduction(FillInReduction::NoReduction);
         let factors = builder.numeric(matrix.to_csc::<usize>().view()).ok()?;
         factors.d().iter().all(|&pivot| pivot > 0.0).then(|| Self::Factors(Box::new(factors)))
     }

@@ -14,9 +14,9 @@ pub(crate) use ordering::{FactorCost, Ordering, guess_cost};
 use crate::Block;
 use crate::block::{Buffer, in_parallel};
 
-/// Shifts of the ladder are this far apart. The nearest one is within a factor of √30 of any
+/// Shifts of the ladder are this far apart. The nearest one is within a factor of 4 of any
 /// shift, which the outer iteration makes up for more cheaply than another factor would.
-const LADDER_RATIO: f64 = 30.0;
+const LADDER_RATIO: f64 = 16.0;
 
 enum Factor {
     Definite(Buffer<f64>),
@@ -89,15 +89,19 @@ impl Factors {
     pub(crate) fn extend_ladder(&mut self, anchor: f64, shifts: &[f64]) -> (usize, bool) {
         // Up to the lowest eigenvalue a shift changes little, so the unshifted factor is the first rung.
         self.factors.iter_mut().filter(|held| held.0 == 0.0).for_each(|held| held.0 = anchor);
-        let ratio = crate::knob("LR", LADDER_RATIO);
-        let rung = |shift: f64| anchor * ratio.powf((shift / anchor).log(ratio).round().max(0.0));
-        let mut missing: Vec<f64> = shifts.iter().filter(|&&shift| shift > 0.0).map(|&shift| rung(shift)).collect();
+        let rung =
+            |shift: f64| anchor * LADDER_RATIO.powf((shift / anchor).log(LADDER_RATIO).round().max(0.0));
+        let mut missing: Vec<f64> =
+            shifts.iter().filter(|&&shift| shift > 0.0).map(|&shift| rung(shift)).collect();
         missing.retain(|&shift| self.factors.iter().all(|held| held.0 != shift));
         missing.sort_by(f64::total_cmp);
         missing.dedup();
         missing.truncate(self.capacity.saturating_sub(self.factors.len()));
         let (tried, alone) = (missing.len(), missing.len() == 1);
-        let new: Option<Vec<_>> = in_parallel(missing, |shift| Some((shift, self.factor(shift, 0.0, alone)?))).into_iter().collect();
+        let new: Option<Vec<_>> =
+            in_parallel(missing, |shift| Some((shift, self.factor(shift, 0.0, alone)?)))
+                .into_iter()
+                .collect();
         let definite = new.is_some();
         self.factors.extend(new.into_iter().flatten());
         (tried, definite)
@@ -106,15 +110,21 @@ impl Factors {
     /// Solves each column with the factor whose shift is nearest to its own, on a log scale.
     pub(crate) fn solve(&mut self, shifts: &[f64], block: &mut Block) {
         let nearest = |shift: f64| {
-            let distance = |at: &usize| (self.factors[*at].0.max(f64::MIN_POSITIVE).ln() - shift.max(f64::MIN_POSITIVE).ln()).abs();
+            let distance = |at: &usize| {
+                (self.factors[*at].0.max(f64::MIN_POSITIVE).ln() - shift.max(f64::MIN_POSITIVE).ln()).abs()
+            };
             (0..self.factors.len()).min_by(|a, b| distance(a).total_cmp(&distance(b)))
         };
         let choices: Vec<_> = shifts.iter().map(|&shift| nearest(shift)).collect();
         for (at, (_, factor)) in self.factors.iter().enumerate() {
             let columns: Vec<usize> = (0..shifts.len()).filter(|&j| choices[j] == Some(at)).collect();
             match factor {
-                Factor::Definite(entries) => self.solver.solve(solve::Values { entries, signed: false }, block, &columns),
-                Factor::Signed(entries) => self.solver.solve(solve::Values { entries, signed: true }, block, &columns),
+                Factor::Definite(entries) => {
+                    self.solver.solve(solve::Values { entries, signed: false }, block, &columns)
+                }
+                Factor::Signed(entries) => {
+                    self.solver.solve(solve::Values { entries, signed: true }, block, &columns)
+                }
                 #[cfg(feature = "ldl")]
                 Factor::Ldl(ldl) => ldl.solve(&self.analysis, block, &columns),
             }

@@ -80,7 +80,10 @@ impl Ordering {
     /// tried where it has no hope of getting below `useful` flops.
     pub(crate) fn choose<V>(matrix: &Csr<V>, uses: f64, useful: f64) -> Result<Self> {
         let pattern = &*matrix.pattern;
-        memory::require(ANALYSIS_BYTES * (pattern.indices.len() + pattern.starts.len()) as f64, "ordering the matrix")?;
+        memory::require(
+            ANALYSIS_BYTES * (pattern.indices.len() + pattern.starts.len()) as f64,
+            "ordering the matrix",
+        )?;
         let degree = Self::evaluate(pattern, minimum_degree(pattern)?);
         if uses * degree.cost.flops > 2.0 * DISSECTION_FLOPS_PER_ENTRY * pattern.indices.len() as f64
             && degree.cost.flops < BEST_SAVING * useful
@@ -99,7 +102,8 @@ impl Ordering {
         let parents = elimination_tree(pattern, &order);
         let post = postorder(&parents);
         let moved = inverse(&post);
-        let parents: Vec<usize> = post.iter().map(|&k| moved.get(parents[k]).copied().unwrap_or(ROOT)).collect();
+        let parents: Vec<usize> =
+            post.iter().map(|&k| moved.get(parents[k]).copied().unwrap_or(ROOT)).collect();
         let order: Vec<usize> = post.iter().map(|&k| order[k]).collect();
         let counts = column_counts(pattern, &order, &parents);
         let cost = FactorCost {
@@ -122,13 +126,20 @@ fn minimum_degree(pattern: &Pattern) -> Result<Vec<usize>> {
     let graph = SymbolicSparseColMatRef::new_unsorted_checked(n, n, &pattern.starts, None, &indices);
     let (mut order, mut positions) = (vec![0; n], vec![0; n]);
     let mut scratch = MemBuffer::new(amd::order_maybe_unsorted_scratch::<usize>(n, indices.len()));
-    amd::order_maybe_unsorted(&mut order, &mut positions, graph, Default::default(), MemStack::new(&mut scratch))
-        .map_err(|cause| error!(TooLarge, "ordering the matrix failed: {cause}"))?;
+    amd::order_maybe_unsorted(
+        &mut order,
+        &mut positions,
+        graph,
+        Default::default(),
+        MemStack::new(&mut scratch),
+    )
+    .map_err(|cause| error!(TooLarge, "ordering the matrix failed: {cause}"))?;
     Ok(order)
 }
 
 fn nested_dissection(pattern: &Pattern) -> Option<Vec<usize>> {
-    let starts: Vec<i32> = pattern.starts.iter().map(|&start| i32::try_from(start).ok()).collect::<Option<_>>()?;
+    let starts: Vec<i32> =
+        pattern.starts.iter().map(|&start| i32::try_from(start).ok()).collect::<Option<_>>()?;
     let mut indices: Vec<i32> = pattern.indices.iter().map(|&j| j as i32).collect();
     (0..pattern.rows.local()).for_each(|i| indices[pattern.span(i)].sort_unstable());
     let graph = feral_metis::CscPattern::new(pattern.rows.local(), &starts, &indices)?;

@@ -84,8 +84,16 @@ pub(super) struct Solver {
 /// The supernodes of the top, and those of each part.
 fn cut_tree(analysis: &Analysis) -> (Vec<usize>, Vec<Vec<usize>>) {
     let symbolic = &analysis.symbolic;
-    let (count, ends, offsets) = (symbolic.n_supernodes(), symbolic.supernode_end(), symbolic.col_ptr_for_val());
-    let parent = |s: usize| symbolic.supernode(s).pattern().iter().min().map_or(ROOT, |&row| ends.partition_point(|&end| end <= row));
+    let (count, ends, offsets) =
+        (symbolic.n_supernodes(), symbolic.supernode_end(), symbolic.col_ptr_for_val());
+    let parent = |s: usize| {
+        symbolic
+            .supernode(s)
+            .pattern()
+            .iter()
+            .min()
+            .map_or(ROOT, |&row| ends.partition_point(|&end| end <= row))
+    };
     let parents: Vec<usize> = (0..count).map(parent).collect();
     let mut weights: Vec<usize> = offsets.windows(2).map(|pair| pair[1] - pair[0]).collect();
     for s in (0..count).filter(|&s| parents[s] != ROOT) {
@@ -134,7 +142,11 @@ impl Solver {
                     }
                     part.rows.push(local[k]);
                 }
-                part.supernodes.push(Supernode { columns: columns(s).len(), rows: first..part.rows.len(), values: symbolic.col_ptr_for_val()[s] });
+                part.supernodes.push(Supernode {
+                    columns: columns(s).len(),
+                    rows: first..part.rows.len(),
+                    values: symbolic.col_ptr_for_val()[s],
+                });
             }
             touched.into_iter().for_each(|k| local[k] = ABSENT);
             used += part.len();
@@ -151,7 +163,8 @@ impl Solver {
         let rows = self.top.len() + self.parts.iter().map(Part::len).sum::<usize>();
         for columns in columns.chunks(PANEL) {
             self.workspace.reserve(rows * columns.len());
-            let (mut top, mut rest) = ViewMut::new(&mut self.workspace, rows, columns.len()).split_rows(self.top.len());
+            let (mut top, mut rest) =
+                ViewMut::new(&mut self.workspace, rows, columns.len()).split_rows(self.top.len());
             let mut segments = Vec::new();
             for part in &self.parts {
                 let (segment, tail) = rest.split_rows(part.len());
@@ -222,7 +235,8 @@ fn substitute_tile<S: Simd, const N: usize, const M: usize>(
             for k in 0..j {
                 sum = x[k].mul_add(lanes.splat(heads[k][j]), sum);
             }
-            x[j] = (lanes.load(work.as_view(), own + j) - sum) * lanes.splat(if signed { 1.0 } else { heads[j][j].recip() });
+            x[j] = (lanes.load(work.as_view(), own + j) - sum)
+                * lanes.splat(if signed { 1.0 } else { heads[j][j].recip() });
             lanes.store(work, own + j, x[j]);
         }
         for (at, &row) in below.iter().enumerate() {
@@ -258,7 +272,8 @@ impl Kernel<f64> for Substitution<'_> {
         for step in 0..count {
             let node = &part.supernodes[if forward { step } else { count - 1 - step }];
             let rows = &part.rows[node.rows.clone()];
-            let block = (&self.factor.entries[node.values..][..rows.len() * node.columns], rows, self.factor.signed);
+            let block =
+                (&self.factor.entries[node.values..][..rows.len() * node.columns], rows, self.factor.signed);
             let mut left = node.columns;
             while left > 0 {
                 let width = left.min(4);

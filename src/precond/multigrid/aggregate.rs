@@ -18,7 +18,10 @@ pub(super) fn aggregate(couplings: &Couplings) -> (Vec<usize>, Space) {
     // Until the end, a node holds the global index of its root.
     let mut roots = vec![FREE; n];
     for i in 0..n {
-        if roots[i] == FREE && couplings.strong(i).next().is_some() && couplings.strong(i).all(|j| j < n && roots[j] == FREE) {
+        if roots[i] == FREE
+            && couplings.strong(i).next().is_some()
+            && couplings.strong(i).all(|j| j < n && roots[j] == FREE)
+        {
             couplings.strong(i).chain([i]).for_each(|j| roots[j] = offset + i);
         }
     }
@@ -48,7 +51,9 @@ pub(super) fn aggregate(couplings: &Couplings) -> (Vec<usize>, Space) {
                 return known[i];
             }
             let taken = graph.row(i).filter(|&(j, coupling)| known[j] != FREE && coupling > 0.0);
-            taken.reduce(|best, next| if next.1 > 1.001 * best.1 { next } else { best }).map_or(FREE, |(j, _)| known[j])
+            taken
+                .reduce(|best, next| if next.1 > 1.001 * best.1 { next } else { best })
+                .map_or(FREE, |(j, _)| known[j])
         });
     }
     (aggregates, gathered(&coarse))
@@ -62,7 +67,9 @@ fn across_ranks(couplings: &Couplings, mut roots: Vec<usize>) -> Vec<usize> {
     loop {
         roots = pattern.extend(roots, 1);
         let bids = graph.per_row(|i| {
-            let candidate = roots[i] == FREE && couplings.strong(i).next().is_some() && couplings.strong(i).all(|j| roots[j] == FREE);
+            let candidate = roots[i] == FREE
+                && couplings.strong(i).next().is_some()
+                && couplings.strong(i).all(|j| roots[j] == FREE);
             if candidate { mix((offset + i) as u64).max(1) } else { 0 }
         });
         if !space.any(bids.iter().any(|&bid| bid > 0)) {
@@ -70,12 +77,18 @@ fn across_ranks(couplings: &Couplings, mut roots: Vec<usize>) -> Vec<usize> {
         }
         let spread = |bids: Vec<u64>, wanted: &(dyn Fn(usize) -> bool + Sync)| {
             let bids = pattern.extend(bids, 1);
-            graph.per_row(|i| if wanted(i) { couplings.strong(i).fold(bids[i], |best, j| best.max(bids[j])) } else { 0 })
+            graph.per_row(|i| {
+                if wanted(i) { couplings.strong(i).fold(bids[i], |best, j| best.max(bids[j])) } else { 0 }
+            })
         };
         let best = spread(spread(bids.clone(), &|i| roots[i] == FREE), &|i| bids[i] > 0);
         let winners = pattern.extend(graph.per_row(|i| u8::from(bids[i] > 0 && best[i] == bids[i])), 1);
         roots = graph.per_row(|i| match roots[i] {
-            FREE => [i].into_iter().chain(couplings.strong(i)).find(|&j| winners[j] == 1).map_or(FREE, |j| pattern.global_col(j as u32)),
+            FREE => [i]
+                .into_iter()
+                .chain(couplings.strong(i))
+                .find(|&j| winners[j] == 1)
+                .map_or(FREE, |j| pattern.global_col(j as u32)),
             root => root,
         });
     }
@@ -85,5 +98,7 @@ fn across_ranks(couplings: &Couplings, mut roots: Vec<usize>) -> Vec<usize> {
 fn gathered(space: &Space) -> Space {
     let ranks = space.ranks();
     let group = (MIN_SHARE * ranks).div_ceil(space.global().max(1)).min(ranks);
-    space.with_starts((0..=ranks).map(|rank| space.starts()[rank.next_multiple_of(group).min(ranks)]).collect())
+    space.with_starts(
+        (0..=ranks).map(|rank| space.starts()[rank.next_multiple_of(group).min(ranks)]).collect(),
+    )
 }

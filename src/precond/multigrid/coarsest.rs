@@ -23,7 +23,7 @@ pub(super) struct Coarsest {
 /// 1 / |a + shift·b|, kept finite. A null mode is taken to have the eigenvalue `null_value`.
 pub(super) fn gain([a, b]: [f64; 2], shift: f64, null_value: f64) -> f64 {
     let floor = if a == 0.0 && shift <= 0.0 { null_value } else { 0.0 };
-    let energy = (a + shift * b).abs().max(floor.max(-crate::knob("RES", RESONANCE) * shift) * b);
+    let energy = (a + shift * b).abs().max(floor.max(-RESONANCE * shift) * b);
     if energy > 0.0 { energy.recip() } else { 0.0 }
 }
 
@@ -34,13 +34,17 @@ impl Coarsest {
         let [a, b] = [0, 1].map(|side| {
             let mut dense = Block::zeros(n, n);
             for i in 0..pencil.rows() {
-                pencil.row(i).for_each(|(j, entry)| dense[(space.offset() + i, pencil.pattern.global_col(j as u32))] = entry[side]);
+                pencil.row(i).for_each(|(j, entry)| {
+                    dense[(space.offset() + i, pencil.pattern.global_col(j as u32))] = entry[side]
+                });
             }
             space.sum_over_ranks(dense.as_mut_slice());
             dense.symmetric_part()
         });
         // Either matrix may be singular, so the modes are orthogonalized in A + lift·B.
-        let ratios = (0..n).filter(|&i| a[(i, i)].abs() > NULL_ENERGY && b[(i, i)] > 0.0).map(|i| a[(i, i)].abs() / b[(i, i)]);
+        let ratios = (0..n)
+            .filter(|&i| a[(i, i)].abs() > NULL_ENERGY && b[(i, i)] > 0.0)
+            .map(|i| a[(i, i)].abs() / b[(i, i)]);
         let mut lift = ratios.reduce(f64::min).unwrap_or(1.0);
         let mut basis = a.plus(lift, &b).whiten(1e-14)?;
         for _ in 0..MAX_LIFTS {
@@ -53,9 +57,14 @@ impl Coarsest {
         let (_, rotation) = b.congruence(&basis.transform).eigh()?;
         let mut vectors = basis.transform.mul(&rotation).select((0..rotation.cols()).rev());
         let whole = Space::serial(n);
-        vectors.scale_columns(&whole.column_norms(&vectors).iter().map(|norm| norm.recip()).collect::<Vec<_>>());
+        vectors
+            .scale_columns(&whole.column_norms(&vectors).iter().map(|norm| norm.recip()).collect::<Vec<_>>());
         let [energies, masses] = [a, b].map(|matrix| whole.column_dots(&vectors, &matrix.mul(&vectors)));
-        let modes = energies.into_iter().zip(masses).map(|(a, b)| [if a.abs() <= NULL_ENERGY { 0.0 } else { a }, b.max(0.0)]).collect();
+        let modes = energies
+            .into_iter()
+            .zip(masses)
+            .map(|(a, b)| [if a.abs() <= NULL_ENERGY { 0.0 } else { a }, b.max(0.0)])
+            .collect();
         Ok(Self { vectors: vectors.row_range(space.range()), space, modes })
     }
 
@@ -63,7 +72,9 @@ impl Coarsest {
     pub(super) fn solve(&self, right: &Block, shifts: &[f64], null_value: f64) -> Block {
         let mut coefficients = self.space.gram(&self.vectors, right);
         coefficients.update_rows(|i, row| {
-            row.iter_mut().zip(shifts).for_each(|(value, &shift)| *value *= gain(self.modes[i], shift, null_value));
+            row.iter_mut()
+                .zip(shifts)
+                .for_each(|(value, &shift)| *value *= gain(self.modes[i], shift, null_value));
         });
         self.vectors.times(&coefficients)
     }

@@ -9,10 +9,11 @@ use crate::block::{Buffer, Space, View, ViewMut, for_tasks};
 use crate::operator::Csr;
 
 /// Chebyshev smoothing damps the part of the spectrum above this share of its top.
-const SMOOTHED_FROM: f64 = 1.0 / 8.0;
+const SMOOTHED_FROM: f64 = 1.0 / 6.0;
+/// The degree on a scalar problem's finest level, where a pass costs most.
 const FINE_DEGREE: usize = 2;
-/// Coarse levels are cheap, and their aggregates are wide.
-const COARSE_DEGREE: usize = 2;
+/// The degree on coarse levels, which are cheap, and for systems, whose spectra are wider.
+const DEGREE: usize = 3;
 /// Columns in one cycle; wider blocks go in turns, which bounds the workspace.
 const PANEL: usize = 32;
 /// Null modes count as this share of the lowest other eigenvalue: a gain that finds them at once,
@@ -49,8 +50,11 @@ pub(crate) struct Cycle<T> {
 }
 
 fn chebyshev_weights(degree: usize) -> Vec<f64> {
-    let low = crate::knob("SF", SMOOTHED_FROM);
-    let root = |k: usize| 0.5 * (1.0 + low) + 0.5 * (1.0 - low) * (std::f64::consts::PI * (k as f64 + 0.5) / degree as f64).cos();
+    let low = SMOOTHED_FROM;
+    let root = |k: usize| {
+        0.5 * (1.0 + low)
+            + 0.5 * (1.0 - low) * (std::f64::consts::PI * (k as f64 + 0.5) / degree as f64).cos()
+    };
     (0..degree).map(|k| root(k).recip()).collect()
 }
 
@@ -59,7 +63,13 @@ impl<T: Real> Stage<T> {
     fn relax(&self, weights: &[f64], shifts: &Shifts<T>, work: &mut Work<T>, width: usize) {
         for &weight in weights {
             let (b, x) = (View::new(&work.b, work.rows, width), View::new(&work.x, work.rows, width));
-            self.smoother.pass(Pass::Relax { weight, gain: 1.0 }, shifts, x, b, ViewMut::new(&mut work.next, work.rows, width));
+            self.smoother.pass(
+                Pass::Relax { weight, gain: 1.0 },
+                shifts,
+                x,
+                b,
+                ViewMut::new(&mut work.next, work.rows, width),
+            );
             std::mem::swap(&mut work.x, &mut work.next);
         }
     }
@@ -84,7 +94,10 @@ impl<T: Real> Stage<T> {
     /// Adds the prolonged coarse solution, and smooths.
     fn correct(&self, shifts: &Shifts<T>, work: &mut Work<T>, coarse: Option<&Work<T>>, width: usize) {
         if let (Some((prolongator, _)), Some(coarse)) = (&self.transfers, coarse) {
-            prolongator.add_product(View::new(&coarse.x, coarse.rows, width), ViewMut::new(&mut work.x, work.rows, width));
+            prolongator.add_product(
+                View::new(&coarse.x, coarse.rows, width),
+                ViewMut::new(&mut work.x, work.rows, width),
+            );
         }
         self.relax(&self.weights, shifts, work, width);
     }
@@ -93,18 +106,36 @@ impl<T: Real> Stage<T> {
 impl<T: Real> Cycle<T> {
     pub(super) fn new(hierarchy: Hierarchy) -> Self {
         let space = hierarchy.space();
-        let lowest = space.smallest(hierarchy.exact_modes().filter(|[a, b]| *a != 0.0 && *b > 0.0).map(|[a, b]| a.abs() / b));
+        let lowest = space.smallest(
+            hierarchy.exact_modes().filter(|[a, b]| *a != 0.0 && *b > 0.0).map(|[a, b]| a.abs() / b),
+        );
         let degenerate = space.any(hierarchy.exact_modes().any(|[a, b]| a <= 0.0 && b > 0.0));
         let Hierarchy { levels, coarsest, scale, unit, node_size } = hierarchy;
-        let sizes = levels.iter().map(|level| level.a.rows()).chain(coarsest.iter().map(|coarsest| coarsest.space.local()));
+        let sizes = levels
+            .iter()
+            .map(|level| level.a.rows())
+            .chain(coarsest.iter().map(|coarsest| coarsest.space.local()));
         let work = sizes.map(|rows| Work { rows, ..Default::default() }).collect();
         let stages = levels.into_iter().enumerate().map(|(depth, level)| Stage {
             smoother: Smoother::new(&level),
-            weights: chebyshev_weights(if depth == 0 { crate::knob("DF", FINE_DEGREE as f64) } else { crate::knob("DC", COARSE_DEGREE as f64) } as usize),
-            transfers: level.transfers.as_ref().map(|(prolongator, restrictor)| (rounded(prolongator), rounded(restrictor))),
+            weights: chebyshev_weights(if depth == 0 && node_size == 1 { FINE_DEGREE } else { DEGREE }),
+            transfers: level
+                .transfers
+                .as_ref()
+                .map(|(prolongator, restrictor)| (rounded(prolongator), rounded(restrictor))),
             lone: level.lone,
         });
-        Self { stages: stages.collect(), coarsest, work, space, scale, unit, null_value: NULL_SHARE * lowest.min(1.0), degenerate, node_size }
+        Self {
+            stages: stages.collect(),
+            coarsest,
+            work,
+            space,
+            scale,
+            unit,
+            null_value: NULL_SHARE * lowest.min(1.0),
+            degenerate,
+            node_size,
+        }
     }
 
     pub(super) fn is_degenerate(&self) -> bool {
@@ -113,7 +144,9 @@ impl<T: Real> Cycle<T> {
 
     fn reserve(&mut self, width: usize) {
         for work in &mut self.work {
-            [&mut work.b, &mut work.x, &mut work.next].into_iter().for_each(|buffer| buffer.reserve(work.rows * width));
+            [&mut work.b, &mut work.x, &mut work.next]
+                .into_iter()
+                .for_each(|buffer| buffer.reserve(work.rows * width));
         }
     }
 
@@ -144,7 +177,8 @@ impl<T: Real> Cycle<T> {
                 },
             );
         });
-        let sizes: Vec<f64> = squares.iter().map(|&square| if square > 0.0 { square.sqrt() } else { 1.0 }).collect();
+        let sizes: Vec<f64> =
+            squares.iter().map(|&square| if square > 0.0 { square.sqrt() } else { 1.0 }).collect();
         let inverse: Vec<f64> = sizes.iter().map(|size| size.recip()).collect();
         convert(block, scale, &inverse, ViewMut::new(&mut self.work[0].b, block.rows(), width));
         sizes
@@ -162,8 +196,17 @@ impl<T: Real> Cycle<T> {
             stage.presmooth(&shifts, work, width);
             if let (Some((_, restrictor)), [coarse, ..]) = (&stage.transfers, coarser) {
                 let (b, x) = (View::new(&work.b, work.rows, width), View::new(&work.x, work.rows, width));
-                stage.smoother.pass(Pass::Residual, &shifts, x, b, ViewMut::new(&mut work.next, work.rows, width));
-                restrictor.set_product(View::new(&work.next, work.rows, width), ViewMut::new(&mut coarse.b, coarse.rows, width));
+                stage.smoother.pass(
+                    Pass::Residual,
+                    &shifts,
+                    x,
+                    b,
+                    ViewMut::new(&mut work.next, work.rows, width),
+                );
+                restrictor.set_product(
+                    View::new(&work.next, work.rows, width),
+                    ViewMut::new(&mut coarse.b, coarse.rows, width),
+                );
             }
         }
         if let (Some(coarsest), Some(work)) = (&self.coarsest, self.work.last_mut()) {
@@ -186,8 +229,11 @@ impl<T: Real> Cycle<T> {
         let width = self.coarsest.as_ref().map_or(0, |coarsest| coarsest.modes.len().min(count).min(PANEL));
         let mut modes = Block::zeros(self.space.local(), width);
         self.reserve(width);
-        let (Some(coarsest), Some(work), true) = (&self.coarsest, self.work.last_mut(), width > 0) else { return modes };
-        (0..work.rows * width).for_each(|at| work.x[at] = T::narrow(coarsest.vectors[(at / width, at % width)]));
+        let (Some(coarsest), Some(work), true) = (&self.coarsest, self.work.last_mut(), width > 0) else {
+            return modes;
+        };
+        (0..work.rows * width)
+            .for_each(|at| work.x[at] = T::narrow(coarsest.vectors[(at / width, at % width)]));
         let shifts = Shifts::new(&vec![0.0; width]);
         for (depth, stage) in self.stages.iter().enumerate().rev() {
             let [work, coarser @ ..] = &mut self.work[depth..] else { continue };
@@ -208,7 +254,9 @@ fn convert<A: Real, B: Real>(from: View<'_, A>, rows: &[f64], columns: &[f64], t
             || {
                 for (at, i) in range.enumerate() {
                     let row = rows[i];
-                    map_row(to.row_mut(at), from.row(i), columns, |_, from, column| B::narrow(from.widen() * row * column));
+                    map_row(to.row_mut(at), from.row(i), columns, |_, from, column| {
+                        B::narrow(from.widen() * row * column)
+                    });
                 }
             },
         );

@@ -42,9 +42,18 @@ macro_rules! either {
 impl Multigrid {
     /// A hierarchy for A + shift·B, which should be close to semidefinite. `unit` is a typical
     /// eigenvalue. Collective.
-    pub(crate) fn new(matrices: &(crate::operator::Csr, crate::operator::Csr), shift: f64, unit: f64, hints: &Hints<'_>) -> crate::Result<Self> {
+    pub(crate) fn new(
+        matrices: &(crate::operator::Csr, crate::operator::Csr),
+        shift: f64,
+        unit: f64,
+        hints: &Hints<'_>,
+    ) -> crate::Result<Self> {
         let hierarchy = setup::Hierarchy::new(matrices, shift, unit, hints)?;
-        Ok(if hierarchy.softest() > SINGLE_PRECISION_FLOOR { Self::Single(Cycle::new(hierarchy)) } else { Self::Double(Cycle::new(hierarchy)) })
+        Ok(if hierarchy.softest() > SINGLE_PRECISION_FLOOR {
+            Self::Single(Cycle::new(hierarchy))
+        } else {
+            Self::Double(Cycle::new(hierarchy))
+        })
     }
 
     /// One cycle on each column; `shifts` add to the hierarchy's own. Collective.

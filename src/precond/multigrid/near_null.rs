@@ -30,22 +30,41 @@ impl Hints<'_> {
         let mut size = self.node_size;
         if let Some(vectors) = self.near_null {
             check_input(space, vectors, "the near-null block")?;
-            ensure!((1..=MAX_VECTORS).contains(&vectors.cols()), Shape, "there must be 1 to {MAX_VECTORS} near-null vectors, not {}", vectors.cols());
+            ensure!(
+                (1..=MAX_VECTORS).contains(&vectors.cols()),
+                Shape,
+                "there must be 1 to {MAX_VECTORS} near-null vectors, not {}",
+                vectors.cols()
+            );
         }
         if let Some(coordinates) = self.coordinates {
-            let (n, nodes, axes) = (space.global(), space.total(coordinates.rows() as f64) as usize, coordinates.cols());
+            let (n, nodes, axes) =
+                (space.global(), space.total(coordinates.rows() as f64) as usize, coordinates.cols());
             let per_node = *size.get_or_insert(n / nodes.max(1));
             let check = || {
                 ensure!((1..=3).contains(&axes), Shape, "coordinates need 1 to 3 columns, not {axes}");
-                ensure!(coordinates.rows().checked_mul(per_node) == Some(space.local()), Shape, "{nodes} rows of coordinates, one for each node, do not fit {n} unknowns");
+                ensure!(
+                    coordinates.rows().checked_mul(per_node) == Some(space.local()),
+                    Shape,
+                    "{nodes} rows of coordinates, one for each node, do not fit {n} unknowns"
+                );
                 ensure!(coordinates.is_finite(), NotFinite, "the coordinates hold a NaN or an infinity");
                 Ok(())
             };
             space.agree(check())?;
         }
         if let Some(size) = size {
-            ensure!((1..=MAX_VECTORS).contains(&size), InvalidOption, "the unknowns per node must be between 1 and {MAX_VECTORS}, not {size}");
-            ensure!(whole_nodes(space, size), Shape, "{} rows are not whole nodes of {size} unknowns", space.global());
+            ensure!(
+                (1..=MAX_VECTORS).contains(&size),
+                InvalidOption,
+                "the unknowns per node must be between 1 and {MAX_VECTORS}, not {size}"
+            );
+            ensure!(
+                whole_nodes(space, size),
+                Shape,
+                "{} rows are not whole nodes of {size} unknowns",
+                space.global()
+            );
         }
         Ok(size)
     }
@@ -62,7 +81,8 @@ pub(super) fn detect_node_size(a: &Csr) -> usize {
         let mut sums = [0.0; 2];
         for node in (0..nodes).step_by((nodes / SAMPLED_NODES) | 1) {
             let neighbours = |rows: std::ops::Range<usize>| {
-                let mut nodes: Vec<usize> = rows.flat_map(|i| a.pattern.row(i)).map(|&j| a.pattern.global_col(j) / size).collect();
+                let mut nodes: Vec<usize> =
+                    rows.flat_map(|i| a.pattern.row(i)).map(|&j| a.pattern.global_col(j) / size).collect();
                 nodes.sort_unstable();
                 nodes.dedup();
                 (nodes.len().max(1) - 1) as f64
@@ -74,7 +94,10 @@ pub(super) fn detect_node_size(a: &Csr) -> usize {
         a.space().sum_over_ranks(&mut sums);
         sums[0] / sums[1]
     };
-    NODE_SIZES.into_iter().find(|&size| whole_nodes(a.space(), size) && agreement(size) > NODE_AGREEMENT).unwrap_or(1)
+    NODE_SIZES
+        .into_iter()
+        .find(|&size| whole_nodes(a.space(), size) && agreement(size) > NODE_AGREEMENT)
+        .unwrap_or(1)
 }
 
 /// Translations and, where nodes have a displacement along each axis, rotations.
@@ -91,11 +114,18 @@ fn rigid_motions(a: &Csr, size: usize, coordinates: Option<&Block>) -> Block {
     motions.update_rows(|i, row| row[i % size] = 1.0);
     if let Some(points) = coordinates {
         let nodes = (space.global() / size) as f64;
-        let centre: Vec<f64> = (0..axes).map(|axis| space.total(points.column(axis).iter().sum()) / nodes).collect();
+        let centre: Vec<f64> =
+            (0..axes).map(|axis| space.total(points.column(axis).iter().sum()) / nodes).collect();
         motions.update_rows(|i, row| {
             let at = |axis: usize| points[(i / size, axis)] - centre[axis];
             for (value, &(from, to)) in row[first_rotation..].iter_mut().zip(planes) {
-                *value += if i % size == from { -at(to) } else if i % size == to { at(from) } else { 0.0 };
+                *value += if i % size == from {
+                    -at(to)
+                } else if i % size == to {
+                    at(from)
+                } else {
+                    0.0
+                };
             }
         });
     }
@@ -104,7 +134,14 @@ fn rigid_motions(a: &Csr, size: usize, coordinates: Option<&Block>) -> Block {
 
 /// The near-null vectors of `a`, which is the user's matrix scaled by `scale` on both sides.
 /// `mass` is the diagonal of the scaled B, and `radius` that of the spectrum of `a`.
-pub(super) fn vectors(a: &Csr, scale: &[f64], mass: &[f64], size: usize, radius: f64, hints: &Hints<'_>) -> Block {
+pub(super) fn vectors(
+    a: &Csr,
+    scale: &[f64],
+    mass: &[f64],
+    size: usize,
+    radius: f64,
+    hints: &Hints<'_>,
+) -> Block {
     let unscale: Vec<f64> = scale.iter().map(|scale| scale.recip()).collect();
     let scaled = |mut block: Block| {
         block.scale_rows(&unscale);
@@ -120,7 +157,7 @@ pub(super) fn vectors(a: &Csr, scale: &[f64], mass: &[f64], size: usize, radius:
         }
     };
     let mut image = Block::zeros(a.rows(), vectors.cols());
-    for _ in 0..crate::knob("RELAX", RELAXATIONS as f64) as usize {
+    for _ in 0..RELAXATIONS {
         a.set_product(vectors.view(), image.view_mut());
         vectors.add_scaled(-1.0 / radius.max(1.5), &image);
     }

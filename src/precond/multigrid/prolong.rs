@@ -10,13 +10,17 @@ use crate::operator::Csr;
 /// On an aggregate, a near-null vector that keeps less of its squared norm against the earlier
 /// ones adds no unknown.
 const DEPENDENT: f64 = 1e-10;
+/// The Jacobi step times the spectral radius: a little above the classical 4/3, since the radius
+/// is an upper bound, and that of the unfiltered matrix.
+const DAMPING: f64 = 1.5;
 /// A row this many times longer than the mean is a hub: smoothing it would fill the coarse level.
 const HUB_RATIO: f64 = 10.0;
 
 /// The matrix that has a 1 where a row is in an aggregate.
 fn membership(space: &Space, aggregates: &[usize], coarse: &Space, size: usize) -> Csr {
     let own = coarse.range();
-    let mut ghosts: Vec<usize> = aggregates.iter().copied().filter(|&id| id != FREE && !own.contains(&id)).collect();
+    let mut ghosts: Vec<usize> =
+        aggregates.iter().copied().filter(|&id| id != FREE && !own.contains(&id)).collect();
     ghosts.sort_unstable();
     ghosts.dedup();
     Csr::build(space, coarse, ghosts.clone(), |rows, out| {
@@ -33,13 +37,21 @@ fn membership(space: &Space, aggregates: &[usize], coarse: &Space, size: usize) 
 
 /// T with orthonormal columns, and coarse vectors V with T V = `near_null`. An aggregate has one
 /// column for each vector; that of a dependent vector is empty. Collective.
-pub(super) fn tentative(space: &Space, near_null: &Block, aggregates: &[usize], coarse: &Space, size: usize) -> (Csr, Block) {
+pub(super) fn tentative(
+    space: &Space,
+    near_null: &Block,
+    aggregates: &[usize],
+    coarse: &Space,
+    size: usize,
+) -> (Csr, Block) {
     let count = near_null.cols();
     let members = membership(space, aggregates, coarse, size);
     let mut outer = Block::zeros(space.local(), count * count);
     outer.update_rows(|i, row| {
         let v = near_null.row(i);
-        row.chunks_mut(count).zip(v).for_each(|(row, a)| row.iter_mut().zip(v).for_each(|(out, b)| *out = a * b));
+        row.chunks_mut(count)
+            .zip(v)
+            .for_each(|(row, a)| row.iter_mut().zip(v).for_each(|(out, b)| *out = a * b));
     });
     let grams = members.transpose().times(&outer);
     drop(outer);
@@ -65,7 +77,8 @@ pub(super) fn tentative(space: &Space, near_null: &Block, aggregates: &[usize], 
         for i in rows {
             for (id, j) in members.row(i).flat_map(|(id, _)| (0..count).map(move |j| (id, j))) {
                 let transform = &transforms[id * count * count..];
-                let value: f64 = near_null.row(i).iter().enumerate().map(|(k, v)| v * transform[k * count + j]).sum();
+                let value: f64 =
+                    near_null.row(i).iter().enumerate().map(|(k, v)| v * transform[k * count + j]).sum();
                 if value != 0.0 {
                     out.push((id * count + j) as u32, value);
                 }
@@ -80,12 +93,19 @@ pub(super) fn tentative(space: &Space, near_null: &Block, aggregates: &[usize], 
 ///
 /// With a single near-null vector, weak couplings are moved to the diagonal in a way that keeps
 /// the row's product with that vector. Otherwise stretched meshes would fill the coarse levels.
-pub(super) fn smoothed(a: &Csr, diagonal: &[f64], radius: f64, couplings: &Couplings, near_null: &Block, tentative: &Csr) -> Csr {
+pub(super) fn smoothed(
+    a: &Csr,
+    diagonal: &[f64],
+    radius: f64,
+    couplings: &Couplings,
+    near_null: &Block,
+    tentative: &Csr,
+) -> Csr {
     let space = a.space();
     let hub = HUB_RATIO * space.total(a.stored() as f64) / space.global() as f64;
     let filtered = near_null.cols() == 1 && couplings.graph.shares_pattern(a);
     let v = a.pattern.extend(near_null.column(0), 1);
-    let damping = crate::knob("DAMP", 4.0 / 3.0) / radius;
+    let damping = DAMPING / radius;
     let step = Csr::build(space, space, a.pattern.ghosts.clone(), |rows, out| {
         for i in rows {
             let mut centre = 1.0;

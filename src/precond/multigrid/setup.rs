@@ -16,7 +16,7 @@ const STALLED: f64 = 0.9;
 /// bilinear element reach, and below the 1/2 of a trilinear cube's.
 const FINE_THRESHOLD: f64 = 0.3;
 /// Coarse stencils decay smoothly, and aggregates would be too small with the same threshold.
-const COARSE_THRESHOLD: f64 = 0.15;
+const COARSE_THRESHOLD: f64 = 0.18;
 /// Between nodes with several unknowns, on every level.
 const NODE_THRESHOLD: f64 = 0.1;
 /// On meshes, A P has about as many entries as A. Past this ratio the graph is a small world,
@@ -53,7 +53,13 @@ pub(super) struct Hierarchy {
 
 /// Gershgorin's bound on the spectrum of the Jacobi-scaled matrix.
 fn row_sum_bound(matrix: &Csr, scale: &[f64]) -> f64 {
-    matrix.space().largest(matrix.per_row(|i| scale[i] * matrix.row(i).map(|(j, value)| value.abs() * scale[j]).sum::<f64>())).max(1.0)
+    matrix
+        .space()
+        .largest(
+            matrix
+                .per_row(|i| scale[i] * matrix.row(i).map(|(j, value)| value.abs() * scale[j]).sum::<f64>()),
+        )
+        .max(1.0)
 }
 
 impl Level {
@@ -64,7 +70,6 @@ impl Level {
         let jacobi = |side: usize| a.pattern.extend(a.per_row(|i| inverse_root(diagonals[side][i])), 1);
         let scale = jacobi(0);
         let bound = row_sum_bound(&a, &scale);
-crate::tick("split");
         let mut scaled = Block::default();
         let apply = |x: &Block, y: &mut Block| {
             scaled.assign(x.view());
@@ -73,9 +78,9 @@ crate::tick("split");
             y.scale_rows(&scale);
             Ok(())
         };
-        let (_, top) = lanczos_bounds(a.space(), RADIUS_STEPS, apply, |_, _, top| RADIUS_MARGIN * top > 0.95 * bound)?;
+        let (_, top) =
+            lanczos_bounds(a.space(), RADIUS_STEPS, apply, |_, _, top| RADIUS_MARGIN * top > 0.95 * bound)?;
         let radius = if RADIUS_MARGIN * top > 0.95 * bound { bound } else { (RADIUS_MARGIN * top).max(1.0) };
-crate::tick("lanczos");
         let radii = [radius, b.as_ref().map_or(1.0, |b| row_sum_bound(b, &jacobi(1)))];
         let is_lone = |&i: &usize| pencil.row(i).all(|(j, entry)| j == i || entry == [0.0; 2]);
         let lone = (0..a.rows()).filter(is_lone).map(|i| (i, both[i])).collect();
@@ -83,22 +88,30 @@ crate::tick("lanczos");
     }
 
     /// Finds the transfers, and returns the next pencil and its near-null vectors.
-    fn coarsen(&mut self, pencil: Csr<[f64; 2]>, near_null: &Block, size: usize, finest: bool) -> Option<(Csr<[f64; 2]>, Block)> {
+    fn coarsen(
+        &mut self,
+        pencil: Csr<[f64; 2]>,
+        near_null: &Block,
+        size: usize,
+        finest: bool,
+    ) -> Option<(Csr<[f64; 2]>, Block)> {
         let (a, diagonal, space) = (&self.a, &self.diagonals[0], self.a.space());
-        let threshold = if size > 1 { crate::knob("TN", NODE_THRESHOLD) } else if finest { crate::knob("TF", FINE_THRESHOLD) } else { crate::knob("TC", COARSE_THRESHOLD) };
-crate::tick("null");
+        let threshold = if size > 1 {
+            NODE_THRESHOLD
+        } else if finest {
+            FINE_THRESHOLD
+        } else {
+            COARSE_THRESHOLD
+        };
         let couplings = Couplings::new(a, diagonal, near_null, size, threshold);
-crate::tick("strength");
         let (aggregates, coarse) = aggregate::aggregate(&couplings);
         if coarse.global() == 0 || (coarse.global() * size) as f64 > STALLED * space.global() as f64 {
             return None;
         }
-crate::tick("agg");
         let (tentative, vectors) = prolong::tentative(space, near_null, &aggregates, &coarse, size);
-crate::tick("tent");
-        let mut prolongator = prolong::smoothed(a, diagonal, self.radii[0], &couplings, near_null, &tentative);
+        let mut prolongator =
+            prolong::smoothed(a, diagonal, self.radii[0], &couplings, near_null, &tentative);
         drop(couplings);
-crate::tick("smooth");
         let mut half = pencil.multiply(&prolongator, Entry::scaled);
         let widening = near_null.cols().div_ceil(size) as f64;
         if space.total(half.stored() as f64 - MAX_FILL * widening * a.stored() as f64) > 0.0 {
@@ -106,11 +119,8 @@ crate::tick("smooth");
             half = pencil.multiply(&prolongator, Entry::scaled);
         }
         drop(pencil);
-crate::tick("AP");
         let restrictor = prolongator.transpose();
-crate::tick("transp");
         let next = restrictor.multiply(&half, |r, entry| entry.scaled(r));
-crate::tick("RAP");
         self.transfers = Some((prolongator, restrictor));
         Some((isolate_null_rows(next), vectors))
     }
@@ -123,13 +133,13 @@ fn isolate_null_rows(pencil: Csr<[f64; 2]>) -> Csr<[f64; 2]> {
         return pencil;
     }
     let null = pencil.pattern.extend(null, 1);
-    pencil.map(|i, j, [a, b]| if null[i] | null[j] == 0 { [a, b] } else { [0.0, if i == j { b } else { 0.0 }] })
+    pencil
+        .map(|i, j, [a, b]| if null[i] | null[j] == 0 { [a, b] } else { [0.0, if i == j { b } else { 0.0 }] })
 }
 
 impl Hierarchy {
     pub(super) fn new((a, b): &(Csr, Csr), shift: f64, unit: f64, hints: &Hints<'_>) -> Result<Self> {
         let space = a.space();
-crate::tick("\nplan");
         let (diagonal, mass, diagonal_mass) = (a.diagonal(), b.diagonal(), b.is_diagonal());
         let scale = a.per_row(|i| {
             let sizes = [(diagonal[i] + shift * mass[i]).abs(), unit * mass[i], 1.0];
@@ -137,35 +147,35 @@ crate::tick("\nplan");
         });
         let scales = a.pattern.extend(scale.clone(), 1);
         let mut pencil = if diagonal_mass && !space.any(diagonal.contains(&0.0)) {
-            a.map(|i, j, a| if i == j { [a + shift * mass[i], unit * mass[i]] } else { [a, 0.0] }.scaled(scales[i] * scales[j]))
+            a.map(|i, j, a| {
+                if i == j { [a + shift * mass[i], unit * mass[i]] } else { [a, 0.0] }
+                    .scaled(scales[i] * scales[j])
+            })
         } else {
             let joint = a.merge(b, |a| [a, 0.0], |b| [shift * b, unit * b]);
             let scales = joint.pattern.extend(scale.clone(), 1);
             joint.map(|i, j, entry| entry.scaled(scales[i] * scales[j]))
         };
-crate::tick("pair");
         let node_size = hints.check(space)?.unwrap_or_else(|| near_null::detect_node_size(a));
         let (mut levels, mut coarsest) = (Vec::new(), None);
         let (mut vectors, mut size) = (Block::default(), node_size);
         while levels.len() < MAX_LEVELS {
-            if pencil.space().global() <= crate::knob("CR", COARSEST_ROWS as f64) as usize {
+            if pencil.space().global() <= COARSEST_ROWS {
                 coarsest = Some(Coarsest::new(&pencil)?);
                 break;
             }
             let finest = levels.is_empty();
             let mut level = Level::new(&pencil, finest && diagonal_mass)?;
-crate::tick("\nlevel");
             if finest {
-                vectors = near_null::vectors(&level.a, &scale, &level.diagonals[1], size, level.radii[0], hints);
+                vectors =
+                    near_null::vectors(&level.a, &scale, &level.diagonals[1], size, level.radii[0], hints);
             }
             let next = level.coarsen(pencil, &vectors, size, finest);
-            if crate::knob("V", 0.0) > 0.0 { eprintln!("level n={} nnz={} P={:?} radii={:?} size={size}", level.a.rows(), level.a.stored(), level.transfers.as_ref().map(|t| (t.0.stored(), t.1.rows())), level.radii); }
             levels.push(level);
             let Some(next) = next else { break };
             (pencil, vectors) = next;
             size = vectors.cols();
         }
-crate::tick("coarsest");
         Ok(Self { levels, coarsest, scale, unit, node_size })
     }
 
@@ -177,7 +187,10 @@ crate::tick("coarsest");
 
     pub(super) fn space(&self) -> crate::block::Space {
         let finest = self.levels.first().map(|level| level.a.space());
-        finest.or(self.coarsest.as_ref().map(|coarsest| &coarsest.space)).cloned().unwrap_or_else(|| crate::block::Space::serial(0))
+        finest
+            .or(self.coarsest.as_ref().map(|coarsest| &coarsest.space))
+            .cloned()
+            .unwrap_or_else(|| crate::block::Space::serial(0))
     }
 
     /// The smallest scale that the cycle must resolve, in A or, far less finely, in B.

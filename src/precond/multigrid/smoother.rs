@@ -58,14 +58,16 @@ impl<T: Real> Smoother<T> {
         let ([a, b], [radius_a, radius_b]) = (&level.diagonals, level.radii);
         let space = level.a.space();
         // A row with no diagonal in A is lone or indefinite: any positive bound will do.
-        let bounds = level.a.per_row(|i| [radius_a * if a[i] > 0.0 { a[i] } else { 1.0 }, radius_b * b[i]].map(T::narrow));
+        let bounds = level
+            .a
+            .per_row(|i| [radius_a * if a[i] > 0.0 { a[i] } else { 1.0 }, radius_b * b[i]].map(T::narrow));
         let mass_ratio = space.largest(a.iter().zip(b).filter(|(a, _)| **a > 0.0).map(|(a, b)| b / a));
         let uniform = (!space.any(a.iter().any(|&a| a > 0.0 && (a - 1.0).abs() > 1e-12))).then_some(radius_a);
         Self { a: rounded(&level.a), b: level.b.as_ref().map(rounded), bounds, mass_ratio, uniform }
     }
 
     fn feels(&self, shifts: &Shifts<T>) -> bool {
-        shifts.largest * self.mass_ratio > crate::knob("NS", NEGLIGIBLE_SHIFT)
+        shifts.largest * self.mass_ratio > NEGLIGIBLE_SHIFT
     }
 
     /// The bound D, if it is one number for every row and column.
@@ -83,10 +85,20 @@ impl<T: Real> Smoother<T> {
     }
 
     /// Collective.
-    pub(super) fn pass(&self, pass: Pass, shifts: &Shifts<T>, x: View<'_, T>, b: View<'_, T>, out: ViewMut<'_, T>) {
+    pub(super) fn pass(
+        &self,
+        pass: Pass,
+        shifts: &Shifts<T>,
+        x: View<'_, T>,
+        b: View<'_, T>,
+        out: ViewMut<'_, T>,
+    ) {
         let shifts = self.feels(shifts).then_some(shifts);
         self.a.pattern.sweep(x, out.tasks(), |rows, mut out, x| {
-            dispatch(b.cols(), Sweep { smoother: self, pass, shifts, first: rows.start, x, b, out: out.reborrow() });
+            dispatch(
+                b.cols(),
+                Sweep { smoother: self, pass, shifts, first: rows.start, x, b, out: out.reborrow() },
+            );
         });
     }
 }
@@ -127,7 +139,12 @@ struct Sweep<'a, T> {
 impl<T: Real> Sweep<'_, T> {
     /// One copy for each case, so that the loop over rows has no flags to test.
     #[inline(always)]
-    fn rows<S: Simd, const N: usize, const SHIFTED: bool, const RELAX: bool>(&mut self, lanes: Lanes<T, S, N>, weight: f64, gain: f64) {
+    fn rows<S: Simd, const N: usize, const SHIFTED: bool, const RELAX: bool>(
+        &mut self,
+        lanes: Lanes<T, S, N>,
+        weight: f64,
+        gain: f64,
+    ) {
         let Smoother { a, b: mass, bounds, .. } = self.smoother;
         let (indices, values, first) = (&a.pattern.indices[..], &a.values[..], self.first);
         let (x, b, mut out) = (self.x, self.b, self.out.reborrow());
@@ -138,14 +155,17 @@ impl<T: Real> Sweep<'_, T> {
         };
         let (weight, gain) = (lanes.splat(T::narrow(weight)), lanes.splat(T::narrow(gain)));
         let starts = &a.pattern.starts[first..];
-        for (at, (ends, &[stiffness, inertia])) in starts[..=out.rows()].windows(2).zip(&bounds[first..]).enumerate() {
+        for (at, (ends, &[stiffness, inertia])) in
+            starts[..=out.rows()].windows(2).zip(&bounds[first..]).enumerate()
+        {
             let (i, span) = (first + at, ends[0]..ends[1]);
             prefetch_row(lanes, (starts, indices), at + AHEAD, &x);
             lanes.prefetch(b, i + AHEAD);
             lanes.prefetch(out.as_view(), at + AHEAD);
             let own = lanes.load(x.own, i);
             let product = if let Some(mass) = mass {
-                let (ax, bx) = row_products(lanes, &indices[span.clone()], (&values[span.clone()], &mass[span]), &x);
+                let (ax, bx) =
+                    row_products(lanes, &indices[span.clone()], (&values[span.clone()], &mass[span]), &x);
                 bx.mul_add(signed, ax)
             } else {
                 let ax = row_product(lanes, &indices[span.clone()], &values[span], &x);
@@ -153,7 +173,11 @@ impl<T: Real> Sweep<'_, T> {
             };
             let mut result = lanes.load(b, i) - product * gain;
             if RELAX {
-                let bound = if SHIFTED { positive.mul_add(lanes.splat(inertia), lanes.splat(stiffness)) } else { lanes.splat(stiffness) };
+                let bound = if SHIFTED {
+                    positive.mul_add(lanes.splat(inertia), lanes.splat(stiffness))
+                } else {
+                    lanes.splat(stiffness)
+                };
                 result = result.mul_add(weight / bound, own * gain);
             }
             lanes.store(&mut out, at, result);

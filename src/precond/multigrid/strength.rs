@@ -30,7 +30,8 @@ impl Couplings {
         } else {
             node_graph(a, &scale, size)
         };
-        let roots = graph.per_row(|i| graph.row(i).fold(0.0, |largest, (_, value)| value.max(largest)).sqrt());
+        let roots =
+            graph.per_row(|i| graph.row(i).fold(0.0, |largest, (_, value)| value.max(largest)).sqrt());
         Self { roots: graph.pattern.extend(roots, 1), graph, threshold }
     }
 
@@ -60,11 +61,17 @@ fn node_graph(a: &Csr, scale: &[f64], size: usize) -> Csr {
     let nodes = a.space().with_starts(a.space().starts().iter().map(|start| start / size).collect());
     let mut ghosts: Vec<usize> = a.pattern.ghosts.iter().map(|ghost| ghost / size).collect();
     ghosts.dedup();
-    let ghost_nodes = a.pattern.ghosts.iter().map(|ghost| nodes.local() + ghosts.partition_point(|&node| node < ghost / size));
-    let node_of: Vec<u32> = (0..a.rows()).map(|j| j / size).chain(ghost_nodes).map(|node| node as u32).collect();
+    let ghost_nodes = a
+        .pattern
+        .ghosts
+        .iter()
+        .map(|ghost| nodes.local() + ghosts.partition_point(|&node| node < ghost / size));
+    let node_of: Vec<u32> =
+        (0..a.rows()).map(|j| j / size).chain(ghost_nodes).map(|node| node as u32).collect();
     let squares = Csr::accumulate(&nodes, &nodes, ghosts, |node, row| {
         for i in node * size..(node + 1) * size {
-            a.row(i).for_each(|(j, value)| row.add(node_of[j] as usize, (value * scale[i] * scale[j]).powi(2)));
+            a.row(i)
+                .for_each(|(j, value)| row.add(node_of[j] as usize, (value * scale[i] * scale[j]).powi(2)));
         }
     });
     squares.map(|i, j, square: f64| if i == j { 0.0 } else { square.sqrt() })

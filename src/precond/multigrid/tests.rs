@@ -32,7 +32,11 @@ fn one_cycle_serves_a_different_shift_in_each_column() {
         multigrid.apply(&shifts, &mut residual);
         x.add_scaled(1.0, &residual);
         residual = model.b.as_ref().unwrap().times(&x).unwrap();
-        residual.combine(&shifts.map(|shift| -shift), &right.plus(-1.0, &model.a.times(&x).unwrap()), &[1.0; 7]);
+        residual.combine(
+            &shifts.map(|shift| -shift),
+            &right.plus(-1.0, &model.a.times(&x).unwrap()),
+            &[1.0; 7],
+        );
     }
     for (left, start) in space.column_norms(&residual).iter().zip(space.column_norms(&right)) {
         assert!(*left < 1e-4 * start, "{left} of {start}");

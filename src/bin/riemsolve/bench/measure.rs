@@ -18,12 +18,17 @@ fn recomputed_residual(problem: &Problem, pairs: &Eigenpairs) -> Result<f64> {
     let mut worst = 0.0f64;
     for (j, &value) in pairs.values.iter().enumerate() {
         let x = riemsolve::Block::from_fn(problem.a.rows(), 1, |i, _| pairs.vectors[(i, j)]);
-        let (ax, bx) = (problem.a.times(&x)?, problem.b.as_ref().map_or_else(|| Ok(x.clone()), |b| b.times(&x))?);
+        let (ax, bx) =
+            (problem.a.times(&x)?, problem.b.as_ref().map_or_else(|| Ok(x.clone()), |b| b.times(&x))?);
         let residual = norm(&mut ax.as_slice().iter().zip(bx.as_slice()).map(|(ax, bx)| ax - value * bx));
-        let scale = if value.abs() > ZERO * largest { value.abs() } else { largest } * norm(&mut bx.as_slice().iter().copied());
+        let scale = if value.abs() > ZERO * largest { value.abs() } else { largest }
+            * norm(&mut bx.as_slice().iter().copied());
         // A scale that is itself rounding means that every value is zero.
         let whole = norm_a * norm(&mut x.as_slice().iter().copied());
-        worst = worst.max(residual / if problem.graph && scale <= 1e-13 * whole { whole } else { scale }.max(f64::MIN_POSITIVE));
+        worst = worst.max(
+            residual
+                / if problem.graph && scale <= 1e-13 * whole { whole } else { scale }.max(f64::MIN_POSITIVE),
+        );
     }
     Ok(worst)
 }
@@ -32,17 +37,27 @@ pub fn measure(name: &str, problem: &Problem, arguments: &Arguments) -> Result<V
     let (started, n) = (Instant::now(), problem.a.rows());
     let around = || Around { read: problem.seconds, setup: 0.0, work: started.elapsed().as_secs_f64() };
     if let Some(sources) = &problem.sources {
-        let mut solver = Lyapunov::new(&problem.a, sources).tolerance(arguments.tol).precond(arguments.precond).seed(arguments.seed);
+        let mut solver = Lyapunov::new(&problem.a, sources)
+            .tolerance(arguments.tol)
+            .precond(arguments.precond)
+            .seed(arguments.seed);
         optional!(solver; mass: &problem.b);
         let gramian = solver.solve()?;
         let own = json!({"problem": name, "unknowns": n, "size": gramian.factor.cols(), "residual": gramian.residual});
-        return Ok(Summary { status: gramian.status, report: &gramian.report, around: around() }.json(None, own));
+        return Ok(
+            Summary { status: gramian.status, report: &gramian.report, around: around() }.json(None, own)
+        );
     }
-    let mut solver = Eigs::new(&problem.a, problem.count.min(n)).tolerance(arguments.tol).precond(arguments.precond).seed(arguments.seed);
+    let mut solver = Eigs::new(&problem.a, problem.count.min(n))
+        .tolerance(arguments.tol)
+        .precond(arguments.precond)
+        .seed(arguments.seed);
     optional!(solver; mass: &problem.b);
     let pairs = solver.solve()?;
-    let own = json!({"problem": name, "unknowns": n, "size": pairs.values.len(), "eigenvalues": pairs.values});
-    let mut result = Summary { status: pairs.status, report: &pairs.report, around: around() }.json(None, own);
+    let own =
+        json!({"problem": name, "unknowns": n, "size": pairs.values.len(), "eigenvalues": pairs.values});
+    let mut result =
+        Summary { status: pairs.status, report: &pairs.report, around: around() }.json(None, own);
     result["residual"] = json!(recomputed_residual(problem, &pairs)?);
     Ok(result)
 }

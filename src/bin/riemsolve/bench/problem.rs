@@ -9,7 +9,8 @@ use std::time::Instant;
 
 const SUITE: &str = include_str!("../../../../data/suite.tsv");
 /// How the name of a mass matrix follows from that of its stiffness matrix.
-const MASS_NAMES: [(&str, &str); 5] = [("bcsstk", "bcsstm"), ("crystk", "crystm"), ("lund_a", "lund_b"), ("_K.", "_M."), ("_k.", "_m.")];
+const MASS_NAMES: [(&str, &str); 5] =
+    [("bcsstk", "bcsstm"), ("crystk", "crystm"), ("lund_a", "lund_b"), ("_K.", "_M."), ("_k.", "_m.")];
 const EXTENSIONS: [&str; 10] = ["mtx", "mm", "gz", "tgz", "rb", "hb", "rsa", "rua", "psa", "tar"];
 
 pub struct Problem {
@@ -24,7 +25,8 @@ pub struct Problem {
 
 /// A name's parts: `[graph:|lyap:]body[@count]`.
 fn parse(name: &str) -> (&str, &str, Option<usize>) {
-    let (kind, rest) = name.split_once(':').filter(|(kind, _)| ["graph", "lyap"].contains(kind)).unwrap_or(("", name));
+    let (kind, rest) =
+        name.split_once(':').filter(|(kind, _)| ["graph", "lyap"].contains(kind)).unwrap_or(("", name));
     let counted = rest.rsplit_once('@').and_then(|(body, count)| Some((body, Some(count.parse().ok()?))));
     let (body, count) = counted.unwrap_or((rest, None));
     (kind, body, count)
@@ -33,25 +35,41 @@ fn parse(name: &str) -> (&str, &str, Option<usize>) {
 /// A name without the folders of its files.
 pub fn label(name: &str) -> String {
     let (_, body, _) = parse(name);
-    let short = |part: &'_ str| Path::new(part).file_name().filter(|_| Path::new(part).exists()).map_or_else(|| part.to_owned(), |file| file.to_string_lossy().into_owned());
+    let short = |part: &'_ str| {
+        Path::new(part)
+            .file_name()
+            .filter(|_| Path::new(part).exists())
+            .map_or_else(|| part.to_owned(), |file| file.to_string_lossy().into_owned())
+    };
     name.replacen(body, &body.split('+').map(short).collect::<Vec<_>>().join("+"), 1)
 }
 
 fn mass_name(name: &str) -> Option<String> {
     let (folder, file) = name.split_at(name.rfind('/').map_or(0, |at| at + 1));
-    MASS_NAMES.iter().find(|(stiffness, _)| file.contains(stiffness)).map(|(stiffness, mass)| format!("{folder}{}", file.replacen(stiffness, mass, 1)))
+    MASS_NAMES
+        .iter()
+        .find(|(stiffness, _)| file.contains(stiffness))
+        .map(|(stiffness, mass)| format!("{folder}{}", file.replacen(stiffness, mass, 1)))
 }
 
 /// The file `stem`.mtx or `stem`.mtx.gz in a folder.
 fn file_in(folder: &Path, stem: &str) -> Option<PathBuf> {
-    ["mtx", "mtx.gz"].into_iter().map(|extension| folder.join(format!("{stem}.{extension}"))).find(|path| path.is_file())
+    ["mtx", "mtx.gz"]
+        .into_iter()
+        .map(|extension| folder.join(format!("{stem}.{extension}")))
+        .find(|path| path.is_file())
 }
 
 /// The problems that the arguments stand for: the suite if there are none, and for a folder its
 /// matrices, less the mass matrices that go with others.
 pub fn expand(given: &[String]) -> Result<Vec<String>> {
     if given.is_empty() {
-        return Ok(SUITE.lines().filter(|line| !line.starts_with('#')).filter_map(|line| line.split('\t').next()).map(String::from).collect());
+        return Ok(SUITE
+            .lines()
+            .filter(|line| !line.starts_with('#'))
+            .filter_map(|line| line.split('\t').next())
+            .map(String::from)
+            .collect());
     }
     let mut names = Vec::new();
     for name in given {
@@ -61,15 +79,29 @@ pub fn expand(given: &[String]) -> Result<Vec<String>> {
             names.push(name.clone());
             continue;
         }
-        let entries = folder.read_dir().map_err(|cause| Error::new(ErrorKind::Io, format!("{body}: cannot be read: {cause}")))?;
-        let is_problem = |path: &PathBuf| file_in(path, "A").is_some() || path.extension().is_some_and(|extension| EXTENSIONS.iter().any(|known| extension.eq_ignore_ascii_case(known)));
-        let mut files: Vec<String> = entries.flatten().map(|entry| entry.path()).filter(is_problem).map(|path| path.to_string_lossy().into_owned()).collect();
+        let entries = folder
+            .read_dir()
+            .map_err(|cause| Error::new(ErrorKind::Io, format!("{body}: cannot be read: {cause}")))?;
+        let is_problem = |path: &PathBuf| {
+            file_in(path, "A").is_some()
+                || path.extension().is_some_and(|extension| {
+                    EXTENSIONS.iter().any(|known| extension.eq_ignore_ascii_case(known))
+                })
+        };
+        let mut files: Vec<String> = entries
+            .flatten()
+            .map(|entry| entry.path())
+            .filter(is_problem)
+            .map(|path| path.to_string_lossy().into_owned())
+            .collect();
         if files.is_empty() {
             return Err(Error::new(ErrorKind::Io, format!("{body}: the folder holds no matrix files")));
         }
         files.sort();
         let masses: Vec<String> = files.iter().filter_map(|file| mass_name(file)).collect();
-        names.extend(files.iter().filter(|file| !masses.contains(file)).map(|file| name.replacen(body, file, 1)));
+        names.extend(
+            files.iter().filter(|file| !masses.contains(file)).map(|file| name.replacen(body, file, 1)),
+        );
     }
     Ok(names)
 }
@@ -79,8 +111,12 @@ fn model(body: &str) -> Option<Result<gallery::Model>> {
     let size: usize = size.parse().ok()?;
     Some(match family.as_bytes() {
         b"beam" => gallery::beam([size.saturating_mul(5), size, size]),
-        [b'l', b'a', b'p', axes @ b'1'..=b'3', b'd'] => gallery::laplacian(&vec![size; usize::from(axes - b'0')]),
-        [b'f', b'e', b'm', axes @ b'1'..=b'3', b'd'] => gallery::finite_elements(&vec![size; usize::from(axes - b'0')]),
+        [b'l', b'a', b'p', axes @ b'1'..=b'3', b'd'] => {
+            gallery::laplacian(&vec![size; usize::from(axes - b'0')])
+        }
+        [b'f', b'e', b'm', axes @ b'1'..=b'3', b'd'] => {
+            gallery::finite_elements(&vec![size; usize::from(axes - b'0')])
+        }
         _ => return None,
     })
 }
@@ -91,8 +127,18 @@ fn locate(name: &str, arguments: &Arguments) -> Result<PathBuf> {
     if path.exists() || path.extension().is_some() || name.matches('/').count() != 1 || path.is_absolute() {
         return Ok(path.into());
     }
-    let home = || Some(std::env::var_os("XDG_CACHE_HOME").map(PathBuf::from).or_else(|| Some(std::env::home_dir()?.join(".cache")))?.join("riemsolve"));
-    let cache = arguments.cache.clone().or_else(home).ok_or_else(|| Error::new(ErrorKind::Io, "there is no home folder for downloads: give --cache"))?;
+    let home = || {
+        Some(
+            std::env::var_os("XDG_CACHE_HOME")
+                .map(PathBuf::from)
+                .or_else(|| Some(std::env::home_dir()?.join(".cache")))?
+                .join("riemsolve"),
+        )
+    };
+    let cache =
+        arguments.cache.clone().or_else(home).ok_or_else(|| {
+            Error::new(ErrorKind::Io, "there is no home folder for downloads: give --cache")
+        })?;
     let mut collection = Collection::new(cache);
     crate::options::optional!(collection; mirror: &arguments.mirror);
     let bar = console::bar("{msg} {bar:30} {bytes}/{total_bytes}").with_message(name.to_owned());
@@ -103,21 +149,31 @@ fn locate(name: &str, arguments: &Arguments) -> Result<PathBuf> {
 }
 
 /// A, the mass matrix if there is one, and a control model's input matrix if it is wanted.
-fn read(body: &str, wants_input: bool, arguments: &Arguments) -> Result<(SparseMatrix, Option<SparseMatrix>, Option<SparseMatrix>)> {
+fn read(
+    body: &str,
+    wants_input: bool,
+    arguments: &Arguments,
+) -> Result<(SparseMatrix, Option<SparseMatrix>, Option<SparseMatrix>)> {
     let folder = Path::new(body);
     if let Some(a) = file_in(folder, "A") {
         let optional = |stem| file_in(folder, stem).map(io::read_matrix).transpose();
         return Ok((io::read_matrix(a)?, optional("E")?, optional("B")?));
     }
-    let (name, mass) = body.split_once('+').filter(|_| !folder.exists()).map_or((body, None), |(name, mass)| (name, Some(mass)));
+    let (name, mass) = body
+        .split_once('+')
+        .filter(|_| !folder.exists())
+        .map_or((body, None), |(name, mass)| (name, Some(mass)));
     let path = locate(name, arguments)?;
     let a = io::read_matrix(&path)?;
     // A guessed name need not exist; any other failure to get it must not change the problem.
     let guessed = mass_name(name).filter(|_| mass.is_none()).map(|guess| locate(&guess, arguments));
-    let guessed = guessed.filter(|found| found.as_ref().map_or_else(|error| error.kind() != ErrorKind::Io, |path| path.is_file()));
+    let guessed = guessed.filter(|found| {
+        found.as_ref().map_or_else(|error| error.kind() != ErrorKind::Io, |path| path.is_file())
+    });
     let b = match mass.map(|mass| locate(mass, arguments)).or(guessed) {
         Some(found) => Some(io::read_matrix(found?)?),
-        None => io::read_companion(&path, "E")?.map_or_else(|| io::read_companion(&path, "M"), |mass| Ok(Some(mass)))?,
+        None => io::read_companion(&path, "E")?
+            .map_or_else(|| io::read_companion(&path, "M"), |mass| Ok(Some(mass)))?,
     };
     Ok((a, b, if wants_input { io::read_companion(&path, "B")? } else { None }))
 }
@@ -140,12 +196,21 @@ pub fn load(name: &str, arguments: &Arguments) -> Result<Problem> {
         Some(input) => Some(input.to_block()?),
         None => Some(gallery::sources(&a, count.unwrap_or(1))?),
     };
-    Ok(Problem { a, b, sources, count: count.unwrap_or(arguments.k), graph, seconds: started.elapsed().as_secs_f64() })
+    Ok(Problem {
+        a,
+        b,
+        sources,
+        count: count.unwrap_or(arguments.k),
+        graph,
+        seconds: started.elapsed().as_secs_f64(),
+    })
 }
 
 impl Problem {
     pub fn export(&self, folder: &Path) -> Result<()> {
-        std::fs::create_dir_all(folder).map_err(|cause| Error::new(ErrorKind::Io, format!("{}: cannot be made: {cause}", folder.display())))?;
+        std::fs::create_dir_all(folder).map_err(|cause| {
+            Error::new(ErrorKind::Io, format!("{}: cannot be made: {cause}", folder.display()))
+        })?;
         io::write_matrix(folder.join("A.mtx"), &self.a)?;
         self.b.as_ref().map_or(Ok(()), |b| io::write_matrix(folder.join("B.mtx"), b))?;
         self.sources.as_ref().map_or(Ok(()), |sources| io::write_block(folder.join("F.mtx"), sources))
