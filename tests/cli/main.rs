@@ -1,0 +1,10 @@
+//! The command line, as scripts see it.
+
+mod bench;
+#[path = "../support/command.rs"]
+mod command;
+#[cfg(target_os = "linux")]
+mod process;
+mod solvers;
+#[path = "../support/mod.rs"]
+mod support;

@@ -1,0 +1,12 @@
+//! The library through its public interface.
+
+mod eigen;
+mod files;
+mod framework;
+mod hard_pencils;
+mod lyapunov;
+mod multigrid;
+mod paper;
+mod properties;
+#[path = "../support/mod.rs"]
+mod support;
