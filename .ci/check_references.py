@@ -44,10 +44,13 @@ def eigenvalues(program: str, data: Path, flags: list[str]) -> Iterator[Outcome]
         pairs = zip(result["eigenvalues"], expected, strict=True)
         error = max(abs(found - exact) / (abs(exact) or largest) for found, exact in pairs)
         passed = status == 0 and error <= AGREEMENT and result.get("verified", True)
-        yield passed, (
-            f"{name:<22} {time.monotonic() - started:5.2f} s  error {error:.0e}  residual {max(result['residuals']):.0e}"
-            f"  {result['iterations']:>3} ({result['inner_iterations']:>4}) iterations  {result['factorizations']} factors"
-            f"  {result['preconditioner']}  {result['status']}"
+        yield (
+            passed,
+            (
+                f"{name:<22} {time.monotonic() - started:5.2f} s  error {error:.0e}  residual {max(result['residuals']):.0e}"
+                f"  {result['iterations']:>3} ({result['inner_iterations']:>4}) iterations  {result['factorizations']} factors"
+                f"  {result['preconditioner']}  {result['status']}"
+            ),
         )
 
 

@@ -13,7 +13,9 @@ const THRESHOLD: f64 = 2.0;
 fn main() -> riemsolve::Result<()> {
     // Variables 0 to 4 follow one hidden signal, 5 to 9 another, and the rest are noise.
     let (signals, noise) = (Block::random(SAMPLES, 2, 1), Block::random(SAMPLES, VARIABLES, 2));
-    let data = Block::from_fn(SAMPLES, VARIABLES, |s, i| 0.3 * noise[(s, i)] + if i < 10 { signals[(s, i / 5)] } else { 0.0 });
+    let data = Block::from_fn(SAMPLES, VARIABLES, |s, i| {
+        0.3 * noise[(s, i)] + if i < 10 { signals[(s, i / 5)] } else { 0.0 }
+    });
 
     let loadings = |x: &Block| {
         let mut scores = data.transpose_times(x).expect("x has a row for each sample");
@@ -31,7 +33,10 @@ fn main() -> riemsolve::Result<()> {
     println!("{} after {} iterations", best.status, best.counts.iterations);
     let loadings = loadings(&best.point);
     for j in 0..2 {
-        println!("component {j}: {:?}", (0..VARIABLES).filter(|&i| loadings[(i, j)] != 0.0).collect::<Vec<_>>());
+        println!(
+            "component {j}: {:?}",
+            (0..VARIABLES).filter(|&i| loadings[(i, j)] != 0.0).collect::<Vec<_>>()
+        );
     }
     Ok(())
 }

@@ -35,17 +35,31 @@ static ALLOCATOR: Watching = Watching;
 fn a_warm_iteration_allocates_no_long_vector() {
     // Blocks this small come from the allocator, and not from mappings of their own.
     let cube = gallery::finite_elements(&[28; 3]).unwrap();
-    for (kind, inner) in [(Precond::Multigrid, Inner::Cg), (Precond::Cholesky, Inner::Cg), (Precond::Jacobi, Inner::Cg), (Precond::Jacobi, Inner::Minres)] {
+    for (kind, inner) in [
+        (Precond::Multigrid, Inner::Cg),
+        (Precond::Cholesky, Inner::Cg),
+        (Precond::Jacobi, Inner::Cg),
+        (Precond::Jacobi, Inner::Minres),
+    ] {
         let mut largest = Vec::new();
         support::on_threads(1, || {
             let observer = |_: &_| {
                 largest.push(LARGEST.take());
                 ControlFlow::Continue(())
             };
-            Eigs::new(&cube.a, 4).mass(cube.b.as_ref().unwrap()).precond(kind).inner(inner).observer(observer).solve().unwrap()
+            Eigs::new(&cube.a, 4)
+                .mass(cube.b.as_ref().unwrap())
+                .precond(kind)
+                .inner(inner)
+                .observer(observer)
+                .solve()
+                .unwrap()
         });
         let long = 8 * cube.a.rows();
-        assert!(largest.len() > 5 && largest[0] >= long && largest[2..].iter().all(|&bytes| bytes < long), "{kind:?}: {largest:?}");
+        assert!(
+            largest.len() > 5 && largest[0] >= long && largest[2..].iter().all(|&bytes| bytes < long),
+            "{kind:?}: {largest:?}"
+        );
     }
 }
 
@@ -55,7 +69,8 @@ const SAMPLES: [&str; 4] = [
     "%%MatrixMarket vector coordinate pattern general\n5 2\n1\n4\n",
     "Title\n 3 1 1 1 0\nRSA 3 3 4 0\n(4I2) (4I2) (1P,4E9.2)\n 1 3 4 5\n 1 2 2 3\n 2.50E+02 5.00E-01 2.50E+00-1.00E+00\n",
 ];
-const INSERTS: [&str; 12] = ["0", "-", "\n", " ", "(", ")", "e", "99999999999999", "18446744073709551615", "nan", "\u{0}", "é"];
+const INSERTS: [&str; 12] =
+    ["0", "-", "\n", " ", "(", ")", "e", "99999999999999", "18446744073709551615", "nan", "\u{0}", "é"];
 
 proptest! {
     #![proptest_config(support::seeded(4000))]

@@ -6,7 +6,9 @@ mod support;
 
 use command::{Folder, PROGRAM, Run, numbers};
 use riemsolve::distributed::{Cluster, Rows, mpi};
-use riemsolve::{Block, Eigs, ErrorKind, Lyapunov, MatrixFree, Operator, Precond, SparseMatrix, Status, Step, gallery, io};
+use riemsolve::{
+    Block, Eigs, ErrorKind, Lyapunov, MatrixFree, Operator, Precond, SparseMatrix, Status, Step, gallery, io,
+};
 use std::path::Path;
 use std::process::Command;
 use support::*;
@@ -33,15 +35,26 @@ fn on_ranks(name: &str, body: impl Fn(&Cluster)) {
         return body(&Cluster::new(&universe.world()));
     }
     for ranks in 1..=4 {
-        let run = Run::from(mpirun(ranks, std::env::current_exe().unwrap()).args([name, "--exact", "--nocapture", "--include-ignored"]).output().unwrap());
-        assert!(run.status == Some(0) && run.out.contains("1 passed"), "on {ranks} ranks: {}{}", run.out, run.err);
+        let run = Run::from(
+            mpirun(ranks, std::env::current_exe().unwrap())
+                .args([name, "--exact", "--nocapture", "--include-ignored"])
+                .output()
+                .unwrap(),
+        );
+        assert!(
+            run.status == Some(0) && run.out.contains("1 passed"),
+            "on {ranks} ranks: {}{}",
+            run.out,
+            run.err
+        );
         run.out.lines().filter(|line| line.contains(" ranks: ")).for_each(|line| println!("{line}"));
     }
 }
 
 /// Uneven shares; from three ranks up, one has no rows.
 fn uneven(cluster: &Cluster, n: usize) -> Rows {
-    let cuts: &[usize] = [&[0, 100][..], &[0, 37, 100], &[0, 0, 61, 100], &[0, 18, 55, 55, 100]][cluster.size() - 1];
+    let cuts: &[usize] =
+        [&[0, 100][..], &[0, 37, 100], &[0, 0, 61, 100], &[0, 18, 55, 55, 100]][cluster.size() - 1];
     cluster.rows(n * cuts[cluster.rank() + 1] / 100 - n * cuts[cluster.rank()] / 100)
 }
 
@@ -67,35 +80,54 @@ fn assert_iterations(cluster: &Cluster, what: &str, spread: usize, serial: usize
 
 fn compare_eigenpairs(cluster: &Cluster, what: &str, a: &SparseMatrix, b: Option<&SparseMatrix>) {
     let rows = uneven(cluster, a.rows());
-    let solve = |a: &SparseMatrix, b: Option<&SparseMatrix>| b.into_iter().fold(Eigs::new(a, 10), |solver, b| solver.mass(b)).precond(Precond::Multigrid).solve().unwrap();
+    let solve = |a: &SparseMatrix, b: Option<&SparseMatrix>| {
+        b.into_iter()
+            .fold(Eigs::new(a, 10), |solver, b| solver.mass(b))
+            .precond(Precond::Multigrid)
+            .solve()
+            .unwrap()
+    };
     let (serial, mut pairs) = (solve(a, b), solve(&spread(&rows, a), b.map(|b| spread(&rows, b)).as_ref()));
     assert_eq!((pairs.status, pairs.vectors.rows()), (Status::Converged, rows.range().len()));
-    assert_iterations(cluster, what, pairs.report.counts.inner_iterations, serial.report.counts.inner_iterations);
+    assert_iterations(
+        cluster,
+        what,
+        pairs.report.counts.inner_iterations,
+        serial.report.counts.inner_iterations,
+    );
     pairs.vectors = whole(&rows, &pairs.vectors);
     assert_solved(a, b, &pairs, &serial.values);
 }
 
 fn compare_gramians(cluster: &Cluster, what: &str, a: &SparseMatrix, b: &SparseMatrix, f: &Block) {
     let rows = uneven(cluster, a.rows());
-    let solve = |a: &SparseMatrix, b: &SparseMatrix, f: &Block| Lyapunov::new(a, f).mass(b).precond(Precond::Multigrid).solve().unwrap();
-    let (serial, gramian) = (solve(a, b, f), solve(&spread(&rows, a), &spread(&rows, b), &own_part(&rows, f)));
+    let solve = |a: &SparseMatrix, b: &SparseMatrix, f: &Block| {
+        Lyapunov::new(a, f).mass(b).precond(Precond::Multigrid).solve().unwrap()
+    };
+    let (serial, gramian) =
+        (solve(a, b, f), solve(&spread(&rows, a), &spread(&rows, b), &own_part(&rows, f)));
     assert_eq!(gramian.status, Status::Converged);
     assert_iterations(cluster, what, gramian.report.counts.iterations, serial.report.counts.iterations);
     let probe = to_faer(&Block::random(a.rows(), 4, 0));
-    let [theirs, ours] = [serial.factor, whole(&rows, &gramian.factor)].map(|y| to_faer(&y) * (to_faer(&y).transpose() * &probe));
+    let [theirs, ours] = [serial.factor, whole(&rows, &gramian.factor)]
+        .map(|y| to_faer(&y) * (to_faer(&y).transpose() * &probe));
     assert!((ours - &theirs).norm_l2() < 1e-6 * theirs.norm_l2());
 }
 
 #[test]
 fn the_cube_gives_the_serial_answers() {
-    on_ranks("the_cube_gives_the_serial_answers", |cluster| compare_eigenpairs(cluster, "the 60³ Laplacian", &gallery::laplacian(&[60; 3]).unwrap().a, None));
+    on_ranks("the_cube_gives_the_serial_answers", |cluster| {
+        compare_eigenpairs(cluster, "the 60³ Laplacian", &gallery::laplacian(&[60; 3]).unwrap().a, None)
+    });
 }
 
 #[test]
 fn a_numbering_with_no_locality_gives_the_serial_answers() {
     on_ranks("a_numbering_with_no_locality_gives_the_serial_answers", |cluster| {
         let plate = gallery::finite_elements(&[70, 70]).unwrap();
-        let shuffled = |a: &SparseMatrix| matrix(4900, a.triplets().map(|(i, j, value)| (i * 1231 % 4900, j * 1231 % 4900, value)));
+        let shuffled = |a: &SparseMatrix| {
+            matrix(4900, a.triplets().map(|(i, j, value)| (i * 1231 % 4900, j * 1231 % 4900, value)))
+        };
         let (a, b) = (shuffled(&plate.a), shuffled(plate.b.as_ref().unwrap()));
         compare_eigenpairs(cluster, "a shuffled plate", &a, Some(&b));
         compare_gramians(cluster, "its Gramian", &a, &b, &gallery::sources(&a, 2).unwrap());
@@ -106,7 +138,12 @@ fn a_numbering_with_no_locality_gives_the_serial_answers() {
 #[ignore = "needs RIEMSOLVE_RAIL: a folder with a rail model's A, E and B as .mtx.gz"]
 fn the_rail_gives_the_serial_answers() {
     on_ranks("the_rail_gives_the_serial_answers", |cluster| {
-        let read = |stem: &str| io::read_matrix(Path::new(&std::env::var("RIEMSOLVE_RAIL").unwrap()).join(format!("{stem}.mtx.gz"))).unwrap();
+        let read = |stem: &str| {
+            io::read_matrix(
+                Path::new(&std::env::var("RIEMSOLVE_RAIL").unwrap()).join(format!("{stem}.mtx.gz")),
+            )
+            .unwrap()
+        };
         compare_eigenpairs(cluster, "the rail", &read("A").scaled(-1.0), Some(&read("E")));
         compare_gramians(cluster, "its Gramian", &read("A"), &read("E"), &read("B").to_block().unwrap());
     });
@@ -116,10 +153,19 @@ fn the_rail_gives_the_serial_answers() {
 fn closures_line_searches_and_errors_on_one_rank() {
     on_ranks("closures_line_searches_and_errors_on_one_rank", |cluster| {
         let rows = uneven(cluster, 300);
-        let (a, own, last) = (spread(&rows, &chain(300)), rows.range().len(), cluster.rank() + 1 == cluster.size());
+        let (a, own, last) =
+            (spread(&rows, &chain(300)), rows.range().len(), cluster.rank() + 1 == cluster.size());
         let free = MatrixFree::new(own, |x: &Block, y: &mut Block| a.apply(x, y));
-        assert_values(&Eigs::new(&free, 3).across(&rows).solve().unwrap().values, &chain_values(300, 3), 1e-9);
-        assert_values(&Eigs::new(&a, 2).step(Step::LineSearch).solve().unwrap().values, &chain_values(300, 2), 1e-9);
+        assert_values(
+            &Eigs::new(&free, 3).across(&rows).solve().unwrap().values,
+            &chain_values(300, 3),
+            1e-9,
+        );
+        assert_values(
+            &Eigs::new(&a, 2).step(Step::LineSearch).solve().unwrap().values,
+            &chain_values(300, 2),
+            1e-9,
+        );
         assert_values(&Eigs::new(&a, 60).solve().unwrap().values, &chain_values(300, 60), 1e-9);
         let f = own_part(&rows, &Block::random(300, 1, 0));
         assert_eq!(Lyapunov::new(&free, &f).across(&rows).solve().unwrap().status, Status::Converged);
@@ -133,7 +179,8 @@ fn closures_line_searches_and_errors_on_one_rank() {
         assert_eq!(rows.matrix(last.then_some((299, 300, 1.0))).unwrap_err().kind(), ErrorKind::Shape);
         let lopsided = spread(&rows, &matrix(300, chain(300).triplets().chain([(299, 0, 1.0)])));
         assert!(Eigs::new(&lopsided, 3).solve().unwrap_err().to_string().contains("(300, 1)"));
-        let stop_here = |_: &_| if last { std::ops::ControlFlow::Break(()) } else { std::ops::ControlFlow::Continue(()) };
+        let stop_here =
+            |_: &_| if last { std::ops::ControlFlow::Break(()) } else { std::ops::ControlFlow::Continue(()) };
         assert_eq!(Eigs::new(&a, 3).observer(stop_here).solve().unwrap().status, Status::Interrupted);
     });
 }
@@ -141,24 +188,42 @@ fn closures_line_searches_and_errors_on_one_rank() {
 #[test]
 fn the_command_line_gives_one_output() {
     let (beam, f) = (gallery::beam([20, 4, 4]).unwrap(), Block::random(2, 500, 1));
-    let folder = Folder::new().matrix("K.mtx", &beam.a).matrix("M.mtx.gz", beam.b.as_ref().unwrap()).block("xyz.mtx", beam.coordinates.as_ref().unwrap());
+    let folder = Folder::new()
+        .matrix("K.mtx", &beam.a)
+        .matrix("M.mtx.gz", beam.b.as_ref().unwrap())
+        .block("xyz.mtx", beam.coordinates.as_ref().unwrap());
     let folder = folder.matrix("T.mtx", &chain(500)).matrix("tiny.mtx", &chain(5)).block("C.mtx", &f);
     let run = |line: &str| Run::from(folder.prepare(mpirun(3, PROGRAM), line).output().unwrap());
 
     let serial = folder.run("eigs K.mtx --mass M.mtx.gz -k 4 --vectors serial.mtx --json").json(0);
     let spread = run("eigs K.mtx --mass M.mtx.gz -k 4 --coordinates xyz.mtx --vectors X.mtx --json").json(0);
     assert_values(&numbers(&spread["eigenvalues"]), &numbers(&serial["eigenvalues"]), 1e-9);
-    assert!(spread["mpi"]["ranks"] == 3 && (to_faer(&folder.read("X.mtx")) - to_faer(&folder.read("serial.mtx"))).norm_max() < 1e-7);
+    assert!(
+        spread["mpi"]["ranks"] == 3
+            && (to_faer(&folder.read("X.mtx")) - to_faer(&folder.read("serial.mtx"))).norm_max() < 1e-7
+    );
     let next = run("eigs K.mtx --mass M.mtx.gz -k 1 --deflate X.mtx --start X.mtx --json").json(0);
     assert!(numbers(&next["eigenvalues"])[0] > numbers(&serial["eigenvalues"])[3]);
-    assert_values(&numbers(&run("eigs tiny.mtx -k 5 --json").json(0)["eigenvalues"]), &chain_values(5, 5), 1e-12);
+    assert_values(
+        &numbers(&run("eigs tiny.mtx -k 5 --json").json(0)["eigenvalues"]),
+        &chain_values(5, 5),
+        1e-12,
+    );
     assert!(numbers(&run("eigs T.mtx --laplacian -k 1 --json").json(0)["eigenvalues"])[0].abs() < 1e-14);
 
     run("lyap T.mtx --rhs C.mtx --factor Y.mtx --json").json(0);
     assert!(lyapunov_residual(&chain(500), None, &f.transpose(), &folder.read("Y.mtx")) <= 1e-8);
-    assert!(run("heat --dim 3 --size 12 --plot h.svg --json").json(0)["residual"].as_f64() <= Some(1e-8) && folder.text("h.svg").contains("Heat mode"));
+    assert!(
+        run("heat --dim 3 --size 12 --plot h.svg --json").json(0)["residual"].as_f64() <= Some(1e-8)
+            && folder.text("h.svg").contains("Heat mode")
+    );
 
-    for (line, words) in [("eigs T.mtx --precond cholesky", "cannot be distributed"), ("eigs T.mtx --verify", "cannot be distributed"), ("eigs T.mtx --vectors no/X.mtx", "cannot be written"), ("eigs C.mtx", "must be square")] {
+    for (line, words) in [
+        ("eigs T.mtx --precond cholesky", "cannot be distributed"),
+        ("eigs T.mtx --verify", "cannot be distributed"),
+        ("eigs T.mtx --vectors no/X.mtx", "cannot be written"),
+        ("eigs C.mtx", "must be square"),
+    ] {
         let refused = run(line);
         refused.assert_refused(words);
         assert_eq!(refused.err.matches(words).count(), 1);

@@ -13,8 +13,8 @@ from typing import Any
 
 import numpy as np
 import scipy.io
-import scipy.sparse as sparse
-import scipy.sparse.linalg as linalg
+from scipy import sparse
+from scipy.sparse import linalg
 from solvers import Problem
 
 TOLERANCE = 1e-8
@@ -42,7 +42,7 @@ PROBLEMS = {
     "lyap-lap3d-64": ("lyap:lap3d-64@3", 0, "adi_multigrid"),
     "lyap-rail_79841": ("lyap:{rail}", 0, "adi_cholmod"),
 }
-MPIRUN = "mpirun --mca btl self,vader --mca pml ob1 --mca oob_tcp_if_include lo -n 2".split()
+MPIRUN = ["mpirun", "--mca", "btl", "self,vader", "--mca", "pml", "ob1", "--mca", "oob_tcp_if_include", "lo", "-n", "2"]
 
 
 @dataclass
@@ -106,7 +106,13 @@ def peer(solver: str, problem: Problem, threads: int, timeout: float) -> tuple[f
             environment[f"{name.upper()}_DIR"] = str(next(Path(f"/usr/lib/{name}dir").glob("*/*-real")))
     for stale in problem.folder.glob("result-*.npz"):
         stale.unlink()
-    command += [str(Path(__file__).with_name("solvers.py")), solver, str(problem.folder), str(problem.pairs), str(TOLERANCE)]
+    command += [
+        str(Path(__file__).with_name("solvers.py")),
+        solver,
+        str(problem.folder),
+        str(problem.pairs),
+        str(TOLERANCE),
+    ]
     if subprocess.run(["timeout", str(timeout), *command], env=environment, check=False).returncode != 0:
         return None
     parts = [np.load(path) for path in sorted(problem.folder.glob("result-*.npz"))]
@@ -129,14 +135,23 @@ def race(label: str, options: argparse.Namespace) -> list[Result]:
         others = [other for other in (EIGEN_PEERS if pairs else LYAPUNOV_PEERS) if other != fastest and options.all]
         for threads, solvers in ((1, [fastest, *others]), (2, [fastest])):
             report, block = riemsolve(options.riemsolve, problem, pairs, output=True)
-            record("riemsolve", report["seconds"]["setup"] + report["seconds"]["solve"], report["peak_memory_bytes"], block)
+            record(
+                "riemsolve", report["seconds"]["setup"] + report["seconds"]["solve"], report["peak_memory_bytes"], block
+            )
             for solver in solvers:
-                outcome = peer(solver, problem, 1 if solver == "slepc" else threads, options.timeout * (1 + 4 * (solver == fastest)))
+                outcome = peer(
+                    solver,
+                    problem,
+                    1 if solver == "slepc" else threads,
+                    options.timeout * (1 + 4 * (solver == fastest)),
+                )
                 if outcome:
                     record(solver, *outcome)
                 else:
                     print(f"{label}: {LABELS[solver]} failed or ran out of time", file=sys.stderr)
-    return [min(own, key=lambda run: run.seconds) for solver in LABELS if (own := [r for r in runs if r.solver == solver])]
+    return [
+        min(own, key=lambda run: run.seconds) for solver in LABELS if (own := [r for r in runs if r.solver == solver])
+    ]
 
 
 def contenders(results: list[Result]) -> list[tuple[Result, Result]]:
@@ -152,11 +167,19 @@ def table(results: list[Result]) -> str:
     own = {result.problem: result.seconds for result in results if result.solver == "riemsolve"}
     lines = ["| problem | solver | seconds | × riemsolve | MB | residual | columns |", "|---|---|---|---|---|---|---|"]
     for r in results:
-        cells = f"{r.seconds:.2f} | {r.seconds / own[r.problem]:.1f} | {r.megabytes:.0f} | {r.residual:.0e} | {r.columns}"
+        cells = (
+            f"{r.seconds:.2f} | {r.seconds / own[r.problem]:.1f} | {r.megabytes:.0f} | {r.residual:.0e} | {r.columns}"
+        )
         lines.append(f"| {r.problem} | {LABELS[r.solver]} | {cells} |")
     for kind, lyapunov in (("eigenproblems", False), ("Lyapunov equations", True)):
-        ratios = [best.seconds / ours.seconds for ours, best in contenders(results) if ours.problem.startswith("lyap") == lyapunov]
-        lines += [f"\nGeometric mean over {len(ratios)} {kind}: {statistics.geometric_mean(ratios):.1f}"] if ratios else []
+        ratios = [
+            best.seconds / ours.seconds
+            for ours, best in contenders(results)
+            if ours.problem.startswith("lyap") == lyapunov
+        ]
+        lines += (
+            [f"\nGeometric mean over {len(ratios)} {kind}: {statistics.geometric_mean(ratios):.1f}"] if ratios else []
+        )
     return "\n".join(lines)
 
 

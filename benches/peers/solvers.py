@@ -13,9 +13,9 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import scipy.sparse as sparse
-import scipy.sparse.linalg as linalg
 import scipy.special
+from scipy import sparse
+from scipy.sparse import linalg
 
 ADI_SHIFTS = 6
 MAX_ITERATIONS = 2000
@@ -192,7 +192,7 @@ MODULES = {
     "lobpcg": ["pyamg"],
     "adi_cholmod": ["sksparse.cholmod"],
     "adi_multigrid": ["pyamg"],
-    "pymor": ["pymor.basic"],
+    "pymor": ["pymor.solvers.matrix_equations.adi"],
 }
 
 

@@ -131,6 +131,28 @@ pub(super) fn solve(run: &mut Run<'_>) -> Result<Found> {
     let mut journal = std::mem::take(&mut run.options.journal);
     let mut model = Grassmann { iterate: Iterate::new(run)?, z: Block::default(), line: Default::default() };
     let status = descend(&mut model, rule, limit, &ledger, &mut journal)?;
-    model.iterate.run.options.journal = journal;
-    Ok(model.iterate.found(status))
+    let mut found = model.iterate.found(status);
+    if status.is_success() && run.options.start.is_some() {
+        found = leave_saddle(run, found)?;
+    }
+    run.options.journal = journal;
+    Ok(found)
+}
+
+/// A user's start may lie in an invariant subspace that is not the wanted one, and k columns alone
+/// never leave it. Guard vectors tell; their iterations count only if they find lower values.
+fn leave_saddle(run: &mut Run<'_>, found: Found) -> Result<Found> {
+    /// A fall by less than this, relatively, is only more digits of the same values.
+    const SAME: f64 = 1e-7;
+    let before = run.pencil.ledger.counts();
+    run.max_iterations = usize::MAX;
+    let probed = super::windows::solve_from(run, (found.vectors.clone(), found.values.clone()))?;
+    let (last, lower) = (found.values[run.count - 1], probed.values[run.count - 1]);
+    if last - lower > SAME.max(run.options.tolerance) * last.abs() + run.floor() {
+        return Ok(probed);
+    }
+    run.pencil.ledger.count(|counts| {
+        (counts.iterations, counts.inner_iterations) = (before.iterations, before.inner_iterations)
+    });
+    Ok(found)
 }

@@ -15,6 +15,10 @@ const DEPENDENT: f64 = 1e-10;
 const NOISE_MARGIN: f64 = 100.0;
 /// A scaled energy below this is truly negative, and σ must grow.
 const NEGATIVE: f64 = -1e-4;
+/// Wanted values further apart than this ratio need the whole basis in the second solve.
+const GRADED: f64 = 1e6;
+/// Values within this multiple of their rounding are tied.
+const TIE: f64 = 30.0;
 const MAX_LIFTS: usize = 40;
 const LIFT: f64 = 8.0;
 
@@ -47,6 +51,16 @@ fn orthonormal_basis(energy: &Block, old: usize, noise: f64) -> Result<Option<(B
     Ok(Some((basis, remainder)))
 }
 
+/// H with the values outside X raised by `margin`. Where an eigenvalue is repeated more often than
+/// X is wide, rounding would otherwise trade converged vectors for rougher ones of the same value.
+fn favouring_x(h: &Block, g: &Block, old: usize, margin: f64) -> Block {
+    let (new, mut raised) = (old..h.rows(), h.clone());
+    let overlap = g.part(0..old, new.clone());
+    let outside = g.part(new.clone(), new.clone()).plus(-1.0, &overlap.t_mul(&overlap));
+    raised.set_part(old, old, &h.part(new.clone(), new).plus(margin, &outside));
+    raised
+}
+
 /// The `old` lowest Ritz pairs, from H = SᵀAS and G = SᵀBS, where S = [X, W] and X has `old`
 /// independent columns. The first `wanted` come out to full accuracy. `floor` is a value safely
 /// above rounding, and `noise` the relative error of W's Gram matrices. Returns `None` if no shift makes the energy definite.
@@ -62,20 +76,25 @@ pub(super) fn rayleigh_ritz(
     let order = ascending(&quotients);
     let (lowest, highest) = (quotients[order[0]], quotients[order[wanted.min(old) - 1]]);
     let mut distance = (highest - lowest).max(lowest.abs()).max(floor);
+    let h = &favouring_x(h, g, old, (TIE * noise).clamp(1e-13, 1e-3) * lowest.abs().max(floor));
     for _ in 0..MAX_LIFTS {
         let energy = h.plus(distance - lowest, g);
         let Some((basis, remainder)) = orthonormal_basis(&energy, old, noise)? else {
             distance *= LIFT;
             continue;
         };
-        let (_, vectors) = g.congruence(&basis).eigh()?;
-        let chosen = basis.mul(&vectors.select((0..vectors.cols()).rev().take(old)));
+        let (masses, vectors) = g.congruence(&basis).eigh()?;
+        let graded = distance > GRADED * lowest.abs().max(floor);
+        let resolved =
+            masses.iter().filter(|&&mass| graded && mass * GRADED > masses[masses.len() - 1]).count();
+        let chosen = basis.mul(&vectors.select((0..vectors.cols()).rev().take(old.max(resolved))));
         // A second, graded solve in the chosen vectors alone gives small values their own precision.
         let normalized = chosen.mul(&g.congruence(&chosen).gram_schmidt(DEPENDENT));
         let normalized =
-            normalized.select((0..old).filter(|&j| normalized.column(j).iter().any(|&c| c != 0.0)));
-        let (values, rotation) = h.congruence(&normalized).eigh_graded();
-        let coefficients = normalized.mul(&rotation);
+            normalized.select((0..chosen.cols()).filter(|&j| normalized.column(j).iter().any(|&c| c != 0.0)));
+        let (mut values, rotation) = h.congruence(&normalized).eigh_graded();
+        values.truncate(old);
+        let coefficients = normalized.mul(&rotation.select(0..values.len()));
         let movement = remainder.congruence(&coefficients.row_range(old..h.rows())).diagonal();
         return Ok((values.len() >= wanted.min(old)).then_some(Ritz {
             values,

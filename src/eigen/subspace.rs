@@ -140,26 +140,7 @@ impl Window {
         let indefinite = match tuner.inner_stop() {
             _ if self.active.is_empty() => Vec::new(),
             None => run.directions.precondition(&point, &mut self.z)?.indefinite,
-            Some(stop) => {
-                let mut indefinite =
-                    run.directions.solve(&point, Tangency::Horizontal, stop, &mut self.z)?.indefinite;
-                // MINRES goes on through negative curvature: there the descent test decides.
-                if run.options.inner == crate::Inner::Minres {
-                    let minus: Vec<f64> = multipliers.iter().map(|theta| -theta).collect();
-                    self.spare.assign_columns(&self.x, &self.active);
-                    let (x, z, width) = (&self.spare, &self.z, minus.len());
-                    let slopes = run.pencil.sweep(x, None, width, |mut chunk, sums| {
-                        crate::block::combine_rows(chunk.ax.reborrow(), &vec![1.0; width], chunk.bx, &minus);
-                        crate::block::add_column_dots(
-                            sums,
-                            chunk.ax.as_view(),
-                            z.view().slice_rows(chunk.rows),
-                        );
-                    })?;
-                    indefinite = slopes.iter().map(|&slope| slope <= 0.0).collect();
-                }
-                indefinite
-            }
+            Some(stop) => run.directions.solve(&point, Tangency::Horizontal, stop, &mut self.z)?.indefinite,
         };
         self.active.iter().zip(indefinite).for_each(|(&j, indefinite)| self.schedules[j].update(!indefinite));
         Ok(())
@@ -186,7 +167,7 @@ impl Window {
             run.deflation.project(&run.pencil.space, &mut self.z);
             (h, g) = run.pencil.project(&known, &self.z)?;
         }
-        let (scale, size) = (max_abs(&self.theta[..self.wanted]), h.rows());
+        let (scale, size) = (max_abs(&self.theta[..self.wanted]).max(run.floor()), h.rows());
         let (h_x, g_x) = (survey.h.row_range(0..m), survey.g.row_range(0..m));
         self.noise = asymmetry(&h.row_range(m + steps..size), &g.row_range(m + steps..size), scale)
             .max(asymmetry(&h_x, &g_x, scale));

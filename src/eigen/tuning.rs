@@ -23,8 +23,10 @@ const PATIENCE: usize = 6;
 const WORTH_MOVING: f64 = 0.2;
 /// A shift keeps this share of the block's spread from the lowest open value.
 const SPREAD_SHARE: f64 = 0.3;
-/// Closer than this, relative to the value, a shift would be lost in rounding.
-const CLOSEST: f64 = 1e-10;
+/// How close a shift may come, relative to the value. Closer, it would be lost in the rounding of
+/// a factor; an inexact solve would drown its corrections in amplified rounding much sooner.
+const CLOSEST_EXACT: f64 = 1e-10;
+const CLOSEST_INEXACT: f64 = 1e-6;
 /// Iterations without progress, in the residual or in the cost, after which a run has stalled.
 const STALL: usize = 40;
 
@@ -176,8 +178,9 @@ impl Tuner {
         let anchor = if inside { first_open } else { 0 };
         let (value, spread) = (theta[anchor], theta[theta.len() - 1] - theta[anchor]);
         let uncertainty = self.caution * (self.previous[anchor] - value).abs();
+        let closest = if inverse.is_exact() { CLOSEST_EXACT } else { CLOSEST_INEXACT };
         let distance =
-            (SPREAD_SHARE * spread).max(uncertainty).max(self.caution * CLOSEST * value.abs()).max(floor);
+            (SPREAD_SHARE * spread).max(uncertainty).max(self.caution * closest * value.abs()).max(floor);
         if distance > WORTH_MOVING * (value + inverse.base()) {
             return Ok(false);
         }

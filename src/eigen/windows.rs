@@ -45,8 +45,16 @@ fn converge(
 }
 
 pub(super) fn solve(run: &mut Run<'_>) -> Result<Found> {
+    let start = run.given_start()?;
+    solve_from(run, start)
+}
+
+/// Solves from Ritz pairs, of which there may be none.
+pub(super) fn solve_from(
+    run: &mut Run<'_>,
+    (mut start, mut start_values): (Block, Vec<f64>),
+) -> Result<Found> {
     let (count, mut tolerance) = (run.count, run.options.tolerance);
-    let (mut start, mut start_values) = run.given_start()?;
     if window_pairs(count) == count {
         let warm = (!start_values.is_empty()).then_some(start_values);
         let (Window { x, mut theta, monitor, .. }, status) =

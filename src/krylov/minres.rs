@@ -15,6 +15,8 @@ struct Column {
     rotations: [(f64, f64); 2],
     residual: f64,
     target: f64,
+    /// The last pivot of the tridiagonal matrix's LDLᵀ factors, until one is not positive.
+    curvature: f64,
 }
 
 impl Column {
@@ -29,6 +31,9 @@ impl Column {
         if !self.live || pivot == 0.0 {
             self.live = false;
             return [0.0; 4];
+        }
+        if self.curvature > 0.0 {
+            self.curvature = alpha - above * above / self.curvature;
         }
         self.rotations = [(cos, sin), (diagonal / pivot, next_beta / pivot)];
         let step = self.residual * diagonal / pivot;
@@ -60,6 +65,7 @@ pub(super) fn solve(
             rotations: [(1.0, 0.0); 2],
             residual: beta,
             target: stop.tolerance * beta,
+            curvature: 1.0,
         }
     };
     let mut columns: Vec<Column> = dots(system, newer, v).into_iter().map(start).collect();
@@ -97,5 +103,5 @@ pub(super) fn solve(
         x.add_columns(&weight(3), near);
         swap(v, q);
     }
-    Ok(Outcome { steps, indefinite: vec![false; width] })
+    Ok(Outcome { steps, indefinite: columns.iter().map(|column| column.curvature <= 0.0).collect() })
 }

@@ -19,7 +19,8 @@ pub enum Inner {
     /// Conjugate gradients. A column stops where the metric shows non-positive curvature.
     #[default]
     Cg,
-    /// MINRES, which goes on through non-positive curvature.
+    /// MINRES, which goes on through non-positive curvature. That still counts against ω, or the
+    /// outer iteration would be drawn to saddle points.
     Minres,
 }
 
@@ -59,7 +60,7 @@ impl Stop {
 
 pub(crate) struct Outcome {
     pub(crate) steps: usize,
-    /// The columns in which CG met non-positive curvature.
+    /// The columns that met non-positive curvature.
     pub(crate) indefinite: Vec<bool>,
 }
 

@@ -21,6 +21,8 @@ const SINGULAR: f64 = 8.0 * f64::EPSILON;
 const TYPICAL_COLUMNS: f64 = 50.0;
 const TYPICAL_FACTORS: usize = 5;
 const DEFAULT_DESCENT_ITERATIONS: usize = 1000;
+/// A descent that takes longer than this may have more columns than X has rank.
+const PATIENCE: usize = 200;
 
 /// A factor Y with X ≈ Y Yᵀ.
 #[derive(Clone, Debug)]
@@ -241,6 +243,7 @@ impl<'a> Lyapunov<'a> {
     ) -> Result<(Measured, Status)> {
         let (options, space) = (&mut self.options, &pencil.space);
         let cap = self.rank.or(self.max_rank).unwrap_or(usize::MAX);
+        let limit = options.max_iterations.unwrap_or(DEFAULT_DESCENT_ITERATIONS);
         let (mut start, stop, rule) = if options.step == Step::Subspace {
             let basis = Basis::new(pencil, sources, options.seed, budget);
             let (measured, status) = Adaptive::new(basis, inverse, options, scale, cap).run(options)?;
@@ -272,22 +275,28 @@ impl<'a> Lyapunov<'a> {
         let metric =
             if options.metric == Metric::Euclidean { RankMetric::Euclidean } else { RankMetric::Full };
         let rule = options.omega.filter(|_| metric == RankMetric::Full).unwrap_or(rule);
-        let mut walk = Walk::new(
-            &mut psd,
-            start,
-            metric,
-            options.tolerance,
-            (options.inner, options.inner_steps.map_or(stop, Stop::steps)),
-            &pencil.ledger,
-        )?;
-        let status = descend(
-            &mut walk,
-            rule,
-            options.max_iterations.unwrap_or(DEFAULT_DESCENT_ITERATIONS),
-            &pencil.ledger,
-            &mut options.journal,
-        )?;
-        Ok((Measured::new(pencil, sources, psd.point().clone(), scale)?.trimmed(options.tolerance), status))
+        let (inner, tolerance) =
+            ((options.inner, options.inner_steps.map_or(stop, Stop::steps)), options.tolerance);
+        let mut descend_from = |start: Block, limit: usize| {
+            let mut walk = Walk::new(&mut psd, start, metric, tolerance, inner, &pencil.ledger)?;
+            let status = descend(&mut walk, rule, limit, &pencil.ledger, &mut options.journal)?;
+            Ok((Measured::new(pencil, sources, psd.point().clone(), scale)?.trimmed(tolerance), status))
+        };
+        let (measured, status) = descend_from(start, limit.min(PATIENCE))?;
+        if status != Status::IterationLimit || limit <= PATIENCE {
+            return Ok((measured, status));
+        }
+        // Columns beyond X's true rank vanish only slowly, and hold the others back.
+        let enough = measured.residuals.iter().position(|&residual| residual <= 10.0 * measured.residual());
+        if let Some(rank) =
+            enough.filter(|&rank| metric == RankMetric::Full && (1..measured.factor.cols()).contains(&rank))
+        {
+            let (shorter, status) = descend_from(measured.factor.select(0..rank), limit.min(2 * PATIENCE))?;
+            if status.is_success() && shorter.residual() <= 10.0 * tolerance {
+                return Ok((shorter, status));
+            }
+        }
+        descend_from(measured.factor, limit)
     }
 }
 

@@ -18,24 +18,33 @@ fn archive(folder: &Folder, name: &str, members: &[(&str, &str)]) -> Vec<u8> {
 /// Serves `files` behind a redirect, until it is asked for `/stop`. One named `cut` breaks off.
 fn serve(listener: TcpListener, files: Vec<(&'static str, Vec<u8>)>) {
     for mut stream in listener.incoming().map(Result::unwrap) {
-        let request: Vec<String> = BufReader::new(&stream).lines().map(Result::unwrap).take_while(|line| !line.is_empty()).collect();
+        let request: Vec<String> =
+            BufReader::new(&stream).lines().map(Result::unwrap).take_while(|line| !line.is_empty()).collect();
         let path = request[0].split(' ').nth(1).unwrap();
         let file = files.iter().find(|(name, _)| path == format!("/moved/MM/{name}.tar.gz"));
         let (head, body) = match file {
             _ if path == "/stop" => return,
-            _ if path.starts_with("/MM/") => (format!("302 Found\r\nLocation: /moved{path}\r\nContent-Length: 0"), &[][..]),
+            _ if path.starts_with("/MM/") => {
+                (format!("302 Found\r\nLocation: /moved{path}\r\nContent-Length: 0"), &[][..])
+            }
             // With no length, only the archive itself can show that it is cut.
             Some((name, bytes)) if name.ends_with("cut") => ("200 OK".to_owned(), &bytes[..bytes.len() / 2]),
             Some((_, bytes)) => (format!("200 OK\r\nContent-Length: {}", bytes.len()), &bytes[..]),
             None => ("404 Not Found\r\nContent-Length: 0".to_owned(), &[][..]),
         };
-        stream.write_all(&[format!("HTTP/1.1 {head}\r\nConnection: close\r\n\r\n").as_bytes(), body].concat()).unwrap();
+        stream
+            .write_all(&[format!("HTTP/1.1 {head}\r\nConnection: close\r\n\r\n").as_bytes(), body].concat())
+            .unwrap();
     }
 }
 
 #[test]
 fn names_download_into_a_cache_and_failures_do_not_end_the_run() {
-    let folder = Folder::new().matrix("k", &chain(40)).matrix("minus", &chain(40).scaled(-1.0)).matrix("m", &identity(40).scaled(2.0)).block("f", &Block::random(40, 2, 0));
+    let folder = Folder::new()
+        .matrix("k", &chain(40))
+        .matrix("minus", &chain(40).scaled(-1.0))
+        .matrix("m", &identity(40).scaled(2.0))
+        .block("f", &Block::random(40, 2, 0));
     let files = vec![
         ("HB/bcsstk99", archive(&folder, "bcsstk99", &[("", "k")])),
         ("HB/bcsstm99", archive(&folder, "bcsstm99", &[("", "m")])),
@@ -47,11 +56,15 @@ fn names_download_into_a_cache_and_failures_do_not_end_the_run() {
     let server = std::thread::spawn(move || serve(listener, files));
     let flags = format!("--mirror http://{address} --cache cache -k 2 --json");
 
-    let result = folder.run(&format!("bench HB/cut HB/none HB/bcsstk99 Models/rod lyap:Models/rod {flags}")).json(3);
+    let result =
+        folder.run(&format!("bench HB/cut HB/none HB/bcsstk99 Models/rod lyap:Models/rod {flags}")).json(3);
     std::net::TcpStream::connect(address).unwrap().write_all(b"GET /stop HTTP/1.1\r\n\r\n").unwrap();
     server.join().unwrap();
     let problems = result["problems"].as_array().unwrap();
-    assert!(problems[0]["error"].as_str().unwrap().contains("nothing was kept") && problems[1]["error"].as_str().unwrap().contains("has no matrix"));
+    assert!(
+        problems[0]["error"].as_str().unwrap().contains("nothing was kept")
+            && problems[1]["error"].as_str().unwrap().contains("has no matrix")
+    );
     for problem in &problems[2..4] {
         assert_values(&numbers(&problem["eigenvalues"]), &[1, 2].map(|j| 0.5 * chain_value(40, j)), 1e-10);
     }
@@ -59,15 +72,28 @@ fn names_download_into_a_cache_and_failures_do_not_end_the_run() {
     assert_eq!(folder.path("cache/HB").read_dir().unwrap().count(), 2);
 
     let offline = folder.run(&format!("bench HB/bcsstk99 HB/other {flags}")).json(3);
-    assert!(offline["problems"][0]["status"] == "converged" && offline["problems"][1]["error"].as_str().unwrap().contains("offline"));
+    assert!(
+        offline["problems"][0]["status"] == "converged"
+            && offline["problems"][1]["error"].as_str().unwrap().contains("offline")
+    );
 }
 
 #[test]
 fn model_problems_and_a_folder_give_a_table_json_and_a_plot() {
-    let folder = Folder::new().matrix("rod_K.mtx", &chain(30)).matrix("rod_M.mtx", &identity(30)).matrix("plain.mtx.gz", &chain(20));
+    let folder = Folder::new()
+        .matrix("rod_K.mtx", &chain(30))
+        .matrix("rod_M.mtx", &identity(30))
+        .matrix("plain.mtx.gz", &chain(20));
     let result = folder.run("bench . lap2d-12@3 lyap:fem2d-10@2 --plot b.svg --json").json(0);
     let problems = result["problems"].as_array().unwrap();
-    assert_eq!(problems.iter().map(|problem| problem["unknowns"].as_u64().unwrap()).collect::<Vec<_>>(), [20, 30, 144, 100]);
-    assert!(problems.iter().all(|problem| problem["residual"].as_f64().unwrap() <= 1e-8 && problem["products"]["a"].as_u64() > Some(0)));
-    assert!(folder.text("b.svg").contains("Peak memory") && folder.run("bench beam-1").out.contains("converged, cholesky"));
+    assert_eq!(
+        problems.iter().map(|problem| problem["unknowns"].as_u64().unwrap()).collect::<Vec<_>>(),
+        [20, 30, 144, 100]
+    );
+    assert!(problems.iter().all(|problem| problem["residual"].as_f64().unwrap() <= 1e-8
+        && problem["products"]["a"].as_u64() > Some(0)));
+    assert!(
+        folder.text("b.svg").contains("Peak memory")
+            && folder.run("bench beam-1").out.contains("converged, cholesky")
+    );
 }

@@ -13,12 +13,17 @@ fn ctrl_c_writes_the_best_result_and_a_restart_finishes() {
     let catches_interrupts = |id: u32| {
         let status = std::fs::read_to_string(format!("/proc/{id}/status")).unwrap();
         // SIGTERM's handler is installed last.
-        status.lines().find_map(|line| line.strip_prefix("SigCgt:")).is_some_and(|mask| u64::from_str_radix(mask.trim(), 16).unwrap() & 1 << 14 != 0)
+        status
+            .lines()
+            .find_map(|line| line.strip_prefix("SigCgt:"))
+            .is_some_and(|mask| u64::from_str_radix(mask.trim(), 16).unwrap() & 1 << 14 != 0)
     };
     while child.try_wait().unwrap().is_none() && !catches_interrupts(child.id()) {
         std::thread::sleep(std::time::Duration::from_millis(10));
     }
-    assert!(Command::new("sh").args(["-c", &format!("kill -INT {}", child.id())]).status().unwrap().success());
+    assert!(
+        Command::new("sh").args(["-c", &format!("kill -INT {}", child.id())]).status().unwrap().success()
+    );
     assert_eq!(Run::from(child.wait_with_output().unwrap()).json(3)["status"], "interrupted");
     let resumed = folder.run("eigs A.mtx -k 2 --start X.mtx --json").json(0);
     assert_values(&numbers(&resumed["eigenvalues"]), &chain_values(200_000, 2), 1e-6);

@@ -8,20 +8,39 @@ use riemsolve::{Block, gallery};
 fn eigs_reports_writes_and_draws() {
     let plate = gallery::finite_elements(&[14, 11]).unwrap();
     let folder = Folder::new().matrix("K.mtx.gz", &plate.a).matrix("M.mtx", plate.b.as_ref().unwrap());
-    let result = folder.run("eigs K.mtx.gz --mass M.mtx --verify --vectors X.mtx --plot p.svg --threads 1 --seed 3 --json").json(0);
+    let result = folder
+        .run("eigs K.mtx.gz --mass M.mtx --verify --vectors X.mtx --plot p.svg --threads 1 --seed 3 --json")
+        .json(0);
     let values = numbers(&result["eigenvalues"]);
     assert_values(&values, &plate.eigenvalues(6).unwrap(), 1e-10);
-    assert!(result["status"] == "converged" && result["verified"] == true && result["preconditioner"] == "cholesky");
+    assert!(
+        result["status"] == "converged"
+            && result["verified"] == true
+            && result["preconditioner"] == "cholesky"
+    );
     assert!(numbers(&result["residuals"]).iter().all(|&residual| residual <= 1e-8));
     assert!(["read", "setup", "solve"].iter().all(|key| result["seconds"][key].is_f64()));
-    assert!(result["iterations"].is_u64() && result["inner_iterations"].is_u64() && folder.text("p.svg").contains("Convergence"));
+    assert!(
+        result["iterations"].is_u64()
+            && result["inner_iterations"].is_u64()
+            && folder.text("p.svg").contains("Convergence")
+    );
     let x = folder.read("X.mtx");
-    assert!((product(Some(&plate.a), &x).col(5) - product(plate.b.as_ref(), &x).col(5) * values[5]).norm_l2() < 1e-7);
+    assert!(
+        (product(Some(&plate.a), &x).col(5) - product(plate.b.as_ref(), &x).col(5) * values[5]).norm_l2()
+            < 1e-7
+    );
 
-    let next = folder.run("eigs K.mtx.gz --mass M.mtx -k 2 --deflate X.mtx --precond jacobi --inner minres --json").json(0);
+    let next = folder
+        .run("eigs K.mtx.gz --mass M.mtx -k 2 --deflate X.mtx --precond jacobi --inner minres --json")
+        .json(0);
     assert_values(&numbers(&next["eigenvalues"]), &plate.eigenvalues(8).unwrap()[6..], 1e-10);
     let table = folder.run("eigs K.mtx.gz --mass M.mtx -k 1 --which largest").out;
-    assert!(table.contains(&format!("{:.14e}", plate.eigenvalues(154).unwrap()[153])[..10]) && table.contains("converged"), "{table}");
+    assert!(
+        table.contains(&format!("{:.14e}", plate.eigenvalues(154).unwrap()[153])[..10])
+            && table.contains("converged"),
+        "{table}"
+    );
 }
 
 #[test]
@@ -37,7 +56,9 @@ fn a_unit_step_is_inverse_or_power_iteration() {
     let (a, x) = (sum(&chain(40), 0.3, &identity(40)), Block::random(40, 3, 2));
     let folder = Folder::new().matrix("A.mtx", &a).matrix("minus.mtx", &a.scaled(-1.0)).block("X0.mtx", &x);
     for (problem, exponent) in [("A.mtx --metric cost", -1.0), ("minus.mtx --metric constraint", 1.0)] {
-        let line = format!("eigs {problem} -k 3 --step line-search --omega 0 --max-iter 1 --start X0.mtx --vectors X.mtx --json");
+        let line = format!(
+            "eigs {problem} -k 3 --step line-search --omega 0 --max-iter 1 --start X0.mtx --vectors X.mtx --json"
+        );
         assert_eq!(folder.run(&line).json(3)["status"], "iteration_limit");
         assert!(span_distance(&to_faer(&folder.read("X.mtx")), &(power(&a, exponent) * to_faer(&x))) < 1e-9);
     }
@@ -46,11 +67,20 @@ fn a_unit_step_is_inverse_or_power_iteration() {
 #[test]
 fn lyap_takes_a_control_model_and_says_so() {
     let (plate, f) = (gallery::finite_elements(&[12, 9]).unwrap(), Block::random(108, 2, 1));
-    let folder = Folder::new().matrix("A.mtx", &plate.a.scaled(-1.0)).matrix("E.mtx", plate.b.as_ref().unwrap()).block("C.mtx", &f.transpose());
+    let folder = Folder::new()
+        .matrix("A.mtx", &plate.a.scaled(-1.0))
+        .matrix("E.mtx", plate.b.as_ref().unwrap())
+        .block("C.mtx", &f.transpose());
     let run = folder.run("lyap A.mtx --mass E.mtx --rhs C.mtx --factor Y.mtx --plot p.svg --json");
     let (result, y) = (run.json(0), folder.read("Y.mtx"));
-    assert!(run.err.contains("negative definite") && run.err.contains("transposed") && result["rank"] == y.cols());
-    assert_values(&[result["residual"].as_f64().unwrap()], &[lyapunov_residual(&plate.a, plate.b.as_ref(), &f, &y)], 1e-3);
+    assert!(
+        run.err.contains("negative definite") && run.err.contains("transposed") && result["rank"] == y.cols()
+    );
+    assert_values(
+        &[result["residual"].as_f64().unwrap()],
+        &[lyapunov_residual(&plate.a, plate.b.as_ref(), &f, &y)],
+        1e-3,
+    );
     assert_eq!(folder.run("lyap A.mtx --rhs C.mtx --max-rank 2 --json").json(3)["status"], "rank_limit");
 }
 
@@ -69,13 +99,21 @@ fn heat_solves_and_draws_in_each_dimension() {
 #[test]
 fn info_counts_both_triangles() {
     let result = Folder::new().matrix("A.mtx", &chain(5)).run("info A.mtx --json").json(0);
-    assert!(result["rows"] == 5 && result["columns"] == 5 && result["nonzeros"] == 13 && result["sum"] == 2.0, "{result}");
+    assert!(
+        result["rows"] == 5 && result["columns"] == 5 && result["nonzeros"] == 13 && result["sum"] == 2.0,
+        "{result}"
+    );
 }
 
 #[test]
 fn bad_input_names_the_file_and_touches_no_output() {
-    let folder = Folder::new().matrix("A.mtx", &chain(9)).matrix("small.mtx", &chain(8)).matrix("P.mtx", &path(9)).block("F.mtx", &Block::random(9, 1, 0));
-    std::fs::write(folder.path("bad.mtx"), "%%MatrixMarket matrix coordinate real general\n1 1 1\n1 1 2,5\n").unwrap();
+    let folder = Folder::new()
+        .matrix("A.mtx", &chain(9))
+        .matrix("small.mtx", &chain(8))
+        .matrix("P.mtx", &path(9))
+        .block("F.mtx", &Block::random(9, 1, 0));
+    std::fs::write(folder.path("bad.mtx"), "%%MatrixMarket matrix coordinate real general\n1 1 1\n1 1 2,5\n")
+        .unwrap();
     std::fs::write(folder.path("out.mtx"), "precious").unwrap();
     let cases = [
         ("eigs bad.mtx --vectors out.mtx --json", "bad.mtx: line 3: `2,5`"),
@@ -93,5 +131,8 @@ fn bad_input_names_the_file_and_touches_no_output() {
         ("heat --dim 3 --size 100000", "needs about"),
     ];
     cases.iter().for_each(|(line, words)| folder.run(line).assert_refused(words));
-    assert_eq!((folder.text("out.mtx").as_str(), folder.path("").read_dir().unwrap().count()), ("precious", 6));
+    assert_eq!(
+        (folder.text("out.mtx").as_str(), folder.path("").read_dir().unwrap().count()),
+        ("precious", 6)
+    );
 }

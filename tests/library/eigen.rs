@@ -1,18 +1,26 @@
 //! The eigensolver's options, on well-behaved problems.
 
 use crate::support::*;
-use riemsolve::{Block, Eigs, ErrorKind, Inner, MatrixFree, Metric, Omega, Operator, Precond, Status, Step, Verification, Which, gallery};
+use riemsolve::{
+    Block, Eigs, ErrorKind, Inner, MatrixFree, Metric, Omega, Operator, Precond, Status, Step, Verification,
+    Which, gallery,
+};
 use std::ops::ControlFlow;
 
 #[test]
 fn the_cube_gives_every_repeated_value_by_every_route() {
     let cube = gallery::finite_elements(&[24; 3]).unwrap();
     let (a, b, exact) = (&cube.a, cube.b.as_ref().unwrap(), cube.eigenvalues(11).unwrap());
-    for (kind, inner) in [(Precond::Cholesky, Inner::Cg), (Precond::Jacobi, Inner::Cg), (Precond::Jacobi, Inner::Minres)] {
+    for (kind, inner) in
+        [(Precond::Cholesky, Inner::Cg), (Precond::Jacobi, Inner::Cg), (Precond::Jacobi, Inner::Minres)]
+    {
         let pairs = Eigs::new(a, 11).mass(b).precond(kind).inner(inner).solve().unwrap();
         assert_solved(a, Some(b), &pairs, &exact);
         let counts = pairs.report.counts;
-        assert!(pairs.status == Status::Converged && counts.iterations <= 25, "{kind:?}, {inner:?}: {counts:?}");
+        assert!(
+            pairs.status == Status::Converged && counts.iterations <= 25,
+            "{kind:?}, {inner:?}: {counts:?}"
+        );
         assert_eq!(counts.inner_iterations > 3 * counts.iterations, kind == Precond::Jacobi);
     }
     let free_a = MatrixFree::new(a.rows(), |x: &Block, y: &mut Block| a.apply(x, y));
@@ -25,7 +33,11 @@ fn the_gallery_spectra_are_those_of_its_matrices() {
     for points in [&[9][..], &[5, 4], &[4, 3, 2]] {
         for model in [gallery::laplacian(points).unwrap(), gallery::finite_elements(points).unwrap()] {
             let n = model.a.rows();
-            assert_values(&model.eigenvalues(n).unwrap(), &dense_eigen(&model.a, &model.b.clone().unwrap_or_else(|| identity(n))).0, 1e-11);
+            assert_values(
+                &model.eigenvalues(n).unwrap(),
+                &dense_eigen(&model.a, &model.b.clone().unwrap_or_else(|| identity(n))).0,
+                1e-11,
+            );
         }
     }
 }
@@ -35,7 +47,8 @@ fn the_beam_vibrates_as_beam_theory_says() {
     let beam = gallery::beam([40, 8, 8]).unwrap();
     let pairs = Eigs::new(&beam.a, 2).mass(beam.b.as_ref().unwrap()).solve().unwrap();
     // Euler and Bernoulli: ω² = 1.875⁴ E h² / (12 ρ L⁴).
-    let theory = [0.8f64, 1.0].map(|depth| 1.8751f64.powi(4) * 210e9 * depth * depth / (12.0 * 7850.0 * 625.0));
+    let theory =
+        [0.8f64, 1.0].map(|depth| 1.8751f64.powi(4) * 210e9 * depth * depth / (12.0 * 7850.0 * 625.0));
     assert_values(&pairs.values, &theory, 0.05);
 }
 
@@ -51,7 +64,9 @@ fn matrices_of_other_crates_are_operators() {
         Box::new(faer::sparse::SparseColMat::try_new_from_triplets(60, 60, &entries).unwrap()),
         Box::new(faer::sparse::SparseRowMat::try_new_from_triplets(60, 60, &entries).unwrap()),
         #[cfg(feature = "nalgebra")]
-        Box::new(nalgebra_sparse::CsrMatrix::from(&nalgebra_sparse::CooMatrix::try_from_triplets_iter(60, 60, a.triplets()).unwrap())),
+        Box::new(nalgebra_sparse::CsrMatrix::from(
+            &nalgebra_sparse::CooMatrix::try_from_triplets_iter(60, 60, a.triplets()).unwrap(),
+        )),
     ];
     for operator in &operators {
         assert_solved(&a, None, &Eigs::new(&**operator, 3).solve().unwrap(), &chain_values(60, 3));
@@ -68,7 +83,9 @@ fn every_metric_step_and_rule_finds_both_ends() {
     let top: Vec<f64> = all.iter().rev().take(3).copied().collect();
     for (which, exact) in [(Which::Smallest, &all[..3]), (Which::Largest, &top[..])] {
         for metric in [Metric::Cost, Metric::Constraint, Metric::Euclidean] {
-            for (step, omega) in [Step::Subspace, Step::LineSearch].into_iter().flat_map(|step| [Omega::Adaptive, Omega::Doubling, Omega::Fixed(0.5)].map(|omega| (step, omega))) {
+            for (step, omega) in [Step::Subspace, Step::LineSearch].into_iter().flat_map(|step| {
+                [Omega::Adaptive, Omega::Doubling, Omega::Fixed(0.5)].map(|omega| (step, omega))
+            }) {
                 let solver = Eigs::new(a, 3).mass(b).which(which).metric(metric).step(step).omega(omega);
                 println!("{which:?} {metric:?} {step:?} {omega:?}");
                 assert_solved(a, Some(b), &solver.max_iterations(5000).solve().unwrap(), exact);
@@ -106,7 +123,12 @@ fn a_warm_start_saves_work() {
     let cold = solver().solve().unwrap();
     let warm = solver().start(&cold.vectors).solve().unwrap();
     assert_solved(&plate.a, None, &warm, &plate.eigenvalues(6).unwrap());
-    assert!(warm.report.counts.a_products < cold.report.counts.a_products, "{:?} {:?}", warm.report.counts, cold.report.counts);
+    assert!(
+        warm.report.counts.a_products < cold.report.counts.a_products,
+        "{:?} {:?}",
+        warm.report.counts,
+        cold.report.counts
+    );
 }
 
 #[test]
@@ -149,10 +171,25 @@ fn ldl_works_or_names_its_feature() {
 fn any_number_of_threads_gives_the_same_bits() {
     // The second is dense enough for its factorization to be shared between threads.
     let (cube, beam) = (gallery::finite_elements(&[18; 3]).unwrap(), gallery::beam([18, 18, 18]).unwrap());
-    for (model, kind) in [(&cube, Precond::Multigrid), (&cube, Precond::Cholesky), (&cube, Precond::Jacobi), (&beam, Precond::Cholesky)] {
-        let solve = || Eigs::new(&model.a, 4).mass(model.b.as_ref().unwrap()).precond(kind).max_iterations(4).solve().unwrap();
+    for (model, kind) in [
+        (&cube, Precond::Multigrid),
+        (&cube, Precond::Cholesky),
+        (&cube, Precond::Jacobi),
+        (&beam, Precond::Cholesky),
+    ] {
+        let solve = || {
+            Eigs::new(&model.a, 4)
+                .mass(model.b.as_ref().unwrap())
+                .precond(kind)
+                .max_iterations(4)
+                .solve()
+                .unwrap()
+        };
         let [one, two, five] = [1, 2, 5].map(|threads| on_threads(threads, solve));
-        assert!(one.vectors == two.vectors && one.vectors == five.vectors && one.values == five.values, "{kind:?}");
+        assert!(
+            one.vectors == two.vectors && one.vectors == five.vectors && one.values == five.values,
+            "{kind:?}"
+        );
     }
 }
 
@@ -163,7 +200,9 @@ fn verification_catches_a_value_left_out() {
     let mut values = cube.eigenvalues(9).unwrap();
     // The ninth is the second of three equal values.
     assert_eq!(solver().verify(&values).unwrap(), Verification::Complete);
-    assert!(matches!(solver().memory_budget(1000).verify(&values).unwrap(), Verification::Undecided(reason) if reason.contains("too costly")));
+    assert!(
+        matches!(solver().memory_budget(1000).verify(&values).unwrap(), Verification::Undecided(reason) if reason.contains("too costly"))
+    );
     values.remove(2);
     assert_eq!(solver().verify(&values).unwrap(), Verification::Skipped(1));
     let top: Vec<f64> = cube.eigenvalues(512).unwrap().into_iter().rev().take(5).collect();

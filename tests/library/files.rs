@@ -12,7 +12,11 @@ fn read(bytes: impl AsRef<[u8]>) -> Result<SparseMatrix, Error> {
     let mut file = tempfile::NamedTempFile::new().unwrap();
     file.write_all(bytes.as_ref()).unwrap();
     let (sparse, block) = (io::read_matrix(file.path()), io::read_block(file.path()));
-    assert_eq!(sparse.as_ref().ok().map(|matrix| matrix.to_block().unwrap()), block.ok(), "the two readers disagree");
+    assert_eq!(
+        sparse.as_ref().ok().map(|matrix| matrix.to_block().unwrap()),
+        block.ok(),
+        "the two readers disagree"
+    );
     sparse
 }
 
@@ -33,13 +37,18 @@ fn archive(members: &[(&str, &str)]) -> Vec<u8> {
 }
 
 fn boeing(kind: &str, format: &str, values: &str) -> String {
-    format!("A title{:65}KEY\n{:14}{:14}{:14}{:14}\n{kind}{:25}{:14}{:14}{:14}\n(4I1)           (4I1)           {format}\n1345\n1223\n{values}\n", "", 3, 1, 1, 1, 3, 3, 4, 0)
+    format!(
+        "A title{:65}KEY\n{:14}{:14}{:14}{:14}\n{kind}{:25}{:14}{:14}{:14}\n(4I1)           (4I1)           {format}\n1345\n1223\n{values}\n",
+        "", 3, 1, 1, 1, 3, 3, 4, 0
+    )
 }
 
 #[test]
 fn one_matrix_in_many_spellings() {
     let plain = format!("{BANNER}{BODY}");
-    let utf16 = |mark: &str, encode: fn(u16) -> [u8; 2]| format!("{mark}{plain}").encode_utf16().flat_map(encode).collect::<Vec<u8>>();
+    let utf16 = |mark: &str, encode: fn(u16) -> [u8; 2]| {
+        format!("{mark}{plain}").encode_utf16().flat_map(encode).collect::<Vec<u8>>()
+    };
     let texts = [
         plain.to_uppercase(),
         plain.replacen("%%", "%", 1),
@@ -72,19 +81,37 @@ fn one_matrix_in_many_spellings() {
         archive(&[("any.rb", &texts[15])]),
     ];
     for bytes in texts.iter().map(|text| text.as_bytes()).chain(binary.iter().map(Vec::as_slice)) {
-        let entries: Entries = read(bytes).unwrap_or_else(|error| panic!("{error}\n{}", String::from_utf8_lossy(bytes))).triplets().collect();
-        assert_eq!(entries, [(0, 0, 250.0), (0, 1, 0.5), (1, 0, 0.5), (1, 1, 2.5), (2, 2, -1.0)], "{}", String::from_utf8_lossy(bytes));
+        let entries: Entries = read(bytes)
+            .unwrap_or_else(|error| panic!("{error}\n{}", String::from_utf8_lossy(bytes)))
+            .triplets()
+            .collect();
+        assert_eq!(
+            entries,
+            [(0, 0, 250.0), (0, 1, 0.5), (1, 0, 0.5), (1, 1, 2.5), (2, 2, -1.0)],
+            "{}",
+            String::from_utf8_lossy(bytes)
+        );
     }
 }
 
 #[test]
 fn patterns_integers_vectors_and_skew_matrices() {
-    let entries = |text: &str| read(format!("%%MatrixMarket {text}")).unwrap().triplets().collect::<Entries>();
+    let entries =
+        |text: &str| read(format!("%%MatrixMarket {text}")).unwrap().triplets().collect::<Entries>();
     assert_eq!(entries("matrix coordinate pattern symmetric\n2 2 1\n2 1\n"), [(0, 1, 1.0), (1, 0, 1.0)]);
-    assert_eq!(entries("matrix coordinate integer skew-symmetric\n2 2 1\n2 1 7\n"), [(0, 1, -7.0), (1, 0, 7.0)]);
-    assert_eq!(entries("matrix array real skew-symmetric\n3 3\n1\n0\n3\n"), [(0, 1, -1.0), (1, 0, 1.0), (1, 2, -3.0), (2, 1, 3.0)]);
+    assert_eq!(
+        entries("matrix coordinate integer skew-symmetric\n2 2 1\n2 1 7\n"),
+        [(0, 1, -7.0), (1, 0, 7.0)]
+    );
+    assert_eq!(
+        entries("matrix array real skew-symmetric\n3 3\n1\n0\n3\n"),
+        [(0, 1, -1.0), (1, 0, 1.0), (1, 2, -3.0), (2, 1, 3.0)]
+    );
     assert_eq!(entries("vector coordinate real general\n4 1\n3 9\n"), [(2, 0, 9.0)]);
-    assert_eq!(entries("matrix coordinate real symmetric\n3 3 2\n2 1 4\n1 3 5\n"), [(0, 1, 4.0), (0, 2, 5.0), (1, 0, 4.0), (2, 0, 5.0)]);
+    assert_eq!(
+        entries("matrix coordinate real symmetric\n3 3 2\n2 1 4\n1 3 5\n"),
+        [(0, 1, 4.0), (0, 2, 5.0), (1, 0, 4.0), (2, 0, 5.0)]
+    );
 }
 
 #[test]
@@ -100,10 +127,18 @@ fn errors_name_the_line_and_the_cause() {
         (with("3 3 4", "3 3 3"), ErrorKind::Format, "line 6: there are more than the 3"),
         (with(" 0.5", ""), ErrorKind::Format, "line 4: the value is missing"),
         (with("0.5", "0.5 0.1"), ErrorKind::Format, "line 4: `0.1` is more than"),
-        (with("2 2 2.5", "1 2 0.5"), ErrorKind::Format, "line 5: a symmetric file holds both (1, 2) and (2, 1)"),
+        (
+            with("2 2 2.5", "1 2 0.5"),
+            ErrorKind::Format,
+            "line 5: a symmetric file holds both (1, 2) and (2, 1)",
+        ),
         (with("3 3 4", "3 3 99999999999"), ErrorKind::Format, "line 2: the header claims"),
         (with("3 3 4", "99999999999 99999999999 4"), ErrorKind::TooLarge, "line 2"),
-        (format!("{BANNER}%{}\n{BODY}", "x".repeat(1 << 20)), ErrorKind::TooLarge, "line 2: it is longer than"),
+        (
+            format!("{BANNER}%{}\n{BODY}", "x".repeat(1 << 20)),
+            ErrorKind::TooLarge,
+            "line 2: it is longer than",
+        ),
         (BANNER.replace("real", "complex"), ErrorKind::Unsupported, "complex"),
         (boeing("CSA", "(4E9.3)", ""), ErrorKind::Unsupported, "complex"),
         (boeing("RSE", "(4E9.3)", ""), ErrorKind::Unsupported, "elemental"),
@@ -132,11 +167,23 @@ fn what_is_written_reads_back_exactly_here_and_elsewhere() {
         assert_eq!(io::read_block(&name).unwrap(), x);
     }
     let path = folder.path().join("m.mtx");
-    let Ok(MtxData::<f64>::Dense([7, 3], values, SymInfo::General)) = MtxData::from_file(&path) else { panic!("not a 7 × 3 array") };
+    let Ok(MtxData::<f64>::Dense([7, 3], values, SymInfo::General)) = MtxData::from_file(&path) else {
+        panic!("not a 7 × 3 array")
+    };
     assert_eq!(values, x.transpose().as_slice());
     io::write_matrix(&path, &a).unwrap();
-    let Ok(MtxData::<f64>::Sparse([12, 12], positions, values, SymInfo::Symmetric)) = MtxData::from_file(&path) else { panic!("not symmetric") };
-    assert!(positions.iter().zip(values).map(|(&[i, j], value)| (i, j, value)).eq(a.triplets().filter(|(i, j, _)| j <= i)));
+    let Ok(MtxData::<f64>::Sparse([12, 12], positions, values, SymInfo::Symmetric)) =
+        MtxData::from_file(&path)
+    else {
+        panic!("not symmetric")
+    };
+    assert!(
+        positions
+            .iter()
+            .zip(values)
+            .map(|(&[i, j], value)| (i, j, value))
+            .eq(a.triplets().filter(|(i, j, _)| j <= i))
+    );
 }
 
 #[test]
@@ -145,7 +192,10 @@ fn an_unfinished_file_leaves_the_old_one_and_no_litter() {
     let path = folder.path().join("result");
     std::fs::write(&path, "old").unwrap();
     io::AtomicFile::create(&path).unwrap().write_all(b"new").unwrap();
-    assert_eq!((std::fs::read(&path).unwrap(), folder.path().read_dir().unwrap().count()), (b"old".to_vec(), 1));
+    assert_eq!(
+        (std::fs::read(&path).unwrap(), folder.path().read_dir().unwrap().count()),
+        (b"old".to_vec(), 1)
+    );
 }
 
 #[test]

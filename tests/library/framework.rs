@@ -66,7 +66,10 @@ impl Problem for Trace {
     }
 
     fn project(&self, x: &Block, v: &Block) -> Block {
-        block(to_faer(v) - to_faer(x) * symmetric(to_faer(x).transpose() * to_faer(v)) * self.slip(Fault::Projection))
+        block(
+            to_faer(v)
+                - to_faer(x) * symmetric(to_faer(x).transpose() * to_faer(v)) * self.slip(Fault::Projection),
+        )
     }
 
     fn retract(&self, x: &Block, z: &Block) -> Block {
@@ -88,7 +91,9 @@ fn both_cases_with_both_rules_beat_a_fixed_metric() {
         let descent = || Descent::new(&problem).metric(metric);
         let fixed = iterations(descent().omega(Omega::Fixed(0.0)));
         assert_eq!(iterations(descent().weights(f64::from(sign > 0.0), f64::from(sign < 0.0))), fixed);
-        for (rule, inner) in [(Omega::Adaptive, Inner::Cg), (Omega::Doubling, Inner::Cg), (Omega::Adaptive, Inner::Minres)] {
+        for (rule, inner) in
+            [(Omega::Adaptive, Inner::Cg), (Omega::Doubling, Inner::Cg), (Omega::Adaptive, Inner::Minres)]
+        {
             assert!(2 * iterations(descent().omega(rule).inner(inner)) < fixed);
         }
         iterations(descent().metric(Metric::Euclidean));
@@ -98,7 +103,17 @@ fn both_cases_with_both_rules_beat_a_fixed_metric() {
 #[test]
 fn the_cap_bounds_a_step() {
     let problem = Trace::new(1.0, Fault::None);
-    let moved = |cap| (to_faer(&Descent::new(&problem).max_direction_norm(cap).max_iterations(1).solve(&problem.start()).unwrap().point) - to_faer(&problem.start())).norm_l2();
+    let moved = |cap| {
+        (to_faer(
+            &Descent::new(&problem)
+                .max_direction_norm(cap)
+                .max_iterations(1)
+                .solve(&problem.start())
+                .unwrap()
+                .point,
+        ) - to_faer(&problem.start()))
+        .norm_l2()
+    };
     assert!(moved(0.01) <= 0.01 && moved(0.01) > 0.009 && moved(f64::INFINITY) > 0.3);
 }
 
@@ -108,7 +123,8 @@ fn the_lagrangians_hessian_vanishes_on_vertical_directions_at_a_minimum() {
     let x = Descent::new(&problem).tolerance(1e-12).solve(&problem.start()).unwrap().point;
     let spin = to_faer(&Block::random(3, 3, 4));
     let vertical = block(to_faer(&x) * (&spin - spin.transpose()));
-    let hessian = to_faer(&problem.cost_hessian(&x, &vertical)) + to_faer(&problem.constraint_hessian(&x, &vertical));
+    let hessian =
+        to_faer(&problem.cost_hessian(&x, &vertical)) + to_faer(&problem.constraint_hessian(&x, &vertical));
     assert!((to_faer(&vertical).transpose() * hessian).diagonal().column_vector().sum().abs() < 1e-10);
 }
 
@@ -140,11 +156,16 @@ impl Constrained for Entropy {
     }
 
     fn constraints(&self, x: &[f64]) -> Vec<f64> {
-        vec![x.iter().sum::<f64>() - 1.0, x.iter().zip(1..).map(|(x, i)| f64::from(i) * x * x).sum::<f64>() - 0.5]
+        vec![
+            x.iter().sum::<f64>() - 1.0,
+            x.iter().zip(1..).map(|(x, i)| f64::from(i) * x * x).sum::<f64>() - 0.5,
+        ]
     }
 
     fn jacobian(&self, x: &[f64]) -> Block {
-        Block::from_fn(x.len(), 2, |i, j| if j == 0 || self.repeat_constraint { 1.0 } else { 2.0 * (i + 1) as f64 * x[i] })
+        Block::from_fn(x.len(), 2, |i, j| {
+            if j == 0 || self.repeat_constraint { 1.0 } else { 2.0 * (i + 1) as f64 * x[i] }
+        })
     }
 
     fn lagrangian_hessian(&self, x: &[f64], multipliers: &[f64], z: &[f64]) -> Vec<f64> {
@@ -159,7 +180,11 @@ fn sqp_stays_feasible_and_converges_quadratically() {
     let x = solution.point.as_slice();
     assert!(solution.status.is_success());
     for (i, gradient) in problem.gradient(x).iter().enumerate() {
-        assert!((gradient - solution.multipliers[0] - solution.multipliers[1] * 2.0 * (i + 1) as f64 * x[i]).abs() < 1e-11);
+        assert!(
+            (gradient - solution.multipliers[0] - solution.multipliers[1] * 2.0 * (i + 1) as f64 * x[i])
+                .abs()
+                < 1e-11
+        );
     }
     let residuals: Vec<f64> = solution.history.iter().map(|progress| progress.residual).collect();
     let close: Vec<&[f64]> = residuals.windows(2).filter(|pair| pair[0] < 0.05 && pair[1] > 1e-14).collect();
@@ -168,5 +193,8 @@ fn sqp_stays_feasible_and_converges_quadratically() {
         let point = Sqp::new(&problem).max_iterations(iterations).solve(&start).unwrap().point;
         assert!(problem.constraints(point.as_slice()).iter().all(|defect| defect.abs() < 1e-14));
     }
-    assert_eq!(Sqp::new(&Entropy { repeat_constraint: true }).solve(&start).unwrap_err().kind(), ErrorKind::Singular);
+    assert_eq!(
+        Sqp::new(&Entropy { repeat_constraint: true }).solve(&start).unwrap_err().kind(),
+        ErrorKind::Singular
+    );
 }

@@ -1,7 +1,10 @@
 //! The Lyapunov solver.
 
 use crate::support::*;
-use riemsolve::{Block, ErrorKind, Inner, Lyapunov, LyapunovFactor, MatrixFree, Metric, Omega, Operator, Precond, SparseMatrix, Status, Step, gallery};
+use riemsolve::{
+    Block, ErrorKind, Inner, Lyapunov, LyapunovFactor, MatrixFree, Metric, Omega, Operator, Precond,
+    SparseMatrix, Status, Step, gallery,
+};
 use std::ops::ControlFlow;
 
 const KINDS: [Precond; 4] = [Precond::Auto, Precond::Multigrid, Precond::Cholesky, Precond::Jacobi];
@@ -17,7 +20,12 @@ fn ones(n: usize) -> Block {
 #[track_caller]
 fn assert_true_residual(a: &SparseMatrix, b: Option<&SparseMatrix>, f: &Block, gramian: &LyapunovFactor) {
     let residual = lyapunov_residual(a, b, f, &gramian.factor);
-    assert!((gramian.residual - residual).abs() <= 0.01 * residual + 1e-13, "{:e} is reported as {:e}", residual, gramian.residual);
+    assert!(
+        (gramian.residual - residual).abs() <= 0.01 * residual + 1e-13,
+        "{:e} is reported as {:e}",
+        residual,
+        gramian.residual
+    );
 }
 
 #[test]
@@ -25,12 +33,24 @@ fn several_sources_and_a_mass_matrix_agree_with_a_dense_solution() {
     let plate = gallery::finite_elements(&[26, 22]).unwrap();
     let (a, b, f) = (&plate.a, plate.b.as_ref().unwrap(), Block::random(572, 3, 1));
     let exact = dense_lyapunov(a, b, &f);
-    let (free_a, free_b) = (MatrixFree::new(572, |x: &Block, y: &mut Block| a.apply(x, y)), MatrixFree::new(572, |x: &Block, y: &mut Block| b.apply(x, y)));
+    let (free_a, free_b) = (
+        MatrixFree::new(572, |x: &Block, y: &mut Block| a.apply(x, y)),
+        MatrixFree::new(572, |x: &Block, y: &mut Block| b.apply(x, y)),
+    );
     let solver = || Lyapunov::new(a, &f).mass(b);
-    let others = [Lyapunov::new(&free_a, &f).mass(&free_b), solver().precond(Precond::Jacobi).inner(Inner::Minres), solver().metric(Metric::Euclidean)];
+    let others = [
+        Lyapunov::new(&free_a, &f).mass(&free_b),
+        solver().precond(Precond::Jacobi).inner(Inner::Minres),
+        solver().metric(Metric::Euclidean),
+    ];
     for solver in KINDS.map(|kind| solver().precond(kind)).into_iter().chain(others) {
         let gramian = solver.solve().unwrap();
-        assert!(gramian.status == Status::Converged && gramian.residual <= 1e-8, "{}: {}", gramian.report.preconditioner, gramian.status);
+        assert!(
+            gramian.status == Status::Converged && gramian.residual <= 1e-8,
+            "{}: {}",
+            gramian.report.preconditioner,
+            gramian.status
+        );
         assert!((outer(&gramian.factor) - &exact).norm_l2() < 1e-7 * exact.norm_l2());
         assert_true_residual(a, Some(b), &f, &gramian);
         let shorter = Block::from_fn(572, gramian.factor.cols() - 1, |i, j| gramian.factor[(i, j)]);
@@ -41,8 +61,14 @@ fn several_sources_and_a_mass_matrix_agree_with_a_dense_solution() {
 #[test]
 fn the_control_convention_and_an_output_matrix() {
     let (a, f) = (chain(80), Block::random(80, 2, 1));
-    let (plain, control) = (Lyapunov::new(&a, &f).solve().unwrap(), Lyapunov::new(&a.scaled(-1.0), &f.transpose()).solve().unwrap());
-    assert_eq!([plain.negated, plain.transposed, control.negated, control.transposed], [false, false, true, true]);
+    let (plain, control) = (
+        Lyapunov::new(&a, &f).solve().unwrap(),
+        Lyapunov::new(&a.scaled(-1.0), &f.transpose()).solve().unwrap(),
+    );
+    assert_eq!(
+        [plain.negated, plain.transposed, control.negated, control.transposed],
+        [false, false, true, true]
+    );
     assert_eq!(plain.factor, control.factor);
 }
 
@@ -64,7 +90,11 @@ fn the_cauchy_matrix_and_a_rank_cap() {
 fn an_equation_with_no_solution_names_the_cause() {
     for (n, kind) in [10, 900].into_iter().flat_map(|n| KINDS.map(|kind| (n, kind))) {
         let f = Block::from_fn(n, 1, |i, _| f64::from(i == 0));
-        for (a, cause) in [(path(n), "singular"), (sum(&chain(n), -0.5, &identity(n)), "indefinite"), (diagonal((0..n).map(|i| 0.5 - (i % 2) as f64)), "indefinite")] {
+        for (a, cause) in [
+            (path(n), "singular"),
+            (sum(&chain(n), -0.5, &identity(n)), "indefinite"),
+            (diagonal((0..n).map(|i| 0.5 - (i % 2) as f64)), "indefinite"),
+        ] {
             let error = Lyapunov::new(&a, &f).precond(kind).solve().unwrap_err();
             assert!(error.kind() == ErrorKind::NotDefinite && error.to_string().contains(cause), "{error}");
         }
@@ -72,7 +102,10 @@ fn an_equation_with_no_solution_names_the_cause() {
     let (a, f) = (chain(10), ones(10));
     assert_eq!(Lyapunov::new(&a, &ones(9)).solve().unwrap_err().kind(), ErrorKind::Shape);
     assert_eq!(Lyapunov::new(&a, &f).mass(&path(10)).solve().unwrap_err().kind(), ErrorKind::NotDefinite);
-    assert_eq!(Lyapunov::new(&a, &f).step(Step::LineSearch).solve().unwrap_err().kind(), ErrorKind::InvalidOption);
+    assert_eq!(
+        Lyapunov::new(&a, &f).step(Step::LineSearch).solve().unwrap_err().kind(),
+        ErrorKind::InvalidOption
+    );
 }
 
 #[test]
@@ -81,13 +114,21 @@ fn a_small_true_rank() {
         let (a, s) = (chain(n), chain_vectors(n, &[1, 4]));
         let f = Block::from_fn(n, 1, |i, _| s[(i, 0)] + s[(i, 1)]);
         let solve = |f: &Block| Lyapunov::new(&a, f).precond(kind).rank(5).solve().unwrap();
-        let (single, none, twice) = (solve(&f), solve(&Block::zeros(n, 2)), solve(&Block::from_fn(n, 2, |i, _| f[(i, 0)])));
+        let (single, none, twice) =
+            (solve(&f), solve(&Block::zeros(n, 2)), solve(&Block::from_fn(n, 2, |i, _| f[(i, 0)])));
         assert_eq!((single.status, single.factor.cols()), (Status::Converged, 2), "{kind:?}");
         assert_eq!((none.status, none.factor.cols()), (Status::Converged, 0));
-        assert!((outer(&twice.factor) - outer(&single.factor) * 2.0).norm_l2() < 1e-7 * outer(&single.factor).norm_l2());
+        assert!(
+            (outer(&twice.factor) - outer(&single.factor) * 2.0).norm_l2()
+                < 1e-7 * outer(&single.factor).norm_l2()
+        );
     }
     let (a, s) = (chain(30), chain_vectors(30, &[1, 4]));
-    let searched = Lyapunov::new(&a, &Block::from_fn(30, 1, |i, _| s[(i, 0)] + s[(i, 1)])).step(Step::LineSearch).rank(5).solve().unwrap();
+    let searched = Lyapunov::new(&a, &Block::from_fn(30, 1, |i, _| s[(i, 0)] + s[(i, 1)]))
+        .step(Step::LineSearch)
+        .rank(5)
+        .solve()
+        .unwrap();
     assert_eq!((searched.status, searched.factor.cols()), (Status::Converged, 2));
 }
 
@@ -97,10 +138,15 @@ fn every_route_to_a_fixed_rank_ends_at_a_stationary_point() {
     let (a, b, f) = (&plate.a, plate.b.as_ref().unwrap(), gallery::sources(&plate.a, 2).unwrap());
     let solver = || Lyapunov::new(a, &f).mass(b).rank(4);
     let best = solver().solve().unwrap();
-    for solver in [solver().precond(Precond::Multigrid), solver().step(Step::LineSearch), solver().step(Step::LineSearch).omega(Omega::Adaptive).inner(Inner::Minres)] {
+    for solver in [
+        solver().precond(Precond::Multigrid),
+        solver().step(Step::LineSearch),
+        solver().step(Step::LineSearch).omega(Omega::Adaptive).inner(Inner::Minres),
+    ] {
         let gramian = solver.solve().unwrap();
         assert_eq!((gramian.status, gramian.factor.cols()), (Status::Converged, 4));
-        let (half, source) = (product(Some(a), &gramian.factor) * product(Some(b), &gramian.factor).transpose(), outer(&f));
+        let (half, source) =
+            (product(Some(a), &gramian.factor) * product(Some(b), &gramian.factor).transpose(), outer(&f));
         let gradient = (&half + half.transpose() - &source) * to_faer(&gramian.factor).qr().compute_thin_Q();
         assert!(gradient.norm_l2() <= 1.01e-8 * source.norm_l2() && gramian.residual > 1e-4);
         assert_values(&[gramian.residual], &[best.residual], 1e-5);
@@ -115,18 +161,33 @@ fn limits_interruptions_and_a_warm_start() {
     assert_eq!(early.status, Status::IterationLimit);
     assert_true_residual(&plate.a, plate.b.as_ref(), &f, &early);
     let resumed = solver().start(&early.factor).solve().unwrap();
-    assert!(resumed.status == Status::Converged && resumed.report.counts.iterations < cold.report.counts.iterations);
+    assert!(
+        resumed.status == Status::Converged
+            && resumed.report.counts.iterations < cold.report.counts.iterations
+    );
     assert_eq!(solver().observer(|_| ControlFlow::Break(())).solve().unwrap().status, Status::Interrupted);
     let limited = solver().tolerance(1e-20).solve().unwrap();
-    assert!(limited.status == Status::RoundingLimit && limited.residual < 1e-12, "{} at {:e}", limited.status, limited.residual);
-    assert_eq!(on_threads(1, || solver().solve().unwrap().factor), on_threads(3, || solver().solve().unwrap().factor));
+    assert!(
+        limited.status == Status::RoundingLimit && limited.residual < 1e-12,
+        "{} at {:e}",
+        limited.status,
+        limited.residual
+    );
+    assert_eq!(
+        on_threads(1, || solver().solve().unwrap().factor),
+        on_threads(3, || solver().solve().unwrap().factor)
+    );
 }
 
 #[test]
 fn one_source_takes_few_cycles() {
     let [small, large] = [100, 400].map(|size| {
         let (plate, f) = gallery::heat(2, size).unwrap();
-        let gramian = Lyapunov::new(&plate.a, &f).mass(plate.b.as_ref().unwrap()).precond(Precond::Multigrid).solve().unwrap();
+        let gramian = Lyapunov::new(&plate.a, &f)
+            .mass(plate.b.as_ref().unwrap())
+            .precond(Precond::Multigrid)
+            .solve()
+            .unwrap();
         assert_eq!(gramian.status, Status::Converged);
         gramian.report.counts.preconditioner_columns
     });

@@ -5,7 +5,11 @@ use riemsolve::{Block, Eigenpairs, Eigs, ErrorKind, Precond, SparseMatrix, Statu
 
 /// Ten verified pairs by multigrid. Each of its inner steps is one cycle for each column.
 #[track_caller]
-fn solve<'a>(a: &'a SparseMatrix, b: Option<&'a SparseMatrix>, hint: impl Fn(Eigs<'a>) -> Eigs<'a>) -> (Eigenpairs, usize) {
+fn solve<'a>(
+    a: &'a SparseMatrix,
+    b: Option<&'a SparseMatrix>,
+    hint: impl Fn(Eigs<'a>) -> Eigs<'a>,
+) -> (Eigenpairs, usize) {
     let solver = || b.into_iter().fold(Eigs::new(a, 10), |solver, b| solver.mass(b));
     let pairs = hint(solver().precond(Precond::Multigrid)).solve().unwrap();
     assert!(pairs.status.is_success(), "{}", pairs.status);
@@ -43,7 +47,8 @@ fn elasticity_works_from_the_matrices_and_better_with_coordinates() {
     });
     let (_, plain) = solve(&beam.a, beam.b.as_ref(), |solver| solver);
     let (_, placed) = solve(&beam.a, beam.b.as_ref(), |solver| solver.coordinates(points));
-    let (_, given) = solve(&beam.a, beam.b.as_ref(), |solver| solver.near_null(&motions).unknowns_per_node(3));
+    let (_, given) =
+        solve(&beam.a, beam.b.as_ref(), |solver| solver.near_null(&motions).unknowns_per_node(3));
     assert!(plain <= 100 && placed < plain && given < plain, "{plain}, {placed}, {given}");
 }
 
@@ -51,7 +56,9 @@ fn elasticity_works_from_the_matrices_and_better_with_coordinates() {
 /// that is 1 or 1e4 on the squares of a chessboard.
 fn graded_chessboard(cells: usize) -> (SparseMatrix, SparseMatrix) {
     let width = |cell: usize| 100f64.powf(cell as f64 / cells as f64);
-    let index = |x: usize, y: usize| ((1..cells).contains(&x) && (1..cells).contains(&y)).then(|| x - 1 + (cells - 1) * (y - 1));
+    let index = |x: usize, y: usize| {
+        ((1..cells).contains(&x) && (1..cells).contains(&y)).then(|| x - 1 + (cells - 1) * (y - 1))
+    };
     let (mut a, mut b) = (Entries::new(), Entries::new());
     for (x, y) in (0..cells * cells).map(|cell| (cell % cells, cell / cells)) {
         let coefficient = if (8 * x / cells + 8 * y / cells).is_multiple_of(2) { 1e4 } else { 1.0 };
@@ -70,6 +77,7 @@ fn graded_chessboard(cells: usize) -> (SparseMatrix, SparseMatrix) {
 #[test]
 fn a_graded_mesh_with_coefficient_jumps() {
     let (a, b) = graded_chessboard(200);
+
     assert!(solve(&a, Some(&b), |solver| solver).1 <= 80);
 }
 
@@ -79,7 +87,10 @@ fn a_nearest_neighbour_graph() {
     let (mut xs, ys) = (uniform(POINTS, 1), uniform(POINTS, 2));
     xs.sort_by(f64::total_cmp);
     let edges = (0..POINTS).flat_map(|i| {
-        let mut near: Vec<(f64, usize)> = (i.saturating_sub(800)..POINTS.min(i + 800)).map(|j| ((xs[i] - xs[j]).powi(2) + (ys[i] - ys[j]).powi(2), j)).filter(|near| near.0 < 4e-4).collect();
+        let mut near: Vec<(f64, usize)> = (i.saturating_sub(800)..POINTS.min(i + 800))
+            .map(|j| ((xs[i] - xs[j]).powi(2) + (ys[i] - ys[j]).powi(2), j))
+            .filter(|near| near.0 < 4e-4)
+            .collect();
         near.sort_by(|a, b| a.0.total_cmp(&b.0));
         // The numbering says nothing of the geometry.
         near.into_iter().skip(1).take(8).map(move |(_, j)| (i * 7919 % POINTS, j * 7919 % POINTS, 1.0))
@@ -105,7 +116,8 @@ fn a_graph_with_hubs_components_and_isolated_nodes() {
 fn positive_couplings_and_flipped_signs() {
     let plate = gallery::laplacian(&[120, 90]).unwrap();
     let signs: Vec<f64> = uniform(10_800, 5).iter().map(|u| (u - 0.5).signum()).collect();
-    let checkerboard: Vec<f64> = (0..10_800).map(|i| if (i % 120 + i / 120) % 2 == 0 { 1.0 } else { -1.0 }).collect();
+    let checkerboard: Vec<f64> =
+        (0..10_800).map(|i| if (i % 120 + i / 120) % 2 == 0 { 1.0 } else { -1.0 }).collect();
     for signs in [signs, checkerboard] {
         let (pairs, cycles) = solve(&rescaled(&plate.a, &signs), None, |solver| solver);
         assert_values(&pairs.values, &plate.eigenvalues(10).unwrap(), 1e-9);
@@ -124,7 +136,8 @@ fn auto_goes_by_cost_and_by_memory() {
     assert_eq!(chosen(Eigs::new(&small, 2)), ("cholesky", 1));
     assert_eq!(chosen(Eigs::new(&large, 2)), ("multigrid", 0));
     assert_eq!(chosen(Eigs::new(&large, 2).memory_budget(25_000_000)), ("jacobi", 0));
-    let error = Eigs::new(&large, 2).precond(Precond::Cholesky).memory_budget(60_000_000).solve().unwrap_err();
+    let error =
+        Eigs::new(&large, 2).precond(Precond::Cholesky).memory_budget(60_000_000).solve().unwrap_err();
     assert!(error.kind() == ErrorKind::TooLarge && error.to_string().contains("needs about"), "{error}");
 }
 
@@ -132,9 +145,24 @@ fn auto_goes_by_cost_and_by_memory() {
 fn auto_leaves_multigrid_when_it_is_slow() {
     // The square of the Laplacian, a plate in bending, defeats aggregation of constants.
     let grid = gallery::laplacian(&[260, 260]).unwrap();
-    let rows: Vec<Entries> = grid.a.triplets().collect::<Vec<_>>().chunk_by(|a, b| a.0 == b.0).map(<[_]>::to_vec).collect();
-    let bending = matrix(grid.a.rows(), grid.a.triplets().flat_map(|(i, k, left)| rows[k].iter().map(move |&(_, j, right)| (i, j, left * right))));
+    let rows: Vec<Entries> =
+        grid.a.triplets().collect::<Vec<_>>().chunk_by(|a, b| a.0 == b.0).map(<[_]>::to_vec).collect();
+    let bending = matrix(
+        grid.a.rows(),
+        grid.a
+            .triplets()
+            .flat_map(|(i, k, left)| rows[k].iter().map(move |&(_, j, right)| (i, j, left * right))),
+    );
     let pairs = Eigs::new(&bending, 3).solve().unwrap();
-    assert_solved(&bending, None, &pairs, &grid.eigenvalues(3).unwrap().iter().map(|value| value * value).collect::<Vec<_>>());
-    assert!(pairs.report.preconditioner == "cholesky" && pairs.report.reason.contains("slowly"), "{:?}", pairs.report.reason);
+    assert_solved(
+        &bending,
+        None,
+        &pairs,
+        &grid.eigenvalues(3).unwrap().iter().map(|value| value * value).collect::<Vec<_>>(),
+    );
+    assert!(
+        pairs.report.preconditioner == "cholesky" && pairs.report.reason.contains("slowly"),
+        "{:?}",
+        pairs.report.reason
+    );
 }

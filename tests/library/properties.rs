@@ -10,7 +10,9 @@ const KINDS: &[Precond] = &[Precond::Auto, Precond::Multigrid, Precond::Cholesky
 /// A random weighted graph's Laplacian: `signed` weights make it indefinite.
 fn random_graph(n: usize, degree: usize, signed: bool, seed: u64) -> SparseMatrix {
     let draws = uniform(2 * n * degree, seed);
-    let edges = draws.chunks(2).enumerate().map(|(at, draw)| (at / degree, (draw[0] * n as f64) as usize % n, if signed { draw[1] - 0.4 } else { 0.05 + draw[1] }));
+    let edges = draws.chunks(2).enumerate().map(|(at, draw)| {
+        (at / degree, (draw[0] * n as f64) as usize % n, if signed { draw[1] - 0.4 } else { 0.05 + draw[1] })
+    });
     graph(n, edges.filter(|(i, j, _)| i != j))
 }
 
@@ -72,7 +74,11 @@ proptest! {
         prop_assert!(gramian.status.is_success(), "{} at {:e}", gramian.status, gramian.residual);
         let residual = lyapunov_residual(&a, Some(&b), &f, &gramian.factor);
         prop_assert!(residual <= 1.1 * gramian.residual + 1e-11 && gramian.residual <= tolerance.max(1e-8), "{:e} and {:e}", residual, gramian.residual);
-        let (exact, y) = (dense_lyapunov(&a, &b, &f), to_faer(&gramian.factor));
-        prop_assert!((&y * y.transpose() - &exact).norm_l2() <= (1e4 * tolerance).min(0.05) * exact.norm_l2());
+        let (exact, y) = (dense_lyapunov(&a.scaled(10f64.powi(-unit)), &b, &f) * 10f64.powi(-unit), to_faer(&gramian.factor));
+        // The equation's operator is at least 2 λ_min(A) λ_min(B).
+        let least = |m: &SparseMatrix| dense(m).self_adjoint_eigenvalues(faer::Side::Lower).unwrap()[0];
+        let least_a = least(&a.scaled(10f64.powi(-unit))) * 10f64.powi(unit);
+ let bound = residual * (to_faer(&f).transpose() * to_faer(&f)).norm_l2() / (2.0 * least_a * least(&b));
+        prop_assert!((&y * y.transpose() - &exact).norm_l2() <= bound + 1e-9 * exact.norm_l2());
     }
 }

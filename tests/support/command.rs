@@ -35,7 +35,13 @@ impl Run {
 
     #[track_caller]
     pub fn assert_refused(&self, words: &str) {
-        assert!(self.status == Some(2) && self.out.is_empty() && self.err.contains(words), "{:?}: {}{}", self.status, self.out, self.err);
+        assert!(
+            self.status == Some(2) && self.out.is_empty() && self.err.contains(words),
+            "{:?}: {}{}",
+            self.status,
+            self.out,
+            self.err
+        );
     }
 }
 

@@ -94,7 +94,8 @@ pub fn product(a: Option<&SparseMatrix>, x: &Block) -> Mat<f64> {
 /// a^exponent, for a positive definite matrix.
 pub fn power(a: &SparseMatrix, exponent: f64) -> Mat<f64> {
     let eigen = dense(a).self_adjoint_eigen(Side::Lower).unwrap();
-    Mat::from_fn(a.rows(), a.rows(), |i, j| eigen.U()[(i, j)] * eigen.S()[j].powf(exponent)) * eigen.U().transpose()
+    Mat::from_fn(a.rows(), a.rows(), |i, j| eigen.U()[(i, j)] * eigen.S()[j].powf(exponent))
+        * eigen.U().transpose()
 }
 
 /// All eigenvalues, ascending, and B-orthonormal eigenvectors.
@@ -109,12 +110,15 @@ pub fn dense_lyapunov(a: &SparseMatrix, b: &SparseMatrix, f: &Block) -> Mat<f64>
     let (values, vectors) = dense_eigen(a, b);
     let projected = vectors.transpose() * to_faer(f);
     let outer = &projected * projected.transpose();
-    &vectors * Mat::from_fn(a.rows(), a.rows(), |i, j| outer[(i, j)] / (values[i] + values[j])) * vectors.transpose()
+    &vectors
+        * Mat::from_fn(a.rows(), a.rows(), |i, j| outer[(i, j)] / (values[i] + values[j]))
+        * vectors.transpose()
 }
 
 /// ‖AXB + BXA − FFᵀ‖ / ‖FFᵀ‖ with X = Y Yᵀ, formed in full.
 pub fn lyapunov_residual(a: &SparseMatrix, b: Option<&SparseMatrix>, f: &Block, y: &Block) -> f64 {
-    let (half, source) = (product(Some(a), y) * product(b, y).transpose(), to_faer(f) * to_faer(f).transpose());
+    let (half, source) =
+        (product(Some(a), y) * product(b, y).transpose(), to_faer(f) * to_faer(f).transpose());
     (&half + half.transpose() - &source).norm_l2() / source.norm_l2()
 }
 
@@ -128,8 +132,14 @@ pub fn span_distance(x: &Mat<f64>, y: &Mat<f64>) -> f64 {
 #[track_caller]
 pub fn assert_values(found: &[f64], expected: &[f64], tolerance: f64) {
     let largest = expected.iter().map(|value| value.abs()).fold(0.0, f64::max);
-    let close = |(found, &exact): (&f64, &f64)| (found - exact).abs() <= tolerance * [exact.abs(), largest, 1e-4].into_iter().find(|&scale| scale > 0.0).unwrap();
-    assert!(found.len() == expected.len() && found.iter().zip(expected).all(close), "found {found:?}\nexpected {expected:?}");
+    let close = |(found, &exact): (&f64, &f64)| {
+        (found - exact).abs()
+            <= tolerance * [exact.abs(), largest, 1e-4].into_iter().find(|&scale| scale > 0.0).unwrap()
+    };
+    assert!(
+        found.len() == expected.len() && found.iter().zip(expected).all(close),
+        "found {found:?}\nexpected {expected:?}"
+    );
 }
 
 /// The vectors must be B-orthonormal, and have the residuals that the result reports.
@@ -138,19 +148,33 @@ pub fn assert_honest(a: &SparseMatrix, b: Option<&SparseMatrix>, pairs: &Eigenpa
     let (ax, bx, k) = (product(Some(a), &pairs.vectors), product(b, &pairs.vectors), pairs.values.len());
     let defect = (to_faer(&pairs.vectors).transpose() * &bx - Mat::<f64>::identity(k, k)).norm_max();
     assert!(defect < 1e-9, "the vectors are B-orthonormal only to {defect:e}");
-    let (largest, norm) = (pairs.values.iter().fold(0.0f64, |m, v| m.max(v.abs())), a.triplets().fold(0.0f64, |m, entry| m.max(entry.2.abs())));
+    let (largest, norm) = (
+        pairs.values.iter().fold(0.0f64, |m, v| m.max(v.abs())),
+        a.triplets().fold(0.0f64, |m, entry| m.max(entry.2.abs())),
+    );
     for (j, &value) in pairs.values.iter().enumerate() {
         let (residual, image) = ((ax.col(j) - bx.col(j) * value).norm_l2(), bx.col(j).norm_l2());
         let rounding = 1e-13 * norm * to_faer(&pairs.vectors).col(j).norm_l2();
         let scale = if value.abs() > 1e-9 * largest { value.abs() } else { largest };
-        assert!(residual <= 1.1 * pairs.residuals[j] * scale * image + rounding, "pair {j} has the residual {residual:e}, and reports {:e}", pairs.residuals[j]);
+        assert!(
+            residual <= 1.1 * pairs.residuals[j] * scale * image + rounding,
+            "pair {j} has the residual {residual:e}, and reports {:e}",
+            pairs.residuals[j]
+        );
     }
 }
 
 /// A usable result with the expected values.
 #[track_caller]
 pub fn assert_solved(a: &SparseMatrix, b: Option<&SparseMatrix>, pairs: &Eigenpairs, expected: &[f64]) {
-    assert!(pairs.status.is_success(), "{} with {} after {:?}: {:?}", pairs.status, pairs.report.preconditioner, pairs.report.counts, pairs.residuals);
+    assert!(
+        pairs.status.is_success(),
+        "{} with {} after {:?}: {:?}",
+        pairs.status,
+        pairs.report.preconditioner,
+        pairs.report.counts,
+        pairs.residuals
+    );
     assert_values(&pairs.values, expected, 1e-7);
     assert_honest(a, b, pairs);
 }
@@ -162,5 +186,11 @@ pub fn on_threads<R: Send>(threads: usize, work: impl FnOnce() -> R + Send) -> R
 /// Settings for a quick property test that repeats exactly.
 pub fn seeded(cases: u32) -> proptest::test_runner::Config {
     let cases = std::env::var("PROPTEST_CASES").ok().and_then(|cases| cases.parse().ok()).unwrap_or(cases);
-    proptest::test_runner::Config { cases, rng_seed: proptest::test_runner::RngSeed::Fixed(2016), failure_persistence: None, max_shrink_iters: 0, ..Default::default() }
+    proptest::test_runner::Config {
+        cases,
+        rng_seed: proptest::test_runner::RngSeed::Fixed(2016),
+        failure_persistence: None,
+        max_shrink_iters: 0,
+        ..Default::default()
+    }
 }

@@ -12,7 +12,7 @@ use std::time::Instant;
 const DEFAULT_SIZES: [usize; 3] = [500, 300, 40];
 const MODES_DRAWN: usize = 4;
 /// Samples along a rod, and along each side of a picture.
-const SAMPLES: [usize; 2] = [400, 40];
+const SAMPLES: [usize; 2] = [400, 34];
 
 #[derive(clap::Args)]
 pub struct Arguments {
@@ -30,7 +30,7 @@ pub struct Arguments {
 /// its heated face.
 fn samples(dimensions: usize, size: usize) -> Vec<usize> {
     let count = SAMPLES[usize::from(dimensions > 1)].min(size);
-    let along = || (0..count).map(move |at| (2 * at + 1) * size / (2 * count));
+    let along = || (0..count).map(move |at| at * size / count);
     match dimensions {
         1 => along().collect(),
         2 => along().flat_map(|y| along().map(move |x| x + size * y)).collect(),

@@ -161,7 +161,7 @@ fn draw_picture(area: &Area<'_>, title: &str, values: &[f64]) -> Drawn {
     let peak = values.iter().fold(f64::MIN_POSITIVE, |peak, value| peak.max(value.abs()));
     for (at, value) in (0..).zip(values) {
         let (RGBColor(red, green, blue), strength) =
-            (COLOURS[usize::from(*value > 0.0)], (value / peak).abs().powf(0.7));
+            (COLOURS[usize::from(*value > 0.0)], (value / peak).abs().sqrt());
         let shade = |channel: u8| (255.0 - strength * f64::from(255 - channel)) as u8;
         let (x, y) = (left + cell * (at % side), bottom - cell * (at / side + 1));
         area.draw(&Rectangle::new(

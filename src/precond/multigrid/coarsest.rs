@@ -22,7 +22,7 @@ pub(super) struct Coarsest {
 
 /// 1 / |a + shift·b|, kept finite. A null mode is taken to have the eigenvalue `null_value`.
 pub(super) fn gain([a, b]: [f64; 2], shift: f64, null_value: f64) -> f64 {
-    let floor = if a == 0.0 && shift <= 0.0 { null_value } else { 0.0 };
+    let floor = if a == 0.0 { null_value } else { 0.0 };
     let energy = (a + shift * b).abs().max(floor.max(-RESONANCE * shift) * b);
     if energy > 0.0 { energy.recip() } else { 0.0 }
 }

@@ -9,7 +9,7 @@ use crate::operator::Csr;
 
 /// On an aggregate, a near-null vector that keeps less of its squared norm against the earlier
 /// ones adds no unknown.
-const DEPENDENT: f64 = 1e-10;
+const DEPENDENT: f64 = 1e-8;
 /// The Jacobi step times the spectral radius: a little above the classical 4/3, since the radius
 /// is an upper bound, and that of the unfiltered matrix.
 const DAMPING: f64 = 1.5;

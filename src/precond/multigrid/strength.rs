@@ -6,14 +6,17 @@ use crate::operator::Csr;
 
 /// A coupling of the wrong sign counts this much: it does not make smooth vectors alike at its
 /// ends, as in stretched elements, but it is all that some rows have.
-const WRONG_SIGN: f64 = 0.2;
+const WRONG_SIGN: f64 = 0.1;
+/// In a stretched element, couplings of the wrong sign cancel the middling ones beside them, on
+/// every level. So a row's threshold rises to the size of its wrong ones, up to this.
+const CANCELLED: f64 = 0.45;
 
 /// The couplings between nodes, relative to their diagonals; zero on the diagonal.
 pub(super) struct Couplings {
     pub(super) graph: Csr,
-    /// The root of each node's largest coupling, ghosts included.
-    roots: Vec<f64>,
-    threshold: f64,
+    largest: Vec<f64>,
+    /// The root of each node's smallest strong coupling, ghosts included.
+    bars: Vec<f64>,
 }
 
 impl Couplings {
@@ -30,14 +33,20 @@ impl Couplings {
         } else {
             node_graph(a, &scale, size)
         };
-        let roots =
-            graph.per_row(|i| graph.row(i).fold(0.0, |largest, (_, value)| value.max(largest)).sqrt());
-        Self { roots: graph.pattern.extend(roots, 1), graph, threshold }
+        let largest = graph.per_row(|i| graph.row(i).fold(0.0, |largest, (_, value)| value.max(largest)));
+        let bars = graph.per_row(|i| {
+            let wrong = a
+                .row(i)
+                .filter(|&(j, _)| size == 1 && j != i)
+                .fold(0.0, |wrong, (j, value)| (value * scale[i] * scale[j]).max(wrong));
+            (threshold * largest[i]).max(wrong.min(CANCELLED * largest[i])).sqrt()
+        });
+        Self { bars: graph.pattern.extend(bars, 1), largest, graph }
     }
 
     #[inline]
     pub(super) fn is_strong(&self, i: usize, j: usize, coupling: f64) -> bool {
-        coupling > 0.0 && coupling >= self.threshold * self.roots[i] * self.roots[j]
+        coupling > 0.0 && coupling >= self.bars[i] * self.bars[j]
     }
 
     /// Whether a coupling matters to node `i`, whatever it means to the other end.
@@ -52,7 +61,7 @@ impl Couplings {
     }
 
     pub(super) fn largest(&self, i: usize) -> f64 {
-        self.roots[i] * self.roots[i]
+        self.largest[i]
     }
 }
 
