@@ -62,7 +62,7 @@ def residual(problem: Problem, block: Any) -> float:
         values = (block * with_a).sum(axis=0) / (block * with_b).sum(axis=0)
         return float((np.linalg.norm(with_a - with_b * values, axis=0) / np.linalg.norm(with_b * values, axis=0)).max())
     rank = block.shape[1]
-    r = np.linalg.qr(np.hstack([with_a, with_b, problem.f]), mode="r")
+    r: Any = np.linalg.qr(np.hstack([with_a, with_b, problem.f]), mode="r")
     half, sources = r[:, :rank] @ r[:, rank : 2 * rank].T, r[:, 2 * rank :]
     return float(np.linalg.norm(half + half.T - sources @ sources.T) / np.linalg.norm(problem.f.T @ problem.f))
 

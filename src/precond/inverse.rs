@@ -6,7 +6,6 @@ use super::cholesky::{Factors, guess_cost};
 use super::jacobi::Jacobi;
 use super::multigrid::Multigrid;
 use super::{Demand, Hints, Precond, Preconditioner, Preferences};
-use crate::block::Random;
 use crate::operator::{Csr, Pencil, check_callback};
 use crate::{Block, Result};
 
@@ -189,7 +188,7 @@ impl<'a> Inverse<'a> {
                     }
                     Method::Multigrid(multigrid) => {
                         *multigrid = None;
-                        let hints = Hints { learned: self.learned.as_ref().filter(|modes| modes.cols() > 0), ..self.preferences.hints };
+                        let hints = Hints { learned: self.learned.as_ref(), ..self.preferences.hints };
                         let built = pencil
                             .matrices()
                             .map(|matrices| Multigrid::new(&matrices, shift, pencil.unit(), &hints));
@@ -278,15 +277,7 @@ impl<'a> Inverse<'a> {
         };
         let count = if multigrid.node_size() == 1 { 1 } else { LEARNED_MODES };
         self.learned = Some(modes.select(0..count.min(modes.cols())));
-        self.rebase(self.base, self.expected)?;
-        // Modes that are almost zero in places can make coarse levels that overflow.
-        let (space, mut probe) = (&self.pencil.space, Random::new(0).block(&self.pencil.space, 1));
-        self.apply(&[self.base], &mut probe)?;
-        if !space.norm(&probe).is_finite() {
-            self.learned = Some(modes.select([]));
-            self.rebase(self.base, self.expected)?;
-        }
-        Ok(true)
+        self.rebase(self.base, self.expected)
     }
 
     /// Under `auto`, changes from multigrid to factors if those would finish sooner than the

@@ -14,7 +14,7 @@ pub(super) struct Smoother<T> {
     pub(super) a: Csr<T>,
     /// On `a`'s pattern; `None` if it is diagonal, and so the second of `bounds`.
     b: Option<Csr<T>>,
-    /// ρ_A |aᵢᵢ| and ρ_B bᵢᵢ: with a shift between them, they bound the operator from above.
+    /// ρ_A |aᵢᵢ| and ρ_B bᵢᵢ: with a shift's size between them, they bound the operator.
     bounds: Vec<[T; 2]>,
     /// The largest bᵢᵢ / |aᵢᵢ| of a coupled row.
     mass_ratio: f64,
@@ -22,10 +22,11 @@ pub(super) struct Smoother<T> {
     uniform: Option<f64>,
 }
 
-/// The shifts of a block's columns, and their positive parts.
+/// The shifts of a block's columns, and their magnitudes. The diagonal bound takes the magnitude,
+/// or a negative shift would make the steps explode in rows that are mostly mass.
 pub(super) struct Shifts<T> {
     signed: Vec<T>,
-    positive: Vec<T>,
+    sizes: Vec<T>,
     largest: f64,
 }
 
@@ -33,8 +34,14 @@ impl<T: Real> Shifts<T> {
     pub(super) fn new(shifts: &[f64]) -> Self {
         /// Keeps shifts within the range of `f32`.
         const HUGE: f64 = 1e30;
-        let clamped = |lowest: f64| shifts.iter().map(|shift| T::narrow(shift.clamp(lowest, HUGE))).collect();
-        Self { signed: clamped(-HUGE), positive: clamped(0.0), largest: crate::block::small::max_abs(shifts) }
+        let clamped = |map: fn(f64) -> f64| {
+            shifts.iter().map(|&shift| T::narrow(map(shift).clamp(-HUGE, HUGE))).collect()
+        };
+        Self {
+            signed: clamped(|shift| shift),
+            sizes: clamped(f64::abs),
+            largest: crate::block::small::max_abs(shifts),
+        }
     }
 }
 
@@ -114,13 +121,13 @@ struct Start<'a, T> {
 impl<T: Real> Kernel<T> for Start<'_, T> {
     #[inline(always)]
     fn run<S: Simd, const N: usize>(&mut self, lanes: Lanes<T, S, N>) {
-        let positive = match self.shifts {
-            Some(shifts) => lanes.per_column(&shifts.positive),
+        let sizes = match self.shifts {
+            Some(shifts) => lanes.per_column(&shifts.sizes),
             None => lanes.zero(),
         };
         let (b, mut out, weight) = (self.b, self.out.reborrow(), lanes.splat(self.weight));
         for (i, &[stiffness, mass]) in self.bounds.iter().enumerate() {
-            let bound = positive.mul_add(lanes.splat(mass), lanes.splat(stiffness));
+            let bound = sizes.mul_add(lanes.splat(mass), lanes.splat(stiffness));
             lanes.store(&mut out, i, lanes.load(b, i) * weight / bound);
         }
     }
@@ -149,8 +156,8 @@ impl<T: Real> Sweep<'_, T> {
         let (indices, values, first) = (&a.pattern.indices[..], &a.values[..], self.first);
         let (x, b, mut out) = (self.x, self.b, self.out.reborrow());
         let mass = mass.as_ref().filter(|_| SHIFTED).map(|mass| &mass.values[..]);
-        let (signed, positive) = match self.shifts {
-            Some(shifts) => (lanes.per_column(&shifts.signed), lanes.per_column(&shifts.positive)),
+        let (signed, sizes) = match self.shifts {
+            Some(shifts) => (lanes.per_column(&shifts.signed), lanes.per_column(&shifts.sizes)),
             None => (lanes.zero(), lanes.zero()),
         };
         let (weight, gain) = (lanes.splat(T::narrow(weight)), lanes.splat(T::narrow(gain)));
@@ -174,7 +181,7 @@ impl<T: Real> Sweep<'_, T> {
             let mut result = lanes.load(b, i) - product * gain;
             if RELAX {
                 let bound = if SHIFTED {
-                    positive.mul_add(lanes.splat(inertia), lanes.splat(stiffness))
+                    sizes.mul_add(lanes.splat(inertia), lanes.splat(stiffness))
                 } else {
                     lanes.splat(stiffness)
                 };
