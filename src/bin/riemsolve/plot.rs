@@ -138,7 +138,7 @@ impl Chart {
         if labels.iter().any(|label| !label.is_empty()) {
             let mut legend = chart.configure_series_labels();
             let corner = if self.logarithmic {
-                SeriesLabelPosition::MiddleRight
+                SeriesLabelPosition::LowerRight
             } else {
                 SeriesLabelPosition::UpperLeft
             };
