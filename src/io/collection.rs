@@ -48,7 +48,12 @@ impl Collection {
             return Ok(path);
         }
         let url = format!("{}/MM/{name}.tar.gz", self.site);
+        // ring has no post-quantum key exchange, which public files do not need.
+        #[allow(deprecated)]
+        let tls = ureq::tls::TlsConfig::builder()
+            .unversioned_rustls_crypto_provider(rustls::crypto::ring::default_provider().into());
         let config = ureq::Agent::config_builder()
+            .tls_config(tls.build())
             .timeout_connect(Some(CONNECT_TIMEOUT))
             .timeout_recv_response(Some(RESPONSE_TIMEOUT))
             .timeout_recv_body(Some(BODY_TIMEOUT));

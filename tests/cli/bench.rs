@@ -97,3 +97,18 @@ fn model_problems_and_a_folder_give_a_table_json_and_a_plot() {
             && folder.run("bench beam-1").out.contains("converged, cholesky")
     );
 }
+
+#[test]
+fn an_https_mirror_is_greeted_in_tls() {
+    const HANDSHAKE: u8 = 22;
+    let listener = TcpListener::bind("127.0.0.1:0").unwrap();
+    let line =
+        format!("bench HB/none --cache cache --mirror https://{} --json", listener.local_addr().unwrap());
+    let server = std::thread::spawn(move || {
+        let mut first = [0];
+        std::io::Read::read_exact(&mut listener.accept().unwrap().0, &mut first).map(|()| first[0])
+    });
+    let result = Folder::new().run(&line).json(3);
+    assert!(result["problems"][0]["error"].as_str().unwrap().contains("cannot reach"), "{result}");
+    assert_eq!(server.join().unwrap().unwrap(), HANDSHAKE);
+}
