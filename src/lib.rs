@@ -47,6 +47,7 @@ mod krylov;
 mod lowrank;
 mod memory;
 mod operator;
+mod parallel;
 mod precond;
 mod report;
 pub mod riemann;

@@ -1,7 +1,8 @@
 //! Operations that treat each column by itself: dot products and scaled sums.
 
 use super::simd::{AHEAD, Kernel, Lanes, dispatch};
-use super::{Block, Space, View, ViewMut, for_tasks, task_ranges};
+use super::{Block, Space, View, ViewMut, for_tasks};
+use crate::parallel::task_ranges;
 use pulp::Simd;
 
 struct Dots<'a> {

@@ -19,13 +19,12 @@ pub(crate) use buffer::Buffer;
 pub(crate) use columns::{add_column_dots, combine_rows};
 pub(crate) use gemm::{add_gram, add_product, set_product};
 pub(crate) use ortho::{EXACTLY, ROUGHLY};
-pub(crate) use products::{CHUNK_ROWS, chunks};
 pub(crate) use random::{Random, mix};
 pub(crate) use sketch::Sketch;
 #[cfg(feature = "mpi")]
 pub(crate) use space::Comm;
-pub(crate) use space::{Space, for_tasks, in_parallel, task_ranges, task_rows};
-pub(crate) use view::{View, ViewMut};
+pub(crate) use space::Space;
+pub(crate) use view::{View, ViewMut, for_tasks};
 
 use crate::Result;
 

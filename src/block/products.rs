@@ -1,16 +1,9 @@
 //! Products of tall blocks: Gram matrices and updates by small matrices.
 
-use super::{Block, Space, View, ViewMut, add_gram, add_product, for_tasks, set_product, task_ranges};
+use super::{Block, Space, View, ViewMut, add_gram, add_product, for_tasks, set_product};
+use crate::parallel::task_ranges;
+use crate::parallel::{CHUNK_ROWS, chunks};
 use std::ops::Range;
-
-/// Rows handled at once inside a task, so that several operations find them in the first-level
-/// cache.
-pub(crate) const CHUNK_ROWS: usize = 64;
-
-pub(crate) fn chunks(rows: Range<usize>) -> impl Iterator<Item = Range<usize>> {
-    let end = rows.end;
-    rows.step_by(CHUNK_ROWS).map(move |start| start..end.min(start + CHUNK_ROWS))
-}
 
 impl Space {
     /// xᵀ y.

@@ -1,6 +1,7 @@
 //! The triangular factor of a tall matrix that is produced a slab of rows at a time.
 
-use super::{Block, Buffer, CHUNK_ROWS, Space, View, ViewMut, chunks, in_parallel};
+use super::{Block, Buffer, Space, View, ViewMut};
+use crate::parallel::{CHUNK_ROWS, chunks, in_parallel};
 use faer::dyn_stack::{MemBuffer, MemStack};
 use faer::linalg::qr::no_pivoting::factor;
 use faer::{Mat, MatMut, Par};

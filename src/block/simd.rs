@@ -310,7 +310,7 @@ impl<T: Real, K: Kernel<T>, const N: usize> pulp::WithSimd for Panel<'_, T, K, N
         let last = width - (N - 1) * per_register;
         let mask = T::mask(simd, last);
         // Two copies, so that whole panels are compiled without the test for a mask.
-        if last == per_register {
+        if per_register == 1 || last == per_register {
             kernel.run(Lanes::<T, S, N> { simd, first, width: N * per_register, mask });
         } else {
             kernel.run(Lanes::<T, S, N> { simd, first, width, mask });

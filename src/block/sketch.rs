@@ -58,7 +58,7 @@ impl Sketch {
     /// The sketch of a whole block.
     pub(crate) fn of(&self, space: &super::Space, x: &Block) -> Block {
         let offset = space.offset();
-        let sums = space.sum(self.rows() * x.cols(), super::task_ranges(x.rows()), |rows, sums| {
+        let sums = space.sum(self.rows() * x.cols(), crate::parallel::task_ranges(x.rows()), |rows, sums| {
             self.add(sums, offset + rows.start, x.view().slice_rows(rows));
         });
         Block::copied(self.rows(), x.cols(), &sums)

@@ -1,48 +1,12 @@
 //! Where the rows of tall blocks live, and how sums over them are taken.
 //!
-//! Rows are cut into tasks whose bounds depend on the row count alone, and the tasks' sums are
-//! added in order. So every thread count gives the same bits. Across ranks, a sum ends in an
-//! all-reduce.
+//! The tasks' sums are added in order. Across ranks, a sum ends in an all-reduce.
 
-use super::ViewMut;
+use crate::parallel::in_parallel;
 use crate::{Error, ErrorKind, Result};
 use bytemuck::Pod;
-use rayon::prelude::*;
 use std::ops::Range;
 use std::sync::Arc;
-
-/// Fewer rows than this do not repay a hand-over between threads.
-const MIN_TASK_ROWS: usize = 1024;
-const MAX_TASK_ROWS: usize = 32768;
-/// Enough tasks to balance, and few enough that their sums are cheap: at most 64 of them, and
-/// only 16 while they are shorter than 4096 rows.
-pub(crate) fn task_rows(rows: usize) -> usize {
-    let wanted = rows.div_ceil(64).max(rows.div_ceil(16).min(4096));
-    wanted.clamp(MIN_TASK_ROWS, MAX_TASK_ROWS).next_multiple_of(super::CHUNK_ROWS)
-}
-
-pub(crate) fn task_ranges(rows: usize) -> Vec<Range<usize>> {
-    let step = task_rows(rows);
-    (0..rows).step_by(step).map(|start| start..rows.min(start + step)).collect()
-}
-
-/// Maps `items` in parallel, and keeps their order.
-pub(crate) fn in_parallel<I: Send, R: Send>(items: Vec<I>, work: impl Fn(I) -> R + Sync) -> Vec<R> {
-    if items.len() < 2 || rayon::current_num_threads() < 2 {
-        items.into_iter().map(work).collect()
-    } else {
-        items.into_par_iter().with_max_len(1).map(&work).collect()
-    }
-}
-
-/// Runs `work` in parallel on each task's rows of `out`.
-pub(crate) fn for_tasks<T: Copy + Send>(
-    out: ViewMut<'_, T>,
-    work: impl Fn(Range<usize>, ViewMut<'_, T>) + Sync,
-) {
-    let tasks = task_ranges(out.rows()).into_iter().zip(out.tasks()).collect();
-    in_parallel(tasks, |(rows, part)| work(rows, part));
-}
 
 /// What the solvers need from a message-passing library. Every rank makes the same calls, in
 /// the same order.

@@ -3,6 +3,7 @@
 //! Invariant, on which the vector kernels rely: for every `i < rows`, the `cols` items from
 //! `i * stride` lie inside `data`.
 
+use crate::parallel::{in_parallel, task_ranges, task_rows};
 use std::ops::Range;
 
 /// A window to read from.
@@ -115,9 +116,9 @@ impl<'a, T: Copy> ViewMut<'a, T> {
         Self { data: &mut self.data[start..], cols: range.len(), ..self }
     }
 
-    /// One window for each of [`task_ranges`](super::task_ranges).
+    /// One window for each of [`task_ranges`](crate::parallel::task_ranges).
     pub(crate) fn tasks(self) -> Vec<Self> {
-        let step = super::task_rows(self.rows);
+        let step = task_rows(self.rows);
         let mut parts = Vec::with_capacity(self.rows.div_ceil(step));
         let mut rest = self;
         while rest.rows > 0 {
@@ -154,4 +155,13 @@ impl<'a, T: Copy> ViewMut<'a, T> {
             }
         }
     }
+}
+
+/// Runs `work` in parallel on each task's rows of `out`.
+pub(crate) fn for_tasks<T: Copy + Send>(
+    out: ViewMut<'_, T>,
+    work: impl Fn(Range<usize>, ViewMut<'_, T>) + Sync,
+) {
+    let tasks = task_ranges(out.rows()).into_iter().zip(out.tasks()).collect();
+    in_parallel(tasks, |(rows, part)| work(rows, part));
 }

@@ -10,8 +10,9 @@ use super::run::Run;
 use super::survey::{Grams, Survey};
 use super::tuning::Tuner;
 use crate::block::small::{inverse_root, max_abs};
-use crate::block::{CHUNK_ROWS, add_product, chunks, in_parallel, set_product, task_ranges};
+use crate::block::{add_product, set_product};
 use crate::krylov::Tangency;
+use crate::parallel::{CHUNK_ROWS, chunks, in_parallel, task_ranges};
 use crate::riemann::{Look, Schedule, stop_reason};
 use crate::{Block, Result, Status};
 

@@ -111,9 +111,8 @@ impl<V: Entry> Csr<V> {
         right: impl Fn(V) -> W + Sync,
     ) -> Csr<W> {
         if self.shares_pattern(other) {
-            use rayon::prelude::*;
-            let values =
-                self.values.par_iter().zip(&**other.values).map(|(&a, &b)| left(a).plus(right(b))).collect();
+            let (own, theirs) = (&self.values[..], &other.values[..]);
+            let values = crate::parallel::tabulate(own.len(), |at| left(own[at]).plus(right(theirs[at])));
             return Csr { pattern: self.pattern.clone(), values: std::sync::Arc::new(values) };
         }
         let cols = &self.pattern.cols;

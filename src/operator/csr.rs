@@ -4,7 +4,8 @@
 //! columns that its rows touch, the ghosts, follow in ascending global order.
 
 use super::halo::Halo;
-use crate::block::{Space, in_parallel, task_ranges};
+use crate::block::Space;
+use crate::parallel::{in_parallel, task_ranges};
 use std::ops::Range;
 use std::sync::Arc;
 
@@ -196,10 +197,8 @@ impl<V: Copy + Default + Send + Sync> Csr<V> {
     }
 
     /// One result for each row, computed in parallel.
-    pub(crate) fn per_row<R: Send>(&self, compute: impl Fn(usize) -> R + Sync) -> Vec<R> {
-        use rayon::prelude::*;
-        let rows = (0..self.rows()).into_par_iter().with_min_len(crate::block::task_rows(self.rows()));
-        rows.map(&compute).collect()
+    pub(crate) fn per_row<R: Copy + Default + Send>(&self, compute: impl Fn(usize) -> R + Sync) -> Vec<R> {
+        crate::parallel::tabulate(self.rows(), compute)
     }
 
     pub(crate) fn diagonal(&self) -> Vec<V> {

@@ -1,8 +1,9 @@
 //! The exchange of ghost rows that a product needs across ranks.
 
 use super::Pattern;
+use crate::block::View;
 use crate::block::simd::{Lanes, Pack, Real};
-use crate::block::{View, in_parallel, task_ranges};
+use crate::parallel::{in_parallel, task_ranges};
 use bytemuck::Pod;
 use pulp::Simd;
 use std::ops::Range;

@@ -1,7 +1,8 @@
 //! The pair (A, B) as the solvers see it: checked, counted, and multiplied in fused passes.
 
 use super::{Csr, Operator, Source, check_callback, symmetry};
-use crate::block::{CHUNK_ROWS, Random, Space, View, ViewMut, chunks, in_parallel, task_ranges};
+use crate::block::{Random, Space, View, ViewMut};
+use crate::parallel::{CHUNK_ROWS, chunks, in_parallel, task_ranges};
 use crate::report::Ledger;
 use crate::{Block, Result};
 use std::cell::RefCell;

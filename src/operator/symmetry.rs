@@ -2,7 +2,8 @@
 
 use super::csr::local_col;
 use super::{Csr, SparseMatrix};
-use crate::block::{Space, in_parallel, task_ranges};
+use crate::block::Space;
+use crate::parallel::{in_parallel, task_ranges};
 use crate::{Block, Result};
 
 /// Mirrored entries may differ by this much, relative to themselves or to their diagonals: the

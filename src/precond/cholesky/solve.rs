@@ -7,7 +7,8 @@ use super::Analysis;
 use super::ordering::ROOT;
 use crate::Block;
 use crate::block::simd::{AHEAD, Kernel, Lanes, dispatch};
-use crate::block::{Buffer, View, ViewMut, for_tasks, in_parallel};
+use crate::block::{Buffer, View, ViewMut, for_tasks};
+use crate::parallel::in_parallel;
 use pulp::Simd;
 use std::ops::Range;
 

@@ -166,7 +166,7 @@ impl<T: Real> Cycle<T> {
     /// by to keep it within range.
     fn load(&mut self, block: View<'_>) -> Vec<f64> {
         let (scale, width) = (&self.scale[..], block.cols());
-        let squares = self.space.sum(width, crate::block::task_ranges(block.rows()), |rows, sums| {
+        let squares = self.space.sum(width, crate::parallel::task_ranges(block.rows()), |rows, sums| {
             vectorized(
                 #[inline(always)]
                 || {

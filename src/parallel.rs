@@ -1,0 +1,77 @@
+//! How rows are cut into tasks, and the one door to rayon.
+//!
+//! Bounds depend on the row count alone, and results keep their order. So every thread count
+//! gives the same bits.
+
+use rayon::prelude::*;
+use std::ops::Range;
+use std::sync::{Mutex, PoisonError};
+
+/// Rows handled at once inside a task, so that several operations find them in the first-level
+/// cache.
+pub(crate) const CHUNK_ROWS: usize = 64;
+/// Fewer rows than this do not repay a hand-over between threads.
+const MIN_TASK_ROWS: usize = 1024;
+/// Longer tasks would leave threads idle at the end of a pass.
+const MAX_TASK_ROWS: usize = 32768;
+
+/// Enough tasks to balance, and few enough that their sums are cheap: at most 64 of them, and
+/// only 16 while they are shorter than 4096 rows.
+pub(crate) fn task_rows(rows: usize) -> usize {
+    let wanted = rows.div_ceil(64).max(rows.div_ceil(16).min(4096));
+    wanted.clamp(MIN_TASK_ROWS, MAX_TASK_ROWS).next_multiple_of(CHUNK_ROWS)
+}
+
+pub(crate) fn task_ranges(rows: usize) -> Vec<Range<usize>> {
+    let step = task_rows(rows);
+    (0..rows).step_by(step).map(|start| start..rows.min(start + step)).collect()
+}
+
+pub(crate) fn chunks(rows: Range<usize>) -> impl Iterator<Item = Range<usize>> {
+    let end = rows.end;
+    rows.step_by(CHUNK_ROWS).map(move |start| start..end.min(start + CHUNK_ROWS))
+}
+
+/// Runs `work` on each number below `count`. It must stay free of type parameters: a copy of
+/// rayon's machinery for each caller would double the crate's build time.
+#[inline(never)]
+pub(crate) fn for_each_index(count: usize, work: &(dyn Fn(usize) + Sync)) {
+    if count < 2 || rayon::current_num_threads() < 2 {
+        (0..count).for_each(work);
+    } else {
+        (0..count).into_par_iter().with_max_len(1).for_each(work);
+    }
+}
+
+/// Maps `items` in parallel, and keeps their order.
+pub(crate) fn in_parallel<I: Send, R: Send>(items: Vec<I>, work: impl Fn(I) -> R + Sync) -> Vec<R> {
+    map_erased(items, &work)
+}
+
+fn map_erased<I: Send, R: Send>(items: Vec<I>, work: &(dyn Fn(I) -> R + Sync)) -> Vec<R> {
+    // Each slot has one user, so no lock is ever waited for.
+    let mut slots = Vec::with_capacity(items.len());
+    for item in items {
+        slots.push(Mutex::new((Some(item), None)));
+    }
+    for_each_index(slots.len(), &|at| {
+        let mut slot = slots[at].lock().unwrap_or_else(PoisonError::into_inner);
+        slot.1 = slot.0.take().map(work);
+    });
+    let mut results = Vec::with_capacity(slots.len());
+    for slot in slots {
+        results.extend(slot.into_inner().unwrap_or_else(PoisonError::into_inner).1);
+    }
+    results
+}
+
+/// `compute(i)` for each i below `len`, in parallel.
+pub(crate) fn tabulate<R: Copy + Default + Send>(len: usize, compute: impl Fn(usize) -> R + Sync) -> Vec<R> {
+    let (mut values, step) = (vec![R::default(); len], task_rows(len));
+    in_parallel(values.chunks_mut(step).enumerate().collect(), |(task, part)| {
+        for (value, i) in part.iter_mut().zip(task * step..) {
+            *value = compute(i);
+        }
+    });
+    values
+}
