@@ -38,6 +38,7 @@ mod error;
 mod options;
 
 mod block;
+mod buffer;
 #[cfg(feature = "mpi")]
 pub mod distributed;
 mod eigen;
@@ -51,6 +52,7 @@ mod parallel;
 mod precond;
 mod report;
 pub mod riemann;
+mod small;
 
 pub use block::Block;
 pub use eigen::{Eigenpairs, Eigs, Verification, Which};

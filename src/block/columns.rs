@@ -190,6 +190,18 @@ impl Block {
         selected
     }
 
+    /// A copy of some whole rows.
+    pub(crate) fn row_range(&self, rows: std::ops::Range<usize>) -> Block {
+        let mut part = Block::default();
+        part.assign(self.view().slice_rows(rows));
+        part
+    }
+
+    /// `self` on top of `lower`.
+    pub(crate) fn above(&self, lower: &Block) -> Block {
+        Block::copied(self.rows() + lower.rows(), lower.cols(), &[self.as_slice(), lower.as_slice()].concat())
+    }
+
     /// Blocks of `rows` rows, side by side.
     pub(crate) fn beside(rows: usize, parts: &[View<'_>]) -> Block {
         let mut joined = Block::zeros(rows, parts.iter().map(View::cols).sum());

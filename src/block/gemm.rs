@@ -1,8 +1,9 @@
 //! The dense multiply kernel for a chunk of rows: one register tile serves Gram matrices and
 //! updates alike.
 
-use super::simd::{Kernel, Lanes, dispatch, prefetch};
+use super::simd::{Kernel, Lanes, dispatch};
 use super::{View, ViewMut};
+use crate::buffer::prefetch;
 use pulp::Simd;
 
 /// `out (+)= left · right`, where `left`'s entry (i, k) is at `i * row_step + k * inner_step`.

@@ -1,7 +1,6 @@
 //! Row-major blocks and their kernels. Every sum over the rows of a tall block happens here,
 //! through a [`Space`].
 
-mod buffer;
 mod columns;
 mod gemm;
 mod ortho;
@@ -10,12 +9,9 @@ mod qr;
 mod random;
 pub(crate) mod simd;
 mod sketch;
-pub(crate) mod small;
 mod space;
-mod spectral;
 mod view;
 
-pub(crate) use buffer::Buffer;
 pub(crate) use columns::{add_column_dots, combine_rows};
 pub(crate) use gemm::{add_gram, add_product, set_product};
 pub(crate) use ortho::{EXACTLY, ROUGHLY};
@@ -27,6 +23,8 @@ pub(crate) use space::Space;
 pub(crate) use view::{View, ViewMut, for_tasks};
 
 use crate::Result;
+use crate::buffer::Buffer;
+use crate::small::Small;
 
 /// A dense matrix stored row by row: a few long vectors side by side.
 ///
@@ -129,7 +127,7 @@ impl Block {
             self.rows,
             other.rows
         );
-        Ok(Space::serial(self.rows).gram(self, other))
+        Ok(Self::copied(self.cols, other.cols, Space::serial(self.rows).gram(self, other).as_slice()))
     }
 
     /// `self += x · c`, in parallel. Fails unless the shapes fit.
@@ -146,7 +144,7 @@ impl Block {
             self.rows,
             self.cols
         );
-        self.add_product(x, c);
+        self.add_product(x, &c.to_small());
         Ok(())
     }
 
@@ -170,6 +168,15 @@ impl Block {
     pub(crate) fn view_mut(&mut self) -> ViewMut<'_> {
         let (rows, cols) = (self.rows, self.cols);
         ViewMut::new(self.as_mut_slice(), rows, cols)
+    }
+
+    /// For a block that one rank holds whole.
+    pub(crate) fn to_small(&self) -> Small {
+        Small::copied(self.rows, self.cols, self.as_slice())
+    }
+
+    pub(crate) fn from_small(matrix: &Small) -> Self {
+        Self::copied(matrix.rows(), matrix.cols(), matrix.as_slice())
     }
 
     pub(crate) fn is_finite(&self) -> bool {

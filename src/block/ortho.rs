@@ -2,6 +2,7 @@
 
 use super::{Block, Space};
 use crate::Result;
+use crate::small::Small;
 
 /// A pass keeps directions whose share of the scaled Gram matrix is above this. What is left of
 /// a dependent column is rounding, some orders below.
@@ -18,7 +19,7 @@ impl Space {
         &self,
         x: &mut Block,
         error: f64,
-        mut gram: impl FnMut(&Block) -> Result<Block>,
+        mut gram: impl FnMut(&Block) -> Result<Small>,
     ) -> Result<()> {
         for _ in 0..MAX_PASSES {
             if x.cols() == 0 {

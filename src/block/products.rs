@@ -3,16 +3,29 @@
 use super::{Block, Space, View, ViewMut, add_gram, add_product, for_tasks, set_product};
 use crate::parallel::task_ranges;
 use crate::parallel::{CHUNK_ROWS, chunks};
+use crate::small::Small;
 use std::ops::Range;
+
+/// A small matrix as an operand of the kernels.
+impl Small {
+    pub(crate) fn view(&self) -> View<'_> {
+        View::new(self.as_slice(), self.rows(), self.cols())
+    }
+
+    pub(crate) fn view_mut(&mut self) -> ViewMut<'_> {
+        let (rows, cols) = (self.rows(), self.cols());
+        ViewMut::new(self.as_mut_slice(), rows, cols)
+    }
+}
 
 impl Space {
     /// xᵀ y.
-    pub(crate) fn gram(&self, x: &Block, y: &Block) -> Block {
+    pub(crate) fn gram(&self, x: &Block, y: &Block) -> Small {
         self.gram_of(&[x.view()], y.view())
     }
 
     /// [x₁ x₂ …]ᵀ y, in one pass over the rows.
-    pub(crate) fn gram_of(&self, xs: &[View<'_>], y: View<'_>) -> Block {
+    pub(crate) fn gram_of(&self, xs: &[View<'_>], y: View<'_>) -> Small {
         let height = xs.iter().map(View::cols).sum();
         let sums = self.sum(height * y.cols(), task_ranges(y.rows()), |rows, sums| {
             for chunk in chunks(rows) {
@@ -20,7 +33,7 @@ impl Space {
                 out.add_grams(xs, chunk.clone(), y.slice_rows(chunk));
             }
         });
-        Block::copied(height, y.cols(), &sums)
+        Small::copied(height, y.cols(), &sums)
     }
 }
 
@@ -46,14 +59,14 @@ impl ViewMut<'_> {
 
 impl Block {
     /// `self · c`.
-    pub(crate) fn times(&self, c: &Block) -> Block {
+    pub(crate) fn times(&self, c: &Small) -> Block {
         let mut product = Block::zeros(self.rows(), c.cols());
         product.add_products(&[self.view()], c);
         product
     }
 
     /// `self += [x₁ x₂ …] c`.
-    pub(crate) fn add_products(&mut self, xs: &[View<'_>], c: &Block) {
+    pub(crate) fn add_products(&mut self, xs: &[View<'_>], c: &Small) {
         for_tasks(self.view_mut(), |rows, mut part| {
             for chunk in chunks(rows.clone()) {
                 part.slice_rows(chunk.start - rows.start..chunk.end - rows.start).add_products(
@@ -66,12 +79,12 @@ impl Block {
     }
 
     /// `self += x c`.
-    pub(crate) fn add_product(&mut self, x: &Block, c: &Block) {
+    pub(crate) fn add_product(&mut self, x: &Block, c: &Small) {
         self.add_products(&[x.view()], c);
     }
 
     /// `self ← self · c`, in place when `c` is square.
-    pub(crate) fn transform(&mut self, c: &Block) {
+    pub(crate) fn transform(&mut self, c: &Small) {
         if c.rows() != c.cols() {
             *self = self.times(c);
             return;

@@ -1,7 +1,9 @@
 //! The triangular factor of a tall matrix that is produced a slab of rows at a time.
 
-use super::{Block, Buffer, Space, View, ViewMut};
+use super::{Block, Space, View, ViewMut};
+use crate::buffer::Buffer;
 use crate::parallel::{CHUNK_ROWS, chunks, in_parallel};
+use crate::small::Small;
 use faer::dyn_stack::{MemBuffer, MemStack};
 use faer::linalg::qr::no_pivoting::factor;
 use faer::{Mat, MatMut, Par};
@@ -28,7 +30,10 @@ fn triangle(rows: Range<usize>, cols: usize, fill: &impl Fn(Range<usize>, ViewMu
         for range in chunks(first..first + height - kept) {
             chunk.reshape(range.len(), cols);
             fill(range.clone(), chunk.view_mut());
-            matrix.as_mut().subrows_mut(kept + range.start - first, range.len()).copy_from(chunk.as_faer());
+            matrix
+                .as_mut()
+                .subrows_mut(kept + range.start - first, range.len())
+                .copy_from(faer::MatRef::from_row_major_slice(chunk.as_slice(), range.len(), cols));
         }
         kept = height.min(cols);
         let block = factor::recommended_block_size::<f64>(height, cols).min(kept);
@@ -58,7 +63,7 @@ impl Space {
         &self,
         cols: usize,
         fill: impl Fn(Range<usize>, ViewMut<'_>) + Sync,
-    ) -> Block {
+    ) -> Small {
         let rows = self.local();
         let run_rows = rows.div_ceil(RUNS).max(SLAB_ASPECT * cols).max(MIN_SLAB_ROWS);
         let runs = in_parallel((0..rows).step_by(run_rows).collect(), |start| {
@@ -75,6 +80,6 @@ impl Space {
             })
         };
         let r = merge(self.all_to_all(vec![merge(runs); self.ranks()]));
-        Block::copied(r.len() / cols.max(1), cols, &r)
+        Small::copied(r.len() / cols.max(1), cols, &r)
     }
 }

@@ -5,6 +5,7 @@
 //! `#[inline(always)]`, or it is compiled without those instructions.
 
 use super::{View, ViewMut};
+use crate::buffer::prefetch;
 use bytemuck::Pod;
 use pulp::{MemMask, Simd};
 use std::marker::PhantomData;
@@ -106,16 +107,6 @@ real!(
     times = mul_f32s,
     div = div_f32s
 );
-
-/// Asks for a cache line that will soon be needed.
-#[inline(always)]
-pub(super) fn prefetch<T>(_address: *const T) {
-    #[cfg(target_arch = "x86_64")]
-    // SAFETY: a prefetch is only a hint, and never faults, whatever the address.
-    unsafe {
-        std::arch::x86_64::_mm_prefetch::<{ std::arch::x86_64::_MM_HINT_T1 }>(_address.cast());
-    }
-}
 
 /// How many rows ahead a kernel prefetches: about the latency of main memory.
 pub(crate) const AHEAD: usize = 24;

@@ -1,6 +1,7 @@
 //! A sparse sign sketch: a few hundred rows that keep the norms of a tall block's columns.
 
 use super::{Block, View, mix};
+use crate::small::Small;
 
 /// Rows of the sketch; norms come out within about a tenth.
 const ROWS: usize = 256;
@@ -56,11 +57,11 @@ impl Sketch {
     }
 
     /// The sketch of a whole block.
-    pub(crate) fn of(&self, space: &super::Space, x: &Block) -> Block {
+    pub(crate) fn of(&self, space: &super::Space, x: &Block) -> Small {
         let offset = space.offset();
         let sums = space.sum(self.rows() * x.cols(), crate::parallel::task_ranges(x.rows()), |rows, sums| {
             self.add(sums, offset + rows.start, x.view().slice_rows(rows));
         });
-        Block::copied(self.rows(), x.cols(), &sums)
+        Small::copied(self.rows(), x.cols(), &sums)
     }
 }

@@ -1,11 +1,11 @@
 use super::*;
 use proptest::prelude::*;
 
-fn naive_gram(x: &Block, y: &Block) -> Block {
-    Block::from_fn(x.cols(), y.cols(), |a, b| (0..x.rows()).map(|i| x[(i, a)] * y[(i, b)]).sum())
+fn naive_gram(x: &Block, y: &Block) -> Small {
+    Small::from_fn(x.cols(), y.cols(), |a, b| (0..x.rows()).map(|i| x[(i, a)] * y[(i, b)]).sum())
 }
 
-fn distance(a: &Block, b: &Block) -> f64 {
+fn distance(a: &Small, b: &Small) -> f64 {
     a.plus(-1.0, b).frobenius()
 }
 
@@ -17,7 +17,7 @@ proptest! {
         let space = Space::serial(rows);
         let (x, y, c) = (Block::random(rows, a, seed), Block::random(rows, b, !seed), Block::random(a, b, 1));
         prop_assert!(distance(&space.gram(&x, &y), &naive_gram(&x, &y)) < 1e-10);
-        prop_assert!(distance(&x.times(&c), &naive_gram(&x.transpose(), &c)) < 1e-11);
+        prop_assert!(distance(&x.times(&c.to_small()).to_small(), &naive_gram(&x.transpose(), &c)) < 1e-11);
         for (dot, exact) in space.column_dots(&x, &x).iter().zip(naive_gram(&x, &x).diagonal()) {
             prop_assert!((dot - exact).abs() < 1e-10);
         }
@@ -45,16 +45,16 @@ fn orthonormalization_drops_dependent_columns() {
         weighted.scale_rows(&weights);
         Ok(naive_gram(x, &weighted))
     };
-    let mut x = Block::random(3000, 4, 5).times(&Block::random(4, 7, 6));
+    let mut x = Block::random(3000, 4, 5).times(&Block::random(4, 7, 6).to_small());
     x.scale_columns(&[1e-20, 1.0, 0.0, 1e20, 1.0, 1.0, 1.0]);
     space.orthonormalize(&mut x, EXACTLY, gram).unwrap();
     assert_eq!(x.cols(), 4);
-    assert!(distance(&gram(&x).unwrap(), &Block::identity(4)) < 1e-13);
+    assert!(distance(&gram(&x).unwrap(), &Small::identity(4)) < 1e-13);
 }
 
 #[test]
 fn jacobi_rotations_resolve_a_graded_matrix() {
-    let matrix = Block::copied(2, 2, &[1e20, 5e9, 5e9, 1.0]);
+    let matrix = Small::copied(2, 2, &[1e20, 5e9, 5e9, 1.0]);
     let (values, _) = matrix.eigh_graded();
     assert!((values[0] - 0.75).abs() < 1e-14);
 }
@@ -63,5 +63,5 @@ fn jacobi_rotations_resolve_a_graded_matrix() {
 fn sketch_keeps_norms() {
     let (space, x) = (Space::serial(20_000), Block::random(20_000, 5, 3));
     let sketched = Sketch::new(20_000, 0).of(&space, &x);
-    assert!((sketched.frobenius() / x.frobenius() - 1.0).abs() < 0.1);
+    assert!((sketched.frobenius() / space.norm(&x) - 1.0).abs() < 0.1);
 }

@@ -47,7 +47,7 @@ impl<'a, T: Copy> View<'a, T> {
     /// Asks for row `i`, which will soon be read.
     #[inline]
     pub(crate) fn prefetch_row(&self, i: usize) {
-        self.row(i).chunks(64 / size_of::<T>()).for_each(|line| super::simd::prefetch(line.as_ptr()));
+        self.row(i).chunks(64 / size_of::<T>()).for_each(|line| crate::buffer::prefetch(line.as_ptr()));
     }
 
     #[inline]

@@ -6,7 +6,7 @@
 use super::run::Run;
 use super::survey::Survey;
 use crate::block::mix;
-use crate::block::small::max_abs;
+use crate::small::max_abs;
 use crate::{Block, Result, Status};
 
 /// A value within this many roundings of zero is zero.

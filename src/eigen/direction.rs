@@ -109,8 +109,8 @@ impl<'a> Directions<'a> {
                 Some((1.0, columns.map(|(lambda, omega)| base - omega * (lambda + base)).collect()))
             }
             Metric::Constraint => {
-                let floor = (SMALLEST_MULTIPLIER * crate::block::small::max_abs(point.multipliers))
-                    .max(f64::MIN_POSITIVE);
+                let floor =
+                    (SMALLEST_MULTIPLIER * crate::small::max_abs(point.multipliers)).max(f64::MIN_POSITIVE);
                 let omega = point.omegas.iter().copied().fold(1.0, f64::min);
                 Some((omega, point.multipliers.iter().map(|lambda| lambda.abs().max(floor)).collect()))
             }

@@ -8,6 +8,7 @@ use super::survey::Grams;
 use super::tuning::keep_shift_below;
 use crate::krylov::{Stop, Tangency};
 use crate::riemann::{Heading, Look, Model, descend};
+use crate::small::Small;
 use crate::{Block, Result};
 
 /// Ritz pairs with their residuals, judged as the subspace step judges them.
@@ -71,7 +72,7 @@ struct Grassmann<'r, 'a> {
     iterate: Iterate<'r, 'a>,
     z: Block,
     /// XᵀBZ, ZᵀR, ZᵀBZ and Zᵀ(AZ − BZθ): all that the cost along the line depends on.
-    line: [Block; 4],
+    line: [Small; 4],
 }
 
 impl Model for Grassmann<'_, '_> {
@@ -87,7 +88,7 @@ impl Model for Grassmann<'_, '_> {
         let bx = pencil.times_b(x)?;
         let correction =
             space.gram(&bx, &bx).gram_inverse()?.mul(&space.gram(&bx, residual)).symmetric_part();
-        let (multipliers, rotation) = Block::from_diagonal(theta).plus(1.0, &correction).eigh_graded();
+        let (multipliers, rotation) = Small::from_diagonal(theta).plus(1.0, &correction).eigh_graded();
         let point = Point {
             x: &x.times(&rotation),
             deflation: &run.deflation,
@@ -110,10 +111,10 @@ impl Model for Grassmann<'_, '_> {
     fn change(&mut self, t: f64) -> Result<f64> {
         let ([overlap, slope, mass, curvature], theta) = (&self.line, &self.iterate.theta);
         let k = theta.len();
-        let g = Block::from_fn(k, k, |i, j| {
+        let g = Small::from_fn(k, k, |i, j| {
             f64::from(i == j) + t * (overlap[(i, j)] + overlap[(j, i)]) + t * t * mass[(i, j)]
         });
-        let excess = Block::from_fn(k, k, |i, j| {
+        let excess = Small::from_fn(k, k, |i, j| {
             t * (slope[(i, j)] + slope[(j, i)] + (theta[i] - theta[j]) * overlap[(i, j)])
                 + t * t * curvature[(i, j)]
         });

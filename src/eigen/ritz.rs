@@ -4,8 +4,9 @@
 //! eigenvalues of G are taken. A direction with no mass, or with an enormous Ritz value, then
 //! costs the wanted values no accuracy, so singular B and penalty rows need no special case.
 
-use crate::block::small::ascending;
-use crate::{Block, Result};
+use crate::Result;
+use crate::small::Small;
+use crate::small::ascending;
 
 /// A combination of directions that keeps less of its energy than this, after projection, is
 /// dependent. Anything smaller would amplify the rounding in the Gram matrices too much.
@@ -26,14 +27,14 @@ pub(super) struct Ritz {
     /// Ascending.
     pub(super) values: Vec<f64>,
     /// Each Ritz vector in terms of the basis.
-    pub(super) coefficients: Block,
+    pub(super) coefficients: Small,
     /// The energy of each one's part outside X: about how far the step moved its value.
     pub(super) movement: Vec<f64>,
-    pub(super) energy: Block,
+    pub(super) energy: Small,
 }
 
 /// A basis that is orthonormal in `energy`, and the energy of W after projection against X.
-fn orthonormal_basis(energy: &Block, old: usize, noise: f64) -> Result<Option<(Block, Block)>> {
+fn orthonormal_basis(energy: &Small, old: usize, noise: f64) -> Result<Option<(Small, Small)>> {
     let size = energy.rows();
     let inside = energy.part(0..old, 0..old).whiten(1e-15)?;
     let overlap = inside.transform.t_mul(&energy.part(0..old, old..size));
@@ -44,7 +45,7 @@ fn orthonormal_basis(energy: &Block, old: usize, noise: f64) -> Result<Option<(B
     if inside.transform.cols() < old || outside.lowest < NEGATIVE.min(-NOISE_MARGIN * noise) {
         return Ok(None);
     }
-    let mut basis = Block::zeros(size, old + outside.transform.cols());
+    let mut basis = Small::zeros(size, old + outside.transform.cols());
     basis.set_part(0, 0, &inside.transform);
     basis.set_part(0, old, &inside.transform.mul(&overlap.mul(&outside.transform)).scaled(-1.0));
     basis.set_part(old, old, &outside.transform);
@@ -53,7 +54,7 @@ fn orthonormal_basis(energy: &Block, old: usize, noise: f64) -> Result<Option<(B
 
 /// H with the values outside X raised by `margin`. Where an eigenvalue is repeated more often than
 /// X is wide, rounding would otherwise trade converged vectors for rougher ones of the same value.
-fn favouring_x(h: &Block, g: &Block, old: usize, margin: f64) -> Block {
+fn favouring_x(h: &Small, g: &Small, old: usize, margin: f64) -> Small {
     let (new, mut raised) = (old..h.rows(), h.clone());
     let overlap = g.part(0..old, new.clone());
     let outside = g.part(new.clone(), new.clone()).plus(-1.0, &overlap.t_mul(&overlap));
@@ -65,8 +66,8 @@ fn favouring_x(h: &Block, g: &Block, old: usize, margin: f64) -> Block {
 /// independent columns. The first `wanted` come out to full accuracy. `floor` is a value safely
 /// above rounding, and `noise` the relative error of W's Gram matrices. Returns `None` if no shift makes the energy definite.
 pub(super) fn rayleigh_ritz(
-    h: &Block,
-    g: &Block,
+    h: &Small,
+    g: &Small,
     old: usize,
     wanted: usize,
     floor: f64,

@@ -2,9 +2,10 @@
 
 use super::ritz::rayleigh_ritz;
 use super::run::Run;
-use crate::block::small::inverse_root;
 use crate::block::{ROUGHLY, Random};
 use crate::operator::Pencil;
+use crate::small::Small;
+use crate::small::inverse_root;
 use crate::{Block, Result};
 
 /// The share of smoothed noise in a start from multigrid's coarsest modes. Those may lack a mode
@@ -45,7 +46,7 @@ impl Run<'_> {
                     .map_or(1.0, |size| NOISE_SHARE * size / sizes[j])
             });
             block.scale_columns(&shares.collect::<Vec<_>>());
-            block.add_product(&modes, &Block::identity(cols).row_range(0..modes.cols()));
+            block.add_product(&modes, &Small::identity(cols).row_range(0..modes.cols()));
         }
         Ok(block)
     }

@@ -9,11 +9,12 @@ use super::ritz::{Ritz, rayleigh_ritz};
 use super::run::Run;
 use super::survey::{Grams, Survey};
 use super::tuning::Tuner;
-use crate::block::small::{inverse_root, max_abs};
 use crate::block::{add_product, set_product};
 use crate::krylov::Tangency;
 use crate::parallel::{CHUNK_ROWS, chunks, in_parallel, task_ranges};
 use crate::riemann::{Look, Schedule, stop_reason};
+use crate::small::Small;
+use crate::small::{inverse_root, max_abs};
 use crate::{Block, Result, Status};
 
 /// A direction with less than this share of its mass outside X is projected explicitly, since
@@ -44,10 +45,10 @@ pub(super) struct Window {
     z: Block,
     /// The last step is in the first columns, as many as its Gram matrices have.
     p: Block,
-    p_grams: (Block, Block),
+    p_grams: (Small, Small),
     p_error: f64,
     /// [X, P]ᵀAX and [X, P]ᵀBX as the last step left them, if they can be trusted.
-    carried: Option<(Block, Block)>,
+    carried: Option<(Small, Small)>,
     /// The relative error of fresh Gram matrices, which is far above ε for a stiff pencil.
     noise: f64,
     movement: Vec<f64>,
@@ -57,9 +58,9 @@ pub(super) struct Window {
 
 /// How far the computed ZᵀAZ is from symmetric, which measures its rounding. `scale` is the size
 /// of the wanted values.
-fn asymmetry(h: &Block, g: &Block, scale: f64) -> f64 {
+fn asymmetry(h: &Small, g: &Small, scale: f64) -> f64 {
     let sizes: Vec<f64> = (0..h.rows()).map(|j| inverse_root(h[(j, j)].abs() + scale * g[(j, j)])).collect();
-    let gaps = Block::from_fn(h.rows(), h.rows(), |i, j| (h[(i, j)] - h[(j, i)]) * sizes[i] * sizes[j]);
+    let gaps = Small::from_fn(h.rows(), h.rows(), |i, j| (h[(i, j)] - h[(j, i)]) * sizes[i] * sizes[j]);
     max_abs(gaps.as_slice()).max(f64::EPSILON)
 }
 
@@ -148,7 +149,7 @@ impl Window {
     }
 
     /// SᵀAS and SᵀBS for S = [X, P, Z].
-    fn gram_matrices(&mut self, run: &Run<'_>, survey: &Survey) -> Result<(Block, Block)> {
+    fn gram_matrices(&mut self, run: &Run<'_>, survey: &Survey) -> Result<(Small, Small)> {
         let (m, steps) = (self.x.cols(), self.p_grams.0.rows());
         if self.p_error > STALE.max(10.0 * self.noise) {
             let (h, g) = run.pencil.project(&[], &self.p)?;
@@ -172,7 +173,7 @@ impl Window {
         let (h_x, g_x) = (survey.h.row_range(0..m), survey.g.row_range(0..m));
         self.noise = asymmetry(&h.row_range(m + steps..size), &g.row_range(m + steps..size), scale)
             .max(asymmetry(&h_x, &g_x, scale));
-        let assemble = |with_x: &Block, of_p: &Block, with_z: &Block| {
+        let assemble = |with_x: &Small, of_p: &Small, with_z: &Small| {
             let with_p = with_x.row_range(m..m + steps).transpose().above(of_p);
             with_x.row_range(0..m).symmetric_part().bordered(&with_p).bordered(with_z)
         };
@@ -192,7 +193,7 @@ impl Window {
                 )?
                 .h;
             let mut coupling = survey.h.row_range(m..m + steps).above(&with_z.row_range(m..with_z.rows()));
-            coupling.add_product(&g.part(m..size, 0..m), &h_x.symmetric_part().plus(-1.0, &h_x));
+            coupling = coupling.plus(1.0, &g.part(m..size, 0..m).mul(&h_x.symmetric_part().plus(-1.0, &h_x)));
             h.set_part(m, 0, &coupling);
             h.set_part(0, m, &coupling.transpose());
         }
@@ -212,7 +213,7 @@ impl Window {
 
         let steps = coefficients.row_range(m..size);
         let kept = steps.select(self.active.iter().copied());
-        let outside = |matrix: &Block| matrix.part(m..size, m..size).congruence(&kept);
+        let outside = |matrix: &Small| matrix.part(m..size, m..size).congruence(&kept);
         // Cancellation in forming the new P multiplies the error of the old Gram matrices.
         let error = |i: usize| self.noise + if i < self.p_grams.0.rows() { self.p_error } else { 0.0 };
         let growth =
@@ -227,8 +228,7 @@ impl Window {
         self.p_error = growth.fold(0.0, f64::max);
         let due = run.pencil.ledger.counts().iterations.is_multiple_of(REFRESH);
         if !due && !self.monitor.near_rounding && self.p_error + self.noise < STALE && self.theta.len() == m {
-            let basis =
-                Block::beside(size, &[coefficients.view(), Block::zeros(m, kept.cols()).above(&kept).view()]);
+            let basis = coefficients.beside(&Small::zeros(m, kept.cols()).above(&kept));
             self.carried = Some((basis.t_mul(&h.mul(&coefficients)), basis.t_mul(&g.mul(&coefficients))));
         }
         self.update(&coefficients.row_range(0..m), &steps);
@@ -246,7 +246,7 @@ impl Window {
     }
 
     /// P ← [P, Z] `steps` and X ← X `rotation` + P, in one pass.
-    fn update(&mut self, rotation: &Block, steps: &Block) {
+    fn update(&mut self, rotation: &Small, steps: &Small) {
         let (m, old_steps, active, z) = (rotation.cols(), self.p_grams.0.rows(), &self.active, &self.z);
         let tasks =
             task_ranges(z.rows()).into_iter().zip(self.x.view_mut().tasks()).zip(self.p.view_mut().tasks());

@@ -2,6 +2,7 @@
 
 use super::run::Run;
 use crate::block::{View, ViewMut, add_column_dots, combine_rows};
+use crate::small::Small;
 use crate::{Block, Result};
 
 /// Where [X, P]ᵀAX and [X, P]ᵀBX come from.
@@ -9,7 +10,7 @@ pub(super) enum Grams<'a> {
     /// They are computed, with this P.
     With(View<'a>),
     /// They follow from the last step.
-    Known((Block, Block)),
+    Known((Small, Small)),
 }
 
 impl<'a> Grams<'a> {
@@ -26,8 +27,8 @@ pub(super) struct Survey {
     pub(super) images: Vec<f64>,
     pub(super) lengths: Vec<f64>,
     /// [X, P]ᵀ A X and [X, P]ᵀ B X.
-    pub(super) h: Block,
-    pub(super) g: Block,
+    pub(super) h: Small,
+    pub(super) g: Small,
 }
 
 impl Survey {
@@ -68,9 +69,9 @@ impl Run<'_> {
             with_b.add_grams(&basis, chunk.rows, chunk.bx);
             chunk.out.gather_from(r, written);
         })?;
-        let g = Block::copied(height, m, &sums[(3 + height) * m..]);
+        let g = Small::copied(height, m, &sums[(3 + height) * m..]);
         // SᵀAX = SᵀR + SᵀBX θ, which keeps the small gradient SᵀR to its own precision.
-        let mut h = Block::copied(height, m, &sums[3 * m..(3 + height) * m]);
+        let mut h = Small::copied(height, m, &sums[3 * m..(3 + height) * m]);
         h.add_columns(theta, &g);
         let (h, g) = if let Grams::Known(known) = grams { known } else { (h, g) };
         let roots = |squares: &[f64]| squares.iter().map(|square| square.sqrt()).collect::<Vec<_>>();

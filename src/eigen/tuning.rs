@@ -4,10 +4,10 @@
 use super::convergence::{Monitor, State};
 use super::run::Run;
 use super::survey::Survey;
-use crate::block::small::{inverse_root, max_abs};
 use crate::krylov::Stop;
 use crate::operator::Pencil;
 use crate::precond::{Expect, Inverse};
+use crate::small::{inverse_root, max_abs};
 use crate::{Block, Metric, Result};
 
 /// Shifts, in the pencil's unit, for a matrix that is singular or nearly so.

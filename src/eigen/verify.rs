@@ -5,9 +5,9 @@
 
 use super::deflation::Deflation;
 use super::{Eigs, Which};
-use crate::block::small::max_abs;
 use crate::operator::Pencil;
 use crate::precond::cholesky::{Analysis, Factors, Ordering, guess_cost};
+use crate::small::max_abs;
 use crate::{Block, Result, memory};
 
 /// About ten minutes of one core.

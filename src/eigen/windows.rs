@@ -5,7 +5,7 @@ use super::convergence::Monitor;
 use super::run::{Found, Run, block_width, window_pairs};
 use super::subspace::Window;
 use super::survey::Grams;
-use crate::block::small::max_abs;
+use crate::small::max_abs;
 use crate::{Block, Result, Status};
 
 /// Windows converge this much further than asked, since their errors mix in the final rotation.

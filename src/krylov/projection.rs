@@ -4,6 +4,7 @@
 //! every step, keeps rounding from building up in it.
 
 use crate::block::Space;
+use crate::small::Small;
 use crate::{Block, Result};
 
 /// The constraint on a direction Z.
@@ -22,7 +23,7 @@ pub(crate) struct Projection {
     /// M⁻¹BX.
     pub(crate) solved: Block,
     /// S⁻¹ for the horizontal space; S's eigenvectors for the full one.
-    small: Block,
+    small: Small,
     /// S's eigenvalues for the full tangent space.
     values: Option<Vec<f64>>,
 }
@@ -48,11 +49,10 @@ impl Projection {
             None => self.small.mul(&overlap),
             Some(values) => {
                 // S μ + μ S = T + Tᵀ, in S's eigenbasis.
-                let mut rotated = overlap.congruence(&self.small);
-                rotated.update_rows(|i, row| {
-                    for (entry, sum) in row.iter_mut().zip(values.iter().map(|value| value + values[i])) {
-                        *entry = if sum > 0.0 { 2.0 * *entry / sum } else { 0.0 };
-                    }
+                let rotated = overlap.congruence(&self.small);
+                let rotated = Small::from_fn(values.len(), values.len(), |i, j| {
+                    let sum = values[i] + values[j];
+                    if sum > 0.0 { 2.0 * rotated[(i, j)] / sum } else { 0.0 }
                 });
                 self.small.mul(&rotated).mul_t(&self.small)
             }

@@ -3,6 +3,7 @@
 
 use crate::block::{ROUGHLY, Sketch, View, ViewMut};
 use crate::operator::Pencil;
+use crate::small::Small;
 use crate::{Block, Result, memory};
 
 /// A new column that keeps less than this share of its norm after projection is rounding.
@@ -17,12 +18,12 @@ pub(super) struct Basis<'a> {
     pub(super) sources: &'a Block,
     panels: Vec<Block>,
     /// VᵀAV, VᵀBV ≈ I, and VᵀF.
-    pub(super) h: Block,
-    pub(super) g: Block,
-    pub(super) f: Block,
+    pub(super) h: Small,
+    pub(super) g: Small,
+    pub(super) f: Small,
     sketch: Sketch,
     /// The sketches of A V, of B V and of F.
-    pub(super) sketches: [Block; 3],
+    pub(super) sketches: [Small; 3],
     /// Bytes that V may take.
     budget: f64,
 }
@@ -30,8 +31,8 @@ pub(super) struct Basis<'a> {
 impl<'a> Basis<'a> {
     pub(super) fn new(pencil: &'a Pencil<'a>, sources: &'a Block, seed: u64, budget: f64) -> Self {
         let sketch = Sketch::new(pencil.space.global(), seed);
-        let empty = || Block::zeros(sketch.rows(), 0);
-        let (h, g, f) = (Block::default(), Block::default(), Block::zeros(0, sources.cols()));
+        let empty = || Small::zeros(sketch.rows(), 0);
+        let (h, g, f) = (Small::default(), Small::default(), Small::zeros(0, sources.cols()));
         Self {
             pencil,
             sources,
@@ -54,7 +55,7 @@ impl<'a> Basis<'a> {
     }
 
     /// `out = V c`.
-    pub(super) fn combine(&self, c: &Block, out: &mut Block) {
+    pub(super) fn combine(&self, c: &Small, out: &mut Block) {
         out.set_zeros(self.sources.rows(), c.cols());
         out.add_products(&self.views(), c);
     }
@@ -68,12 +69,12 @@ impl<'a> Basis<'a> {
     }
 
     /// Replaces V by V c.
-    pub(super) fn compress(&mut self, c: &Block) -> Result<()> {
+    pub(super) fn compress(&mut self, c: &Small) -> Result<()> {
         let mut kept = Block::default();
         self.combine(c, &mut kept);
         self.panels.clear();
-        (self.h, self.g, self.f) = (Block::default(), Block::default(), self.f.row_range(0..0));
-        self.sketches[..2].fill(Block::zeros(self.sketch.rows(), 0));
+        (self.h, self.g, self.f) = (Small::default(), Small::default(), self.f.row_range(0..0));
+        self.sketches[..2].fill(Small::zeros(self.sketch.rows(), 0));
         self.extend(kept).map(drop)
     }
 
@@ -96,11 +97,11 @@ impl<'a> Basis<'a> {
             pencil.orthonormalize(&mut z, ROUGHLY)?;
             let [h, g, sketch_a, sketch_b] = self.measure(&z)?;
             overlap = g.row_range(0..old);
-            if crate::block::small::max_abs(overlap.as_slice()) <= OVERLAP {
+            if crate::small::max_abs(overlap.as_slice()) <= OVERLAP {
                 (self.h, self.g) = (self.h.bordered(&h), self.g.bordered(&g));
                 self.f = self.f.above(&space.gram(&z, self.sources));
                 for (sketch, new) in self.sketches.iter_mut().zip([sketch_a, sketch_b]) {
-                    *sketch = Block::beside(new.rows(), &[sketch.view(), new.view()]);
+                    *sketch = sketch.beside(&new);
                 }
                 self.panels.push(z);
                 break;
@@ -110,7 +111,7 @@ impl<'a> Basis<'a> {
     }
 
     /// [V, Z]ᵀAZ, [V, Z]ᵀBZ, and the sketches of A Z and B Z, in one pass.
-    fn measure(&self, z: &Block) -> Result<[Block; 4]> {
+    fn measure(&self, z: &Block) -> Result<[Small; 4]> {
         let (basis, sketch, offset) =
             ([self.views(), vec![z.view()]].concat(), self.sketch, self.pencil.space.offset());
         let (height, width) = (self.len() + z.cols(), z.cols());
@@ -122,7 +123,7 @@ impl<'a> Basis<'a> {
                 sketch.add(sketched, offset + chunk.rows.start, image);
             }
         })?;
-        let (all, side) = (Block::copied(2 * (height + sketch.rows()), width, &sums), height + sketch.rows());
+        let (all, side) = (Small::copied(2 * (height + sketch.rows()), width, &sums), height + sketch.rows());
         Ok([0..height, side..side + height, height..side, side + height..2 * side]
             .map(|rows| all.row_range(rows)))
     }

@@ -5,6 +5,7 @@ use crate::block::Space;
 use crate::krylov::{Krylov, Stop, System};
 use crate::report::Ledger;
 use crate::riemann::{Heading, Look, Model, verdict};
+use crate::small::Small;
 use crate::{Block, Inner, Result, Status};
 
 /// A gradient this small is the rounding of its terms.
@@ -14,7 +15,7 @@ const ROUNDING: f64 = 32.0 * f64::EPSILON;
 #[derive(Default)]
 pub(super) struct Weighted {
     pub(super) image: Block,
-    pub(super) gram: Block,
+    pub(super) gram: Small,
 }
 
 impl Weighted {
@@ -23,13 +24,13 @@ impl Weighted {
     }
 
     /// The derivative of the Gram matrix along `z`.
-    pub(super) fn derivative(&self, space: &Space, z: &Block) -> Block {
+    pub(super) fn derivative(&self, space: &Space, z: &Block) -> Small {
         space.gram(&self.image, z).symmetric_part().scaled(2.0)
     }
 }
 
 /// The coefficients of t², t³ and t⁴ in ½ ⟨P(t), Q(t)⟩, for two quadratics given by their own.
-pub(super) fn product_coefficients([p0, p1, p2]: [&Block; 3], [q0, q1, q2]: [&Block; 3]) -> [f64; 3] {
+pub(super) fn product_coefficients([p0, p1, p2]: [&Small; 3], [q0, q1, q2]: [&Small; 3]) -> [f64; 3] {
     [p0.inner(q2) + p1.inner(q1) + p2.inner(q0), p1.inner(q2) + p2.inner(q1), p2.inner(q2)]
         .map(|sum| 0.5 * sum)
 }

@@ -55,7 +55,7 @@ impl LyapunovFactor {
             .triangular_factor(y.cols(), |rows, mut out| out.copy_from(y.view().slice_rows(rows)))
             .svd()?;
         rotation.scale_columns(
-            &values.iter().map(|value| crate::block::small::inverse_root(value * value)).collect::<Vec<_>>(),
+            &values.iter().map(|value| crate::small::inverse_root(value * value)).collect::<Vec<_>>(),
         );
         let mut vectors = y.times(&rotation);
         space.fix_signs(&mut vectors);

@@ -2,7 +2,8 @@
 
 use super::basis::Basis;
 use super::residual::truncation_residuals;
-use crate::block::small::max_abs;
+use crate::small::Small;
+use crate::small::max_abs;
 use crate::{Block, Result};
 
 /// Past this ratio of Ritz values, the small ones need Jacobi rotations to keep their digits.
@@ -13,11 +14,11 @@ const WORTHWHILE: f64 = 1e-3;
 pub(super) struct Projected {
     /// Ascending Ritz values, and their vectors in terms of the basis.
     pub(super) theta: Vec<f64>,
-    vectors: Block,
+    vectors: Small,
     /// In the Ritz basis from here on: VᵀF, K, and the sketches of A V, B V and F.
-    f: Block,
-    k: Block,
-    sketches: [Block; 3],
+    f: Small,
+    k: Small,
+    sketches: [Small; 3],
     /// An estimate of ‖R‖_F / ‖FFᵀ‖_F.
     pub(super) residual: f64,
 }
@@ -25,7 +26,7 @@ pub(super) struct Projected {
 /// X's eigenvectors in the energy, strongest first: any leading ones are a factor.
 pub(super) struct Spectrum {
     /// The factor in terms of the basis.
-    pub(super) coefficients: Block,
+    pub(super) coefficients: Small,
     pub(super) energies: Vec<f64>,
     /// The estimated relative residual at each rank, from 0.
     pub(super) residuals: Vec<f64>,
@@ -35,11 +36,11 @@ impl Projected {
     /// `scale` is ‖FFᵀ‖_F.
     pub(super) fn new(basis: &Basis<'_>, scale: f64) -> Result<Self> {
         // G = I + E with E tiny, so G^-½ = I − E/2 + 3E²/8 to rounding.
-        let (identity, size) = (Block::identity(basis.len()), basis.len());
+        let (identity, size) = (Small::identity(basis.len()), basis.len());
         let excess = basis.g.plus(-1.0, &identity);
         let mut vectors = identity.plus(-0.5, &excess);
         if excess.frobenius() > 1e-8 {
-            vectors.add_scaled(0.375, &excess.mul(&excess));
+            vectors = vectors.plus(0.375, &excess.mul(&excess));
         }
         let (mut theta, rotation) = basis.h.congruence(&vectors).eigh()?;
         vectors = vectors.mul(&rotation);
@@ -50,10 +51,8 @@ impl Projected {
         super::lyapunov::check_ritz_value(basis.pencil, theta[0])?;
         // Kᵢⱼ = fᵢ·fⱼ / (θᵢ + θⱼ)
         let f = vectors.t_mul(&basis.f);
-        let mut k = f.mul_t(&f);
-        k.update_rows(|i, row| {
-            row.iter_mut().zip(&theta).for_each(|(entry, other)| *entry /= theta[i] + other)
-        });
+        let outer = f.mul_t(&f);
+        let k = Small::from_fn(size, size, |i, j| outer[(i, j)] / (theta[i] + theta[j]));
         let [of_a, of_b, of_f] = &basis.sketches;
         let sketches = [of_a.mul(&vectors), of_b.mul(&vectors), of_f.clone()];
         let half = sketches[0].mul(&k).mul_t(&sketches[1]);
@@ -74,7 +73,7 @@ impl Projected {
         // R V = AV·K + BV·K·diag(θ) − F(FᵀV), and column i enters R times (B vᵢ)ᵀ.
         let mut columns = of_a.mul(&self.k).plus(-1.0, &of_f.mul_t(&self.f));
         columns.add_columns(theta, &of_b.mul(&self.k));
-        columns.scale_columns(&crate::block::Space::serial(of_b.rows()).column_norms(of_b));
+        columns.scale_columns(&of_b.column_norms());
         let gram = columns.t_mul(&columns);
         let (mut left, mut chosen, mut rows) = (gram.diagonal(), Vec::new(), Vec::<Vec<f64>>::new());
         let least = WORTHWHILE * max_abs(&left);
@@ -117,9 +116,9 @@ impl Projected {
         let (roots, size) =
             (self.theta.iter().map(|theta| theta.sqrt()).collect::<Vec<_>>(), self.theta.len());
         let (values, rotation) =
-            Block::from_fn(size, size, |i, j| roots[i] * self.k[(i, j)] * roots[j]).eigh()?;
+            Small::from_fn(size, size, |i, j| roots[i] * self.k[(i, j)] * roots[j]).eigh()?;
         let energies: Vec<f64> = values.into_iter().rev().take_while(|&value| value > 0.0).collect();
-        let factor = Block::from_fn(size, energies.len(), |i, j| {
+        let factor = Small::from_fn(size, energies.len(), |i, j| {
             rotation[(i, size - 1 - j)] * energies[j].sqrt() / roots[i]
         });
         let [of_a, of_b, of_f] = &self.sketches;

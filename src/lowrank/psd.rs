@@ -3,9 +3,10 @@
 use super::fixed_rank::Term;
 use super::geometry::{Geometry, Weighted, product_coefficients};
 use crate::block::Space;
-use crate::block::small::inverse_root;
 use crate::operator::Pencil;
 use crate::precond::Inverse;
+use crate::small::Small;
+use crate::small::inverse_root;
 use crate::{Block, Result};
 
 /// A column of Y with less than this share of the largest squared norm adds only rounding to X.
@@ -23,7 +24,7 @@ pub(super) struct Psd<'s, 'a> {
     cy: Block,
     gradient: Block,
     /// θ and T, with TᵀYᵀBYT = I and TᵀYᵀAYT = diag(θ).
-    ritz: (Vec<f64>, Block),
+    ritz: (Vec<f64>, Small),
 }
 
 impl<'s, 'a> Psd<'s, 'a> {
@@ -51,7 +52,7 @@ impl Geometry for Psd<'_, '_> {
     fn balanced(&self, y: Block) -> Result<Block> {
         let (sizes, rotation) =
             self.space().gram(&y, &self.pencil.times_b(&y)?).symmetric_part().eigh_graded();
-        let largest = crate::block::small::max_abs(&sizes);
+        let largest = crate::small::max_abs(&sizes);
         Ok(y.times(&rotation.select((0..sizes.len()).rev().filter(|&j| sizes[j] > VANISHED * largest))))
     }
 

@@ -3,20 +3,21 @@
 
 use crate::block::add_product;
 use crate::operator::Pencil;
+use crate::small::Small;
 use crate::{Block, Result};
 
 /// ‖U Vᵀ + V Uᵀ − W Wᵀ‖_F / `scale` with the first 0, 1, 2, … columns of U and V, which are small.
-pub(super) fn truncation_residuals(u: &Block, v: &Block, w: &Block, scale: f64) -> Vec<f64> {
+pub(super) fn truncation_residuals(u: &Small, v: &Small, w: &Small, scale: f64) -> Vec<f64> {
     let mut residual = w.mul_t(w).scaled(-1.0);
-    let norm = |residual: &Block| crate::block::Space::serial(residual.rows()).norm(residual) / scale;
+    let norm = |residual: &Small| residual.frobenius() / scale;
     let mut norms = vec![norm(&residual)];
     for j in 0..u.cols() {
         let (left, right) = (u.column(j), v.column(j));
-        let pair = Block::from_fn(u.rows(), 2, |i, side| [left[i], right[i]][side]);
+        let pair = Small::from_fn(u.rows(), 2, |i, side| [left[i], right[i]][side]);
         add_product(
             residual.view_mut(),
             pair.view(),
-            Block::copied(2, u.rows(), &[right, left].concat()).view(),
+            Small::copied(2, u.rows(), &[right, left].concat()).view(),
         );
         norms.push(norm(&residual));
     }

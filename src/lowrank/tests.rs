@@ -11,6 +11,7 @@ use crate::operator::Pencil;
 use crate::precond::{Demand, Inverse};
 use crate::report::{Journal, Ledger};
 use crate::riemann::{Model, descend};
+use crate::small::Small;
 use crate::{Block, Inner, Omega, gallery};
 use faer::linalg::solvers::DenseSolveCore;
 
@@ -29,7 +30,7 @@ fn inverse<'a>(pencil: &'a Pencil<'a>) -> Inverse<'a> {
 /// Runs `test` on both geometries. It also gets the action of a group element made from a
 /// matrix, and the vertical vector at a point made from a matrix.
 fn on_both(
-    test: impl Fn(&mut dyn Geometry, &dyn Fn(&Block, &Block) -> Block, &dyn Fn(&Block, &Block) -> Block),
+    test: impl Fn(&mut dyn Geometry, &dyn Fn(&Block, &Small) -> Block, &dyn Fn(&Block, &Small) -> Block),
 ) {
     let model = gallery::finite_elements(&[N]).unwrap();
     let (a, b) = (&model.a, model.b.as_ref().unwrap());
@@ -37,20 +38,20 @@ fn on_both(
 
     let pencil = Pencil::new(a, Some(b), None).unwrap();
     let c = Term::new(Linear::Factored(&u, &u.clone().scaled(-1.0)), [&pencil.space; 2]).unwrap();
-    let rotate = |y: &Block, m: &Block| y.times(&m.svd().unwrap().0);
-    let spin = |y: &Block, m: &Block| y.times(&m.plus(-1.0, &m.transpose()));
+    let rotate = |y: &Block, m: &Small| y.times(&m.svd().unwrap().0);
+    let spin = |y: &Block, m: &Small| y.times(&m.plus(-1.0, &m.transpose()));
     test(&mut Psd::new(&pencil, &mut inverse(&pencil), &c, 1.0), &rotate, &spin);
 
     let (left, right) = (Pencil::new(a, None, None).unwrap(), Pencil::new(b, None, None).unwrap());
     let c = Term::new(Linear::Factored(&u, &v), [&left.space, &right.space]).unwrap();
-    let apart = |x: &Block, of_g: &Block, of_h: &Block| {
+    let apart = |x: &Block, of_g: &Small, of_h: &Small| {
         x.row_range(0..N).times(of_g).above(&x.row_range(N..2 * N).times(of_h))
     };
-    let act = |x: &Block, m: &Block| {
+    let act = |x: &Block, m: &Small| {
         let inverse = m.as_faer().partial_piv_lu().inverse();
-        apart(x, &Block::from_fn(RANK, RANK, |i, j| inverse[(i, j)]), &m.transpose())
+        apart(x, &Small::from_fn(RANK, RANK, |i, j| inverse[(i, j)]), &m.transpose())
     };
-    let vertical = |x: &Block, m: &Block| apart(x, &m.clone().scaled(-1.0), &m.transpose());
+    let vertical = |x: &Block, m: &Small| apart(x, &m.clone().scaled(-1.0), &m.transpose());
     test(
         &mut TwoFactor::new([Half::new(&left, inverse(&left)), Half::new(&right, inverse(&right))], &c),
         &act,
@@ -77,16 +78,23 @@ fn minimize(geometry: &mut dyn Geometry) {
 #[test]
 fn metrics_are_invariant_under_their_groups() {
     on_both(|geometry, act, _| {
-        let (x, xi, eta, m) =
-            (random(geometry, 3), random(geometry, 4), random(geometry, 5), Block::random(RANK, RANK, 6));
+        let (x, xi, eta, m) = (
+            random(geometry, 3),
+            random(geometry, 4),
+            random(geometry, 5),
+            Block::random(RANK, RANK, 6).to_small(),
+        );
         let mut measure = |x: Block, xi: Block, eta: Block| {
             geometry.move_to(x).unwrap();
-            let natural = geometry.natural_inverse(geometry.gradient()).inner(geometry.gradient());
+            let natural = geometry
+                .natural_inverse(geometry.gradient())
+                .to_small()
+                .inner(&geometry.gradient().to_small());
             [
                 geometry.cost(),
                 natural,
-                metric(geometry, 0.0, &xi).inner(&eta),
-                metric(geometry, 0.7, &xi).inner(&eta),
+                metric(geometry, 0.0, &xi).to_small().inner(&eta.to_small()),
+                metric(geometry, 0.7, &xi).to_small().inner(&eta.to_small()),
             ]
         };
         let moved = measure(act(&x, &m), act(&xi, &m), act(&eta, &m));
@@ -100,7 +108,8 @@ fn metrics_are_invariant_under_their_groups() {
 fn directions_are_horizontal() {
     on_both(|geometry, _, vertical| {
         minimize(geometry);
-        let near = geometry.point().plus(1e-3 * geometry.point().frobenius(), &random(geometry, 7));
+        let near =
+            geometry.point().plus(1e-3 * geometry.point().to_small().frobenius(), &random(geometry, 7));
         for omega in [0.0, 0.5] {
             let ledger = Ledger::new();
             let mut walk = Walk::new(
@@ -113,9 +122,12 @@ fn directions_are_horizontal() {
             )
             .unwrap();
             walk.aim(omega).unwrap();
-            let v = vertical(walk.geometry.point(), &Block::random(RANK, RANK, 8));
+            let v = vertical(walk.geometry.point(), &Block::random(RANK, RANK, 8).to_small());
             let image = metric(walk.geometry, omega, &walk.z);
-            assert!(image.inner(&v).abs() < 1e-7 * image.frobenius() * v.frobenius());
+            assert!(
+                image.to_small().inner(&v.to_small()).abs()
+                    < 1e-7 * image.to_small().frobenius() * v.to_small().frobenius()
+            );
         }
     });
 }
@@ -124,8 +136,11 @@ fn directions_are_horizontal() {
 fn at_a_minimum_the_hessian_vanishes_on_vertical_directions() {
     on_both(|geometry, _, vertical| {
         minimize(geometry);
-        let v = vertical(geometry.point(), &Block::random(RANK, RANK, 8));
-        assert!(metric(geometry, 1.0, &v).frobenius() < 1e-8 * metric(geometry, 0.0, &v).frobenius());
+        let v = vertical(geometry.point(), &Block::random(RANK, RANK, 8).to_small());
+        assert!(
+            metric(geometry, 1.0, &v).to_small().frobenius()
+                < 1e-8 * metric(geometry, 0.0, &v).to_small().frobenius()
+        );
     });
 }
 
@@ -134,9 +149,12 @@ fn the_quartic_is_the_cost_along_a_line() {
     on_both(|geometry, _, _| {
         let (x, z) = (random(geometry, 3), random(geometry, 4));
         geometry.move_to(x.clone()).unwrap();
-        let (cost, slope, [c2, c3, c4]) =
-            (geometry.cost(), geometry.gradient().inner(&z), geometry.quartic(&z).unwrap());
-        assert!((2.0 * c2 / metric(geometry, 1.0, &z).inner(&z) - 1.0).abs() < 1e-10);
+        let (cost, slope, [c2, c3, c4]) = (
+            geometry.cost(),
+            geometry.gradient().to_small().inner(&z.to_small()),
+            geometry.quartic(&z).unwrap(),
+        );
+        assert!((2.0 * c2 / metric(geometry, 1.0, &z).to_small().inner(&z.to_small()) - 1.0).abs() < 1e-10);
         geometry.move_to(x.plus(2.0, &z)).unwrap();
         assert!(
             (geometry.cost() / (cost + 2.0 * slope + 4.0 * c2 + 8.0 * c3 + 16.0 * c4) - 1.0).abs() < 1e-10

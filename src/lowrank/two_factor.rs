@@ -3,9 +3,10 @@
 use super::fixed_rank::Term;
 use super::geometry::{Geometry, Weighted, product_coefficients};
 use crate::block::Space;
-use crate::block::small::inverse_root;
 use crate::operator::Pencil;
 use crate::precond::Inverse;
+use crate::small::Small;
+use crate::small::inverse_root;
 use crate::{Block, Result};
 
 /// A singular value of X below this share of the largest is rounding.
@@ -28,11 +29,11 @@ impl<'a> Half<'a> {
         Ok(Weighted::new(&self.matrix.space, block, self.matrix.times_a(block)?))
     }
 
-    fn derivative(&self, z: &Block) -> Block {
+    fn derivative(&self, z: &Block) -> Small {
         self.weighted.derivative(&self.matrix.space, z)
     }
 
-    fn plain_gram(&self) -> Block {
+    fn plain_gram(&self) -> Small {
         self.matrix.space.gram(&self.factor, &self.factor)
     }
 }
@@ -123,7 +124,8 @@ impl Geometry for TwoFactor<'_> {
     fn stationarity(&self) -> Result<(f64, f64)> {
         let mut square = 0.0;
         for (part, other) in self.split(&self.gradient).iter().zip(self.halves.iter().rev()) {
-            square += part.times(&other.plain_gram().whiten(f64::EPSILON)?.transform).frobenius().powi(2);
+            let on_basis = part.times(&other.plain_gram().whiten(f64::EPSILON)?.transform);
+            square += Space::serial(part.rows()).dot(&on_basis, &on_basis);
         }
         Ok((square.sqrt() * inverse_root(self.c.norm * self.c.norm), 1.0))
     }
@@ -159,6 +161,6 @@ impl Geometry for TwoFactor<'_> {
             [&g.weighted.gram, &g.derivative(&of_g), &g.weigh(&of_g)?.gram],
             [&h.weighted.gram, &h.derivative(&of_h), &h.weigh(&of_h)?.gram],
         );
-        Ok([c2 + of_g.inner(&self.c.times(&of_h)), c3, c4])
+        Ok([c2 + g.matrix.space.dot(&of_g, &self.c.times(&of_h)), c3, c4])
     }
 }

@@ -1,6 +1,7 @@
 //! A few Lanczos steps, to estimate the ends of a spectrum.
 
 use crate::block::{Random, Space};
+use crate::small::Small;
 use crate::{Block, Result};
 
 /// The lowest and highest Ritz values of a symmetric operator after at most `steps` steps, or as
@@ -27,9 +28,9 @@ pub(crate) fn lanczos_bounds(
         let beta = space.norm(&next);
         diagonal.push(alpha);
         couplings.push(beta);
-        let last = step == steps || beta <= EXHAUSTED * crate::block::small::max_abs(&diagonal);
+        let last = step == steps || beta <= EXHAUSTED * crate::small::max_abs(&diagonal);
         if last || step < CHECK_EVERY || step % CHECK_EVERY == 0 {
-            let tridiagonal = Block::from_fn(step, step, |i, j| match i.abs_diff(j) {
+            let tridiagonal = Small::from_fn(step, step, |i, j| match i.abs_diff(j) {
                 0 => diagonal[i],
                 1 => couplings[i.max(j)],
                 _ => 0.0,

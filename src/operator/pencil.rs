@@ -4,6 +4,7 @@ use super::{Csr, Operator, Source, check_callback, symmetry};
 use crate::block::{Random, Space, View, ViewMut};
 use crate::parallel::{CHUNK_ROWS, chunks, in_parallel, task_ranges};
 use crate::report::Ledger;
+use crate::small::Small;
 use crate::{Block, Result};
 use std::cell::RefCell;
 use std::ops::Range;
@@ -210,7 +211,7 @@ impl<'a> Pencil<'a> {
     }
 
     /// [x₁ x₂ …]ᵀ B y, without storing B y where that can be avoided.
-    pub(crate) fn mass_gram(&self, xs: &[View<'_>], y: &Block) -> Result<Block> {
+    pub(crate) fn mass_gram(&self, xs: &[View<'_>], y: &Block) -> Result<Small> {
         let Some(b) = self.b.csr() else {
             let [_, stored] = &mut *self.stored.borrow_mut();
             let image = if self.b.is_identity() { y } else { self.apply_b(y, stored).map(|()| &*stored)? };
@@ -229,7 +230,7 @@ impl<'a> Pencil<'a> {
         };
         let partial =
             self.ledger.time(|t| &mut t.products, || b.pattern.sweep(y.view(), task_ranges(y.rows()), task));
-        Ok(Block::copied(height, width, &self.space.add_up(height * width, partial)))
+        Ok(Small::copied(height, width, &self.space.add_up(height * width, partial)))
     }
 
     /// Makes `x` B-orthonormal to within `error`, and drops dependent columns.
@@ -304,7 +305,7 @@ impl<'a> Pencil<'a> {
     }
 
     /// [S, x]ᵀ A x and [S, x]ᵀ B x, where S is the blocks `before`, side by side.
-    pub(crate) fn project(&self, before: &[View<'_>], x: &Block) -> Result<(Block, Block)> {
+    pub(crate) fn project(&self, before: &[View<'_>], x: &Block) -> Result<(Small, Small)> {
         let basis = [before, &[x.view()]].concat();
         let (height, width) = (basis.iter().map(View::cols).sum::<usize>(), x.cols());
         let sums = self.sweep(x, None, 2 * height * width, |chunk, sums| {
@@ -313,7 +314,7 @@ impl<'a> Pencil<'a> {
             with_b.add_grams(&basis, chunk.rows, chunk.bx);
         })?;
         let (with_a, with_b) = sums.split_at(height * width);
-        Ok((Block::copied(height, width, with_a), Block::copied(height, width, with_b)))
+        Ok((Small::copied(height, width, with_a), Small::copied(height, width, with_b)))
     }
 
     /// `outⱼ = of_a · A xⱼ + of_b[j] · B xⱼ`; returns each xⱼ · outⱼ.

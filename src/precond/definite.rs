@@ -1,8 +1,8 @@
 //! Checks that B is semidefinite, and that it shares no null vector with A.
 
 use super::cholesky::{Analysis, Ordering, guess_cost};
-use crate::block::small::inverse_root;
 use crate::operator::{Csr, Pencil, lanczos_bounds};
+use crate::small::inverse_root;
 use crate::{Block, Result, memory};
 
 /// Scaled to a unit diagonal, mass matrices have no eigenvalue near zero. One that shows none

@@ -85,7 +85,7 @@ pub fn check_derivatives(problem: &dyn Problem, x: &Block, seed: u64) -> Result<
     Ok(DerivativeCheck {
         gradient_slope: slope(&linear, noise),
         hessian_slope: slope(&quadratic, noise),
-        tangency: crate::block::small::max_abs(&tangency),
+        tangency: crate::small::max_abs(&tangency),
         asymmetry,
     })
 }

@@ -4,6 +4,7 @@
 use super::{Descent, Problem, Solution};
 use crate::block::Space;
 use crate::report::Journal;
+use crate::small::Small;
 use crate::{Block, Error, Result};
 use std::cell::{Ref, RefCell};
 
@@ -78,7 +79,7 @@ fn column(values: &[f64]) -> Block {
 struct Frame {
     x: Block,
     q: Block,
-    inverse_r: Block,
+    inverse_r: Small,
     multipliers: Vec<f64>,
 }
 
@@ -122,13 +123,15 @@ impl Manifold<'_> {
     /// Projects on h(x) = 0 by Newton steps of least norm; `None` if they do not converge.
     fn restore(&self, mut x: Block) -> Result<Option<Block>> {
         for _ in 0..MAX_PROJECTION_STEPS {
-            let (defect, frame) = (column(&self.problem.constraints(x.as_slice())), self.frame(&x)?);
+            let (defect, frame) =
+                (column(&self.problem.constraints(x.as_slice())).to_small(), self.frame(&x)?);
             let step = frame.q.times(&frame.inverse_r.t_mul(&defect));
             x.add_scaled(-1.0, &step);
             if !x.is_finite() {
                 break;
             }
-            if step.frobenius() <= FEASIBLE * x.frobenius() {
+            let space = Space::serial(x.rows());
+            if space.norm(&step) <= FEASIBLE * space.norm(&x) {
                 return Ok(Some(x));
             }
         }
@@ -161,7 +164,11 @@ impl Problem for Manifold<'_> {
     }
 
     fn project(&self, x: &Block, v: &Block) -> Block {
-        self.or_fail(x, self.frame(x).map(|frame| v.plus(-1.0, &frame.q.times(&frame.q.t_mul(v)))))
+        self.or_fail(
+            x,
+            self.frame(x)
+                .map(|frame| v.plus(-1.0, &frame.q.times(&Space::serial(v.rows()).gram(&frame.q, v)))),
+        )
     }
 
     /// A trial point that cannot be projected only makes the line search back off.

@@ -2,12 +2,13 @@
 
 use super::*;
 use crate::precond::{Demand, Expect, Preferences};
+use crate::small::Small;
 use crate::{Precond, gallery};
 use faer::Mat;
 use faer::linalg::solvers::Solve;
 
 /// Solves [g Cᵀ; C 0] [z; μ] = [−AX; 0] with z = vec(Z), by LU.
-fn dense_direction(metric: impl Fn(usize) -> Block, ax: &Block, bx: &Block, tangency: Tangency) -> Block {
+fn dense_direction(metric: impl Fn(usize) -> Small, ax: &Small, bx: &Small, tangency: Tangency) -> Small {
     let (n, r) = (ax.rows(), ax.cols());
     let pairs: Vec<(usize, usize)> = (0..r * r)
         .map(|at| (at / r, at % r))
@@ -28,7 +29,7 @@ fn dense_direction(metric: impl Fn(usize) -> Block, ax: &Block, bx: &Block, tang
         }
     }
     let solution = system.partial_piv_lu().solve(&right);
-    Block::from_fn(n, r, |i, j| solution[(j * n + i, 0)])
+    Small::from_fn(n, r, |i, j| solution[(j * n + i, 0)])
 }
 
 #[test]
@@ -36,11 +37,11 @@ fn directions_solve_the_saddle_point_system() {
     let model = gallery::finite_elements(&[7, 5]).unwrap();
     let mass = model.b.as_ref().unwrap();
     let pencil = Pencil::new(&model.a, Some(mass), None).unwrap();
-    let (a, b) = (model.a.to_block().unwrap(), mass.to_block().unwrap());
+    let (a, b) = (model.a.to_block().unwrap().to_small(), mass.to_block().unwrap().to_small());
     // Near enough to the minimum for every metric below to be definite.
-    let mut x = a.pencil_eigh(&b).unwrap().1.select(0..3).plus(0.1, &Block::random(35, 3, 1));
+    let x = a.pencil_eigh(&b).unwrap().1.select(0..3).plus(0.1, &Block::random(35, 3, 1).to_small());
     let (theta, rotation) = a.congruence(&x).pencil_eigh(&b.congruence(&x)).unwrap();
-    x.transform(&rotation);
+    let x = x.mul(&rotation);
     let (ax, bx) = (a.mul(&x), b.mul(&x));
 
     let metrics = [
@@ -60,19 +61,19 @@ fn directions_solve_the_saddle_point_system() {
                 .flat_map(|omega| [(omega, Tangency::Horizontal), (omega, Tangency::Full)])
             {
                 let point = Point {
-                    x: &x,
+                    x: &Block::from_small(&x),
                     deflation: &Deflation::default(),
                     multipliers: &theta,
                     omegas: &[omega; 3],
                 };
-                let mut gradient = ax.clone();
+                let mut gradient = Block::from_small(&ax);
                 directions.solve(&point, tangency, Stop::TIGHT, &mut gradient).unwrap();
                 let column = |j: usize| match metric {
                     Metric::Cost => a.plus(-omega * theta[j], &b),
                     _ => b.clone().scaled(theta[j]).plus(omega, &a),
                 };
                 let exact = dense_direction(column, &ax, &bx, tangency);
-                let error = exact.plus(1.0, &gradient).frobenius() / exact.frobenius();
+                let error = exact.plus(1.0, &gradient.to_small()).frobenius() / exact.frobenius();
                 assert!(error < 1e-7, "{metric:?}, {kind:?}, {inner:?}, ω = {omega}: off by {error:e}");
             }
         }

@@ -3,7 +3,7 @@
 use super::ordering::inverse;
 use super::{FactorCost, Ordering};
 use crate::Result;
-use crate::block::Buffer;
+use crate::buffer::Buffer;
 use crate::operator::Csr;
 use faer::Par;
 use faer::dyn_stack::{MemBuffer, MemStack, StackReq};

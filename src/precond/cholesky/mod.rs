@@ -12,7 +12,7 @@ pub(crate) use analysis::Analysis;
 pub(crate) use ordering::{FactorCost, Ordering, guess_cost};
 
 use crate::Block;
-use crate::block::Buffer;
+use crate::buffer::Buffer;
 use crate::parallel::in_parallel;
 
 /// Shifts of the ladder are this far apart. The nearest one is within a factor of 4 of any

@@ -2,6 +2,7 @@
 
 use crate::block::Space;
 use crate::operator::Csr;
+use crate::small::Small;
 use crate::{Block, Result};
 
 /// A unit vector with less energy than this is null: the finest diagonal is 1, and the rest is
@@ -32,7 +33,7 @@ impl Coarsest {
         let space = pencil.space().clone();
         let n = space.global();
         let [a, b] = [0, 1].map(|side| {
-            let mut dense = Block::zeros(n, n);
+            let mut dense = Small::zeros(n, n);
             for i in 0..pencil.rows() {
                 pencil.row(i).for_each(|(j, entry)| {
                     dense[(space.offset() + i, pencil.pattern.global_col(j as u32))] = entry[side]
@@ -56,25 +57,21 @@ impl Coarsest {
         }
         let (_, rotation) = b.congruence(&basis.transform).eigh()?;
         let mut vectors = basis.transform.mul(&rotation).select((0..rotation.cols()).rev());
-        let whole = Space::serial(n);
-        vectors
-            .scale_columns(&whole.column_norms(&vectors).iter().map(|norm| norm.recip()).collect::<Vec<_>>());
-        let [energies, masses] = [a, b].map(|matrix| whole.column_dots(&vectors, &matrix.mul(&vectors)));
+        vectors.scale_columns(&vectors.column_norms().iter().map(|norm| norm.recip()).collect::<Vec<_>>());
+        let [energies, masses] = [a, b].map(|matrix| vectors.column_dots(&matrix.mul(&vectors)));
         let modes = energies
             .into_iter()
             .zip(masses)
             .map(|(a, b)| [if a.abs() <= NULL_ENERGY { 0.0 } else { a }, b.max(0.0)])
             .collect();
-        Ok(Self { vectors: vectors.row_range(space.range()), space, modes })
+        Ok(Self { vectors: Block::from_small(&vectors.row_range(space.range())), space, modes })
     }
 
     /// Solves each column of `right` with its own shift. Collective.
     pub(super) fn solve(&self, right: &Block, shifts: &[f64], null_value: f64) -> Block {
-        let mut coefficients = self.space.gram(&self.vectors, right);
-        coefficients.update_rows(|i, row| {
-            row.iter_mut()
-                .zip(shifts)
-                .for_each(|(value, &shift)| *value *= gain(self.modes[i], shift, null_value));
+        let overlaps = self.space.gram(&self.vectors, right);
+        let coefficients = Small::from_fn(overlaps.rows(), overlaps.cols(), |i, j| {
+            overlaps[(i, j)] * gain(self.modes[i], shifts[j], null_value)
         });
         self.vectors.times(&coefficients)
     }

@@ -5,7 +5,8 @@ use super::setup::Hierarchy;
 use super::smoother::{Pass, Shifts, Smoother, rounded};
 use crate::Block;
 use crate::block::simd::{Real, map_row, vectorized};
-use crate::block::{Buffer, Space, View, ViewMut, for_tasks};
+use crate::block::{Space, View, ViewMut, for_tasks};
+use crate::buffer::Buffer;
 use crate::operator::Csr;
 
 /// Chebyshev smoothing damps the part of the spectrum above this share of its top.

@@ -183,5 +183,5 @@ fn constant(a: &Csr, unscale: &[f64], mass: &[f64], size: usize) -> Vec<f64> {
     }
     a.space().sum_over_ranks(&mut defects);
     defects[0] *= CLEARLY;
-    candidates.column(crate::block::small::ascending(&defects)[0])
+    candidates.column(crate::small::ascending(&defects)[0])
 }

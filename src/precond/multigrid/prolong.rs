@@ -3,9 +3,10 @@
 use super::aggregate::FREE;
 use super::strength::Couplings;
 use crate::Block;
-use crate::block::small::inverse_root;
 use crate::block::{Space, for_tasks};
 use crate::operator::Csr;
+use crate::small::Small;
+use crate::small::inverse_root;
 
 /// On an aggregate, a near-null vector that keeps less of its squared norm against the earlier
 /// ones adds no unknown.
@@ -59,7 +60,7 @@ pub(super) fn tentative(
     let mut transforms = grams.clone();
     transforms.update_rows(|_, gram| match gram {
         [single] => *single = inverse_root(*single),
-        _ => gram.copy_from_slice(Block::copied(count, count, gram).gram_schmidt(DEPENDENT).as_slice()),
+        _ => gram.copy_from_slice(Small::copied(count, count, gram).gram_schmidt(DEPENDENT).as_slice()),
     });
     let mut vectors = Block::zeros(coarse.local() * count, count);
     for_tasks(vectors.view_mut(), |rows, mut out| {

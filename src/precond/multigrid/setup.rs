@@ -3,8 +3,8 @@
 use super::coarsest::{Coarsest, NULL_ENERGY};
 use super::strength::Couplings;
 use super::{Hints, aggregate, near_null, prolong};
-use crate::block::small::inverse_root;
 use crate::operator::{Csr, Entry, lanczos_bounds};
+use crate::small::inverse_root;
 use crate::{Block, Result};
 
 /// A level of at most this many rows is diagonalized.

@@ -40,7 +40,7 @@ impl<T: Real> Shifts<T> {
         Self {
             signed: clamped(|shift| shift),
             sizes: clamped(f64::abs),
-            largest: crate::block::small::max_abs(shifts),
+            largest: crate::small::max_abs(shifts),
         }
     }
 }

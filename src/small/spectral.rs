@@ -1,7 +1,7 @@
 //! Eigendecompositions of small symmetric matrices and pencils.
 
-use super::Block;
-use super::small::{ascending, inverse_root, max_abs};
+use super::lists::{ascending, inverse_root, max_abs};
+use super::matrix::Small;
 use crate::Result;
 use faer::diag::Diag;
 use faer::dyn_stack::{MemBuffer, MemStack};
@@ -13,21 +13,21 @@ const MAX_JACOBI_SWEEPS: usize = 30;
 /// A basis in which a Gram matrix becomes the identity.
 pub(crate) struct Whitening {
     /// The basis, in terms of the columns behind the Gram matrix; dependent ones are left out.
-    pub(crate) transform: Block,
+    pub(crate) transform: Small,
     /// The smallest eigenvalue of the scaled Gram matrix that was kept; 1 if none was.
     pub(crate) weakest_kept: f64,
     /// Its smallest eigenvalue of all, negative if the matrix is indefinite.
     pub(crate) lowest: f64,
 }
 
-impl Block {
+impl Small {
     /// The ascending eigenvalues of a symmetric matrix, and its eigenvectors as columns.
-    pub(crate) fn eigh(&self) -> Result<(Vec<f64>, Block)> {
+    pub(crate) fn eigh(&self) -> Result<(Vec<f64>, Small)> {
         let n = self.rows();
         ensure!(self.is_finite(), NotFinite, "a sum overflowed: scale the matrices towards 1");
         let scale = max_abs(self.as_slice());
         if scale == 0.0 {
-            return Ok((vec![0.0; n], Block::identity(n)));
+            return Ok((vec![0.0; n], Small::identity(n)));
         }
         let scaled = Mat::from_fn(n, n, |i, j| self[(i, j)] / scale);
         let (mut values, mut vectors) = (Diag::<f64>::zeros(n), Mat::<f64>::zeros(n, n));
@@ -47,7 +47,7 @@ impl Block {
             stack,
             Default::default(),
         );
-        let vectors = Block::from_fn(n, n, |i, j| vectors[(i, j)]);
+        let vectors = Small::from_fn(n, n, |i, j| vectors[(i, j)]);
         if done.is_err() || !vectors.is_finite() {
             return Ok(self.eigh_graded());
         }
@@ -56,9 +56,9 @@ impl Block {
 
     /// As [`eigh`](Self::eigh), by Jacobi rotations. These find the small eigenvalues of a graded
     /// matrix to their own precision, and cost little when it is nearly diagonal.
-    pub(crate) fn eigh_graded(&self) -> (Vec<f64>, Block) {
+    pub(crate) fn eigh_graded(&self) -> (Vec<f64>, Small) {
         let n = self.rows();
-        let (mut a, mut transposed) = (self.clone(), Block::identity(n));
+        let (mut a, mut transposed) = (self.clone(), Small::identity(n));
         for _ in 0..MAX_JACOBI_SWEEPS {
             let mut rotated = false;
             for (p, q) in (0..n).flat_map(|q| (0..q).map(move |p| (p, q))) {
@@ -84,7 +84,7 @@ impl Block {
         }
         let values = a.diagonal();
         let order = ascending(&values);
-        (order.iter().map(|&i| values[i]).collect(), Block::from_fn(n, n, |i, j| transposed[(order[j], i)]))
+        (order.iter().map(|&i| values[i]).collect(), Small::from_fn(n, n, |i, j| transposed[(order[j], i)]))
     }
 
     /// Rotates rows p < q into each other.
@@ -97,7 +97,7 @@ impl Block {
     }
 
     /// U, the descending singular values, and V of the thin singular value decomposition.
-    pub(crate) fn svd(&self) -> Result<(Block, Vec<f64>, Block)> {
+    pub(crate) fn svd(&self) -> Result<(Small, Vec<f64>, Small)> {
         use faer::linalg::svd::{ComputeSvdVectors::Thin, svd, svd_scratch};
         let (rows, cols, size) = (self.rows(), self.cols(), self.rows().min(self.cols()));
         let (mut u, mut values, mut v) =
@@ -117,7 +117,7 @@ impl Block {
             )
             .is_ok();
         ensure!(done, NotFinite, "a sum overflowed: scale the matrices towards 1");
-        let block = |m: Mat<f64>| Block::from_fn(m.nrows(), size, |i, j| m[(i, j)]);
+        let block = |m: Mat<f64>| Small::from_fn(m.nrows(), size, |i, j| m[(i, j)]);
         Ok((block(u), (0..size).map(|i| values[i]).collect(), block(v)))
     }
 
@@ -132,10 +132,10 @@ impl Block {
     pub(crate) fn whiten_against(&self, sizes: &[f64], drop: f64) -> Result<Whitening> {
         let n = self.rows();
         let scale: Vec<f64> = sizes.iter().map(|size| inverse_root(size.abs())).collect();
-        let scaled = Block::from_fn(n, n, |i, j| 0.5 * (self[(i, j)] + self[(j, i)]) * scale[i] * scale[j]);
+        let scaled = Small::from_fn(n, n, |i, j| 0.5 * (self[(i, j)] + self[(j, i)]) * scale[i] * scale[j]);
         let (values, vectors) = scaled.eigh()?;
         let first = values.partition_point(|&value| value <= drop);
-        let transform = Block::from_fn(n, n - first, |i, j| {
+        let transform = Small::from_fn(n, n - first, |i, j| {
             scale[i] * vectors[(i, first + j)] / values[first + j].sqrt()
         });
         let at = |i: usize| values.get(i).copied().unwrap_or(1.0);
@@ -143,7 +143,7 @@ impl Block {
     }
 
     /// The inverse of a Gram matrix, on the span of its independent columns.
-    pub(crate) fn gram_inverse(&self) -> Result<Block> {
+    pub(crate) fn gram_inverse(&self) -> Result<Small> {
         const INDEPENDENT: f64 = 1e-14;
         let basis = self.whiten(INDEPENDENT)?.transform;
         Ok(basis.mul_t(&basis))
@@ -151,7 +151,7 @@ impl Block {
 
     /// The ascending eigenvalues of the pencil (`self`, `gram`), and vectors orthonormal in
     /// `gram`, on the span of its independent columns.
-    pub(crate) fn pencil_eigh(&self, gram: &Block) -> Result<(Vec<f64>, Block)> {
+    pub(crate) fn pencil_eigh(&self, gram: &Small) -> Result<(Vec<f64>, Small)> {
         const INDEPENDENT: f64 = 1e-14;
         let basis = gram.whiten(INDEPENDENT)?.transform;
         let (values, vectors) = self.congruence(&basis).eigh()?;
@@ -161,10 +161,10 @@ impl Block {
     /// Gram–Schmidt on the columns behind a Gram matrix, in their order, so that early columns
     /// take nothing from late ones. A column that keeps less than `drop` of its squared norm
     /// comes out as zero.
-    pub(crate) fn gram_schmidt(&self, drop: f64) -> Block {
+    pub(crate) fn gram_schmidt(&self, drop: f64) -> Small {
         let n = self.rows();
         // Row j of `basis` is the j-th new vector, and row j of `images` is self times it.
-        let (mut basis, mut images) = (Block::zeros(n, n), Block::zeros(n, n));
+        let (mut basis, mut images) = (Small::zeros(n, n), Small::zeros(n, n));
         for j in 0..n {
             let (mut vector, mut image) = (vec![0.0; n], self.row(j).to_vec());
             vector[j] = 1.0;

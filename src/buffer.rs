@@ -66,3 +66,13 @@ impl<T: Pod> std::ops::DerefMut for Buffer<T> {
         }
     }
 }
+
+/// Asks for a cache line that will soon be needed.
+#[inline(always)]
+pub(crate) fn prefetch<T>(_address: *const T) {
+    #[cfg(target_arch = "x86_64")]
+    // SAFETY: a prefetch is only a hint, and never faults, whatever the address.
+    unsafe {
+        std::arch::x86_64::_mm_prefetch::<{ std::arch::x86_64::_MM_HINT_T1 }>(_address.cast());
+    }
+}

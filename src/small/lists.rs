@@ -1,0 +1,18 @@
+//! Lists of numbers, one for each column.
+
+/// The largest magnitude in a list; 0 if it is empty.
+pub(crate) fn max_abs(values: &[f64]) -> f64 {
+    values.iter().fold(0.0, |largest, value| largest.max(value.abs()))
+}
+
+/// The positions of `values`, from the smallest value to the largest.
+pub(crate) fn ascending(values: &[f64]) -> Vec<usize> {
+    let mut order: Vec<usize> = (0..values.len()).collect();
+    order.sort_by(|&i, &j| values[i].total_cmp(&values[j]));
+    order
+}
+
+/// 1/√x, and 0 where x is not positive.
+pub(crate) fn inverse_root(x: f64) -> f64 {
+    if x > 0.0 { x.sqrt().recip() } else { 0.0 }
+}

@@ -1,0 +1,8 @@
+//! Small dense matrices, which every rank holds whole. Nothing here uses threads or messages.
+
+mod lists;
+mod matrix;
+mod spectral;
+
+pub(crate) use lists::{ascending, inverse_root, max_abs};
+pub(crate) use matrix::Small;
