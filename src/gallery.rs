@@ -3,7 +3,7 @@
 //! Grids fill the unit interval, square or cube, with zero values on the boundary. They are given
 //! by their interior points along each axis, and the first axis is numbered fastest.
 
-use crate::block::Space;
+use crate::block::{Share, Space};
 use crate::operator::{Csr, MAX_ROWS};
 use crate::{Block, Result, SparseMatrix, memory};
 use std::f64::consts::PI;
@@ -53,9 +53,6 @@ pub fn sources(a: &SparseMatrix, count: usize) -> Result<Block> {
         f64::from((j * n / count..j * n / count + (n / 100).max(1)).contains(&(offset + i)))
     }))
 }
-
-/// How rows are shared out, given their number.
-pub(crate) type Share<'a> = &'a dyn Fn(usize) -> Space;
 
 /// The rows of a lattice with `per_point` unknowns at each point, if they can be held.
 fn lattice(points: &[usize], per_point: usize, entries_per_row: f64, share: Share<'_>) -> Result<Space> {

@@ -39,6 +39,7 @@ mod options;
 
 mod block;
 mod buffer;
+mod descent;
 #[cfg(feature = "mpi")]
 pub mod distributed;
 mod eigen;
@@ -55,6 +56,7 @@ pub mod riemann;
 mod small;
 
 pub use block::Block;
+pub use descent::Omega;
 pub use eigen::{Eigenpairs, Eigs, Verification, Which};
 pub use error::{Error, ErrorKind, Result};
 pub use krylov::Inner;
@@ -63,4 +65,3 @@ pub use operator::{MatrixFree, Operator, SparseMatrix};
 pub use options::{Metric, Step};
 pub use precond::{Precond, Preconditioner};
 pub use report::{Counts, Progress, Report, Status, Timings};
-pub use riemann::omega::Omega;

@@ -19,7 +19,7 @@ pub(crate) use random::{Random, mix};
 pub(crate) use sketch::Sketch;
 #[cfg(feature = "mpi")]
 pub(crate) use space::Comm;
-pub(crate) use space::Space;
+pub(crate) use space::{Share, Space};
 pub(crate) use view::{View, ViewMut, for_tasks};
 
 use crate::Result;

@@ -33,6 +33,9 @@ pub(crate) struct Space {
     starts: Arc<[usize]>,
 }
 
+/// How rows are shared out, given their number.
+pub(crate) type Share<'a> = &'a dyn Fn(usize) -> Space;
+
 impl Space {
     pub(crate) fn serial(rows: usize) -> Self {
         Self { comm: None, starts: Arc::new([0, rows]) }

@@ -6,8 +6,8 @@ use super::direction::Point;
 use super::run::{Found, Run};
 use super::survey::Grams;
 use super::tuning::keep_shift_below;
+use crate::descent::{Assessment, Direction, Model, descend};
 use crate::krylov::{Stop, Tangency};
-use crate::riemann::{Heading, Look, Model, descend};
 use crate::small::Small;
 use crate::{Block, Result};
 
@@ -33,7 +33,7 @@ impl<'r, 'a> Iterate<'r, 'a> {
         Ok(Self { run, x, theta, residual: Block::default(), monitor, movement })
     }
 
-    pub(super) fn look(&mut self) -> Result<Look> {
+    pub(super) fn assess(&mut self) -> Result<Assessment> {
         let all: Vec<usize> = (0..self.theta.len()).collect();
         let survey = self.run.survey(
             &self.x,
@@ -45,7 +45,7 @@ impl<'r, 'a> Iterate<'r, 'a> {
         )?;
         self.monitor.judge(self.run, &self.x, &self.theta, &survey, &self.movement)?;
         let cost = 0.5 * self.theta.iter().sum::<f64>();
-        Ok(Look {
+        Ok(Assessment {
             cost,
             residual: self.monitor.worst(),
             size: self.monitor.done(),
@@ -76,11 +76,11 @@ struct Grassmann<'r, 'a> {
 }
 
 impl Model for Grassmann<'_, '_> {
-    fn look(&mut self) -> Result<Look> {
-        self.iterate.look()
+    fn assess(&mut self) -> Result<Assessment> {
+        self.iterate.assess()
     }
 
-    fn aim(&mut self, omega: f64) -> Result<Heading> {
+    fn find_direction(&mut self, omega: f64) -> Result<Direction> {
         let Iterate { run, x, theta, residual, .. } = &mut self.iterate;
         keep_shift_below(run, theta)?;
         let (pencil, space, k) = (run.pencil, &run.pencil.space, theta.len());
@@ -103,7 +103,7 @@ impl Model for Grassmann<'_, '_> {
         let (mut curvature, mass) = pencil.project(&[], &self.z)?;
         curvature.add_columns(&theta.iter().map(|theta| -theta).collect::<Vec<_>>(), &mass);
         self.line = [space.gram(&bx, &self.z), space.gram(&self.z, residual), mass, curvature];
-        Ok(Heading { slope: self.line[1].trace(), indefinite: outcome.indefinite[0] })
+        Ok(Direction { slope: self.line[1].trace(), indefinite: outcome.indefinite[0] })
     }
 
     /// ½ tr(G⁻¹(H − Gθ)) for the Gram matrices of X + tZ. Every term is small near a minimum,

@@ -7,8 +7,8 @@
 use super::direction::Point;
 use super::line_search::Iterate;
 use super::run::{Found, Run};
+use crate::descent::stop_reason;
 use crate::krylov::{Stop, Tangency};
-use crate::riemann::stop_reason;
 use crate::{Block, Inner, Result};
 
 /// Cubic convergence needs a handful of iterations; many more mean that the start was not local.
@@ -21,8 +21,8 @@ pub(super) fn solve(run: &mut Run<'_>) -> Result<Found> {
     run.directions.set_inner(Inner::Minres);
     let mut iterate = Iterate::new(run)?;
     loop {
-        let look = iterate.look()?;
-        if let Some(status) = stop_reason(look, 1.0, limit, &ledger, &mut iterate.run.options.journal) {
+        let assessment = iterate.assess()?;
+        if let Some(status) = stop_reason(assessment, 1.0, limit, &ledger, &mut iterate.run.options.journal) {
             return Ok(iterate.found(status));
         }
         let Iterate { run, x, theta, residual, .. } = &mut iterate;

@@ -10,9 +10,9 @@ use super::run::Run;
 use super::survey::{Grams, Survey};
 use super::tuning::Tuner;
 use crate::block::{add_product, set_product};
+use crate::descent::{Assessment, Schedule, stop_reason};
 use crate::krylov::Tangency;
 use crate::parallel::{CHUNK_ROWS, chunks, in_parallel, task_ranges};
-use crate::riemann::{Look, Schedule, stop_reason};
 use crate::small::Small;
 use crate::small::{inverse_root, max_abs};
 use crate::{Block, Result, Status};
@@ -106,7 +106,7 @@ impl Window {
             if !tuner.observe(run, &self.x, &self.theta, &survey, &self.monitor)? {
                 return Ok(Status::Stalled);
             }
-            self.aim(run, &tuner)?;
+            self.find_direction(run, &tuner)?;
             self.step(run, &survey)?;
             run.pencil.ledger.count(|counts| counts.iterations += 1);
         }
@@ -123,18 +123,18 @@ impl Window {
 
     /// Records the iteration, and gives the reason to stop if there is one.
     fn report(&self, run: &mut Run<'_>, survey: &Survey, earlier: &[f64]) -> Option<Status> {
-        let look = Look {
+        let assessment = Assessment {
             residual: self.monitor.worst(),
             cost: 0.5 * earlier.iter().chain(&self.theta[..self.wanted]).sum::<f64>(),
             size: earlier.len() + self.monitor.done(),
             verdict: self.monitor.verdict().filter(|_| !self.warm || self.guard_is_settled(survey)),
         };
         let omega = self.schedules[self.wanted - 1].omega();
-        stop_reason(look, omega, run.max_iterations, &run.pencil.ledger, &mut run.options.journal)
+        stop_reason(assessment, omega, run.max_iterations, &run.pencil.ledger, &mut run.options.journal)
     }
 
     /// Turns the residuals in Z into directions, and updates each column's ω.
-    fn aim(&mut self, run: &mut Run<'_>, tuner: &Tuner) -> Result<()> {
+    fn find_direction(&mut self, run: &mut Run<'_>, tuner: &Tuner) -> Result<()> {
         let multipliers: Vec<f64> = self.active.iter().map(|&j| self.theta[j]).collect();
         let omegas: Vec<f64> = self.active.iter().map(|&j| self.schedules[j].omega()).collect();
         let point =

@@ -1,7 +1,7 @@
 //! Collects a file's entries, whatever its format: checks the header's claims and each position,
 //! and fills in the triangle that a symmetric file leaves out.
 
-use crate::gallery::Share;
+use crate::block::Share;
 use crate::operator::Triplets;
 use crate::{Block, Result, memory};
 use std::collections::HashMap;

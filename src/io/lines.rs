@@ -1,13 +1,22 @@
 //! Numbered lines of a byte stream, in a buffer of fixed size.
 
-use super::source::io_error;
 use crate::{Error, ErrorKind, Result};
-use std::io::Read;
+use std::io::{self, Read};
 use std::ops::Range;
 
 /// The longest line, in bytes.
 const MAX_LINE: usize = 1 << 20;
 const FIRST_BUFFER: usize = 1 << 16;
+
+pub(super) fn io_error(cause: io::Error) -> Error {
+    match cause.kind() {
+        io::ErrorKind::UnexpectedEof => error!(Format, "the file is truncated"),
+        io::ErrorKind::InvalidInput | io::ErrorKind::InvalidData => {
+            error!(Format, "the file is damaged: {cause}")
+        }
+        _ => error!(Io, "{cause}"),
+    }
+}
 
 pub(super) struct Lines<'a> {
     reader: Box<dyn Read + 'a>,
@@ -100,7 +109,7 @@ impl<'a> Lines<'a> {
         }
         let added = loop {
             match self.reader.read(&mut self.buffer[kept..]) {
-                Err(cause) if cause.kind() == std::io::ErrorKind::Interrupted => {}
+                Err(cause) if cause.kind() == io::ErrorKind::Interrupted => {}
                 result => break result.map_err(|cause| io_error(cause).at(format_args!("line {next}")))?,
             }
         };

@@ -22,8 +22,8 @@ pub use write::{write_block, write_matrix};
 #[cfg(feature = "mpi")]
 pub(crate) use write::{write_block_header, write_file, write_values};
 
+use crate::block::Share;
 use crate::block::Space;
-use crate::gallery::Share;
 use crate::{Block, Result, SparseMatrix};
 use assembly::{Assembly, Content, Target};
 use source::Member;

@@ -1,7 +1,7 @@
 //! From a path to lines of text: gzip, tar and UTF-16 are recognized by content and undone here.
 
-use super::lines::Lines;
-use crate::{Error, Result};
+use super::lines::{Lines, io_error};
+use crate::Result;
 use encoding_rs_io::DecodeReaderBytesBuilder;
 use flate2::read::MultiGzDecoder;
 use std::fs::File;
@@ -22,16 +22,6 @@ const FOREIGN: [(&[u8], &str); 6] = [
     (b"MATLAB ", "a MATLAB file"),
     (b"\x89HDF", "an HDF5 file"),
 ];
-
-pub(super) fn io_error(cause: io::Error) -> Error {
-    match cause.kind() {
-        io::ErrorKind::UnexpectedEof => error!(Format, "the file is truncated"),
-        io::ErrorKind::InvalidInput | io::ErrorKind::InvalidData => {
-            error!(Format, "the file is damaged: {cause}")
-        }
-        _ => error!(Io, "{cause}"),
-    }
-}
 
 /// A stream with its first bytes at hand, and the most bytes that it can hold.
 struct Stream<'a> {

@@ -7,11 +7,11 @@ use super::basis::Basis;
 use super::projected::{Projected, Spectrum};
 use super::residual::Measured;
 use crate::block::Space;
+use crate::descent::{Assessment, stop_reason};
 use crate::krylov::{Krylov, Stop, System};
 use crate::operator::Pencil;
 use crate::options::Options;
 use crate::precond::Inverse;
-use crate::riemann::{Look, stop_reason};
 use crate::{Block, Metric, Result, Status};
 
 /// The basis is grown until its residual is this share of the tolerance. The rest is what lets
@@ -150,8 +150,8 @@ impl<'s, 'a> Adaptive<'s, 'a> {
                 () if self.cap_dominates(&projected)? => Some(Status::RankLimit),
                 () => (best.1 > STALL).then_some(Status::Stalled),
             };
-            let look = Look { cost: projected.cost(), residual, size: self.basis.len(), verdict };
-            let mut reason = stop_reason(look, 0.0, limit, ledger, &mut options.journal);
+            let assessment = Assessment { cost: projected.cost(), residual, size: self.basis.len(), verdict };
+            let mut reason = stop_reason(assessment, 0.0, limit, ledger, &mut options.journal);
             if reason == Some(Status::Converged) {
                 let (measured, status) = self.finish(&projected, Status::Stalled)?;
                 if status != Status::Stalled || residual < 1e-3 * self.tolerance {
@@ -176,7 +176,7 @@ impl<'s, 'a> Adaptive<'s, 'a> {
             if best.1 == STALL / 3
                 && self.inverse.switch_to_factors(100.0 * ledger.counts().preconditioner_columns as f64)
             {
-                super::lyapunov::check_definite(self.inverse.for_all_shifts()?)?;
+                super::definite::check_definite(self.inverse.for_all_shifts()?)?;
             }
         }
     }

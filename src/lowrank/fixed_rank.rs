@@ -1,103 +1,17 @@
 //! The public solver for quadratic costs over matrices of a fixed rank.
 
-use super::geometry::{Geometry, Walk};
-use super::lyapunov::definite_inverse;
+use super::definite::definite_inverse;
+use super::geometry::{Geometry, Iterate, RankMetric, random_factor};
 use super::psd::Psd;
+use super::term::{Linear, Term};
 use super::two_factor::{Half, TwoFactor};
-use crate::block::{Random, Space};
+use crate::block::Random;
+use crate::descent::descend;
 use crate::krylov::Stop;
-use crate::operator::{Csr, Pencil, check_input};
+use crate::operator::{Pencil, check_input};
 use crate::precond::{Demand, Inverse, Preferences};
 use crate::report::{Journal, Ledger};
-use crate::riemann::descend;
-use crate::{Block, Inner, Omega, Operator, Precond, Report, Result, SparseMatrix, Status};
-
-/// The matrix C of the linear term tr(XᵀC).
-#[derive(Clone, Copy, Debug)]
-#[non_exhaustive]
-pub enum Linear<'a> {
-    /// C by its entries.
-    Sparse(&'a SparseMatrix),
-    /// C = U Vᵀ.
-    Factored(&'a Block, &'a Block),
-}
-
-/// The metric on the factors.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum RankMetric {
-    /// tr(ξᵀη).
-    Euclidean,
-    /// tr((GᵀG)⁻¹ξᵀη) on each factor G: invariant, but blind to the cost.
-    Natural,
-    /// The block-diagonal part of the cost's Hessian: the full metric at ω = 0.
-    #[default]
-    BlockDiagonal,
-    /// The block-diagonal part, plus ω times the rest of the Hessian.
-    Full,
-}
-
-enum Form {
-    Sparse { c: Csr, transposed: Csr },
-    Factored { u: Block, v: Block, spaces: [Space; 2] },
-}
-
-/// C, checked and ready to apply.
-pub(super) struct Term {
-    form: Form,
-    /// The Frobenius norm.
-    pub(super) norm: f64,
-}
-
-impl Term {
-    /// C must have the rows of the first space and the columns of the second.
-    pub(super) fn new(linear: Linear<'_>, [rows, cols]: [&Space; 2]) -> Result<Self> {
-        Ok(match linear {
-            Linear::Sparse(c) => {
-                let (n, m) = (rows.global(), cols.global());
-                ensure!(
-                    (c.rows(), c.cols()) == (n, m),
-                    Shape,
-                    "C is {} × {}, but must be {n} × {m}",
-                    c.rows(),
-                    c.cols()
-                );
-                let norm = rows.total(c.csr.values.iter().map(|value| value * value).sum()).sqrt();
-                Self { form: Form::Sparse { c: c.csr.clone(), transposed: c.csr.transpose() }, norm }
-            }
-            Linear::Factored(u, v) => {
-                check_input(rows, u, "C's left factor")?;
-                check_input(cols, v, "C's right factor")?;
-                ensure!(
-                    u.cols() == v.cols(),
-                    Shape,
-                    "C's factors have {} and {} columns",
-                    u.cols(),
-                    v.cols()
-                );
-                let norm = rows.gram(u, u).inner(&cols.gram(v, v)).max(0.0).sqrt();
-                Self {
-                    form: Form::Factored { u: u.clone(), v: v.clone(), spaces: [rows.clone(), cols.clone()] },
-                    norm,
-                }
-            }
-        })
-    }
-
-    pub(super) fn times(&self, z: &Block) -> Block {
-        match &self.form {
-            Form::Sparse { c, .. } => c.times(z),
-            Form::Factored { u, v, spaces } => u.times(&spaces[1].gram(v, z)),
-        }
-    }
-
-    pub(super) fn transposed_times(&self, z: &Block) -> Block {
-        match &self.form {
-            Form::Sparse { transposed, .. } => transposed.times(z),
-            Form::Factored { u, v, spaces } => v.times(&spaces[0].gram(u, z)),
-        }
-    }
-}
+use crate::{Block, Inner, Omega, Operator, Precond, Report, Result, Status};
 
 /// A matrix X = `left` · `right`ᵀ that minimizes a cost.
 #[derive(Clone, Debug)]
@@ -217,7 +131,7 @@ impl<'a> FixedRank<'a> {
             let (c, start) = self.prepare(&[&pencil])?;
             let mut inverse = self.inverse(&pencil)?;
             let mut psd = Psd::new(&pencil, &mut inverse, &c, 1.0);
-            let status = self.walk(&mut psd, start, &pencil.ledger)?;
+            let status = self.descend_from(&mut psd, start, &pencil.ledger)?;
             let (y, cost) = (psd.point().clone(), psd.cost());
             return Ok(Factors {
                 left: y.clone(),
@@ -239,7 +153,7 @@ impl<'a> FixedRank<'a> {
             [Half::new(&left, self.inverse(&left)?), Half::new(&right, self.inverse(&right)?)],
             &c,
         );
-        let status = self.walk(&mut problem, start, &left.ledger)?;
+        let status = self.descend_from(&mut problem, start, &left.ledger)?;
         let [left, right] = problem.split(problem.point());
         Ok(Factors {
             left,
@@ -296,20 +210,17 @@ impl<'a> FixedRank<'a> {
         Ok((c, stacked))
     }
 
-    fn walk(&mut self, geometry: &mut dyn Geometry, start: Block, ledger: &Ledger) -> Result<Status> {
+    fn descend_from(&mut self, geometry: &mut dyn Geometry, start: Block, ledger: &Ledger) -> Result<Status> {
         let rule = if self.metric == RankMetric::Full { self.omega } else { Omega::Fixed(0.0) };
-        let mut walk =
-            Walk::new(geometry, start, self.metric, self.tolerance, (self.inner, Stop::TIGHT), ledger)?;
+        let mut iterate =
+            Iterate::new(geometry, start, self.metric, self.tolerance, (self.inner, Stop::TIGHT), ledger)?;
         ensure!(
-            self.start.is_none() || walk.geometry.point().cols() == self.rank || walk.geometry.cost() == 0.0,
+            self.start.is_none()
+                || iterate.geometry.point().cols() == self.rank
+                || iterate.geometry.cost() == 0.0,
             Singular,
             "the start has dependent columns"
         );
-        descend(&mut walk, rule, self.max_iterations, ledger, &mut self.journal)
+        descend(&mut iterate, rule, self.max_iterations, ledger, &mut self.journal)
     }
-}
-
-/// Random columns, whose outer products have about the norm `size`.
-pub(super) fn random_factor(space: &Space, random: &mut Random, rank: usize, size: f64) -> Block {
-    random.block(space, rank).scaled((size / space.global() as f64).sqrt())
 }

@@ -1,15 +1,34 @@
 //! Descent over factored matrices of a fixed rank, for either factorization.
 
-use super::RankMetric;
-use crate::block::Space;
+use crate::block::{Random, Space};
+use crate::descent::{Assessment, Direction, Model, verdict};
 use crate::krylov::{Krylov, Stop, System};
 use crate::report::Ledger;
-use crate::riemann::{Heading, Look, Model, verdict};
 use crate::small::Small;
 use crate::{Block, Inner, Result, Status};
 
 /// A gradient this small is the rounding of its terms.
 const ROUNDING: f64 = 32.0 * f64::EPSILON;
+
+/// The metric on the factors.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum RankMetric {
+    /// tr(ξᵀη).
+    Euclidean,
+    /// tr((GᵀG)⁻¹ξᵀη) on each factor G: invariant, but blind to the cost.
+    Natural,
+    /// The block-diagonal part of the cost's Hessian: the full metric at ω = 0.
+    #[default]
+    BlockDiagonal,
+    /// The block-diagonal part, plus ω times the rest of the Hessian.
+    Full,
+}
+
+/// Random columns, whose outer products have about the norm `size`.
+pub(super) fn random_factor(space: &Space, random: &mut Random, rank: usize, size: f64) -> Block {
+    random.block(space, rank).scaled((size / space.global() as f64).sqrt())
+}
 
 /// A block W with its image M W and the Gram matrix WᵀM W.
 #[derive(Default)]
@@ -100,7 +119,7 @@ impl System for Equation<'_> {
 }
 
 /// Steepest descent with an exact line search.
-pub(super) struct Walk<'a> {
+pub(super) struct Iterate<'a> {
     pub(super) geometry: &'a mut dyn Geometry,
     metric: RankMetric,
     tolerance: f64,
@@ -115,7 +134,7 @@ pub(super) struct Walk<'a> {
     near_rounding: bool,
 }
 
-impl<'a> Walk<'a> {
+impl<'a> Iterate<'a> {
     pub(super) fn new(
         geometry: &'a mut dyn Geometry,
         start: Block,
@@ -142,8 +161,8 @@ impl<'a> Walk<'a> {
     }
 }
 
-impl Model for Walk<'_> {
-    fn look(&mut self) -> Result<Look> {
+impl Model for Iterate<'_> {
+    fn assess(&mut self) -> Result<Assessment> {
         /// Products with an ill-conditioned A round to far more than their size suggests: a small
         /// gradient that has not fallen for so many iterations is at its limit.
         const IDLE: usize = 20;
@@ -152,10 +171,10 @@ impl Model for Walk<'_> {
         self.near_rounding = residual <= 1e6 * ROUNDING * terms;
         let verdict = verdict(residual, self.tolerance, ROUNDING * terms)
             .or((self.near_rounding && self.best.1 > IDLE).then_some(Status::RoundingLimit));
-        Ok(Look { cost: self.geometry.cost(), residual, size: self.geometry.point().cols(), verdict })
+        Ok(Assessment { cost: self.geometry.cost(), residual, size: self.geometry.point().cols(), verdict })
     }
 
-    fn aim(&mut self, omega: f64) -> Result<Heading> {
+    fn find_direction(&mut self, omega: f64) -> Result<Direction> {
         let (mut z, mut indefinite) = (self.geometry.gradient().clone().scaled(-1.0), false);
         match self.metric {
             RankMetric::Euclidean => {}
@@ -170,7 +189,7 @@ impl Model for Walk<'_> {
         let (slope, [c2, c3, c4]) =
             (self.geometry.space().dot(self.geometry.gradient(), &z), self.geometry.quartic(&z)?);
         (self.z, self.line) = (z, [slope, c2, c3, c4]);
-        Ok(Heading { slope, indefinite })
+        Ok(Direction { slope, indefinite })
     }
 
     /// The quartic's first minimum. A unit step can make a factor lose rank.

@@ -2,21 +2,19 @@
 
 use super::adaptive::{Adaptive, round_width};
 use super::basis::Basis;
-use super::fixed_rank::{Term, random_factor};
-use super::geometry::{Geometry, Walk};
+use super::definite::definite_inverse;
+use super::geometry::{Geometry, Iterate, RankMetric, random_factor};
 use super::psd::Psd;
 use super::residual::Measured;
-use super::{Linear, RankMetric};
+use super::term::{Linear, Term};
 use crate::block::Random;
+use crate::descent::descend;
 use crate::krylov::Stop;
 use crate::operator::{Pencil, check_input};
 use crate::options::Options;
-use crate::precond::{Demand, Inverse, MassRank, Preferences, check_mass};
-use crate::riemann::descend;
+use crate::precond::{Demand, Inverse};
 use crate::{Block, Metric, Omega, Operator, Report, Result, Status, Step, memory};
 
-/// A Ritz value this small, in the pencil's own unit, is zero to rounding.
-const SINGULAR: f64 = 8.0 * f64::EPSILON;
 /// What a solve typically takes for each source: basis columns, and solved columns.
 const TYPICAL_COLUMNS: f64 = 50.0;
 const TYPICAL_FACTORS: usize = 5;
@@ -84,53 +82,6 @@ pub struct Lyapunov<'a> {
     sources: &'a Block,
     rank: Option<usize>,
     max_rank: Option<usize>,
-}
-
-pub(super) fn check_definite(definite: bool) -> Result<()> {
-    ensure!(
-        definite,
-        NotDefinite,
-        "A is singular or indefinite, but must be positive or negative definite for a solution to exist"
-    );
-    Ok(())
-}
-
-pub(super) fn check_ritz_value(pencil: &Pencil<'_>, lowest: f64) -> Result<()> {
-    let zero = SINGULAR * pencil.unit();
-    ensure!(
-        lowest >= -zero,
-        NotDefinite,
-        "A is indefinite, but must be positive or negative definite: xᵀAx takes both signs"
-    );
-    ensure!(
-        lowest > zero,
-        NotDefinite,
-        "A is singular to working precision, but must be definite for a solution to exist"
-    );
-    Ok(())
-}
-
-/// The preconditioner for all positive shifts of a pencil that must be definite.
-pub(super) fn definite_inverse<'a>(
-    pencil: &'a Pencil<'a>,
-    preferences: Preferences<'a>,
-    demand: Demand,
-) -> Result<Inverse<'a>> {
-    ensure!(
-        check_mass(pencil)? == MassRank::Full,
-        NotDefinite,
-        "B is singular, but must be positive definite"
-    );
-    check_definite(
-        pencil
-            .a
-            .diagonal
-            .as_ref()
-            .is_none_or(|diagonal| pencil.space.smallest(diagonal.iter().copied()) > 0.0),
-    )?;
-    let mut inverse = Inverse::choose(pencil, preferences, demand)?;
-    check_definite(inverse.for_all_shifts()?)?;
-    Ok(inverse)
 }
 
 impl<'a> Lyapunov<'a> {
@@ -278,8 +229,8 @@ impl<'a> Lyapunov<'a> {
         let (inner, tolerance) =
             ((options.inner, options.inner_steps.map_or(stop, Stop::steps)), options.tolerance);
         let mut descend_from = |start: Block, limit: usize| {
-            let mut walk = Walk::new(&mut psd, start, metric, tolerance, inner, &pencil.ledger)?;
-            let status = descend(&mut walk, rule, limit, &pencil.ledger, &mut options.journal)?;
+            let mut iterate = Iterate::new(&mut psd, start, metric, tolerance, inner, &pencil.ledger)?;
+            let status = descend(&mut iterate, rule, limit, &pencil.ledger, &mut options.journal)?;
             Ok((Measured::new(pencil, sources, psd.point().clone(), scale)?.trimmed(tolerance), status))
         };
         let (measured, status) = descend_from(start, limit.min(PATIENCE))?;

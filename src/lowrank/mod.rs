@@ -2,16 +2,20 @@
 
 mod adaptive;
 mod basis;
+mod definite;
 mod fixed_rank;
 mod geometry;
 mod lyapunov;
 mod projected;
 mod psd;
 mod residual;
+mod term;
 mod two_factor;
 
-pub use fixed_rank::{Factors, FixedRank, Linear, RankMetric};
+pub use fixed_rank::{Factors, FixedRank};
+pub use geometry::RankMetric;
 pub use lyapunov::{Lyapunov, LyapunovFactor};
+pub use term::Linear;
 
 #[cfg(test)]
 mod tests;

@@ -48,7 +48,7 @@ impl Projected {
             let (values, rotation) = basis.h.congruence(&vectors).eigh_graded();
             (theta, vectors) = (values, vectors.mul(&rotation));
         }
-        super::lyapunov::check_ritz_value(basis.pencil, theta[0])?;
+        super::definite::check_ritz_value(basis.pencil, theta[0])?;
         // Kᵢⱼ = fᵢ·fⱼ / (θᵢ + θⱼ)
         let f = vectors.t_mul(&basis.f);
         let outer = f.mul_t(&f);

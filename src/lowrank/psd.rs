@@ -1,7 +1,7 @@
 //! ½ tr(XAXB) + tr(XC) over X = Y Yᵀ.
 
-use super::fixed_rank::Term;
 use super::geometry::{Geometry, Weighted, product_coefficients};
+use super::term::Term;
 use crate::block::Space;
 use crate::operator::Pencil;
 use crate::precond::Inverse;
@@ -64,7 +64,7 @@ impl Geometry for Psd<'_, '_> {
         );
         self.ritz = self.a.gram.pencil_eigh(&self.b.gram)?;
         if let Some(&lowest) = self.ritz.0.first() {
-            super::lyapunov::check_ritz_value(self.pencil, lowest)?;
+            super::definite::check_ritz_value(self.pencil, lowest)?;
         }
         // AY·YᵀBY + BY·YᵀAY + 2CY
         self.cy = self.twice_c(&y);

@@ -1,16 +1,16 @@
 //! The geometry of the fixed-rank metrics: invariance, horizontal directions, vertical null space.
 
-use super::fixed_rank::Term;
-use super::geometry::{Geometry, Walk};
-use super::lyapunov::definite_inverse;
+use super::definite::definite_inverse;
+use super::geometry::{Geometry, Iterate};
 use super::psd::Psd;
+use super::term::Term;
 use super::two_factor::{Half, TwoFactor};
 use super::{Linear, RankMetric};
+use crate::descent::{Model, descend};
 use crate::krylov::Stop;
 use crate::operator::Pencil;
 use crate::precond::{Demand, Inverse};
 use crate::report::{Journal, Ledger};
-use crate::riemann::{Model, descend};
 use crate::small::Small;
 use crate::{Block, Inner, Omega, gallery};
 use faer::linalg::solvers::DenseSolveCore;
@@ -70,9 +70,11 @@ fn random(geometry: &dyn Geometry, seed: u64) -> Block {
 /// Moves `geometry` to its minimum.
 fn minimize(geometry: &mut dyn Geometry) {
     let (ledger, start) = (Ledger::new(), random(geometry, 3));
-    let mut walk =
-        Walk::new(geometry, start, RankMetric::Full, 1e-11, (Inner::Cg, Stop::TIGHT), &ledger).unwrap();
-    assert!(descend(&mut walk, Omega::Adaptive, 500, &ledger, &mut Journal::default()).unwrap().is_success());
+    let mut iterate =
+        Iterate::new(geometry, start, RankMetric::Full, 1e-11, (Inner::Cg, Stop::TIGHT), &ledger).unwrap();
+    assert!(
+        descend(&mut iterate, Omega::Adaptive, 500, &ledger, &mut Journal::default()).unwrap().is_success()
+    );
 }
 
 #[test]
@@ -112,7 +114,7 @@ fn directions_are_horizontal() {
             geometry.point().plus(1e-3 * geometry.point().to_small().frobenius(), &random(geometry, 7));
         for omega in [0.0, 0.5] {
             let ledger = Ledger::new();
-            let mut walk = Walk::new(
+            let mut iterate = Iterate::new(
                 geometry,
                 near.clone(),
                 RankMetric::Full,
@@ -121,9 +123,9 @@ fn directions_are_horizontal() {
                 &ledger,
             )
             .unwrap();
-            walk.aim(omega).unwrap();
-            let v = vertical(walk.geometry.point(), &Block::random(RANK, RANK, 8).to_small());
-            let image = metric(walk.geometry, omega, &walk.z);
+            iterate.find_direction(omega).unwrap();
+            let v = vertical(iterate.geometry.point(), &Block::random(RANK, RANK, 8).to_small());
+            let image = metric(iterate.geometry, omega, &iterate.z);
             assert!(
                 image.to_small().inner(&v.to_small()).abs()
                     < 1e-7 * image.to_small().frobenius() * v.to_small().frobenius()

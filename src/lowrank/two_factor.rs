@@ -1,7 +1,7 @@
 //! ½ tr(XᵀAXB) + tr(XᵀC) over X = G Hᵀ.
 
-use super::fixed_rank::Term;
 use super::geometry::{Geometry, Weighted, product_coefficients};
+use super::term::Term;
 use crate::block::Space;
 use crate::operator::Pencil;
 use crate::precond::Inverse;

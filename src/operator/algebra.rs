@@ -1,7 +1,7 @@
 //! Sums, products and transposes of sparse matrices, whole or spread over ranks. Rows of the
 //! results are not sorted.
 
-use super::csr::{ghost_list, local_col};
+use super::pattern::{ghost_list, local_col};
 use super::{Csr, RowBuilder};
 use std::sync::Mutex;
 

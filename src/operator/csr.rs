@@ -1,9 +1,6 @@
 //! Compressed rows, whole or spread over ranks.
-//!
-//! A rank stores its own rows. Columns that it owns come first in its local numbering; the other
-//! columns that its rows touch, the ghosts, follow in ascending global order.
 
-use super::halo::Halo;
+use super::pattern::Pattern;
 use crate::block::Space;
 use crate::parallel::{in_parallel, task_ranges};
 use std::ops::Range;
@@ -11,55 +8,6 @@ use std::sync::Arc;
 
 /// The most rows or columns on one rank: indices are 32 bits wide, and orderings want them signed.
 pub(crate) const MAX_ROWS: usize = i32::MAX as usize;
-
-/// Where a matrix has entries.
-pub(crate) struct Pattern {
-    pub(crate) rows: Space,
-    pub(crate) cols: Space,
-    pub(crate) starts: Vec<usize>,
-    pub(crate) indices: Vec<u32>,
-    pub(crate) ghosts: Vec<usize>,
-    pub(super) halo: Option<Halo>,
-}
-
-impl Pattern {
-    /// Collective.
-    fn new(rows: Space, cols: Space, starts: Vec<usize>, indices: Vec<u32>, ghosts: Vec<usize>) -> Self {
-        let mut pattern = Self { rows, cols, starts, indices, ghosts, halo: None };
-        pattern.halo = Halo::plan(&pattern);
-        pattern
-    }
-
-    #[inline(always)]
-    pub(crate) fn span(&self, i: usize) -> Range<usize> {
-        self.starts[i]..self.starts[i + 1]
-    }
-
-    #[inline(always)]
-    pub(crate) fn row(&self, i: usize) -> &[u32] {
-        &self.indices[self.span(i)]
-    }
-
-    pub(crate) fn global_col(&self, j: u32) -> usize {
-        let (j, own) = (j as usize, self.cols.range());
-        if j < own.len() { own.start + j } else { self.ghosts[j - own.len()] }
-    }
-}
-
-/// The local index of a global column, given the own columns and the ghosts.
-pub(super) fn local_col(own: &Range<usize>, ghosts: &[usize], col: usize) -> Option<u32> {
-    let at =
-        if own.contains(&col) { col - own.start } else { own.len() + ghosts.binary_search(&col).ok()? };
-    Some(at as u32)
-}
-
-/// The columns outside `own`, ascending and once each.
-pub(super) fn ghost_list(own: &Range<usize>, columns: impl Iterator<Item = usize>) -> Vec<usize> {
-    let mut ghosts: Vec<usize> = columns.filter(|col| !own.contains(col)).collect();
-    ghosts.sort_unstable();
-    ghosts.dedup();
-    ghosts
-}
 
 /// A sparse matrix. Clones share their storage.
 #[derive(Clone)]

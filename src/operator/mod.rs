@@ -6,15 +6,17 @@ mod csr;
 mod halo;
 mod images;
 mod lanczos;
+mod pattern;
 mod pencil;
 mod product;
 mod sparse;
 mod symmetry;
 
 pub(crate) use algebra::Entry;
-pub(crate) use csr::{Csr, MAX_ROWS, Pattern, RowBuilder};
+pub(crate) use csr::{Csr, MAX_ROWS, RowBuilder};
 pub(crate) use halo::Source;
 pub(crate) use lanczos::lanczos_bounds;
+pub(crate) use pattern::{Pattern, ghost_list, local_col};
 pub(crate) use pencil::Pencil;
 pub(crate) use product::{prefetch_row, row_product, row_products};
 pub use sparse::SparseMatrix;

@@ -1,6 +1,6 @@
 //! The library's own sparse matrix.
 
-use super::csr::{ghost_list, local_col};
+use super::pattern::{ghost_list, local_col};
 use super::{Csr, MAX_ROWS, Operator};
 use crate::block::Space;
 use crate::{Block, Result, memory};

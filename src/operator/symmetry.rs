@@ -1,6 +1,6 @@
 //! Checks that a matrix or an operator is symmetric.
 
-use super::csr::local_col;
+use super::pattern::local_col;
 use super::{Csr, SparseMatrix};
 use crate::block::Space;
 use crate::parallel::{in_parallel, task_ranges};

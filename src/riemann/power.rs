@@ -1,9 +1,10 @@
 //! The generalized power method (Journée, Nesterov, Richtárik and Sepulchre, 2010).
 
+use super::Solution;
 use crate::block::Space;
+use crate::descent::{Assessment, stop_reason};
 use crate::operator::{check_callback, check_input};
 use crate::report::{Journal, Ledger};
-use crate::riemann::{Look, Solution, stop_reason};
 use crate::{Block, Result};
 
 /// Maximizes a convex function of X subject to XᵀX = I.
@@ -61,9 +62,11 @@ impl<'a> PowerMethod<'a> {
             ensure!(cost.is_finite(), NotFinite, "the function returned {cost}");
             let tangent = gradient.plus(-1.0, &x.times(&space.gram(&x, &gradient).symmetric_part()));
             let residual = space.norm(&tangent) / space.norm(&gradient).max(f64::MIN_POSITIVE);
-            let verdict = crate::riemann::verdict(residual, self.tolerance, 16.0 * f64::EPSILON);
-            let look = Look { cost, residual, size: x.cols(), verdict };
-            if let Some(status) = stop_reason(look, 0.0, self.max_iterations, &ledger, &mut self.journal) {
+            let verdict = crate::descent::verdict(residual, self.tolerance, 16.0 * f64::EPSILON);
+            let assessment = Assessment { cost, residual, size: x.cols(), verdict };
+            if let Some(status) =
+                stop_reason(assessment, 0.0, self.max_iterations, &ledger, &mut self.journal)
+            {
                 return Ok(Solution::new(x, status, self.journal, &ledger));
             }
             x = polar_factor(&space, &gradient, "the gradient")?;

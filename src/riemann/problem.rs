@@ -1,7 +1,8 @@
 //! A user's own problem, and steepest descent on it.
 
-use super::{Heading, Look, Model, Omega, Solution, descend, verdict};
+use super::Solution;
 use crate::block::Space;
+use crate::descent::{Assessment, Direction, Model, Omega, descend, verdict};
 use crate::krylov::{Krylov, Stop, System};
 use crate::operator::{check_callback, check_input};
 use crate::report::{Journal, Ledger};
@@ -250,7 +251,7 @@ impl<'a> Descent<'a> {
             self.omega
         };
         let mut journal = std::mem::take(&mut self.journal);
-        let mut walk = Walk {
+        let mut iterate = Iterate {
             options: &self,
             space,
             ledger: &ledger,
@@ -262,12 +263,12 @@ impl<'a> Descent<'a> {
             z: Block::default(),
             trial: Block::default(),
         };
-        let status = descend(&mut walk, rule, self.max_iterations, &ledger, &mut journal)?;
-        Ok(Solution::new(walk.x, status, journal, &ledger))
+        let status = descend(&mut iterate, rule, self.max_iterations, &ledger, &mut journal)?;
+        Ok(Solution::new(iterate.x, status, journal, &ledger))
     }
 }
 
-struct Walk<'a> {
+struct Iterate<'a> {
     options: &'a Descent<'a>,
     space: Space,
     ledger: &'a Ledger,
@@ -281,15 +282,15 @@ struct Walk<'a> {
     trial: Block,
 }
 
-impl Model for Walk<'_> {
-    fn look(&mut self) -> Result<Look> {
+impl Model for Iterate<'_> {
+    fn assess(&mut self) -> Result<Assessment> {
         let at = At { problem: self.options.problem, space: &self.space, x: &self.x };
         let whole = at.gradient()?;
         (self.cost, self.gradient) = (at.cost()?, at.project(&whole)?);
         let size = self.space.norm(&whole);
         self.scale = if self.scale == 0.0 { size } else { self.scale };
         let residual = self.space.norm(&self.gradient) / size.max(self.scale).max(f64::MIN_POSITIVE);
-        Ok(Look {
+        Ok(Assessment {
             cost: self.cost,
             residual,
             size: self.x.cols(),
@@ -297,7 +298,7 @@ impl Model for Walk<'_> {
         })
     }
 
-    fn aim(&mut self, omega: f64) -> Result<Heading> {
+    fn find_direction(&mut self, omega: f64) -> Result<Direction> {
         let weights = self.options.weights.or(match self.options.metric {
             Metric::Cost => Some((1.0, omega)),
             Metric::Constraint => Some((omega, 1.0)),
@@ -312,7 +313,7 @@ impl Model for Walk<'_> {
             self.z = self.gradient.clone().scaled(-1.0);
         }
         self.z.scale((self.options.max_norm / self.space.norm(&self.z)).min(1.0));
-        Ok(Heading { slope: self.space.dot(&self.gradient, &self.z), indefinite: outcome.indefinite[0] })
+        Ok(Direction { slope: self.space.dot(&self.gradient, &self.z), indefinite: outcome.indefinite[0] })
     }
 
     fn change(&mut self, step: f64) -> Result<f64> {

@@ -1,15 +1,8 @@
 //! What every solver reports, as JSON and in words.
 
-use crate::world::World;
+use crate::world::{World, own_peak_memory};
 use riemsolve::{Report, Status};
 use serde_json::{Value, json};
-
-/// This process's peak resident memory in bytes, where the system tells.
-pub fn peak_memory() -> Option<u64> {
-    let status = std::fs::read_to_string("/proc/self/status").ok()?;
-    let kib = status.lines().find_map(|line| line.strip_prefix("VmHWM:"))?.split_whitespace().next()?;
-    Some(1024 * kib.parse::<u64>().ok()?)
-}
 
 pub fn bytes(bytes: f64) -> String {
     let units = [("PB", 1e15), ("TB", 1e12), ("GB", 1e9), ("MB", 1e6)];
@@ -51,7 +44,7 @@ impl Summary<'_> {
             "solve_seconds": {"preconditioner": seconds.preconditioner, "products": seconds.products, "dense": seconds.dense},
             "products": {"a": counts.a_products, "b": counts.b_products, "preconditioner": counts.preconditioner_columns},
             "factorizations": counts.factorizations,
-            "peak_memory_bytes": world.map_or_else(peak_memory, World::peak_memory),
+            "peak_memory_bytes": world.map_or_else(own_peak_memory, World::peak_memory),
         });
         let traffic = world.and_then(World::traffic).map(|traffic| json!({"mpi": traffic}));
         for (key, value) in

@@ -14,6 +14,13 @@ pub struct World {
     ranks: Option<(Cluster, mpi::environment::Universe)>,
 }
 
+/// This process's peak resident memory in bytes, where the system tells.
+pub fn own_peak_memory() -> Option<u64> {
+    let status = std::fs::read_to_string("/proc/self/status").ok()?;
+    let kib = status.lines().find_map(|line| line.strip_prefix("VmHWM:"))?.split_whitespace().next()?;
+    Some(1024 * kib.parse::<u64>().ok()?)
+}
+
 /// The first of some variables that a launcher has set to a number.
 fn launcher_number(names: &[&str]) -> Option<usize> {
     names.iter().find_map(|name| std::env::var(name).ok()?.parse().ok())
@@ -163,7 +170,7 @@ impl World {
 
     /// The largest peak memory of any rank, in bytes, where the system tells.
     pub fn peak_memory(&self) -> Option<u64> {
-        let own = crate::summary::peak_memory();
+        let own = own_peak_memory();
         on_cluster!(self, |cluster| Some(cluster.largest(own.unwrap_or(0) as f64) as u64)
             .filter(|&bytes| bytes > 0));
         own

@@ -1,59 +1,18 @@
 //! `riemsolve bench`. Each problem runs in a process of its own, which gives it its own peak
 //! memory and keeps its failure from ending the run.
 
+mod arguments;
 mod measure;
 mod problem;
 
-use crate::options::{PRECONDITIONERS, choice};
+pub use arguments::Arguments;
+
 use crate::plot::{self, Panel};
 use crate::summary::bytes;
 use crate::{Success, console};
-use riemsolve::{Error, ErrorKind, Precond, Result, io};
+use riemsolve::{Error, ErrorKind, Result, io};
 use serde_json::{Value, json};
-use std::path::PathBuf;
 use std::process::{Command, Stdio};
-
-#[derive(clap::Args)]
-pub struct Arguments {
-    /// What to run [default: the standard suite]
-    ///
-    /// A model problem (lap2d-N, lap3d-N, fem2d-N, fem3d-N, beam-N), a file, a folder, or a name in
-    /// the SuiteSparse collection such as HB/bcsstk24. Write A+B to give the mass matrix, a prefix
-    /// graph: for a Laplacian or lyap: for a Lyapunov equation, and a suffix @N for the number of
-    /// pairs or sources.
-    #[arg(value_name = "PROBLEM")]
-    problems: Vec<String>,
-    /// Pairs to find, where a problem does not say
-    #[arg(short, default_value_t = 10)]
-    k: usize,
-    /// The relative residual to reach
-    #[arg(long, default_value = "1e-8")]
-    tol: f64,
-    /// The preconditioner
-    #[arg(long, default_value = "auto", value_parser = choice(PRECONDITIONERS))]
-    precond: Precond,
-    /// The seed of all random choices
-    #[arg(long, default_value_t = 0, value_name = "N")]
-    seed: u64,
-    /// Where downloads are kept [default: riemsolve in the user's cache folder]
-    #[arg(long, value_name = "FOLDER")]
-    cache: Option<PathBuf>,
-    /// A mirror of the collection
-    #[arg(long, value_name = "URL")]
-    mirror: Option<String>,
-    /// Do not solve, but write one problem's A.mtx, B.mtx and F.mtx here
-    #[arg(long, value_name = "FOLDER")]
-    export: Option<PathBuf>,
-    /// Print one JSON object and nothing else
-    #[arg(long)]
-    json: bool,
-    /// Draw time and memory
-    #[arg(long, value_name = "FILE.svg")]
-    plot: Option<PathBuf>,
-    /// Solve this one problem in this process
-    #[arg(long, hide = true)]
-    only: Option<String>,
-}
 
 fn run_apart(name: &str) -> Value {
     let launch = || {

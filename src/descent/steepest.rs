@@ -11,7 +11,7 @@ const SUFFICIENT_DECREASE: f64 = 1e-4;
 const MAX_HALVINGS: usize = 200;
 
 /// The state of the current point.
-pub(crate) struct Look {
+pub(crate) struct Assessment {
     pub(crate) cost: f64,
     pub(crate) residual: f64,
     pub(crate) size: usize,
@@ -20,7 +20,7 @@ pub(crate) struct Look {
 }
 
 /// What the loop needs to know of a direction.
-pub(crate) struct Heading {
+pub(crate) struct Direction {
     /// The cost's derivative along it; minus its squared norm in the metric.
     pub(crate) slope: f64,
     /// Whether the metric showed non-positive curvature on the way to it.
@@ -29,10 +29,10 @@ pub(crate) struct Heading {
 
 /// A problem with its current point and direction.
 pub(crate) trait Model {
-    fn look(&mut self) -> Result<Look>;
+    fn assess(&mut self) -> Result<Assessment>;
 
     /// Minimizes ⟨f′, Z⟩ + ½ g(Z, Z) over tangent Z, with the metric's weight at `omega`.
-    fn aim(&mut self, omega: f64) -> Result<Heading>;
+    fn find_direction(&mut self, omega: f64) -> Result<Direction>;
 
     /// The step that the line search tries first.
     fn first_step(&mut self) -> Result<f64> {
@@ -73,13 +73,13 @@ pub(crate) fn verdict(residual: f64, tolerance: f64, rounding: f64) -> Option<St
 
 /// Records an iteration, and gives the reason to stop if there is one.
 pub(crate) fn stop_reason(
-    look: Look,
+    assessment: Assessment,
     omega: f64,
     max_iterations: usize,
     ledger: &Ledger,
     journal: &mut Journal<'_>,
 ) -> Option<Status> {
-    let (Look { cost, residual, size, verdict }, iteration) = (look, ledger.counts().iterations);
+    let (Assessment { cost, residual, size, verdict }, iteration) = (assessment, ledger.counts().iterations);
     let stopped = journal.record(Progress { iteration, residual, cost, omega, size });
     verdict
         .or(stopped.then_some(Status::Interrupted))
@@ -95,15 +95,15 @@ pub(crate) fn descend(
 ) -> Result<Status> {
     let (mut schedule, mut omega) = (Schedule::new(rule), 0.0);
     loop {
-        if let Some(status) = stop_reason(model.look()?, omega, max_iterations, ledger, journal) {
+        if let Some(status) = stop_reason(model.assess()?, omega, max_iterations, ledger, journal) {
             return Ok(status);
         }
         let step = loop {
             omega = schedule.omega();
-            let heading = model.aim(omega)?;
+            let direction = model.find_direction(omega)?;
             // At ω = 0 there is no safer metric to fall back on, so a truncated direction serves.
-            let descends = heading.slope < 0.0 && (!heading.indefinite || omega == 0.0);
-            let step = if descends { line_search(model, heading.slope)? } else { None };
+            let descends = direction.slope < 0.0 && (!direction.indefinite || omega == 0.0);
+            let step = if descends { line_search(model, direction.slope)? } else { None };
             schedule.update(step.is_some());
             match step {
                 Some(step) => break step,

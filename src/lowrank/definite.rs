@@ -1,0 +1,55 @@
+//! Checks that a pencil is definite, and gives it a preconditioner for all positive shifts.
+
+use crate::Result;
+use crate::operator::Pencil;
+use crate::precond::{Demand, Inverse, MassRank, Preferences, check_mass};
+
+/// A Ritz value this small, in the pencil's own unit, is zero to rounding.
+const SINGULAR: f64 = 8.0 * f64::EPSILON;
+
+pub(super) fn check_definite(definite: bool) -> Result<()> {
+    ensure!(
+        definite,
+        NotDefinite,
+        "A is singular or indefinite, but must be positive or negative definite for a solution to exist"
+    );
+    Ok(())
+}
+
+pub(super) fn check_ritz_value(pencil: &Pencil<'_>, lowest: f64) -> Result<()> {
+    let zero = SINGULAR * pencil.unit();
+    ensure!(
+        lowest >= -zero,
+        NotDefinite,
+        "A is indefinite, but must be positive or negative definite: xᵀAx takes both signs"
+    );
+    ensure!(
+        lowest > zero,
+        NotDefinite,
+        "A is singular to working precision, but must be definite for a solution to exist"
+    );
+    Ok(())
+}
+
+/// The preconditioner for all positive shifts of a pencil that must be definite.
+pub(super) fn definite_inverse<'a>(
+    pencil: &'a Pencil<'a>,
+    preferences: Preferences<'a>,
+    demand: Demand,
+) -> Result<Inverse<'a>> {
+    ensure!(
+        check_mass(pencil)? == MassRank::Full,
+        NotDefinite,
+        "B is singular, but must be positive definite"
+    );
+    check_definite(
+        pencil
+            .a
+            .diagonal
+            .as_ref()
+            .is_none_or(|diagonal| pencil.space.smallest(diagonal.iter().copied()) > 0.0),
+    )?;
+    let mut inverse = Inverse::choose(pencil, preferences, demand)?;
+    check_definite(inverse.for_all_shifts()?)?;
+    Ok(inverse)
+}

@@ -1,0 +1,126 @@
+//! Where a matrix has entries, and how a pass over its rows gets the rows of a block.
+//!
+//! A rank stores its own rows. Columns that it owns come first in its local numbering; the other
+//! columns that its rows touch, the ghosts, follow in ascending global order.
+
+use super::halo::{Halo, Source};
+use crate::block::simd::Real;
+use crate::block::{Space, View};
+use crate::parallel::{in_parallel, task_ranges};
+use bytemuck::Pod;
+use std::ops::Range;
+
+/// Where a matrix has entries.
+pub(crate) struct Pattern {
+    pub(crate) rows: Space,
+    pub(crate) cols: Space,
+    pub(crate) starts: Vec<usize>,
+    pub(crate) indices: Vec<u32>,
+    pub(crate) ghosts: Vec<usize>,
+    pub(super) halo: Option<Halo>,
+}
+
+impl Pattern {
+    /// Collective.
+    pub(super) fn new(
+        rows: Space,
+        cols: Space,
+        starts: Vec<usize>,
+        indices: Vec<u32>,
+        ghosts: Vec<usize>,
+    ) -> Self {
+        let halo = Halo::plan(&cols, &starts, &indices, &ghosts);
+        Self { rows, cols, starts, indices, ghosts, halo }
+    }
+
+    #[inline(always)]
+    pub(crate) fn span(&self, i: usize) -> Range<usize> {
+        self.starts[i]..self.starts[i + 1]
+    }
+
+    #[inline(always)]
+    pub(crate) fn row(&self, i: usize) -> &[u32] {
+        &self.indices[self.span(i)]
+    }
+
+    pub(crate) fn global_col(&self, j: u32) -> usize {
+        let (j, own) = (j as usize, self.cols.range());
+        if j < own.len() { own.start + j } else { self.ghosts[j - own.len()] }
+    }
+
+    /// Fetches the ghost rows of `x`, one message per neighbour, and runs `meanwhile` as they
+    /// travel. Collective.
+    fn fetch_during<T: Pod>(&self, x: View<'_, T>, meanwhile: &mut dyn FnMut()) -> Vec<T> {
+        let (Some(halo), Some(comm)) = (&self.halo, self.cols.comm()) else {
+            meanwhile();
+            return Vec::new();
+        };
+        let pack = |rows: &[u32]| {
+            let mut packed = Vec::with_capacity(rows.len() * x.cols());
+            rows.iter().for_each(|&i| packed.extend_from_slice(x.row(i as usize)));
+            packed
+        };
+        let packed: Vec<(usize, Vec<T>)> =
+            halo.sends.iter().map(|(rank, rows)| (*rank, pack(rows))).collect();
+        let sends: Vec<(usize, &[u8])> =
+            packed.iter().map(|(rank, rows)| (*rank, bytemuck::cast_slice(rows))).collect();
+        let mut ghosts = vec![T::zeroed(); self.ghosts.len() * x.cols()];
+        let mut room = &mut ghosts[..];
+        let receives = halo.receives.iter().map(|&(rank, count)| {
+            (rank, bytemuck::cast_slice_mut(room.split_off_mut(..count * x.cols()).unwrap_or_default()))
+        });
+        comm.exchange(&sends, receives.collect(), meanwhile);
+        ghosts
+    }
+
+    /// The ghost rows of `x`. Collective.
+    pub(crate) fn fetch<T: Pod>(&self, x: View<'_, T>) -> Vec<T> {
+        self.fetch_during(x, &mut || {})
+    }
+
+    /// `width` values for each own column, followed by those of the ghosts. Collective.
+    pub(crate) fn extend<T: Pod>(&self, mut values: Vec<T>, width: usize) -> Vec<T> {
+        let own = self.cols.local();
+        values.truncate(own * width);
+        let ghosts = self.fetch(View::new(&values, own, width));
+        values.extend(ghosts);
+        values
+    }
+
+    /// Runs `work` on each task's rows and item, in parallel. Tasks that need no ghost run while
+    /// the ghosts travel. Collective.
+    pub(crate) fn sweep<T: Real, I: Send, R: Send>(
+        &self,
+        x: View<'_, T>,
+        items: Vec<I>,
+        work: impl Fn(Range<usize>, I, Source<'_, T>) -> R + Sync,
+    ) -> Vec<R> {
+        let waits = |task: usize| self.halo.as_ref().is_some_and(|halo| halo.waits[task]);
+        let tasks = task_ranges(self.rows.local()).into_iter().zip(items).enumerate();
+        let (late, mut early): (Vec<_>, Vec<_>) = tasks.partition(|&(task, _)| waits(task));
+        let run = |tasks, ghosts: &[T]| {
+            let source = Source::new(x, ghosts);
+            in_parallel(tasks, |(task, (rows, item))| (task, work(rows, item, source)))
+        };
+        let mut results: Vec<(usize, R)> = Vec::new();
+        let ghosts = self.fetch_during(x, &mut || results = run(std::mem::take(&mut early), &[]));
+        results.extend(run(late, &ghosts));
+        results.sort_by_key(|&(task, _)| task);
+        results.into_iter().map(|(_, result)| result).collect()
+    }
+}
+
+/// The local index of a global column, given the own columns and the ghosts.
+pub(crate) fn local_col(own: &Range<usize>, ghosts: &[usize], col: usize) -> Option<u32> {
+    let at =
+        if own.contains(&col) { col - own.start } else { own.len() + ghosts.binary_search(&col).ok()? };
+    Some(at as u32)
+}
+
+/// The columns outside `own`, ascending and once each.
+pub(crate) fn ghost_list(own: &Range<usize>, columns: impl Iterator<Item = usize>) -> Vec<usize> {
+    let mut ghosts: Vec<usize> = columns.filter(|col| !own.contains(col)).collect();
+    ghosts.sort_unstable();
+    ghosts.dedup();
+    ghosts
+}
