@@ -4,7 +4,7 @@
 //! by their interior points along each axis, and the first axis is numbered fastest.
 
 use crate::block::{Share, Space};
-use crate::operator::{Csr, MAX_ROWS};
+use crate::operator::{Csr, MAX_ROWS, ghost_list, local_col};
 use crate::{Block, Result, SparseMatrix, memory};
 use std::f64::consts::PI;
 
@@ -113,22 +113,17 @@ fn assemble(
             }
         }
     };
-    let (own, mut ghosts) = (space.range(), Vec::new());
-    if space.is_distributed() {
-        own.clone()
-            .for_each(|row| visit(row, &mut |col, _| ghosts.extend((!own.contains(&col)).then_some(col))));
-        ghosts.sort_unstable();
-        ghosts.dedup();
+    let (own, mut foreign) = (space.range(), Vec::new());
+    for row in own.clone().take_while(|_| space.is_distributed()) {
+        visit(row, &mut |col, _| foreign.extend((!own.contains(&col)).then_some(col)));
     }
+    let ghosts = ghost_list(&own, foreign.into_iter());
     let csr = Csr::build(space, space, ghosts.clone(), |rows, out| {
         for i in rows {
             visit(own.start + i, &mut |col, value| {
-                let local = if own.contains(&col) {
-                    col - own.start
-                } else {
-                    own.len() + ghosts.partition_point(|&ghost| ghost < col)
-                };
-                out.push(local as u32, value);
+                if let Some(col) = local_col(&own, &ghosts, col) {
+                    out.push(col, value);
+                }
             });
             out.end_row();
         }

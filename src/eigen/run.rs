@@ -140,7 +140,7 @@ impl<'a> Run<'a> {
             factors: 1,
             bytes,
         };
-        let (mut inverse, unit) = (Inverse::choose(pencil, preferences, demand)?, pencil.unit());
+        let (mut inverse, unit) = (Inverse::choose(pencil, preferences, demand)?, pencil.unit);
         tuning::shift_below_spectrum(pencil, &mut inverse, unit)?;
         Ok(Self {
             pencil,

@@ -74,7 +74,7 @@ pub(super) fn verify(pencil: &Pencil<'_>, eigs: &Eigs<'_>, values: &[f64]) -> Re
     let mut values: Vec<f64> =
         values.iter().map(|&value| if eigs.which == Which::Largest { -value } else { value }).collect();
     values.sort_by(|a, b| b.total_cmp(a));
-    let mut margin = (MARGIN.max(eigs.options.tolerance) * max_abs(&values[..1])).max(1e-13 * pencil.unit());
+    let mut margin = (MARGIN.max(eigs.options.tolerance) * max_abs(&values[..1])).max(1e-13 * pencil.unit);
     for _ in 0..ATTEMPTS {
         let cut = values.iter().fold(values[0] - margin, |cut, &value| {
             if value > cut - margin { cut.min(value - margin) } else { cut }
@@ -97,8 +97,7 @@ pub(super) fn verify(pencil: &Pencil<'_>, eigs: &Eigs<'_>, values: &[f64]) -> Re
 /// Whether the cut is further from the values than rounding in the factors can move an eigenvalue.
 fn count_is_firm(pencil: &Pencil<'_>, values: &[f64], cut: f64) -> bool {
     let gap = values.iter().map(|value| (value - cut).abs()).fold(f64::INFINITY, f64::min);
-    gap > (100.0 * f64::EPSILON * pencil.a.norm / pencil.b.norm)
-        .min(1e-3 * cut.abs().max(1e-6 * pencil.unit()))
+    gap > (100.0 * f64::EPSILON * pencil.a.norm / pencil.b.norm).min(1e-3 * cut.abs().max(1e-6 * pencil.unit))
 }
 
 /// The eigenvalues below `cut`, under the deflation; `None` if the factors are not stable.

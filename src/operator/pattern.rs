@@ -111,6 +111,7 @@ impl Pattern {
 }
 
 /// The local index of a global column, given the own columns and the ghosts.
+#[inline]
 pub(crate) fn local_col(own: &Range<usize>, ghosts: &[usize], col: usize) -> Option<u32> {
     let at =
         if own.contains(&col) { col - own.start } else { own.len() + ghosts.binary_search(&col).ok()? };

@@ -111,9 +111,19 @@ pub(crate) struct Pencil<'a> {
     pub(crate) space: Space,
     pub(crate) a: Side<'a>,
     pub(crate) b: Side<'a>,
+    /// The smallest |aᵢᵢ / bᵢᵢ| that is not zero: the pencil's own unit for eigenvalues.
+    pub(crate) unit: f64,
     pub(crate) ledger: Rc<Ledger>,
     /// Whole products of matrix-free sides, which cannot be computed by chunks.
     stored: RefCell<[Block; 2]>,
+}
+
+fn unit(space: &Space, a: &Side<'_>, b: &Side<'_>) -> f64 {
+    let usable = |ratio: &f64| *ratio > 0.0 && ratio.is_finite();
+    let diagonals = a.diagonal.as_ref().zip(b.diagonal.as_ref());
+    let ratios =
+        diagonals.map(|(a, b)| space.smallest(a.iter().zip(b).map(|(a, b)| (a / b).abs()).filter(usable)));
+    ratios.into_iter().chain([a.norm / b.norm]).find(usable).unwrap_or(1.0)
 }
 
 impl<'a> Pencil<'a> {
@@ -146,7 +156,7 @@ impl<'a> Pencil<'a> {
                 Ok((a, b, space))
             },
         )?;
-        Ok(Self { space, a, b, ledger, stored: RefCell::default() })
+        Ok(Self { unit: unit(&space, &a, &b), space, a, b, ledger, stored: RefCell::default() })
     }
 
     /// Replaces A by −A.
@@ -170,15 +180,6 @@ impl<'a> Pencil<'a> {
 
     pub(crate) fn diagonals(&self) -> Option<(&[f64], &[f64])> {
         Some((self.a.diagonal.as_deref()?, self.b.diagonal.as_deref()?))
-    }
-
-    /// The smallest |aᵢᵢ / bᵢᵢ| that is not zero: the pencil's own unit for eigenvalues.
-    pub(crate) fn unit(&self) -> f64 {
-        let usable = |ratio: &f64| *ratio > 0.0 && ratio.is_finite();
-        let ratios = self
-            .diagonals()
-            .map(|(a, b)| self.space.smallest(a.iter().zip(b).map(|(a, b)| (a / b).abs()).filter(usable)));
-        ratios.into_iter().chain([self.a.norm / self.b.norm]).find(usable).unwrap_or(1.0)
     }
 
     pub(super) fn count(&self, a: usize, b: usize) {

@@ -184,14 +184,14 @@ impl<'a> Inverse<'a> {
                     Method::None | Method::Custom(_) => {}
                     Method::Jacobi(jacobi) => {
                         *jacobi =
-                            pencil.diagonals().map(|diagonals| Jacobi::new(diagonals, shift, pencil.unit()))
+                            pencil.diagonals().map(|diagonals| Jacobi::new(diagonals, shift, pencil.unit))
                     }
                     Method::Multigrid(multigrid) => {
                         *multigrid = None;
                         let hints = Hints { learned: self.learned.as_ref(), ..self.preferences.hints };
                         let built = pencil
                             .matrices()
-                            .map(|matrices| Multigrid::new(&matrices, shift, pencil.unit(), &hints));
+                            .map(|matrices| Multigrid::new(&matrices, shift, pencil.unit, &hints));
                         *multigrid = built.transpose()?.map(Box::new);
                     }
                     Method::Factors(_) => {

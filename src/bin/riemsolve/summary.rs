@@ -5,9 +5,7 @@ use riemsolve::{Report, Status};
 use serde_json::{Value, json};
 
 pub fn bytes(bytes: f64) -> String {
-    let units = [("PB", 1e15), ("TB", 1e12), ("GB", 1e9), ("MB", 1e6)];
-    let (unit, size) = units.into_iter().find(|&(_, size)| bytes >= size).unwrap_or(("kB", 1e3));
-    format!("{:.1} {unit}", bytes / size)
+    indicatif::DecimalBytes(bytes as u64).to_string()
 }
 
 /// Seconds that a command spent around its solver.

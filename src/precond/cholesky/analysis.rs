@@ -96,53 +96,40 @@ impl Analysis {
         }
     }
 
+    /// Runs one of faer's numeric factorizations on a lower triangle with these `values`.
+    fn factor_by(
+        &self,
+        values: &[f64],
+        needs: StackReq,
+        routine: impl FnOnce(&mut [f64], SparseColMatRef<'_, usize, f64>, &mut MemStack) -> bool,
+    ) -> Option<Buffer<f64>> {
+        let (mut scratch, mut factor) = (MemBuffer::new(needs), Buffer::zeros(self.symbolic.len_val()));
+        routine(&mut factor, self.lower(values), MemStack::new(&mut scratch)).then_some(factor)
+    }
+
     /// The supernodes of the factor of [`shifted`](Self::shifted), if that is definite.
     pub(super) fn cholesky(&self, shift: f64, bump: f64, parallel: bool) -> Option<Buffer<f64>> {
-        let (values, par) = (self.shifted(shift, bump), self.parallelism(parallel));
-        let needs = supernodal::factorize_supernodal_numeric_llt_scratch::<usize, f64>(
-            &self.symbolic,
-            par,
-            Default::default(),
-        );
-        let mut scratch = MemBuffer::new(needs);
-        let mut factor = Buffer::zeros(self.symbolic.len_val());
-        let stack = MemStack::new(&mut scratch);
-        supernodal::factorize_supernodal_numeric_llt(
-            &mut factor,
-            self.lower(&values),
-            Default::default(),
-            &self.symbolic,
-            par,
-            stack,
-            Default::default(),
-        )
-        .ok()?;
-        Some(factor)
+        use supernodal::{
+            factorize_supernodal_numeric_llt as llt, factorize_supernodal_numeric_llt_scratch as scratch,
+        };
+        let (symbolic, par) = (&self.symbolic, self.parallelism(parallel));
+        let needs = scratch::<usize, f64>(symbolic, par, Default::default());
+        self.factor_by(&self.shifted(shift, bump), needs, |factor, lower, stack| {
+            llt(factor, lower, Default::default(), symbolic, par, stack, Default::default()).is_ok()
+        })
     }
 
     /// The supernodes of the LDLᵀ factors of A + shift·B; `None` at a zero pivot.
     pub(super) fn signed(&self, shift: f64) -> Option<Buffer<f64>> {
-        let (values, par) = (self.shifted(shift, 0.0), self.parallelism(true));
-        let needs = supernodal::factorize_supernodal_numeric_ldlt_scratch::<usize, f64>(
-            &self.symbolic,
-            par,
-            Default::default(),
-        );
-        let mut scratch = MemBuffer::new(needs);
-        let mut factor = Buffer::zeros(self.symbolic.len_val());
-        let stack = MemStack::new(&mut scratch);
-        supernodal::factorize_supernodal_numeric_ldlt(
-            &mut factor,
-            self.lower(&values),
-            Default::default(),
-            &self.symbolic,
-            par,
-            stack,
-            Default::default(),
-        )
-        .ok()?;
-        let usable = self.pivots(&factor).all(f64::is_normal);
-        usable.then_some(factor)
+        use supernodal::{
+            factorize_supernodal_numeric_ldlt as ldlt, factorize_supernodal_numeric_ldlt_scratch as scratch,
+        };
+        let (symbolic, par) = (&self.symbolic, self.parallelism(true));
+        let needs = scratch::<usize, f64>(symbolic, par, Default::default());
+        self.factor_by(&self.shifted(shift, 0.0), needs, |factor, lower, stack| {
+            ldlt(factor, lower, Default::default(), symbolic, par, stack, Default::default()).is_ok()
+        })
+        .filter(|factor| self.pivots(factor).all(f64::is_normal))
     }
 
     /// The smallest share of its diagonal entry that a pivot keeps in the factor of

@@ -4,7 +4,7 @@ use super::aggregate::FREE;
 use super::strength::Couplings;
 use crate::Block;
 use crate::block::{Space, for_tasks};
-use crate::operator::Csr;
+use crate::operator::{Csr, ghost_list, local_col};
 use crate::small::Small;
 use crate::small::inverse_root;
 
@@ -20,16 +20,11 @@ const HUB_RATIO: f64 = 10.0;
 /// The matrix that has a 1 where a row is in an aggregate.
 fn membership(space: &Space, aggregates: &[usize], coarse: &Space, size: usize) -> Csr {
     let own = coarse.range();
-    let mut ghosts: Vec<usize> =
-        aggregates.iter().copied().filter(|&id| id != FREE && !own.contains(&id)).collect();
-    ghosts.sort_unstable();
-    ghosts.dedup();
+    let ghosts = ghost_list(&own, aggregates.iter().copied().filter(|&id| id != FREE));
     Csr::build(space, coarse, ghosts.clone(), |rows, out| {
         for id in rows.map(|i| aggregates[i / size]) {
-            if own.contains(&id) {
-                out.push((id - own.start) as u32, 1.0);
-            } else if let Ok(at) = ghosts.binary_search(&id) {
-                out.push((own.len() + at) as u32, 1.0);
+            if let Some(col) = local_col(&own, &ghosts, id) {
+                out.push(col, 1.0);
             }
             out.end_row();
         }
