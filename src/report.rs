@@ -147,7 +147,16 @@ impl Ledger {
         result
     }
 
-    pub(crate) fn timings(&self) -> Timings {
+    pub(crate) fn report(
+        &self,
+        history: Vec<Progress>,
+        preconditioner: &'static str,
+        reason: String,
+    ) -> Report {
+        Report { history, counts: self.counts(), seconds: self.timings(), preconditioner, reason }
+    }
+
+    fn timings(&self) -> Timings {
         let booked = self.seconds.get();
         let dense = self.started.elapsed().as_secs_f64() - booked.setup - booked.solve();
         Timings { dense: dense.max(0.0), ..booked }

@@ -6,7 +6,7 @@ use super::deflation::Deflation;
 use crate::block::Space;
 use crate::krylov::{Krylov, Outcome, Projection, Stop, System, Tangency};
 use crate::operator::Pencil;
-use crate::precond::Inverse;
+use crate::precond::ShiftedPreconditioner;
 use crate::{Block, Inner, Metric, Result};
 
 /// The constraint metric needs |λ| away from zero: this is its floor, relative to the largest.
@@ -23,7 +23,7 @@ pub(super) struct Point<'a> {
 
 pub(super) struct Directions<'a> {
     pencil: &'a Pencil<'a>,
-    pub(super) inverse: Inverse<'a>,
+    pub(super) preconditioner: ShiftedPreconditioner<'a>,
     metric: Metric,
     /// The inverse diagonal of B, which preconditions the constraint metric.
     mass_scale: Option<Vec<f64>>,
@@ -34,7 +34,7 @@ pub(super) struct Directions<'a> {
 /// The metric's equation, restricted to the tangent space.
 struct Equation<'s, 'a> {
     pencil: &'a Pencil<'a>,
-    inverse: &'s mut Inverse<'a>,
+    preconditioner: &'s mut ShiftedPreconditioner<'a>,
     mass_scale: Option<&'s [f64]>,
     deflation: &'s Deflation,
     projection: &'s mut Projection,
@@ -50,7 +50,7 @@ impl Equation<'_, '_> {
         self.deflation.project_residual(&self.pencil.space, out);
         match self.mass_scale {
             Some(scale) => out.scale_rows(scale),
-            None => self.inverse.apply(&vec![self.inverse.base(); out.cols()], out)?,
+            None => self.preconditioner.apply(&vec![self.preconditioner.base(); out.cols()], out)?,
         }
         self.deflation.project(&self.pencil.space, out);
         Ok(())
@@ -82,14 +82,19 @@ impl System for Equation<'_, '_> {
 }
 
 impl<'a> Directions<'a> {
-    pub(super) fn new(pencil: &'a Pencil<'a>, inverse: Inverse<'a>, metric: Metric, inner: Inner) -> Self {
+    pub(super) fn new(
+        pencil: &'a Pencil<'a>,
+        preconditioner: ShiftedPreconditioner<'a>,
+        metric: Metric,
+        inner: Inner,
+    ) -> Self {
         let diagonal = pencil.b.diagonal.as_ref().filter(|_| metric == Metric::Constraint);
         let mass_scale = diagonal.map(|diagonal| {
             diagonal.iter().map(|&b| if b > 0.0 { b.recip() } else { pencil.b.norm.recip() }).collect()
         });
         Self {
             pencil,
-            inverse,
+            preconditioner,
             metric,
             mass_scale,
             krylov: Krylov::new(inner),
@@ -102,7 +107,7 @@ impl<'a> Directions<'a> {
     }
 
     fn weights(&self, point: &Point<'_>) -> Option<(f64, Vec<f64>)> {
-        let (base, columns) = (self.inverse.base(), point.multipliers.iter().zip(point.omegas));
+        let (base, columns) = (self.preconditioner.base(), point.multipliers.iter().zip(point.omegas));
         match self.metric {
             // (A + σB) − ω (λ + σ) B: the metric of the pencil shifted below its spectrum.
             Metric::Cost => {
@@ -123,7 +128,7 @@ impl<'a> Directions<'a> {
     pub(super) fn precondition(&mut self, point: &Point<'_>, z: &mut Block) -> Result<Outcome> {
         match (&self.mass_scale, self.weights(point)) {
             (Some(scale), _) => z.scale_rows(scale),
-            (None, Some((_, shifts))) => self.inverse.apply(&shifts, z)?,
+            (None, Some((_, shifts))) => self.preconditioner.apply(&shifts, z)?,
             (None, None) => {}
         }
         point.deflation.project(&self.pencil.space, z);
@@ -140,12 +145,12 @@ impl<'a> Directions<'a> {
         z: &mut Block,
     ) -> Result<Outcome> {
         let (pencil, weights) = (self.pencil, self.weights(point));
-        let Self { inverse, mass_scale, projection, .. } = self;
+        let Self { preconditioner, mass_scale, projection, .. } = self;
         let (mut normals, mut solved) =
             (std::mem::take(&mut projection.normals), std::mem::take(&mut projection.solved));
         let mut equation = Equation {
             pencil,
-            inverse,
+            preconditioner,
             mass_scale: mass_scale.as_deref(),
             deflation: point.deflation,
             projection,

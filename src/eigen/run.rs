@@ -6,7 +6,7 @@ use super::{Eigenpairs, Eigs, Which, tuning};
 use crate::block::{EXACTLY, Random};
 use crate::operator::Pencil;
 use crate::options::Options;
-use crate::precond::{Demand, Inverse, MassRank, check_mass};
+use crate::precond::{Demand, Fallback, MassRank, check_mass, choose};
 use crate::{Block, Inner, Metric, Precond, Result, Status, Step, memory};
 
 /// Up to this many pairs are found in one block; more go through the spectrum in windows.
@@ -34,6 +34,7 @@ pub(super) struct Run<'a> {
     pub(super) max_iterations: usize,
     pub(super) deflation: Deflation,
     pub(super) directions: Directions<'a>,
+    pub(super) fallback: Fallback,
     pub(super) random: Random,
     /// The pencil's own unit for eigenvalues.
     pub(super) unit: f64,
@@ -140,15 +141,16 @@ impl<'a> Run<'a> {
             factors: 1,
             bytes,
         };
-        let (mut inverse, unit) = (Inverse::choose(pencil, preferences, demand)?, pencil.unit);
-        tuning::shift_below_spectrum(pencil, &mut inverse, unit)?;
+        let ((mut preconditioner, fallback), unit) = (choose(pencil, preferences, demand)?, pencil.unit);
+        tuning::shift_below_spectrum(pencil, &mut preconditioner, unit)?;
         Ok(Self {
             pencil,
             count,
             room,
             max_iterations: options.max_iterations.unwrap_or(DEFAULT_ITERATIONS * windows),
             deflation,
-            directions: Directions::new(pencil, inverse, options.metric, options.inner),
+            directions: Directions::new(pencil, preconditioner, options.metric, options.inner),
+            fallback,
             random: Random::new(options.seed),
             unit,
             which,
@@ -164,6 +166,12 @@ impl<'a> Run<'a> {
         if self.which == Which::Largest {
             values.iter_mut().for_each(|value| *value = 0.0 - *value);
         }
-        Ok(Eigenpairs { values, vectors, residuals, status, report: self.directions.inverse.report(history) })
+        Ok(Eigenpairs {
+            values,
+            vectors,
+            residuals,
+            status,
+            report: self.directions.preconditioner.report(history),
+        })
     }
 }

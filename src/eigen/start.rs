@@ -30,14 +30,14 @@ impl Run<'_> {
 
     /// Noise after one step of inverse iteration, with multigrid's modes if they can help.
     fn fresh(&mut self, cols: usize, with_modes: bool) -> Result<Block> {
-        let (pencil, inverse) = (self.pencil, &mut self.directions.inverse);
+        let (pencil, preconditioner) = (self.pencil, &mut self.directions.preconditioner);
         let mut block = noise(pencil, &mut self.random, cols);
         self.deflation.project(&pencil.space, &mut block);
         if !pencil.b.is_identity() {
             block = pencil.times_b(&block)?;
         }
-        inverse.apply(&vec![inverse.base(); cols], &mut block)?;
-        if let Some(modes) = with_modes.then(|| inverse.lowest_modes(cols)).flatten() {
+        preconditioner.apply(&vec![preconditioner.base(); cols], &mut block)?;
+        if let Some(modes) = with_modes.then(|| preconditioner.lowest_modes(cols)).flatten() {
             let (sizes, wanted) = (pencil.space.column_norms(&block), pencil.space.column_norms(&modes));
             let shares = (0..cols).map(|j| {
                 wanted

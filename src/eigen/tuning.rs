@@ -6,7 +6,7 @@ use super::run::Run;
 use super::survey::Survey;
 use crate::krylov::Stop;
 use crate::operator::Pencil;
-use crate::precond::{Expect, Inverse};
+use crate::precond::{Expect, Quality, ShiftedPreconditioner};
 use crate::small::{inverse_root, max_abs};
 use crate::{Block, Metric, Result};
 
@@ -43,7 +43,11 @@ fn gershgorin_shift(pencil: &Pencil<'_>) -> Option<f64> {
 
 /// Builds the preconditioner on a shift σ that makes A + σB definite, as far as can be told
 /// before any Ritz value is known. σ is 0 for a definite A.
-pub(super) fn shift_below_spectrum(pencil: &Pencil<'_>, inverse: &mut Inverse<'_>, unit: f64) -> Result<()> {
+pub(super) fn shift_below_spectrum(
+    pencil: &Pencil<'_>,
+    preconditioner: &mut ShiftedPreconditioner<'_>,
+    unit: f64,
+) -> Result<()> {
     let space = &pencil.space;
     let lowest_diagonal =
         pencil.a.diagonal.as_ref().map_or(1.0, |diagonal| space.smallest(diagonal.iter().copied()));
@@ -53,11 +57,11 @@ pub(super) fn shift_below_spectrum(pencil: &Pencil<'_>, inverse: &mut Inverse<'_
     let indefinite = lowest_diagonal < 0.0
         || pencil.a.csr().zip(pencil.a.diagonal.as_ref()).is_some_and(|(a, diagonal)| hollow(a, diagonal));
     if !indefinite {
-        if inverse.rebase(0.0, Expect::Definite)? {
+        if preconditioner.rebuild(0.0, Expect::Definite)? {
             return Ok(());
         }
         for nudge in NUDGES {
-            if inverse.rebase(nudge * unit, Expect::Semidefinite)? {
+            if preconditioner.rebuild(nudge * unit, Expect::Semidefinite)? {
                 return Ok(());
             }
         }
@@ -65,7 +69,7 @@ pub(super) fn shift_below_spectrum(pencil: &Pencil<'_>, inverse: &mut Inverse<'_
     let mut shift = gershgorin_shift(pencil).unwrap_or(pencil.a.norm / pencil.b.norm).max(NUDGES[1] * unit)
         * (1.0 + 1e-6);
     for _ in 0..MAX_DOUBLINGS {
-        if inverse.rebase(shift, Expect::Semidefinite)? {
+        if preconditioner.rebuild(shift, Expect::Semidefinite)? {
             return Ok(());
         }
         shift *= 2.0;
@@ -76,12 +80,12 @@ pub(super) fn shift_below_spectrum(pencil: &Pencil<'_>, inverse: &mut Inverse<'_
 /// Moves the shift down if a Ritz value shows it inside the spectrum. Returns whether it did.
 pub(super) fn keep_shift_below(run: &mut Run<'_>, theta: &[f64]) -> Result<bool> {
     let floor = run.floor();
-    let inverse = &mut run.directions.inverse;
-    let (overshoot, spread) = (-(theta[0] + inverse.base()), theta[theta.len() - 1] - theta[0]);
-    if inverse.is_exact() || overshoot <= floor.max(0.1 * SPREAD_SHARE * spread) {
+    let preconditioner = &mut run.directions.preconditioner;
+    let (overshoot, spread) = (-(theta[0] + preconditioner.base()), theta[theta.len() - 1] - theta[0]);
+    if preconditioner.quality() == Quality::Exact || overshoot <= floor.max(0.1 * SPREAD_SHARE * spread) {
         return Ok(false);
     }
-    inverse.rebase(-theta[0] + overshoot.max(SPREAD_SHARE * spread), Expect::Definite)
+    preconditioner.rebuild(-theta[0] + overshoot.max(SPREAD_SHARE * spread), Expect::Definite)
 }
 
 pub(super) struct Tuner {
@@ -101,7 +105,8 @@ impl Tuner {
     pub(super) fn new(run: &Run<'_>, wanted: usize) -> Self {
         let inner = match run.options.inner_steps {
             Some(steps) => (steps > 1).then(|| Stop::steps(steps)),
-            None => (run.directions.inverse.is_weak() && run.options.metric != Metric::Euclidean)
+            None => (run.directions.preconditioner.quality() == Quality::Weak
+                && run.options.metric != Metric::Euclidean)
                 .then_some(Stop::LOOSE),
         };
         Self {
@@ -170,23 +175,26 @@ impl Tuner {
         expected: f64,
     ) -> Result<bool> {
         let (locked, floor) = (run.deflation.locked(), run.floor());
-        let inverse = &mut run.directions.inverse;
-        let inside = inverse.allows_negative() && self.inner.is_none();
-        if (!inside && locked > 0) || expected < 8.0 + 2.0 * inverse.rebuild_cost(theta.len()) {
+        let preconditioner = &mut run.directions.preconditioner;
+        let inside = preconditioner.allows_negative() && self.inner.is_none();
+        if (!inside && locked > 0)
+            || expected < 8.0 + 2.0 * run.fallback.rebuild_cost(preconditioner, theta.len())
+        {
             return Ok(false);
         }
         let anchor = if inside { first_open } else { 0 };
         let (value, spread) = (theta[anchor], theta[theta.len() - 1] - theta[anchor]);
         let uncertainty = self.caution * (self.previous[anchor] - value).abs();
-        let closest = if inverse.is_exact() { CLOSEST_EXACT } else { CLOSEST_INEXACT };
+        let closest =
+            if preconditioner.quality() == Quality::Exact { CLOSEST_EXACT } else { CLOSEST_INEXACT };
         let distance =
             (SPREAD_SHARE * spread).max(uncertainty).max(self.caution * closest * value.abs()).max(floor);
-        if distance > WORTH_MOVING * (value + inverse.base()) {
+        if distance > WORTH_MOVING * (value + preconditioner.base()) {
             return Ok(false);
         }
         let expected =
             if locked + anchor == 0 { Expect::Definite } else { Expect::Negative(locked + anchor) };
-        if !inverse.rebase(distance - value, expected)? {
+        if !preconditioner.rebuild(distance - value, expected)? {
             self.caution *= 8.0;
         }
         Ok(true)
@@ -194,17 +202,19 @@ impl Tuner {
 
     /// Changes from multigrid to factors, if they would finish before the `expected` iterations.
     fn switch_to_factors(&mut self, run: &mut Run<'_>, width: usize, expected: f64) -> Result<bool> {
-        let inverse = &mut run.directions.inverse;
+        let preconditioner = &mut run.directions.preconditioner;
         let at_stake = match self.inner {
             // Multigrid has a remedy left, which may be all that it needs.
-            None if inverse.can_learn() => expected.min(SLOW) + inverse.rebuild_cost(width),
+            None if preconditioner.can_learn() => {
+                expected.min(SLOW) + run.fallback.rebuild_cost(preconditioner, width)
+            }
             None => expected,
             Some(_) => 10.0 * expected,
         };
-        if !inverse.switch_to_factors(at_stake * width as f64) {
+        if !run.fallback.switch_to_factors(preconditioner, at_stake * width as f64) {
             return Ok(false);
         }
-        shift_below_spectrum(run.pencil, inverse, run.unit)?;
+        shift_below_spectrum(run.pencil, preconditioner, run.unit)?;
         self.inner = self.inner.filter(|_| run.options.inner_steps.is_some());
         Ok(true)
     }
@@ -212,11 +222,11 @@ impl Tuner {
     /// The last remedies for slow convergence: a multigrid hierarchy that has learned from the
     /// iterate, and then inner solves.
     fn escalate(&mut self, run: &mut Run<'_>, x: &Block, expected: f64) -> Result<bool> {
-        let inverse = &mut run.directions.inverse;
-        if inverse.is_exact() || run.options.metric != Metric::Cost {
+        let preconditioner = &mut run.directions.preconditioner;
+        if preconditioner.quality() == Quality::Exact || run.options.metric != Metric::Cost {
             return Ok(false);
         }
-        if inverse.learn(x)? {
+        if preconditioner.learn(x)? {
             return Ok(true);
         }
         let start_inner = self.inner.is_none()

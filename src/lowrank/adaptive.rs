@@ -11,7 +11,7 @@ use crate::descent::{Assessment, stop_reason};
 use crate::krylov::{Krylov, Stop, System};
 use crate::operator::Pencil;
 use crate::options::Options;
-use crate::precond::Inverse;
+use crate::precond::{Fallback, Quality, ShiftedPreconditioner};
 use crate::{Block, Metric, Result, Status};
 
 /// The basis is grown until its residual is this share of the tolerance. The rest is what lets
@@ -36,7 +36,7 @@ pub(super) fn round_width(sources: usize) -> usize {
 /// (A + θⱼB) on column j.
 struct Shifted<'s, 'a> {
     pencil: &'a Pencil<'a>,
-    inverse: &'s mut Inverse<'a>,
+    preconditioner: &'s mut ShiftedPreconditioner<'a>,
     shifts: &'s [f64],
 }
 
@@ -55,13 +55,14 @@ impl System for Shifted<'_, '_> {
 
     fn precondition(&mut self, residual: &mut Block, out: &mut Block) -> Result<()> {
         out.assign(residual.view());
-        self.inverse.apply(self.shifts, out)
+        self.preconditioner.apply(self.shifts, out)
     }
 }
 
 pub(super) struct Adaptive<'s, 'a> {
     basis: Basis<'a>,
-    inverse: &'s mut Inverse<'a>,
+    preconditioner: &'s mut ShiftedPreconditioner<'a>,
+    fallback: Fallback,
     krylov: Krylov,
     /// ‖FFᵀ‖_F.
     scale: f64,
@@ -75,14 +76,16 @@ pub(super) struct Adaptive<'s, 'a> {
 impl<'s, 'a> Adaptive<'s, 'a> {
     pub(super) fn new(
         basis: Basis<'a>,
-        inverse: &'s mut Inverse<'a>,
+        preconditioner: &'s mut ShiftedPreconditioner<'a>,
+        fallback: Fallback,
         options: &Options<'_>,
         scale: f64,
         cap: usize,
     ) -> Self {
         Self {
             basis,
-            inverse,
+            preconditioner,
+            fallback,
             krylov: Krylov::new(options.inner),
             scale,
             cap,
@@ -99,16 +102,20 @@ impl<'s, 'a> Adaptive<'s, 'a> {
         // better directions. Factors give good ones at once.
         let stop = match options.inner_steps {
             Some(steps) => Stop::steps(steps),
-            None if self.inverse.is_exact() => Stop::steps(1),
-            None if self.inverse.is_multigrid() => {
+            None if self.preconditioner.quality() == Quality::Exact => Stop::steps(1),
+            None if self.preconditioner.quality() == Quality::Strong => {
                 Stop { tolerance: INNER_TOLERANCE, max_steps: 2 + self.basis.len() / COLUMNS_PER_STEP }
             }
             None => Stop { tolerance: INNER_TOLERANCE, ..Stop::LOOSE },
         };
         let steps = match options.metric {
             Metric::Euclidean => 0,
-            _ if stop.max_steps == 1 => self.inverse.apply(shifts, z).map(|()| 1)?,
-            _ => self.krylov.solve(&mut Shifted { pencil, inverse: self.inverse, shifts }, z, stop)?.steps,
+            _ if stop.max_steps == 1 => self.preconditioner.apply(shifts, z).map(|()| 1)?,
+            _ => {
+                self.krylov
+                    .solve(&mut Shifted { pencil, preconditioner: self.preconditioner, shifts }, z, stop)?
+                    .steps
+            }
         };
         pencil.ledger.count(|counts| counts.inner_iterations += steps);
         Ok(())
@@ -143,7 +150,6 @@ impl<'s, 'a> Adaptive<'s, 'a> {
         loop {
             let projected = Projected::new(&self.basis, self.scale)?;
             let residual = projected.residual;
-            self.inverse.anchor_ladder(projected.theta[0]);
             best = if residual < 0.9 * best.0 { (residual, 0) } else { (best.0, best.1 + 1) };
             let verdict = match () {
                 () if residual <= target => Some(Status::Converged),
@@ -174,9 +180,12 @@ impl<'s, 'a> Adaptive<'s, 'a> {
             }
             ledger.count(|counts| counts.iterations += 1);
             if best.1 == STALL / 3
-                && self.inverse.switch_to_factors(100.0 * ledger.counts().preconditioner_columns as f64)
+                && self.fallback.switch_to_factors(
+                    self.preconditioner,
+                    100.0 * ledger.counts().preconditioner_columns as f64,
+                )
             {
-                super::definite::check_definite(self.inverse.for_all_shifts()?)?;
+                super::definite::check_definite(self.preconditioner.build_for_all_shifts()?)?;
             }
         }
     }

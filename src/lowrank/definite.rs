@@ -2,7 +2,7 @@
 
 use crate::Result;
 use crate::operator::Pencil;
-use crate::precond::{Demand, Inverse, MassRank, Preferences, check_mass};
+use crate::precond::{Demand, Fallback, MassRank, Preferences, ShiftedPreconditioner, check_mass, choose};
 
 /// A Ritz value this small, in the pencil's own unit, is zero to rounding.
 const SINGULAR: f64 = 8.0 * f64::EPSILON;
@@ -32,11 +32,11 @@ pub(super) fn check_ritz_value(pencil: &Pencil<'_>, lowest: f64) -> Result<()> {
 }
 
 /// The preconditioner for all positive shifts of a pencil that must be definite.
-pub(super) fn definite_inverse<'a>(
+pub(super) fn definite_preconditioner<'a>(
     pencil: &'a Pencil<'a>,
     preferences: Preferences<'a>,
     demand: Demand,
-) -> Result<Inverse<'a>> {
+) -> Result<(ShiftedPreconditioner<'a>, Fallback)> {
     ensure!(
         check_mass(pencil)? == MassRank::Full,
         NotDefinite,
@@ -49,7 +49,7 @@ pub(super) fn definite_inverse<'a>(
             .as_ref()
             .is_none_or(|diagonal| pencil.space.smallest(diagonal.iter().copied()) > 0.0),
     )?;
-    let mut inverse = Inverse::choose(pencil, preferences, demand)?;
-    check_definite(inverse.for_all_shifts()?)?;
-    Ok(inverse)
+    let (mut preconditioner, fallback) = choose(pencil, preferences, demand)?;
+    check_definite(preconditioner.build_for_all_shifts()?)?;
+    Ok((preconditioner, fallback))
 }

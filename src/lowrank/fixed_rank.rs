@@ -1,6 +1,6 @@
 //! The public solver for quadratic costs over matrices of a fixed rank.
 
-use super::definite::definite_inverse;
+use super::definite::definite_preconditioner;
 use super::geometry::{Geometry, Iterate, RankMetric, random_factor};
 use super::psd::Psd;
 use super::term::{Linear, Term};
@@ -9,7 +9,7 @@ use crate::block::Random;
 use crate::descent::descend;
 use crate::krylov::Stop;
 use crate::operator::{Pencil, check_input};
-use crate::precond::{Demand, Inverse, Preferences};
+use crate::precond::{Demand, Preferences, ShiftedPreconditioner};
 use crate::report::{Journal, Ledger};
 use crate::{Block, Inner, Omega, Operator, Precond, Report, Result, Status};
 
@@ -129,8 +129,8 @@ impl<'a> FixedRank<'a> {
         if self.semidefinite {
             let pencil = Pencil::new(a, Some(b), None)?;
             let (c, start) = self.prepare(&[&pencil])?;
-            let mut inverse = self.inverse(&pencil)?;
-            let mut psd = Psd::new(&pencil, &mut inverse, &c, 1.0);
+            let mut preconditioner = self.preconditioner(&pencil)?;
+            let mut psd = Psd::new(&pencil, &mut preconditioner, &c, 1.0);
             let status = self.descend_from(&mut psd, start, &pencil.ledger)?;
             let (y, cost) = (psd.point().clone(), psd.cost());
             return Ok(Factors {
@@ -138,7 +138,7 @@ impl<'a> FixedRank<'a> {
                 right: y,
                 cost,
                 status,
-                report: inverse.report(self.journal.history),
+                report: preconditioner.report(self.journal.history),
             });
         }
         let left = Pencil::new(a, None, None)?;
@@ -150,7 +150,7 @@ impl<'a> FixedRank<'a> {
         );
         let (c, start) = self.prepare(&[&left, &right])?;
         let mut problem = TwoFactor::new(
-            [Half::new(&left, self.inverse(&left)?), Half::new(&right, self.inverse(&right)?)],
+            [Half::new(&left, self.preconditioner(&left)?), Half::new(&right, self.preconditioner(&right)?)],
             &c,
         );
         let status = self.descend_from(&mut problem, start, &left.ledger)?;
@@ -160,11 +160,11 @@ impl<'a> FixedRank<'a> {
             right,
             cost: problem.cost(),
             status,
-            report: problem.halves[0].inverse.report(self.journal.history),
+            report: problem.halves[0].preconditioner.report(self.journal.history),
         })
     }
 
-    fn inverse<'p>(&self, pencil: &'p Pencil<'p>) -> Result<Inverse<'p>> {
+    fn preconditioner<'p>(&self, pencil: &'p Pencil<'p>) -> Result<ShiftedPreconditioner<'p>> {
         let bytes = 8.0 * 16.0 * self.rank as f64 * pencil.space.local() as f64;
         crate::memory::require(bytes, format_args!("a factor of rank {}", self.rank))?;
         let demand = Demand {
@@ -174,7 +174,8 @@ impl<'a> FixedRank<'a> {
             factors: 3,
             bytes,
         };
-        definite_inverse(pencil, Preferences { kind: self.precond, ..Default::default() }, demand)
+        definite_preconditioner(pencil, Preferences { kind: self.precond, ..Default::default() }, demand)
+            .map(|(built, _)| built)
     }
 
     /// Checks C and the rank, and stacks the starting factors, one for each pencil.

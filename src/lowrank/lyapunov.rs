@@ -2,7 +2,7 @@
 
 use super::adaptive::{Adaptive, round_width};
 use super::basis::Basis;
-use super::definite::definite_inverse;
+use super::definite::definite_preconditioner;
 use super::geometry::{Geometry, Iterate, RankMetric, random_factor};
 use super::psd::Psd;
 use super::residual::Measured;
@@ -12,7 +12,7 @@ use crate::descent::descend;
 use crate::krylov::Stop;
 use crate::operator::{Pencil, check_input};
 use crate::options::Options;
-use crate::precond::{Demand, Inverse};
+use crate::precond::{Demand, Fallback, ShiftedPreconditioner};
 use crate::{Block, Metric, Omega, Operator, Report, Result, Status, Step, memory};
 
 /// What a solve typically takes for each source: basis columns, and solved columns.
@@ -158,7 +158,7 @@ impl<'a> Lyapunov<'a> {
             format_args!("a Lyapunov equation of {} unknowns and {p} sources", space.global()),
         ))?;
         let bytes = (least + 12.0 * n as f64 * columns).min(least.max(0.5 * budget));
-        let mut inverse = definite_inverse(
+        let (mut preconditioner, fallback) = definite_preconditioner(
             &pencil,
             self.options.preferences,
             Demand { width, columns, inexactness: 3.0, factors: TYPICAL_FACTORS, bytes },
@@ -169,7 +169,8 @@ impl<'a> Lyapunov<'a> {
         let (mut factor, residual, status) = if scale == 0.0 {
             (Block::zeros(n, 0), 0.0, Status::Converged)
         } else {
-            let (measured, status) = self.iterate(&pencil, &mut inverse, sources, scale, budget)?;
+            let (measured, status) =
+                self.iterate(&pencil, (&mut preconditioner, fallback), sources, scale, budget)?;
             let residual = measured.residual();
             (measured.factor, residual, status)
         };
@@ -180,14 +181,14 @@ impl<'a> Lyapunov<'a> {
             status,
             negated,
             transposed,
-            report: inverse.report(self.options.journal.history),
+            report: preconditioner.report(self.options.journal.history),
         })
     }
 
     fn iterate<'p>(
         &mut self,
         pencil: &'p Pencil<'p>,
-        inverse: &mut Inverse<'p>,
+        (preconditioner, fallback): (&mut ShiftedPreconditioner<'p>, Fallback),
         sources: &'p Block,
         scale: f64,
         budget: f64,
@@ -197,7 +198,8 @@ impl<'a> Lyapunov<'a> {
         let limit = options.max_iterations.unwrap_or(DEFAULT_DESCENT_ITERATIONS);
         let (mut start, stop, rule) = if options.step == Step::Subspace {
             let basis = Basis::new(pencil, sources, options.seed, budget);
-            let (measured, status) = Adaptive::new(basis, inverse, options, scale, cap).run(options)?;
+            let (measured, status) =
+                Adaptive::new(basis, preconditioner, fallback, options, scale, cap).run(options)?;
             if self.rank.is_none() || status != Status::RankLimit {
                 return Ok((measured, status));
             }
@@ -213,7 +215,7 @@ impl<'a> Lyapunov<'a> {
 
         // The energy is twice the semidefinite cost with C = −F Fᵀ / 2.
         let c = Term::new(Linear::Factored(sources, &sources.clone().scaled(-0.5)), [space, space])?;
-        let mut psd = Psd::new(pencil, inverse, &c, 2.0);
+        let mut psd = Psd::new(pencil, preconditioner, &c, 2.0);
         start = psd.balanced(start)?;
         let known = start.cols().min(cap);
         let fill = random_factor(

@@ -4,7 +4,7 @@ use super::geometry::{Geometry, Weighted, product_coefficients};
 use super::term::Term;
 use crate::block::Space;
 use crate::operator::Pencil;
-use crate::precond::Inverse;
+use crate::precond::ShiftedPreconditioner;
 use crate::small::Small;
 use crate::small::inverse_root;
 use crate::{Block, Result};
@@ -14,7 +14,7 @@ const VANISHED: f64 = 1e-18;
 
 pub(super) struct Psd<'s, 'a> {
     pencil: &'a Pencil<'a>,
-    inverse: &'s mut Inverse<'a>,
+    preconditioner: &'s mut ShiftedPreconditioner<'a>,
     c: &'s Term,
     /// The reported cost is this multiple of the one above: 2 for a Lyapunov equation's energy.
     cost_factor: f64,
@@ -30,12 +30,12 @@ pub(super) struct Psd<'s, 'a> {
 impl<'s, 'a> Psd<'s, 'a> {
     pub(super) fn new(
         pencil: &'a Pencil<'a>,
-        inverse: &'s mut Inverse<'a>,
+        preconditioner: &'s mut ShiftedPreconditioner<'a>,
         c: &'s Term,
         cost_factor: f64,
     ) -> Self {
         let (y, a, b, cy, gradient, ritz) = Default::default();
-        Self { pencil, inverse, c, cost_factor, y, a, b, cy, gradient, ritz }
+        Self { pencil, preconditioner, c, cost_factor, y, a, b, cy, gradient, ritz }
     }
 
     /// (C + Cᵀ) z: only C's symmetric part counts.
@@ -113,7 +113,7 @@ impl Geometry for Psd<'_, '_> {
     fn approximate_inverse(&mut self, r: &Block) -> Result<Block> {
         let (theta, basis) = &self.ritz;
         let mut eta = r.times(basis);
-        self.inverse.apply(theta, &mut eta)?;
+        self.preconditioner.apply(theta, &mut eta)?;
         Ok(eta.times(&basis.transpose()))
     }
 

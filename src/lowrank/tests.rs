@@ -1,6 +1,6 @@
 //! The geometry of the fixed-rank metrics: invariance, horizontal directions, vertical null space.
 
-use super::definite::definite_inverse;
+use super::definite::definite_preconditioner;
 use super::geometry::{Geometry, Iterate};
 use super::psd::Psd;
 use super::term::Term;
@@ -9,7 +9,7 @@ use super::{Linear, RankMetric};
 use crate::descent::{Model, descend};
 use crate::krylov::Stop;
 use crate::operator::Pencil;
-use crate::precond::{Demand, Inverse};
+use crate::precond::{Demand, ShiftedPreconditioner};
 use crate::report::{Journal, Ledger};
 use crate::small::Small;
 use crate::{Block, Inner, Omega, gallery};
@@ -18,13 +18,14 @@ use faer::linalg::solvers::DenseSolveCore;
 const RANK: usize = 3;
 const N: usize = 20;
 
-fn inverse<'a>(pencil: &'a Pencil<'a>) -> Inverse<'a> {
-    definite_inverse(
+fn preconditioner<'a>(pencil: &'a Pencil<'a>) -> ShiftedPreconditioner<'a> {
+    definite_preconditioner(
         pencil,
         Default::default(),
         Demand { width: RANK, columns: 1.0, inexactness: 1.0, factors: 1, bytes: 0.0 },
     )
     .unwrap()
+    .0
 }
 
 /// Runs `test` on both geometries. It also gets the action of a group element made from a
@@ -40,7 +41,7 @@ fn on_both(
     let c = Term::new(Linear::Factored(&u, &u.clone().scaled(-1.0)), [&pencil.space; 2]).unwrap();
     let rotate = |y: &Block, m: &Small| y.times(&m.svd().unwrap().0);
     let spin = |y: &Block, m: &Small| y.times(&m.plus(-1.0, &m.transpose()));
-    test(&mut Psd::new(&pencil, &mut inverse(&pencil), &c, 1.0), &rotate, &spin);
+    test(&mut Psd::new(&pencil, &mut preconditioner(&pencil), &c, 1.0), &rotate, &spin);
 
     let (left, right) = (Pencil::new(a, None, None).unwrap(), Pencil::new(b, None, None).unwrap());
     let c = Term::new(Linear::Factored(&u, &v), [&left.space, &right.space]).unwrap();
@@ -53,7 +54,10 @@ fn on_both(
     };
     let vertical = |x: &Block, m: &Small| apart(x, &m.clone().scaled(-1.0), &m.transpose());
     test(
-        &mut TwoFactor::new([Half::new(&left, inverse(&left)), Half::new(&right, inverse(&right))], &c),
+        &mut TwoFactor::new(
+            [Half::new(&left, preconditioner(&left)), Half::new(&right, preconditioner(&right))],
+            &c,
+        ),
         &act,
         &vertical,
     );

@@ -4,7 +4,7 @@ use super::geometry::{Geometry, Weighted, product_coefficients};
 use super::term::Term;
 use crate::block::Space;
 use crate::operator::Pencil;
-use crate::precond::Inverse;
+use crate::precond::ShiftedPreconditioner;
 use crate::small::Small;
 use crate::small::inverse_root;
 use crate::{Block, Result};
@@ -15,14 +15,14 @@ const VANISHED: f64 = 1e-16;
 /// One factor with its matrix: G with A, or H with B.
 pub(super) struct Half<'a> {
     matrix: &'a Pencil<'a>,
-    pub(super) inverse: Inverse<'a>,
+    pub(super) preconditioner: ShiftedPreconditioner<'a>,
     factor: Block,
     weighted: Weighted,
 }
 
 impl<'a> Half<'a> {
-    pub(super) fn new(matrix: &'a Pencil<'a>, inverse: Inverse<'a>) -> Self {
-        Self { matrix, inverse, factor: Block::default(), weighted: Weighted::default() }
+    pub(super) fn new(matrix: &'a Pencil<'a>, preconditioner: ShiftedPreconditioner<'a>) -> Self {
+        Self { matrix, preconditioner, factor: Block::default(), weighted: Weighted::default() }
     }
 
     fn weigh(&self, block: &Block) -> Result<Weighted> {
@@ -144,7 +144,7 @@ impl Geometry for TwoFactor<'_> {
     fn approximate_inverse(&mut self, r: &Block) -> Result<Block> {
         let mut parts = self.split(r);
         for (side, part) in parts.iter_mut().enumerate() {
-            self.halves[side].inverse.apply(&vec![0.0; r.cols()], part)?;
+            self.halves[side].preconditioner.apply(&vec![0.0; r.cols()], part)?;
             part.transform(&self.halves[1 - side].weighted.gram.gram_inverse()?);
         }
         Ok(parts[0].above(&parts[1]))

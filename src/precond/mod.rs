@@ -1,60 +1,20 @@
 //! Preconditioners: approximations of (A + sⱼB)⁻¹ on column j of a block.
 
-mod auto;
+mod choice;
 pub(crate) mod cholesky;
+mod cost;
 mod definite;
-mod inverse;
+mod fallback;
 mod jacobi;
+mod method;
 mod multigrid;
+mod preferences;
+mod shifted;
 
-pub(crate) use auto::Demand;
+pub(crate) use cost::Demand;
 pub(crate) use definite::{MassRank, check_mass};
-pub(crate) use inverse::{Expect, Inverse};
-pub(crate) use multigrid::Hints;
-
-use crate::Block;
-
-/// A built-in preconditioner.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum Precond {
-    /// Cholesky, multigrid or Jacobi, by predicted cost and memory; the choice is revised if
-    /// convergence is slow.
-    #[default]
-    Auto,
-    /// Smoothed-aggregation multigrid: for large meshes and graphs.
-    Multigrid,
-    /// Supernodal Cholesky: for small, two-dimensional or badly conditioned problems.
-    Cholesky,
-    /// The diagonal.
-    Jacobi,
-    /// None.
-    None,
-    /// The LDLᵀ factors of `sprs-ldl`. Needs the `ldl` feature.
-    Ldl,
-}
-
-/// A preconditioner of the caller's own. Closures of the same signature implement it.
-pub trait Preconditioner {
-    /// Replaces column j of `block` by an approximation of (A + `shifts[j]`·B)⁻¹ times it.
-    ///
-    /// The map must be symmetric and positive definite, and may ignore the shifts. Where the
-    /// solver works on −A (the largest eigenvalues, or a Lyapunov equation with A negative
-    /// definite), A means that matrix.
-    fn apply(&self, shifts: &[f64], block: &mut Block);
-}
-
-impl<F: Fn(&[f64], &mut Block)> Preconditioner for F {
-    fn apply(&self, shifts: &[f64], block: &mut Block) {
-        self(shifts, block);
-    }
-}
-
-/// Everything the user can say about preconditioning.
-#[derive(Clone, Copy, Default)]
-pub(crate) struct Preferences<'a> {
-    pub(crate) kind: Precond,
-    pub(crate) custom: Option<&'a dyn Preconditioner>,
-    pub(crate) memory: Option<u64>,
-    pub(crate) hints: Hints<'a>,
-}
+pub(crate) use fallback::{Fallback, choose};
+pub(crate) use method::Expect;
+pub(crate) use preferences::Preferences;
+pub use preferences::{Precond, Preconditioner};
+pub(crate) use shifted::{Quality, ShiftedPreconditioner};

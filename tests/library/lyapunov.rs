@@ -204,3 +204,18 @@ fn modes_are_the_eigenpairs_of_x() {
         assert!((to_faer(&vectors).col(j).norm_l2() - 1.0).abs() < 1e-9);
     }
 }
+
+#[test]
+fn descents_get_factors_for_their_own_shifts() {
+    let (rod, f) = gallery::heat(1, 500).unwrap();
+    let (b, minus_f) = (identity(500), Block::from_fn(500, 1, |i, _| -f[(i, 0)]));
+    let linear = riemsolve::riemann::Linear::Factored(&f, &minus_f);
+    for report in [
+        Lyapunov::new(&rod.a, &f).step(Step::LineSearch).rank(5).solve().unwrap().report,
+        riemsolve::riemann::FixedRank::semidefinite(&rod.a, &b, linear, 5).solve().unwrap().report,
+    ] {
+        // Within a factor of 4 of each shift, CG gains ten digits in 22 steps.
+        let counts = report.counts;
+        assert!(counts.factorizations > 2 && counts.inner_iterations <= 25 * counts.iterations, "{counts:?}");
+    }
+}

@@ -52,10 +52,10 @@ fn directions_solve_the_saddle_point_system() {
     for (metric, kind) in metrics {
         for inner in [Inner::Cg, Inner::Minres] {
             let demand = Demand { width: 3, columns: 3.0, inexactness: 1.0, factors: 1, bytes: 0.0 };
-            let mut inverse =
-                Inverse::choose(&pencil, Preferences { kind, ..Default::default() }, demand).unwrap();
-            assert!(inverse.rebase(0.0, Expect::Definite).unwrap());
-            let mut directions = Directions::new(&pencil, inverse, metric, inner);
+            let (mut preconditioner, _) =
+                crate::precond::choose(&pencil, Preferences { kind, ..Default::default() }, demand).unwrap();
+            assert!(preconditioner.rebuild(0.0, Expect::Definite).unwrap());
+            let mut directions = Directions::new(&pencil, preconditioner, metric, inner);
             for (omega, tangency) in [0.0, 0.5, 0.9]
                 .into_iter()
                 .flat_map(|omega| [(omega, Tangency::Horizontal), (omega, Tangency::Full)])

@@ -1,8 +1,9 @@
 //! Builds the levels, in `f64`.
 
 use super::coarsest::{Coarsest, NULL_ENERGY};
+use super::near_null::{self, Hints};
 use super::strength::Couplings;
-use super::{Hints, aggregate, near_null, prolong};
+use super::{aggregate, prolong};
 use crate::operator::{Csr, Entry, lanczos_bounds};
 use crate::small::inverse_root;
 use crate::{Block, Result};

@@ -1,26 +1,11 @@
-//! Chooses a preconditioner from predicted time and memory. Predictions count operations and
-//! never read the clock, so a run repeats exactly.
+//! Chooses a preconditioner by its predicted cost.
 
 use super::cholesky::{Analysis, FactorCost, Factors, Ordering, guess_cost};
-use super::{Precond, Preferences};
+use super::cost::{CostModel, FLOP};
+use super::method::Method;
+use super::preferences::Precond;
 use crate::operator::{Csr, Pencil};
 use crate::{Result, memory};
-
-// Nanoseconds for each unit of work, measured on two cores. Only their ratios matter. A pair is
-// the cost of each entry of the matrix, and of each row.
-const FLOP: f64 = 0.03;
-/// Assembling one factor, for each of its entries.
-const ASSEMBLY: f64 = 30.0;
-/// A triangular solve, for each entry of the factor and each column.
-const SOLVE: f64 = 0.35;
-/// Ordering and symbolic analysis.
-const ANALYSIS: [f64; 2] = [40.0, 700.0];
-/// Multigrid's set-up.
-const COARSENING: [f64; 2] = [110.0, 200.0];
-/// A cycle, for each column.
-const CYCLE: [f64; 2] = [0.25, 5.0];
-/// The rest of an outer iteration, for each column.
-const OUTER: [f64; 2] = [0.25, 7.0];
 
 /// A factor this quick is taken without comparing: exact solves are the most dependable.
 const TRIVIAL_TIME: f64 = 3e8;
@@ -29,88 +14,19 @@ const DEPENDABILITY: f64 = 1.15;
 /// The share of the time at stake that may go on an analysis that the guess speaks against.
 const GAMBLE: f64 = 0.05;
 
-/// What a solver will ask of its preconditioner.
-#[derive(Clone, Copy)]
-pub(crate) struct Demand {
-    /// Columns solved at once.
-    pub(crate) width: usize,
-    /// Columns solved in all, if solves are exact.
-    pub(crate) columns: f64,
-    /// How many times as many columns multigrid needs.
-    pub(crate) inexactness: f64,
-    /// Distinct factors, if the preconditioner is a factorization.
-    pub(crate) factors: usize,
-    /// The solver's own memory.
-    pub(crate) bytes: f64,
-}
-
-/// A preconditioner that is chosen, but not yet computed.
-pub(super) enum Plan {
-    Factors(Box<Factors>),
-    Multigrid,
-    Jacobi,
-    None,
-}
-
-pub(super) struct Planner {
-    demand: Demand,
-    /// Bytes left for the preconditioner.
-    budget: f64,
-    rows: f64,
-    entries: f64,
-}
-
-impl Planner {
-    pub(super) fn new(pencil: &Pencil<'_>, preferences: &Preferences<'_>, demand: Demand) -> Self {
-        let stored = [&pencil.a, &pencil.b].map(|side| side.csr().map_or(0, Csr::stored));
-        let budget = memory::budget(preferences.memory) - demand.bytes;
-        Self { demand, budget, rows: pencil.space.local() as f64, entries: stored[0].max(stored[1]) as f64 }
-    }
-
-    /// The peak is in the set-up, which is over before the solver takes its own memory.
-    fn multigrid_bytes(&self) -> f64 {
-        let cycle = 18.0 * self.entries + (40.0 + 15.0 * self.demand.width.min(32) as f64) * self.rows;
-        cycle.max(85.0 * self.entries + 100.0 * self.rows - self.demand.bytes)
-    }
-
-    fn factor_overhead(&self) -> f64 {
-        24.0 * self.entries + (120.0 + 9.0 * self.demand.width.min(24) as f64) * self.rows
-    }
-
-    fn time(&self, [per_entry, per_row]: [f64; 2]) -> f64 {
-        per_entry * self.entries + per_row * self.rows
-    }
-
-    pub(super) fn factor_time(&self, cost: FactorCost) -> f64 {
-        FLOP * cost.flops + ASSEMBLY * cost.entries
-    }
-
-    pub(super) fn coarsening_time(&self) -> f64 {
-        self.time(COARSENING)
-    }
-
-    /// One column of one outer iteration, with a factor or else with multigrid.
-    pub(super) fn column_time(&self, factor: Option<FactorCost>) -> f64 {
-        self.time(OUTER) + factor.map_or(self.time(CYCLE), |cost| SOLVE * cost.entries)
-    }
-
-    fn time_with_factors(&self, cost: FactorCost) -> f64 {
-        self.demand.factors as f64 * self.factor_time(cost)
-            + self.demand.columns * self.column_time(Some(cost))
-    }
-
+impl CostModel {
     fn order(&self, (a, b): &(Csr, Csr), time: f64) -> Result<(Csr<[f64; 2]>, Ordering)> {
         let joint = a.merge(b, |a| [a, 0.0], |b| [0.0, b]);
         let ordering = Ordering::choose(&joint, self.demand.factors as f64, time / FLOP)?;
         Ok((joint, ordering))
     }
 
-    fn factors(&self, (joint, ordering): (Csr<[f64; 2]>, Ordering), simplicial: bool) -> Result<Plan> {
+    fn factors(&self, (joint, ordering): (Csr<[f64; 2]>, Ordering), simplicial: bool) -> Result<Method> {
         let each = ordering.cost.bytes() * if simplicial { 1.5 } else { 1.0 };
         let what = format_args!("a Cholesky factor of {:.2e} entries", ordering.cost.entries);
         memory::require_within(each + self.factor_overhead(), self.budget, what)?;
         let capacity = ((self.budget - self.factor_overhead()) / each) as usize;
-        Ok(Plan::Factors(Box::new(Factors::new(
+        Ok(Method::Factors(Box::new(Factors::new(
             Analysis::new(&joint, ordering)?,
             simplicial,
             capacity.max(1),
@@ -125,8 +41,8 @@ impl Planner {
         matrices: &(Csr, Csr),
         guess: FactorCost,
         time: f64,
-    ) -> Option<(Plan, FactorCost)> {
-        let analysis = self.time(ANALYSIS);
+    ) -> Option<(Method, FactorCost)> {
+        let analysis = self.analysis_time();
         let promising = guess.bytes() + self.factor_overhead() <= self.budget
             && analysis + self.time_with_factors(guess) <= time;
         if !promising && analysis > (GAMBLE * time).max(TRIVIAL_TIME / 3.0) {
@@ -137,8 +53,8 @@ impl Planner {
         (self.time_with_factors(cost) <= time).then(|| Some((self.factors(ordered, false).ok()?, cost)))?
     }
 
-    /// The plan for the user's choice, and the reason for it.
-    pub(super) fn plan(&self, pencil: &Pencil<'_>, kind: Precond) -> Result<(Plan, String)> {
+    /// The method for the user's choice, and the reason for it.
+    pub(super) fn method_for(&self, pencil: &Pencil<'_>, kind: Precond) -> Result<(Method, String)> {
         let space = &pencil.space;
         let matrices = || {
             pencil.matrices().ok_or_else(|| {
@@ -148,21 +64,21 @@ impl Planner {
                 )
             })
         };
-        let plan = match kind {
+        let method = match kind {
             Precond::Auto => return Ok(self.choose(pencil)),
-            Precond::None => Plan::None,
+            Precond::None => Method::Identity,
             Precond::Jacobi => {
                 ensure!(
                     pencil.diagonals().is_some(),
                     Unsupported,
                     "the Jacobi preconditioner needs the diagonals of A and B, and an operator does not give its own"
                 );
-                Plan::Jacobi
+                Method::Jacobi(None)
             }
             Precond::Multigrid => {
                 matrices()?;
                 space.agree(memory::require_within(self.multigrid_bytes(), self.budget, "multigrid"))?;
-                Plan::Multigrid
+                Method::Multigrid(None)
             }
             Precond::Cholesky | Precond::Ldl => {
                 ensure!(
@@ -178,14 +94,16 @@ impl Planner {
                 self.factors(self.order(&matrices()?, f64::INFINITY)?, kind == Precond::Ldl)?
             }
         };
-        Ok((plan, "as asked".into()))
+        Ok((method, "as asked".into()))
     }
 
-    fn choose(&self, pencil: &Pencil<'_>) -> (Plan, String) {
+    fn choose(&self, pencil: &Pencil<'_>) -> (Method, String) {
         let Some(matrices) = pencil.matrices() else {
             return match pencil.diagonals() {
-                Some(_) => (Plan::Jacobi, "the problem is matrix-free, with known diagonals".into()),
-                None => (Plan::None, "the problem is matrix-free, and its diagonals are not known".into()),
+                Some(_) => (Method::Jacobi(None), "the problem is matrix-free, with known diagonals".into()),
+                None => {
+                    (Method::Identity, "the problem is matrix-free, and its diagonals are not known".into())
+                }
             };
         };
         let multigrid_fits = !pencil.space.any(self.multigrid_bytes() > self.budget);
@@ -197,9 +115,9 @@ impl Planner {
                 if multigrid_fits { (DEPENDABILITY * multigrid).max(TRIVIAL_TIME) } else { f64::INFINITY };
             let guess =
                 guess_cost(if matrices.1.stored() > matrices.0.stored() { &matrices.1 } else { &matrices.0 });
-            if let Some((plan, cost)) = self.factors_within(&matrices, guess, allowed) {
+            if let Some((method, cost)) = self.factors_within(&matrices, guess, allowed) {
                 return (
-                    plan,
+                    method,
                     format!(
                         "the factor is cheap: {:.1e} flops and {}",
                         cost.flops,
@@ -214,10 +132,10 @@ impl Planner {
             );
         }
         if multigrid_fits {
-            return (Plan::Multigrid, against_factors);
+            return (Method::Multigrid(None), against_factors);
         }
         (
-            Plan::Jacobi,
+            Method::Jacobi(None),
             format!(
                 "{against_factors}, and multigrid does not fit in {}",
                 memory::describe(self.budget.max(0.0))

@@ -1,0 +1,89 @@
+//! Predicts the time and memory of each preconditioner. Predictions count operations and never
+//! read the clock, so a run repeats exactly.
+
+use super::cholesky::FactorCost;
+use crate::memory;
+use crate::operator::{Csr, Pencil};
+
+// Nanoseconds for each unit of work, measured on two cores. Only their ratios matter. A pair is
+// the cost of each entry of the matrix, and of each row.
+pub(super) const FLOP: f64 = 0.03;
+/// Assembling one factor, for each of its entries.
+const ASSEMBLY: f64 = 30.0;
+/// A triangular solve, for each entry of the factor and each column.
+const SOLVE: f64 = 0.35;
+/// Ordering and symbolic analysis.
+const ANALYSIS: [f64; 2] = [40.0, 700.0];
+/// Multigrid's set-up.
+const COARSENING: [f64; 2] = [110.0, 200.0];
+/// A cycle, for each column.
+const CYCLE: [f64; 2] = [0.25, 5.0];
+/// The rest of an outer iteration, for each column.
+const OUTER: [f64; 2] = [0.25, 7.0];
+
+/// What a solver will ask of its preconditioner.
+#[derive(Clone, Copy)]
+pub(crate) struct Demand {
+    /// Columns solved at once.
+    pub(crate) width: usize,
+    /// Columns solved in all, if solves are exact.
+    pub(crate) columns: f64,
+    /// How many times as many columns multigrid needs.
+    pub(crate) inexactness: f64,
+    /// Distinct factors, if the preconditioner is a factorization.
+    pub(crate) factors: usize,
+    /// The solver's own memory.
+    pub(crate) bytes: f64,
+}
+
+pub(super) struct CostModel {
+    pub(super) demand: Demand,
+    /// Bytes left for the preconditioner.
+    pub(super) budget: f64,
+    rows: f64,
+    entries: f64,
+}
+
+impl CostModel {
+    pub(super) fn new(pencil: &Pencil<'_>, memory: Option<u64>, demand: Demand) -> Self {
+        let stored = [&pencil.a, &pencil.b].map(|side| side.csr().map_or(0, Csr::stored));
+        let budget = memory::budget(memory) - demand.bytes;
+        Self { demand, budget, rows: pencil.space.local() as f64, entries: stored[0].max(stored[1]) as f64 }
+    }
+
+    /// The peak is in the set-up, which is over before the solver takes its own memory.
+    pub(super) fn multigrid_bytes(&self) -> f64 {
+        let cycle = 18.0 * self.entries + (40.0 + 15.0 * self.demand.width.min(32) as f64) * self.rows;
+        cycle.max(85.0 * self.entries + 100.0 * self.rows - self.demand.bytes)
+    }
+
+    pub(super) fn factor_overhead(&self) -> f64 {
+        24.0 * self.entries + (120.0 + 9.0 * self.demand.width.min(24) as f64) * self.rows
+    }
+
+    fn time(&self, [per_entry, per_row]: [f64; 2]) -> f64 {
+        per_entry * self.entries + per_row * self.rows
+    }
+
+    pub(super) fn factor_time(&self, cost: FactorCost) -> f64 {
+        FLOP * cost.flops + ASSEMBLY * cost.entries
+    }
+
+    pub(super) fn coarsening_time(&self) -> f64 {
+        self.time(COARSENING)
+    }
+
+    /// One column of one outer iteration, with a factor or else with multigrid.
+    pub(super) fn column_time(&self, factor: Option<FactorCost>) -> f64 {
+        self.time(OUTER) + factor.map_or(self.time(CYCLE), |cost| SOLVE * cost.entries)
+    }
+
+    pub(super) fn time_with_factors(&self, cost: FactorCost) -> f64 {
+        self.demand.factors as f64 * self.factor_time(cost)
+            + self.demand.columns * self.column_time(Some(cost))
+    }
+
+    pub(super) fn analysis_time(&self) -> f64 {
+        self.time(ANALYSIS)
+    }
+}

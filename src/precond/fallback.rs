@@ -1,0 +1,79 @@
+//! The first choice of a preconditioner, and its revision when convergence is slow.
+
+use super::cholesky::guess_cost;
+use super::cost::{CostModel, Demand};
+use super::method::Approximation;
+use super::preferences::{Precond, Preferences};
+use super::shifted::{ShiftedPreconditioner, Source};
+use crate::Result;
+use crate::operator::{Csr, Pencil};
+
+/// What a solver needs to weigh a rebuild, or a change of method, against more iterations.
+pub(crate) struct Fallback {
+    costs: CostModel,
+    /// Whether the user left the method to us, and factors are possible.
+    may_factor: bool,
+    /// The predicted time at which factors were last found too slow.
+    refused_at: f64,
+}
+
+/// Chooses the method. It must then be built on a shift.
+pub(crate) fn choose<'a>(
+    pencil: &'a Pencil<'a>,
+    preferences: Preferences<'a>,
+    demand: Demand,
+) -> Result<(ShiftedPreconditioner<'a>, Fallback)> {
+    let Preferences { kind, custom, memory, hints } = preferences;
+    hints.check(&pencil.space)?;
+    let costs = CostModel::new(pencil, memory, demand);
+    let (source, reason) = match custom {
+        Some(preconditioner) => (Source::Custom { preconditioner, base: 0.0 }, "as given".to_owned()),
+        None => {
+            let (method, reason) = pencil.ledger.time(|t| &mut t.setup, || costs.method_for(pencil, kind))?;
+            (Source::Own(Approximation::new(method)), reason)
+        }
+    };
+    let may_factor = kind == Precond::Auto && !pencil.space.is_distributed();
+    Ok((
+        ShiftedPreconditioner::new(pencil, source, reason, hints),
+        Fallback { costs, may_factor, refused_at: 0.0 },
+    ))
+}
+
+impl Fallback {
+    /// How many outer iterations on `width` columns a rebuild costs.
+    pub(crate) fn rebuild_cost(&self, preconditioner: &ShiftedPreconditioner<'_>, width: usize) -> f64 {
+        let costs = &self.costs;
+        let columns = match preconditioner.factor_cost() {
+            Some(cost) => costs.factor_time(cost) / costs.column_time(Some(cost)),
+            None if preconditioner.is_multigrid() => {
+                costs.coarsening_time() / costs.column_time(None).max(1.0)
+            }
+            None => 0.0,
+        };
+        preconditioner.pencil.space.largest([columns / width as f64])
+    }
+
+    /// Under `auto`, changes from multigrid to factors if those would finish sooner than the
+    /// `columns` that multigrid is expected to need yet. The caller must then build them.
+    pub(crate) fn switch_to_factors(
+        &mut self,
+        preconditioner: &mut ShiftedPreconditioner<'_>,
+        columns: f64,
+    ) -> bool {
+        let (pencil, time) = (preconditioner.pencil, columns * self.costs.column_time(None));
+        // An analysis is costly, so a refusal stands until twice as much is at stake.
+        if !self.may_factor || !preconditioner.is_multigrid() || time < 2.0 * self.refused_at {
+            return false;
+        }
+        let search =
+            |matrices: (Csr, Csr)| self.costs.factors_within(&matrices, guess_cost(&matrices.0), time);
+        let found = pencil.ledger.time(|t| &mut t.setup, || pencil.matrices().and_then(search));
+        self.refused_at = time;
+        let Some((method, cost)) = found else { return false };
+        preconditioner.source = Source::Own(Approximation::new(method));
+        preconditioner.reason =
+            format!("multigrid converged slowly, and the factor takes {:.1e} flops", cost.flops);
+        true
+    }
+}

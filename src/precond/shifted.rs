@@ -1,0 +1,170 @@
+//! The preconditioner of a running solve, whether built in or the caller's: counted, timed and checked.
+
+use super::cholesky::FactorCost;
+use super::method::{Approximation, Expect, Method};
+use super::multigrid::Hints;
+use super::preferences::Preconditioner;
+use crate::operator::{Pencil, check_callback};
+use crate::{Block, Progress, Report, Result};
+
+/// Low modes that multigrid learns for a problem with several unknowns per node: a solid has
+/// three rotations.
+const LEARNED_MODES: usize = 3;
+
+/// How much of a solve one application does.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Quality {
+    /// All of it, at the base shift.
+    Exact,
+    /// About a digit: a multigrid cycle, or the factor of a nearby matrix.
+    Strong,
+    /// The caller's own.
+    Unknown,
+    /// Little, and for far less than an outer iteration costs: inner solves should carry the work.
+    Weak,
+}
+
+pub(super) enum Source<'a> {
+    Own(Approximation),
+    Custom { preconditioner: &'a dyn Preconditioner, base: f64 },
+}
+
+/// Approximates (A + sⱼB)⁻¹ on column j of a block.
+pub(crate) struct ShiftedPreconditioner<'a> {
+    pub(super) pencil: &'a Pencil<'a>,
+    pub(super) source: Source<'a>,
+    /// Why it was chosen.
+    pub(super) reason: String,
+    hints: Hints<'a>,
+    learned: Option<Block>,
+    /// Whether shifts range over the whole spectrum, and do not stay near the base.
+    all_shifts: bool,
+}
+
+impl<'a> ShiftedPreconditioner<'a> {
+    pub(super) fn new(pencil: &'a Pencil<'a>, source: Source<'a>, reason: String, hints: Hints<'a>) -> Self {
+        Self { pencil, source, reason, hints, learned: None, all_shifts: false }
+    }
+
+    fn approximation(&self) -> Option<&Approximation> {
+        match &self.source {
+            Source::Own(approximation) => Some(approximation),
+            Source::Custom { .. } => None,
+        }
+    }
+
+    fn approximation_mut(&mut self) -> Option<&mut Approximation> {
+        match &mut self.source {
+            Source::Own(approximation) => Some(approximation),
+            Source::Custom { .. } => None,
+        }
+    }
+
+    /// The method, if this solve built it and so may build it again.
+    pub(super) fn own_method(&self) -> Option<&Method> {
+        if let Source::Own(approximation) = &self.source { Some(&approximation.method) } else { None }
+    }
+
+    pub(crate) fn report(&self, history: Vec<Progress>) -> Report {
+        let name = self.approximation().map_or("custom", Approximation::name);
+        self.pencil.ledger.report(history, name, self.reason.clone())
+    }
+
+    /// The shift that it is built on.
+    pub(crate) fn base(&self) -> f64 {
+        match &self.source {
+            Source::Custom { base, .. } => *base,
+            _ => self.approximation().map_or(0.0, |approximation| approximation.base),
+        }
+    }
+
+    pub(crate) fn quality(&self) -> Quality {
+        match self.approximation().map(|approximation| &approximation.method) {
+            Some(Method::Factors(_)) => Quality::Exact,
+            Some(Method::Multigrid(_)) => Quality::Strong,
+            Some(Method::Identity | Method::Jacobi(_)) => Quality::Weak,
+            None => Quality::Unknown,
+        }
+    }
+
+    /// Whether it can be built on a shift inside the spectrum.
+    pub(crate) fn allows_negative(&self) -> bool {
+        matches!(self.own_method(), Some(Method::Factors(factors)) if !factors.is_simplicial())
+    }
+
+    pub(super) fn factor_cost(&self) -> Option<FactorCost> {
+        if let Some(Method::Factors(factors)) = self.own_method() { Some(factors.cost()) } else { None }
+    }
+
+    pub(super) fn is_multigrid(&self) -> bool {
+        matches!(self.own_method(), Some(Method::Multigrid(_)))
+    }
+
+    /// Builds on A + shift·B. Returns false, and stays as it was, if a factorization shows that
+    /// matrix to be other than `expected`.
+    pub(crate) fn rebuild(&mut self, shift: f64, expected: Expect) -> Result<bool> {
+        let (pencil, hints) = (self.pencil, Hints { learned: self.learned.as_ref(), ..self.hints });
+        match &mut self.source {
+            Source::Own(own) => {
+                pencil.ledger.time(|t| &mut t.setup, || own.build(pencil, &hints, shift, expected))
+            }
+            Source::Custom { base, .. } => {
+                *base = shift;
+                Ok(true)
+            }
+        }
+    }
+
+    /// Builds for a definite A and positive shifts of any size. Returns false if that shows A
+    /// singular or indefinite.
+    pub(crate) fn build_for_all_shifts(&mut self) -> Result<bool> {
+        self.all_shifts = true;
+        let definite = self.rebuild(0.0, Expect::Definite)?;
+        Ok(definite
+            && !matches!(self.own_method(), Some(Method::Multigrid(Some(multigrid))) if multigrid.is_degenerate()))
+    }
+
+    /// Applies it in place, with `shifts[j]` in column j.
+    pub(crate) fn apply(&mut self, shifts: &[f64], block: &mut Block) -> Result<()> {
+        let (pencil, all_shifts) = (self.pencil, self.all_shifts);
+        let ledger = &pencil.ledger;
+        ledger.count(|counts| counts.preconditioner_columns += block.cols());
+        if let Source::Custom { preconditioner, base } = self.source {
+            // A negative shift could make the caller's approximation indefinite.
+            let shifts: Vec<f64> = shifts.iter().map(|shift| shift.max(base)).collect();
+            ledger.time(|t| &mut t.preconditioner, || preconditioner.apply(&shifts, block));
+            check_callback(&pencil.space, block, shifts.len(), "the preconditioner")?;
+        } else if let Some(approximation) = self.approximation_mut() {
+            if all_shifts {
+                ledger.time(|t| &mut t.setup, || approximation.extend_ladder(pencil, shifts))?;
+            }
+            ledger.time(|t| &mut t.preconditioner, || approximation.apply(shifts, block));
+        }
+        Ok(())
+    }
+
+    /// Approximations of up to `count` lowest modes, if the method has any for free.
+    pub(crate) fn lowest_modes(&mut self, count: usize) -> Option<Block> {
+        let ledger = &self.pencil.ledger;
+        let Method::Multigrid(Some(multigrid)) = &mut self.approximation_mut()?.method else { return None };
+        Some(ledger.time(|t| &mut t.preconditioner, || multigrid.lowest_modes(count)))
+    }
+
+    pub(crate) fn can_learn(&self) -> bool {
+        self.is_multigrid()
+            && self.learned.is_none()
+            && self.hints.near_null.is_none()
+            && self.hints.coordinates.is_none()
+    }
+
+    /// Lets multigrid learn from approximate low `modes` what its coarse levels lack, once.
+    /// Returns whether it did.
+    pub(crate) fn learn(&mut self, modes: &Block) -> Result<bool> {
+        let (Some(Method::Multigrid(Some(multigrid))), true) = (self.own_method(), self.can_learn()) else {
+            return Ok(false);
+        };
+        let count = if multigrid.node_size() == 1 { 1 } else { LEARNED_MODES };
+        self.learned = Some(modes.select(0..count.min(modes.cols())));
+        self.rebuild(self.base(), Expect::Semidefinite)
+    }
+}
