@@ -30,20 +30,41 @@ pub enum Metric {
     Euclidean,
 }
 
-pub(crate) struct Options<'a> {
-    pub(crate) a: &'a dyn Operator,
-    pub(crate) b: Option<&'a dyn Operator>,
-    pub(crate) space: Option<Space>,
+/// The options that steer an iteration.
+#[derive(Clone, Copy)]
+pub(crate) struct Settings {
     pub(crate) tolerance: f64,
     pub(crate) max_iterations: Option<usize>,
-    pub(crate) preferences: Preferences<'a>,
     pub(crate) inner: Inner,
     pub(crate) inner_steps: Option<usize>,
     pub(crate) metric: Metric,
     pub(crate) omega: Option<Omega>,
     pub(crate) step: Step,
-    pub(crate) start: Option<&'a Block>,
     pub(crate) seed: u64,
+}
+
+impl Default for Settings {
+    fn default() -> Self {
+        Self {
+            tolerance: 1e-8,
+            max_iterations: None,
+            inner: Inner::default(),
+            inner_steps: None,
+            metric: Metric::default(),
+            omega: None,
+            step: Step::default(),
+            seed: 0,
+        }
+    }
+}
+
+pub(crate) struct Options<'a> {
+    pub(crate) a: &'a dyn Operator,
+    pub(crate) b: Option<&'a dyn Operator>,
+    pub(crate) space: Option<Space>,
+    pub(crate) settings: Settings,
+    pub(crate) preferences: Preferences<'a>,
+    pub(crate) start: Option<&'a Block>,
     pub(crate) journal: Journal<'a>,
 }
 
@@ -62,25 +83,18 @@ impl<'a> Options<'a> {
             a,
             b: None,
             space: None,
-            tolerance: 1e-8,
-            max_iterations: None,
+            settings: Settings::default(),
             preferences: Preferences::default(),
-            inner: Inner::default(),
-            inner_steps: None,
-            metric: Metric::default(),
-            omega: None,
-            step: Step::default(),
             start: None,
-            seed: 0,
             journal: Journal::default(),
         }
     }
 
     /// Checks the options and the operators.
     pub(crate) fn pencil(&mut self) -> Result<crate::operator::Pencil<'a>> {
-        check_tolerance(self.tolerance)?;
-        self.omega.unwrap_or_default().check()?;
-        ensure!(self.inner_steps != Some(0), InvalidOption, "there must be at least one inner step");
+        check_tolerance(self.settings.tolerance)?;
+        self.settings.omega.unwrap_or_default().check()?;
+        ensure!(self.settings.inner_steps != Some(0), InvalidOption, "there must be at least one inner step");
         let pencil = crate::operator::Pencil::new(self.a, self.b, self.space.as_ref())?;
         if let Some(start) = self.start {
             crate::operator::check_input(&pencil.space, start, "the start")?;
@@ -101,13 +115,13 @@ macro_rules! shared_options {
 
         /// The relative residual to reach; 1e-8 by default.
         pub fn tolerance(mut self, tolerance: f64) -> Self {
-            self.options.tolerance = tolerance;
+            self.options.settings.tolerance = tolerance;
             self
         }
 
         /// The most outer iterations.
         pub fn max_iterations(mut self, iterations: usize) -> Self {
-            self.options.max_iterations = Some(iterations);
+            self.options.settings.max_iterations = Some(iterations);
             self
         }
 
@@ -151,31 +165,31 @@ macro_rules! shared_options {
 
         /// The Krylov method of the inner solves; CG by default.
         pub fn inner(mut self, method: $crate::Inner) -> Self {
-            self.options.inner = method;
+            self.options.settings.inner = method;
             self
         }
 
         /// A fixed number of inner steps. By default it follows from the preconditioner's cost.
         pub fn inner_steps(mut self, steps: usize) -> Self {
-            self.options.inner_steps = Some(steps);
+            self.options.settings.inner_steps = Some(steps);
             self
         }
 
         /// The metric; [`Metric::Cost`](crate::Metric::Cost) by default.
         pub fn metric(mut self, metric: $crate::Metric) -> Self {
-            self.options.metric = metric;
+            self.options.settings.metric = metric;
             self
         }
 
         /// The rule for the metric's weight ω.
         pub fn omega(mut self, rule: $crate::Omega) -> Self {
-            self.options.omega = Some(rule);
+            self.options.settings.omega = Some(rule);
             self
         }
 
         /// The kind of step; [`Step::Subspace`](crate::Step::Subspace) by default.
         pub fn step(mut self, step: $crate::Step) -> Self {
-            self.options.step = step;
+            self.options.settings.step = step;
             self
         }
 
@@ -188,7 +202,7 @@ macro_rules! shared_options {
         /// The seed of all random choices; 0 by default. A seed gives the same bits on any number
         /// of threads.
         pub fn seed(mut self, seed: u64) -> Self {
-            self.options.seed = seed;
+            self.options.settings.seed = seed;
             self
         }
 

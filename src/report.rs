@@ -101,6 +101,8 @@ impl Timings {
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Report {
+    /// The method that ran last, in words, such as `LOBPCG`.
+    pub method: &'static str,
     /// Every outer iteration, the start included.
     pub history: Vec<Progress>,
     /// Operation counts.
@@ -149,11 +151,12 @@ impl Ledger {
 
     pub(crate) fn report(
         &self,
+        method: &'static str,
         history: Vec<Progress>,
         preconditioner: &'static str,
         reason: String,
     ) -> Report {
-        Report { history, counts: self.counts(), seconds: self.timings(), preconditioner, reason }
+        Report { method, history, counts: self.counts(), seconds: self.timings(), preconditioner, reason }
     }
 
     fn timings(&self) -> Timings {

@@ -6,7 +6,7 @@ use crate::{Block, Result};
 
 /// B-orthonormal blocks C, each with its image B C unless B = I.
 #[derive(Default)]
-pub(super) struct Deflation {
+pub(crate) struct Deflation {
     blocks: Vec<(Block, Option<Block>)>,
     /// How many of the blocks are the user's.
     given: usize,

@@ -23,7 +23,6 @@ pub(super) struct Point<'a> {
 
 pub(super) struct Directions<'a> {
     pencil: &'a Pencil<'a>,
-    pub(super) preconditioner: ShiftedPreconditioner<'a>,
     metric: Metric,
     /// The inverse diagonal of B, which preconditions the constraint metric.
     mass_scale: Option<Vec<f64>>,
@@ -82,32 +81,16 @@ impl System for Equation<'_, '_> {
 }
 
 impl<'a> Directions<'a> {
-    pub(super) fn new(
-        pencil: &'a Pencil<'a>,
-        preconditioner: ShiftedPreconditioner<'a>,
-        metric: Metric,
-        inner: Inner,
-    ) -> Self {
+    pub(super) fn new(pencil: &'a Pencil<'a>, metric: Metric, inner: Inner) -> Self {
         let diagonal = pencil.b.diagonal.as_ref().filter(|_| metric == Metric::Constraint);
         let mass_scale = diagonal.map(|diagonal| {
             diagonal.iter().map(|&b| if b > 0.0 { b.recip() } else { pencil.b.norm.recip() }).collect()
         });
-        Self {
-            pencil,
-            preconditioner,
-            metric,
-            mass_scale,
-            krylov: Krylov::new(inner),
-            projection: Projection::default(),
-        }
+        Self { pencil, metric, mass_scale, krylov: Krylov::new(inner), projection: Projection::default() }
     }
 
-    pub(super) fn set_inner(&mut self, inner: Inner) {
-        self.krylov = Krylov::new(inner);
-    }
-
-    fn weights(&self, point: &Point<'_>) -> Option<(f64, Vec<f64>)> {
-        let (base, columns) = (self.preconditioner.base(), point.multipliers.iter().zip(point.omegas));
+    fn weights(&self, point: &Point<'_>, base: f64) -> Option<(f64, Vec<f64>)> {
+        let columns = point.multipliers.iter().zip(point.omegas);
         match self.metric {
             // (A + σB) − ω (λ + σ) B: the metric of the pencil shifted below its spectrum.
             Metric::Cost => {
@@ -125,10 +108,15 @@ impl<'a> Directions<'a> {
 
     /// One inner step, in place. A subspace step follows, which takes care of the length, the
     /// sign and the projection, so the preconditioner is all that is left.
-    pub(super) fn precondition(&mut self, point: &Point<'_>, z: &mut Block) -> Result<Outcome> {
-        match (&self.mass_scale, self.weights(point)) {
+    pub(super) fn precondition(
+        &mut self,
+        preconditioner: &mut ShiftedPreconditioner<'a>,
+        point: &Point<'_>,
+        z: &mut Block,
+    ) -> Result<Outcome> {
+        match (&self.mass_scale, self.weights(point, preconditioner.base())) {
             (Some(scale), _) => z.scale_rows(scale),
-            (None, Some((_, shifts))) => self.preconditioner.apply(&shifts, z)?,
+            (None, Some((_, shifts))) => preconditioner.apply(&shifts, z)?,
             (None, None) => {}
         }
         point.deflation.project(&self.pencil.space, z);
@@ -139,13 +127,14 @@ impl<'a> Directions<'a> {
     /// Replaces the residuals in `z` by the Riemannian gradient, the negative of the direction.
     pub(super) fn solve(
         &mut self,
+        preconditioner: &mut ShiftedPreconditioner<'a>,
         point: &Point<'_>,
         tangency: Tangency,
         stop: Stop,
         z: &mut Block,
     ) -> Result<Outcome> {
-        let (pencil, weights) = (self.pencil, self.weights(point));
-        let Self { preconditioner, mass_scale, projection, .. } = self;
+        let (pencil, weights) = (self.pencil, self.weights(point, preconditioner.base()));
+        let Self { mass_scale, projection, .. } = self;
         let (mut normals, mut solved) =
             (std::mem::take(&mut projection.normals), std::mem::take(&mut projection.solved));
         let mut equation = Equation {

@@ -1,141 +1,23 @@
 //! A few extreme eigenpairs of a pencil: minimize ½ tr(XᵀAX) subject to XᵀBX = I.
+//!
+//! Three parts know little of each other. The `question` says which pairs are wanted, and turns the
+//! pencil so that they are its lowest. An `engine` improves a block. The `judge` says when it is
+//! good enough. `plan` picks the engines.
 
-mod convergence;
 mod deflation;
 mod direction;
-mod line_search;
-mod refine;
+mod engine;
+mod judge;
+mod plan;
+mod problem;
+mod question;
+mod residuals;
 mod ritz;
-mod run;
+mod shift;
+mod solver;
 mod start;
-mod subspace;
-mod survey;
-mod tuning;
 mod verify;
-mod windows;
 
+pub use question::Which;
+pub use solver::{Eigenpairs, Eigs};
 pub use verify::Verification;
-
-use crate::operator::Pencil;
-use crate::options::Options;
-use crate::{Block, Operator, Report, Result, Status, Step};
-use run::Run;
-
-/// The end of the spectrum that is wanted.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum Which {
-    /// The algebraically smallest eigenvalues.
-    #[default]
-    Smallest,
-    /// The algebraically largest.
-    Largest,
-}
-
-/// Eigenpairs, the wanted end first.
-#[derive(Clone, Debug)]
-#[non_exhaustive]
-pub struct Eigenpairs {
-    /// The eigenvalues.
-    pub values: Vec<f64>,
-    /// The B-orthonormal eigenvectors, as columns. The first of a vector's largest entries is positive.
-    pub vectors: Block,
-    /// ‖Ax − λBx‖ / (|λ| ‖Bx‖), from fresh products. For an eigenvalue that is zero to rounding,
-    /// the largest of the others takes the place of |λ|, and ‖A‖ does if all are zero.
-    pub residuals: Vec<f64>,
-    /// Why the solver stopped.
-    pub status: Status,
-    /// History, counts and times.
-    pub report: Report,
-}
-
-/// The eigensolver for A x = λ B x, with A symmetric and B symmetric positive semidefinite.
-///
-/// A may be singular or indefinite: the solver finds its own shift.
-///
-/// ```
-/// use riemsolve::{Eigs, gallery};
-///
-/// let plate = gallery::finite_elements(&[40, 40])?;
-/// let modes = Eigs::new(&plate.a, 4).mass(plate.b.as_ref().unwrap()).solve()?;
-///
-/// assert!(modes.status.is_success());
-/// let exact = plate.eigenvalues(4).unwrap();
-/// assert!((modes.values[3] / exact[3] - 1.0).abs() < 1e-10);
-/// # Ok::<(), riemsolve::Error>(())
-/// ```
-#[must_use]
-pub struct Eigs<'a> {
-    options: Options<'a>,
-    count: usize,
-    which: Which,
-    deflate: Option<&'a Block>,
-}
-
-impl<'a> Eigs<'a> {
-    /// Asks for the `count` smallest eigenpairs of `a`.
-    pub fn new(a: &'a dyn Operator, count: usize) -> Self {
-        Self { options: Options::new(a), count, which: Which::Smallest, deflate: None }
-    }
-
-    shared_options!();
-
-    /// The end of the spectrum; the smallest by default.
-    pub fn which(mut self, which: Which) -> Self {
-        self.which = which;
-        self
-    }
-
-    /// Keeps the vectors B-orthogonal to the columns of `constraints`. Residuals are then those
-    /// of the constrained problem, which differ only if the columns are not eigenvectors.
-    pub fn deflate(mut self, constraints: &'a Block) -> Self {
-        self.deflate = Some(constraints);
-        self
-    }
-
-    /// The checked pencil whose smallest eigenvalues are the wanted ones, up to sign.
-    fn pencil(&mut self) -> Result<Pencil<'a>> {
-        let mut pencil = self.options.pencil()?;
-        if self.which == Which::Largest {
-            pencil.negate();
-        }
-        Ok(pencil)
-    }
-
-    /// Solves. Bad input is an error; running out of iterations is a [`Status`].
-    pub fn solve(mut self) -> Result<Eigenpairs> {
-        let pencil = self.pencil()?;
-        let step = self.options.step;
-        Run::new(&pencil, self)?.finish(match step {
-            Step::Subspace => windows::solve,
-            Step::LineSearch => line_search::solve,
-        })
-    }
-
-    /// Refines the [`start`](Self::start) by Grassmann Rayleigh-quotient iteration.
-    ///
-    /// This converges cubically to the invariant subspace nearest the start, which need not be
-    /// the extreme one.
-    pub fn refine(mut self) -> Result<Eigenpairs> {
-        ensure!(self.options.start.is_some(), InvalidOption, "Rayleigh-quotient refinement needs a start");
-        self.options.step = Step::LineSearch;
-        let pencil = self.pencil()?;
-        Run::new(&pencil, self)?.finish(refine::solve)
-    }
-
-    /// Counts, by the inertia of a factorization, whether `values` skip an eigenvalue at the
-    /// wanted end. Uses this solver's matrices, end, deflation, tolerance and memory budget.
-    ///
-    /// ```
-    /// use riemsolve::{Eigs, Verification, gallery};
-    ///
-    /// let a = gallery::laplacian(&[20, 20])?.a;
-    /// let pairs = Eigs::new(&a, 5).solve()?;
-    /// assert_eq!(Eigs::new(&a, 5).verify(&pairs.values)?, Verification::Complete);
-    /// # Ok::<(), riemsolve::Error>(())
-    /// ```
-    pub fn verify(mut self, values: &[f64]) -> Result<Verification> {
-        let pencil = self.pencil()?;
-        verify::verify(&pencil, &self, values)
-    }
-}

@@ -20,8 +20,16 @@ const NEGATIVE: f64 = -1e-4;
 const GRADED: f64 = 1e6;
 /// Values within this multiple of their rounding are tied.
 const TIE: f64 = 30.0;
-const MAX_LIFTS: usize = 40;
+/// Tied values are kept apart by at least the rounding of the small problem, and at most by a
+/// share that no tolerance would notice for long.
+const TIE_RANGE: (f64, f64) = (1e-13, 1e-3);
+/// However noisy the Gram matrices, a direction that keeps this share of its energy is used.
+const CLEARLY_NEW: f64 = 0.1;
+/// X is nearly B-orthonormal, so only rounding can bring its scaled energy down to this.
+const COLLAPSED: f64 = 1e-15;
+/// σ grows by this factor while the energy is indefinite. So many steps cover 36 orders of magnitude.
 const LIFT: f64 = 8.0;
+const MAX_LIFTS: usize = 40;
 
 pub(super) struct Ritz {
     /// Ascending.
@@ -36,12 +44,12 @@ pub(super) struct Ritz {
 /// A basis that is orthonormal in `energy`, and the energy of W after projection against X.
 fn orthonormal_basis(energy: &Small, old: usize, noise: f64) -> Result<Option<(Small, Small)>> {
     let size = energy.rows();
-    let inside = energy.part(0..old, 0..old).whiten(1e-15)?;
+    let inside = energy.part(0..old, 0..old).whiten(COLLAPSED)?;
     let overlap = inside.transform.t_mul(&energy.part(0..old, old..size));
     let whole = energy.part(old..size, old..size);
     let remainder = whole.plus(-1.0, &overlap.t_mul(&overlap));
     let outside =
-        remainder.whiten_against(&whole.diagonal(), (NOISE_MARGIN * noise).clamp(DEPENDENT, 0.1))?;
+        remainder.whiten_against(&whole.diagonal(), (NOISE_MARGIN * noise).clamp(DEPENDENT, CLEARLY_NEW))?;
     if inside.transform.cols() < old || outside.lowest < NEGATIVE.min(-NOISE_MARGIN * noise) {
         return Ok(None);
     }
@@ -64,7 +72,8 @@ fn favouring_x(h: &Small, g: &Small, old: usize, margin: f64) -> Small {
 
 /// The `old` lowest Ritz pairs, from H = SᵀAS and G = SᵀBS, where S = [X, W] and X has `old`
 /// independent columns. The first `wanted` come out to full accuracy. `floor` is a value safely
-/// above rounding, and `noise` the relative error of W's Gram matrices. Returns `None` if no shift makes the energy definite.
+/// above rounding, and `noise` the relative error of W's Gram matrices. Returns `None`
+/// if no shift makes the energy definite.
 pub(super) fn rayleigh_ritz(
     h: &Small,
     g: &Small,
@@ -77,7 +86,7 @@ pub(super) fn rayleigh_ritz(
     let order = ascending(&quotients);
     let (lowest, highest) = (quotients[order[0]], quotients[order[wanted.min(old) - 1]]);
     let mut distance = (highest - lowest).max(lowest.abs()).max(floor);
-    let h = &favouring_x(h, g, old, (TIE * noise).clamp(1e-13, 1e-3) * lowest.abs().max(floor));
+    let h = &favouring_x(h, g, old, (TIE * noise).clamp(TIE_RANGE.0, TIE_RANGE.1) * lowest.abs().max(floor));
     for _ in 0..MAX_LIFTS {
         let energy = h.plus(distance - lowest, g);
         let Some((basis, remainder)) = orthonormal_basis(&energy, old, noise)? else {
@@ -105,4 +114,56 @@ pub(super) fn rayleigh_ritz(
         }));
     }
     Ok(None)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// The Ritz pairs of diag(a) and diag(b) in a basis that mixes only the unknowns in `mixed`.
+    fn solve(a: &[f64], b: &[f64], mixed: usize, old: usize) -> Option<(Vec<f64>, Small)> {
+        let (mut basis, noise) = (Small::identity(a.len()), crate::Block::random(mixed, mixed, 1).to_small());
+        basis.set_part(0, 0, &Small::identity(mixed).plus(0.2, &noise));
+        let [h, g] = [a, b].map(|diagonal| Small::from_diagonal(diagonal).congruence(&basis));
+        let ritz = rayleigh_ritz(&h, &g, old, old, 1e-10, 0.0).unwrap()?;
+        Some((ritz.values, basis.mul(&ritz.coefficients)))
+    }
+
+    #[track_caller]
+    fn assert_lowest(a: &[f64], b: &[f64], mixed: usize, expected: &[f64]) {
+        let (values, vectors) = solve(a, b, mixed, expected.len()).unwrap();
+        assert!(
+            values.iter().zip(expected).all(|(found, exact)| (found / exact - 1.0).abs() < 1e-11),
+            "{values:?}"
+        );
+        let defect =
+            Small::from_diagonal(b).congruence(&vectors).plus(-1.0, &Small::identity(expected.len()));
+        assert!(defect.frobenius() < 1e-12);
+    }
+
+    #[test]
+    fn the_lowest_values_come_out_whatever_their_sign() {
+        assert_lowest(&[5.0, 3.0, 2.0, 8.0, 1.0], &[1.0, 1.0, 1.0, 2.0, 4.0], 5, &[0.25, 2.0]);
+        assert_lowest(&[5.0, 3.0, -700.0, -2.0], &[1.0; 4], 4, &[-700.0, -2.0]);
+    }
+
+    #[test]
+    fn massless_and_penalized_directions_cost_no_accuracy() {
+        assert_lowest(&[3.0, 2.0, 1.0, 1.0, 1e30], &[1.0, 1.0, 0.0, 1.0, 1.0], 4, &[1.0, 2.0]);
+    }
+
+    #[test]
+    fn a_direction_that_repeats_x_adds_no_value() {
+        let basis = Small::copied(2, 3, &[1.0, 0.0, 1.0, 0.0, 1.0, 1.0]);
+        let [h, g] =
+            [[1.0, 2.0], [1.0, 1.0]].map(|diagonal| Small::from_diagonal(&diagonal).congruence(&basis));
+        let ritz = rayleigh_ritz(&h, &g, 2, 2, 1e-10, 0.0).unwrap().unwrap();
+        assert!((ritz.values[0] - 1.0).abs() < 1e-14 && (ritz.values[1] - 2.0).abs() < 1e-14);
+        assert_eq!(ritz.movement, [0.0; 2]);
+    }
+
+    #[test]
+    fn negative_energy_without_mass_has_no_answer() {
+        assert!(solve(&[1.0, -1.0], &[1.0, 0.0], 0, 1).is_none());
+    }
 }

@@ -4,8 +4,9 @@
 //! no fault. The number of eigenvalues below the cut must be the number of values below it.
 
 use super::deflation::Deflation;
-use super::{Eigs, Which};
+use super::question::Question;
 use crate::operator::Pencil;
+use crate::options::Options;
 use crate::precond::cholesky::{Analysis, Factors, Ordering, guess_cost};
 use crate::small::max_abs;
 use crate::{Block, Result, memory};
@@ -30,7 +31,12 @@ pub enum Verification {
     Undecided(String),
 }
 
-pub(super) fn verify(pencil: &Pencil<'_>, eigs: &Eigs<'_>, values: &[f64]) -> Result<Verification> {
+pub(super) fn verify(
+    pencil: &Pencil<'_>,
+    question: &Question<'_>,
+    options: &Options<'_>,
+    values: &[f64],
+) -> Result<Verification> {
     ensure!(
         !values.is_empty() && values.iter().all(|value| value.is_finite()),
         InvalidOption,
@@ -45,7 +51,7 @@ pub(super) fn verify(pencil: &Pencil<'_>, eigs: &Eigs<'_>, values: &[f64]) -> Re
         return Ok(Verification::Undecided("a matrix-free operator cannot be factored".into()));
     };
     let joint = a.merge(&b, |a| [a, 0.0], |b| [0.0, b]);
-    let budget = memory::budget(eigs.options.preferences.memory);
+    let budget = memory::budget(options.preferences.memory);
     let too_costly = |cost: crate::precond::cholesky::FactorCost, slack: f64| {
         (cost.flops > slack * MAX_FLOPS || cost.bytes() > slack * budget).then(|| {
             let needs = memory::describe(cost.bytes());
@@ -69,12 +75,13 @@ pub(super) fn verify(pencil: &Pencil<'_>, eigs: &Eigs<'_>, values: &[f64]) -> Re
         return Ok(refusal);
     }
     let mut factors = Factors::new(Analysis::new(&joint, ordering)?, false, 1);
-    let deflation = Deflation::new(pencil, eigs.deflate)?;
+    let deflation = Deflation::new(pencil, question.constraints)?;
 
-    let mut values: Vec<f64> =
-        values.iter().map(|&value| if eigs.which == Which::Largest { -value } else { value }).collect();
+    let mut values = values.to_vec();
+    question.translate(&mut values);
     values.sort_by(|a, b| b.total_cmp(a));
-    let mut margin = (MARGIN.max(eigs.options.tolerance) * max_abs(&values[..1])).max(1e-13 * pencil.unit);
+    let mut margin =
+        (MARGIN.max(options.settings.tolerance) * max_abs(&values[..1])).max(1e-13 * pencil.unit);
     for _ in 0..ATTEMPTS {
         let cut = values.iter().fold(values[0] - margin, |cut, &value| {
             if value > cut - margin { cut.min(value - margin) } else { cut }

@@ -24,6 +24,13 @@ pub enum Inner {
     Minres,
 }
 
+impl Inner {
+    /// The blocks that a projected solve holds, beside its right-hand side.
+    pub(crate) fn blocks(self) -> f64 {
+        if self == Self::Minres { 10.0 } else { 7.0 }
+    }
+}
+
 /// A symmetric linear system on blocks, with its preconditioner.
 pub(crate) trait System {
     fn space(&self) -> &Space;

@@ -86,10 +86,10 @@ impl<'s, 'a> Adaptive<'s, 'a> {
             basis,
             preconditioner,
             fallback,
-            krylov: Krylov::new(options.inner),
+            krylov: Krylov::new(options.settings.inner),
             scale,
             cap,
-            tolerance: options.tolerance,
+            tolerance: options.settings.tolerance,
             review_at: 96,
             scratch: Block::default(),
         }
@@ -100,7 +100,7 @@ impl<'s, 'a> Adaptive<'s, 'a> {
         let pencil = self.basis.pencil;
         // A column of the basis costs dense work in every later round, so a wide basis repays
         // better directions. Factors give good ones at once.
-        let stop = match options.inner_steps {
+        let stop = match options.settings.inner_steps {
             Some(steps) => Stop::steps(steps),
             None if self.preconditioner.quality() == Quality::Exact => Stop::steps(1),
             None if self.preconditioner.quality() == Quality::Strong => {
@@ -108,7 +108,7 @@ impl<'s, 'a> Adaptive<'s, 'a> {
             }
             None => Stop { tolerance: INNER_TOLERANCE, ..Stop::LOOSE },
         };
-        let steps = match options.metric {
+        let steps = match options.settings.metric {
             Metric::Euclidean => 0,
             _ if stop.max_steps == 1 => self.preconditioner.apply(shifts, z).map(|()| 1)?,
             _ => {
@@ -143,7 +143,7 @@ impl<'s, 'a> Adaptive<'s, 'a> {
 
     pub(super) fn run(&mut self, options: &mut Options<'_>) -> Result<(Measured, Status)> {
         let (ledger, limit) =
-            (&self.basis.pencil.ledger, options.max_iterations.unwrap_or(DEFAULT_ITERATIONS));
+            (&self.basis.pencil.ledger, options.settings.max_iterations.unwrap_or(DEFAULT_ITERATIONS));
         let round = round_width(self.basis.sources.cols());
         let (mut target, mut best) = (TARGET * self.tolerance, (f64::INFINITY, 0));
         self.start(options)?;

@@ -138,7 +138,7 @@ impl<'a> FixedRank<'a> {
                 right: y,
                 cost,
                 status,
-                report: preconditioner.report(self.journal.history),
+                report: preconditioner.report("line search", self.journal.history),
             });
         }
         let left = Pencil::new(a, None, None)?;
@@ -160,7 +160,7 @@ impl<'a> FixedRank<'a> {
             right,
             cost: problem.cost(),
             status,
-            report: problem.halves[0].preconditioner.report(self.journal.history),
+            report: problem.halves[0].preconditioner.report("line search", self.journal.history),
         })
     }
 

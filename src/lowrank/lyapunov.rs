@@ -116,12 +116,12 @@ impl<'a> Lyapunov<'a> {
             ensure!((1..=n).contains(&rank), InvalidOption, "the rank must be between 1 and {n}, not {rank}");
         }
         ensure!(
-            self.options.step == Step::Subspace || self.rank.is_some(),
+            self.options.settings.step == Step::Subspace || self.rank.is_some(),
             InvalidOption,
             "the line-search step needs a fixed rank"
         );
         ensure!(
-            self.options.metric != Metric::Constraint,
+            self.options.settings.metric != Metric::Constraint,
             InvalidOption,
             "a Lyapunov equation has no constraint, and so no constraint metric"
         );
@@ -181,7 +181,14 @@ impl<'a> Lyapunov<'a> {
             status,
             negated,
             transposed,
-            report: preconditioner.report(self.options.journal.history),
+            report: preconditioner.report(
+                if self.options.settings.step == Step::Subspace {
+                    "subspace projection"
+                } else {
+                    "line search"
+                },
+                self.options.journal.history,
+            ),
         })
     }
 
@@ -195,9 +202,9 @@ impl<'a> Lyapunov<'a> {
     ) -> Result<(Measured, Status)> {
         let (options, space) = (&mut self.options, &pencil.space);
         let cap = self.rank.or(self.max_rank).unwrap_or(usize::MAX);
-        let limit = options.max_iterations.unwrap_or(DEFAULT_DESCENT_ITERATIONS);
-        let (mut start, stop, rule) = if options.step == Step::Subspace {
-            let basis = Basis::new(pencil, sources, options.seed, budget);
+        let limit = options.settings.max_iterations.unwrap_or(DEFAULT_DESCENT_ITERATIONS);
+        let (mut start, stop, rule) = if options.settings.step == Step::Subspace {
+            let basis = Basis::new(pencil, sources, options.settings.seed, budget);
             let (measured, status) =
                 Adaptive::new(basis, preconditioner, fallback, options, scale, cap).run(options)?;
             if self.rank.is_none() || status != Status::RankLimit {
@@ -220,16 +227,21 @@ impl<'a> Lyapunov<'a> {
         let known = start.cols().min(cap);
         let fill = random_factor(
             space,
-            &mut Random::new(options.seed),
+            &mut Random::new(options.settings.seed),
             cap - known,
             scale / (pencil.a.norm * pencil.b.norm),
         );
         start = Block::beside(space.local(), &[start.view().slice_cols(0..known), fill.view()]);
-        let metric =
-            if options.metric == Metric::Euclidean { RankMetric::Euclidean } else { RankMetric::Full };
-        let rule = options.omega.filter(|_| metric == RankMetric::Full).unwrap_or(rule);
-        let (inner, tolerance) =
-            ((options.inner, options.inner_steps.map_or(stop, Stop::steps)), options.tolerance);
+        let metric = if options.settings.metric == Metric::Euclidean {
+            RankMetric::Euclidean
+        } else {
+            RankMetric::Full
+        };
+        let rule = options.settings.omega.filter(|_| metric == RankMetric::Full).unwrap_or(rule);
+        let (inner, tolerance) = (
+            (options.settings.inner, options.settings.inner_steps.map_or(stop, Stop::steps)),
+            options.settings.tolerance,
+        );
         let mut descend_from = |start: Block, limit: usize| {
             let mut iterate = Iterate::new(&mut psd, start, metric, tolerance, inner, &pencil.ledger)?;
             let status = descend(&mut iterate, rule, limit, &pencil.ledger, &mut options.journal)?;

@@ -65,9 +65,9 @@ impl<'a> ShiftedPreconditioner<'a> {
         if let Source::Own(approximation) = &self.source { Some(&approximation.method) } else { None }
     }
 
-    pub(crate) fn report(&self, history: Vec<Progress>) -> Report {
+    pub(crate) fn report(&self, method: &'static str, history: Vec<Progress>) -> Report {
         let name = self.approximation().map_or("custom", Approximation::name);
-        self.pencil.ledger.report(history, name, self.reason.clone())
+        self.pencil.ledger.report(method, history, name, self.reason.clone())
     }
 
     /// The shift that it is built on.

@@ -34,6 +34,7 @@ impl Summary<'_> {
         let (Report { counts, seconds, .. }, (setup, solve)) = (self.report, self.setup_and_solve());
         let mut object = json!({"status": self.status.to_string()});
         let shared = json!({
+            "method": self.report.method,
             "iterations": counts.iterations,
             "inner_iterations": counts.inner_iterations,
             "preconditioner": self.report.preconditioner,
@@ -64,10 +65,11 @@ impl Summary<'_> {
             _ => "",
         };
         format!(
-            "status          {}{advice}\niterations      {} outer, {} inner\npreconditioner  {} ({})\nseconds         {:.3} read, {setup:.3} set-up, {solve:.3} solve\n",
+            "status          {}{advice}\niterations      {} outer, {} inner, by {}\npreconditioner  {} ({})\nseconds         {:.3} read, {setup:.3} set-up, {solve:.3} solve\n",
             self.status,
             counts.iterations,
             counts.inner_iterations,
+            self.report.method,
             self.report.preconditioner,
             self.report.reason,
             self.around.read

@@ -55,7 +55,7 @@ fn directions_solve_the_saddle_point_system() {
             let (mut preconditioner, _) =
                 crate::precond::choose(&pencil, Preferences { kind, ..Default::default() }, demand).unwrap();
             assert!(preconditioner.rebuild(0.0, Expect::Definite).unwrap());
-            let mut directions = Directions::new(&pencil, preconditioner, metric, inner);
+            let mut directions = Directions::new(&pencil, metric, inner);
             for (omega, tangency) in [0.0, 0.5, 0.9]
                 .into_iter()
                 .flat_map(|omega| [(omega, Tangency::Horizontal), (omega, Tangency::Full)])
@@ -67,7 +67,7 @@ fn directions_solve_the_saddle_point_system() {
                     omegas: &[omega; 3],
                 };
                 let mut gradient = Block::from_small(&ax);
-                directions.solve(&point, tangency, Stop::TIGHT, &mut gradient).unwrap();
+                directions.solve(&mut preconditioner, &point, tangency, Stop::TIGHT, &mut gradient).unwrap();
                 let column = |j: usize| match metric {
                     Metric::Cost => a.plus(-omega * theta[j], &b),
                     _ => b.clone().scaled(theta[j]).plus(omega, &a),

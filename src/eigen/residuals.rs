@@ -1,6 +1,6 @@
 //! The pass over X that gives its residuals, their norms and, if need be, its Gram matrices.
 
-use super::run::Run;
+use super::problem::{Pairs, Problem};
 use crate::block::{View, ViewMut, add_column_dots, combine_rows};
 use crate::small::Small;
 use crate::{Block, Result};
@@ -21,9 +21,9 @@ impl<'a> Grams<'a> {
 }
 
 /// What one pass over X tells.
-pub(super) struct Survey {
+pub(crate) struct Residuals {
     /// ‖Ax − θBx‖, ‖Bx‖ and ‖x‖ of each column.
-    pub(super) residuals: Vec<f64>,
+    pub(super) norms: Vec<f64>,
     pub(super) images: Vec<f64>,
     pub(super) lengths: Vec<f64>,
     /// [X, P]ᵀ A X and [X, P]ᵀ B X.
@@ -31,33 +31,42 @@ pub(super) struct Survey {
     pub(super) g: Small,
 }
 
-impl Survey {
+impl Residuals {
     /// The residual of column j, in the units of an eigenvalue.
     pub(super) fn absolute(&self, j: usize) -> f64 {
-        self.residuals[j] / self.images[j]
+        self.norms[j] / self.images[j]
     }
-}
 
-impl Run<'_> {
+    /// Measures pairs, and keeps no residual vector.
+    pub(super) fn of(problem: &Problem<'_>, pairs: &Pairs) -> Result<Self> {
+        Self::measure(
+            problem,
+            pairs,
+            Grams::of(&pairs.vectors),
+            &[],
+            &mut Block::default(),
+            &mut Block::default(),
+        )
+    }
+
     /// Measures the pairs (θ, X), and writes the residuals of the listed `columns` to `out`.
-    pub(super) fn survey(
-        &self,
-        x: &Block,
-        theta: &[f64],
+    pub(super) fn measure(
+        problem: &Problem<'_>,
+        Pairs { values: theta, vectors: x }: &Pairs,
         grams: Grams<'_>,
         columns: &[usize],
         out: &mut Block,
         spare: &mut Block,
-    ) -> Result<Survey> {
-        let (space, m, plain) = (&self.pencil.space, x.cols(), self.pencil.b.is_identity());
+    ) -> Result<Self> {
+        let (space, m, plain) = (&problem.pencil.space, x.cols(), problem.pencil.b.is_identity());
         let basis = if let Grams::With(p) = grams { vec![x.view(), p] } else { Vec::new() };
         let height: usize = basis.iter().map(View::cols).sum();
         let (ones, minus_theta) = (vec![1.0; m], theta.iter().map(|theta| -theta).collect::<Vec<_>>());
         // Deflation changes the residuals' norms, so it needs all of them in memory.
-        let (deflated, all) = (!self.deflation.is_empty(), (0..m).collect::<Vec<_>>());
+        let (deflated, all) = (!problem.deflation.is_empty(), (0..m).collect::<Vec<_>>());
         let (written, target) = if deflated { (&all[..], &mut *spare) } else { (columns, &mut *out) };
         target.reshape(x.rows(), written.len());
-        let sums = self.pencil.sweep(x, Some(target), (3 + 2 * height) * m, |mut chunk, sums| {
+        let sums = problem.pencil.sweep(x, Some(target), (3 + 2 * height) * m, |mut chunk, sums| {
             let (norms, grams) = sums.split_at_mut(3 * m);
             combine_rows(chunk.ax.reborrow(), &ones, chunk.bx, &minus_theta);
             let (r, own) = (chunk.ax.as_view(), x.view().slice_rows(chunk.rows.clone()));
@@ -79,7 +88,7 @@ impl Run<'_> {
             [1, 2].map(|at| if plain { roots(&g.diagonal()) } else { roots(&sums[at * m..][..m]) });
         let mut residuals = roots(&sums[..m]);
         if deflated {
-            self.deflation.project_residual(space, spare);
+            problem.deflation.project_residual(space, spare);
             residuals = space.column_norms(spare);
             out.assign_columns(spare, columns);
         }
@@ -88,6 +97,6 @@ impl Run<'_> {
             NotFinite,
             "a residual overflowed: scale the matrices towards 1"
         );
-        Ok(Survey { residuals, images, lengths, h, g })
+        Ok(Self { norms: residuals, images, lengths, h, g })
     }
 }

@@ -4,38 +4,44 @@
 //! multiple of xⱼ + zⱼ, where zⱼ is B-orthogonal to xⱼ alone and solves the direction's equation
 //! at ω = 1. That form stays well conditioned as θⱼ converges.
 
-use super::direction::Point;
-use super::line_search::Iterate;
-use super::run::{Found, Run};
+use super::line_search::{Iterate, size};
+use super::{Context, Engine, Found};
 use crate::descent::stop_reason;
+use crate::eigen::direction::Point;
+use crate::eigen::problem::Pairs;
 use crate::krylov::{Stop, Tangency};
+use crate::options::Settings;
 use crate::{Block, Inner, Result};
 
 /// Cubic convergence needs a handful of iterations; many more mean that the start was not local.
 const DEFAULT_ITERATIONS: usize = 30;
 
-pub(super) fn solve(run: &mut Run<'_>) -> Result<Found> {
-    let (limit, ledger) =
-        (run.options.max_iterations.unwrap_or(DEFAULT_ITERATIONS), run.pencil.ledger.clone());
+pub(crate) const ENGINE: Engine = Engine { name: "Rayleigh-quotient iteration", size, solve };
+
+fn solve(context: &mut Context<'_>, start: Pairs) -> Result<Found> {
+    let Context { problem, settings, preconditioner, journal, random, .. } = context;
+    let (limit, ledger) = (settings.max_iterations.unwrap_or(DEFAULT_ITERATIONS), &problem.pencil.ledger);
     // The equations are indefinite.
-    run.directions.set_inner(Inner::Minres);
-    let mut iterate = Iterate::new(run)?;
+    let settings = Settings { inner: Inner::Minres, ..*settings };
+    let mut iterate = Iterate::new(problem, preconditioner, random, settings, start)?;
     loop {
         let assessment = iterate.assess()?;
-        if let Some(status) = stop_reason(assessment, 1.0, limit, &ledger, &mut iterate.run.options.journal) {
+        if let Some(status) = stop_reason(assessment, 1.0, limit, ledger, journal) {
             return Ok(iterate.found(status));
         }
-        let Iterate { run, x, theta, residual, .. } = &mut iterate;
+        let Iterate {
+            preconditioner, directions, pairs: Pairs { values: theta, vectors: x }, residual, ..
+        } = &mut iterate;
         let mut columns = Vec::new();
         for j in 0..theta.len() {
             let point = Point {
                 x: &x.select([j]),
-                deflation: &run.deflation,
+                deflation: &problem.deflation,
                 multipliers: &theta[j..=j],
                 omegas: &[1.0],
             };
             let mut gradient = residual.select([j]);
-            run.directions.solve(&point, Tangency::Horizontal, Stop::TIGHT, &mut gradient)?;
+            directions.solve(preconditioner, &point, Tangency::Horizontal, Stop::TIGHT, &mut gradient)?;
             columns.push(gradient);
         }
         let gradients = Block::beside(x.rows(), &columns.iter().map(Block::view).collect::<Vec<_>>());

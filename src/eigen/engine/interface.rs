@@ -1,0 +1,44 @@
+//! What the planner knows of an engine, and what it hands to one.
+
+use crate::block::Random;
+use crate::eigen::problem::{Pairs, Problem};
+use crate::options::Settings;
+use crate::precond::{Fallback, ShiftedPreconditioner};
+use crate::report::Journal;
+use crate::{Inner, Result, Status};
+
+/// The parts of a solve that outlive an engine. An engine passes on only the part that is needed.
+pub(crate) struct Context<'a> {
+    pub(crate) problem: Problem<'a>,
+    pub(crate) settings: Settings,
+    pub(crate) preconditioner: ShiftedPreconditioner<'a>,
+    pub(crate) fallback: Fallback,
+    pub(crate) journal: Journal<'a>,
+    pub(crate) random: Random,
+}
+
+/// Ritz pairs and their relative residuals.
+pub(crate) struct Found {
+    pub(crate) pairs: Pairs,
+    pub(crate) residuals: Vec<f64>,
+    pub(crate) status: Status,
+}
+
+/// What an engine will take.
+#[derive(Clone, Copy)]
+pub(crate) struct Size {
+    /// The columns of its block.
+    pub(crate) width: usize,
+    /// The long vectors that it holds at once.
+    pub(crate) vectors: f64,
+    /// The columns that it typically solves, if solves are exact.
+    pub(crate) solves: f64,
+}
+
+pub(crate) struct Engine {
+    pub(crate) name: &'static str,
+    /// For so many pairs. `inner` is the Krylov method, and `weak` tells that it must carry the work.
+    pub(crate) size: fn(count: usize, inner: Inner, weak: bool) -> Size,
+    /// From Ritz pairs, of which there may be none.
+    pub(crate) solve: fn(&mut Context<'_>, Pairs) -> Result<Found>,
+}

@@ -1,0 +1,201 @@
+//! The subspace step: the best point in the span of X, the directions Z and the last step P.
+//!
+//! An iteration makes three passes over the tall blocks. A X and B X are recomputed and never
+//! stored, which takes less memory traffic than updating them, and cannot drift.
+
+use super::grams::{GramCache, couple_consistently};
+use super::tuning::Tuner;
+use crate::block::{add_product, set_product};
+use crate::descent::{Assessment, Schedule, stop_reason};
+use crate::eigen::direction::{Directions, Point};
+use crate::eigen::engine::Context;
+use crate::eigen::judge::{Judge, State};
+use crate::eigen::problem::{Pairs, Problem, not_definite};
+use crate::eigen::residuals::{Grams, Residuals};
+use crate::eigen::ritz::{Ritz, rayleigh_ritz};
+use crate::krylov::{Stop, Tangency};
+use crate::options::Settings;
+use crate::parallel::{CHUNK_ROWS, chunks, in_parallel, task_ranges};
+use crate::precond::ShiftedPreconditioner;
+use crate::small::Small;
+use crate::{Block, Result, Status};
+
+/// Guards that always get directions; the others do while they fit in the same vector registers.
+const NEEDED_GUARDS: usize = 2;
+/// The columns in the widest vector register.
+pub(super) const REGISTER: usize = 8;
+
+/// One block of Ritz pairs on its way to convergence.
+pub(super) struct Lobpcg<'a> {
+    pub(super) pairs: Pairs,
+    pub(super) judge: Judge,
+    wanted: usize,
+    directions: Directions<'a>,
+    /// The columns that get a direction; the others are locked for now.
+    active: Vec<usize>,
+    z: Block,
+    /// The last step is in the first columns, as many as its Gram matrices have.
+    p: Block,
+    grams: GramCache,
+    movement: Vec<f64>,
+    schedules: Vec<Schedule>,
+    spare: Block,
+}
+
+impl<'a> Lobpcg<'a> {
+    pub(super) fn new(
+        problem: &Problem<'a>,
+        settings: &Settings,
+        pairs: Pairs,
+        wanted: usize,
+        judge: Judge,
+    ) -> Self {
+        let (rows, m) = (pairs.vectors.rows(), pairs.len());
+        Self {
+            pairs,
+            judge,
+            wanted,
+            directions: Directions::new(problem.pencil, settings.metric, settings.inner),
+            active: (0..m).collect(),
+            z: Block::zeros(rows, m),
+            p: Block::zeros(rows, m),
+            grams: GramCache::new(),
+            movement: vec![f64::INFINITY; m],
+            schedules: vec![Schedule::new(settings.omega.unwrap_or_default()); m],
+            spare: Block::default(),
+        }
+    }
+
+    /// `earlier` are the values of finished windows, and `limit` counts their iterations too.
+    pub(super) fn iterate(
+        &mut self,
+        context: &mut Context<'a>,
+        earlier: &[f64],
+        limit: usize,
+    ) -> Result<Status> {
+        let Context { problem, settings, preconditioner, fallback, journal, .. } = context;
+        let (ledger, mut tuner) =
+            (&problem.pencil.ledger, Tuner::new(problem, *settings, preconditioner, fallback, self.wanted));
+        loop {
+            let grams = self.grams.request(&self.p);
+            let residuals =
+                Residuals::measure(problem, &self.pairs, grams, &self.active, &mut self.z, &mut self.spare)?;
+            self.judge.examine(problem.pencil, &self.pairs, &residuals, &self.movement)?;
+            let omega = self.schedules[self.wanted - 1].omega();
+            if let Some(status) = stop_reason(self.assess(earlier), omega, limit, ledger, journal) {
+                return Ok(status);
+            }
+            if !tuner.observe(preconditioner, &self.pairs, &residuals, &self.judge)? {
+                return Ok(Status::Stalled);
+            }
+            self.find_directions(problem, preconditioner, tuner.inner_stop())?;
+            self.step(problem, &residuals)?;
+            ledger.count(|counts| counts.iterations += 1);
+        }
+    }
+
+    fn assess(&self, earlier: &[f64]) -> Assessment {
+        Assessment {
+            residual: self.judge.worst(),
+            cost: 0.5 * earlier.iter().chain(&self.pairs.values[..self.wanted]).sum::<f64>(),
+            size: earlier.len() + self.judge.done(),
+            verdict: self.judge.verdict(),
+        }
+    }
+
+    /// Turns the residuals in Z into directions, and updates each column's ω. With no `stop`, that
+    /// takes one application of the preconditioner.
+    fn find_directions(
+        &mut self,
+        problem: &Problem<'_>,
+        preconditioner: &mut ShiftedPreconditioner<'a>,
+        stop: Option<Stop>,
+    ) -> Result<()> {
+        let multipliers: Vec<f64> = self.active.iter().map(|&j| self.pairs.values[j]).collect();
+        let omegas: Vec<f64> = self.active.iter().map(|&j| self.schedules[j].omega()).collect();
+        let point = Point {
+            x: &self.pairs.vectors,
+            deflation: &problem.deflation,
+            multipliers: &multipliers,
+            omegas: &omegas,
+        };
+        let indefinite = match stop {
+            _ if self.active.is_empty() => Vec::new(),
+            None => self.directions.precondition(preconditioner, &point, &mut self.z)?.indefinite,
+            Some(stop) => {
+                self.directions
+                    .solve(preconditioner, &point, Tangency::Horizontal, stop, &mut self.z)?
+                    .indefinite
+            }
+        };
+        self.active.iter().zip(indefinite).for_each(|(&j, indefinite)| self.schedules[j].update(!indefinite));
+        Ok(())
+    }
+
+    /// Rayleigh–Ritz on [X, P, Z].
+    fn step(&mut self, problem: &Problem<'_>, residuals: &Residuals) -> Result<()> {
+        let mut projection =
+            self.grams.assemble(problem, (&self.pairs, &self.p, &mut self.z), residuals, self.wanted)?;
+        if self.judge.near_rounding {
+            let (grams, nothing) = (Grams::With(self.z.view()), &mut Block::default());
+            let with_z = Residuals::measure(problem, &self.pairs, grams, &[], nothing, &mut self.spare)?.h;
+            couple_consistently(&mut projection, &residuals.h, &with_z);
+        }
+        let (m, (h, g)) = (self.pairs.len(), &projection);
+        let Ritz { values, coefficients, movement, energy } =
+            rayleigh_ritz(h, g, m, self.wanted, problem.floor(), self.grams.error())?
+                .ok_or_else(not_definite)?;
+        self.movement =
+            (0..values.len()).map(|j| movement[j].min((values[j] - self.pairs.values[j]).abs())).collect();
+        self.pairs.values = values;
+        self.active = self.next_active();
+
+        let steps = coefficients.row_range(m..h.rows());
+        self.update(&coefficients.row_range(0..m), &steps);
+        let kept = steps.select(self.active.iter().copied());
+        self.grams.advance(&projection, &energy, &kept);
+        if !self.judge.near_rounding {
+            self.grams.carry(&projection, &coefficients, &kept, problem.pencil.ledger.counts().iterations);
+        }
+        Ok(())
+    }
+
+    /// The open columns, less the last guards where they would start another vector register.
+    fn next_active(&self) -> Vec<usize> {
+        let open = |j: &usize| self.judge.states[*j] == State::Open;
+        let mut active: Vec<usize> = (0..self.pairs.len()).filter(open).collect();
+        let needed = active.iter().filter(|&&j| j < self.wanted + NEEDED_GUARDS).count();
+        active.truncate(needed.next_multiple_of(REGISTER));
+        active
+    }
+
+    /// P ← [P, Z] `steps` and X ← X `rotation` + P, in one pass.
+    fn update(&mut self, rotation: &Small, steps: &Small) {
+        let (m, old_steps, active, z) = (rotation.cols(), self.grams.steps(), &self.active, &self.z);
+        let tasks = task_ranges(z.rows())
+            .into_iter()
+            .zip(self.pairs.vectors.view_mut().tasks())
+            .zip(self.p.view_mut().tasks());
+        in_parallel(tasks.collect(), |((rows, mut x), mut p)| {
+            let mut sum = Block::zeros(CHUNK_ROWS, m);
+            for chunk in chunks(0..rows.len()) {
+                sum.reshape(chunk.len(), m);
+                let (mut p, x) = (p.slice_rows(chunk.clone()), x.slice_rows(chunk.clone()));
+                let z = z.view().slice_rows(rows.start + chunk.start..rows.start + chunk.end);
+                set_product(sum.view_mut(), z, steps.view().slice_rows(old_steps..steps.rows()));
+                add_product(
+                    sum.view_mut(),
+                    p.as_view().slice_cols(0..old_steps),
+                    steps.view().slice_rows(0..old_steps),
+                );
+                p.reborrow().slice_cols(0..active.len()).gather_from(sum.view(), active);
+                add_product(sum.view_mut(), x.as_view(), rotation.view());
+                x.slice_cols(0..m).copy_from(sum.view());
+            }
+        });
+        if m < self.pairs.vectors.cols() {
+            // A guard had no mass left.
+            self.pairs.vectors = self.pairs.vectors.select(0..m);
+        }
+    }
+}

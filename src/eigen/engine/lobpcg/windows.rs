@@ -1,0 +1,144 @@
+//! Works through the wanted pairs: in one block if they are few, else in windows that are locked
+//! one after the other.
+
+use super::step::{Lobpcg, REGISTER};
+use crate::eigen::engine::{Context, Found, Size};
+use crate::eigen::judge::Judge;
+use crate::eigen::problem::{Pairs, Problem};
+use crate::eigen::residuals::Residuals;
+use crate::eigen::start;
+use crate::small::max_abs;
+use crate::{Block, Inner, Result, Status};
+
+/// Up to this many pairs are found in one block. Beyond, its dense work would grow as their square.
+const ONE_WINDOW: usize = 48;
+/// With their guards, so many pairs fill five vector registers.
+const WINDOW_PAIRS: usize = 32;
+/// Outer iterations that a window is allowed, unless the user says otherwise.
+const DEFAULT_ITERATIONS: usize = 1000;
+/// What a window typically takes with exact solves.
+const TYPICAL_ITERATIONS: f64 = 16.0;
+/// Windows converge this much further than asked, since their errors mix in the final rotation.
+const LOCKING_MARGIN: f64 = 0.2;
+/// A second sweep mends that mixing; if a third does not, rounding is in the way.
+const MAX_SWEEPS: usize = 3;
+/// A guard this far, relatively, under the start's last value shows that the start lacked a pair.
+const UNDERCUT: f64 = 1e-7;
+
+/// The pairs that each window locks.
+fn window_pairs(count: usize) -> usize {
+    if count <= ONE_WINDOW { count } else { count.div_ceil(count.div_ceil(WINDOW_PAIRS)) }
+}
+
+fn windows(count: usize) -> usize {
+    count.div_ceil(window_pairs(count))
+}
+
+/// The columns of a window. Guards set the rate of the last pairs, and columns up to the next full
+/// vector register are nearly free.
+fn block_width(count: usize) -> usize {
+    let wanted = window_pairs(count);
+    match wanted + (wanted / 5).max(2) {
+        ..=4 => 4,
+        width => width.next_multiple_of(REGISTER),
+    }
+}
+
+pub(super) fn size(count: usize, inner: Inner, weak: bool) -> Size {
+    // X, P and Z; and the locked vectors, their images and their rotated copy.
+    let (width, blocks) = (block_width(count), 3.0 + if weak { inner.blocks() } else { 0.5 });
+    let locked = if width < count { 3 * count } else { 0 };
+    Size {
+        width,
+        vectors: blocks * width as f64 + locked as f64,
+        solves: TYPICAL_ITERATIONS * (width * windows(count)) as f64,
+    }
+}
+
+/// Converges one window from the `known` columns, and returns its guards too. `warm` holds the
+/// known values if they are the user's.
+fn converge(
+    context: &mut Context<'_>,
+    mut known: Block,
+    mut warm: Option<Vec<f64>>,
+    wanted: usize,
+    tolerance: f64,
+    earlier: &[f64],
+) -> Result<Found> {
+    let (count, floor) = (context.problem.count, context.problem.floor());
+    let width = block_width(count).min(context.problem.room - earlier.len());
+    let limit = context.settings.max_iterations.unwrap_or(DEFAULT_ITERATIONS * windows(count));
+    // Earlier values give zeros a scale, unless they are zeros themselves.
+    let scale = Some(max_abs(earlier)).filter(|&scale| scale > floor).unwrap_or(0.0);
+    loop {
+        let Context { problem, settings, preconditioner, random, .. } = context;
+        let start = start::filled(problem, preconditioner, random, known, wanted, width)?;
+        let judge = Judge::new(tolerance, wanted, scale).warm(warm.is_some());
+        let mut lobpcg = Lobpcg::new(problem, settings, start, wanted, judge);
+        let status = lobpcg.iterate(context, earlier, limit)?;
+        let Lobpcg { pairs, judge, .. } = lobpcg;
+        // If guards ended below what the start held, they may all be used up with more to find.
+        let used_up = warm.as_ref().and_then(|values| values.last()).is_some_and(|last| {
+            let margin = UNDERCUT * last.abs();
+            pairs.values[pairs.len() - 1] < last + margin && pairs.values[wanted - 1] < last - margin - floor
+        });
+        if !(used_up && status.is_success()) {
+            return Ok(Found { pairs, residuals: judge.residuals, status });
+        }
+        let Pairs { values, vectors } = pairs.part(0..wanted);
+        (known, warm) = (vectors, Some(values));
+    }
+}
+
+pub(super) fn solve(context: &mut Context<'_>, mut start: Pairs) -> Result<Found> {
+    let (count, mut tolerance) = (context.problem.count, context.settings.tolerance);
+    if windows(count) == 1 {
+        let warm = (start.len() > 0).then_some(start.values);
+        let Found { pairs, residuals, status } =
+            converge(context, start.vectors, warm, count, tolerance, &[])?;
+        return Ok(Found { pairs: pairs.part(0..count), residuals: residuals[..count].to_vec(), status });
+    }
+    let mut sweeps = 0;
+    loop {
+        tolerance *= LOCKING_MARGIN;
+        let status = sweep(context, start, tolerance)?;
+        let problem = &mut context.problem;
+        let locked = problem.deflation.unlock(problem.pencil.space.local());
+        let pairs = problem.ritz_pairs(locked)?;
+        let judge = reexamine(problem, &pairs, context.settings.tolerance)?;
+        sweeps += 1;
+        let status = match status.is_success() {
+            true => judge.verdict().or((sweeps == MAX_SWEEPS).then_some(Status::Stalled)),
+            false => Some(status),
+        };
+        if let Some(status) = status {
+            return Ok(Found { pairs, residuals: judge.residuals, status });
+        }
+        start = pairs;
+    }
+}
+
+/// Locks window after window. Each inherits the guards of the last, and fills up with noise, so
+/// an eigenvalue may be repeated more often than a block is wide.
+fn sweep(context: &mut Context<'_>, start: Pairs, tolerance: f64) -> Result<Status> {
+    let count = context.problem.count;
+    let (mut values, mut guards, mut overall) = (Vec::new(), start.vectors.select(0..0), Status::Converged);
+    while values.len() < count {
+        let wanted = window_pairs(count).min(count - values.len());
+        let given = start.part(values.len().min(start.len())..(values.len() + wanted).min(start.len()));
+        let (known, warm) =
+            if given.len() == 0 { (guards, None) } else { (given.vectors, Some(given.values)) };
+        let Found { pairs, status, .. } = converge(context, known, warm, wanted, tolerance, &values)?;
+        overall = if overall.is_success() { status } else { overall };
+        values.extend(&pairs.values[..wanted]);
+        guards = pairs.vectors.select(wanted..pairs.len());
+        context.problem.deflation.lock(context.problem.pencil, pairs.vectors.select(0..wanted))?;
+    }
+    Ok(overall)
+}
+
+fn reexamine(problem: &Problem<'_>, pairs: &Pairs, tolerance: f64) -> Result<Judge> {
+    let mut judge = Judge::new(tolerance, pairs.len(), 0.0).finished();
+    judge.examine(problem.pencil, pairs, &Residuals::of(problem, pairs)?, &vec![0.0; pairs.len()])?;
+    Ok(judge)
+}

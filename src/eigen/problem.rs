@@ -1,0 +1,126 @@
+//! A checked eigenproblem: the oriented pencil, and the subspace in which its lowest pairs are sought.
+
+use super::deflation::Deflation;
+use super::question::Question;
+use super::ritz::rayleigh_ritz;
+use crate::block::{EXACTLY, ROUGHLY, Random};
+use crate::operator::Pencil;
+use crate::precond::{MassRank, check_mass};
+use crate::small::inverse_root;
+use crate::{Block, Error, Result};
+
+/// In the pencil's unit, this is safely above the rounding of a zero eigenvalue.
+const FLOOR: f64 = 1e-10;
+/// A column with less than this share outside the deflated span has only rounding there.
+const SWALLOWED: f64 = 1e-11;
+
+/// Ascending Ritz values, and their B-orthonormal vectors.
+#[derive(Clone)]
+pub(crate) struct Pairs {
+    pub(super) values: Vec<f64>,
+    pub(super) vectors: Block,
+}
+
+impl Pairs {
+    /// A copy of some of them.
+    pub(super) fn part(&self, range: std::ops::Range<usize>) -> Self {
+        Self { values: self.values[range.clone()].to_vec(), vectors: self.vectors.select(range) }
+    }
+
+    pub(super) fn len(&self) -> usize {
+        self.values.len()
+    }
+}
+
+pub(crate) struct Problem<'a> {
+    pub(super) pencil: &'a Pencil<'a>,
+    pub(super) count: usize,
+    /// How many finite eigenvalues are left beside the deflated ones, or a number above any block's width.
+    pub(super) room: usize,
+    pub(super) deflation: Deflation,
+}
+
+pub(super) fn not_definite() -> Error {
+    error!(
+        NotDefinite,
+        "no shift makes A + σB positive definite: B is indefinite, or A is not positive where B is singular"
+    )
+}
+
+/// A random block, scaled so that every row with mass weighs the same in the B inner product.
+pub(super) fn noise(pencil: &Pencil<'_>, random: &mut Random, cols: usize) -> Block {
+    let mut block = random.block(&pencil.space, cols);
+    if let (false, Some(diagonal)) = (pencil.b.is_identity(), &pencil.b.diagonal) {
+        block.scale_rows(&diagonal.iter().map(|&b| inverse_root(b)).collect::<Vec<_>>());
+    }
+    block
+}
+
+/// The rank of B if it is below `enough`.
+fn finite_eigenvalues(pencil: &Pencil<'_>, rank: MassRank, enough: usize) -> Result<usize> {
+    let n = pencil.space.global();
+    Ok(match rank {
+        MassRank::Full => n,
+        MassRank::Exactly(rank) => rank,
+        MassRank::Deficient => {
+            let mut probe = noise(pencil, &mut Random::new(0), enough.min(n));
+            pencil.orthonormalize(&mut probe, EXACTLY)?;
+            if probe.cols() < enough { probe.cols() } else { n }
+        }
+    })
+}
+
+impl<'a> Problem<'a> {
+    /// Checks that the question has an answer. `width` is that of the widest block that will seek it.
+    pub(super) fn new(pencil: &'a Pencil<'a>, question: &Question<'_>, width: usize) -> Result<Self> {
+        let (count, rank) = (question.count, check_mass(pencil)?);
+        question.check_rank(rank)?;
+        let deflation = Deflation::new(pencil, question.constraints)?;
+        let room = finite_eigenvalues(pencil, rank, count + width + deflation.len())?
+            .saturating_sub(deflation.len());
+        let why = if rank == MassRank::Full {
+            "are left after deflation"
+        } else {
+            "are finite, because B is singular"
+        };
+        ensure!(
+            count <= room,
+            InvalidOption,
+            "k must be between 1 and {room}, not {count}: only {room} eigenvalues {why}"
+        );
+        Ok(Self { pencil, count, room, deflation })
+    }
+
+    /// A value that is safely above the rounding of a zero eigenvalue.
+    pub(super) fn floor(&self) -> f64 {
+        FLOOR * self.pencil.unit
+    }
+
+    /// Makes `x` B-orthonormal and B-orthogonal to the deflated vectors; it may lose columns.
+    pub(super) fn make_feasible(&self, x: &mut Block) -> Result<()> {
+        let space = &self.pencil.space;
+        if !self.deflation.is_empty() {
+            let before = space.column_norms(x);
+            self.deflation.project(space, x);
+            let after = space.column_norms(x);
+            let kept = before.iter().zip(after).map(|(before, after)| f64::from(after > SWALLOWED * before));
+            x.scale_columns(&kept.collect::<Vec<_>>());
+            self.pencil.orthonormalize(x, ROUGHLY)?;
+            self.deflation.project(space, x);
+        }
+        self.pencil.orthonormalize(x, ROUGHLY)
+    }
+
+    /// The Ritz pairs in the span of the feasible `vectors`.
+    pub(super) fn ritz_pairs(&self, mut vectors: Block) -> Result<Pairs> {
+        let m = vectors.cols();
+        if m == 0 {
+            return Ok(Pairs { values: Vec::new(), vectors });
+        }
+        let (h, g) = self.pencil.project(&[], &vectors)?;
+        let ritz = rayleigh_ritz(&h.symmetric_part(), &g.symmetric_part(), m, m, self.floor(), 0.0)?
+            .ok_or_else(not_definite)?;
+        vectors.transform(&ritz.coefficients);
+        Ok(Pairs { values: ritz.values, vectors })
+    }
+}

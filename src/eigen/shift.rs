@@ -1,0 +1,79 @@
+//! The base shift σ, which keeps A + σB definite.
+
+use super::problem::{Problem, not_definite};
+use crate::Result;
+use crate::operator::Pencil;
+use crate::precond::{Expect, Quality, ShiftedPreconditioner};
+use crate::small::inverse_root;
+
+/// Shifts, in the pencil's unit, for a matrix that is singular or nearly so.
+const NUDGES: [f64; 2] = [1e-9, 1e-5];
+/// Gershgorin's bound can fall short by the condition number of the scaled B: 2⁴⁰ is about 10¹².
+const MAX_DOUBLINGS: usize = 40;
+/// Gershgorin's bound may be attained, so the shift passes it by this factor.
+const CLEARANCE: f64 = 1.0 + 1e-6;
+/// A Ritz value this far under the shift, relative to the distance that it should keep, moves it.
+const OVERSHOOT: f64 = 0.1;
+/// A shift keeps this share of the block's spread from the lowest open value.
+pub(super) const SPREAD_SHARE: f64 = 0.3;
+
+/// Gershgorin's bound on −λ_min; a true bound only for diagonal B.
+fn gershgorin_shift(pencil: &Pencil<'_>) -> Option<f64> {
+    let (a, mass) = (pencil.a.csr()?, pencil.b.diagonal.as_ref()?);
+    let scale = a.pattern.extend(mass.iter().map(|&b| inverse_root(b)).collect(), 1);
+    let radius = |i: usize| {
+        scale[i]
+            * a.row(i).map(|(j, value)| if j == i { -value } else { value.abs() } * scale[j]).sum::<f64>()
+    };
+    Some(pencil.space.largest(a.per_row(radius)))
+}
+
+/// Builds the preconditioner on a shift σ that makes A + σB definite, as far as can be told
+/// before any Ritz value is known. σ is 0 for a definite A.
+pub(super) fn shift_below_spectrum(
+    pencil: &Pencil<'_>,
+    preconditioner: &mut ShiftedPreconditioner<'_>,
+) -> Result<()> {
+    let (space, unit) = (&pencil.space, pencil.unit);
+    let lowest_diagonal =
+        pencil.a.diagonal.as_ref().map_or(1.0, |diagonal| space.smallest(diagonal.iter().copied()));
+    let hollow = |a: &crate::operator::Csr, diagonal: &[f64]| {
+        space.any((0..a.rows()).any(|i| diagonal[i] == 0.0 && a.row(i).next().is_some()))
+    };
+    let indefinite = lowest_diagonal < 0.0
+        || pencil.a.csr().zip(pencil.a.diagonal.as_ref()).is_some_and(|(a, diagonal)| hollow(a, diagonal));
+    if !indefinite {
+        if preconditioner.rebuild(0.0, Expect::Definite)? {
+            return Ok(());
+        }
+        for nudge in NUDGES {
+            if preconditioner.rebuild(nudge * unit, Expect::Semidefinite)? {
+                return Ok(());
+            }
+        }
+    }
+    let mut shift =
+        gershgorin_shift(pencil).unwrap_or(pencil.a.norm / pencil.b.norm).max(NUDGES[1] * unit) * CLEARANCE;
+    for _ in 0..MAX_DOUBLINGS {
+        if preconditioner.rebuild(shift, Expect::Semidefinite)? {
+            return Ok(());
+        }
+        shift *= 2.0;
+    }
+    Err(not_definite())
+}
+
+/// Moves the shift down if a Ritz value shows it inside the spectrum. Returns whether it did.
+pub(super) fn keep_shift_below(
+    problem: &Problem<'_>,
+    preconditioner: &mut ShiftedPreconditioner<'_>,
+    theta: &[f64],
+) -> Result<bool> {
+    let floor = problem.floor();
+    let (overshoot, spread) = (-(theta[0] + preconditioner.base()), theta[theta.len() - 1] - theta[0]);
+    if preconditioner.quality() == Quality::Exact || overshoot <= floor.max(OVERSHOOT * SPREAD_SHARE * spread)
+    {
+        return Ok(false);
+    }
+    preconditioner.rebuild(-theta[0] + overshoot.max(SPREAD_SHARE * spread), Expect::Definite)
+}
