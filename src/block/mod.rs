@@ -3,6 +3,7 @@
 
 mod columns;
 mod gemm;
+mod interop;
 mod ortho;
 mod products;
 mod qr;

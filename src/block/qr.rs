@@ -30,10 +30,7 @@ fn triangle(rows: Range<usize>, cols: usize, fill: &impl Fn(Range<usize>, ViewMu
         for range in chunks(first..first + height - kept) {
             chunk.reshape(range.len(), cols);
             fill(range.clone(), chunk.view_mut());
-            matrix
-                .as_mut()
-                .subrows_mut(kept + range.start - first, range.len())
-                .copy_from(faer::MatRef::from_row_major_slice(chunk.as_slice(), range.len(), cols));
+            matrix.as_mut().subrows_mut(kept + range.start - first, range.len()).copy_from(chunk.as_faer());
         }
         kept = height.min(cols);
         let block = factor::recommended_block_size::<f64>(height, cols).min(kept);

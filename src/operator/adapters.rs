@@ -21,7 +21,7 @@ macro_rules! adapt {
             fn entries(&self) -> Option<Result<SparseMatrix>> {
                 let $m = self;
                 let (rows, cols) = $shape;
-                Some(SparseMatrix::from_triplets(rows, cols, $entries))
+                Some(SparseMatrix::from_two_passes(rows, cols, || $entries))
             }
         }
     };

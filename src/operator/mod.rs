@@ -2,6 +2,7 @@
 
 mod adapters;
 mod algebra;
+mod compressed;
 mod csr;
 mod halo;
 mod images;

@@ -29,20 +29,33 @@ pub(crate) struct Triplets {
     outside: Vec<(u32, usize, f64)>,
 }
 
+/// Refuses a shape whose rows cannot be indexed or held.
+pub(super) fn check_shape(rows: &Space, cols: &Space) -> Result<()> {
+    /// The offsets, and the copies of them that building takes.
+    const ROW_BYTES: f64 = 32.0;
+    let shape = format!("a {} × {} matrix", rows.global(), cols.global());
+    ensure!(
+        rows.local().max(cols.local()) <= MAX_ROWS,
+        TooLarge,
+        "{shape} passes the limit of {MAX_ROWS} rows or columns in one process"
+    );
+    memory::require(ROW_BYTES * rows.local() as f64, shape)
+}
+
+/// A row's entries in order, with duplicates added and zeros dropped.
+pub(super) fn merged(row: &mut [(usize, f64)]) -> impl Iterator<Item = (u32, f64)> {
+    row.sort_by_key(|entry| entry.0);
+    let sums =
+        row.chunk_by(|a, b| a.0 == b.0).map(|run| (run[0].0 as u32, run.iter().map(|entry| entry.1).sum()));
+    sums.filter(|&(_, sum)| sum != 0.0)
+}
+
 impl Triplets {
     /// The bytes that an entry takes until its matrix is complete.
     pub(crate) const ENTRY_BYTES: f64 = 44.0;
-    const ROW_BYTES: f64 = 32.0;
 
-    /// Refuses a shape whose rows cannot be indexed or held.
     pub(crate) fn new(rows: Space, cols: Space) -> Result<Self> {
-        let shape = format!("a {} × {} matrix", rows.global(), cols.global());
-        ensure!(
-            rows.local().max(cols.local()) <= MAX_ROWS,
-            TooLarge,
-            "{shape} passes the limit of {MAX_ROWS} rows or columns in one process"
-        );
-        memory::require(Self::ROW_BYTES * rows.local() as f64, shape)?;
+        check_shape(&rows, &cols)?;
         Ok(Self {
             own_rows: rows.range(),
             own_cols: cols.range(),
@@ -138,13 +151,7 @@ impl SparseMatrix {
             for i in rows {
                 row.clear();
                 row.extend(csr.row(i));
-                row.sort_by_key(|entry| entry.0);
-                for run in row.chunk_by(|a, b| a.0 == b.0) {
-                    let sum: f64 = run.iter().map(|entry| entry.1).sum();
-                    if sum != 0.0 {
-                        out.push(run[0].0 as u32, sum);
-                    }
-                }
+                merged(&mut row).for_each(|(j, sum)| out.push(j, sum));
                 out.end_row();
             }
         });

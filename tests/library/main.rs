@@ -4,6 +4,7 @@ mod eigen;
 mod files;
 mod framework;
 mod hard_pencils;
+mod interop;
 mod lyapunov;
 mod multigrid;
 mod paper;
