@@ -1,5 +1,8 @@
 //! The one error type of the library.
 
+use std::panic::AssertUnwindSafe;
+use std::sync::Arc;
+
 /// The class of an [`Error`], for programs that react to it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[non_exhaustive]
@@ -26,11 +29,13 @@ pub enum ErrorKind {
     TooLarge,
     /// A download failed.
     Network,
+    /// A caller's operator or preconditioner failed; see [`Error::callback`].
+    Callback,
 }
 
 impl ErrorKind {
     /// Every kind; a position in this list names the kind in messages between ranks.
-    pub(crate) const ALL: [Self; 11] = [
+    pub(crate) const ALL: [Self; 12] = [
         Self::Io,
         Self::Format,
         Self::Unsupported,
@@ -42,6 +47,7 @@ impl ErrorKind {
         Self::Singular,
         Self::TooLarge,
         Self::Network,
+        Self::Callback,
     ];
 }
 
@@ -49,17 +55,42 @@ impl ErrorKind {
 ///
 /// Running out of iterations is not an error: it is a [`Status`](crate::Status) that comes with
 /// the best result so far.
-#[derive(Clone, Debug, thiserror::Error)]
-#[error("{message}")]
+#[derive(Clone, Debug)]
 pub struct Error {
     kind: ErrorKind,
     message: String,
+    cause: Option<Arc<AssertUnwindSafe<Cause>>>,
+}
+
+/// It is only ever read, so no panic can leave it half changed.
+type Cause = Box<dyn std::error::Error + Send + Sync>;
+
+impl std::fmt::Display for Error {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.write_str(&self.message)
+    }
+}
+
+impl std::error::Error for Error {
+    fn source(&self) -> Option<&(dyn std::error::Error + 'static)> {
+        self.cause.as_ref().map(|cause| &*cause.0 as _)
+    }
 }
 
 impl Error {
     /// An error of the given kind.
     pub fn new(kind: ErrorKind, message: impl Into<String>) -> Self {
-        Self { kind, message: message.into() }
+        Self { kind, message: message.into(), cause: None }
+    }
+
+    /// An error that carries a caller's own out of a solver. That comes back as its `source`.
+    pub fn callback(cause: impl Into<Box<dyn std::error::Error + Send + Sync>>) -> Self {
+        let cause: Cause = cause.into();
+        Self {
+            kind: ErrorKind::Callback,
+            message: cause.to_string(),
+            cause: Some(Arc::new(AssertUnwindSafe(cause))),
+        }
     }
 
     /// The class of the error.
@@ -69,7 +100,7 @@ impl Error {
 
     /// Puts the place where the error arose in front of its message.
     pub(crate) fn at(self, place: impl std::fmt::Display) -> Self {
-        Self::new(self.kind, format!("{place}: {}", self.message))
+        Self { message: format!("{place}: {}", self.message), ..self }
     }
 }
 

@@ -61,7 +61,7 @@ pub use eigen::{Eigenpairs, Eigs, Verification, Which};
 pub use error::{Error, ErrorKind, Result};
 pub use krylov::Inner;
 pub use lowrank::{Lyapunov, LyapunovFactor};
-pub use operator::{MatrixFree, Operator, SparseMatrix};
+pub use operator::{Fallible, MatrixFree, Operator, SparseMatrix};
 pub use options::{Metric, Step};
 pub use precond::{Precond, Preconditioner};
 pub use report::{Counts, Progress, Report, Status, Timings};

@@ -176,6 +176,11 @@ fn closures_line_searches_and_errors_on_one_rank() {
             y.as_mut_slice().iter_mut().filter(|_| last).for_each(|value| *value = f64::NAN);
         });
         assert_eq!(Eigs::new(&broken, 3).across(&rows).solve().unwrap_err().kind(), ErrorKind::NotFinite);
+        let failing = MatrixFree::fallible(own, |x, y| {
+            a.apply(x, y);
+            if last { Err(riemsolve::Error::callback("gone")) } else { Ok(()) }
+        });
+        assert_eq!(Eigs::new(&failing, 3).across(&rows).solve().unwrap_err().kind(), ErrorKind::Callback);
         assert_eq!(rows.matrix(last.then_some((299, 300, 1.0))).unwrap_err().kind(), ErrorKind::Shape);
         let lopsided = spread(&rows, &matrix(300, chain(300).triplets().chain([(299, 0, 1.0)])));
         assert!(Eigs::new(&lopsided, 3).solve().unwrap_err().to_string().contains("(300, 1)"));

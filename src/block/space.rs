@@ -179,11 +179,15 @@ impl Space {
         if !self.is_distributed() || !self.any(result.is_err()) {
             return result;
         }
-        let message = result.err().map_or_else(Vec::new, |error| {
+        let message = result.as_ref().err().map_or_else(Vec::new, |error| {
             let kind = ErrorKind::ALL.iter().position(|&kind| kind == error.kind());
             [&[kind.unwrap_or(0) as u8], error.to_string().as_bytes()].concat()
         });
         let messages = self.all_to_all(vec![message; self.ranks()]);
+        if messages.iter().position(|message| !message.is_empty()) == Some(self.rank()) {
+            // The rank that failed keeps the error's cause, which cannot be sent.
+            return result;
+        }
         let (&kind, text) = messages.iter().find_map(|m| m.split_first()).unwrap_or((&0, &[]));
         Err(Error::new(ErrorKind::ALL[usize::from(kind)], String::from_utf8_lossy(text)))
     }

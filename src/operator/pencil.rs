@@ -86,8 +86,9 @@ impl<'a> Side<'a> {
             Form::Free { operator, negated } => {
                 // A closure that adds to its output works as well as one that overwrites it.
                 y.set_zeros(x.rows(), x.cols());
-                operator.apply(x, y);
-                check_callback(space, y, x.cols(), &format!("the operator {}", self.name))?;
+                let source = format!("the operator {}", self.name);
+                space.agree(operator.try_apply(x, y).map_err(|error| error.at(&source)))?;
+                check_callback(space, y, x.cols(), &source)?;
                 if *negated {
                     y.scale(-1.0);
                 }

@@ -1,7 +1,7 @@
 //! The library's own sparse matrix.
 
 use super::pattern::{ghost_list, local_col};
-use super::{Csr, MAX_ROWS, Operator};
+use super::{Csr, MAX_ROWS};
 use crate::block::Space;
 use crate::{Block, Result, memory};
 
@@ -228,29 +228,6 @@ impl SparseMatrix {
         let mut block = Block::zeros(rows, cols);
         self.triplets().for_each(|(i, j, value)| block[(i - offset, j)] = value);
         Ok(block)
-    }
-}
-
-impl Operator for SparseMatrix {
-    fn size(&self) -> usize {
-        self.csr.rows()
-    }
-
-    /// Blocks of the wrong shape give a `y` of NaN; [`SparseMatrix::times`] gives an error instead.
-    fn apply(&self, x: &Block, y: &mut Block) {
-        if (x.rows(), y.rows(), y.cols()) == (self.csr.pattern.cols.local(), self.csr.rows(), x.cols()) {
-            self.csr.set_product(x.view(), y.view_mut());
-        } else {
-            y.as_mut_slice().fill(f64::NAN);
-        }
-    }
-
-    fn diagonal(&self) -> Option<Vec<f64>> {
-        Some(self.csr.diagonal())
-    }
-
-    fn entries(&self) -> Option<Result<SparseMatrix>> {
-        Some(Ok(self.clone()))
     }
 }
 

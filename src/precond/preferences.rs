@@ -1,7 +1,7 @@
 //! What a user can say about preconditioning.
 
 use super::multigrid::Hints;
-use crate::Block;
+use crate::{Block, Fallible, Result};
 
 /// A built-in preconditioner.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -31,6 +31,24 @@ pub trait Preconditioner {
     /// solver works on −A (the largest eigenvalues, or a Lyapunov equation with A negative
     /// definite), A means that matrix.
     fn apply(&self, shifts: &[f64], block: &mut Block);
+
+    /// As [`apply`](Self::apply), for a preconditioner that can fail. Solvers call this one, and an
+    /// error ends the solve.
+    fn try_apply(&self, shifts: &[f64], block: &mut Block) -> Result<()> {
+        self.apply(shifts, block);
+        Ok(())
+    }
+}
+
+impl<F: Fn(&[f64], &mut Block) -> Result<()>> Preconditioner for Fallible<F> {
+    /// A failure gives a `block` of NaN.
+    fn apply(&self, shifts: &[f64], block: &mut Block) {
+        self.try_apply(shifts, block).unwrap_or_else(|_| block.as_mut_slice().fill(f64::NAN));
+    }
+
+    fn try_apply(&self, shifts: &[f64], block: &mut Block) -> Result<()> {
+        (self.0)(shifts, block)
+    }
 }
 
 impl<F: Fn(&[f64], &mut Block)> Preconditioner for F {

@@ -132,7 +132,8 @@ impl<'a> ShiftedPreconditioner<'a> {
         if let Source::Custom { preconditioner, base } = self.source {
             // A negative shift could make the caller's approximation indefinite.
             let shifts: Vec<f64> = shifts.iter().map(|shift| shift.max(base)).collect();
-            ledger.time(|t| &mut t.preconditioner, || preconditioner.apply(&shifts, block));
+            let outcome = ledger.time(|t| &mut t.preconditioner, || preconditioner.try_apply(&shifts, block));
+            pencil.space.agree(outcome.map_err(|error| error.at("the preconditioner")))?;
             check_callback(&pencil.space, block, shifts.len(), "the preconditioner")?;
         } else if let Some(approximation) = self.approximation_mut() {
             if all_shifts {

@@ -2,7 +2,7 @@
 
 use crate::support::*;
 use proptest::prelude::*;
-use riemsolve::{Block, ErrorKind, SparseMatrix};
+use riemsolve::{Block, Eigs, Error, ErrorKind, Fallible, Lyapunov, MatrixFree, Operator, SparseMatrix};
 
 proptest! {
     #![proptest_config(seeded(300))]
@@ -49,4 +49,30 @@ fn blocks_go_to_and_from_faer_and_ndarray() {
     x.as_faer_mut()[(1, 0)] = -1.0;
     x.as_ndarray_mut()[[1, 1]] = -2.0;
     assert_eq!(x.row(1), [-1.0, -2.0]);
+}
+
+#[test]
+fn a_callbacks_own_error_ends_the_solve_and_comes_back() {
+    let (a, f, calls) = (chain(200), Block::random(200, 1, 0), std::cell::Cell::new(0));
+    let third_call_fails = || {
+        calls.set(calls.get() + 1);
+        if calls.get() == 3 {
+            Err(Error::callback(std::io::Error::from(std::io::ErrorKind::TimedOut)))
+        } else {
+            Ok(())
+        }
+    };
+    let operator = MatrixFree::fallible(200, |x, y| third_call_fails().map(|()| a.apply(x, y)));
+    let preconditioner = Fallible(|_: &[f64], _: &mut Block| third_call_fails());
+    let check = |error: Error, source: &str| {
+        let cause =
+            std::error::Error::source(&error).and_then(|cause| cause.downcast_ref::<std::io::Error>());
+        assert_eq!(cause.unwrap().kind(), std::io::ErrorKind::TimedOut);
+        assert_eq!((error.kind(), calls.take()), (ErrorKind::Callback, 3));
+        assert!(error.to_string().starts_with(source), "{error}");
+    };
+    check(Eigs::new(&operator, 2).solve().unwrap_err(), "the operator A");
+    check(Lyapunov::new(&a, &f).mass(&operator).solve().unwrap_err(), "the operator B");
+    check(Eigs::new(&a, 2).preconditioner(&preconditioner).solve().unwrap_err(), "the preconditioner");
+    check(Lyapunov::new(&a, &f).preconditioner(&preconditioner).solve().unwrap_err(), "the preconditioner");
 }
