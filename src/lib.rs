@@ -63,5 +63,5 @@ pub use krylov::Inner;
 pub use lowrank::{Lyapunov, LyapunovFactor};
 pub use operator::{Fallible, MatrixFree, Operator, SparseMatrix};
 pub use options::{Metric, Step};
-pub use precond::{Precond, Preconditioner};
+pub use precond::{Precond, Preconditioner, Prepared};
 pub use report::{Counts, Progress, Report, Status, Timings};

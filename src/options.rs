@@ -137,6 +137,12 @@ macro_rules! shared_options {
             self
         }
 
+        /// A preconditioner that [`prepare`](Self::prepare) built earlier, instead of any other.
+        pub fn reuse(mut self, prepared: &'a mut $crate::Prepared) -> Self {
+            self.options.preferences.prepared = Some(prepared);
+            self
+        }
+
         /// The bytes that the solve may allocate; by default, what the system has free.
         pub fn memory_budget(mut self, bytes: u64) -> Self {
             self.options.preferences.memory = Some(bytes);

@@ -58,7 +58,8 @@ impl Plan {
         Demand { width: fitting, columns: solves, inexactness: INEXACTNESS, factors: 1, bytes }
     }
 
-    fn prepare<'a>(
+    /// Checks the problem, and builds its preconditioner.
+    pub(super) fn prepare<'a>(
         &self,
         pencil: &'a Pencil<'a>,
         question: &Question<'_>,
@@ -73,7 +74,7 @@ impl Plan {
         let problem = Problem::new(pencil, question, demand.width)?;
         if settings.metric != Metric::Cost {
             // These metrics do not invert A.
-            (preferences.kind, preferences.custom) = (Precond::None, None);
+            (preferences.kind, preferences.custom, preferences.prepared) = (Precond::None, None, None);
         }
         let (mut preconditioner, fallback) = choose(pencil, preferences, demand)?;
         shift::shift_below_spectrum(pencil, &mut preconditioner)?;

@@ -34,6 +34,9 @@ pub(super) fn shift_below_spectrum(
     pencil: &Pencil<'_>,
     preconditioner: &mut ShiftedPreconditioner<'_>,
 ) -> Result<()> {
+    if preconditioner.is_frozen() {
+        return Ok(());
+    }
     let (space, unit) = (&pencil.space, pencil.unit);
     let lowest_diagonal =
         pencil.a.diagonal.as_ref().map_or(1.0, |diagonal| space.smallest(diagonal.iter().copied()));

@@ -6,7 +6,7 @@ use super::question::{Question, Which};
 use super::verify::{Verification, verify};
 use crate::operator::Pencil;
 use crate::options::Options;
-use crate::{Block, Operator, Report, Result, Status};
+use crate::{Block, Operator, Prepared, Report, Result, Status};
 
 /// Eigenpairs, the wanted end first.
 #[derive(Clone, Debug)]
@@ -89,6 +89,13 @@ impl<'a> Eigs<'a> {
     /// Solves. Bad input is an error; running out of iterations is a [`Status`].
     pub fn solve(self) -> Result<Eigenpairs> {
         self.run(Goal::Extreme)
+    }
+
+    /// Builds the preconditioner that [`solve`](Self::solve) would start with, for later solves to
+    /// [`reuse`](Self::reuse).
+    pub fn prepare(mut self) -> Result<Prepared> {
+        let (pencil, plan) = (self.pencil()?, Plan::new(Goal::Extreme, &self.options.settings, false));
+        plan.prepare(&pencil, &self.question, self.options)?.preconditioner.into_prepared()
     }
 
     /// Refines the [`start`](Self::start) by Grassmann Rayleigh-quotient iteration.

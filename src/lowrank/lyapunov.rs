@@ -13,7 +13,7 @@ use crate::krylov::Stop;
 use crate::operator::{Pencil, check_input};
 use crate::options::Options;
 use crate::precond::{Demand, Fallback, ShiftedPreconditioner};
-use crate::{Block, Metric, Omega, Operator, Report, Result, Status, Step, memory};
+use crate::{Block, Metric, Omega, Operator, Prepared, Report, Result, Status, Step, memory};
 
 /// What a solve typically takes for each source: basis columns, and solved columns.
 const TYPICAL_COLUMNS: f64 = 50.0;
@@ -128,22 +128,34 @@ impl<'a> Lyapunov<'a> {
         Ok(())
     }
 
-    /// Solves. Bad input is an error; running out of iterations or of rank is a [`Status`].
-    pub fn solve(mut self) -> Result<LyapunovFactor> {
+    /// The checked pencil with a positive A, and whether A was negated for that.
+    fn pencil(&mut self) -> Result<(Pencil<'a>, bool)> {
         let mut pencil = self.options.pencil()?;
         self.check(pencil.space.global())?;
-        let n = pencil.space.local();
-        let transposed =
-            !pencil.space.is_distributed() && self.sources.rows() != n && self.sources.cols() == n;
-        let upright = transposed.then(|| self.sources.transpose());
-        let sources = upright.as_ref().unwrap_or(self.sources);
-        check_input(&pencil.space, sources, "F")?;
         let negated = is_negative(&pencil)?;
         if negated {
             pencil.negate();
         }
+        Ok((pencil, negated))
+    }
 
-        let (space, p) = (&pencil.space, sources.cols());
+    fn is_wide(&self, pencil: &Pencil<'_>) -> bool {
+        let n = pencil.space.local();
+        !pencil.space.is_distributed() && self.sources.rows() != n && self.sources.cols() == n
+    }
+
+    /// Checks the memory, and builds the preconditioner.
+    fn preconditioner_for<'p>(
+        &mut self,
+        pencil: &'p Pencil<'p>,
+        budget: f64,
+    ) -> Result<(ShiftedPreconditioner<'p>, Fallback)>
+    where
+        'a: 'p,
+    {
+        let n = pencil.space.local();
+        let (space, p) =
+            (&pencil.space, if self.is_wide(pencil) { self.sources.rows() } else { self.sources.cols() });
         let width = round_width(p);
         let columns = (TYPICAL_COLUMNS * p as f64).min(space.global() as f64).min(
             3.0 * self.rank.or(self.max_rank).map_or(f64::INFINITY, |rank| rank as f64) + 2.0 * p as f64,
@@ -151,19 +163,31 @@ impl<'a> Lyapunov<'a> {
         let least = 8.0
             * (n as f64 * (6.0 * (width + p) as f64 + 16.0 * self.rank.unwrap_or(0) as f64)
                 + 40.0 * (p as f64).powi(2));
-        let budget = memory::budget(self.options.preferences.memory);
         space.agree(memory::require_within(
             least,
             budget,
             format_args!("a Lyapunov equation of {} unknowns and {p} sources", space.global()),
         ))?;
         let bytes = (least + 12.0 * n as f64 * columns).min(least.max(0.5 * budget));
-        let (mut preconditioner, fallback) = definite_preconditioner(
-            &pencil,
-            self.options.preferences,
-            Demand { width, columns, inexactness: 3.0, factors: TYPICAL_FACTORS, bytes },
-        )?;
+        let demand = Demand { width, columns, inexactness: 3.0, factors: TYPICAL_FACTORS, bytes };
+        definite_preconditioner(pencil, std::mem::take(&mut self.options.preferences), demand)
+    }
 
+    /// Builds the preconditioner that [`solve`](Self::solve) would start with, for later solves to
+    /// [`reuse`](Self::reuse). Factors for further shifts are added by the first that needs them.
+    pub fn prepare(mut self) -> Result<Prepared> {
+        let ((pencil, _), budget) = (self.pencil()?, memory::budget(self.options.preferences.memory));
+        self.preconditioner_for(&pencil, budget)?.0.into_prepared()
+    }
+
+    /// Solves. Bad input is an error; running out of iterations or of rank is a [`Status`].
+    pub fn solve(mut self) -> Result<LyapunovFactor> {
+        let ((pencil, negated), budget) = (self.pencil()?, memory::budget(self.options.preferences.memory));
+        let (space, n, transposed) = (&pencil.space, pencil.space.local(), self.is_wide(&pencil));
+        let upright = transposed.then(|| self.sources.transpose());
+        let sources = upright.as_ref().unwrap_or(self.sources);
+        check_input(space, sources, "F")?;
+        let (mut preconditioner, fallback) = self.preconditioner_for(&pencil, budget)?;
         let scale = space.gram(sources, sources).frobenius();
         ensure!(scale.is_finite(), NotFinite, "F Fᵀ overflows: scale F towards 1");
         let (mut factor, residual, status) = if scale == 0.0 {

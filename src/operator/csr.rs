@@ -164,10 +164,7 @@ impl<V: Copy + Default + Send + Sync> Csr<V> {
 
     /// Takes `other`'s pattern if it is the same on every rank, so that one pass can serve both.
     pub(crate) fn adopt_pattern_of(&mut self, other: &Self) {
-        let (own, theirs) = (&*self.pattern, &*other.pattern);
-        let same = self.shares_pattern(other)
-            || (own.starts == theirs.starts && own.indices == theirs.indices && own.ghosts == theirs.ghosts);
-        if !self.space().any(!same) {
+        if !self.space().any(!self.pattern.same_as(&other.pattern)) {
             self.pattern = other.pattern.clone();
         }
     }

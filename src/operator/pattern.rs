@@ -43,6 +43,11 @@ impl Pattern {
         &self.indices[self.span(i)]
     }
 
+    pub(crate) fn same_as(&self, other: &Self) -> bool {
+        std::ptr::eq(self, other)
+            || (self.starts == other.starts && self.indices == other.indices && self.ghosts == other.ghosts)
+    }
+
     pub(crate) fn global_col(&self, j: u32) -> usize {
         let (j, own) = (j as usize, self.cols.range());
         if j < own.len() { own.start + j } else { self.ghosts[j - own.len()] }

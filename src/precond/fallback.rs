@@ -23,12 +23,24 @@ pub(crate) fn choose<'a>(
     preferences: Preferences<'a>,
     demand: Demand,
 ) -> Result<(ShiftedPreconditioner<'a>, Fallback)> {
-    let Preferences { kind, custom, memory, hints } = preferences;
+    let Preferences { kind, custom, prepared, memory, hints } = preferences;
     hints.check(&pencil.space)?;
     let costs = CostModel::new(pencil, memory, demand);
-    let (source, reason) = match custom {
-        Some(preconditioner) => (Source::Custom { preconditioner, base: 0.0 }, "as given".to_owned()),
-        None => {
+    let (source, reason) = match (prepared, custom) {
+        (Some(prepared), _) => {
+            let (rows, n) = (prepared.starts[prepared.starts.len() - 1], pencil.space.global());
+            ensure!(rows == n, Shape, "the preconditioner was prepared for {rows} rows, but A has {n}");
+            ensure!(
+                prepared.starts == pencil.space.starts(),
+                Shape,
+                "the preconditioner was prepared for other shares of the rows"
+            );
+            let same = prepared.is_for(pencil);
+            let reason = if same { "prepared earlier" } else { "prepared earlier, for other matrices" };
+            (Source::Lent { approximation: &mut prepared.approximation, same }, reason.to_owned())
+        }
+        (None, Some(preconditioner)) => (Source::Custom { preconditioner, base: 0.0 }, "as given".to_owned()),
+        (None, None) => {
             let (method, reason) = pencil.ledger.time(|t| &mut t.setup, || costs.method_for(pencil, kind))?;
             (Source::Own(Approximation::new(method)), reason)
         }

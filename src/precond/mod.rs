@@ -9,6 +9,7 @@ mod jacobi;
 mod method;
 mod multigrid;
 mod preferences;
+mod prepared;
 mod shifted;
 
 pub(crate) use cost::Demand;
@@ -17,4 +18,5 @@ pub(crate) use fallback::{Fallback, choose};
 pub(crate) use method::Expect;
 pub(crate) use preferences::Preferences;
 pub use preferences::{Precond, Preconditioner};
+pub use prepared::Prepared;
 pub(crate) use shifted::{Quality, ShiftedPreconditioner};

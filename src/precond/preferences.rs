@@ -1,6 +1,7 @@
 //! What a user can say about preconditioning.
 
 use super::multigrid::Hints;
+use super::prepared::Prepared;
 use crate::{Block, Fallible, Result};
 
 /// A built-in preconditioner.
@@ -58,10 +59,11 @@ impl<F: Fn(&[f64], &mut Block)> Preconditioner for F {
 }
 
 /// Everything the user can say about preconditioning.
-#[derive(Clone, Copy, Default)]
+#[derive(Default)]
 pub(crate) struct Preferences<'a> {
     pub(crate) kind: Precond,
     pub(crate) custom: Option<&'a dyn Preconditioner>,
+    pub(crate) prepared: Option<&'a mut Prepared>,
     pub(crate) memory: Option<u64>,
     pub(crate) hints: Hints<'a>,
 }

@@ -4,6 +4,7 @@ use super::cholesky::FactorCost;
 use super::method::{Approximation, Expect, Method};
 use super::multigrid::Hints;
 use super::preferences::Preconditioner;
+use super::prepared::Prepared;
 use crate::operator::{Pencil, check_callback};
 use crate::{Block, Progress, Report, Result};
 
@@ -26,7 +27,15 @@ pub(crate) enum Quality {
 
 pub(super) enum Source<'a> {
     Own(Approximation),
-    Custom { preconditioner: &'a dyn Preconditioner, base: f64 },
+    /// From a [`Prepared`]; `same` tells whether that was for these matrices.
+    Lent {
+        approximation: &'a mut Approximation,
+        same: bool,
+    },
+    Custom {
+        preconditioner: &'a dyn Preconditioner,
+        base: f64,
+    },
 }
 
 /// Approximates (A + sⱼB)⁻¹ on column j of a block.
@@ -49,6 +58,7 @@ impl<'a> ShiftedPreconditioner<'a> {
     fn approximation(&self) -> Option<&Approximation> {
         match &self.source {
             Source::Own(approximation) => Some(approximation),
+            Source::Lent { approximation, .. } => Some(approximation),
             Source::Custom { .. } => None,
         }
     }
@@ -56,6 +66,7 @@ impl<'a> ShiftedPreconditioner<'a> {
     fn approximation_mut(&mut self) -> Option<&mut Approximation> {
         match &mut self.source {
             Source::Own(approximation) => Some(approximation),
+            Source::Lent { approximation, .. } => Some(approximation),
             Source::Custom { .. } => None,
         }
     }
@@ -80,10 +91,25 @@ impl<'a> ShiftedPreconditioner<'a> {
 
     pub(crate) fn quality(&self) -> Quality {
         match self.approximation().map(|approximation| &approximation.method) {
-            Some(Method::Factors(_)) => Quality::Exact,
-            Some(Method::Multigrid(_)) => Quality::Strong,
+            Some(Method::Factors(_)) if !matches!(self.source, Source::Lent { same: false, .. }) => {
+                Quality::Exact
+            }
+            Some(Method::Factors(_) | Method::Multigrid(_)) => Quality::Strong,
             Some(Method::Identity | Method::Jacobi(_)) => Quality::Weak,
             None => Quality::Unknown,
+        }
+    }
+
+    /// Whether it came built, and must stay on its base shift.
+    pub(crate) fn is_frozen(&self) -> bool {
+        matches!(self.source, Source::Lent { .. })
+    }
+
+    /// Keeps what was built for later solves.
+    pub(crate) fn into_prepared(self) -> Result<Prepared> {
+        match self.source {
+            Source::Own(approximation) => Ok(Prepared::new(approximation, self.pencil)),
+            _ => Err(error!(InvalidOption, "there is nothing to prepare, since a preconditioner is given")),
         }
     }
 
@@ -100,14 +126,15 @@ impl<'a> ShiftedPreconditioner<'a> {
         matches!(self.own_method(), Some(Method::Multigrid(_)))
     }
 
-    /// Builds on A + shift·B. Returns false, and stays as it was, if a factorization shows that
-    /// matrix to be other than `expected`.
+    /// Builds on A + shift·B. Returns false, and stays as it was, if it is frozen or a
+    /// factorization shows that matrix to be other than `expected`.
     pub(crate) fn rebuild(&mut self, shift: f64, expected: Expect) -> Result<bool> {
         let (pencil, hints) = (self.pencil, Hints { learned: self.learned.as_ref(), ..self.hints });
         match &mut self.source {
             Source::Own(own) => {
                 pencil.ledger.time(|t| &mut t.setup, || own.build(pencil, &hints, shift, expected))
             }
+            Source::Lent { .. } => Ok(false),
             Source::Custom { base, .. } => {
                 *base = shift;
                 Ok(true)
@@ -119,7 +146,7 @@ impl<'a> ShiftedPreconditioner<'a> {
     /// singular or indefinite.
     pub(crate) fn build_for_all_shifts(&mut self) -> Result<bool> {
         self.all_shifts = true;
-        let definite = self.rebuild(0.0, Expect::Definite)?;
+        let definite = self.is_frozen() || self.rebuild(0.0, Expect::Definite)?;
         Ok(definite
             && !matches!(self.own_method(), Some(Method::Multigrid(Some(multigrid))) if multigrid.is_degenerate()))
     }

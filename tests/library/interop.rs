@@ -2,7 +2,10 @@
 
 use crate::support::*;
 use proptest::prelude::*;
-use riemsolve::{Block, Eigs, Error, ErrorKind, Fallible, Lyapunov, MatrixFree, Operator, SparseMatrix};
+use riemsolve::{
+    Block, Eigs, Error, ErrorKind, Fallible, Lyapunov, MatrixFree, Operator, Precond, SparseMatrix, Status,
+    Which, gallery,
+};
 
 proptest! {
     #![proptest_config(seeded(300))]
@@ -75,4 +78,39 @@ fn a_callbacks_own_error_ends_the_solve_and_comes_back() {
     check(Lyapunov::new(&a, &f).mass(&operator).solve().unwrap_err(), "the operator B");
     check(Eigs::new(&a, 2).preconditioner(&preconditioner).solve().unwrap_err(), "the preconditioner");
     check(Lyapunov::new(&a, &f).preconditioner(&preconditioner).solve().unwrap_err(), "the preconditioner");
+}
+
+#[test]
+fn a_prepared_preconditioner_serves_both_solvers_and_nearby_matrices() {
+    let plate = gallery::finite_elements(&[30, 24]).unwrap();
+    let (a, b, f) = (&plate.a, plate.b.as_ref().unwrap(), Block::random(720, 1, 0));
+    let (exact, nearby) = (plate.eigenvalues(5).unwrap(), sum(a, 3.0, b));
+    for kind in [Precond::Cholesky, Precond::Multigrid, Precond::Jacobi] {
+        let mut prepared = Eigs::new(a, 5).mass(b).precond(kind).prepare().unwrap();
+        let pairs = Eigs::new(a, 5).mass(b).reuse(&mut prepared).solve().unwrap();
+        assert_solved(a, Some(b), &pairs, &exact);
+        assert_eq!((pairs.report.preconditioner, pairs.report.counts.factorizations), (prepared.name(), 0));
+
+        let [first, second] =
+            [(); 2].map(|()| Lyapunov::new(a, &f).mass(b).reuse(&mut prepared).solve().unwrap());
+        assert!(
+            first.status == Status::Converged && lyapunov_residual(a, Some(b), &f, &first.factor) <= 1e-8
+        );
+        assert_eq!((second.factor, second.report.counts.factorizations), (first.factor, 0));
+
+        let moved = Eigs::new(&nearby, 5).mass(b).reuse(&mut prepared).solve().unwrap();
+        assert_solved(&nearby, Some(b), &moved, &exact.iter().map(|value| value + 3.0).collect::<Vec<_>>());
+        assert!(
+            moved.report.reason.contains("other matrices")
+                && moved.report.counts.iterations <= 2 * pairs.report.counts.iterations
+        );
+        assert_eq!(
+            Eigs::new(&chain(9), 1).reuse(&mut prepared).solve().unwrap_err().kind(),
+            ErrorKind::Shape
+        );
+    }
+    let short = chain(60);
+    let mut unsuited = Lyapunov::new(&short, &Block::random(60, 1, 0)).prepare().unwrap();
+    let top = Eigs::new(&short, 1).which(Which::Largest).reuse(&mut unsuited).solve().unwrap();
+    assert_solved(&short, None, &top, &[chain_value(60, 60)]);
 }

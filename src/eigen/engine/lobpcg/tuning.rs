@@ -142,7 +142,8 @@ impl<'t> Tuner<'t> {
     ) -> Result<bool> {
         let (locked, floor) = (self.problem.deflation.locked(), self.problem.floor());
         let inside = preconditioner.allows_negative() && self.inner.is_none();
-        if (!inside && locked > 0)
+        if preconditioner.is_frozen()
+            || (!inside && locked > 0)
             || expected < AFTER_REBUILD + PAYBACK * self.fallback.rebuild_cost(preconditioner, theta.len())
         {
             return Ok(false);
