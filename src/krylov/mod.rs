@@ -73,13 +73,18 @@ pub(crate) struct Outcome {
 
 /// A method and its workspace, which grows on first use and is then kept.
 pub(crate) struct Krylov {
-    method: Inner,
+    pub(crate) method: Inner,
     work: [Block; 6],
 }
 
 impl Krylov {
     pub(crate) fn new(method: Inner) -> Self {
         Self { method, work: Default::default() }
+    }
+
+    /// Frees the workspace.
+    pub(crate) fn release(&mut self) {
+        self.work = Default::default();
     }
 
     /// Replaces the right-hand side in `x` by the approximate solution.

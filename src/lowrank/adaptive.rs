@@ -224,7 +224,9 @@ impl<'s, 'a> Adaptive<'s, 'a> {
         let reachable = residuals.iter().copied().fold(f64::INFINITY, f64::min);
         let enough = (SURE * self.tolerance).max(1.05 * reachable);
         let rank = residuals.iter().position(|&residual| residual <= enough).unwrap_or(0);
-        (self.krylov, self.scratch) = (Krylov::new(crate::Inner::Cg), Block::default());
+        // The factor and its QR need the room.
+        self.krylov.release();
+        self.scratch = Block::default();
         let mut factor = Block::default();
         self.basis.combine(&coefficients.select(0..rank.min(self.cap)), &mut factor);
         let measured =
@@ -236,5 +238,31 @@ impl<'s, 'a> Adaptive<'s, 'a> {
             _ => otherwise,
         };
         Ok((measured, status))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::precond::Demand;
+    use crate::{Inner, gallery};
+
+    #[test]
+    fn measuring_a_factor_keeps_the_inner_method() {
+        let (rod, f) = gallery::heat(1, 40).unwrap();
+        let mut options = Options::new(&rod.a);
+        options.settings.inner = Inner::Minres;
+        let (pencil, demand) = (
+            options.pencil().unwrap(),
+            Demand { width: 8, columns: 50.0, inexactness: 1.0, factors: 1, bytes: 0.0 },
+        );
+        let (mut preconditioner, fallback) =
+            crate::lowrank::definite::definite_preconditioner(&pencil, Default::default(), demand).unwrap();
+        let basis = Basis::new(&pencil, &f, 0, f64::INFINITY);
+        let mut adaptive = Adaptive::new(basis, &mut preconditioner, fallback, &options, 1.0, usize::MAX);
+        assert_eq!(
+            (adaptive.run(&mut options).unwrap().1, adaptive.krylov.method),
+            (Status::Converged, Inner::Minres)
+        );
     }
 }
