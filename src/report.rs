@@ -113,6 +113,8 @@ pub struct Report {
     pub preconditioner: &'static str,
     /// Why that preconditioner was used, in words.
     pub reason: String,
+    /// What the user should know beside the result, such as an option that had no effect.
+    pub notes: Vec<String>,
 }
 
 /// Sees each iteration, and can stop the run.
@@ -123,11 +125,32 @@ pub(crate) struct Ledger {
     started: Instant,
     counts: std::cell::Cell<Counts>,
     seconds: std::cell::Cell<Timings>,
+    notes: std::cell::RefCell<Vec<String>>,
 }
 
 impl Ledger {
     pub(crate) fn new() -> Self {
-        Self { started: Instant::now(), counts: Default::default(), seconds: Default::default() }
+        Self {
+            started: Instant::now(),
+            counts: Default::default(),
+            seconds: Default::default(),
+            notes: Default::default(),
+        }
+    }
+
+    /// Adds a note to the report, once.
+    pub(crate) fn note(&self, text: impl Into<String>) {
+        let (text, mut notes) = (text.into(), self.notes.borrow_mut());
+        if !notes.contains(&text) {
+            notes.push(text);
+        }
+    }
+
+    /// Notes that an option had no effect, if it was `given`.
+    pub(crate) fn unused(&self, given: bool, option: &str, why: &str) {
+        if given {
+            self.note(format!("{option} had no effect: {why}"));
+        }
     }
 
     pub(crate) fn count(&self, change: impl FnOnce(&mut Counts)) {
@@ -156,7 +179,15 @@ impl Ledger {
         preconditioner: &'static str,
         reason: String,
     ) -> Report {
-        Report { method, history, counts: self.counts(), seconds: self.timings(), preconditioner, reason }
+        Report {
+            method,
+            history,
+            counts: self.counts(),
+            seconds: self.timings(),
+            preconditioner,
+            reason,
+            notes: self.notes.take(),
+        }
     }
 
     fn timings(&self) -> Timings {

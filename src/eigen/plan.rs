@@ -73,8 +73,7 @@ impl Plan {
         pencil.space.agree(memory::require_within(demand.bytes, memory::budget(preferences.memory), what))?;
         let problem = Problem::new(pencil, question, demand.width)?;
         if settings.metric != Metric::Cost {
-            // These metrics do not invert A.
-            (preferences.kind, preferences.custom, preferences.prepared) = (Precond::None, None, None);
+            preferences.discard(&pencil.ledger);
         }
         let (mut preconditioner, fallback) = choose(pencil, preferences, demand)?;
         shift::shift_below_spectrum(pencil, &mut preconditioner)?;

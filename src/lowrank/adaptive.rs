@@ -146,6 +146,13 @@ impl<'s, 'a> Adaptive<'s, 'a> {
             (&self.basis.pencil.ledger, options.settings.max_iterations.unwrap_or(DEFAULT_ITERATIONS));
         let round = round_width(self.basis.sources.cols());
         let (mut target, mut best) = (TARGET * self.tolerance, (f64::INFINITY, 0));
+        let single =
+            options.settings.inner_steps.is_none() && self.preconditioner.quality() == Quality::Exact;
+        ledger.unused(
+            single && options.settings.inner != Default::default(),
+            "the inner method",
+            "factors need no inner solve",
+        );
         self.start(options)?;
         loop {
             let projected = Projected::new(&self.basis, self.scale)?;

@@ -170,6 +170,12 @@ impl<'a> Lyapunov<'a> {
         ))?;
         let bytes = (least + 12.0 * n as f64 * columns).min(least.max(0.5 * budget));
         let demand = Demand { width, columns, inexactness: 3.0, factors: TYPICAL_FACTORS, bytes };
+        let preferences = &self.options.preferences;
+        pencil.ledger.unused(
+            self.options.settings.metric == Metric::Euclidean && preferences.is_chosen(),
+            "the preconditioner",
+            "the Euclidean metric solves nothing",
+        );
         definite_preconditioner(pencil, std::mem::take(&mut self.options.preferences), demand)
     }
 
@@ -232,6 +238,11 @@ impl<'a> Lyapunov<'a> {
             let (measured, status) =
                 Adaptive::new(basis, preconditioner, fallback, options, scale, cap).run(options)?;
             if self.rank.is_none() || status != Status::RankLimit {
+                pencil.ledger.unused(
+                    options.settings.omega.is_some(),
+                    "ω",
+                    "an adaptive rank takes its directions at ω = 0",
+                );
                 return Ok((measured, status));
             }
             // The truncated solution is close to the best of its rank, where ω may go to 1.
@@ -261,6 +272,11 @@ impl<'a> Lyapunov<'a> {
         } else {
             RankMetric::Full
         };
+        pencil.ledger.unused(
+            options.settings.omega.is_some() && metric != RankMetric::Full,
+            "ω",
+            "the Euclidean metric has no weight",
+        );
         let rule = options.settings.omega.filter(|_| metric == RankMetric::Full).unwrap_or(rule);
         let (inner, tolerance) = (
             (options.settings.inner, options.settings.inner_steps.map_or(stop, Stop::steps)),

@@ -2,7 +2,7 @@
 
 use super::cholesky::guess_cost;
 use super::cost::{CostModel, Demand};
-use super::method::Approximation;
+use super::method::{Approximation, Method};
 use super::preferences::{Precond, Preferences};
 use super::shifted::{ShiftedPreconditioner, Source};
 use crate::Result;
@@ -25,6 +25,14 @@ pub(crate) fn choose<'a>(
 ) -> Result<(ShiftedPreconditioner<'a>, Fallback)> {
     let Preferences { kind, custom, prepared, memory, hints } = preferences;
     hints.check(&pencil.space)?;
+    let overruled =
+        usize::from(kind != Precond::Auto) + usize::from(custom.is_some()) + usize::from(prepared.is_some())
+            > 1;
+    pencil.ledger.unused(
+        overruled,
+        "a choice of preconditioner",
+        "a prepared one comes first, and then the caller's own",
+    );
     let costs = CostModel::new(pencil, memory, demand);
     let (source, reason) = match (prepared, custom) {
         (Some(prepared), _) => {
@@ -45,6 +53,9 @@ pub(crate) fn choose<'a>(
             (Source::Own(Approximation::new(method)), reason)
         }
     };
+    let hinted = hints.node_size.is_some() || hints.near_null.is_some() || hints.coordinates.is_some();
+    let coarsens = matches!(&source, Source::Own(Approximation { method: Method::Multigrid(_), .. }));
+    pencil.ledger.unused(hinted && !coarsens, "the hint for multigrid", "no hierarchy was built");
     let may_factor = kind == Precond::Auto && !pencil.space.is_distributed();
     Ok((
         ShiftedPreconditioner::new(pencil, source, reason, hints),

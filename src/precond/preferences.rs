@@ -2,6 +2,7 @@
 
 use super::multigrid::Hints;
 use super::prepared::Prepared;
+use crate::report::Ledger;
 use crate::{Block, Fallible, Result};
 
 /// A built-in preconditioner.
@@ -66,4 +67,19 @@ pub(crate) struct Preferences<'a> {
     pub(crate) prepared: Option<&'a mut Prepared>,
     pub(crate) memory: Option<u64>,
     pub(crate) hints: Hints<'a>,
+}
+
+impl Preferences<'_> {
+    /// Whether the user has asked for some preconditioner.
+    pub(crate) fn is_chosen(&self) -> bool {
+        self.custom.is_some()
+            || self.prepared.is_some()
+            || !matches!(self.kind, Precond::Auto | Precond::None)
+    }
+
+    /// For a metric that does not invert A + sB.
+    pub(crate) fn discard(&mut self, ledger: &Ledger) {
+        ledger.unused(self.is_chosen(), "the preconditioner", "only the cost metric solves with A + sB");
+        (self.kind, self.custom, self.prepared) = (Precond::None, None, None);
+    }
 }

@@ -7,6 +7,7 @@ mod hard_pencils;
 mod interop;
 mod lyapunov;
 mod multigrid;
+mod options;
 mod paper;
 mod properties;
 #[path = "../support/mod.rs"]

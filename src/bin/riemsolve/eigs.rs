@@ -104,6 +104,7 @@ pub fn run(arguments: &Arguments, world: &World) -> Result<Success> {
         own["verification"] = json!(describe(verification));
         text += &format!("verified        {}", describe(verification));
     }
+    summary.print_notes();
     let object = summary.json(Some(world), own);
     // The result is printed even if a file then cannot be written.
     let written = arguments.vectors.as_ref().map_or(Ok(()), |path| world.write_block(path, &pairs.vectors));

@@ -82,6 +82,7 @@ impl Solver {
             gramian.factor.cols(),
         );
         (own["rank"], own["residual"]) = (json!(rank), json!(gramian.residual));
+        summary.print_notes();
         let object = summary.json(Some(world), own);
         let text = format!(
             "rank            {rank}\nresidual        {:.3e}\n{}{lines}",

@@ -29,6 +29,10 @@ impl Summary<'_> {
         (setup, (self.around.work - setup).max(0.0))
     }
 
+    pub fn print_notes(&self) {
+        self.report.notes.iter().for_each(|note| crate::console::note(&format!("note: {note}")));
+    }
+
     /// The shared keys, then the command's `own`.
     pub fn json(&self, world: Option<&World>, own: Value) -> Value {
         let (Report { counts, seconds, .. }, (setup, solve)) = (self.report, self.setup_and_solve());
@@ -39,6 +43,7 @@ impl Summary<'_> {
             "inner_iterations": counts.inner_iterations,
             "preconditioner": self.report.preconditioner,
             "preconditioner_reason": self.report.reason,
+            "notes": self.report.notes,
             "seconds": {"read": self.around.read, "setup": setup, "solve": solve},
             "solve_seconds": {"preconditioner": seconds.preconditioner, "products": seconds.products, "dense": seconds.dense},
             "products": {"a": counts.a_products, "b": counts.b_products, "preconditioner": counts.preconditioner_columns},

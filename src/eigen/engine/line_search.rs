@@ -13,7 +13,7 @@ use crate::krylov::{Stop, Tangency};
 use crate::options::Settings;
 use crate::precond::ShiftedPreconditioner;
 use crate::small::Small;
-use crate::{Block, Inner, Result, Status};
+use crate::{Block, Inner, Metric, Result, Status};
 
 /// The Euclidean metric takes hundreds of iterations on easy problems.
 const DEFAULT_ITERATIONS: usize = 1000;
@@ -172,6 +172,11 @@ fn solve(context: &mut Context<'_>, start: Pairs) -> Result<Found> {
     };
     let (rule, limit) =
         (settings.omega.unwrap_or_default(), settings.max_iterations.unwrap_or(DEFAULT_ITERATIONS));
+    problem.pencil.ledger.unused(
+        settings.omega.is_some() && settings.metric == Metric::Euclidean,
+        "ω",
+        "the Euclidean metric has no weight",
+    );
     let status = descend(&mut model, rule, limit, &problem.pencil.ledger, journal)?;
     Ok(model.iterate.found(status))
 }

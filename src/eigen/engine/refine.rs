@@ -21,6 +21,12 @@ pub(crate) const ENGINE: Engine = Engine { name: "Rayleigh-quotient iteration", 
 fn solve(context: &mut Context<'_>, start: Pairs) -> Result<Found> {
     let Context { problem, settings, preconditioner, journal, random, .. } = context;
     let (limit, ledger) = (settings.max_iterations.unwrap_or(DEFAULT_ITERATIONS), &problem.pencil.ledger);
+    ledger.unused(settings.omega.is_some(), "ω", "refinement solves at ω = 1");
+    ledger.unused(
+        settings.inner_steps.is_some(),
+        "the number of inner steps",
+        "refinement needs exact solves",
+    );
     // The equations are indefinite.
     let settings = Settings { inner: Inner::Minres, ..*settings };
     let mut iterate = Iterate::new(problem, preconditioner, random, settings, start)?;

@@ -83,6 +83,7 @@ impl<'a> Lobpcg<'a> {
             self.judge.examine(problem.pencil, &self.pairs, &residuals, &self.movement)?;
             let omega = self.schedules[self.wanted - 1].omega();
             if let Some(status) = stop_reason(self.assess(earlier), omega, limit, ledger, journal) {
+                tuner.note_unused(preconditioner);
                 return Ok(status);
             }
             if !tuner.observe(preconditioner, &self.pairs, &residuals, &self.judge)? {
