@@ -18,6 +18,8 @@ impl<T: Pod> Buffer<T> {
         if bytes >= MAPPED_FROM
             && let Ok(map) = MmapMut::map_anon(bytes)
         {
+            #[cfg(test)]
+            tests::MAPPINGS.set(tests::MAPPINGS.get() + 1);
             // Only a hint: small pages serve where it is refused.
             #[cfg(target_os = "linux")]
             let _ = map.advise(memmap2::Advice::HugePage);
@@ -74,5 +76,41 @@ pub(crate) fn prefetch<T>(_address: *const T) {
     // SAFETY: a prefetch is only a hint, and never faults, whatever the address.
     unsafe {
         std::arch::x86_64::_mm_prefetch::<{ std::arch::x86_64::_MM_HINT_T1 }>(_address.cast());
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use crate::{Eigs, Inner, Precond, gallery};
+    use std::cell::Cell;
+
+    thread_local! {
+        /// The mappings that this thread has made. A counting allocator cannot see them.
+        pub(super) static MAPPINGS: Cell<usize> = const { Cell::new(0) };
+    }
+
+    #[test]
+    fn a_warm_iteration_maps_no_block() {
+        let plate = gallery::laplacian(&[380, 380]).unwrap().a;
+        for (kind, inner, steps) in [
+            (Precond::Multigrid, Inner::Cg, 1),
+            (Precond::Cholesky, Inner::Cg, 1),
+            (Precond::Jacobi, Inner::Minres, 3),
+        ] {
+            let mut mapped = Vec::new();
+            let observer = |_: &_| {
+                mapped.push(MAPPINGS.take());
+                std::ops::ControlFlow::Continue(())
+            };
+            Eigs::new(&plate, 6)
+                .precond(kind)
+                .inner(inner)
+                .inner_steps(steps)
+                .max_iterations(7)
+                .observer(observer)
+                .solve()
+                .unwrap();
+            assert!(mapped[0] > 0 && mapped[2..] == [0; 6], "{kind:?}: {mapped:?}");
+        }
     }
 }

@@ -33,7 +33,8 @@ static ALLOCATOR: Watching = Watching;
 
 #[test]
 fn a_warm_iteration_allocates_no_long_vector() {
-    // Blocks this small come from the allocator, and not from mappings of their own.
+    // Blocks this small come from the allocator, and not from mappings of their own, which a
+    // unit test of the buffer counts.
     let cube = gallery::finite_elements(&[28; 3]).unwrap();
     for (kind, inner) in [
         (Precond::Multigrid, Inner::Cg),

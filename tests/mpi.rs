@@ -219,7 +219,7 @@ fn the_command_line_gives_one_output() {
     run("lyap T.mtx --rhs C.mtx --factor Y.mtx --json").json(0);
     assert!(lyapunov_residual(&chain(500), None, &f.transpose(), &folder.read("Y.mtx")) <= 1e-8);
     assert!(
-        run("heat --dim 3 --size 12 --plot h.svg --json").json(0)["residual"].as_f64() <= Some(1e-8)
+        run("heat --dim 3 --size 12 --plot h.svg --json").json(0)["residual"].as_f64().unwrap() <= 1e-8
             && folder.text("h.svg").contains("Heat mode")
     );
 

@@ -87,6 +87,8 @@ fn every_metric_step_and_rule_finds_both_ends() {
                 [Omega::Adaptive, Omega::Doubling, Omega::Fixed(0.5)].map(|omega| (step, omega))
             }) {
                 let solver = Eigs::new(a, 3).mass(b).which(which).metric(metric).step(step).omega(omega);
+                // With a factor and no inner solve, ω would not enter the subspace step.
+                let solver = if step == Step::Subspace { solver.inner_steps(5) } else { solver };
                 println!("{which:?} {metric:?} {step:?} {omega:?}");
                 assert_solved(a, Some(b), &solver.max_iterations(5000).solve().unwrap(), exact);
             }

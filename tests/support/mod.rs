@@ -164,7 +164,7 @@ pub fn assert_honest(a: &SparseMatrix, b: Option<&SparseMatrix>, pairs: &Eigenpa
     }
 }
 
-/// A usable result with the expected values.
+/// A usable result with the expected values, for a tolerance of 1e-8 or less.
 #[track_caller]
 pub fn assert_solved(a: &SparseMatrix, b: Option<&SparseMatrix>, pairs: &Eigenpairs, expected: &[f64]) {
     assert!(
@@ -175,6 +175,8 @@ pub fn assert_solved(a: &SparseMatrix, b: Option<&SparseMatrix>, pairs: &Eigenpa
         pairs.report.counts,
         pairs.residuals
     );
+    let converged = pairs.status == riemsolve::Status::Converged;
+    assert!(!converged || pairs.residuals.iter().all(|&residual| residual <= 1e-8), "{:?}", pairs.residuals);
     assert_values(&pairs.values, expected, 1e-7);
     assert_honest(a, b, pairs);
 }
