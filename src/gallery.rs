@@ -31,7 +31,7 @@ impl Model {
             let mut sums: Vec<f64> = terms
                 .flat_map(|(j, value)| sums.iter().take(count / (j + 1)).map(move |sum| sum + value))
                 .collect();
-            sums.sort_by(f64::total_cmp);
+            crate::small::sort(&mut sums);
             sums.truncate(count);
             sums
         };

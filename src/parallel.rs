@@ -48,6 +48,7 @@ pub(crate) fn in_parallel<I: Send, R: Send>(items: Vec<I>, work: impl Fn(I) -> R
     map_erased(items, &work)
 }
 
+#[inline(never)]
 fn map_erased<I: Send, R: Send>(items: Vec<I>, work: &(dyn Fn(I) -> R + Sync)) -> Vec<R> {
     // Each slot has one user, so no lock is ever waited for.
     let mut slots = Vec::with_capacity(items.len());

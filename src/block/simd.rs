@@ -8,7 +8,6 @@ use super::{View, ViewMut};
 use crate::buffer::prefetch;
 use bytemuck::Pod;
 use pulp::{MemMask, Simd};
-use std::marker::PhantomData;
 
 /// `f32` or `f64`, with the register operations that the kernels need.
 pub(crate) trait Real: Pod + Default + Send + Sync + std::ops::Mul<Output = Self> {
@@ -157,7 +156,7 @@ impl<T: Real, S: Simd, const N: usize> Lanes<T, S, N> {
             let from = view.data.as_ptr().add(i * view.stride + self.first);
             for r in 0..N {
                 let from = from.add(r * Self::PER_REGISTER);
-                pack.registers[r] = if r + 1 < N || self.width == N * Self::PER_REGISTER {
+                pack.registers[r] = if r + 1 < N || Self::PER_REGISTER == 1 {
                     from.cast::<T::Register<S>>().read_unaligned()
                 } else {
                     T::load(self.simd, self.mask, from)
@@ -185,7 +184,8 @@ impl<T: Real, S: Simd, const N: usize> Lanes<T, S, N> {
             let to = view.data.as_mut_ptr().add(i * view.stride + self.first);
             for r in 0..N {
                 let to = to.add(r * Self::PER_REGISTER);
-                if r + 1 < N || self.width == N * Self::PER_REGISTER {
+                // Masked loads are nearly free, but masked stores are slow on some processors.
+                if r + 1 < N || Self::PER_REGISTER == 1 || self.width == N * Self::PER_REGISTER {
                     to.cast::<T::Register<S>>().write_unaligned(pack.registers[r]);
                 } else {
                     T::store(self.simd, self.mask, to, pack.registers[r]);
@@ -233,86 +233,90 @@ pub(crate) trait Kernel<T: Real> {
 /// The registers in the widest panel: three leave room for a tile of eight rows in AVX-512.
 const PANEL_REGISTERS: usize = 3;
 
+/// An instruction set, with one entry point for kernels. pulp's own has two, and each would get a
+/// copy of every kernel.
+trait Entry: Simd {
+    /// Runs one panel in a function of its own, which keeps register allocation local.
+    fn panel<T: Real, K: Kernel<T>, const N: usize>(self, kernel: &mut K, first: usize, width: usize);
+}
+
+macro_rules! entry {
+    ($simd:ty $(, $features:literal)?) => {
+        impl Entry for $simd {
+            #[inline(always)]
+            fn panel<T: Real, K: Kernel<T>, const N: usize>(self, kernel: &mut K, first: usize, width: usize) {
+                #[inline(never)]
+                $(#[target_feature(enable = $features)])?
+                unsafe fn run<T: Real, K: Kernel<T>, const N: usize>(simd: $simd, kernel: &mut K, first: usize, width: usize) {
+                    let mask = T::mask(simd, width - (N - 1) * Lanes::<T, $simd, N>::PER_REGISTER);
+                    kernel.run(Lanes::<T, $simd, N> { simd, first, width, mask });
+                }
+                // SAFETY: a value of this type is pulp's proof that the processor has these features.
+                unsafe { run::<T, K, N>(self, kernel, first, width) }
+            }
+        }
+    };
+}
+
+entry!(pulp::Scalar);
+#[cfg(target_arch = "x86_64")]
+entry!(pulp::x86::V3, "avx2,fma,bmi1,bmi2");
+#[cfg(target_arch = "x86_64")]
+entry!(pulp::x86::V4, "avx2,fma,bmi1,bmi2,avx512f,avx512bw,avx512cd,avx512dq,avx512vl");
+#[cfg(target_arch = "aarch64")]
+entry!(pulp::aarch64::Neon);
+
 /// Runs `kernel` on every panel of `width` columns.
 #[inline]
-pub(crate) fn dispatch<T: Real, K: Kernel<T>>(width: usize, kernel: K) {
-    if width == 1 {
+pub(crate) fn dispatch<T: Real, K: Kernel<T>>(width: usize, mut kernel: K) {
+    match pulp::Arch::new() {
         // A masked register would straddle cache lines for one useful lane.
-        return panel::<T, _, K, 1>(pulp::Scalar::new(), &mut { kernel }, 0, 1);
+        _ if width == 1 => {}
+        #[cfg(target_arch = "x86_64")]
+        pulp::Arch::V4(simd) if cfg!(no_avx512) => return panels(*simd, &mut kernel, width),
+        #[cfg(target_arch = "x86_64")]
+        pulp::Arch::V4(simd) => return panels(simd, &mut kernel, width),
+        #[cfg(target_arch = "x86_64")]
+        pulp::Arch::V3(simd) => return panels(simd, &mut kernel, width),
+        #[cfg(target_arch = "aarch64")]
+        pulp::Arch::Neon(simd) => return panels(simd, &mut kernel, width),
+        _ => {}
     }
-    pulp::Arch::new().dispatch(Panels { width, kernel, real: PhantomData::<T> });
+    (0..width).for_each(|first| pulp::Scalar::new().panel::<T, K, 1>(&mut kernel, first, 1));
 }
 
-struct Panels<T, K> {
-    width: usize,
-    kernel: K,
-    real: PhantomData<T>,
-}
-
-impl<T: Real, K: Kernel<T>> pulp::WithSimd for Panels<T, K> {
-    type Output = ();
-
-    #[inline(always)]
-    fn with_simd<S: Simd>(mut self, simd: S) {
-        let per_register = Lanes::<T, S, 1>::PER_REGISTER;
-        let mut first = 0;
-        while first < self.width {
-            let registers = match (self.width - first).div_ceil(per_register) {
-                // Two even panels keep more multipliers busy than a wide and a narrow one.
-                4 => 2,
-                left => left.min(PANEL_REGISTERS),
-            };
-            let width = (registers * per_register).min(self.width - first);
-            match registers {
-                1 => panel::<T, S, K, 1>(simd, &mut self.kernel, first, width),
-                2 => panel::<T, S, K, 2>(simd, &mut self.kernel, first, width),
-                _ => panel::<T, S, K, PANEL_REGISTERS>(simd, &mut self.kernel, first, width),
-            }
-            first += width;
+fn panels<T: Real, S: Entry, K: Kernel<T>>(simd: S, kernel: &mut K, total: usize) {
+    let per_register = Lanes::<T, S, 1>::PER_REGISTER;
+    let mut first = 0;
+    while first < total {
+        let registers = match (total - first).div_ceil(per_register) {
+            // Two even panels keep more multipliers busy than a wide and a narrow one.
+            4 => 2,
+            left => left.min(PANEL_REGISTERS),
+        };
+        let width = (registers * per_register).min(total - first);
+        match registers {
+            1 => simd.panel::<T, K, 1>(kernel, first, width),
+            2 => simd.panel::<T, K, 2>(kernel, first, width),
+            _ => simd.panel::<T, K, PANEL_REGISTERS>(kernel, first, width),
         }
+        first += width;
     }
 }
 
-/// Runs one panel in a function of its own, which keeps register allocation local.
-#[inline(never)]
-fn panel<T: Real, S: Simd, K: Kernel<T>, const N: usize>(
-    simd: S,
-    kernel: &mut K,
-    first: usize,
-    width: usize,
-) {
-    simd.vectorize(Panel::<T, K, N> { kernel, first, width, real: PhantomData });
-}
-
-/// A closure would not do here: a large one is called through a shim that is not inlined.
-struct Panel<'a, T, K, const N: usize> {
-    kernel: &'a mut K,
-    first: usize,
-    width: usize,
-    real: PhantomData<T>,
-}
-
-impl<T: Real, K: Kernel<T>, const N: usize> pulp::WithSimd for Panel<'_, T, K, N> {
-    type Output = ();
-
-    #[inline(always)]
-    fn with_simd<S: Simd>(self, simd: S) {
-        let (Self { kernel, first, width, .. }, per_register) = (self, Lanes::<T, S, N>::PER_REGISTER);
-        let last = width - (N - 1) * per_register;
-        let mask = T::mask(simd, last);
-        // Two copies, so that whole panels are compiled without the test for a mask.
-        if per_register == 1 || last == per_register {
-            kernel.run(Lanes::<T, S, N> { simd, first, width: N * per_register, mask });
-        } else {
-            kernel.run(Lanes::<T, S, N> { simd, first, width, mask });
-        }
-    }
-}
-
-/// Runs a few plain loops compiled for the widest instructions that the processor has.
+/// Runs a few plain loops compiled for AVX2, where the processor has it.
 #[inline(always)]
 pub(crate) fn vectorized<R>(work: impl FnOnce() -> R) -> R {
-    pulp::Arch::new().dispatch(work)
+    #[cfg(target_arch = "x86_64")]
+    if pulp::x86::V3::is_available() {
+        #[target_feature(enable = "avx2,fma")]
+        fn run<R>(work: impl FnOnce() -> R) -> R {
+            work()
+        }
+        // SAFETY: those features were just found.
+        return unsafe { run(work) };
+    }
+    work()
 }
 
 /// Sets `to[j] = f(to[j], from[j], factors[j])` along a short row. Fixed groups of eight become

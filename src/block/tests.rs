@@ -65,3 +65,17 @@ fn sketch_keeps_norms() {
     let sketched = Sketch::new(20_000, 0).of(&space, &x);
     assert!((sketched.frobenius() / space.norm(&x) - 1.0).abs() < 0.1);
 }
+
+#[test]
+fn singular_vectors_are_orthonormal_and_give_the_matrix_back() {
+    for (rows, cols) in [(1, 1), (9, 4), (4, 9), (30, 30)] {
+        let mut matrix = Block::random(rows, cols, 7).to_small();
+        matrix.scale_columns(&(0..cols).map(|j| 1e100 * 0.5f64.powi(j as i32)).collect::<Vec<_>>());
+        let (mut u, values, v) = matrix.svd().unwrap();
+        assert!(
+            [&u, &v].iter().all(|side| distance(&side.t_mul(side), &Small::identity(values.len())) < 1e-13)
+        );
+        u.scale_columns(&values);
+        assert!(values.is_sorted_by(|a, b| a >= b) && distance(&u.mul_t(&v), &matrix) < 1e-14 * values[0]);
+    }
+}

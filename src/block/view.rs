@@ -162,6 +162,14 @@ pub(crate) fn for_tasks<T: Copy + Send>(
     out: ViewMut<'_, T>,
     work: impl Fn(Range<usize>, ViewMut<'_, T>) + Sync,
 ) {
+    for_tasks_erased(out, &work);
+}
+
+#[inline(never)]
+fn for_tasks_erased<T: Copy + Send>(
+    out: ViewMut<'_, T>,
+    work: &(dyn Fn(Range<usize>, ViewMut<'_, T>) + Sync),
+) {
     let tasks = task_ranges(out.rows()).into_iter().zip(out.tasks()).collect();
     in_parallel(tasks, |(rows, part)| work(rows, part));
 }

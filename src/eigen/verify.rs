@@ -79,7 +79,8 @@ pub(super) fn verify(
 
     let mut values = values.to_vec();
     question.translate(&mut values);
-    values.sort_by(|a, b| b.total_cmp(a));
+    crate::small::sort(&mut values);
+    values.reverse();
     let mut margin =
         (MARGIN.max(options.settings.tolerance) * max_abs(&values[..1])).max(1e-13 * pencil.unit);
     for _ in 0..ATTEMPTS {

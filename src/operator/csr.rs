@@ -23,6 +23,8 @@ pub(crate) struct RowBuilder<V> {
     pub(crate) values: Vec<V>,
 }
 
+type Fill<'a, V> = dyn Fn(Range<usize>, &mut RowBuilder<V>) + Sync + 'a;
+
 impl<V> RowBuilder<V> {
     #[inline]
     pub(crate) fn push(&mut self, col: u32, value: V) {
@@ -59,6 +61,11 @@ impl<V: Copy + Default + Send + Sync> Csr<V> {
         ghosts: Vec<usize>,
         fill: impl Fn(Range<usize>, &mut RowBuilder<V>) + Sync,
     ) -> Self {
+        Self::build_erased(rows, cols, ghosts, &fill)
+    }
+
+    #[inline(never)]
+    fn build_erased(rows: &Space, cols: &Space, ghosts: Vec<usize>, fill: &Fill<'_, V>) -> Self {
         let parts = in_parallel(task_ranges(rows.local()), |range| {
             let mut part =
                 RowBuilder { ends: Vec::with_capacity(range.len()), indices: Vec::new(), values: Vec::new() };

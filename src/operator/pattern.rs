@@ -10,6 +10,9 @@ use crate::parallel::{in_parallel, task_ranges};
 use bytemuck::Pod;
 use std::ops::Range;
 
+/// A pass's work on some rows. One copy of the pass serves all of them.
+type Task<'a, T, I, R> = dyn Fn(Range<usize>, I, Source<'_, T>) -> R + Sync + 'a;
+
 /// Where a matrix has entries.
 pub(crate) struct Pattern {
     pub(crate) rows: Space,
@@ -100,18 +103,27 @@ impl Pattern {
         items: Vec<I>,
         work: impl Fn(Range<usize>, I, Source<'_, T>) -> R + Sync,
     ) -> Vec<R> {
+        self.sweep_erased(x, items, &work)
+    }
+
+    fn sweep_erased<T: Real, I: Send, R: Send>(
+        &self,
+        x: View<'_, T>,
+        items: Vec<I>,
+        work: &Task<'_, T, I, R>,
+    ) -> Vec<R> {
         let waits = |task: usize| self.halo.as_ref().is_some_and(|halo| halo.waits[task]);
         let tasks = task_ranges(self.rows.local()).into_iter().zip(items).enumerate();
         let (late, mut early): (Vec<_>, Vec<_>) = tasks.partition(|&(task, _)| waits(task));
+        let count = late.len() + early.len();
         let run = |tasks, ghosts: &[T]| {
             let source = Source::new(x, ghosts);
-            in_parallel(tasks, |(task, (rows, item))| (task, work(rows, item, source)))
+            in_parallel(tasks, |(_, (rows, item))| work(rows, item, source))
         };
-        let mut results: Vec<(usize, R)> = Vec::new();
+        let mut results = Vec::new();
         let ghosts = self.fetch_during(x, &mut || results = run(std::mem::take(&mut early), &[]));
-        results.extend(run(late, &ghosts));
-        results.sort_by_key(|&(task, _)| task);
-        results.into_iter().map(|(_, result)| result).collect()
+        let mut results = [results.into_iter(), run(late, &ghosts).into_iter()];
+        (0..count).filter_map(|task| results[usize::from(waits(task))].next()).collect()
     }
 }
 

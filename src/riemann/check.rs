@@ -38,7 +38,7 @@ fn slope(remainders: &[f64], noise: f64) -> f64 {
     let usable = remainders.windows(2).take_while(|pair| pair[1].abs() > noise);
     let orders: Vec<f64> = usable.map(|pair| (pair[0] / pair[1]).abs().log2()).collect();
     let mut last = orders[orders.len().saturating_sub(3)..].to_vec();
-    last.sort_by(f64::total_cmp);
+    crate::small::sort(&mut last);
     last.get(last.len() / 2).copied().unwrap_or(f64::INFINITY)
 }
 

@@ -16,3 +16,9 @@ pub(crate) fn ascending(values: &[f64]) -> Vec<usize> {
 pub(crate) fn inverse_root(x: f64) -> f64 {
     if x > 0.0 { x.sqrt().recip() } else { 0.0 }
 }
+
+/// One sort for all lists of numbers: each further comparison would compile its own.
+pub(crate) fn sort(values: &mut [f64]) {
+    let sorted: Vec<f64> = ascending(values).into_iter().map(|at| values[at]).collect();
+    values.copy_from_slice(&sorted);
+}

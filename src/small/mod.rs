@@ -4,5 +4,5 @@ mod lists;
 mod matrix;
 mod spectral;
 
-pub(crate) use lists::{ascending, inverse_root, max_abs};
+pub(crate) use lists::{ascending, inverse_root, max_abs, sort};
 pub(crate) use matrix::Small;

@@ -8,6 +8,7 @@ use faer::dyn_stack::{MemBuffer, MemStack};
 use faer::linalg::evd;
 use faer::{Mat, Par};
 
+/// Convergence is quadratic, and takes about ten.
 const MAX_JACOBI_SWEEPS: usize = 30;
 
 /// A basis in which a Gram matrix becomes the identity.
@@ -18,6 +19,17 @@ pub(crate) struct Whitening {
     pub(crate) weakest_kept: f64,
     /// Its smallest eigenvalue of all, negative if the matrix is indefinite.
     pub(crate) lowest: f64,
+}
+
+/// The cosine and tangent of the rotation that diagonalizes a symmetric 2 × 2 matrix; `None` if it
+/// is diagonal to rounding.
+fn jacobi_rotation(app: f64, aqq: f64, apq: f64) -> Option<(f64, f64)> {
+    if apq.abs() <= 4.0 * f64::EPSILON * app.abs().sqrt() * aqq.abs().sqrt() {
+        return None;
+    }
+    let cot = (aqq - app) / (2.0 * apq);
+    let tan = 1f64.copysign(cot) / (cot.abs() + cot.hypot(1.0));
+    Some((tan.hypot(1.0).recip(), tan))
 }
 
 impl Small {
@@ -63,13 +75,8 @@ impl Small {
             let mut rotated = false;
             for (p, q) in (0..n).flat_map(|q| (0..q).map(move |p| (p, q))) {
                 let (app, aqq, apq) = (a[(p, p)], a[(q, q)], a[(p, q)]);
-                if apq.abs() <= 4.0 * f64::EPSILON * app.abs().sqrt() * aqq.abs().sqrt() {
-                    continue;
-                }
+                let Some((cos, tan)) = jacobi_rotation(app, aqq, apq) else { continue };
                 rotated = true;
-                let cot = (aqq - app) / (2.0 * apq);
-                let tan = 1f64.copysign(cot) / (cot.abs() + cot.hypot(1.0));
-                let cos = tan.hypot(1.0).recip();
                 a.rotate_rows(p, q, cos, tan * cos);
                 transposed.rotate_rows(p, q, cos, tan * cos);
                 (a[(p, p)], a[(q, q)]) = (app - tan * apq, aqq + tan * apq);
@@ -96,29 +103,38 @@ impl Small {
         }
     }
 
-    /// U, the descending singular values, and V of the thin singular value decomposition.
+    /// U, the descending singular values, and V of the thin singular value decomposition, by
+    /// one-sided Jacobi rotations (Hestenes, 1958). A vector of a zero value may be zero.
     pub(crate) fn svd(&self) -> Result<(Small, Vec<f64>, Small)> {
-        use faer::linalg::svd::{ComputeSvdVectors::Thin, svd, svd_scratch};
-        let (rows, cols, size) = (self.rows(), self.cols(), self.rows().min(self.cols()));
-        let (mut u, mut values, mut v) =
-            (Mat::zeros(rows, size), Diag::<f64>::zeros(size), Mat::zeros(cols, size));
-        let mut scratch =
-            MemBuffer::new(svd_scratch::<f64>(rows, cols, Thin, Thin, Par::Seq, Default::default()));
-        let stack = MemStack::new(&mut scratch);
-        let done = self.is_finite()
-            && svd(
-                self.as_faer(),
-                values.as_mut(),
-                Some(u.as_mut()),
-                Some(v.as_mut()),
-                Par::Seq,
-                stack,
-                Default::default(),
-            )
-            .is_ok();
-        ensure!(done, NotFinite, "a sum overflowed: scale the matrices towards 1");
-        let block = |m: Mat<f64>| Small::from_fn(m.nrows(), size, |i, j| m[(i, j)]);
-        Ok((block(u), (0..size).map(|i| values[i]).collect(), block(v)))
+        ensure!(self.is_finite(), NotFinite, "a sum overflowed: scale the matrices towards 1");
+        if self.rows() > self.cols() {
+            return self.transpose().svd().map(|(u, values, v)| (v, values, u));
+        }
+        // Rotations make the rows orthogonal: Uᵀ · self = Σ Vᵀ.
+        let (n, scale) = (self.rows(), max_abs(self.as_slice()).max(f64::MIN_POSITIVE));
+        let (mut rows, mut transposed) = (self.clone().scaled(scale.recip()), Small::identity(n));
+        let dot =
+            |m: &Small, p: usize, q: usize| m.row(p).iter().zip(m.row(q)).map(|(x, y)| x * y).sum::<f64>();
+        for _ in 0..MAX_JACOBI_SWEEPS {
+            let mut rotated = false;
+            for (p, q) in (0..n).flat_map(|q| (0..q).map(move |p| (p, q))) {
+                if let Some((cos, tan)) =
+                    jacobi_rotation(dot(&rows, p, p), dot(&rows, q, q), dot(&rows, p, q))
+                {
+                    rows.rotate_rows(p, q, cos, tan * cos);
+                    transposed.rotate_rows(p, q, cos, tan * cos);
+                    rotated = true;
+                }
+            }
+            if !rotated {
+                break;
+            }
+        }
+        let squares: Vec<f64> = (0..n).map(|p| dot(&rows, p, p)).collect();
+        let order: Vec<usize> = ascending(&squares).into_iter().rev().collect();
+        let v = Small::from_fn(self.cols(), n, |i, j| rows[(order[j], i)] * inverse_root(squares[order[j]]));
+        let values = order.iter().map(|&p| scale * squares[p].sqrt()).collect();
+        Ok((transposed.transpose().select(order), values, v))
     }
 
     /// Whitens a Gram matrix after scaling it to a unit diagonal; eigenvalues up to `drop` count

@@ -95,7 +95,7 @@ impl Factors {
         let mut missing: Vec<f64> =
             shifts.iter().filter(|&&shift| shift > 0.0).map(|&shift| rung(shift)).collect();
         missing.retain(|&shift| self.factors.iter().all(|held| held.0 != shift));
-        missing.sort_by(f64::total_cmp);
+        crate::small::sort(&mut missing);
         missing.dedup();
         missing.truncate(self.capacity.saturating_sub(self.factors.len()));
         let (tried, alone) = (missing.len(), missing.len() == 1);
