@@ -79,21 +79,25 @@ impl Block {
     }
 
     /// The number of rows.
+    #[inline]
     pub fn rows(&self) -> usize {
         self.rows
     }
 
     /// The number of columns.
+    #[inline]
     pub fn cols(&self) -> usize {
         self.cols
     }
 
     /// Row `i`. Like slice indexing, this panics if `i` is out of range.
+    #[inline]
     pub fn row(&self, i: usize) -> &[f64] {
         &self.as_slice()[i * self.cols..][..self.cols]
     }
 
     /// Row `i`, to write to. Like slice indexing, this panics if `i` is out of range.
+    #[inline]
     pub fn row_mut(&mut self, i: usize) -> &mut [f64] {
         let cols = self.cols;
         &mut self.as_mut_slice()[i * cols..][..cols]
@@ -105,11 +109,13 @@ impl Block {
     }
 
     /// All entries, row after row.
+    #[inline]
     pub fn as_slice(&self) -> &[f64] {
         &self.data[..self.rows * self.cols]
     }
 
     /// All entries, row after row, to write to.
+    #[inline]
     pub fn as_mut_slice(&mut self) -> &mut [f64] {
         &mut self.data[..self.rows * self.cols]
     }
@@ -162,10 +168,12 @@ impl Block {
         (self.rows, self.cols) = (rows, cols);
     }
 
+    #[inline]
     pub(crate) fn view(&self) -> View<'_> {
         View::new(self.as_slice(), self.rows, self.cols)
     }
 
+    #[inline]
     pub(crate) fn view_mut(&mut self) -> ViewMut<'_> {
         let (rows, cols) = (self.rows, self.cols);
         ViewMut::new(self.as_mut_slice(), rows, cols)
@@ -214,12 +222,14 @@ impl std::fmt::Debug for Block {
 impl std::ops::Index<(usize, usize)> for Block {
     type Output = f64;
 
+    #[inline]
     fn index(&self, (i, j): (usize, usize)) -> &f64 {
         &self.row(i)[j]
     }
 }
 
 impl std::ops::IndexMut<(usize, usize)> for Block {
+    #[inline]
     fn index_mut(&mut self, (i, j): (usize, usize)) -> &mut f64 {
         &mut self.row_mut(i)[j]
     }

@@ -114,6 +114,7 @@ impl<V: Copy + Default + Send + Sync> Csr<V> {
     }
 
     /// Rows on this rank.
+    #[inline]
     pub(crate) fn rows(&self) -> usize {
         self.pattern.starts.len() - 1
     }

@@ -44,6 +44,7 @@ pub(crate) struct Source<'a, T> {
 }
 
 impl<'a, T: Real> Source<'a, T> {
+    #[inline]
     pub(crate) fn new(own: View<'a, T>, ghosts: &'a [T]) -> Self {
         Self { own, ghosts: View::new(ghosts, ghosts.len() / own.cols().max(1), own.cols()) }
     }

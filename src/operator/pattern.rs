@@ -51,6 +51,7 @@ impl Pattern {
             || (self.starts == other.starts && self.indices == other.indices && self.ghosts == other.ghosts)
     }
 
+    #[inline]
     pub(crate) fn global_col(&self, j: u32) -> usize {
         let (j, own) = (j as usize, self.cols.range());
         if j < own.len() { own.start + j } else { self.ghosts[j - own.len()] }

@@ -13,6 +13,7 @@ pub(crate) fn ascending(values: &[f64]) -> Vec<usize> {
 }
 
 /// 1/√x, and 0 where x is not positive.
+#[inline]
 pub(crate) fn inverse_root(x: f64) -> f64 {
     if x > 0.0 { x.sqrt().recip() } else { 0.0 }
 }

@@ -43,26 +43,32 @@ impl Small {
         Self::from_fn(values.len(), values.len(), |i, j| if i == j { values[i] } else { 0.0 })
     }
 
+    #[inline]
     pub(crate) fn rows(&self) -> usize {
         self.rows
     }
 
+    #[inline]
     pub(crate) fn cols(&self) -> usize {
         self.cols
     }
 
+    #[inline]
     pub(crate) fn as_slice(&self) -> &[f64] {
         &self.data
     }
 
+    #[inline]
     pub(crate) fn as_mut_slice(&mut self) -> &mut [f64] {
         &mut self.data
     }
 
+    #[inline]
     pub(crate) fn row(&self, i: usize) -> &[f64] {
         &self.data[i * self.cols..][..self.cols]
     }
 
+    #[inline]
     pub(crate) fn row_mut(&mut self, i: usize) -> &mut [f64] {
         &mut self.data[i * self.cols..][..self.cols]
     }

@@ -60,6 +60,7 @@ impl Couplings {
         self.graph.row(i).filter(move |&(j, coupling)| self.is_strong(i, j, coupling)).map(|(j, _)| j)
     }
 
+    #[inline]
     pub(super) fn largest(&self, i: usize) -> f64 {
         self.largest[i]
     }
