@@ -93,7 +93,7 @@ impl<'a> Problem<'a> {
 
     /// A value that is safely above the rounding of a zero eigenvalue.
     pub(super) fn floor(&self) -> f64 {
-        FLOOR * self.pencil.unit
+        FLOOR * self.pencil.scales.unit
     }
 
     /// Makes `x` B-orthonormal and B-orthogonal to the deflated vectors; it may lose columns.

@@ -95,7 +95,7 @@ impl Residuals {
         ensure!(
             residuals.iter().all(|r| r.is_finite()),
             NotFinite,
-            "a residual overflowed: scale the matrices towards 1"
+            "a residual overflowed the range of double precision"
         );
         Ok(Self { norms: residuals, images, lengths, h, g })
     }

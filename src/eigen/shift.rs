@@ -37,7 +37,7 @@ pub(super) fn shift_below_spectrum(
     if preconditioner.is_frozen() {
         return Ok(());
     }
-    let (space, unit) = (&pencil.space, pencil.unit);
+    let (space, unit) = (&pencil.space, pencil.scales.unit);
     let lowest_diagonal =
         pencil.a.diagonal.as_ref().map_or(1.0, |diagonal| space.smallest(diagonal.iter().copied()));
     let hollow = |a: &crate::operator::Csr, diagonal: &[f64]| {

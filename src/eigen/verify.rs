@@ -82,7 +82,7 @@ pub(super) fn verify(
     crate::small::sort(&mut values);
     values.reverse();
     let mut margin =
-        (MARGIN.max(options.settings.tolerance) * max_abs(&values[..1])).max(1e-13 * pencil.unit);
+        (MARGIN.max(options.settings.tolerance) * max_abs(&values[..1])).max(1e-13 * pencil.scales.unit);
     for _ in 0..ATTEMPTS {
         let cut = values.iter().fold(values[0] - margin, |cut, &value| {
             if value > cut - margin { cut.min(value - margin) } else { cut }
@@ -105,7 +105,8 @@ pub(super) fn verify(
 /// Whether the cut is further from the values than rounding in the factors can move an eigenvalue.
 fn count_is_firm(pencil: &Pencil<'_>, values: &[f64], cut: f64) -> bool {
     let gap = values.iter().map(|value| (value - cut).abs()).fold(f64::INFINITY, f64::min);
-    gap > (100.0 * f64::EPSILON * pencil.a.norm / pencil.b.norm).min(1e-3 * cut.abs().max(1e-6 * pencil.unit))
+    gap > (100.0 * f64::EPSILON * pencil.a.norm / pencil.b.norm)
+        .min(1e-3 * cut.abs().max(1e-6 * pencil.scales.unit))
 }
 
 /// The eigenvalues below `cut`, under the deflation; `None` if the factors are not stable.

@@ -52,7 +52,7 @@ pub fn write_matrix(path: impl AsRef<Path>, matrix: &SparseMatrix) -> Result<()>
         Unsupported,
         "a matrix that is spread over ranks cannot be written"
     );
-    let symmetric = matrix.symmetrized("").is_ok_and(|csr| csr.shares_pattern(&matrix.csr));
+    let symmetric = matrix.symmetrized("").is_ok_and(|(csr, _)| csr.shares_pattern(&matrix.csr));
     let entries = || matrix.triplets().filter(|(i, j, _)| !symmetric || j <= i);
     write_file(path.as_ref(), |out| {
         writeln!(

@@ -17,7 +17,7 @@ pub(super) fn check_definite(definite: bool) -> Result<()> {
 }
 
 pub(super) fn check_ritz_value(pencil: &Pencil<'_>, lowest: f64) -> Result<()> {
-    let zero = SINGULAR * pencil.unit;
+    let zero = SINGULAR * pencil.scales.unit;
     ensure!(
         lowest >= -zero,
         NotDefinite,

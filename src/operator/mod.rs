@@ -12,6 +12,8 @@ mod lanczos;
 mod pattern;
 mod pencil;
 mod product;
+mod rounding;
+mod scales;
 mod sparse;
 mod symmetry;
 
@@ -24,5 +26,7 @@ pub(crate) use lanczos::lanczos_bounds;
 pub(crate) use pattern::{Pattern, ghost_list, local_col};
 pub(crate) use pencil::Pencil;
 pub(crate) use product::{prefetch_row, row_product, row_products};
+pub(crate) use rounding::Terms;
+pub(crate) use scales::{Scales, quantile};
 pub use sparse::SparseMatrix;
 pub(crate) use sparse::Triplets;

@@ -1,12 +1,12 @@
 //! The pair (A, B) as the solvers see it: checked, counted, and multiplied in fused passes.
 
-use super::{Csr, Operator, Source, check_callback, symmetry};
+use super::{Csr, Operator, Scales, Source, SparseMatrix, check_callback, symmetry};
 use crate::block::{Random, Space, View, ViewMut};
 use crate::parallel::{CHUNK_ROWS, chunks, in_parallel, task_ranges};
 use crate::report::Ledger;
 use crate::small::Small;
 use crate::{Block, Result};
-use std::cell::RefCell;
+use std::cell::{OnceCell, RefCell};
 use std::ops::Range;
 use std::rc::Rc;
 
@@ -26,15 +26,31 @@ pub(crate) struct Side<'a> {
     pub(crate) diagonal: Option<Vec<f64>>,
     /// An estimate of the largest absolute row sum.
     pub(crate) norm: f64,
+    /// For the model of rounding, once it is needed.
+    pub(super) row_weights: OnceCell<Vec<f64>>,
 }
 
 impl<'a> Side<'a> {
+    fn with(form: Form<'a>, name: &'static str, diagonal: Option<Vec<f64>>, norm: f64) -> Self {
+        Self { form, name, diagonal, norm, row_weights: OnceCell::new() }
+    }
+
     fn identity(space: &Space) -> Self {
-        Self { form: Form::Identity, name: "B", diagonal: Some(vec![1.0; space.local()]), norm: 1.0 }
+        Self::with(Form::Identity, "B", Some(vec![1.0; space.local()]), 1.0)
+    }
+
+    fn sparse(csr: Csr, name: &'static str) -> Self {
+        let (diagonal, norm) = (Some(csr.diagonal()), csr.infinity_norm());
+        Self::with(Form::Sparse(csr), name, diagonal, norm)
     }
 
     /// Checks an operator, which must live on `space` if that is given, and tells its space.
-    fn new(operator: &'a dyn Operator, name: &'static str, space: Option<&Space>) -> Result<(Self, Space)> {
+    fn new(
+        operator: &'a dyn Operator,
+        name: &'static str,
+        space: Option<&Space>,
+        ledger: &Ledger,
+    ) -> Result<(Self, Space)> {
         let entries = operator.entries().transpose().map_err(|error| error.at(name))?;
         let own = entries.as_ref().map(|matrix| matrix.csr.space().clone());
         let space = space.cloned().or(own.clone()).unwrap_or_else(|| Space::serial(operator.size()));
@@ -47,9 +63,11 @@ impl<'a> Side<'a> {
         };
         space.agree(fits())?;
         if let Some(matrix) = entries {
-            let csr = matrix.symmetrized(name)?;
-            let (diagonal, norm) = (Some(csr.diagonal()), csr.infinity_norm());
-            return Ok((Self { form: Form::Sparse(csr), name, diagonal, norm }, space));
+            let (csr, asymmetry) = matrix.symmetrized(name)?;
+            if let Some(share) = asymmetry {
+                ledger.note(format!("{name} is symmetric only to {share:.0e}, as from single precision: ({name} + {name}ᵀ)/2 was used"));
+            }
+            return Ok((Self::sparse(csr, name), space));
         }
         let what = format_args!("the operator {name} on {} rows", space.local());
         space.agree(crate::memory::require(16.0 * PROBE_COLUMNS as f64 * space.local() as f64, what))?;
@@ -62,7 +80,7 @@ impl<'a> Side<'a> {
                 &format!("the diagonal of {name}"),
             )?;
         }
-        let mut side = Self { form: Form::Free { operator, negated: false }, name, diagonal, norm: 0.0 };
+        let mut side = Self::with(Form::Free { operator, negated: false }, name, diagonal, 0.0);
         let (probe, mut image) = (Random::new(0).block(&space, PROBE_COLUMNS), Block::default());
         side.apply(&space, &probe, &mut image)?;
         side.norm = symmetry::check_probe(&space, &probe, &image, name)?;
@@ -71,6 +89,10 @@ impl<'a> Side<'a> {
 
     pub(crate) fn is_identity(&self) -> bool {
         matches!(self.form, Form::Identity)
+    }
+
+    pub(crate) fn is_free(&self) -> bool {
+        matches!(self.form, Form::Free { .. })
     }
 
     pub(crate) fn csr(&self) -> Option<&Csr> {
@@ -112,19 +134,12 @@ pub(crate) struct Pencil<'a> {
     pub(crate) space: Space,
     pub(crate) a: Side<'a>,
     pub(crate) b: Side<'a>,
-    /// The smallest |aᵢᵢ / bᵢᵢ| that is not zero: the pencil's own unit for eigenvalues.
-    pub(crate) unit: f64,
+    pub(crate) scales: Scales,
+    /// This rank's unknowns that are held at zero.
+    pub(crate) pinned: Vec<usize>,
     pub(crate) ledger: Rc<Ledger>,
     /// Whole products of matrix-free sides, which cannot be computed by chunks.
     stored: RefCell<[Block; 2]>,
-}
-
-fn unit(space: &Space, a: &Side<'_>, b: &Side<'_>) -> f64 {
-    let usable = |ratio: &f64| *ratio > 0.0 && ratio.is_finite();
-    let diagonals = a.diagonal.as_ref().zip(b.diagonal.as_ref());
-    let ratios =
-        diagonals.map(|(a, b)| space.smallest(a.iter().zip(b).map(|(a, b)| (a / b).abs()).filter(usable)));
-    ratios.into_iter().chain([a.norm / b.norm]).find(usable).unwrap_or(1.0)
 }
 
 impl<'a> Pencil<'a> {
@@ -146,9 +161,9 @@ impl<'a> Pencil<'a> {
         let (a, b, space) = ledger.time(
             |t| &mut t.setup,
             || -> Result<_> {
-                let (a, space) = Side::new(a, name, space)?;
+                let (a, space) = Side::new(a, name, space, &ledger)?;
                 let mut b = match b {
-                    Some(b) => Side::new(b, "B", Some(&space))?.0,
+                    Some(b) => Side::new(b, "B", Some(&space), &ledger)?.0,
                     None => Side::identity(&space),
                 };
                 if let (Form::Sparse(a), Form::Sparse(b)) = (&a.form, &mut b.form) {
@@ -157,7 +172,27 @@ impl<'a> Pencil<'a> {
                 Ok((a, b, space))
             },
         )?;
-        Ok(Self { unit: unit(&space, &a, &b), space, a, b, ledger, stored: RefCell::default() })
+        let scales =
+            Scales::new(&space, a.diagonal.as_deref().zip(b.diagonal.as_deref()), a.csr(), a.norm / b.norm);
+        Ok(Self { scales, pinned: Vec::new(), space, a, b, ledger, stored: RefCell::default() })
+    }
+
+    /// Holds the listed unknowns at zero: they lose their couplings and their mass, and keep a
+    /// positive stiffness. Both matrices must be known by their entries. Collective.
+    pub(crate) fn pin(&mut self, rows: &[usize]) {
+        let Some((a, b)) = self.matrices() else { return };
+        let mut held = vec![0.0; a.rows()];
+        let stiffness = super::quantile(&self.space, &mut a.diagonal().into_iter(), 0.5).unwrap_or(1.0);
+        rows.iter().for_each(|&i| held[i] = stiffness);
+        let cut = |matrix: &Csr| {
+            let held = matrix.pattern.extend(held.clone(), 1);
+            matrix.map(|i, j, value| if held[i] == 0.0 && held[j] == 0.0 { value } else { 0.0 })
+        };
+        let (a, mut b) = (cut(&a), SparseMatrix::tidied(&cut(&b)).csr);
+        let a = SparseMatrix::tidied(&a.plus(1.0, &Csr::from_diagonal(&self.space, held))).csr;
+        b.adopt_pattern_of(&a);
+        (self.a, self.b) = (Side::sparse(a, self.a.name), Side::sparse(b, self.b.name));
+        self.pinned.extend(rows);
     }
 
     /// Replaces A by −A.
@@ -190,16 +225,23 @@ impl<'a> Pencil<'a> {
         });
     }
 
+    pub(super) fn count_for(&self, side: &Side<'_>, columns: usize) {
+        if side.name == self.b.name { self.count(0, columns) } else { self.count(columns, 0) }
+    }
+
+    pub(super) fn apply(&self, side: &Side<'_>, x: &Block, y: &mut Block) -> Result<()> {
+        self.count_for(side, x.cols());
+        self.ledger.time(|t| &mut t.products, || side.apply(&self.space, x, y))
+    }
+
     /// `y = A x`.
     pub(crate) fn apply_a(&self, x: &Block, y: &mut Block) -> Result<()> {
-        self.count(x.cols(), 0);
-        self.ledger.time(|t| &mut t.products, || self.a.apply(&self.space, x, y))
+        self.apply(&self.a, x, y)
     }
 
     /// `y = B x`.
     pub(crate) fn apply_b(&self, x: &Block, y: &mut Block) -> Result<()> {
-        self.count(0, x.cols());
-        self.ledger.time(|t| &mut t.products, || self.b.apply(&self.space, x, y))
+        self.apply(&self.b, x, y)
     }
 
     pub(crate) fn times_a(&self, x: &Block) -> Result<Block> {

@@ -213,8 +213,10 @@ impl SparseMatrix {
     /// the diagonal. Fails unless those are symmetric.
     pub fn laplacian(&self) -> Result<Self> {
         let weights = Self { csr: self.csr.map(|i, j, value| if i == j { 0.0 } else { value.abs() }) };
-        let weights = weights.symmetrized("the graph")?;
-        let degrees = weights.per_row(|i| weights.row(i).map(|(_, weight)| weight).sum());
+        let (mean, asymmetry) = weights.symmetrized("the graph")?;
+        let degrees = mean.per_row(|i| mean.row(i).map(|(_, weight)| weight).sum());
+        // Asymmetry that deserves a note stays, for the solver to average and report.
+        let weights = if asymmetry.is_some() { weights.csr } else { mean };
         Ok(Self::tidied(&Csr::from_diagonal(weights.space(), degrees).plus(-1.0, &weights)))
     }
 

@@ -6,15 +6,18 @@ use crate::block::Space;
 use crate::parallel::{in_parallel, task_ranges};
 use crate::{Block, Result};
 
-/// Mirrored entries may differ by this much, relative to themselves or to their diagonals: the
-/// rounding of an assembly, or of a file written with a dozen digits.
-const ENTRY_TOLERANCE: f64 = 1e-10;
+/// Mirrored entries may differ by this much, relative to themselves or to their diagonals: a few
+/// roundings in single precision.
+const ENTRY_TOLERANCE: f64 = 1e-6;
+/// Up to this it is not worth a word: the rounding of an assembly, or of a file with a dozen digits.
+const UNREMARKABLE: f64 = 1e-10;
 /// The same for xᵀAy − yᵀAx, relative to the size that such products have for random vectors.
 const PROBE_TOLERANCE: f64 = 1e-7;
 
 impl SparseMatrix {
-    /// The matrix with asymmetry at rounding level averaged away. Collective.
-    pub(crate) fn symmetrized(&self, name: &str) -> Result<Csr> {
+    /// The matrix with its asymmetry averaged away, and how large that was if the user should know.
+    /// Collective.
+    pub(crate) fn symmetrized(&self, name: &str) -> Result<(Csr, Option<f64>)> {
         let (rows, cols, csr) = (self.rows(), self.cols(), &self.csr);
         ensure!(rows == cols, Shape, "{name} is {rows} × {cols}, but must be square");
         let (space, pattern) = (csr.space(), &*csr.pattern);
@@ -42,32 +45,40 @@ impl SparseMatrix {
                 NotSymmetric,
                 "{name} is not symmetric: entry ({row}, {col}) is {value:e}, but ({col}, {row}) is {mirror:e}{hint}"
             );
-            Ok(())
+            Ok(if value == mirror { 0.0 } else { ((value - mirror).abs() / scale).max(f64::MIN_POSITIVE) })
         };
         let n = own.len();
-        let mut verdicts: Vec<Result<bool>> = in_parallel(task_ranges(n), |rows| {
-            let mut exact = true;
+        let mut verdicts: Vec<Result<f64>> = in_parallel(task_ranges(n), |rows| {
+            let mut worst = 0.0;
             for i in rows {
                 for (j, value) in csr.row(i).filter(|&(j, _)| j < n) {
                     let mirror = entry(j, i as u32);
                     if value - mirror != 0.0 {
-                        compare([own.start + i, own.start + j], value, mirror, [diagonal[i], diagonal[j]])?;
-                        exact = false;
+                        worst = compare(
+                            [own.start + i, own.start + j],
+                            value,
+                            mirror,
+                            [diagonal[i], diagonal[j]],
+                        )?
+                        .max(worst);
                     }
                 }
             }
-            Ok(exact)
+            Ok(worst)
         });
         verdicts.extend(csr.foreign_entries().into_iter().map(|([row, col], value)| {
             let (i, j) = (col - own.start, local_col(&own, &pattern.ghosts, row));
             let (mirror, far) = j.map_or((0.0, diagonal[i]), |j| (entry(i, j), diagonal[j as usize]));
-            compare([row, col], value, mirror, [diagonal[i], far]).map(|()| value == mirror)
+            compare([row, col], value, mirror, [diagonal[i], far])
         }));
-        let exact = space.agree(verdicts.into_iter().try_fold(true, |all, exact| Ok(all & exact?)))?;
-        if space.any(!exact) {
-            return Ok(Self::tidied(&csr.merge(&csr.transpose(), |a| 0.5 * a, |b| 0.5 * b)).csr);
+        let worst = space.largest([
+            space.agree(verdicts.into_iter().try_fold(0.0, |worst, share| Ok(share?.max(worst))))?
+        ]);
+        if worst == 0.0 {
+            return Ok((csr.clone(), None));
         }
-        Ok(csr.clone())
+        let mean = Self::tidied(&csr.merge(&csr.transpose(), |a| 0.5 * a, |b| 0.5 * b)).csr;
+        Ok((mean, (worst > UNREMARKABLE).then_some(worst)))
     }
 }
 

@@ -68,12 +68,14 @@ impl Approximation {
         match &mut self.method {
             Method::Identity => {}
             Method::Jacobi(jacobi) => {
-                *jacobi = pencil.diagonals().map(|diagonals| Jacobi::new(diagonals, shift, pencil.unit));
+                *jacobi =
+                    pencil.diagonals().map(|diagonals| Jacobi::new(diagonals, shift, pencil.scales.unit));
             }
             Method::Multigrid(multigrid) => {
                 *multigrid = None;
-                let built =
-                    pencil.matrices().map(|matrices| Multigrid::new(&matrices, shift, pencil.unit, hints));
+                let built = pencil
+                    .matrices()
+                    .map(|matrices| Multigrid::new(&matrices, shift, pencil.scales.unit, hints));
                 *multigrid = built.transpose()?.map(Box::new);
             }
             Method::Factors(factors) => {
@@ -132,7 +134,7 @@ fn refactor(pencil: &Pencil<'_>, factors: &mut Factors, shift: f64, expected: Ex
 
 /// About the lowest eigenvalue of the factored pencil, by inverse iteration.
 fn lowest_value(pencil: &Pencil<'_>, factors: &mut Factors) -> Result<f64> {
-    let (space, mut value) = (&pencil.space, pencil.unit);
+    let (space, mut value) = (&pencil.space, pencil.scales.unit);
     let mut right = pencil.times_b(&Random::new(0).block(space, 1))?;
     for _ in 0..ANCHOR_STEPS {
         right.scale(space.norm(&right).recip());
@@ -143,5 +145,5 @@ fn lowest_value(pencil: &Pencil<'_>, factors: &mut Factors) -> Result<f64> {
         right = pencil.times_b(&x)?;
         value = energy / space.dot(&x, &right);
     }
-    Ok(if value.is_normal() { value.abs() } else { pencil.unit })
+    Ok(if value.is_normal() { value.abs() } else { pencil.scales.unit })
 }

@@ -36,7 +36,7 @@ impl Small {
     /// The ascending eigenvalues of a symmetric matrix, and its eigenvectors as columns.
     pub(crate) fn eigh(&self) -> Result<(Vec<f64>, Small)> {
         let n = self.rows();
-        ensure!(self.is_finite(), NotFinite, "a sum overflowed: scale the matrices towards 1");
+        ensure!(self.is_finite(), NotFinite, "a sum overflowed the range of double precision");
         let scale = max_abs(self.as_slice());
         if scale == 0.0 {
             return Ok((vec![0.0; n], Small::identity(n)));
@@ -106,7 +106,7 @@ impl Small {
     /// U, the descending singular values, and V of the thin singular value decomposition, by
     /// one-sided Jacobi rotations (Hestenes, 1958). A vector of a zero value may be zero.
     pub(crate) fn svd(&self) -> Result<(Small, Vec<f64>, Small)> {
-        ensure!(self.is_finite(), NotFinite, "a sum overflowed: scale the matrices towards 1");
+        ensure!(self.is_finite(), NotFinite, "a sum overflowed the range of double precision");
         if self.rows() > self.cols() {
             return self.transpose().svd().map(|(u, values, v)| (v, values, u));
         }

@@ -183,7 +183,7 @@ impl Judge {
         residuals: &Residuals,
         movement: &[f64],
     ) -> Result<()> {
-        let scales = Scales { norm_a: pencil.a.norm, norm_b: pencil.b.norm, unit: pencil.unit };
+        let scales = Scales { norm_a: pencil.a.norm, norm_b: pencil.b.norm, unit: pencil.scales.unit };
         self.trends.resize(pairs.len(), Trend::NEW);
         let mut columns = Vec::new();
         for (j, trend) in self.trends.iter_mut().enumerate() {

@@ -1,0 +1,79 @@
+//! The sizes that a pencil's eigenvalues are compared with. No threshold in the solvers is absolute.
+
+use super::Csr;
+use crate::block::Space;
+
+/// Quantiles come from about so many rows.
+const SAMPLED_ROWS: usize = 4096;
+/// Penalties may fill most rows of a small model, so the typical diagonal is a low quantile.
+const DIAGONAL_QUANTILE: f64 = 0.1;
+/// Where every row has a stiff link, the soft couplings still show: half of all, in a chain.
+const COUPLING_QUANTILE: f64 = 0.4;
+/// An ordinary diagonal is at most this multiple of an ordinary coupling.
+const COUPLINGS_PER_DIAGONAL: f64 = 1e3;
+/// A coupling below this share of its diagonal is what cancellation left of a zero.
+const CANCELLED: f64 = 4e-15;
+/// Rows below this share of a typical one, such as a graph's outliers, do not set the unit.
+const FAINT: f64 = 1e-5;
+
+/// In the units of an eigenvalue.
+#[derive(Clone, Copy)]
+pub(crate) struct Scales {
+    /// |aᵢᵢ / bᵢᵢ| of a typical row: one without a penalty or a stiff link.
+    pub(crate) typical: f64,
+    /// The smallest such ratio, faint rows aside.
+    pub(crate) unit: f64,
+    /// Whether there are faint rows.
+    pub(crate) faint: bool,
+}
+
+/// The power of two under a quantile of all ranks' positive, finite `values`. Collective.
+pub(crate) fn quantile(space: &Space, values: &mut dyn Iterator<Item = f64>, share: f64) -> Option<f64> {
+    const MANTISSA_BITS: u32 = f64::MANTISSA_DIGITS - 1;
+    let mut counts = vec![0.0; 2048];
+    for value in values.filter(|value| value.is_normal()) {
+        counts[(value.abs().to_bits() >> MANTISSA_BITS) as usize] += 1.0;
+    }
+    space.sum_over_ranks(&mut counts);
+    let mut left = share * counts.iter().sum::<f64>();
+    let exponent = counts.iter().position(|count| {
+        left -= count;
+        left < 0.0
+    })?;
+    Some(f64::from_bits((exponent as u64) << MANTISSA_BITS))
+}
+
+impl Scales {
+    /// `norms` is ‖A‖ / ‖B‖, which serves where the diagonals tell nothing. Collective.
+    pub(super) fn new(
+        space: &Space,
+        diagonals: Option<(&[f64], &[f64])>,
+        entries: Option<&Csr>,
+        norms: f64,
+    ) -> Self {
+        let blind = if norms.is_normal() { norms } else { 1.0 };
+        let blind = Self { typical: blind, unit: blind, faint: false };
+        let Some((a, b)) = diagonals else { return blind };
+        let ratio = |i: usize| (a[i] / b[i]).abs();
+        let smallest = space.smallest((0..a.len()).map(ratio).filter(|ratio| ratio.is_normal()));
+        if !smallest.is_finite() {
+            return blind;
+        }
+        // A prime stride does not fall in step with the unknowns of a node.
+        let stride =
+            [1, 7, 31, 127, 1009].into_iter().rfind(|stride| stride * SAMPLED_ROWS <= space.global());
+        let rows = (0..a.len()).step_by(stride.unwrap_or(1));
+        let diagonal = quantile(space, &mut rows.clone().map(ratio), DIAGONAL_QUANTILE).unwrap_or(smallest);
+        let coupling = entries.map_or(Some(f64::INFINITY), |entries| {
+            let mut couplings = rows.flat_map(|i| {
+                let real = move |&(j, value): &(usize, f64)| {
+                    j != i && j < a.len() && value.abs() > CANCELLED * a[i].abs().min(a[j].abs())
+                };
+                entries.row(i).filter(real).map(move |(j, value)| value / b[i].sqrt() / b[j].sqrt())
+            });
+            quantile(space, &mut couplings, COUPLING_QUANTILE)
+        });
+        let typical = diagonal.min(COUPLINGS_PER_DIAGONAL * coupling.unwrap_or(0.0)).max(smallest);
+        Self { typical, unit: smallest.max(FAINT * typical), faint: smallest < FAINT * typical }
+    }
+}
