@@ -19,6 +19,8 @@ pub enum Status {
     Stalled,
     /// The observer stopped the run.
     Interrupted,
+    /// Double precision cannot settle the answer. The report's notes give the cause and a remedy.
+    PrecisionLimit,
 }
 
 impl Status {
@@ -37,6 +39,7 @@ impl std::fmt::Display for Status {
             Self::RankLimit => "rank_limit",
             Self::Stalled => "stalled",
             Self::Interrupted => "interrupted",
+            Self::PrecisionLimit => "precision_limit",
         })
     }
 }

@@ -4,6 +4,7 @@
 //! pencil so that they are its lowest. An `engine` improves a block. The `judge` says when it is
 //! good enough. `plan` picks the engines.
 
+mod admission;
 mod deflation;
 mod direction;
 mod engine;

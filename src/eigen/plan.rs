@@ -1,19 +1,24 @@
 //! The planner: picks the engines, checks their memory, and hands the iterate from one to the next.
 
 use super::engine::{Context, Engine, Found, Size, line_search, lobpcg, refine};
+use super::judge::{Certificate, Shortfall, certify};
 use super::problem::Problem;
 use super::question::Question;
 use super::{shift, start};
 use crate::block::Random;
 use crate::operator::Pencil;
 use crate::options::{Options, Settings};
-use crate::precond::{Demand, choose};
-use crate::{Block, Metric, Precond, Report, Result, Step, memory};
+use crate::precond::{Demand, Mass, choose};
+use crate::{Block, Metric, Precond, Report, Result, Status, Step, memory};
 
 /// Multigrid solves this many times as many columns as a factor does.
 const INEXACTNESS: f64 = 1.2;
 /// Rayleigh–Ritz holds about so many matrices as wide as its basis.
 const SMALL_MATRICES: f64 = 12.0;
+
+/// Where a small residual leaves a large bound, as under badly scaled rows, the engine goes on to a
+/// tolerance that is this much tighter, so many times.
+const TIGHTENING: (f64, usize) = (1e-3, 2);
 
 #[derive(Clone, Copy)]
 pub(super) enum Goal {
@@ -61,7 +66,7 @@ impl Plan {
     /// Checks the problem, and builds its preconditioner.
     pub(super) fn prepare<'a>(
         &self,
-        pencil: &'a Pencil<'a>,
+        (pencil, mass): (&'a Pencil<'a>, Mass),
         question: &Question<'_>,
         options: Options<'a>,
     ) -> Result<Context<'a>> {
@@ -71,7 +76,7 @@ impl Plan {
         let Options { settings, mut preferences, journal, .. } = options;
         let what = format_args!("finding {count} eigenpairs of {n} unknowns");
         pencil.space.agree(memory::require_within(demand.bytes, memory::budget(preferences.memory), what))?;
-        let problem = Problem::new(pencil, question, demand.width)?;
+        let problem = Problem::new(pencil, mass, question, demand.width)?;
         if settings.metric != Metric::Cost {
             preferences.discard(&pencil.ledger);
         }
@@ -87,22 +92,59 @@ impl Plan {
         })
     }
 
+    /// The pairs, the bounds on their errors, and the report.
     pub(super) fn run<'a>(
         &self,
-        pencil: &'a Pencil<'a>,
+        admitted: (&'a Pencil<'a>, Mass),
         question: &Question<'_>,
         options: Options<'a>,
-    ) -> Result<(Found, Report)> {
+    ) -> Result<(Found, Vec<f64>, Report)> {
         let given = options.start;
-        let mut context = self.prepare(pencil, question, options)?;
+        let mut context = self.prepare(admitted, question, options)?;
         let (start, mut last) = (start::given(&context.problem, given)?, &self.0[0]);
         let mut found = (last.solve)(&mut context, start)?;
         for engine in &self.0[1..] {
-            if found.status.is_success() {
+            if found.verdict.status.is_success() {
                 (found, last) = ((engine.solve)(&mut context, found.pairs)?, engine);
             }
         }
-        Ok((found, context.preconditioner.report(last.name, context.journal.history)))
+        let (found, errors) = conclude(&mut context, last, found)?;
+        Ok((found, errors, context.preconditioner.report(last.name, context.journal.history)))
+    }
+}
+
+/// Bounds the errors, and withdraws a success that the bounds do not support.
+fn conclude(context: &mut Context<'_>, engine: &Engine, mut found: Found) -> Result<(Found, Vec<f64>)> {
+    let (tolerance, mut tightenings) = (context.settings.tolerance, 0);
+    loop {
+        let Context { problem, preconditioner, .. } = context;
+        let Certificate { errors, shortfall, at_limit } =
+            certify(problem, preconditioner, tolerance, &found.pairs, &found.verdict)?;
+        if found.verdict.status == Status::Stalled && at_limit {
+            found.verdict.status = Status::RoundingLimit;
+        }
+        let status = found.verdict.status;
+        let note = match shortfall {
+            Some(Shortfall::Residual(_)) if status.is_success() && tightenings < TIGHTENING.1 => {
+                tightenings += 1;
+                context.settings.tolerance *= TIGHTENING.0;
+                found = (engine.solve)(context, found.pairs)?;
+                continue;
+            }
+            Some(Shortfall::Residual(note)) => status.is_success().then_some(note),
+            Some(Shortfall::Data(note)) => (status != Status::Interrupted).then_some(note),
+            None => None,
+        };
+        if let Some(note) = note {
+            problem.pencil.ledger.note(note);
+            found.verdict.status = Status::PrecisionLimit;
+        } else if tightenings > 0
+            && status.is_success()
+            && crate::small::max_abs(&found.verdict.residuals) <= tolerance
+        {
+            found.verdict.status = Status::Converged;
+        }
+        return Ok((found, errors));
     }
 }
 

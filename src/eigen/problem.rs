@@ -2,10 +2,10 @@
 
 use super::deflation::Deflation;
 use super::question::Question;
-use super::ritz::rayleigh_ritz;
+use super::ritz::{Noise, rayleigh_ritz};
 use crate::block::{EXACTLY, ROUGHLY, Random};
 use crate::operator::Pencil;
-use crate::precond::{MassRank, check_mass};
+use crate::precond::{Mass, MassRank};
 use crate::small::inverse_root;
 use crate::{Block, Error, Result};
 
@@ -34,10 +34,13 @@ impl Pairs {
 
 pub(crate) struct Problem<'a> {
     pub(super) pencil: &'a Pencil<'a>,
+    pub(super) mass: Mass,
     pub(super) count: usize,
     /// How many finite eigenvalues are left beside the deflated ones, or a number above any block's width.
     pub(super) room: usize,
     pub(super) deflation: Deflation,
+    /// This rank's penalty rows, if any rank has some.
+    penalties: Option<Vec<usize>>,
 }
 
 pub(super) fn not_definite() -> Error {
@@ -58,7 +61,7 @@ pub(super) fn noise(pencil: &Pencil<'_>, random: &mut Random, cols: usize) -> Bl
 
 /// The rank of B if it is below `enough`.
 fn finite_eigenvalues(pencil: &Pencil<'_>, rank: MassRank, enough: usize) -> Result<usize> {
-    let n = pencil.space.global();
+    let n = pencil.space.global() - pencil.space.total(pencil.pinned.len() as f64) as usize;
     Ok(match rank {
         MassRank::Full => n,
         MassRank::Exactly(rank) => rank,
@@ -72,23 +75,28 @@ fn finite_eigenvalues(pencil: &Pencil<'_>, rank: MassRank, enough: usize) -> Res
 
 impl<'a> Problem<'a> {
     /// Checks that the question has an answer. `width` is that of the widest block that will seek it.
-    pub(super) fn new(pencil: &'a Pencil<'a>, question: &Question<'_>, width: usize) -> Result<Self> {
-        let (count, rank) = (question.count, check_mass(pencil)?);
-        question.check_rank(rank)?;
+    pub(super) fn new(
+        pencil: &'a Pencil<'a>,
+        mass: Mass,
+        question: &Question<'_>,
+        width: usize,
+    ) -> Result<Self> {
+        let (count, rank) = (question.count, mass.rank);
         let deflation = Deflation::new(pencil, question.constraints)?;
         let room = finite_eigenvalues(pencil, rank, count + width + deflation.len())?
             .saturating_sub(deflation.len());
-        let why = if rank == MassRank::Full {
-            "are left after deflation"
-        } else {
-            "are finite, because B is singular"
+        let why = match rank {
+            MassRank::Full if deflation.is_empty() => "exist",
+            MassRank::Full => "are left after deflation",
+            _ => "are finite, because B is singular",
         };
         ensure!(
             count <= room,
             InvalidOption,
             "k must be between 1 and {room}, not {count}: only {room} eigenvalues {why}"
         );
-        Ok(Self { pencil, count, room, deflation })
+        let penalties = Some(pencil.penalty_rows()).filter(|rows| pencil.space.any(!rows.is_empty()));
+        Ok(Self { pencil, mass, count, room, deflation, penalties })
     }
 
     /// A value that is safely above the rounding of a zero eigenvalue.
@@ -96,9 +104,19 @@ impl<'a> Problem<'a> {
         FLOOR * self.pencil.scales.unit
     }
 
+    /// Mends what Rayleigh–Ritz cannot see: the entries in penalty rows. Returns whether there are any.
+    pub(super) fn polish(&self, pairs: &mut Pairs) -> bool {
+        if let Some(rows) = self.penalties.as_ref() {
+            // The first pass leaves the rounding of what it removed.
+            (0..2).for_each(|_| self.pencil.relax_rows(rows, &pairs.values, &mut pairs.vectors));
+        }
+        self.penalties.is_some()
+    }
+
     /// Makes `x` B-orthonormal and B-orthogonal to the deflated vectors; it may lose columns.
     pub(super) fn make_feasible(&self, x: &mut Block) -> Result<()> {
         let space = &self.pencil.space;
+        self.pencil.pinned.iter().for_each(|&i| x.row_mut(i).fill(0.0));
         if !self.deflation.is_empty() {
             let before = space.column_norms(x);
             self.deflation.project(space, x);
@@ -118,9 +136,12 @@ impl<'a> Problem<'a> {
             return Ok(Pairs { values: Vec::new(), vectors });
         }
         let (h, g) = self.pencil.project(&[], &vectors)?;
-        let ritz = rayleigh_ritz(&h.symmetric_part(), &g.symmetric_part(), m, m, self.floor(), 0.0)?
-            .ok_or_else(not_definite)?;
+        let ritz =
+            rayleigh_ritz(&h.symmetric_part(), &g.symmetric_part(), m, m, self.floor(), Noise::default())?
+                .ok_or_else(not_definite)?;
         vectors.transform(&ritz.coefficients);
-        Ok(Pairs { values: ritz.values, vectors })
+        let mut pairs = Pairs { values: ritz.values, vectors };
+        self.polish(&mut pairs);
+        Ok(pairs)
     }
 }

@@ -45,6 +45,11 @@ impl Question<'_> {
         Ok(())
     }
 
+    /// What [`orient`](Self::orient) multiplies A by.
+    pub(super) fn sign(&self) -> f64 {
+        if self.which == Which::Largest { -1.0 } else { 1.0 }
+    }
+
     /// Makes the wanted values the lowest.
     pub(super) fn orient(&self, pencil: &mut Pencil<'_>) {
         if self.which == Which::Largest {

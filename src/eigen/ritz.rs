@@ -31,6 +31,15 @@ const COLLAPSED: f64 = 1e-15;
 const LIFT: f64 = 8.0;
 const MAX_LIFTS: usize = 40;
 
+/// The rounding in the Gram matrices.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Noise {
+    /// The relative error of those of W.
+    pub(super) relative: f64,
+    /// How far apart values may lie that are all zero.
+    pub(super) of_zeros: f64,
+}
+
 pub(super) struct Ritz {
     /// Ascending.
     pub(super) values: Vec<f64>,
@@ -72,21 +81,22 @@ fn favouring_x(h: &Small, g: &Small, old: usize, margin: f64) -> Small {
 
 /// The `old` lowest Ritz pairs, from H = SᵀAS and G = SᵀBS, where S = [X, W] and X has `old`
 /// independent columns. The first `wanted` come out to full accuracy. `floor` is a value safely
-/// above rounding, and `noise` the relative error of W's Gram matrices. Returns `None`
-/// if no shift makes the energy definite.
+/// above rounding. Returns `None` if no shift makes the energy definite.
 pub(super) fn rayleigh_ritz(
     h: &Small,
     g: &Small,
     old: usize,
     wanted: usize,
     floor: f64,
-    noise: f64,
+    Noise { relative: noise, of_zeros }: Noise,
 ) -> Result<Option<Ritz>> {
     let quotients: Vec<f64> = (0..old).map(|j| h[(j, j)] / g[(j, j)]).collect();
     let order = ascending(&quotients);
     let (lowest, highest) = (quotients[order[0]], quotients[order[wanted.min(old) - 1]]);
-    let mut distance = (highest - lowest).max(lowest.abs()).max(floor);
-    let h = &favouring_x(h, g, old, (TIE * noise).clamp(TIE_RANGE.0, TIE_RANGE.1) * lowest.abs().max(floor));
+    // The shift must pass zero, or a null vector would have no energy and count as dependent.
+    let mut distance = (highest - lowest).max(2.0 * lowest.abs()).max(floor);
+    let margin = (TIE * noise).clamp(TIE_RANGE.0, TIE_RANGE.1) * lowest.abs().max(floor);
+    let h = &favouring_x(h, g, old, margin.max(of_zeros));
     for _ in 0..MAX_LIFTS {
         let energy = h.plus(distance - lowest, g);
         let Some((basis, remainder)) = orthonormal_basis(&energy, old, noise)? else {
@@ -125,7 +135,7 @@ mod tests {
         let (mut basis, noise) = (Small::identity(a.len()), crate::Block::random(mixed, mixed, 1).to_small());
         basis.set_part(0, 0, &Small::identity(mixed).plus(0.2, &noise));
         let [h, g] = [a, b].map(|diagonal| Small::from_diagonal(diagonal).congruence(&basis));
-        let ritz = rayleigh_ritz(&h, &g, old, old, 1e-10, 0.0).unwrap()?;
+        let ritz = rayleigh_ritz(&h, &g, old, old, 1e-10, Noise::default()).unwrap()?;
         Some((ritz.values, basis.mul(&ritz.coefficients)))
     }
 
@@ -157,7 +167,7 @@ mod tests {
         let basis = Small::copied(2, 3, &[1.0, 0.0, 1.0, 0.0, 1.0, 1.0]);
         let [h, g] =
             [[1.0, 2.0], [1.0, 1.0]].map(|diagonal| Small::from_diagonal(&diagonal).congruence(&basis));
-        let ritz = rayleigh_ritz(&h, &g, 2, 2, 1e-10, 0.0).unwrap().unwrap();
+        let ritz = rayleigh_ritz(&h, &g, 2, 2, 1e-10, Noise::default()).unwrap().unwrap();
         assert!((ritz.values[0] - 1.0).abs() < 1e-14 && (ritz.values[1] - 2.0).abs() < 1e-14);
         assert_eq!(ritz.movement, [0.0; 2]);
     }

@@ -8,8 +8,9 @@ use crate::small::inverse_root;
 
 /// Shifts, in the pencil's unit, for a matrix that is singular or nearly so.
 const NUDGES: [f64; 2] = [1e-9, 1e-5];
-/// Gershgorin's bound can fall short by the condition number of the scaled B: 2⁴⁰ is about 10¹².
-const MAX_DOUBLINGS: usize = 40;
+/// Gershgorin's bound can fall short by the condition number of the scaled B. The shift then grows
+/// by this factor, up to so many times: 10¹⁸ in all.
+const GROWTH: (f64, usize) = (8.0, 20);
 /// Gershgorin's bound may be attained, so the shift passes it by this factor.
 const CLEARANCE: f64 = 1.0 + 1e-6;
 /// A Ritz value this far under the shift, relative to the distance that it should keep, moves it.
@@ -46,7 +47,8 @@ pub(super) fn shift_below_spectrum(
     let indefinite = lowest_diagonal < 0.0
         || pencil.a.csr().zip(pencil.a.diagonal.as_ref()).is_some_and(|(a, diagonal)| hollow(a, diagonal));
     if !indefinite {
-        if preconditioner.rebuild(0.0, Expect::Definite)? {
+        // Without a shift, the modes of faint rows would swamp all others.
+        if !pencil.scales.faint && preconditioner.rebuild(0.0, Expect::Definite)? {
             return Ok(());
         }
         for nudge in NUDGES {
@@ -57,11 +59,11 @@ pub(super) fn shift_below_spectrum(
     }
     let mut shift =
         gershgorin_shift(pencil).unwrap_or(pencil.a.norm / pencil.b.norm).max(NUDGES[1] * unit) * CLEARANCE;
-    for _ in 0..MAX_DOUBLINGS {
+    for _ in 0..GROWTH.1 {
         if preconditioner.rebuild(shift, Expect::Semidefinite)? {
             return Ok(());
         }
-        shift *= 2.0;
+        shift *= GROWTH.0;
     }
     Err(not_definite())
 }

@@ -1,11 +1,13 @@
 //! The public eigensolver.
 
+use super::admission::admit;
 use super::engine::Found;
 use super::plan::{Goal, Plan};
 use super::question::{Question, Which};
 use super::verify::{Verification, verify};
 use crate::operator::Pencil;
 use crate::options::Options;
+use crate::precond::Mass;
 use crate::{Block, Operator, Prepared, Report, Result, Status};
 
 /// Eigenpairs, the wanted end first.
@@ -14,6 +16,9 @@ use crate::{Block, Operator, Prepared, Report, Result, Status};
 pub struct Eigenpairs {
     /// The eigenvalues.
     pub values: Vec<f64>,
+    /// For each value, a bound on its distance from an eigenvalue, rounding included. A value that is
+    /// no larger than its bound is zero to rounding. Only a run that fell short can have infinite ones.
+    pub errors: Vec<f64>,
     /// The B-orthonormal eigenvectors, as columns. The first of a vector's largest entries is positive.
     pub vectors: Block,
     /// ‖Ax − λBx‖ / (|λ| ‖Bx‖), from fresh products. For an eigenvalue that is zero to rounding,
@@ -71,19 +76,27 @@ impl<'a> Eigs<'a> {
     }
 
     /// The checked pencil whose smallest eigenvalues are the wanted ones, up to sign.
-    fn pencil(&mut self) -> Result<Pencil<'a>> {
+    fn pencil(&mut self) -> Result<(Pencil<'a>, Mass)> {
         let mut pencil = self.options.pencil()?;
-        self.question.orient(&mut pencil);
-        Ok(pencil)
+        let mass = admit(&mut pencil, &self.question)?;
+        Ok((pencil, mass))
     }
 
     fn run(mut self, goal: Goal) -> Result<Eigenpairs> {
-        let (pencil, question) = (self.pencil()?, self.question);
+        let ((pencil, mass), question) = (self.pencil()?, self.question);
         let plan = Plan::new(goal, &self.options.settings, self.options.start.is_some());
-        let (Found { mut pairs, residuals, status }, report) = plan.run(&pencil, &question, self.options)?;
+        let (Found { mut pairs, verdict }, errors, report) =
+            plan.run((&pencil, mass), &question, self.options)?;
         pencil.space.fix_signs(&mut pairs.vectors);
         question.translate(&mut pairs.values);
-        Ok(Eigenpairs { values: pairs.values, vectors: pairs.vectors, residuals, status, report })
+        Ok(Eigenpairs {
+            values: pairs.values,
+            errors,
+            vectors: pairs.vectors,
+            residuals: verdict.residuals,
+            status: verdict.status,
+            report,
+        })
     }
 
     /// Solves. Bad input is an error; running out of iterations is a [`Status`].
@@ -94,8 +107,9 @@ impl<'a> Eigs<'a> {
     /// Builds the preconditioner that [`solve`](Self::solve) would start with, for later solves to
     /// [`reuse`](Self::reuse).
     pub fn prepare(mut self) -> Result<Prepared> {
-        let (pencil, plan) = (self.pencil()?, Plan::new(Goal::Extreme, &self.options.settings, false));
-        plan.prepare(&pencil, &self.question, self.options)?.preconditioner.into_prepared()
+        let ((pencil, mass), plan) =
+            (self.pencil()?, Plan::new(Goal::Extreme, &self.options.settings, false));
+        plan.prepare((&pencil, mass), &self.question, self.options)?.preconditioner.into_prepared()
     }
 
     /// Refines the [`start`](Self::start) by Grassmann Rayleigh-quotient iteration.
@@ -119,7 +133,7 @@ impl<'a> Eigs<'a> {
     /// # Ok::<(), riemsolve::Error>(())
     /// ```
     pub fn verify(mut self, values: &[f64]) -> Result<Verification> {
-        let pencil = self.pencil()?;
+        let (pencil, _) = self.pencil()?;
         verify(&pencil, &self.question, &self.options, values)
     }
 }

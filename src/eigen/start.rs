@@ -9,6 +9,10 @@ use crate::{Block, Result};
 /// The share of smoothed noise in a start from multigrid's coarsest modes. Those may lack a mode
 /// altogether, and the noise lets the iteration find it.
 const NOISE_SHARE: f64 = 0.02;
+/// In noise, a mode has less than this share of another's weight once in a thousand times.
+const FAIR_EXPOSURE: f64 = 1e-3;
+/// A damped mode's share is taken as this part of its mean: noise spreads over several low modes.
+const LUCK: f64 = 0.02;
 /// Raw noise loses columns only where B is singular to rounding, and more tries would not help.
 const REFILLS: usize = 3;
 
@@ -39,6 +43,28 @@ fn fresh(
         block.add_product(&modes, &Small::identity(cols).row_range(0..modes.cols()));
     }
     Ok(block)
+}
+
+/// The share of a start's column that any low mode is likely to make up.
+///
+/// A factor weighs modes by their values alone, and so does no preconditioner at all. The others
+/// damp a mode on stiff rows as if it were a high one, and multigrid's own modes may lack it.
+pub(super) fn exposure(
+    problem: &Problem<'_>,
+    preconditioner: &ShiftedPreconditioner<'_>,
+    start: &Pairs,
+    with_modes: bool,
+) -> f64 {
+    let pencil = problem.pencil;
+    if preconditioner.is_impartial() {
+        return FAIR_EXPOSURE;
+    }
+    // The residual's norm overlooks rows that are scaled down.
+    let masses = |diagonal: &Vec<f64>| pencil.space.smallest(diagonal.iter().copied().filter(|&b| b > 0.0));
+    let lightest = pencil.b.diagonal.as_ref().map_or(pencil.b.norm, masses);
+    let damping = (start.values[0] + preconditioner.base()).abs() * lightest / pencil.a.norm;
+    let share = if with_modes { NOISE_SHARE } else { 1.0 };
+    (LUCK * share * damping).min(FAIR_EXPOSURE)
 }
 
 /// The lowest Ritz pairs of the user's start, if there is one: at most as many as are wanted.

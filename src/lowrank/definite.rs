@@ -11,7 +11,7 @@ pub(super) fn check_definite(definite: bool) -> Result<()> {
     ensure!(
         definite,
         NotDefinite,
-        "A is singular or indefinite, but must be positive or negative definite for a solution to exist"
+        "A is singular or indefinite to working precision, but must be positive or negative definite for a solution to exist"
     );
     Ok(())
 }
@@ -38,7 +38,7 @@ pub(super) fn definite_preconditioner<'a>(
     demand: Demand,
 ) -> Result<(ShiftedPreconditioner<'a>, Fallback)> {
     ensure!(
-        check_mass(pencil)? == MassRank::Full,
+        check_mass(pencil)?.rank == MassRank::Full,
         NotDefinite,
         "B is singular, but must be positive definite"
     );

@@ -10,6 +10,7 @@ mod images;
 mod interface;
 mod lanczos;
 mod pattern;
+mod penalties;
 mod pencil;
 mod product;
 mod rounding;

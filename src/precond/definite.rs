@@ -1,7 +1,7 @@
-//! Checks that B is semidefinite, and that it shares no null vector with A.
+//! Checks that B is semidefinite, and finds the null vectors that it shares with A.
 
 use super::cholesky::{Analysis, Ordering, guess_cost};
-use crate::operator::{Csr, Pencil, lanczos_bounds};
+use crate::operator::{Csr, Pencil, lanczos_bounds, quantile};
 use crate::small::inverse_root;
 use crate::{Block, Result, memory};
 
@@ -9,15 +9,23 @@ use crate::{Block, Result, memory};
 /// below `WELL_CONDITIONED` in this many Lanczos steps needs no further check.
 const QUICK_STEPS: usize = 20;
 const WELL_CONDITIONED: f64 = 0.03;
+/// Lanczos approaches the lowest eigenvalue from above, and gets this near in those steps.
+const LANCZOS_SHARE: f64 = 0.5;
 /// The steps for a doubtful matrix that is too costly to factor.
 const THOROUGH_STEPS: usize = 256;
-/// A scaled eigenvalue within this of zero is zero.
-const ROUNDING: f64 = 1e-11;
+/// A scaled eigenvalue within this of zero may be a zero that a file's digits have blurred.
+const BLUR: f64 = 1e-11;
+/// One above this is beyond the rounding of a factorization.
+const ROUNDING: f64 = 8.0 * f64::EPSILON;
+/// Rows this many times above an ordinary one hold stiff links, whose blur is no measure of zero.
+const STIFF: f64 = 1e3;
+/// Massless rows are compared with this quantile of all.
+const SOFT_ROWS: f64 = 0.1;
 /// The most that a check may cost. Massless unknowns are routine, and get a small allowance.
 const DOUBTFUL_FLOPS: f64 = 1e11;
 const ROUTINE_FLOPS: f64 = 1e9;
 
-/// What is known of B's rank.
+/// What is known of B's rank, pinned unknowns aside.
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) enum MassRank {
     Full,
@@ -26,40 +34,29 @@ pub(crate) enum MassRank {
     Deficient,
 }
 
-#[derive(PartialEq)]
-enum Inertia {
-    Definite,
-    Singular,
-    Indefinite,
+#[derive(Clone, Copy)]
+pub(crate) struct Mass {
+    pub(crate) rank: MassRank,
+    /// A lower estimate of the spectrum of B scaled to a unit diagonal; 0 if B may be singular to the
+    /// digits of a file.
+    pub(crate) lowest: f64,
 }
 
-/// Factors a matrix twice, with its diagonal raised by two small shares. If it is singular, its
-/// weakest pivot is all bump, and follows it. `None` if that would cost more than `flops`.
-fn inertia(matrix: &Csr, flops: f64) -> Option<Inertia> {
-    const STEP: f64 = 100.0;
-    if matrix.space().is_distributed() {
+/// The analysis of a pair of matrices, unless a factor would cost more than `flops`.
+fn analysis_within(first: &Csr, second: &Csr, flops: f64) -> Option<Analysis> {
+    if first.space().is_distributed() || guess_cost(first).flops > 10.0 * flops {
         return None;
     }
-    let guess = guess_cost(matrix);
-    if guess.flops > 10.0 * flops {
-        return None;
-    }
-    let ordering = Ordering::choose(matrix, 1.0, flops).ok()?;
+    let joint = first.merge(second, |a| [a, 0.0], |b| [0.0, b]);
+    let ordering = Ordering::choose(&joint, 1.0, flops).ok()?;
     if ordering.cost.flops > flops || 2.0 * ordering.cost.bytes() > memory::available() {
         return None;
     }
-    let analysis = Analysis::new(&matrix.map(|_, _, value| [value, 0.0]), ordering).ok()?;
-    let pivot = analysis.weakest_pivot(0.0, ROUNDING);
-    Some(match pivot {
-        0.0 => Inertia::Indefinite,
-        _ if pivot < 1e-3 && pivot > 0.3 * STEP * analysis.weakest_pivot(0.0, ROUNDING / STEP) => {
-            Inertia::Singular
-        }
-        _ => Inertia::Definite,
-    })
+    Analysis::new(&joint, ordering).ok()
 }
 
 /// The lowest eigenvalue that Lanczos finds in B, scaled to a unit diagonal or else by its norm.
+/// Massless rows count as 1.
 fn lowest_scaled(pencil: &Pencil<'_>, steps: usize) -> Result<f64> {
     let uniform = || vec![inverse_root(pencil.b.norm); pencil.space.local()];
     let scale = pencil
@@ -71,93 +68,106 @@ fn lowest_scaled(pencil: &Pencil<'_>, steps: usize) -> Result<f64> {
     let apply = |x: &Block, y: &mut Block| {
         scaled.assign(x.view());
         scaled.scale_rows(&scale);
-        pencil.apply_b(&scaled, y).map(|()| y.scale_rows(&scale))
+        pencil.apply_b(&scaled, y)?;
+        y.update_rows(|i, row| row[0] = if scale[i] > 0.0 { row[0] * scale[i] } else { x[(i, 0)] });
+        Ok(())
     };
-    Ok(lanczos_bounds(&pencil.space, steps, apply, |_, lowest, _| lowest < -ROUNDING)?.0)
+    Ok(lanczos_bounds(&pencil.space, steps, apply, |_, lowest, _| lowest < -BLUR)?.0)
 }
 
 fn check_rows(pencil: &Pencil<'_>, diagonal: &[f64]) -> Result<()> {
     for (i, &entry) in diagonal.iter().enumerate().filter(|(_, entry)| **entry <= 0.0) {
         let row = pencil.space.offset() + i + 1;
-        let is_empty = |side: Option<&Csr>| side.map(|csr| csr.row(i).next().is_none());
         ensure!(entry == 0.0, NotDefinite, "B is indefinite: its diagonal entry in row {row} is {entry:e}");
         ensure!(
-            is_empty(pencil.b.csr()) != Some(false),
+            pencil.b.csr().is_none_or(|b| b.row(i).next().is_none()),
             NotDefinite,
             "B is indefinite: row {row} has entries, but a zero diagonal"
-        );
-        ensure!(
-            is_empty(pencil.a.csr()) != Some(true),
-            Singular,
-            "the pencil is singular: row {row} is zero in both A and B"
         );
     }
     Ok(())
 }
 
-/// Refuses an indefinite B and a singular pencil, as far as that is affordable. Collective.
-pub(crate) fn check_mass(pencil: &Pencil<'_>) -> Result<MassRank> {
+/// Refuses an indefinite B, as far as that is affordable. Collective.
+pub(crate) fn check_mass(pencil: &Pencil<'_>) -> Result<Mass> {
     if pencil.b.is_identity() {
-        return Ok(MassRank::Full);
+        return Ok(Mass { rank: MassRank::Full, lowest: 1.0 });
     }
-    pencil.ledger.time(
-        |t| &mut t.setup,
-        || {
-            let space = &pencil.space;
-            let mut massless = 0;
-            if let Some(diagonal) = &pencil.b.diagonal {
-                space.agree(check_rows(pencil, diagonal))?;
-                massless =
-                    space.total(diagonal.iter().filter(|&&entry| entry == 0.0).count() as f64) as usize;
-            }
-            let (rank, allowance) = if pencil.b.csr().is_some_and(Csr::is_diagonal) {
-                (
-                    if massless == 0 { MassRank::Full } else { MassRank::Exactly(space.global() - massless) },
-                    ROUTINE_FLOPS,
-                )
-            } else {
-                (general_rank(pencil, massless > 0)?, DOUBTFUL_FLOPS)
-            };
-            if let (true, Some((a, b))) = (rank != MassRank::Full, pencil.matrices()) {
-                // A shared null vector makes every combination singular; this one is semidefinite if A is.
-                let sum =
-                    a.plus(pencil.a.norm.max(f64::MIN_POSITIVE) / pencil.b.norm.max(f64::MIN_POSITIVE), &b);
-                ensure!(
-                    inertia(&sum, allowance) != Some(Inertia::Singular),
-                    Singular,
-                    "the pencil is singular: A and B share a null vector, so every number is an eigenvalue"
-                );
-            }
-            Ok(rank)
-        },
-    )
+    let check = || {
+        let (space, mut massless) = (&pencil.space, 0);
+        if let Some(diagonal) = &pencil.b.diagonal {
+            space.agree(check_rows(pencil, diagonal))?;
+            massless = space.total(diagonal.iter().filter(|&&entry| entry == 0.0).count() as f64) as usize;
+        }
+        let full = massless == space.total(pencil.pinned.len() as f64) as usize;
+        let mass = match pencil.b.csr().is_some_and(Csr::is_diagonal) {
+            true if full => Mass { rank: MassRank::Full, lowest: 1.0 },
+            true => Mass { rank: MassRank::Exactly(space.global() - massless), lowest: 0.0 },
+            false => general_mass(pencil)?,
+        };
+        Ok(if full || mass.rank != MassRank::Full {
+            mass
+        } else {
+            Mass { rank: MassRank::Deficient, lowest: 0.0 }
+        })
+    };
+    pencil.ledger.time(|t| &mut t.setup, check)
 }
 
-fn general_rank(pencil: &Pencil<'_>, massless: bool) -> Result<MassRank> {
+/// For the rows that have mass.
+fn general_mass(pencil: &Pencil<'_>) -> Result<Mass> {
+    let definite = |lowest: f64| Some(Mass { rank: MassRank::Full, lowest });
+    let singular = Some(Mass { rank: MassRank::Deficient, lowest: 0.0 });
     let by_value = |lowest: f64| match lowest {
-        _ if lowest < -ROUNDING => Inertia::Indefinite,
-        _ if lowest < ROUNDING => Inertia::Singular,
-        _ => Inertia::Definite,
+        _ if lowest < -BLUR => None,
+        _ if lowest < BLUR => singular,
+        _ if lowest < WELL_CONDITIONED => definite(BLUR),
+        _ => definite(LANCZOS_SHARE * lowest),
     };
     let lowest = lowest_scaled(pencil, QUICK_STEPS)?;
-    let found = if !(-ROUNDING..WELL_CONDITIONED).contains(&lowest) {
-        by_value(lowest)
-    } else {
-        // Massless rows get a diagonal, so that the factorization judges the others.
-        let fill = |diagonal: &Vec<f64>| {
-            Csr::from_diagonal(&pencil.space, diagonal.iter().map(|&b| f64::from(b == 0.0)).collect())
-        };
-        let factored = pencil
-            .b
-            .csr()
-            .zip(pencil.b.diagonal.as_ref())
-            .and_then(|(b, diagonal)| inertia(&b.plus(1.0, &fill(diagonal)), DOUBTFUL_FLOPS));
-        factored.map_or_else(|| lowest_scaled(pencil, THOROUGH_STEPS).map(by_value), Ok)?
+    let factored = |(b, diagonal): (&Csr, &Vec<f64>)| {
+        let fill = Csr::from_diagonal(&pencil.space, diagonal.iter().map(|&b| f64::from(b == 0.0)).collect());
+        let analysis = analysis_within(b, &fill, DOUBTFUL_FLOPS)?;
+        let steps = [(-BLUR, definite(BLUR)), (-ROUNDING, definite(0.0)), (BLUR, singular)];
+        Some(steps.into_iter().find(|&(bump, _)| analysis.is_definite(1.0, bump)).and_then(|(_, mass)| mass))
     };
-    ensure!(
-        found != Inertia::Indefinite,
-        NotDefinite,
-        "B is indefinite: xᵀBx is negative for some x, and a mass matrix must be positive semidefinite"
-    );
-    Ok(if massless || found == Inertia::Singular { MassRank::Deficient } else { MassRank::Full })
+    let found = if !(-BLUR..WELL_CONDITIONED).contains(&lowest) {
+        by_value(lowest)
+    } else if let Some(found) = pencil.b.csr().zip(pencil.b.diagonal.as_ref()).and_then(factored) {
+        found
+    } else {
+        by_value(lowest_scaled(pencil, THOROUGH_STEPS)?)
+    };
+    found.ok_or_else(|| {
+        error!(
+            NotDefinite,
+            "B is indefinite: xᵀBx is negative for some x, and a mass matrix must be positive semidefinite"
+        )
+    })
+}
+
+/// One unknown for each motion with neither stiffness nor mass, such that holding them leaves no
+/// such motion. Empty unless `sign` · A is semidefinite, and the search affordable.
+pub(crate) fn null_motions(pencil: &Pencil<'_>, sign: f64) -> Vec<usize> {
+    let search = || {
+        let (a, b) = pencil.matrices()?;
+        let allowance = if b.is_diagonal() { ROUTINE_FLOPS } else { DOUBTFUL_FLOPS };
+        let (mut pinned, typical) = (vec![false; a.rows()], pencil.scales.typical);
+        pencil.pinned.iter().for_each(|&i| pinned[i] = true);
+        // The null vectors of this sum are the shared ones. Lowered by its blur, it has a negative
+        // pivot for each.
+        let sum = a.merge(&b, |a| sign * a, |b| typical * b);
+        let sum = sum.map(|i, j, value| if i == j && pinned[i] { value.abs() } else { value });
+        let diagonal = sum.diagonal();
+        let (ordinary, mass) =
+            (quantile(&pencil.space, &mut diagonal.iter().copied(), SOFT_ROWS)?, b.diagonal());
+        let limit = |i: usize| STIFF * if mass[i] > 0.0 { typical * mass[i] } else { ordinary };
+        let blur = Csr::from_diagonal(&pencil.space, sum.per_row(|i| BLUR * diagonal[i].abs().min(limit(i))));
+        let analysis = analysis_within(&sum, &blur, allowance)?;
+        let rows = analysis.negative_rows(-1.0)?;
+        // Where stiff links leave rounding above the blur, a negative pivot proves nothing.
+        let proved = || analysis.is_definite(1.0, -ROUNDING);
+        (!rows.is_empty() && proved()).then_some(rows)
+    };
+    pencil.ledger.time(|t| &mut t.setup, search).unwrap_or_default()
 }

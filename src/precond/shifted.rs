@@ -100,6 +100,19 @@ impl<'a> ShiftedPreconditioner<'a> {
         }
     }
 
+    /// Whether its shift is meant to be below the spectrum.
+    pub(crate) fn is_definite(&self) -> bool {
+        !self
+            .approximation()
+            .is_some_and(|approximation| matches!(approximation.expected, Expect::Negative(_)))
+    }
+
+    /// Whether its gain on a mode depends on the mode's value alone.
+    pub(crate) fn is_impartial(&self) -> bool {
+        self.quality() == Quality::Exact
+            || (self.pencil.b.is_identity() && matches!(self.own_method(), Some(Method::Identity)))
+    }
+
     /// Whether it came built, and must stay on its base shift.
     pub(crate) fn is_frozen(&self) -> bool {
         matches!(self.source, Source::Lent { .. })

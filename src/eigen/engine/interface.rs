@@ -1,11 +1,12 @@
 //! What the planner knows of an engine, and what it hands to one.
 
 use crate::block::Random;
+use crate::eigen::judge::Verdict;
 use crate::eigen::problem::{Pairs, Problem};
 use crate::options::Settings;
 use crate::precond::{Fallback, ShiftedPreconditioner};
 use crate::report::Journal;
-use crate::{Inner, Result, Status};
+use crate::{Inner, Result};
 
 /// The parts of a solve that outlive an engine. An engine passes on only the part that is needed.
 pub(crate) struct Context<'a> {
@@ -17,11 +18,10 @@ pub(crate) struct Context<'a> {
     pub(crate) random: Random,
 }
 
-/// Ritz pairs and their relative residuals.
+/// Ritz pairs, and what the judge said of them.
 pub(crate) struct Found {
     pub(crate) pairs: Pairs,
-    pub(crate) residuals: Vec<f64>,
-    pub(crate) status: Status,
+    pub(crate) verdict: Verdict,
 }
 
 /// What an engine will take.

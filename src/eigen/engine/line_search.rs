@@ -5,7 +5,7 @@ use super::{Context, Engine, Found, Size};
 use crate::block::Random;
 use crate::descent::{Assessment, Direction, Model, descend};
 use crate::eigen::direction::{Directions, Point};
-use crate::eigen::judge::Judge;
+use crate::eigen::judge::{Judge, Start};
 use crate::eigen::problem::{Pairs, Problem, noise};
 use crate::eigen::residuals::{Grams, Residuals};
 use crate::eigen::{shift::keep_shift_below, start};
@@ -66,9 +66,16 @@ impl<'r, 'a> Iterate<'r, 'a> {
             preconditioner,
             random,
             residual: Block::default(),
-            judge: Judge::new(settings.tolerance, k, 0.0),
+            judge: Judge::new(settings.tolerance, k, 0.0, None),
             movement: vec![0.0; k],
         })
+    }
+
+    /// The pairs must be the lowest, and not just any.
+    fn seeking_lowest(self, tolerance: f64) -> Self {
+        let exposure = start::exposure(self.problem, self.preconditioner, &self.pairs, false);
+        let start = Some(Start { exposure, warm: false });
+        Self { judge: Judge::new(tolerance, self.pairs.len(), 0.0, start), ..self }
     }
 
     pub(super) fn assess(&mut self) -> Result<Assessment> {
@@ -78,7 +85,7 @@ impl<'r, 'a> Iterate<'r, 'a> {
             Residuals::measure(problem, pairs, grams, &all, &mut self.residual, &mut Block::default())?;
         judge.examine(problem.pencil, pairs, &residuals, &self.movement)?;
         let cost = 0.5 * pairs.values.iter().sum::<f64>();
-        Ok(Assessment { cost, residual: judge.worst(), size: judge.done(), verdict: judge.verdict() })
+        Ok(Assessment { cost, residual: judge.worst(), size: judge.done(), verdict: judge.status() })
     }
 
     /// Moves to the span of X + step·Z. The polar factor and the Ritz vectors are two bases of
@@ -93,7 +100,7 @@ impl<'r, 'a> Iterate<'r, 'a> {
     }
 
     pub(super) fn found(self, status: Status) -> Found {
-        Found { pairs: self.pairs, residuals: self.judge.residuals, status }
+        Found { pairs: self.pairs, verdict: self.judge.verdict(status) }
     }
 }
 
@@ -165,7 +172,8 @@ impl Model for Grassmann<'_, '_> {
 fn solve(context: &mut Context<'_>, start: Pairs) -> Result<Found> {
     let Context { problem, settings, preconditioner, journal, random, .. } = context;
     let mut model = Grassmann {
-        iterate: Iterate::new(problem, preconditioner, random, *settings, start)?,
+        iterate: Iterate::new(problem, preconditioner, random, *settings, start)?
+            .seeking_lowest(settings.tolerance),
         stop: settings.inner_steps.map_or(Stop::TIGHT, Stop::steps),
         z: Block::default(),
         line: Default::default(),

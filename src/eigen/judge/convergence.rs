@@ -1,134 +1,45 @@
-//! When a pair has converged, or has reached the limit of rounding.
-//!
-//! A pair converges when ‖Ax − λBx‖ ≤ tol·|λ|·‖Bx‖ on fresh products, and its value has stopped
-//! moving. The second test does not depend on how rows are scaled; the first does.
+//! When a block of pairs is finished: each has converged or reached the limit of rounding, and none
+//! is likely to be missing.
 
-use super::rounding::{Probe, Rounding};
+use super::evidence::{Evidence, Sizes, State, Trend, Zeros};
 use crate::eigen::problem::Pairs;
 use crate::eigen::residuals::Residuals;
 use crate::operator::Pencil;
 use crate::small::max_abs;
-use crate::{Result, Status};
+use crate::{Block, Result, Status};
 
-/// A value within this many roundings of zero is zero.
-const ZERO: f64 = 8.0 * f64::EPSILON;
-/// A residual is at the limit if it is within one of these multiples of its rounding, and has not
-/// fallen for the number of iterations beside it.
-const LIMITS: [(f64, usize); 3] = [(3.0, 1), (30.0, 4), (1000.0, 12)];
-/// A residual has fallen when it is below this share of its best.
-const FALLEN: f64 = 0.7;
-/// With no scale but ‖A‖, zero eigenvalues converge at this multiple of their rounding.
-const ALL_ZERO: f64 = 100.0;
 /// A residual is approaching its rounding once that is this share of it.
 const APPROACH: f64 = 1e-5;
-/// No value has to settle more finely than this.
-const FINEST_SETTLING: f64 = 1e-11;
 /// Rounding above this share of the tolerance can keep a pair from meeting it.
 const OBSTACLE: f64 = 0.1;
-/// After a warm start, the first guard must get its residual below this share of its gap to the
-/// wanted values. It began as noise, so it would have found a lower eigenvalue on the way.
-const GUARD_SETTLED: f64 = 1e-2;
-/// Inside a cluster there is no gap, and this relative residual does instead.
-const GUARD_FLOOR: f64 = 1e-6;
+/// Blurred values are zeros if the next value is this many times larger. A beam's are 40 apart.
+const APART: f64 = 1e3;
+/// Values this many times larger than the other wanted ones drown those in their rounding.
+const DOMINANT: f64 = 1e4;
+/// No witness has to get its relative residual below this: from a cold start, and from a warm one.
+const ENOUGH: (f64, f64) = (1e-8, 1e-6);
+/// A witness's residual counts against this share of its value, beside its gap.
+const LEAST_GAP: f64 = 1e-4;
 
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub(crate) enum State {
-    Open,
-    Converged,
-    AtLimit,
-}
-
-/// How a column's residual has gone.
+/// What the start tells about missing modes.
+///
+/// A mode below a column's value does not shrink in that column. So if it made up the share
+/// `exposure` at the start, it still adds that share of its distance to the residual. A column
+/// whose residual is smaller is a witness that there is no such mode.
 #[derive(Clone, Copy)]
-struct Trend {
-    best: f64,
-    /// Iterations since it last fell.
-    idle: usize,
+pub(crate) struct Start {
+    pub(crate) exposure: f64,
+    /// The wanted columns came from elsewhere and may lack a mode altogether. Only guards witness.
+    pub(crate) warm: bool,
 }
 
-impl Trend {
-    const NEW: Self = Self { best: f64::INFINITY, idle: 0 };
-    const OVER: Self = Self { best: 0.0, idle: LIMITS[2].1 };
-
-    fn after(self, residual: f64) -> Self {
-        if residual < FALLEN * self.best {
-            Self { best: residual, idle: 0 }
-        } else {
-            Self { idle: self.idle + 1, ..self }
-        }
-    }
-
-    fn is_at_limit(self, residual: f64, rounding: f64) -> bool {
-        LIMITS.iter().any(|&(multiple, idle)| self.idle >= idle && residual <= multiple * rounding)
-    }
-}
-
-/// All that is known of one pair.
-#[derive(Clone, Copy)]
-struct Evidence {
-    value: f64,
-    /// ‖Ax − θBx‖, ‖Bx‖ and ‖x‖.
-    residual: f64,
-    image: f64,
-    length: f64,
-    /// How far the last step moved the value.
-    movement: f64,
-    trend: Trend,
-    /// Zero unless it was worth measuring.
-    rounding: Rounding,
-}
-
-/// The sizes of a pencil that pairs are measured against.
-#[derive(Clone, Copy)]
-struct Scales {
-    norm_a: f64,
-    norm_b: f64,
-    unit: f64,
-}
-
-impl Evidence {
-    /// Norms bound the rounding from above, and mostly show that it is not worth measuring.
-    fn rounding_bound(&self, scales: Scales) -> f64 {
-        f64::EPSILON * (scales.norm_a + self.value.abs() * scales.norm_b) * self.length
-    }
-
-    fn is_in_doubt(&self, scales: Scales, tolerance: f64) -> bool {
-        let may_be_zero =
-            self.value.abs() <= ZERO * scales.unit.max(scales.norm_a * self.length * self.length);
-        let may_be_at_limit = self.trend.is_at_limit(self.residual, self.rounding_bound(scales));
-        may_be_zero || (may_be_at_limit && self.residual / self.image > tolerance * self.value.abs())
-    }
-
-    fn zero_level(&self, scales: Scales) -> f64 {
-        ZERO * self.rounding.terms.max(scales.unit)
-    }
-
-    fn is_zero(&self, scales: Scales) -> bool {
-        self.value.abs() <= self.zero_level(scales)
-    }
-
-    /// The state and the relative residual. `others` is the largest wanted value that is not zero.
-    fn classify(&self, scales: Scales, tolerance: f64, others: f64) -> (State, f64) {
-        let (scale, rounding) = match self.is_zero(scales) {
-            true => (others, self.rounding.residual.max(f64::EPSILON * scales.unit * self.image)),
-            false => (self.value.abs(), self.rounding.residual),
-        };
-        let at_limit = self.trend.is_at_limit(self.residual, rounding);
-        let (relative, met) = match scale {
-            0.0 => (
-                self.residual / (scales.norm_a * self.length).max(f64::MIN_POSITIVE),
-                at_limit || self.residual <= ALL_ZERO * rounding,
-            ),
-            _ => (self.residual / self.image / scale, true),
-        };
-        let settled = self.movement <= (tolerance.max(FINEST_SETTLING) * scale).max(self.zero_level(scales));
-        let state = match settled {
-            true if met && relative <= tolerance => State::Converged,
-            true if at_limit => State::AtLimit,
-            _ => State::Open,
-        };
-        (state, relative)
-    }
+/// The judge's last word on some pairs.
+#[derive(Clone)]
+pub(crate) struct Verdict {
+    pub(crate) status: Status,
+    /// Relative.
+    pub(crate) residuals: Vec<f64>,
+    pub(super) evidence: Vec<Evidence>,
 }
 
 /// Follows the columns of one block.
@@ -137,42 +48,45 @@ pub(crate) struct Judge {
     wanted: usize,
     /// The largest magnitude among pairs that were found before these.
     outer_scale: f64,
-    /// Whether the wanted columns came from the user, and so may sit on a saddle.
-    warm: bool,
+    /// `None` if the pairs need not be the lowest.
+    start: Option<Start>,
     trends: Vec<Trend>,
-    probe: Probe,
+    scratch: [Block; 2],
+    evidence: Vec<Evidence>,
     complete: bool,
     pub(crate) states: Vec<State>,
     pub(crate) residuals: Vec<f64>,
     /// Whether rounding could stand between a wanted pair and the tolerance, and soon.
     pub(crate) near_rounding: bool,
+    /// So many leading pairs are finished, and should be locked before they drown the others.
+    pub(crate) dominant: usize,
+    /// Differences below this between zeros mean nothing; 0 if there are no zeros.
+    pub(crate) zero_spread: f64,
 }
 
 impl Judge {
-    pub(crate) fn new(tolerance: f64, wanted: usize, outer_scale: f64) -> Self {
-        let (trends, probe, states, residuals) = Default::default();
+    pub(crate) fn new(tolerance: f64, wanted: usize, outer_scale: f64, start: Option<Start>) -> Self {
+        let (trends, scratch, evidence, states, residuals) = Default::default();
         Self {
             tolerance,
             wanted,
             outer_scale,
-            warm: false,
+            start,
             trends,
-            probe,
+            scratch,
+            evidence,
             complete: true,
             states,
             residuals,
             near_rounding: false,
+            dominant: 0,
+            zero_spread: 0.0,
         }
     }
 
-    /// For a block whose wanted columns may have come from the user.
-    pub(crate) fn warm(self, warm: bool) -> Self {
-        Self { warm, ..self }
-    }
-
     /// For pairs whose iteration is over, so that their residuals will fall no more.
-    pub(crate) fn finished(self) -> Self {
-        Self { trends: vec![Trend::OVER; self.wanted], ..self }
+    pub(crate) fn finished(tolerance: f64, wanted: usize) -> Self {
+        Self { trends: vec![Trend::OVER; wanted], ..Self::new(tolerance, wanted, 0.0, None) }
     }
 
     /// Judges every column. `movement` is how far the last step moved each value.
@@ -183,7 +97,7 @@ impl Judge {
         residuals: &Residuals,
         movement: &[f64],
     ) -> Result<()> {
-        let scales = Scales { norm_a: pencil.a.norm, norm_b: pencil.b.norm, unit: pencil.scales.unit };
+        let sizes = Sizes::of(pencil);
         self.trends.resize(pairs.len(), Trend::NEW);
         let mut columns = Vec::new();
         for (j, trend) in self.trends.iter_mut().enumerate() {
@@ -195,35 +109,110 @@ impl Judge {
                 length: residuals.lengths[j],
                 movement: movement[j],
                 trend: *trend,
-                rounding: Rounding::default(),
+                terms: Default::default(),
+                zero: false,
             });
         }
-        if columns.iter().take(self.wanted + 1).any(|column| column.is_in_doubt(scales, self.tolerance)) {
-            let measured = self.probe.measure(pencil, &pairs.vectors, &pairs.values)?;
-            columns.iter_mut().zip(measured).for_each(|(column, rounding)| column.rounding = rounding);
+        let in_doubt = |(j, column): (usize, &Evidence)| {
+            let open = self.states.get(j).is_none_or(|&state| state != State::Converged)
+                || column.absolute() > self.tolerance * column.value.abs();
+            column.may_be_zero(sizes) || (open && column.may_be_at_limit(sizes))
+        };
+        if columns.iter().take(self.wanted + 1).enumerate().any(in_doubt) {
+            let measured = pencil.terms(&pairs.vectors, &mut self.scratch)?;
+            columns.iter_mut().zip(measured).for_each(|(column, terms)| column.terms = terms);
         }
-        self.decide(&columns, scales);
+        self.decide(columns, sizes);
         Ok(())
     }
 
-    fn decide(&mut self, columns: &[Evidence], scales: Scales) {
-        let nonzero = columns[..self.wanted].iter().filter(|column| !column.is_zero(scales));
-        let others = nonzero.fold(self.outer_scale, |scale, column| scale.max(column.value.abs()));
+    fn mark_zeros(&self, columns: &mut [Evidence], sizes: Sizes) -> Zeros {
+        let magnitudes = |blurred: bool| {
+            columns
+                .iter()
+                .filter(move |column| column.is_blurred(sizes) == blurred)
+                .map(|column| column.value.abs())
+        };
+        let (blur, next) =
+            (magnitudes(true).fold(0.0, f64::max), magnitudes(false).fold(f64::INFINITY, f64::min));
+        // A single value has nothing to be far below.
+        let apart = next >= APART * blur && columns.len() > 1;
+        let mut zeros = Zeros { others: self.outer_scale, blur: 0.0 };
+        for (j, column) in columns.iter_mut().enumerate() {
+            let size = column.value.abs();
+            column.zero = size <= column.zero_level(sizes) || (apart && column.is_blurred(sizes));
+            if column.zero {
+                zeros.blur = zeros.blur.max(size);
+            } else if j < self.wanted {
+                zeros.others = zeros.others.max(size);
+            }
+        }
+        zeros
+    }
+
+    fn decide(&mut self, mut columns: Vec<Evidence>, sizes: Sizes) {
+        let zeros = self.mark_zeros(&mut columns, sizes);
         (self.states, self.residuals) =
-            columns.iter().map(|column| column.classify(scales, self.tolerance, others)).unzip();
+            columns.iter().map(|column| column.classify(sizes, self.tolerance, zeros)).unzip();
         self.near_rounding |= (0..self.wanted).any(|j| {
-            let share = columns[j].rounding_bound(scales) / columns[j].residual;
+            let share = columns[j].rounding_bound(sizes) / columns[j].residual;
             self.states[j] == State::Open
                 && share > APPROACH
                 && share * self.residuals[j] > OBSTACLE * self.tolerance
         });
-        self.complete = !self.warm || self.guard_is_settled(columns);
+        let levels = columns.iter().filter(|column| column.zero).map(|column| column.zero_level(sizes));
+        self.zero_spread = levels.fold(2.0 * zeros.blur, f64::max);
+        self.evidence = columns;
+        if let Some(start) = self.start {
+            self.await_witness(start, sizes, zeros);
+            self.await_dominant(sizes);
+        }
     }
 
-    fn guard_is_settled(&self, columns: &[Evidence]) -> bool {
-        let [last, guard, ..] = &columns[self.wanted - 1..] else { return true };
-        let enough = (GUARD_SETTLED * (guard.value - last.value)).max(GUARD_FLOOR * guard.value.abs());
-        self.states[self.wanted] != State::Open || guard.residual / guard.image <= enough
+    /// Keeps the last wanted column and the first guard open until one of them is a witness.
+    fn await_witness(&mut self, start: Start, sizes: Sizes, zeros: Zeros) {
+        let last = self.evidence[self.wanted - 1];
+        let candidates = self.wanted - usize::from(!start.warm)..self.evidence.len().min(self.wanted + 1);
+        let enough = if start.warm { ENOUGH.1 } else { ENOUGH.0 };
+        let (columns, margin) = (&self.evidence, self.tolerance.max(LEAST_GAP) * last.scale(zeros));
+        // Rayleigh–Ritz gathers a missing mode in the lowest of tied columns, so all of those must agree.
+        let doubters = |j: usize| {
+            let gap = columns[j].value - last.value + margin;
+            (0..=j).filter(move |&i| {
+                let (column, witness) = (&columns[i], &columns[j]);
+                (i == j || witness.value - column.value <= column.absolute() + start.exposure * gap)
+                    && column.absolute() > start.exposure * gap
+                    && column.classify(sizes, enough, zeros).0 == State::Open
+            })
+        };
+        self.complete = candidates.is_empty() || candidates.clone().any(|j| doubters(j).next().is_none());
+        if !self.complete {
+            candidates.flat_map(doubters).for_each(|i| self.states[i] = State::Open);
+        }
+    }
+
+    /// Keeps dominant columns open until they are as accurate as the others need.
+    fn await_dominant(&mut self, sizes: Sizes) {
+        let wanted = &self.evidence[..self.wanted];
+        let rest = |first: usize| {
+            wanted[first..].iter().fold(0.0, |largest, column| column.value.abs().max(largest))
+        };
+        let dwarfs = |&count: &usize| {
+            !wanted[count - 1].zero
+                && -wanted[count - 1].value
+                    > DOMINANT * wanted[count].value.abs().max(wanted[self.wanted - 1].value.abs())
+        };
+        self.dominant = 0;
+        let Some(count) = (1..self.wanted).find(dwarfs).filter(|_| self.done() < self.wanted) else { return };
+        let needed = self.tolerance * rest(count);
+        for (state, column) in self.states.iter_mut().zip(&wanted[..count]) {
+            if column.absolute() > needed && !column.is_at_limit(sizes) {
+                *state = State::Open;
+            }
+        }
+        if !self.states[..count].contains(&State::Open) {
+            self.dominant = count;
+        }
     }
 
     /// The largest relative residual of a wanted pair.
@@ -236,10 +225,20 @@ impl Judge {
         self.states[..self.wanted].iter().filter(|&&state| state != State::Open).count()
     }
 
-    pub(crate) fn verdict(&self) -> Option<Status> {
+    /// A reason to stop, if there is one.
+    pub(crate) fn status(&self) -> Option<Status> {
         let limited = self.states[..self.wanted].contains(&State::AtLimit);
         let status = if limited { Status::RoundingLimit } else { Status::Converged };
         (self.done() == self.wanted && self.complete).then_some(status)
+    }
+
+    /// On the wanted pairs, after a run that ended with `status`.
+    pub(crate) fn verdict(&self, status: Status) -> Verdict {
+        Verdict {
+            status,
+            residuals: self.residuals[..self.wanted].to_vec(),
+            evidence: self.evidence[..self.wanted].to_vec(),
+        }
     }
 }
 
@@ -247,21 +246,47 @@ impl Judge {
 mod tests {
     use super::*;
 
-    const SCALES: Scales = Scales { norm_a: 4.0, norm_b: 1.0, unit: 2.0 };
+    use crate::operator::Terms;
+
+    const SIZES: Sizes = Sizes { norm_a: 4.0, norm_b: 1.0, typical: 2.0 };
 
     fn pair(value: f64, residual: f64) -> Evidence {
-        let rounding = Rounding { residual: 1e-15, terms: 4.0 };
-        Evidence { value, residual, image: 1.0, length: 1.0, movement: 0.0, trend: Trend::NEW, rounding }
+        let terms = [Terms { product: 4.5, form: 4.0 }, Terms::default()];
+        Evidence {
+            value,
+            residual,
+            image: 1.0,
+            length: 1.0,
+            movement: 0.0,
+            trend: Trend::NEW,
+            terms,
+            zero: false,
+        }
     }
 
     fn verdict(mut judge: Judge, columns: &[Evidence]) -> Option<Status> {
-        judge.decide(columns, SCALES);
-        judge.verdict()
+        judge.decide(columns.to_vec(), SIZES);
+        judge.status()
+    }
+
+    #[test]
+    fn a_loose_tolerance_waits_for_a_witness() {
+        let with = |exposure, own, guard| {
+            let judge = Judge::new(1e-3, 1, 0.0, Some(Start { exposure, warm: false }));
+            verdict(judge, &[pair(1.0, own), pair(2.0, guard)]).is_some()
+        };
+        assert!(with(1e-3, 1e-4, 5e-4) && !with(1e-5, 1e-4, 5e-4) && with(1e-9, 1e-8, 0.5));
+    }
+
+    #[test]
+    fn blurred_values_are_zeros_only_far_below_the_next() {
+        let beside = |next| verdict(Judge::new(1e-8, 2, 0.0, None), &[pair(1e-12, 1e-18), pair(next, 0.0)]);
+        assert_eq!((beside(1e-3), beside(4e-10)), (Some(Status::Converged), None));
     }
 
     #[test]
     fn a_residual_counts_against_its_value_and_only_once_that_has_settled() {
-        let single = |column| verdict(Judge::new(1e-8, 1, 0.0), &[column]);
+        let single = |column| verdict(Judge::new(1e-8, 1, 0.0, None), &[column]);
         assert_eq!(single(pair(1e-3, 0.9e-11)), Some(Status::Converged));
         assert_eq!(single(pair(1e-3, 1.1e-11)), None);
         assert_eq!(single(Evidence { movement: 1e-9, ..pair(1e-3, 1e-12) }), None);
@@ -269,9 +294,10 @@ mod tests {
 
     #[test]
     fn a_zero_is_judged_against_the_largest_other_value() {
-        let beside = |residual| verdict(Judge::new(1e-8, 2, 0.0), &[pair(1e-16, residual), pair(0.5, 0.0)]);
+        let beside =
+            |residual| verdict(Judge::new(1e-8, 2, 0.0, None), &[pair(1e-16, residual), pair(0.5, 0.0)]);
         assert_eq!((beside(4e-9), beside(6e-9)), (Some(Status::Converged), None));
-        let alone = |residual| verdict(Judge::new(1e-8, 1, 0.0), &[pair(1e-16, residual)]);
+        let alone = |residual| verdict(Judge::new(1e-8, 1, 0.0, None), &[pair(1e-16, residual)]);
         assert_eq!((alone(1e-14), alone(1e-10)), (Some(Status::Converged), None));
     }
 
@@ -279,7 +305,7 @@ mod tests {
     fn only_a_residual_that_lingers_near_its_rounding_is_at_the_limit() {
         let after = |residual: f64, iterations| {
             let trend = (0..iterations).fold(Trend::NEW, |trend, _| trend.after(residual));
-            verdict(Judge::new(1e-8, 1, 0.0), &[Evidence { trend, ..pair(1e-9, residual) }])
+            verdict(Judge::new(1e-8, 1, 0.0, None), &[Evidence { trend, ..pair(1e-9, residual) }])
         };
         assert_eq!(
             [after(2e-14, 2), after(2e-14, 5), after(1e-11, 100)],
@@ -290,7 +316,10 @@ mod tests {
     #[test]
     fn a_warm_start_waits_for_its_guard() {
         let with = |warm, residual| {
-            verdict(Judge::new(1e-8, 1, 0.0).warm(warm), &[pair(1.0, 0.0), pair(2.0, residual)])
+            verdict(
+                Judge::new(1e-8, 1, 0.0, Some(Start { exposure: 1e-2, warm })),
+                &[pair(1.0, 0.0), pair(2.0, residual)],
+            )
         };
         assert_eq!(
             [with(false, 0.5), with(true, 0.5), with(true, 1e-3)].map(|status| status.is_some()),

@@ -132,15 +132,21 @@ impl Analysis {
         .filter(|factor| self.pivots(factor).all(f64::is_normal))
     }
 
-    /// The smallest share of its diagonal entry that a pivot keeps in the factor of
-    /// [`shifted`](Self::shifted); 0 if that is not definite.
-    pub(crate) fn weakest_pivot(&self, shift: f64, bump: f64) -> f64 {
-        let Some(factor) = self.cholesky(shift, bump, true) else { return 0.0 };
-        let shares = self.pivots(&factor).enumerate().map(|(k, pivot)| {
-            let diagonal = (self.starts[k]..self.starts[k + 1]).find(|&at| self.rows[at] == k);
-            diagonal.map_or(0.0, |at| pivot * pivot / (self.entries[at][0] + shift * self.entries[at][1]))
-        });
-        shares.fold(1.0, f64::min)
+    /// Whether [`shifted`](Self::shifted) is definite.
+    pub(crate) fn is_definite(&self, shift: f64, bump: f64) -> bool {
+        self.cholesky(shift, bump, true).is_some()
+    }
+
+    /// The rows whose pivots are negative in the LDLᵀ factors of A + shift·B; `None` at a zero pivot.
+    pub(crate) fn negative_rows(&self, shift: f64) -> Option<Vec<usize>> {
+        let factor = self.signed(shift)?;
+        Some(
+            self.pivots(&factor)
+                .zip(&self.order)
+                .filter(|(pivot, _)| *pivot < 0.0)
+                .map(|(_, &row)| row)
+                .collect(),
+        )
     }
 
     /// The diagonal of a factor.

@@ -69,6 +69,7 @@ pub(crate) fn guess_cost(matrix: &Csr) -> FactorCost {
 }
 
 /// A postordered fill-reducing permutation.
+#[derive(Clone)]
 pub(crate) struct Ordering {
     /// The original row at each position.
     pub(super) order: Vec<usize>,

@@ -10,9 +10,9 @@ use crate::descent::{Assessment, Schedule, stop_reason};
 use crate::eigen::direction::{Directions, Point};
 use crate::eigen::engine::Context;
 use crate::eigen::judge::{Judge, State};
-use crate::eigen::problem::{Pairs, Problem, not_definite};
+use crate::eigen::problem::{Pairs, Problem};
 use crate::eigen::residuals::{Grams, Residuals};
-use crate::eigen::ritz::{Ritz, rayleigh_ritz};
+use crate::eigen::ritz::{Noise, Ritz, rayleigh_ritz};
 use crate::krylov::{Stop, Tangency};
 use crate::options::Settings;
 use crate::parallel::{CHUNK_ROWS, chunks, in_parallel, task_ranges};
@@ -29,7 +29,7 @@ pub(super) const REGISTER: usize = 8;
 pub(super) struct Lobpcg<'a> {
     pub(super) pairs: Pairs,
     pub(super) judge: Judge,
-    wanted: usize,
+    pub(super) wanted: usize,
     directions: Directions<'a>,
     /// The columns that get a direction; the others are locked for now.
     active: Vec<usize>,
@@ -86,11 +86,19 @@ impl<'a> Lobpcg<'a> {
                 tuner.note_unused(preconditioner);
                 return Ok(status);
             }
+            if self.judge.dominant > 0 {
+                self.wanted = self.judge.dominant;
+                return Ok(Status::Converged);
+            }
             if !tuner.observe(preconditioner, &self.pairs, &residuals, &self.judge)? {
                 return Ok(Status::Stalled);
             }
             self.find_directions(problem, preconditioner, tuner.inner_stop())?;
-            self.step(problem, &residuals)?;
+            if tuner.wants_plain_step(preconditioner) {
+                self.plain_step(problem)?;
+            } else if !self.step(problem, &residuals)? {
+                return Ok(Status::Stalled);
+            }
             ledger.count(|counts| counts.iterations += 1);
         }
     }
@@ -100,7 +108,7 @@ impl<'a> Lobpcg<'a> {
             residual: self.judge.worst(),
             cost: 0.5 * earlier.iter().chain(&self.pairs.values[..self.wanted]).sum::<f64>(),
             size: earlier.len() + self.judge.done(),
-            verdict: self.judge.verdict(),
+            verdict: self.judge.status(),
         }
     }
 
@@ -133,8 +141,26 @@ impl<'a> Lobpcg<'a> {
         Ok(())
     }
 
-    /// Rayleigh–Ritz on [X, P, Z].
-    fn step(&mut self, problem: &Problem<'_>, residuals: &Residuals) -> Result<()> {
+    /// X ← X − Z, which is inverse iteration. It removes errors too small for the Gram matrices to see.
+    fn plain_step(&mut self, problem: &Problem<'_>) -> Result<()> {
+        let (mut x, m) = (self.pairs.vectors.clone(), self.pairs.len());
+        x.add_product(
+            &self.z,
+            &Small::identity(m).select(self.active.iter().copied()).transpose().scaled(-1.0),
+        );
+        problem.make_feasible(&mut x)?;
+        if x.cols() == m {
+            let pairs = problem.ritz_pairs(x)?;
+            self.movement =
+                pairs.values.iter().zip(&self.pairs.values).map(|(new, old)| (new - old).abs()).collect();
+            self.pairs = pairs;
+        }
+        self.grams = GramCache::new();
+        Ok(())
+    }
+
+    /// Rayleigh–Ritz on [X, P, Z]. Returns false if rounding leaves it no answer.
+    fn step(&mut self, problem: &Problem<'_>, residuals: &Residuals) -> Result<bool> {
         let mut projection =
             self.grams.assemble(problem, (&self.pairs, &self.p, &mut self.z), residuals, self.wanted)?;
         if self.judge.near_rounding {
@@ -143,9 +169,12 @@ impl<'a> Lobpcg<'a> {
             couple_consistently(&mut projection, &residuals.h, &with_z);
         }
         let (m, (h, g)) = (self.pairs.len(), &projection);
-        let Ritz { values, coefficients, movement, energy } =
-            rayleigh_ritz(h, g, m, self.wanted, problem.floor(), self.grams.error())?
-                .ok_or_else(not_definite)?;
+        let noise = Noise { relative: self.grams.error(), of_zeros: self.judge.zero_spread };
+        let Some(Ritz { values, coefficients, movement, energy }) =
+            rayleigh_ritz(h, g, m, self.wanted, problem.floor(), noise)?
+        else {
+            return Ok(false);
+        };
         self.movement =
             (0..values.len()).map(|j| movement[j].min((values[j] - self.pairs.values[j]).abs())).collect();
         self.pairs.values = values;
@@ -153,12 +182,13 @@ impl<'a> Lobpcg<'a> {
 
         let steps = coefficients.row_range(m..h.rows());
         self.update(&coefficients.row_range(0..m), &steps);
+        let polished = problem.polish(&mut self.pairs);
         let kept = steps.select(self.active.iter().copied());
         self.grams.advance(&projection, &energy, &kept);
-        if !self.judge.near_rounding {
+        if !self.judge.near_rounding && !polished {
             self.grams.carry(&projection, &coefficients, &kept, problem.pencil.ledger.counts().iterations);
         }
-        Ok(())
+        Ok(true)
     }
 
     /// The open columns, less the last guards where they would start another vector register.

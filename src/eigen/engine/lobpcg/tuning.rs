@@ -25,6 +25,8 @@ const CLOSEST_EXACT: f64 = 1e-10;
 const CLOSEST_INEXACT: f64 = 1e-6;
 /// Iterations without progress, in the residual or in the cost, after which a run has stalled.
 const STALL: usize = 40;
+/// So many of them call for a step that does not rest on the Gram matrices.
+const STUCK: usize = 5;
 /// Progress is a fall of the residual's logarithm by this much, or of the cost by this share,
 /// which is just above its rounding.
 const LEVEL_GAIN: f64 = 0.1;
@@ -92,6 +94,13 @@ impl<'t> Tuner<'t> {
         self.inner
     }
 
+    /// Whether the subspace step is stuck, and a direction is a correction in its own right.
+    pub(super) fn wants_plain_step(&self, preconditioner: &ShiftedPreconditioner<'_>) -> bool {
+        let solves =
+            matches!(preconditioner.quality(), Quality::Exact | Quality::Strong) || self.inner.is_some();
+        solves && self.settings.metric == Metric::Cost && self.idle.is_multiple_of(STUCK)
+    }
+
     /// Notes the options that have not entered this run.
     pub(super) fn note_unused(&self, preconditioner: &ShiftedPreconditioner<'_>) {
         let (ledger, settings) = (&self.problem.pencil.ledger, &self.settings);
@@ -116,8 +125,8 @@ impl<'t> Tuner<'t> {
         let open = if open.is_empty() { vec![self.wanted] } else { open };
         let level = open.iter().map(|&j| residuals.absolute(j)).fold(f64::MIN_POSITIVE, f64::max).ln();
         let cost: f64 = theta.iter().take(self.wanted + 1).sum();
-        let gained = level < self.best.0 - LEVEL_GAIN
-            || cost < self.best.1 - COST_GAIN * max_abs(theta) * theta.len() as f64;
+        let noise = (COST_GAIN * max_abs(theta)).max(judge.zero_spread) * theta.len() as f64;
+        let gained = level < self.best.0 - LEVEL_GAIN || cost < self.best.1 - noise;
         if gained {
             (self.best, self.idle) = ((self.best.0.min(level), self.best.1.min(cost)), 0);
         }

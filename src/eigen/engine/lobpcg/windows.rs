@@ -3,12 +3,13 @@
 
 use super::step::{Lobpcg, REGISTER};
 use crate::eigen::engine::{Context, Found, Size};
-use crate::eigen::judge::Judge;
-use crate::eigen::problem::{Pairs, Problem};
+use crate::eigen::judge::{Judge, Start, Verdict};
+use crate::eigen::problem::Pairs;
 use crate::eigen::residuals::Residuals;
 use crate::eigen::start;
 use crate::small::max_abs;
 use crate::{Block, Inner, Result, Status};
+use std::ops::ControlFlow;
 
 /// Up to this many pairs are found in one block. Beyond, its dense work would grow as their square.
 const ONE_WINDOW: usize = 48;
@@ -55,8 +56,14 @@ pub(super) fn size(count: usize, inner: Inner, weak: bool) -> Size {
     }
 }
 
-/// Converges one window from the `known` columns, and returns its guards too. `warm` holds the
-/// known values if they are the user's.
+/// A block after its iteration. The first `finished` pairs are to be locked, and the rest are guards.
+struct Window {
+    pairs: Pairs,
+    finished: usize,
+    verdict: Verdict,
+}
+
+/// Converges one window from the `known` columns. `warm` holds their values if they are the user's.
 fn converge(
     context: &mut Context<'_>,
     mut known: Block,
@@ -64,7 +71,7 @@ fn converge(
     wanted: usize,
     tolerance: f64,
     earlier: &[f64],
-) -> Result<Found> {
+) -> Result<Window> {
     let (count, floor) = (context.problem.count, context.problem.floor());
     let width = block_width(count).min(context.problem.room - earlier.len());
     let limit = context.settings.max_iterations.unwrap_or(DEFAULT_ITERATIONS * windows(count));
@@ -72,18 +79,20 @@ fn converge(
     let scale = Some(max_abs(earlier)).filter(|&scale| scale > floor).unwrap_or(0.0);
     loop {
         let Context { problem, settings, preconditioner, random, .. } = context;
+        let with_modes = known.cols() == 0 && problem.deflation.is_empty();
         let start = start::filled(problem, preconditioner, random, known, wanted, width)?;
-        let judge = Judge::new(tolerance, wanted, scale).warm(warm.is_some());
+        let exposure = start::exposure(problem, preconditioner, &start, with_modes);
+        let judge = Judge::new(tolerance, wanted, scale, Some(Start { exposure, warm: warm.is_some() }));
         let mut lobpcg = Lobpcg::new(problem, settings, start, wanted, judge);
         let status = lobpcg.iterate(context, earlier, limit)?;
-        let Lobpcg { pairs, judge, .. } = lobpcg;
+        let Lobpcg { pairs, judge, wanted: finished, .. } = lobpcg;
         // If guards ended below what the start held, they may all be used up with more to find.
         let used_up = warm.as_ref().and_then(|values| values.last()).is_some_and(|last| {
             let margin = UNDERCUT * last.abs();
             pairs.values[pairs.len() - 1] < last + margin && pairs.values[wanted - 1] < last - margin - floor
         });
-        if !(used_up && status.is_success()) {
-            return Ok(Found { pairs, residuals: judge.residuals, status });
+        if !(used_up && status.is_success() && finished == wanted) {
+            return Ok(Window { pairs, finished, verdict: judge.verdict(status) });
         }
         let Pairs { values, vectors } = pairs.part(0..wanted);
         (known, warm) = (vectors, Some(values));
@@ -92,35 +101,36 @@ fn converge(
 
 pub(super) fn solve(context: &mut Context<'_>, mut start: Pairs) -> Result<Found> {
     let (count, mut tolerance) = (context.problem.count, context.settings.tolerance);
-    if windows(count) == 1 {
-        let warm = (start.len() > 0).then_some(start.values);
-        let Found { pairs, residuals, status } =
-            converge(context, start.vectors, warm, count, tolerance, &[])?;
-        return Ok(Found { pairs: pairs.part(0..count), residuals: residuals[..count].to_vec(), status });
-    }
     let mut sweeps = 0;
     loop {
-        tolerance *= LOCKING_MARGIN;
-        let status = sweep(context, start, tolerance)?;
+        if windows(count) > 1 || sweeps > 0 {
+            tolerance *= LOCKING_MARGIN;
+        }
+        let status = match sweep(context, start, tolerance)? {
+            ControlFlow::Break(found) => return Ok(found),
+            ControlFlow::Continue(status) => status,
+        };
         let problem = &mut context.problem;
         let locked = problem.deflation.unlock(problem.pencil.space.local());
         let pairs = problem.ritz_pairs(locked)?;
-        let judge = reexamine(problem, &pairs, context.settings.tolerance)?;
+        let mut judge = Judge::finished(context.settings.tolerance, pairs.len());
+        judge.examine(problem.pencil, &pairs, &Residuals::of(problem, &pairs)?, &vec![0.0; pairs.len()])?;
         sweeps += 1;
         let status = match status.is_success() {
-            true => judge.verdict().or((sweeps == MAX_SWEEPS).then_some(Status::Stalled)),
+            true => judge.status().or((sweeps == MAX_SWEEPS).then_some(Status::Stalled)),
             false => Some(status),
         };
         if let Some(status) = status {
-            return Ok(Found { pairs, residuals: judge.residuals, status });
+            return Ok(Found { pairs, verdict: judge.verdict(status) });
         }
         start = pairs;
     }
 }
 
-/// Locks window after window. Each inherits the guards of the last, and fills up with noise, so
-/// an eigenvalue may be repeated more often than a block is wide.
-fn sweep(context: &mut Context<'_>, start: Pairs, tolerance: f64) -> Result<Status> {
+/// Locks window after window, or breaks with the result if one holds it all. Each inherits the
+/// guards of the last, and fills up with noise, so an eigenvalue may be repeated more often than a
+/// block is wide.
+fn sweep(context: &mut Context<'_>, start: Pairs, tolerance: f64) -> Result<ControlFlow<Found, Status>> {
     let count = context.problem.count;
     let (mut values, mut guards, mut overall) = (Vec::new(), start.vectors.select(0..0), Status::Converged);
     while values.len() < count {
@@ -128,17 +138,14 @@ fn sweep(context: &mut Context<'_>, start: Pairs, tolerance: f64) -> Result<Stat
         let given = start.part(values.len().min(start.len())..(values.len() + wanted).min(start.len()));
         let (known, warm) =
             if given.len() == 0 { (guards, None) } else { (given.vectors, Some(given.values)) };
-        let Found { pairs, status, .. } = converge(context, known, warm, wanted, tolerance, &values)?;
-        overall = if overall.is_success() { status } else { overall };
-        values.extend(&pairs.values[..wanted]);
-        guards = pairs.vectors.select(wanted..pairs.len());
-        context.problem.deflation.lock(context.problem.pencil, pairs.vectors.select(0..wanted))?;
+        let Window { pairs, finished, verdict } = converge(context, known, warm, wanted, tolerance, &values)?;
+        if finished == count {
+            return Ok(ControlFlow::Break(Found { pairs: pairs.part(0..count), verdict }));
+        }
+        overall = if overall.is_success() { verdict.status } else { overall };
+        values.extend(&pairs.values[..finished]);
+        guards = pairs.vectors.select(finished..pairs.len());
+        context.problem.deflation.lock(context.problem.pencil, pairs.vectors.select(0..finished))?;
     }
-    Ok(overall)
-}
-
-fn reexamine(problem: &Problem<'_>, pairs: &Pairs, tolerance: f64) -> Result<Judge> {
-    let mut judge = Judge::new(tolerance, pairs.len(), 0.0).finished();
-    judge.examine(problem.pencil, pairs, &Residuals::of(problem, pairs)?, &vec![0.0; pairs.len()])?;
-    Ok(judge)
+    Ok(ControlFlow::Continue(overall))
 }

@@ -1,0 +1,76 @@
+//! Makes a user's pencil fit for the engines, or refuses it with the cause.
+
+use super::question::Question;
+use crate::Result;
+use crate::operator::Pencil;
+use crate::precond::{Mass, check_mass, null_motions};
+
+/// Holding one unknown may leave a motion that is still nearly null, which a further round finds.
+const PINNING_ROUNDS: usize = 3;
+
+/// Pins what carries no eigenvalue, checks B, and orients the pencil. Collective.
+pub(super) fn admit(pencil: &mut Pencil<'_>, question: &Question<'_>) -> Result<Mass> {
+    let mut mass = check_mass(pencil)?;
+    question.orient(pencil);
+    if mass.lowest == 0.0 && pin_empty_rows(pencil) {
+        mass = check_mass(pencil)?;
+    }
+    let empty = pencil.pinned.len();
+    for _ in 0..PINNING_ROUNDS {
+        let rows = if mass.lowest == 0.0 { null_motions(pencil, question.sign()) } else { Vec::new() };
+        if rows.is_empty() {
+            break;
+        }
+        pencil.pin(&rows);
+        mass = check_mass(pencil)?;
+    }
+    if let motions @ [first, ..] = &pencil.pinned[empty..] {
+        let (count, first) = (motions.len(), first + 1);
+        let touched = |block: &crate::Block| {
+            block.rows() == pencil.space.local()
+                && motions.iter().any(|&i| block.row(i).iter().any(|&c| c != 0.0))
+        };
+        ensure!(
+            !question.constraints.is_some_and(touched),
+            Singular,
+            "A and B share a null vector, and so a deflation block must be zero where unknowns are held, as in row {first}"
+        );
+        pencil.ledger.note(format!(
+            "A and B share {count} null vectors: motions with neither stiffness nor mass, which carry no eigenvalue. \
+             One unknown of each was held at zero, such as row {first}"
+        ));
+    }
+    question.check_rank(mass.rank)?;
+    pencil.space.agree(check_massless_rows(pencil))?;
+    Ok(mass)
+}
+
+/// Returns whether there were any.
+fn pin_empty_rows(pencil: &mut Pencil<'_>) -> bool {
+    let Some((a, b)) = pencil.matrices() else { return false };
+    let rows: Vec<usize> = (0..a.rows()).filter(|&i| a.row(i).chain(b.row(i)).next().is_none()).collect();
+    let space = pencil.space.clone();
+    let (count, first) = (
+        space.total(rows.len() as f64),
+        space.smallest(rows.first().map(|i| (space.offset() + i + 1) as f64)),
+    );
+    if count > 0.0 {
+        pencil.pin(&rows);
+        pencil.ledger.note(format!(
+            "{count} rows are empty in both A and B, such as row {first}: they carry no eigenvalue, and are zero in the vectors"
+        ));
+    }
+    count > 0.0
+}
+
+/// Without mass, a row needs positive stiffness, or no shift makes the pencil definite.
+fn check_massless_rows(pencil: &Pencil<'_>) -> Result<()> {
+    let Some((a, b)) = pencil.diagonals() else { return Ok(()) };
+    let Some(i) = (0..a.len()).find(|&i| b[i] == 0.0 && a[i] <= 0.0) else { return Ok(()) };
+    Err(error!(
+        NotDefinite,
+        "row {} has no mass, and A's diagonal there is {}, as for a Lagrange multiplier: eliminate the constrained unknowns",
+        pencil.space.offset() + i + 1,
+        a[i]
+    ))
+}

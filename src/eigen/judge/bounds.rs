@@ -1,0 +1,316 @@
+//! A bound on each value's error, and whether the bounds are small enough for success.
+//!
+//! An eigenvalue lies within ‖r‖ of θ, in the norm of B⁻¹ (Krylov and Weinstein). That costs nothing,
+//! and mostly suffices. In a stiff pencil r is mostly rough noise that moves no eigenvalue. It is
+//! then computed without rounding, and measured in the norm of (A + σB)⁻¹.
+
+use super::convergence::Verdict;
+use super::evidence::{Evidence, Sizes};
+use crate::eigen::problem::{Pairs, Problem};
+use crate::eigen::shift::shift_below_spectrum;
+use crate::krylov::{Krylov, Stop, System};
+use crate::precond::{Quality, ShiftedPreconditioner};
+use crate::small::inverse_root;
+use crate::{Block, Inner, Result, Status};
+
+/// Success needs bounds below this share of the values, or this multiple of a looser tolerance,
+const ACCEPTABLE: (f64, f64) = (1e-4, 10.0);
+/// and in any case below this share.
+const MEANINGFUL: f64 = 0.5;
+/// A bound above this share of its value is worth the work of a sharper one.
+const WORTH_SHARPENING: f64 = 1e-6;
+/// The rounding of a long row, in multiples of ε times its terms.
+const ROUNDING_MARGIN: f64 = 2.0;
+/// Where all values are zero, they are measured against this share of a typical row.
+const ZERO_SCALE: f64 = 1e-2;
+/// Terms this many times a typical row's come from stiff links or penalties.
+const CONTRAST: f64 = 1e7;
+/// A vector in which so much cancels, in both A and B, is a motion that both leave null.
+const NULL_MOTION: f64 = 1e10;
+/// CG approaches an energy from below, so its result is multiplied by this.
+const ENERGY_MARGIN: f64 = 2.0;
+/// The weaker a preconditioner, the later CG finds the smooth part of an energy.
+const STRONG_STOP: Stop = Stop { tolerance: 0.1, max_steps: 100 };
+const WEAK_STOP: Stop = Stop { tolerance: 1e-3, max_steps: 2000 };
+/// An energy is found once a restart adds less than this share of it.
+const SETTLED: f64 = 0.2;
+const MAX_RESTARTS: usize = 6;
+/// Rayleigh–Ritz cannot improve a value whose bound is within this multiple of its rounding.
+const AT_LIMIT: f64 = 30.0;
+/// Columns sharpened at once, which bounds the memory.
+const PANEL: usize = 8;
+
+/// Why bounds are too large.
+#[derive(Debug, PartialEq)]
+pub(crate) enum Shortfall {
+    /// A smaller residual may help. With the message for when it does not.
+    Residual(String),
+    /// The entries do not determine the value.
+    Data(String),
+}
+
+pub(crate) struct Certificate {
+    pub(crate) errors: Vec<f64>,
+    /// The first reason against success.
+    pub(crate) shortfall: Option<Shortfall>,
+    /// Whether each pair meets the tolerance, or has a bound that is down at the rounding of its value.
+    pub(crate) at_limit: bool,
+}
+
+/// A + σⱼB on column j, beside the deflated vectors.
+struct Energy<'s, 'a> {
+    problem: &'s Problem<'a>,
+    preconditioner: &'s mut ShiftedPreconditioner<'a>,
+    shifts: Vec<f64>,
+}
+
+impl System for Energy<'_, '_> {
+    fn space(&self) -> &crate::block::Space {
+        &self.problem.pencil.space
+    }
+
+    fn is_coupled(&self) -> bool {
+        false
+    }
+
+    fn apply(&mut self, x: &Block, image: &mut Block) -> Result<Vec<f64>> {
+        self.problem.pencil.combine(x, 1.0, &self.shifts, image)
+    }
+
+    fn precondition(&mut self, residual: &mut Block, out: &mut Block) -> Result<()> {
+        let Problem { pencil, deflation, .. } = self.problem;
+        deflation.project_residual(&pencil.space, residual);
+        out.assign(residual.view());
+        self.preconditioner.apply(&self.shifts, out)?;
+        deflation.project(&pencil.space, out);
+        Ok(())
+    }
+}
+
+impl Energy<'_, '_> {
+    /// rᵀ(A + σB)⁻¹r for each column; infinite where CG did not find it.
+    fn of(&mut self, mut residuals: Block) -> Result<Vec<f64>> {
+        let strong = matches!(self.preconditioner.quality(), Quality::Exact | Quality::Strong);
+        let (stop, mut krylov) = (if strong { STRONG_STOP } else { WEAK_STOP }, Krylov::new(Inner::Cg));
+        let (mut totals, mut image) = (vec![0.0; residuals.cols()], Block::default());
+        // A mode that the preconditioner overrates can end CG early, so it is restarted until it finds no more.
+        for _ in 0..MAX_RESTARTS {
+            let mut solution = residuals.clone();
+            let outcome = krylov.solve(self, &mut solution, stop)?;
+            let (found, mut settled) = (self.space().column_dots(&residuals, &solution), true);
+            for (j, total) in totals.iter_mut().enumerate() {
+                *total += if outcome.indefinite[j] { f64::INFINITY } else { found[j].abs() };
+                settled &= found[j] <= SETTLED * *total;
+            }
+            if settled {
+                return Ok(totals);
+            }
+            self.apply(&solution, &mut image)?;
+            residuals.add_scaled(-1.0, &image);
+        }
+        Ok(vec![f64::INFINITY; totals.len()])
+    }
+
+    /// With η² = rᵀ(A + σB)⁻¹r and t = θ + σ, some eigenvalue has |λ − θ| ≤ (λ + σ) η / √t.
+    fn bounds(&self, values: &[f64], squares: &[f64]) -> Vec<f64> {
+        let bound = |j: usize| {
+            let distance = values[j] + self.shifts[j];
+            let share = ENERGY_MARGIN * (squares[j] / distance).sqrt();
+            if share < 1.0 { distance * share / (1.0 - share) } else { f64::INFINITY }
+        };
+        (0..values.len()).map(bound).collect()
+    }
+}
+
+/// Values whose intervals overlap need as many eigenvalues, which the norm of all their residuals
+/// provides (Kahan). `values` ascend.
+fn widen_clusters(values: &[f64], bounds: &mut [f64]) {
+    let mut clusters: Vec<(std::ops::Range<usize>, f64)> = Vec::new();
+    for (j, &bound) in bounds.iter().enumerate().filter(|(_, bound)| bound.is_finite()) {
+        let mut cluster = (j..j + 1, bound);
+        while let Some((below, radius)) = clusters
+            .pop_if(|(below, radius)| values[cluster.0.start] - values[below.end - 1] <= *radius + cluster.1)
+        {
+            cluster = (below.start..j + 1, radius.hypot(cluster.1));
+        }
+        clusters.push(cluster);
+    }
+    for (members, radius) in clusters {
+        bounds[members].iter_mut().for_each(|bound| *bound = bound.max(radius));
+    }
+}
+
+/// What stands between one pair and success. `number` counts from 1.
+fn shortfall(number: usize, column: &Evidence, typical: f64, bound: f64, allowed: f64) -> Option<Shortfall> {
+    let (size, [of_a, of_b]) = (column.value.abs(), column.terms);
+    let rounding = f64::EPSILON * of_a.form;
+    if of_b.form > NULL_MOTION && of_a.form > NULL_MOTION * size {
+        return Some(Shortfall::Data(format!(
+            "pair {number} has neither stiffness nor mass, to the digits of the matrices, so its value means nothing. \
+             Restrain such motions, or give them mass"
+        )));
+    }
+    let contrast = of_a.form / (typical * of_b.form.max(1.0));
+    if contrast > CONTRAST && (column.zero || rounding > allowed) {
+        return Some(Shortfall::Data(format!(
+            "value {number} is lost to a contrast in stiffness: its vector moves entries that are {contrast:.0e} times a typical \
+             row's, and rounding those shifts it by up to {rounding:.0e}. Soften the stiff links or penalties, or \
+             eliminate the unknowns that they tie"
+        )));
+    }
+    (bound > allowed).then(|| {
+        let ratio = (of_a.form / size).max(of_b.form);
+        Shortfall::Residual(match f64::EPSILON * ratio * size > 0.1 * allowed {
+            true => format!(
+                "value {number} is known only to {bound:.0e}: terms {ratio:.0e} times its size cancel in it, which is too \
+                 much for double precision. A coarser or better scaled model would have less"
+            ),
+            false => format!("value {number} is known only to {bound:.0e}, though its residual is small. A factorization gives the sharpest bounds"),
+        })
+    })
+}
+
+/// The bounds of `columns`, from residuals without rounding. `scales` are what they count against.
+fn sharpen<'a>(
+    (problem, preconditioner): (&Problem<'a>, &mut ShiftedPreconditioner<'a>),
+    x: &Block,
+    columns: &[Evidence],
+    (lowest, scales): (f64, &[f64]),
+    target: f64,
+) -> Result<Vec<f64>> {
+    let (pencil, space) = (problem.pencil, &problem.pencil.space);
+    let values: Vec<f64> = columns.iter().map(|column| column.value).collect();
+    let [mut residuals, mut scratch] = pencil.precise_images(x)?;
+    residuals.add_columns(&values.iter().map(|value| -value).collect::<Vec<_>>(), &scratch);
+    problem.deflation.project_residual(space, &mut residuals);
+    scratch.assign(residuals.view());
+    match &pencil.b.diagonal {
+        Some(diagonal) => scratch.scale_rows(&diagonal.iter().map(|&b| inverse_root(b)).collect::<Vec<_>>()),
+        None => scratch.scale(inverse_root(pencil.b.norm)),
+    }
+    let linear =
+        |norm: f64| if problem.mass.lowest > 0.0 { norm / problem.mass.lowest.sqrt() } else { f64::INFINITY };
+    let mut bounds: Vec<f64> = space.column_norms(&scratch).into_iter().map(linear).collect();
+    drop(scratch);
+    let too_wide = |bounds: &[f64]| bounds.iter().zip(scales).any(|(bound, scale)| *bound > target * scale);
+    if too_wide(&bounds) {
+        if !preconditioner.is_definite() {
+            shift_below_spectrum(pencil, preconditioner)?;
+        }
+        let shifts = scales.iter().map(|scale| preconditioner.base().max(scale - lowest)).collect();
+        let (mut energy, mut sharper) = (Energy { problem, preconditioner, shifts }, None);
+        if energy.preconditioner.quality() == Quality::Exact {
+            // The factor's shift is no larger than σ, so one solve bounds the energy from above.
+            let mut solved = Block::default();
+            energy.precondition(&mut residuals, &mut solved)?;
+            sharper = Some(energy.bounds(&values, &space.column_dots(&residuals, &solved)))
+                .filter(|bounds| !too_wide(bounds));
+        }
+        let sharper = sharper
+            .map_or_else(|| energy.of(residuals).map(|squares| energy.bounds(&values, &squares)), Ok)?;
+        bounds.iter_mut().zip(sharper).for_each(|(bound, sharper)| *bound = bound.min(sharper));
+    }
+    for (bound, column) in bounds.iter_mut().zip(columns) {
+        // A closure's products keep their rounding.
+        let form = |side: usize, free: bool| if free { column.terms[side].form } else { 0.0 };
+        let terms = form(0, pencil.a.is_free()) + column.value.abs() * (2.0 + form(1, pencil.b.is_free()));
+        *bound += ROUNDING_MARGIN * f64::EPSILON * terms;
+    }
+    Ok(bounds)
+}
+
+/// Bounds the errors of pairs whose iteration is over.
+pub(crate) fn certify<'a>(
+    problem: &Problem<'a>,
+    preconditioner: &mut ShiftedPreconditioner<'a>,
+    tolerance: f64,
+    pairs: &Pairs,
+    verdict: &Verdict,
+) -> Result<Certificate> {
+    let (pencil, sizes, mut columns) = (problem.pencil, Sizes::of(problem.pencil), verdict.evidence.clone());
+    let acceptable = ACCEPTABLE.0.max(ACCEPTABLE.1 * tolerance).min(MEANINGFUL);
+    let target = WORTH_SHARPENING.max(ACCEPTABLE.1 * tolerance).min(acceptable);
+    let others =
+        columns.iter().filter(|column| !column.zero).map(|column| column.value.abs()).reduce(f64::max);
+    let of_zeros = others.unwrap_or(ZERO_SCALE * sizes.typical);
+    let scales: Vec<f64> =
+        columns.iter().map(|column| if column.zero { of_zeros } else { column.value.abs() }).collect();
+
+    let lightest = |diagonal: &Vec<f64>| pencil.space.smallest(diagonal.iter().copied().filter(|&b| b > 0.0));
+    let least_mass = problem.mass.lowest * pencil.b.diagonal.as_ref().map_or(pencil.b.norm, lightest);
+    let free = |column: &Evidence| match least_mass > 0.0 {
+        true => (column.residual + ROUNDING_MARGIN * column.rounding_bound(sizes)) / least_mass.sqrt(),
+        false => f64::INFINITY,
+    };
+    let mut bounds: Vec<f64> = columns.iter().map(free).collect();
+    // An interrupted run should end now.
+    let hurried = verdict.status == Status::Interrupted;
+    let doubtful: Vec<usize> =
+        (0..bounds.len()).filter(|&j| !hurried && bounds[j] > target * scales[j]).collect();
+    for chosen in doubtful.chunks(PANEL) {
+        let x = pairs.vectors.select(chosen.iter().copied());
+        for (&j, terms) in chosen.iter().zip(pencil.terms(&x, &mut Default::default())?) {
+            columns[j].terms = terms;
+        }
+        let (part, scales): (Vec<_>, Vec<_>) = chosen.iter().map(|&j| (columns[j], scales[j])).unzip();
+        let sharper = sharpen((problem, preconditioner), &x, &part, (pairs.values[0], &scales), target)?;
+        chosen.iter().zip(sharper).for_each(|(&j, sharper)| bounds[j] = bounds[j].min(sharper));
+    }
+
+    let found = (0..bounds.len())
+        .filter_map(|j| shortfall(j + 1, &columns[j], sizes.typical, bounds[j], acceptable * scales[j]));
+    let found = found.min_by_key(|shortfall| matches!(shortfall, Shortfall::Residual(_)));
+    // The Gram matrices spread the largest rounding over all pairs.
+    let form = |column: &Evidence| column.terms[0].form + column.value.abs() * column.terms[1].form;
+    let rounding = f64::EPSILON * columns.iter().map(form).fold(0.0, f64::max);
+    let finished = |j: usize| {
+        (verdict.residuals[j] <= tolerance && !columns[j].zero) || bounds[j] <= AT_LIMIT * rounding
+    };
+    let at_limit = (0..bounds.len()).all(finished);
+    widen_clusters(&pairs.values, &mut bounds);
+    for (bound, column) in bounds.iter_mut().zip(&columns) {
+        if matches!(found, Some(Shortfall::Data(_))) {
+            *bound += f64::EPSILON * column.terms[0].form;
+        }
+        if column.zero {
+            *bound += column.value.abs();
+        }
+    }
+    Ok(Certificate { errors: bounds, shortfall: found, at_limit })
+}
+
+#[cfg(test)]
+mod tests {
+    use super::super::evidence::Trend;
+    use super::*;
+    use crate::operator::Terms;
+
+    #[test]
+    fn overlapping_intervals_share_one_radius() {
+        let mut bounds = [0.3, 0.4, 0.1, 0.5];
+        widen_clusters(&[1.0, 1.5, 5.0, 9.0], &mut bounds);
+        assert_eq!(bounds, [0.5, 0.5, 0.1, 0.5]);
+    }
+
+    #[test]
+    fn a_zero_is_lost_only_under_a_contrast() {
+        let zero = |form: f64| {
+            let terms = [Terms { product: form, form }, Terms { product: 1.0, form: 1.0 }];
+            let column = Evidence {
+                value: 1e-16 * form,
+                residual: 0.0,
+                image: 1.0,
+                length: 1.0,
+                movement: 0.0,
+                trend: Trend::NEW,
+                terms,
+                zero: true,
+            };
+            shortfall(1, &column, 2.0, 1e-15, 1e-6)
+        };
+        assert_eq!(zero(400.0), None);
+        assert!(
+            matches!(zero(1e12), Some(Shortfall::Data(message)) if message.contains("contrast in stiffness"))
+        );
+    }
+}
