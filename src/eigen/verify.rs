@@ -2,22 +2,33 @@
 //!
 //! The cut goes just under the last value, so a repeated eigenvalue that the set ends inside is
 //! no fault. The number of eigenvalues below the cut must be the number of values below it.
+//!
+//! Factors are exact only for a nearby matrix. So the diagonal is moved by more than their rounding:
+//! down for a count that cannot be too low, and up for one that cannot be too high.
 
 use super::deflation::Deflation;
 use super::question::Question;
-use crate::operator::Pencil;
+use crate::operator::{Csr, Pencil};
 use crate::options::Options;
 use crate::precond::cholesky::{Analysis, Factors, Ordering, guess_cost};
-use crate::small::max_abs;
+use crate::small::inverse_root;
 use crate::{Block, Result, memory};
 
 /// About ten minutes of one core.
 const MAX_FLOPS: f64 = 2e13;
 /// The cut keeps this far from every value, relatively; further if the tolerance is looser.
 const MARGIN: f64 = 1e-7;
-/// Factors count only if a solve with them has a backward error below this.
-const STABLE: f64 = 1e-9;
-const ATTEMPTS: usize = 4;
+/// A margin wider than this share of the last value would prove too little.
+const WIDEST_MARGIN: f64 = 1e-3;
+/// Around zero, the narrowest and the widest margin as shares of a typical row.
+const ZERO_MARGINS: (f64, f64) = (1e-13, 1e-8);
+/// A margin that rounding can bridge grows by this factor.
+const WIDENING: f64 = 30.0;
+/// Each row's diagonal is first moved by this share of the row's size,
+const ROUNDING: f64 = 2.0 * f64::EPSILON;
+/// and then by this multiple of the backward error of a solve, if that was more.
+const SAFETY: f64 = 4.0;
+const ATTEMPTS: usize = 3;
 
 /// What an inertia count says of a set of eigenvalues.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -74,63 +85,101 @@ pub(super) fn verify(
     if let Some(refusal) = too_costly(ordering.cost, 1.0) {
         return Ok(refusal);
     }
-    let mut factors = Factors::new(Analysis::new(&joint, ordering)?, false, 1);
-    let deflation = Deflation::new(pencil, question.constraints)?;
+    let mut counter = Counter {
+        pencil,
+        matrices: (a, b),
+        ordering,
+        deflation: Deflation::new(pencil, question.constraints)?,
+        share: ROUNDING,
+    };
 
     let mut values = values.to_vec();
     question.translate(&mut values);
     crate::small::sort(&mut values);
     values.reverse();
-    let mut margin =
-        (MARGIN.max(options.settings.tolerance) * max_abs(&values[..1])).max(1e-13 * pencil.scales.unit);
-    for _ in 0..ATTEMPTS {
+    let (last, typical) = (values[0].abs(), pencil.scales.typical);
+    let mut margin = (MARGIN.max(options.settings.tolerance) * last).max(ZERO_MARGINS.0 * typical);
+    // Next to a value that is not zero, a margin of its own size would prove nothing.
+    let of_zero = if last <= ZERO_MARGINS.1 * typical { ZERO_MARGINS.1 * typical } else { 0.0 };
+    let widest = margin.max(WIDEST_MARGIN * last).max(of_zero);
+    while margin <= widest {
         let cut = values.iter().fold(values[0] - margin, |cut, &value| {
             if value > cut - margin { cut.min(value - margin) } else { cut }
         });
         let listed = values.iter().filter(|&&value| value < cut).count();
-        match count_below(pencil, &mut factors, &deflation, cut)? {
-            Some(count) if count == listed => return Ok(Verification::Complete),
-            // Rounding may have carried the last value itself across the cut: a wider margin tells.
-            Some(count) if count > listed && count_is_firm(pencil, &values, cut) => {
-                return Ok(Verification::Skipped(count - listed));
+        match counter.count_below(cut, -1.0)? {
+            Some(most) if most == listed => return Ok(Verification::Complete),
+            Some(most) if most < listed && margin * WIDENING > widest => {
+                return Ok(Verification::Undecided(
+                    "fewer eigenvalues than values lie there, so some values are none".into(),
+                ));
             }
-            _ => margin *= 30.0,
+            Some(most) if most > listed => {
+                if let Some(least) = counter.count_below(cut, 1.0)?.filter(|&least| least > listed) {
+                    return Ok(Verification::Skipped(least - listed));
+                }
+            }
+            _ => {}
         }
+        margin *= WIDENING;
     }
     Ok(Verification::Undecided(
-        "no stable factorization gave a count that fits: the values may not be eigenvalues".into(),
+        "the rounding of a factorization is too large to separate these values".into(),
     ))
 }
 
-/// Whether the cut is further from the values than rounding in the factors can move an eigenvalue.
-fn count_is_firm(pencil: &Pencil<'_>, values: &[f64], cut: f64) -> bool {
-    let gap = values.iter().map(|value| (value - cut).abs()).fold(f64::INFINITY, f64::min);
-    gap > (100.0 * f64::EPSILON * pencil.a.norm / pencil.b.norm)
-        .min(1e-3 * cut.abs().max(1e-6 * pencil.scales.unit))
+struct Counter<'a> {
+    pencil: &'a Pencil<'a>,
+    matrices: (Csr, Csr),
+    ordering: Ordering,
+    deflation: Deflation,
+    /// How far the diagonal is moved, as a share of each row's size.
+    share: f64,
 }
 
-/// The eigenvalues below `cut`, under the deflation; `None` if the factors are not stable.
-fn count_below(
-    pencil: &Pencil<'_>,
-    factors: &mut Factors,
-    deflation: &Deflation,
-    cut: f64,
-) -> Result<Option<usize>> {
-    let Some(negative) = factors.refactor_signed(-cut, usize::MAX) else { return Ok(None) };
-    let (space, constraints) = (&pencil.space, deflation.len());
-    let probe = Block::random(space.local(), 1, 0);
-    let right = Block::beside(space.local(), &[deflation.images(), vec![probe.view()]].concat());
-    let (mut solution, mut image) = (right.clone(), Block::default());
-    let shifts = vec![-cut; right.cols()];
-    factors.solve(&shifts, &mut solution);
-    pencil.combine(&solution, 1.0, &shifts, &mut image)?;
-    let size = (pencil.a.norm + cut.abs() * pencil.b.norm) * space.norm(&solution);
-    let stable = space.norm(&image.plus(-1.0, &right)) <= STABLE * size;
-    if !stable {
-        return Ok(None);
+impl Counter<'_> {
+    /// The eigenvalues below `cut`, under the deflation, with the diagonal moved in the `direction`
+    /// −1 or 1. `None` if the factors' rounding outgrows every move.
+    fn count_below(&mut self, cut: f64, direction: f64) -> Result<Option<usize>> {
+        let (space, (a, b), constraints) = (&self.pencil.space, &self.matrices, self.deflation.len());
+        let (shifted, sizes) = (a.plus(-cut, b), a.merge(b, f64::abs, |b| (cut * b).abs()));
+        let scale: Vec<f64> = sizes
+            .diagonal()
+            .into_iter()
+            .map(|size| if size > 0.0 { inverse_root(size) } else { 1.0 })
+            .collect();
+        let weights = sizes.per_row(|i| {
+            let sum = sizes.row(i).map(|(j, size)| size * scale[j]).sum::<f64>() / scale[i];
+            sum.max(f64::MIN_POSITIVE)
+        });
+        let roots: Vec<f64> = weights.iter().map(|weight| weight.sqrt()).collect();
+        let moves = Csr::from_diagonal(space, weights);
+        let analysis =
+            Analysis::new(&shifted.merge(&moves, |a| [a, 0.0], |b| [0.0, b]), self.ordering.clone())?;
+        let (mut factors, mut probe) = (Factors::new(analysis, false, 1), Block::random(space.local(), 1, 0));
+        probe.scale_rows(&roots);
+        let right = Block::beside(space.local(), &[self.deflation.images(), vec![probe.view()]].concat());
+        for _ in 0..ATTEMPTS {
+            let step = direction * self.share;
+            let Some(negative) = factors.refactor_signed(step, usize::MAX) else { return Ok(None) };
+            let mut solution = right.clone();
+            factors.solve(&vec![step; right.cols()], &mut solution);
+            let mut test = solution.select([constraints]);
+            let mut residual = shifted.times(&test).plus(step, &moves.times(&test)).plus(-1.0, &probe);
+            residual.scale_rows(&roots.iter().map(|root| root.recip()).collect::<Vec<_>>());
+            test.scale_rows(&roots);
+            let needed = SAFETY * space.norm(&residual) / space.norm(&test);
+            if needed <= self.share {
+                // Haynsworth: the constraints take away the negative eigenvalues of (BC)ᵀ(A − cut·B)⁻¹(BC).
+                let schur = space.gram(&right, &solution).part(0..constraints, 0..constraints);
+                let (schur, _) = schur.symmetric_part().eigh()?;
+                return Ok(negative.checked_sub(schur.iter().filter(|&&value| value < 0.0).count()));
+            } else if !needed.is_finite() {
+                break;
+            }
+            self.share = SAFETY * needed;
+        }
+        self.share = ROUNDING;
+        Ok(None)
     }
-    // Haynsworth: the constraints take away the negative eigenvalues of (BC)ᵀ(A − cut·B)⁻¹(BC).
-    let (schur, _) =
-        space.gram(&right, &solution).part(0..constraints, 0..constraints).symmetric_part().eigh()?;
-    Ok(negative.checked_sub(schur.iter().filter(|&&value| value < 0.0).count()))
 }
