@@ -230,7 +230,9 @@ impl<'s, 'a> Adaptive<'s, 'a> {
         let Spectrum { coefficients, residuals, .. } = projected.spectrum(self.scale)?;
         let reachable = residuals.iter().copied().fold(f64::INFINITY, f64::min);
         let enough = (SURE * self.tolerance).max(1.05 * reachable);
-        let rank = residuals.iter().position(|&residual| residual <= enough).unwrap_or(0);
+        // Where no rank beats the empty factor's residual, the whole one still has the least cost.
+        let rank = residuals.iter().position(|&residual| residual <= enough).filter(|&rank| rank > 0);
+        let rank = rank.unwrap_or(coefficients.cols());
         // The factor and its QR need the room.
         self.krylov.release();
         self.scratch = Block::default();
@@ -241,7 +243,7 @@ impl<'s, 'a> Adaptive<'s, 'a> {
         let status = match otherwise {
             _ if measured.residual() <= self.tolerance => Status::Converged,
             Status::Stalled if rank > self.cap => Status::RankLimit,
-            Status::Stalled if measured.residual() <= 30.0 * measured.rounding => Status::RoundingLimit,
+            Status::Stalled => measured.at_limit(self.basis.pencil, self.scale)?.unwrap_or(otherwise),
             _ => otherwise,
         };
         Ok((measured, status))

@@ -1,6 +1,7 @@
 //! The growing basis V of the adaptive Lyapunov solver, and all that is known of it in small
 //! matrices. V is never rotated, and A V and B V are never stored.
 
+use super::grades::Grades;
 use crate::block::{ROUGHLY, Sketch, View, ViewMut};
 use crate::operator::Pencil;
 use crate::small::Small;
@@ -17,7 +18,10 @@ pub(super) struct Basis<'a> {
     pub(super) pencil: &'a Pencil<'a>,
     pub(super) sources: &'a Block,
     panels: Vec<Block>,
-    /// VᵀAV, VᵀBV ≈ I, and VᵀF.
+    grades: Grades,
+    /// The grade of the rows on which each panel lives.
+    panel_grades: Vec<u8>,
+    /// VᵀAV, VᵀBV and VᵀF. The second is near I within each grade.
     pub(super) h: Small,
     pub(super) g: Small,
     pub(super) f: Small,
@@ -37,6 +41,8 @@ impl<'a> Basis<'a> {
             pencil,
             sources,
             panels: Vec::new(),
+            grades: Grades::new(pencil),
+            panel_grades: Vec::new(),
             h,
             g,
             f,
@@ -73,18 +79,55 @@ impl<'a> Basis<'a> {
         let mut kept = Block::default();
         self.combine(c, &mut kept);
         self.panels.clear();
+        self.panel_grades.clear();
         (self.h, self.g, self.f) = (Small::default(), Small::default(), self.f.row_range(0..0));
         self.sketches[..2].fill(Small::zeros(self.sketch.rows(), 0));
         self.extend(kept).map(drop)
     }
 
     /// Adds what is new in `z`, and returns how many columns that is.
-    pub(super) fn extend(&mut self, mut z: Block) -> Result<usize> {
-        let (pencil, space, old) = (self.pencil, &self.pencil.space, self.len());
-        let mut overlap = pencil.mass_gram(&self.views(), &z)?;
+    pub(super) fn extend(&mut self, z: Block) -> Result<usize> {
+        let old = self.len();
+        match &self.grades.present.clone()[..] {
+            &[only] => self.extend_grade(z, only)?,
+            grades => {
+                grades.iter().try_for_each(|&grade| self.extend_grade(self.grades.part(&z, grade), grade))?
+            }
+        }
+        Ok(self.len() - old)
+    }
+
+    fn columns_of(&self, grade: u8) -> Vec<usize> {
+        let grades =
+            self.panels.iter().zip(&self.panel_grades).flat_map(|(panel, &own)| vec![own; panel.cols()]);
+        grades.enumerate().filter(|&(_, own)| own == grade).map(|(j, _)| j).collect()
+    }
+
+    /// The columns of each grade that has any, softest first.
+    pub(super) fn columns_by_grade(&self) -> Vec<Vec<usize>> {
+        self.grades
+            .present
+            .iter()
+            .map(|&grade| self.columns_of(grade))
+            .filter(|columns| !columns.is_empty())
+            .collect()
+    }
+
+    fn views_of(&self, grade: u8) -> Vec<View<'_>> {
+        self.panels
+            .iter()
+            .zip(&self.panel_grades)
+            .filter(|(_, own)| **own == grade)
+            .map(|(panel, _)| panel.view())
+            .collect()
+    }
+
+    fn extend_grade(&mut self, mut z: Block, grade: u8) -> Result<()> {
+        let (pencil, space, peers) = (self.pencil, &self.pencil.space, self.columns_of(grade));
+        let mut overlap = pencil.mass_gram(&self.views_of(grade), &z)?;
         for _ in 0..MAX_PROJECTIONS {
             let before = space.column_norms(&z);
-            z.add_products(&self.views(), &overlap.scaled(-1.0));
+            z.add_products(&self.views_of(grade), &overlap.scaled(-1.0));
             let kept: Vec<f64> = space
                 .column_norms(&z)
                 .iter()
@@ -96,7 +139,7 @@ impl<'a> Basis<'a> {
             }
             pencil.orthonormalize(&mut z, ROUGHLY)?;
             let [h, g, sketch_a, sketch_b] = self.measure(&z)?;
-            overlap = g.row_range(0..old);
+            overlap = Small::from_fn(peers.len(), g.cols(), |i, j| g[(peers[i], j)]);
             if crate::small::max_abs(overlap.as_slice()) <= OVERLAP {
                 (self.h, self.g) = (self.h.bordered(&h), self.g.bordered(&g));
                 self.f = self.f.above(&space.gram(&z, self.sources));
@@ -104,10 +147,11 @@ impl<'a> Basis<'a> {
                     *sketch = sketch.beside(&new);
                 }
                 self.panels.push(z);
+                self.panel_grades.push(grade);
                 break;
             }
         }
-        Ok(self.len() - old)
+        Ok(())
     }
 
     /// [V, Z]ᵀAZ, [V, Z]ᵀBZ, and the sketches of A Z and B Z, in one pass.

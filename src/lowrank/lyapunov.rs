@@ -5,7 +5,7 @@ use super::basis::Basis;
 use super::definite::definite_preconditioner;
 use super::geometry::{Geometry, Iterate, RankMetric, random_factor};
 use super::psd::Psd;
-use super::residual::Measured;
+use super::residual::{Measured, limit_status};
 use super::term::{Linear, Term};
 use crate::block::Random;
 use crate::descent::descend;
@@ -284,7 +284,12 @@ impl<'a> Lyapunov<'a> {
         );
         let mut descend_from = |start: Block, limit: usize| {
             let mut iterate = Iterate::new(&mut psd, start, metric, tolerance, inner, &pencil.ledger)?;
-            let status = descend(&mut iterate, rule, limit, &pencil.ledger, &mut options.journal)?;
+            let status = match descend(&mut iterate, rule, limit, &pencil.ledger, &mut options.journal)? {
+                Status::RoundingLimit => {
+                    limit_status(pencil, options.journal.history.last().map_or(1.0, |last| last.residual))
+                }
+                status => status,
+            };
             Ok((Measured::new(pencil, sources, psd.point().clone(), scale)?.trimmed(tolerance), status))
         };
         let (measured, status) = descend_from(start, limit.min(PATIENCE))?;

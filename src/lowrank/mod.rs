@@ -5,6 +5,7 @@ mod basis;
 mod definite;
 mod fixed_rank;
 mod geometry;
+mod grades;
 mod lyapunov;
 mod projected;
 mod psd;

@@ -15,6 +15,8 @@ pub(super) struct Projected {
     /// Ascending Ritz values, and their vectors in terms of the basis.
     pub(super) theta: Vec<f64>,
     vectors: Small,
+    /// How many of them each grade of rows has.
+    grades: Vec<usize>,
     /// In the Ritz basis from here on: VᵀF, K, and the sketches of A V, B V and F.
     f: Small,
     k: Small,
@@ -32,22 +34,69 @@ pub(super) struct Spectrum {
     pub(super) residuals: Vec<f64>,
 }
 
+fn ritz_pairs(basis: &Basis<'_>) -> Result<(Vec<f64>, Small)> {
+    // G = I + E with E tiny, so G^-½ = I − E/2 + 3E²/8 to rounding.
+    let (identity, size) = (Small::identity(basis.len()), basis.len());
+    let excess = basis.g.plus(-1.0, &identity);
+    let mut vectors = identity.plus(-0.5, &excess);
+    if excess.frobenius() > 1e-8 {
+        vectors = vectors.plus(0.375, &excess.mul(&excess));
+    }
+    let (mut theta, rotation) = basis.h.congruence(&vectors).eigh()?;
+    vectors = vectors.mul(&rotation);
+    if theta[size - 1] > GRADED * theta[0] {
+        let (values, rotation) = basis.h.congruence(&vectors).eigh_graded();
+        (theta, vectors) = (values, vectors.mul(&rotation));
+    }
+    Ok((theta, vectors))
+}
+
+/// Soft vectors take nothing from stiff columns until the last rotations, which give each
+/// coefficient to its own precision.
+fn graded_ritz_pairs(basis: &Basis<'_>, grades: &[Vec<usize>]) -> Result<(Vec<f64>, Small)> {
+    let ordered = Small::identity(basis.len()).select(grades.concat());
+    let orthonormal = ordered.mul(&basis.g.congruence(&ordered).gram_schmidt(0.0));
+    let mut vectors = Small::zeros(basis.len(), 0);
+    for columns in grades {
+        let part = orthonormal.select(vectors.cols()..vectors.cols() + columns.len());
+        vectors = vectors.beside(&part.mul(&basis.h.congruence(&part).eigh()?.1));
+    }
+    let (theta, rotation) = basis.h.congruence(&vectors).eigh_componentwise();
+    Ok((theta, vectors.mul(&rotation)))
+}
+
+/// L and the squared norms of its columns, largest first, with L Lᵀ = `matrix`. Each of the leading
+/// blocks in `sizes` is diagonalized in turn, so that a later, smaller one keeps its own precision.
+fn block_factor(mut matrix: Small, sizes: &[usize]) -> Result<(Small, Vec<f64>)> {
+    let (total, mut first) = (matrix.rows(), 0);
+    let (mut factor, mut energies) = (Small::zeros(total, 0), Vec::new());
+    for &size in sizes {
+        let (values, rotation) = matrix.part(0..size, 0..size).eigh()?;
+        // Below this, a value is rounding that the later rows must not be divided by.
+        let least =
+            if size < matrix.rows() { f64::EPSILON * f64::EPSILON.sqrt() * values[size - 1] } else { 0.0 };
+        let kept = (0..size).rev().take_while(|&j| values[j] > least.max(0.0));
+        let (mut own, roots) =
+            (rotation.select(kept.clone()), kept.map(|j| values[j].sqrt()).collect::<Vec<_>>());
+        let later = size..matrix.rows();
+        let mut below = matrix.part(later.clone(), 0..size).mul(&own);
+        below.scale_columns(&roots.iter().map(|root| root.recip()).collect::<Vec<_>>());
+        own.scale_columns(&roots);
+        matrix = matrix.part(later.clone(), later).plus(-1.0, &below.mul_t(&below));
+        factor = factor.beside(&Small::zeros(first, own.cols()).above(&own).above(&below));
+        energies.extend(roots.iter().map(|root| root * root));
+        first += size;
+    }
+    let order = crate::small::ascending(&energies.iter().map(|energy| -energy).collect::<Vec<_>>());
+    Ok((factor.select(order.iter().copied()), order.iter().map(|&j| energies[j]).collect()))
+}
+
 impl Projected {
     /// `scale` is ‖FFᵀ‖_F.
     pub(super) fn new(basis: &Basis<'_>, scale: f64) -> Result<Self> {
-        // G = I + E with E tiny, so G^-½ = I − E/2 + 3E²/8 to rounding.
-        let (identity, size) = (Small::identity(basis.len()), basis.len());
-        let excess = basis.g.plus(-1.0, &identity);
-        let mut vectors = identity.plus(-0.5, &excess);
-        if excess.frobenius() > 1e-8 {
-            vectors = vectors.plus(0.375, &excess.mul(&excess));
-        }
-        let (mut theta, rotation) = basis.h.congruence(&vectors).eigh()?;
-        vectors = vectors.mul(&rotation);
-        if theta[size - 1] > GRADED * theta[0] {
-            let (values, rotation) = basis.h.congruence(&vectors).eigh_graded();
-            (theta, vectors) = (values, vectors.mul(&rotation));
-        }
+        let (size, grades) = (basis.len(), basis.columns_by_grade());
+        let (theta, vectors) =
+            if grades.len() > 1 { graded_ritz_pairs(basis, &grades)? } else { ritz_pairs(basis)? };
         super::definite::check_ritz_value(basis.pencil, theta[0])?;
         // Kᵢⱼ = fᵢ·fⱼ / (θᵢ + θⱼ)
         let f = vectors.t_mul(&basis.f);
@@ -57,7 +106,7 @@ impl Projected {
         let sketches = [of_a.mul(&vectors), of_b.mul(&vectors), of_f.clone()];
         let half = sketches[0].mul(&k).mul_t(&sketches[1]);
         let residual = half.symmetric_part().scaled(2.0).plus(-1.0, &of_f.mul_t(of_f)).frobenius() / scale;
-        Ok(Self { theta, vectors, f, k, sketches, residual })
+        Ok(Self { theta, vectors, grades: grades.iter().map(Vec::len).collect(), f, k, sketches, residual })
     }
 
     /// tr(XAXB) − tr(FᵀXF).
@@ -115,12 +164,9 @@ impl Projected {
     pub(super) fn spectrum(&self, scale: f64) -> Result<Spectrum> {
         let (roots, size) =
             (self.theta.iter().map(|theta| theta.sqrt()).collect::<Vec<_>>(), self.theta.len());
-        let (values, rotation) =
-            Small::from_fn(size, size, |i, j| roots[i] * self.k[(i, j)] * roots[j]).eigh()?;
-        let energies: Vec<f64> = values.into_iter().rev().take_while(|&value| value > 0.0).collect();
-        let factor = Small::from_fn(size, energies.len(), |i, j| {
-            rotation[(i, size - 1 - j)] * energies[j].sqrt() / roots[i]
-        });
+        let weighted = Small::from_fn(size, size, |i, j| roots[i] * self.k[(i, j)] * roots[j]);
+        let (factor, energies) = block_factor(weighted, &self.grades)?;
+        let factor = Small::from_fn(size, energies.len(), |i, j| factor[(i, j)] / roots[i]);
         let [of_a, of_b, of_f] = &self.sketches;
         let residuals = truncation_residuals(&of_a.mul(&factor), &of_b.mul(&factor), of_f, scale);
         Ok(Spectrum { coefficients: self.vectors.mul(&factor), energies, residuals })

@@ -2,9 +2,9 @@
 //! matrices would lose it below 1e-8.
 
 use crate::block::add_product;
-use crate::operator::Pencil;
+use crate::operator::{Pencil, Terms};
 use crate::small::Small;
-use crate::{Block, Result};
+use crate::{Block, Result, Status};
 
 /// ‖U Vᵀ + V Uᵀ − W Wᵀ‖_F / `scale` with the first 0, 1, 2, … columns of U and V, which are small.
 pub(super) fn truncation_residuals(u: &Small, v: &Small, w: &Small, scale: f64) -> Vec<f64> {
@@ -24,13 +24,27 @@ pub(super) fn truncation_residuals(u: &Small, v: &Small, w: &Small, scale: f64) 
     norms
 }
 
+/// The status of a run that rounding has stopped at a relative `residual`.
+pub(super) fn limit_status(pencil: &Pencil<'_>, residual: f64) -> Status {
+    /// Above this, a factor is not fit for use, whatever the cause.
+    const USABLE: f64 = 1e-5;
+    if residual <= USABLE {
+        return Status::RoundingLimit;
+    }
+    pencil.ledger.note(format!(
+        "the residual stops at {residual:.0e}, which is the rounding of the terms that cancel in A X B. Soften any stiff \
+         links, or eliminate the unknowns that they tie"
+    ));
+    Status::PrecisionLimit
+}
+
 /// A factor with the residuals of its leading columns.
 pub(super) struct Measured {
     pub(super) factor: Block,
     /// At each rank, from 0.
     pub(super) residuals: Vec<f64>,
-    /// The relative residual that rounding the factor's entries may cause.
-    pub(super) rounding: f64,
+    /// The norms of the columns of A Y and of B Y.
+    images: [Vec<f64>; 2],
 }
 
 impl Measured {
@@ -43,10 +57,23 @@ impl Measured {
             out.slice_cols(2 * rank..width).copy_from(sources.view().slice_rows(rows));
         });
         let [of_a, of_b, of_f] = [0..rank, rank..2 * rank, 2 * rank..width].map(|columns| r.select(columns));
-        let rounding =
-            f64::EPSILON * (pencil.a.norm * space.norm(&factor) * of_b.frobenius() / scale).max(1.0);
         drop(images);
-        Ok(Self { residuals: truncation_residuals(&of_a, &of_b, &of_f, scale), rounding, factor })
+        Ok(Self {
+            residuals: truncation_residuals(&of_a, &of_b, &of_f, scale),
+            images: [of_a.column_norms(), of_b.column_norms()],
+            factor,
+        })
+    }
+
+    /// The status, if the residual is within reach of what rounding the factor's entries may cause.
+    pub(super) fn at_limit(&self, pencil: &Pencil<'_>, scale: f64) -> Result<Option<Status>> {
+        /// The orthogonalization and the projected equation each add a few roundings.
+        const ROUNDINGS: f64 = 30.0;
+        let terms = pencil.terms(&self.factor, &mut Default::default())?;
+        let column =
+            |(j, [a, b]): (usize, &[Terms; 2])| a.product * self.images[1][j] + b.product * self.images[0][j];
+        let rounding = f64::EPSILON * (terms.iter().enumerate().map(column).sum::<f64>() / scale).max(1.0);
+        Ok((self.residual() <= ROUNDINGS * rounding).then(|| limit_status(pencil, self.residual())))
     }
 
     pub(super) fn residual(&self) -> f64 {

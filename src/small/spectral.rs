@@ -22,14 +22,18 @@ pub(crate) struct Whitening {
 }
 
 /// The cosine and tangent of the rotation that diagonalizes a symmetric 2 × 2 matrix; `None` if it
-/// is diagonal to rounding.
-fn jacobi_rotation(app: f64, aqq: f64, apq: f64) -> Option<(f64, f64)> {
-    if apq.abs() <= 4.0 * f64::EPSILON * app.abs().sqrt() * aqq.abs().sqrt() {
+/// is diagonal to the rounding of `size` of its diagonal.
+fn jacobi_rotation(app: f64, aqq: f64, apq: f64, size: fn(f64, f64) -> f64) -> Option<(f64, f64)> {
+    if apq.abs() <= 4.0 * f64::EPSILON * size(app.abs(), aqq.abs()) {
         return None;
     }
     let cot = (aqq - app) / (2.0 * apq);
     let tan = 1f64.copysign(cot) / (cot.abs() + cot.hypot(1.0));
     Some((tan.hypot(1.0).recip(), tan))
+}
+
+fn geometric_mean(a: f64, b: f64) -> f64 {
+    a.sqrt() * b.sqrt()
 }
 
 impl Small {
@@ -69,13 +73,22 @@ impl Small {
     /// As [`eigh`](Self::eigh), by Jacobi rotations. These find the small eigenvalues of a graded
     /// matrix to their own precision, and cost little when it is nearly diagonal.
     pub(crate) fn eigh_graded(&self) -> (Vec<f64>, Small) {
+        self.jacobi(geometric_mean)
+    }
+
+    /// As [`eigh_graded`](Self::eigh_graded), with the tiny entries of the vectors to their own precision too.
+    pub(crate) fn eigh_componentwise(&self) -> (Vec<f64>, Small) {
+        self.jacobi(f64::min)
+    }
+
+    fn jacobi(&self, size: fn(f64, f64) -> f64) -> (Vec<f64>, Small) {
         let n = self.rows();
         let (mut a, mut transposed) = (self.clone(), Small::identity(n));
         for _ in 0..MAX_JACOBI_SWEEPS {
             let mut rotated = false;
             for (p, q) in (0..n).flat_map(|q| (0..q).map(move |p| (p, q))) {
                 let (app, aqq, apq) = (a[(p, p)], a[(q, q)], a[(p, q)]);
-                let Some((cos, tan)) = jacobi_rotation(app, aqq, apq) else { continue };
+                let Some((cos, tan)) = jacobi_rotation(app, aqq, apq, size) else { continue };
                 rotated = true;
                 a.rotate_rows(p, q, cos, tan * cos);
                 transposed.rotate_rows(p, q, cos, tan * cos);
@@ -119,7 +132,7 @@ impl Small {
             let mut rotated = false;
             for (p, q) in (0..n).flat_map(|q| (0..q).map(move |p| (p, q))) {
                 if let Some((cos, tan)) =
-                    jacobi_rotation(dot(&rows, p, p), dot(&rows, q, q), dot(&rows, p, q))
+                    jacobi_rotation(dot(&rows, p, p), dot(&rows, q, q), dot(&rows, p, q), geometric_mean)
                 {
                     rows.rotate_rows(p, q, cos, tan * cos);
                     transposed.rotate_rows(p, q, cos, tan * cos);
