@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Any
 
 AGREEMENT = 1e-6
+REFERENCE_ACCURACY = 1e-11
 TIME_LIMIT = 60.0
 Outcome = tuple[bool, str]
 
@@ -43,11 +44,17 @@ def eigenvalues(program: str, data: Path, flags: list[str]) -> Iterator[Outcome]
         largest = max(map(abs, expected)) or 1.0
         pairs = zip(result["eigenvalues"], expected, strict=True)
         error = max(abs(found - exact) / (abs(exact) or largest) for found, exact in pairs)
-        passed = status == 0 and error <= AGREEMENT and result.get("verified", True)
+        bounded = all(
+            abs(found - exact) <= bound + REFERENCE_ACCURACY * (abs(exact) or largest)
+            for found, bound, exact in zip(result["eigenvalues"], result["errors"], expected, strict=True)
+        )
+        passed = status == 0 and error <= AGREEMENT and bounded and result.get("verified", True)
+        widest = max(bound / (abs(exact) or largest) for bound, exact in zip(result["errors"], expected, strict=True))
         yield (
             passed,
             (
-                f"{name:<22} {time.monotonic() - started:5.2f} s  error {error:.0e}  residual {max(result['residuals']):.0e}"
+                f"{name:<22} {time.monotonic() - started:5.2f} s  error {error:.0e}  bound {widest:.0e}"
+                f"  residual {max(result['residuals']):.0e}"
                 f"  {result['iterations']:>3} ({result['inner_iterations']:>4}) iterations  {result['factorizations']} factors"
                 f"  {result['preconditioner']}  {result['status']}"
             ),

@@ -51,12 +51,24 @@ fn describe(verification: &Verification) -> String {
     }
 }
 
+/// A value with the digits that its error bound supports.
+fn supported(value: f64, error: f64, success: bool) -> String {
+    const MOST_DECIMALS: f64 = 14.0;
+    if error >= value.abs() {
+        return if success { "zero to rounding" } else { "not determined" }.into();
+    }
+    let decimals = (value.abs().log10().floor() - error.log10().ceil()).clamp(0.0, MOST_DECIMALS) as usize;
+    format!("{value:.decimals$e}")
+}
+
 fn table(pairs: &Eigenpairs) -> String {
-    let rows = pairs.values.iter().zip(&pairs.residuals).zip(1..);
-    let rows: String = rows
-        .map(|((value, residual), index)| format!("{index:>5}  {value:>22.14e}  {residual:>9.1e}\n"))
-        .collect();
-    format!("{:>5}  {:>22}  {:>9}\n{rows}", "pair", "eigenvalue", "residual")
+    let row = |j: usize| {
+        let (error, residual) = (pairs.errors[j], pairs.residuals[j]);
+        let value = supported(pairs.values[j], error, pairs.status.is_success());
+        format!("{:>5}  {value:>22}  {error:>11.1e}  {residual:>9.1e}\n", j + 1)
+    };
+    let rows: String = (0..pairs.values.len()).map(row).collect();
+    format!("{:>5}  {:>22}  {:>11}  {:>9}\n{rows}", "pair", "eigenvalue", "error bound", "residual")
 }
 
 pub fn run(arguments: &Arguments, world: &World) -> Result<Success> {
@@ -97,7 +109,7 @@ pub fn run(arguments: &Arguments, world: &World) -> Result<Success> {
         around: Around { read, setup, work: started.elapsed().as_secs_f64() },
     };
 
-    let mut own = json!({"eigenvalues": pairs.values, "residuals": pairs.residuals});
+    let mut own = json!({"eigenvalues": pairs.values, "errors": pairs.errors, "residuals": pairs.residuals});
     let mut text = format!("{}\n{}", table(&pairs), summary.text());
     if let Some(verification) = &verification {
         own["verified"] = json!(*verification == Verification::Complete);

@@ -67,6 +67,7 @@ impl Summary<'_> {
             Status::RankLimit => ": NOT converged; the tolerance needs a higher rank",
             Status::Stalled => ": NOT converged; try another --precond",
             Status::Interrupted => ": NOT converged; go on with --start",
+            Status::PrecisionLimit => ": NOT solved; double precision cannot settle it",
             _ => "",
         };
         format!(
