@@ -148,7 +148,12 @@ fn a_singular_pencil_and_an_indefinite_mass() {
             p.triplets()
                 .flat_map(|(i, k, left)| rows[k].iter().map(move |&(_, j, right)| (i, j, left * right))),
         );
-        assert_eq!(refused(&square, Some(&p), 2, "share a null vector").kind(), ErrorKind::Singular);
+        // Beside the shared constant, the values are the path's.
+        let pairs = solver(&square, Some(&p), 2).solve().unwrap();
+        assert!(pairs.report.notes[0].contains("share 1 null vector"), "{pairs:?}");
+        // The longer one has a condition number of 1e13.
+        assert!(pairs.status.is_success() || (n, pairs.status) == (3000, Status::PrecisionLimit));
+        assert_within_bounds(&pairs, &[1, 2].map(|j| chain_value(n - 1, j)), 1e-12);
         refused(
             &chain(n),
             Some(&diagonal((0..n).map(|i| if i % 2 == 0 { 1.0 } else { -1.0 }))),

@@ -1,9 +1,11 @@
 //! The library through its public interface.
 
 mod eigen;
+mod faults;
 mod files;
 mod framework;
 mod hard_pencils;
+mod hazards;
 mod interop;
 mod lyapunov;
 mod multigrid;

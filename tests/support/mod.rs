@@ -179,6 +179,19 @@ pub fn assert_solved(a: &SparseMatrix, b: Option<&SparseMatrix>, pairs: &Eigenpa
     assert!(!converged || pairs.residuals.iter().all(|&residual| residual <= 1e-8), "{:?}", pairs.residuals);
     assert_values(&pairs.values, expected, 1e-7);
     assert_honest(a, b, pairs);
+    assert!(pairs.errors.len() == expected.len() && pairs.errors.iter().all(|error| error.is_finite()));
+}
+
+/// Each value must be within its bound, and the relative `slack` of the reference, of the expected one.
+#[track_caller]
+pub fn assert_within_bounds(pairs: &Eigenpairs, expected: &[f64], slack: f64) {
+    for (j, exact) in expected.iter().enumerate() {
+        let (value, error) = (pairs.values[j], pairs.errors[j]);
+        assert!(
+            (value - exact).abs() <= error + slack * exact.abs(),
+            "value {j} is {value:e} ± {error:e}, and not {exact:e}"
+        );
+    }
 }
 
 pub fn on_threads<R: Send>(threads: usize, work: impl FnOnce() -> R + Send) -> R {
