@@ -273,7 +273,9 @@ pub(crate) fn dispatch<T: Real, K: Kernel<T>>(width: usize, mut kernel: K) {
         // A masked register would straddle cache lines for one useful lane.
         _ if width == 1 => {}
         #[cfg(target_arch = "x86_64")]
-        pulp::Arch::V4(simd) if cfg!(no_avx512) => return panels(*simd, &mut kernel, width),
+        pulp::Arch::V4(simd) if cfg!(no_avx512) || width * size_of::<T>() <= 32 => {
+            return panels(*simd, &mut kernel, width);
+        }
         #[cfg(target_arch = "x86_64")]
         pulp::Arch::V4(simd) => return panels(simd, &mut kernel, width),
         #[cfg(target_arch = "x86_64")]

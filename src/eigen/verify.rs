@@ -10,7 +10,7 @@ use super::deflation::Deflation;
 use super::question::Question;
 use crate::operator::{Csr, Pencil};
 use crate::options::Options;
-use crate::precond::cholesky::{Analysis, Factors, Ordering, guess_cost};
+use crate::precond::cholesky::{Analysis, Factors, Graph, Ordering};
 use crate::small::inverse_root;
 use crate::{Block, Result, memory};
 
@@ -61,7 +61,7 @@ pub(super) fn verify(
     let Some((a, b)) = pencil.matrices() else {
         return Ok(Verification::Undecided("a matrix-free operator cannot be factored".into()));
     };
-    let joint = a.merge(&b, |a| [a, 0.0], |b| [0.0, b]);
+    let graph = Graph::new(&a, &b);
     let budget = memory::budget(options.preferences.memory);
     let too_costly = |cost: crate::precond::cholesky::FactorCost, slack: f64| {
         (cost.flops > slack * MAX_FLOPS || cost.bytes() > slack * budget).then(|| {
@@ -73,10 +73,10 @@ pub(super) fn verify(
         })
     };
     // The guess is far too high for graphs with hubs, so it only spares hopeless orderings.
-    if let Some(refusal) = too_costly(guess_cost(&a), 30.0).filter(|_| a.stored() > 10_000_000) {
+    if let Some(refusal) = too_costly(graph.guess_cost(), 30.0).filter(|_| a.stored() > 10_000_000) {
         return Ok(refusal);
     }
-    let ordering = match Ordering::choose(&joint, 1.0, MAX_FLOPS) {
+    let ordering = match Ordering::choose(&graph, 1.0, MAX_FLOPS) {
         Ok(ordering) => ordering,
         Err(error) => {
             return Ok(Verification::Undecided(format!("the factorization is too costly: {error}")));
@@ -88,7 +88,7 @@ pub(super) fn verify(
     let mut counter = Counter {
         pencil,
         matrices: (a, b),
-        ordering,
+        analysis: Analysis::new(&graph, &ordering),
         deflation: Deflation::new(pencil, question.constraints)?,
         share: ROUNDING,
     };
@@ -131,7 +131,7 @@ pub(super) fn verify(
 struct Counter<'a> {
     pencil: &'a Pencil<'a>,
     matrices: (Csr, Csr),
-    ordering: Ordering,
+    analysis: Analysis,
     deflation: Deflation,
     /// How far the diagonal is moved, as a share of each row's size.
     share: f64,
@@ -154,8 +154,7 @@ impl Counter<'_> {
         });
         let roots: Vec<f64> = weights.iter().map(|weight| weight.sqrt()).collect();
         let moves = Csr::from_diagonal(space, weights);
-        let analysis =
-            Analysis::new(&shifted.merge(&moves, |a| [a, 0.0], |b| [0.0, b]), self.ordering.clone())?;
+        let analysis = self.analysis.with_values(&shifted, &moves);
         let (mut factors, mut probe) = (Factors::new(analysis, false, 1), Block::random(space.local(), 1, 0));
         probe.scale_rows(&roots);
         let right = Block::beside(space.local(), &[self.deflation.images(), vec![probe.view()]].concat());

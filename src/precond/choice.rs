@@ -1,10 +1,10 @@
 //! Chooses a preconditioner by its predicted cost.
 
-use super::cholesky::{Analysis, FactorCost, Factors, Ordering, guess_cost};
+use super::cholesky::{Analysis, FactorCost, Factors, Graph, Ordering};
 use super::cost::{CostModel, FLOP};
 use super::method::Method;
 use super::preferences::Precond;
-use crate::operator::{Csr, Pencil};
+use crate::operator::Pencil;
 use crate::{Result, memory};
 
 /// A factor this quick is taken without comparing: exact solves are the most dependable.
@@ -15,19 +15,17 @@ const DEPENDABILITY: f64 = 1.15;
 const GAMBLE: f64 = 0.05;
 
 impl CostModel {
-    fn order(&self, (a, b): &(Csr, Csr), time: f64) -> Result<(Csr<[f64; 2]>, Ordering)> {
-        let joint = a.merge(b, |a| [a, 0.0], |b| [0.0, b]);
-        let ordering = Ordering::choose(&joint, self.demand.factors as f64, time / FLOP)?;
-        Ok((joint, ordering))
+    fn order(&self, graph: &Graph, time: f64) -> Result<Ordering> {
+        Ordering::choose(graph, self.demand.factors as f64, time / FLOP)
     }
 
-    fn factors(&self, (joint, ordering): (Csr<[f64; 2]>, Ordering), simplicial: bool) -> Result<Method> {
+    fn factors(&self, graph: &Graph, ordering: &Ordering, simplicial: bool) -> Result<Method> {
         let each = ordering.cost.bytes() * if simplicial { 1.5 } else { 1.0 };
         let what = format_args!("a Cholesky factor of {:.2e} entries", ordering.cost.entries);
         memory::require_within(each + self.factor_overhead(), self.budget, what)?;
         let capacity = ((self.budget - self.factor_overhead()) / each) as usize;
         Ok(Method::Factors(Box::new(Factors::new(
-            Analysis::new(&joint, ordering)?,
+            Analysis::new(graph, ordering),
             simplicial,
             capacity.max(1),
         ))))
@@ -38,7 +36,7 @@ impl CostModel {
     /// too high on graphs with hubs.
     pub(super) fn factors_within(
         &self,
-        matrices: &(Csr, Csr),
+        graph: &Graph,
         guess: FactorCost,
         time: f64,
     ) -> Option<(Method, FactorCost)> {
@@ -48,9 +46,10 @@ impl CostModel {
         if !promising && analysis > (GAMBLE * time).max(TRIVIAL_TIME / 3.0) {
             return None;
         }
-        let ordered = self.order(matrices, time).ok()?;
-        let cost = ordered.1.cost;
-        (self.time_with_factors(cost) <= time).then(|| Some((self.factors(ordered, false).ok()?, cost)))?
+        let ordered = self.order(graph, time).ok()?;
+        let cost = ordered.cost;
+        (self.time_with_factors(cost) <= time)
+            .then(|| Some((self.factors(graph, &ordered, false).ok()?, cost)))?
     }
 
     /// The method for the user's choice, and the reason for it.
@@ -91,7 +90,8 @@ impl CostModel {
                     Unsupported,
                     "a factorization cannot be distributed over ranks: use multigrid"
                 );
-                self.factors(self.order(&matrices()?, f64::INFINITY)?, kind == Precond::Ldl)?
+                let graph = matrices().map(|(a, b)| Graph::new(&a, &b))?;
+                self.factors(&graph, &self.order(&graph, f64::INFINITY)?, kind == Precond::Ldl)?
             }
         };
         Ok((method, "as asked".into()))
@@ -113,9 +113,9 @@ impl CostModel {
                 + self.demand.inexactness * self.demand.columns * self.column_time(None);
             let allowed =
                 if multigrid_fits { (DEPENDABILITY * multigrid).max(TRIVIAL_TIME) } else { f64::INFINITY };
-            let guess =
-                guess_cost(if matrices.1.stored() > matrices.0.stored() { &matrices.1 } else { &matrices.0 });
-            if let Some((method, cost)) = self.factors_within(&matrices, guess, allowed) {
+            let graph = Graph::new(&matrices.0, &matrices.1);
+            let guess = graph.guess_cost();
+            if let Some((method, cost)) = self.factors_within(&graph, guess, allowed) {
                 return (
                     method,
                     format!(

@@ -1,6 +1,6 @@
 //! Checks that B is semidefinite, and finds the null vectors that it shares with A.
 
-use super::cholesky::{Analysis, Ordering, guess_cost};
+use super::cholesky::{Analysis, Graph, Ordering};
 use crate::operator::{Csr, Pencil, lanczos_bounds, quantile};
 use crate::small::inverse_root;
 use crate::{Block, Result, memory};
@@ -44,15 +44,13 @@ pub(crate) struct Mass {
 
 /// The analysis of a pair of matrices, unless a factor would cost more than `flops`.
 fn analysis_within(first: &Csr, second: &Csr, flops: f64) -> Option<Analysis> {
-    if first.space().is_distributed() || guess_cost(first).flops > 10.0 * flops {
+    let graph = (!first.space().is_distributed()).then(|| Graph::new(first, second))?;
+    if graph.guess_cost().flops > 10.0 * flops {
         return None;
     }
-    let joint = first.merge(second, |a| [a, 0.0], |b| [0.0, b]);
-    let ordering = Ordering::choose(&joint, 1.0, flops).ok()?;
-    if ordering.cost.flops > flops || 2.0 * ordering.cost.bytes() > memory::available() {
-        return None;
-    }
-    Analysis::new(&joint, ordering).ok()
+    let ordering = Ordering::choose(&graph, 1.0, flops).ok()?;
+    let affordable = ordering.cost.flops <= flops && 2.0 * ordering.cost.bytes() <= memory::available();
+    affordable.then(|| Analysis::new(&graph, &ordering))
 }
 
 /// The lowest eigenvalue that Lanczos finds in B, scaled to a unit diagonal or else by its norm.

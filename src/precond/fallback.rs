@@ -1,6 +1,6 @@
 //! The first choice of a preconditioner, and its revision when convergence is slow.
 
-use super::cholesky::guess_cost;
+use super::cholesky::Graph;
 use super::cost::{CostModel, Demand};
 use super::method::{Approximation, Method};
 use super::preferences::{Precond, Preferences};
@@ -89,8 +89,10 @@ impl Fallback {
         if !self.may_factor || !preconditioner.is_multigrid() || time < 2.0 * self.refused_at {
             return false;
         }
-        let search =
-            |matrices: (Csr, Csr)| self.costs.factors_within(&matrices, guess_cost(&matrices.0), time);
+        let search = |(a, b): (Csr, Csr)| {
+            let graph = Graph::new(&a, &b);
+            self.costs.factors_within(&graph, graph.guess_cost(), time)
+        };
         let found = pencil.ledger.time(|t| &mut t.setup, || pencil.matrices().and_then(search));
         self.refused_at = time;
         let Some((method, cost)) = found else { return false };

@@ -1,160 +1,179 @@
-//! The permuted pencil, its supernodes, and numeric factorization by faer.
+//! The supernodes of a factor: runs of columns that share their rows, and so form dense blocks.
 
-use super::ordering::inverse;
-use super::{FactorCost, Ordering};
-use crate::Result;
-use crate::buffer::Buffer;
+use super::front::Panels;
+use super::ordering::{FactorCost, Graph, Ordering};
+use super::tree::{ROOT, inverse};
 use crate::operator::Csr;
-use faer::Par;
-use faer::dyn_stack::{MemBuffer, MemStack, StackReq};
-use faer::sparse::linalg::SymbolicSupernodalParams;
-use faer::sparse::linalg::cholesky::{simplicial, supernodal};
-use faer::sparse::{SparseColMatRef, SymbolicSparseColMatRef};
+use std::ops::Range;
 
 /// Supernodes of up to so many columns merge if that leaves at most this share of zeros. Every
 /// solve reads the zeros, so this is stricter than a factorization alone would want.
-const RELAXATION: [(usize, f64); 4] = [(4, 0.7), (16, 0.25), (48, 0.1), (usize::MAX, 0.05)];
-/// Below this many flops for each entry of the factor, most dense blocks are too small to share
-/// between threads.
-const PARALLEL_DENSITY: f64 = 800.0;
+const RELAXATION: [(usize, f64); 4] = [(4, 0.5), (16, 0.2), (48, 0.08), (usize::MAX, 0.03)];
 
+#[derive(Clone)]
+pub(super) struct Supernode {
+    pub(super) columns: Range<usize>,
+    /// Its rows, own columns first, in [`Analysis::rows`].
+    pub(super) rows: Range<usize>,
+    /// Where its panels start in the factor.
+    pub(super) values: usize,
+    pub(super) parent: usize,
+}
+
+impl Supernode {
+    pub(super) fn panels(&self) -> Panels {
+        Panels::of_factor(self.columns.len(), self.rows.len())
+    }
+}
+
+#[derive(Clone)]
 pub(crate) struct Analysis {
-    /// The original row at each position.
-    pub(super) order: Vec<usize>,
-    pub(super) symbolic: supernodal::SymbolicSupernodalCholesky<usize>,
-    /// The permuted lower triangle by columns, with the entries of A and B side by side.
-    pub(super) starts: Vec<usize>,
-    pub(super) rows: Vec<usize>,
-    entries: Vec<[f64; 2]>,
+    pub(super) matrices: (Csr, Csr),
+    /// The original row at each position, and each row's position.
+    pub(super) order: Vec<u32>,
+    pub(super) positions: Vec<u32>,
+    /// In postorder.
+    pub(super) supernodes: Vec<Supernode>,
+    pub(super) rows: Vec<u32>,
+    /// The numbers that a factor stores.
+    pub(super) stored: usize,
     pub(crate) cost: FactorCost,
 }
 
+/// A run of nodes on its way to a supernode.
+#[derive(Clone, Copy)]
+struct Run {
+    first: usize,
+    len: usize,
+    /// The nodes in the rows below it, and its entries that are not zero.
+    below: usize,
+    entries: usize,
+}
+
+/// Merges each run into the next, if that is its parent and few zeros are added.
+fn runs(ordering: &Ordering, size: usize) -> Vec<Run> {
+    let (parents, counts, mut runs) = (&ordering.parents, &ordering.counts, Vec::<Run>::new());
+    let mut first = 0;
+    for last in 0..parents.len() {
+        if parents[last] == last + 1 && counts[last] == counts[last + 1] + 1 {
+            continue;
+        }
+        let entries = counts[first..=last].iter().sum::<i64>() as usize;
+        let mut run = Run { first, len: last + 1 - first, below: counts[last] as usize - 1, entries };
+        while let Some(child) = runs.last().filter(|_| parents[run.first - 1] <= last) {
+            let (len, entries) = (child.len + run.len, child.entries + run.entries);
+            let stored = len * (len + 1) / 2 + len * run.below;
+            let allowed =
+                RELAXATION.iter().find(|(columns, _)| len * size <= *columns).map_or(0.0, |rule| rule.1);
+            if (stored - entries) as f64 > allowed * stored as f64 {
+                break;
+            }
+            run = Run { first: child.first, len, entries, ..run };
+            runs.pop();
+        }
+        runs.push(run);
+        first = last + 1;
+    }
+    runs
+}
+
 impl Analysis {
-    /// `pencil` holds the entries of A and B on their joint pattern.
-    pub(crate) fn new(pencil: &Csr<[f64; 2]>, ordering: Ordering) -> Result<Self> {
-        let Ordering { order, cost } = ordering;
-        let (n, positions) = (order.len(), inverse(&order));
-        let half = (pencil.stored() + n) / 2;
-        let (mut starts, mut rows, mut entries) =
-            (vec![0], Vec::with_capacity(half), Vec::with_capacity(half));
-        let (mut upper_starts, mut upper_rows) = (vec![0], Vec::with_capacity(half));
-        for (k, &row) in order.iter().enumerate() {
-            for (j, entry) in pencil.row(row) {
-                if positions[j] >= k {
-                    rows.push(positions[j]);
-                    entries.push(entry);
-                }
-                if positions[j] <= k {
-                    upper_rows.push(positions[j]);
+    /// For the combinations A + sB of the graph's two matrices.
+    pub(crate) fn new(graph: &Graph, ordering: &Ordering) -> Self {
+        let (size, runs, places) = (graph.size, runs(ordering, graph.size), inverse(&ordering.order));
+        let mut owners = Vec::with_capacity(places.len());
+        runs.iter().zip(0u32..).for_each(|(run, s)| owners.extend(std::iter::repeat_n(s, run.len)));
+        let (mut supernodes, mut used, mut stored) = (Vec::with_capacity(runs.len()), 0, 0);
+        for run in &runs {
+            let supernode = Supernode {
+                columns: size * run.first..size * (run.first + run.len),
+                rows: used..used + size * (run.len + run.below),
+                values: stored,
+                parent: owners.get(ordering.parents[run.first + run.len - 1]).map_or(ROOT, |&s| s as usize),
+            };
+            (used, stored) = (supernode.rows.end, stored + supernode.panels().stored());
+            supernodes.push(supernode);
+        }
+        // Row k is in every supernode on the paths from its entries up to its own. Going down the
+        // rows lists them in order.
+        let mut rows = vec![0; used];
+        let mut states: Vec<_> =
+            supernodes.iter().map(|s| (s.rows.start, u32::MAX, s.parent as u32)).collect();
+        for (k, &node) in ordering.order.iter().enumerate() {
+            let earlier = graph.pattern.row(node).iter().map(|&j| places[j as usize]).filter(|&j| j < k);
+            for mut s in [k].into_iter().chain(earlier).map(|j| owners[j] as usize) {
+                while let Some((next, mark, parent)) = states.get_mut(s).filter(|state| state.1 != k as u32) {
+                    rows[*next..][..size].iter_mut().zip(size * k..).for_each(|(row, at)| *row = at as u32);
+                    (*next, *mark) = (*next + size, k as u32);
+                    s = if s == owners[k] as usize { ROOT } else { *parent as usize };
                 }
             }
-            starts.push(rows.len());
-            upper_starts.push(upper_rows.len());
         }
-        let upper = SymbolicSparseColMatRef::new_unsorted_checked(n, n, &upper_starts, None, &upper_rows);
-        let mut scratch = MemBuffer::new(StackReq::or(
-            simplicial::prefactorize_symbolic_cholesky_scratch::<usize>(n, upper_rows.len()),
-            supernodal::factorize_supernodal_symbolic_cholesky_scratch::<usize>(n),
-        ));
-        let stack = MemStack::new(&mut scratch);
-        let (mut tree, mut counts) = (vec![0; n], vec![0; n]);
-        let tree = simplicial::prefactorize_symbolic_cholesky(&mut tree, &mut counts, upper, stack);
-        let params = SymbolicSupernodalParams { relax: Some(&RELAXATION) };
-        let symbolic =
-            supernodal::factorize_supernodal_symbolic_cholesky(upper, tree, &counts, stack, params)
-                .map_err(|cause| error!(TooLarge, "analysing the factor failed: {cause}"))?;
-        Ok(Self { order, symbolic, starts, rows, entries, cost })
+        let unknowns = |nodes: &[usize]| {
+            nodes.iter().flat_map(|node| (size * node) as u32..(size * (node + 1)) as u32).collect()
+        };
+        let (order, positions) = (unknowns(&ordering.order), unknowns(&places));
+        Self {
+            matrices: graph.matrices.clone(),
+            order,
+            positions,
+            supernodes,
+            rows,
+            stored,
+            cost: ordering.cost,
+        }
     }
 
-    /// The lower triangle of A + shift·B, with its diagonal raised by the share `bump`.
-    pub(super) fn shifted(&self, shift: f64, bump: f64) -> Vec<f64> {
-        let mut values: Vec<f64> = self.entries.iter().map(|[a, b]| a + shift * b).collect();
-        for k in (0..self.order.len()).take_while(|_| bump != 0.0) {
-            for at in (self.starts[k]..self.starts[k + 1]).filter(|&at| self.rows[at] == k) {
-                values[at] += bump * values[at].abs();
+    /// For other matrices, whose entries lie within these ones' or on the diagonal.
+    pub(crate) fn with_values(&self, a: &Csr, b: &Csr) -> Self {
+        Self { matrices: (a.clone(), b.clone()), ..self.clone() }
+    }
+
+    /// Passes on the terms of column k of the permuted A + shift·B, from its diagonal down.
+    #[inline(always)]
+    pub(super) fn column(&self, k: usize, shift: f64, mut add: impl FnMut(usize, f64)) {
+        let sides = [(&self.matrices.0, 1.0), (&self.matrices.1, shift)];
+        for (matrix, factor) in sides.into_iter().filter(|side| side.1 != 0.0) {
+            for (j, value) in matrix.row(self.order[k] as usize) {
+                if self.positions[j] as usize >= k {
+                    add(self.positions[j] as usize, factor * value);
+                }
             }
         }
-        values
     }
 
-    fn lower<'a>(&'a self, values: &'a [f64]) -> SparseColMatRef<'a, usize, f64> {
-        let n = self.order.len();
-        SparseColMatRef::new(
-            SymbolicSparseColMatRef::new_unsorted_checked(n, n, &self.starts, None, &self.rows),
-            values,
-        )
-    }
-
-    fn parallelism(&self, allowed: bool) -> Par {
-        if allowed
-            && self.cost.flops > PARALLEL_DENSITY * self.cost.entries
-            && rayon::current_num_threads() > 1
+    /// For each supernode, the sum of `weight` over its subtree.
+    pub(super) fn subtree_sums(&self, weight: fn(&Supernode) -> f64) -> Vec<f64> {
+        let mut sums: Vec<f64> = self.supernodes.iter().map(weight).collect();
+        for (s, supernode) in
+            self.supernodes.iter().enumerate().filter(|(_, supernode)| supernode.parent != ROOT)
         {
-            Par::rayon(0)
-        } else {
-            Par::Seq
+            sums[supernode.parent] += sums[s];
         }
+        sums
     }
 
-    /// Runs one of faer's numeric factorizations on a lower triangle with these `values`.
-    fn factor_by(
-        &self,
-        values: &[f64],
-        needs: StackReq,
-        routine: impl FnOnce(&mut [f64], SparseColMatRef<'_, usize, f64>, &mut MemStack) -> bool,
-    ) -> Option<Buffer<f64>> {
-        let (mut scratch, mut factor) = (MemBuffer::new(needs), Buffer::zeros(self.symbolic.len_val()));
-        routine(&mut factor, self.lower(values), MemStack::new(&mut scratch)).then_some(factor)
-    }
-
-    /// The supernodes of the factor of [`shifted`](Self::shifted), if that is definite.
-    pub(super) fn cholesky(&self, shift: f64, bump: f64, parallel: bool) -> Option<Buffer<f64>> {
-        use supernodal::{
-            factorize_supernodal_numeric_llt as llt, factorize_supernodal_numeric_llt_scratch as scratch,
-        };
-        let (symbolic, par) = (&self.symbolic, self.parallelism(parallel));
-        let needs = scratch::<usize, f64>(symbolic, par, Default::default());
-        self.factor_by(&self.shifted(shift, bump), needs, |factor, lower, stack| {
-            llt(factor, lower, Default::default(), symbolic, par, stack, Default::default()).is_ok()
-        })
-    }
-
-    /// The supernodes of the LDLᵀ factors of A + shift·B; `None` at a zero pivot.
-    pub(super) fn signed(&self, shift: f64) -> Option<Buffer<f64>> {
-        use supernodal::{
-            factorize_supernodal_numeric_ldlt as ldlt, factorize_supernodal_numeric_ldlt_scratch as scratch,
-        };
-        let (symbolic, par) = (&self.symbolic, self.parallelism(true));
-        let needs = scratch::<usize, f64>(symbolic, par, Default::default());
-        self.factor_by(&self.shifted(shift, 0.0), needs, |factor, lower, stack| {
-            ldlt(factor, lower, Default::default(), symbolic, par, stack, Default::default()).is_ok()
-        })
-        .filter(|factor| self.pivots(factor).all(f64::is_normal))
-    }
-
-    /// Whether [`shifted`](Self::shifted) is definite.
-    pub(crate) fn is_definite(&self, shift: f64, bump: f64) -> bool {
-        self.cholesky(shift, bump, true).is_some()
-    }
-
-    /// The rows whose pivots are negative in the LDLᵀ factors of A + shift·B; `None` at a zero pivot.
-    pub(crate) fn negative_rows(&self, shift: f64) -> Option<Vec<usize>> {
-        let factor = self.signed(shift)?;
-        Some(
-            self.pivots(&factor)
-                .zip(&self.order)
-                .filter(|(pivot, _)| *pivot < 0.0)
-                .map(|(_, &row)| row)
-                .collect(),
-        )
-    }
-
-    /// The diagonal of a factor.
-    pub(super) fn pivots<'a>(&'a self, factor: &'a [f64]) -> impl Iterator<Item = f64> + 'a {
-        let factor = supernodal::SupernodalLltRef::new(&self.symbolic, factor);
-        (0..self.symbolic.n_supernodes()).flat_map(move |s| {
-            let block = factor.supernode(s).val();
-            (0..block.ncols()).map(move |j| block[(j, j)])
-        })
+    /// Cuts the tree into a top, and parts of whole subtrees that each weigh at most `limit`.
+    pub(super) fn cut(&self, weights: &[f64], limit: f64) -> (Vec<usize>, Vec<Vec<usize>>) {
+        // Going down, a light subtree joins the newest part if there is room; its nodes follow it.
+        let (mut owners, mut loads) = (vec![None; weights.len()], vec![0.0]);
+        for s in (0..weights.len()).rev().filter(|&s| weights[s] <= limit) {
+            owners[s] = owners.get(self.supernodes[s].parent).copied().flatten().or_else(|| {
+                if loads[loads.len() - 1] + weights[s] > limit {
+                    loads.push(0.0);
+                }
+                let newest = loads.len() - 1;
+                loads[newest] += weights[s];
+                Some(newest)
+            });
+        }
+        let (mut top, mut parts) = (Vec::new(), vec![Vec::new(); loads.len()]);
+        owners
+            .iter()
+            .enumerate()
+            .for_each(|(s, owner)| owner.map_or(&mut top, |part| &mut parts[part]).push(s));
+        // The heaviest go first, so that the threads end together.
+        let order = crate::small::ascending(&loads);
+        (top, order.into_iter().rev().map(|part| std::mem::take(&mut parts[part])).collect())
     }
 }

@@ -13,19 +13,19 @@ pub(super) enum Ldl {
 impl Ldl {
     /// `None` unless the shifted matrix is definite.
     pub(super) fn new(analysis: &Analysis, shift: f64, bump: f64) -> Option<Self> {
-        let (n, values) = (analysis.order.len(), analysis.shifted(shift, bump));
-        if n == 1 {
-            return values.first().filter(|&&value| value > 0.0).map(|&value| Self::Scalar(value));
-        }
-        let mut matrix = TriMat::with_capacity((n, n), 2 * values.len());
+        let n = analysis.order.len();
+        let mut matrix = TriMat::new((n, n));
         for k in 0..n {
-            let span = analysis.starts[k]..analysis.starts[k + 1];
-            for (&row, &value) in analysis.rows[span.clone()].iter().zip(&values[span]) {
-                matrix.add_triplet(row, k, value);
-                if row != k {
-                    matrix.add_triplet(k, row, value);
-                }
+            let mut diagonal = 0.0;
+            analysis.column(k, shift, |row, value| match row == k {
+                true => diagonal += value,
+                false => [(row, k), (k, row)].into_iter().for_each(|(i, j)| matrix.add_triplet(i, j, value)),
+            });
+            diagonal += bump * diagonal.abs();
+            if n == 1 {
+                return (diagonal > 0.0).then_some(Self::Scalar(diagonal));
             }
+            matrix.add_triplet(k, k, diagonal);
         }
         let builder = sprs_ldl::Ldl::new()
             .check_symmetry(SymmetryCheck::DontCheckSymmetry)
@@ -36,12 +36,12 @@ impl Ldl {
 
     pub(super) fn solve(&self, analysis: &Analysis, block: &mut Block, columns: &[usize]) {
         for &j in columns {
-            let right: Vec<f64> = analysis.order.iter().map(|&i| block[(i, j)]).collect();
+            let right: Vec<f64> = analysis.order.iter().map(|&i| block[(i as usize, j)]).collect();
             let solution = match self {
                 Self::Scalar(pivot) => vec![right[0] / pivot],
                 Self::Factors(factors) => factors.solve(&right),
             };
-            analysis.order.iter().zip(solution).for_each(|(&i, value)| block[(i, j)] = value);
+            analysis.order.iter().zip(solution).for_each(|(&i, value)| block[(i as usize, j)] = value);
         }
     }
 }

@@ -1,15 +1,17 @@
 //! Sparse factors of A + sB: one analysis serves every shift.
-//!
-//! faer computes the supernodal factors. The triangular solves are our own, on row-major blocks.
 
 mod analysis;
+mod front;
 #[cfg(feature = "ldl")]
 mod ldl;
+mod numeric;
 mod ordering;
 mod solve;
+mod tree;
 
 pub(crate) use analysis::Analysis;
-pub(crate) use ordering::{FactorCost, Ordering, guess_cost};
+use numeric::Shifted;
+pub(crate) use ordering::{FactorCost, Graph, Ordering};
 
 use crate::Block;
 use crate::buffer::Buffer;
@@ -20,9 +22,7 @@ use crate::parallel::in_parallel;
 const LADDER_RATIO: f64 = 16.0;
 
 enum Factor {
-    Definite(Buffer<f64>),
-    /// LDLᵀ without pivoting.
-    Signed(Buffer<f64>),
+    Supernodal(Buffer<f64>),
     #[cfg(feature = "ldl")]
     Ldl(ldl::Ldl),
 }
@@ -51,19 +51,25 @@ impl Factors {
         self.simplicial
     }
 
-    fn factor(&self, shift: f64, bump: f64, parallel: bool) -> Option<Factor> {
+    /// A small factor stays until its successor is known to exist.
+    fn make_room(&mut self) {
+        const SMALL: usize = 1 << 20;
+        self.factors.truncate(if self.analysis.stored < SMALL { self.capacity - 1 } else { 0 });
+    }
+
+    fn factor(&self, shift: f64, bump: f64) -> Option<Factor> {
         #[cfg(feature = "ldl")]
         if self.simplicial {
             return ldl::Ldl::new(&self.analysis, shift, bump).map(Factor::Ldl);
         }
-        self.analysis.cholesky(shift, bump, parallel).map(Factor::Definite)
+        self.analysis.factor(Shifted { shift, bump, signed: false }).map(Factor::Supernodal)
     }
 
     /// Replaces all factors by that of A + shift·B, whose diagonal is raised by the share `bump`.
     /// If the matrix is not definite this returns false, and may leave no factor.
     pub(crate) fn refactor(&mut self, shift: f64, bump: f64) -> bool {
-        self.factors.truncate(self.capacity - 1);
-        let Some(factor) = self.factor(shift, bump, true) else { return false };
+        self.make_room();
+        let Some(factor) = self.factor(shift, bump) else { return false };
         self.factors = vec![(shift, factor)];
         true
     }
@@ -74,10 +80,10 @@ impl Factors {
     ///
     /// There is no pivoting: a caller that needs proof must check the residual of a solve.
     pub(crate) fn refactor_signed(&mut self, shift: f64, at_most: usize) -> Option<usize> {
-        self.factors.truncate(self.capacity - 1);
-        let factor = self.analysis.signed(shift)?;
-        let negative = self.analysis.pivots(&factor).filter(|&pivot| pivot < 0.0).count();
-        (negative <= at_most).then(|| self.factors = vec![(shift, Factor::Signed(factor))])?;
+        self.make_room();
+        let factor = self.analysis.factor(Shifted { shift, bump: 0.0, signed: true })?;
+        let negative = self.analysis.negative_pivots(&factor).count();
+        (negative <= at_most).then(|| self.factors = vec![(shift, Factor::Supernodal(factor))])?;
         Some(negative)
     }
 
@@ -98,11 +104,9 @@ impl Factors {
         crate::small::sort(&mut missing);
         missing.dedup();
         missing.truncate(self.capacity.saturating_sub(self.factors.len()));
-        let (tried, alone) = (missing.len(), missing.len() == 1);
+        let tried = missing.len();
         let new: Option<Vec<_>> =
-            in_parallel(missing, |shift| Some((shift, self.factor(shift, 0.0, alone)?)))
-                .into_iter()
-                .collect();
+            in_parallel(missing, |shift| Some((shift, self.factor(shift, 0.0)?))).into_iter().collect();
         let definite = new.is_some();
         self.factors.extend(new.into_iter().flatten());
         (tried, definite)
@@ -120,12 +124,7 @@ impl Factors {
         for (at, (_, factor)) in self.factors.iter().enumerate() {
             let columns: Vec<usize> = (0..shifts.len()).filter(|&j| choices[j] == Some(at)).collect();
             match factor {
-                Factor::Definite(entries) => {
-                    self.solver.solve(solve::Values { entries, signed: false }, block, &columns)
-                }
-                Factor::Signed(entries) => {
-                    self.solver.solve(solve::Values { entries, signed: true }, block, &columns)
-                }
+                Factor::Supernodal(entries) => self.solver.solve(entries, block, &columns),
                 #[cfg(feature = "ldl")]
                 Factor::Ldl(ldl) => ldl.solve(&self.analysis, block, &columns),
             }

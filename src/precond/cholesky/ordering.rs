@@ -1,18 +1,22 @@
 //! Fill-reducing orderings, and what a factor will cost.
 
-use crate::operator::{Csr, Pattern};
+use super::tree::{ROOT, column_counts, elimination_tree, inverse, postorder};
+use crate::operator::{Csr, Pattern, Search, detect_node_size, node_graph};
+use crate::parallel::in_parallel;
 use crate::{Result, memory};
 use faer::dyn_stack::{MemBuffer, MemStack};
 use faer::sparse::SymbolicSparseColMatRef;
 use faer::sparse::linalg::amd;
+use std::ops::Range;
+use std::sync::Arc;
 
 /// Nested dissection takes about as long as this many factorization flops for each entry of the
 /// matrix, and saves about half of them: it is tried where minimum degree leaves twice as many.
 const DISSECTION_FLOPS_PER_ENTRY: f64 = 2e4;
 const BEST_SAVING: f64 = 5.0;
+const WORTH_DISSECTING: usize = 1000;
 /// What the orderings and the permuted copies take, for each entry and each row.
-const ANALYSIS_BYTES: f64 = 64.0;
-pub(super) const ROOT: usize = usize::MAX;
+const ANALYSIS_BYTES: f64 = 48.0;
 
 /// The size of a Cholesky factor and the work to compute it.
 #[derive(Clone, Copy, Debug)]
@@ -22,75 +26,70 @@ pub(crate) struct FactorCost {
 }
 
 impl FactorCost {
-    /// Supernodes are stored as rectangles, with some zeros.
+    /// Supernodes hold some zeros, and fronts wait for their parents.
     pub(crate) fn bytes(self) -> f64 {
-        1.5 * 8.0 * self.entries
+        1.4 * 8.0 * self.entries
     }
 }
 
-/// Guesses a factor's cost from two breadth-first searches. The widest level is a separator, and
-/// on meshes nested dissection's work is a multiple of its cube.
-pub(crate) fn guess_cost(matrix: &Csr) -> FactorCost {
-    let (pattern, n) = (&*matrix.pattern, matrix.rows());
-    let mut marks = vec![0u8; n];
-    let mut queue = Vec::with_capacity(n);
-    // Returns the last row reached, the rows reached, and the widest level.
-    let mut search = |start: usize, mark: u8, marks: &mut [u8]| {
-        queue.clear();
-        queue.push(start as u32);
-        marks[start] = mark;
-        let (mut first, mut widest) = (0, 1);
-        while first < queue.len() {
-            let end = queue.len();
-            widest = widest.max(end - first);
-            for at in first..end {
-                for &j in pattern.row(queue[at] as usize) {
-                    if marks[j as usize] != mark {
-                        marks[j as usize] = mark;
-                        queue.push(j);
-                    }
-                }
-            }
-            first = end;
-        }
-        (queue[first - 1] as usize, first as f64, widest as f64)
-    };
-    let mut cost = FactorCost { entries: matrix.stored() as f64, flops: 0.0 };
-    for start in 0..n {
-        if marks[start] == 0 {
-            let (far, ..) = search(start, 1, &mut marks);
-            let (_, rows, width) = search(far, 2, &mut marks);
+/// The nodes of a pair of matrices, and their couplings.
+#[derive(Clone)]
+pub(crate) struct Graph {
+    pub(super) matrices: (Csr, Csr),
+    pub(super) pattern: Arc<Pattern>,
+    /// Unknowns in each node.
+    pub(super) size: usize,
+}
+
+impl Graph {
+    pub(crate) fn new(a: &Csr, b: &Csr) -> Self {
+        let size = detect_node_size(a);
+        Self { matrices: (a.clone(), b.clone()), pattern: node_graph(a, b, size), size }
+    }
+
+    pub(crate) fn entries(&self) -> usize {
+        self.pattern.indices.len()
+    }
+
+    /// Guesses a factor's cost from two breadth-first searches. The widest level is a separator, and
+    /// on meshes nested dissection's work is a multiple of its cube.
+    pub(crate) fn guess_cost(&self) -> FactorCost {
+        let (mut search, size) = (Search::new(&self.pattern), self.size as f64);
+        let mut cost = FactorCost { entries: 0.5 * size * size * self.entries() as f64, flops: 0.0 };
+        while let Some((nodes, widest)) = search.next_component() {
+            let (rows, width) = (size * nodes.len() as f64, size * widest as f64);
             // A long, thin domain is a chain of compact ones, each `width` across.
             cost.flops += 8.0 * width * width * width.max(rows / width);
             cost.entries += 2.0 * width * width + 2.5 * rows * width.log2();
         }
+        cost
     }
-    cost
 }
 
-/// A postordered fill-reducing permutation.
-#[derive(Clone)]
+/// A postordered fill-reducing permutation of the nodes.
 pub(crate) struct Ordering {
-    /// The original row at each position.
+    /// The original node at each position, its parent in the elimination tree, and the nodes in its column.
     pub(super) order: Vec<usize>,
+    pub(super) parents: Vec<usize>,
+    pub(super) counts: Vec<i64>,
     pub(crate) cost: FactorCost,
 }
 
 impl Ordering {
     /// Minimum degree, or nested dissection where that pays for `uses` factorizations. It is not
     /// tried where it has no hope of getting below `useful` flops.
-    pub(crate) fn choose<V>(matrix: &Csr<V>, uses: f64, useful: f64) -> Result<Self> {
-        let pattern = &*matrix.pattern;
+    pub(crate) fn choose(graph: &Graph, uses: f64, useful: f64) -> Result<Self> {
+        let pattern = &*graph.pattern;
         memory::require(
             ANALYSIS_BYTES * (pattern.indices.len() + pattern.starts.len()) as f64,
             "ordering the matrix",
         )?;
-        let degree = Self::evaluate(pattern, minimum_degree(pattern)?);
+        let degree = Self::evaluate(graph, minimum_degree(pattern)?);
         if uses * degree.cost.flops > 2.0 * DISSECTION_FLOPS_PER_ENTRY * pattern.indices.len() as f64
             && degree.cost.flops < BEST_SAVING * useful
-            && let Some(order) = nested_dissection(pattern)
+            && let Some(order) = nested_dissection(pattern, &degree)
         {
-            let dissection = Self::evaluate(pattern, order);
+            let dissection = Self::evaluate(graph, order);
             if dissection.cost.flops < degree.cost.flops {
                 return Ok(dissection);
             }
@@ -99,7 +98,8 @@ impl Ordering {
     }
 
     /// Postorders the elimination tree, which keeps supernodes together, and counts the factor.
-    fn evaluate(pattern: &Pattern, order: Vec<usize>) -> Self {
+    fn evaluate(graph: &Graph, order: Vec<usize>) -> Self {
+        let (pattern, size) = (&*graph.pattern, graph.size as f64);
         let parents = elimination_tree(pattern, &order);
         let post = postorder(&parents);
         let moved = inverse(&post);
@@ -107,26 +107,25 @@ impl Ordering {
             post.iter().map(|&k| moved.get(parents[k]).copied().unwrap_or(ROOT)).collect();
         let order: Vec<usize> = post.iter().map(|&k| order[k]).collect();
         let counts = column_counts(pattern, &order, &parents);
+        // The mean length of a node's columns.
+        let lengths = || counts.iter().map(|&count| size * count as f64 - 0.5 * (size - 1.0));
         let cost = FactorCost {
-            entries: counts.iter().map(|&count| count as f64).sum(),
-            flops: counts.iter().map(|&count| (count as f64).powi(2)).sum(),
+            entries: size * lengths().sum::<f64>(),
+            flops: size * lengths().map(|length| length * length).sum::<f64>(),
         };
-        Self { order, cost }
+        Self { order, parents, counts, cost }
     }
 }
 
-pub(super) fn inverse(order: &[usize]) -> Vec<usize> {
-    let mut positions = vec![0; order.len()];
-    order.iter().enumerate().for_each(|(at, &row)| positions[row] = at);
-    positions
-}
-
 fn minimum_degree(pattern: &Pattern) -> Result<Vec<usize>> {
+    let too_large = |cause: &dyn std::fmt::Display| error!(TooLarge, "ordering the matrix failed: {cause}");
     let n = pattern.rows.local();
-    let indices: Vec<usize> = pattern.indices.iter().map(|&j| j as usize).collect();
-    let graph = SymbolicSparseColMatRef::new_unsorted_checked(n, n, &pattern.starts, None, &indices);
+    // Narrow indices halve the memory traffic. The method's own lists take up to three times the entries.
+    u32::try_from(6 * (pattern.indices.len() + n)).map_err(|_| too_large(&"it has too many entries"))?;
+    let starts: Vec<u32> = pattern.starts.iter().map(|&start| start as u32).collect();
+    let graph = SymbolicSparseColMatRef::new_unsorted_checked(n, n, &starts, None, &pattern.indices);
     let (mut order, mut positions) = (vec![0; n], vec![0; n]);
-    let mut scratch = MemBuffer::new(amd::order_maybe_unsorted_scratch::<usize>(n, indices.len()));
+    let mut scratch = MemBuffer::new(amd::order_maybe_unsorted_scratch::<u32>(n, pattern.indices.len()));
     amd::order_maybe_unsorted(
         &mut order,
         &mut positions,
@@ -134,86 +133,35 @@ fn minimum_degree(pattern: &Pattern) -> Result<Vec<usize>> {
         Default::default(),
         MemStack::new(&mut scratch),
     )
-    .map_err(|cause| error!(TooLarge, "ordering the matrix failed: {cause}"))?;
-    Ok(order)
+    .map_err(|cause| too_large(&cause))?;
+    Ok(order.into_iter().map(|node| node as usize).collect())
 }
 
-fn nested_dissection(pattern: &Pattern) -> Option<Vec<usize>> {
-    let starts: Vec<i32> =
-        pattern.starts.iter().map(|&start| i32::try_from(start).ok()).collect::<Option<_>>()?;
-    let mut indices: Vec<i32> = pattern.indices.iter().map(|&j| j as i32).collect();
-    (0..pattern.rows.local()).for_each(|i| indices[pattern.span(i)].sort_unstable());
-    let graph = feral_metis::CscPattern::new(pattern.rows.local(), &starts, &indices)?;
-    Some(feral_metis::metis_order(&graph).ok()?.into_iter().map(|row| row as usize).collect())
-}
-
-/// Each position's parent, by Liu's algorithm with path compression.
-fn elimination_tree(pattern: &Pattern, order: &[usize]) -> Vec<usize> {
-    let positions = inverse(order);
-    let (mut parents, mut ancestors) = (vec![ROOT; order.len()], vec![ROOT; order.len()]);
-    for (k, &row) in order.iter().enumerate() {
-        for &j in pattern.row(row) {
-            let mut node = positions[j as usize];
-            while node < k {
-                let next = std::mem::replace(&mut ancestors[node], k);
-                if next == ROOT {
-                    parents[node] = k;
-                }
-                node = next;
-            }
+/// Dissects each large connected part by itself. The small ones keep their `known` order, since the
+/// partitioner spends the time of the whole graph on every part.
+fn nested_dissection(pattern: &Pattern, known: &Ordering) -> Option<Vec<usize>> {
+    let positions = inverse(&known.order);
+    let ends = (0..positions.len()).filter(|&k| known.parents[k] == ROOT).map(|root| root + 1);
+    let parts = ends.scan(0, |start, end| Some(std::mem::replace(start, end)..end));
+    let large: Vec<_> = parts.filter(|part| part.len() >= WORTH_DISSECTING).collect();
+    let dissect = |part: Range<usize>| {
+        let (mut starts, mut indices) = (vec![0], Vec::new());
+        for &node in &known.order[part.clone()] {
+            let first = indices.len();
+            indices.extend(pattern.row(node).iter().map(|&j| (positions[j as usize] - part.start) as i32));
+            indices[first..].sort_unstable();
+            starts.push(indices.len() as i32);
         }
+        feral_metis::metis_order(&feral_metis::CscPattern::new(part.len(), &starts, &indices)?).ok()
+    };
+    let mut order = known.order.clone();
+    for (part, inner) in large.iter().zip(in_parallel(large.clone(), dissect)) {
+        order[part.clone()]
+            .iter_mut()
+            .zip(inner?)
+            .for_each(|(node, at)| *node = known.order[part.start + at as usize]);
     }
-    parents
-}
-
-/// The nodes of a forest whose parents follow their children, with every subtree contiguous.
-fn postorder(parents: &[usize]) -> Vec<usize> {
-    let n = parents.len();
-    let mut sizes = vec![1; n];
-    for node in (0..n).filter(|&node| parents[node] != ROOT) {
-        sizes[parents[node]] += sizes[node];
-    }
-    // Going down from the roots, each node takes the end of the room that its parent has left.
-    let (mut post, mut room, mut root_room) = (vec![0; n], vec![0; n], n);
-    for node in (0..n).rev() {
-        let end = room.get_mut(parents[node]).unwrap_or(&mut root_room);
-        let at = *end - 1;
-        *end -= sizes[node];
-        (post[at], room[node]) = (node, at);
-    }
-    post
-}
-
-/// The entries in each column of the factor, for a postordered tree, in nearly linear time.
-///
-/// Column j counts the rows whose subtree holds j. So each row adds 1 at its entries, and takes 1
-/// away at the common ancestor of consecutive ones and above itself; sums over subtrees finish.
-fn column_counts(pattern: &Pattern, order: &[usize], parents: &[usize]) -> Vec<i64> {
-    let (n, positions) = (order.len(), inverse(order));
-    let (mut counts, mut latest) = (vec![0i64; n], vec![ROOT; n]);
-    let mut merged: Vec<usize> = (0..n).collect();
-    for j in 0..n {
-        let below = pattern.row(order[j]).iter().map(|&i| positions[i as usize]).filter(|&i| i > j);
-        for i in below.chain([j]) {
-            counts[j] += 1;
-            let mut node = std::mem::replace(&mut latest[i], j);
-            if node != ROOT {
-                while merged[node] != node {
-                    merged[node] = merged[merged[node]];
-                    node = merged[node];
-                }
-                counts[node] -= 1;
-            }
-        }
-        if parents[j] != ROOT {
-            merged[j] = parents[j];
-            counts[parents[j]] -= 1;
-        }
-    }
-    for j in (0..n).filter(|&j| parents[j] != ROOT) {
-        counts[parents[j]] += counts[j];
-    }
-    counts
+    Some(order)
 }
 
 #[cfg(test)]
@@ -223,7 +171,7 @@ mod tests {
     #[test]
     fn the_predicted_factor_is_that_of_an_elimination_by_hand() {
         let matrix = crate::gallery::laplacian(&[7, 6, 3]).unwrap().a.csr;
-        let ordering = Ordering::choose(&matrix, 1.0, f64::INFINITY).unwrap();
+        let ordering = Ordering::choose(&Graph::new(&matrix, &matrix), 1.0, f64::INFINITY).unwrap();
         let (n, positions) = (matrix.rows(), inverse(&ordering.order));
         let mut filled = vec![vec![false; n]; n];
         (0..n).for_each(|i| matrix.row(i).for_each(|(j, _)| filled[positions[i]][positions[j]] = true));

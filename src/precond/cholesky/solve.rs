@@ -4,7 +4,6 @@
 //! which holds its rows and a private copy of the top rows that it touches.
 
 use super::Analysis;
-use super::ordering::ROOT;
 use crate::Block;
 use crate::block::simd::{AHEAD, Kernel, Lanes, dispatch};
 use crate::block::{View, ViewMut, for_tasks};
@@ -17,19 +16,12 @@ use std::ops::Range;
 /// which one thread does alone.
 const PART_SHARE: f64 = 0.15;
 /// A factor smaller than this is one part.
-const MIN_PART_ENTRIES: usize = 100_000;
+const MIN_PART_ENTRIES: f64 = 5e4;
 /// Columns solved in one pass over the factor.
 const PANEL: usize = 24;
 
-/// The supernodes of a factor.
-#[derive(Clone, Copy)]
-pub(super) struct Values<'a> {
-    pub(super) entries: &'a [f64],
-    /// Whether they are LDLᵀ, with D on the diagonal of a unit L, and not LLᵀ.
-    pub(super) signed: bool,
-}
-
-struct Supernode {
+/// A panel of a supernode.
+struct Panel {
     columns: usize,
     /// Its rows, own columns first, in [`Part::rows`].
     rows: Range<usize>,
@@ -39,7 +31,7 @@ struct Supernode {
 
 #[derive(Default)]
 struct Part {
-    supernodes: Vec<Supernode>,
+    panels: Vec<Panel>,
     /// Row numbers within the segment.
     rows: Vec<u32>,
     /// The block row behind each own row of the segment.
@@ -66,7 +58,7 @@ impl Part {
         (self.sources.len()..self.len()).for_each(|k| segment.row_mut(k).fill(0.0));
     }
 
-    fn substitute(&self, factor: Values<'_>, segment: &mut ViewMut<'_>, forward: bool) {
+    fn substitute(&self, factor: &[f64], segment: &mut ViewMut<'_>, forward: bool) {
         dispatch(segment.cols(), Substitution { part: self, factor, segment: segment.reborrow(), forward });
     }
 }
@@ -79,89 +71,54 @@ pub(super) struct Solver {
     top: Part,
     parts: Vec<Part>,
     /// Where each block row is in the workspace, which holds the top's segment and then the parts'.
-    places: Vec<usize>,
+    places: Vec<u32>,
     workspace: Buffer<f64>,
-}
-
-/// The supernodes of the top, and those of each part.
-fn cut_tree(analysis: &Analysis) -> (Vec<usize>, Vec<Vec<usize>>) {
-    let symbolic = &analysis.symbolic;
-    let (count, ends, offsets) =
-        (symbolic.n_supernodes(), symbolic.supernode_end(), symbolic.col_ptr_for_val());
-    let parent = |s: usize| {
-        symbolic
-            .supernode(s)
-            .pattern()
-            .iter()
-            .min()
-            .map_or(ROOT, |&row| ends.partition_point(|&end| end <= row))
-    };
-    let parents: Vec<usize> = (0..count).map(parent).collect();
-    let mut weights: Vec<usize> = offsets.windows(2).map(|pair| pair[1] - pair[0]).collect();
-    for s in (0..count).filter(|&s| parents[s] != ROOT) {
-        weights[parents[s]] += weights[s];
-    }
-    let limit = ((PART_SHARE * symbolic.len_val() as f64) as usize).max(MIN_PART_ENTRIES);
-    // Going down, a light subtree joins the newest part if there is room; its nodes follow it.
-    let (mut owners, mut loads) = (vec![None; count], vec![0]);
-    for s in (0..count).rev().filter(|&s| weights[s] <= limit) {
-        owners[s] = owners.get(parents[s]).copied().flatten().or_else(|| {
-            if loads[loads.len() - 1] + weights[s] > limit {
-                loads.push(0);
-            }
-            let newest = loads.len() - 1;
-            loads[newest] += weights[s];
-            Some(newest)
-        });
-    }
-    let (mut top, mut parts) = (Vec::new(), vec![Vec::new(); loads.len()]);
-    owners.iter().enumerate().for_each(|(s, owner)| owner.map_or(&mut top, |part| &mut parts[part]).push(s));
-    (top, parts)
 }
 
 impl Solver {
     pub(super) fn new(analysis: &Analysis) -> Self {
         const ABSENT: u32 = u32::MAX;
-        let (symbolic, n) = (&analysis.symbolic, analysis.order.len());
-        let columns = |s: usize| symbolic.supernode_begin()[s]..symbolic.supernode_end()[s];
+        let (n, columns) = (analysis.order.len(), |s: usize| analysis.supernodes[s].columns.clone());
         let (mut places, mut used) = (vec![0; n], 0);
         let mut local = vec![ABSENT; n];
         let mut build = |members: Vec<usize>| {
             let mut part = Part::default();
             for k in members.iter().flat_map(|&s| columns(s)) {
                 local[k] = part.sources.len() as u32;
-                places[analysis.order[k]] = used + part.sources.len();
-                part.sources.push(analysis.order[k] as u32);
+                places[analysis.order[k] as usize] = (used + part.sources.len()) as u32;
+                part.sources.push(analysis.order[k]);
             }
             let mut touched: Vec<usize> = members.iter().flat_map(|&s| columns(s)).collect();
-            for s in members {
-                let first = part.rows.len();
-                for k in columns(s).chain(symbolic.supernode(s).pattern().iter().copied()) {
+            for supernode in members.into_iter().map(|s| &analysis.supernodes[s]) {
+                let start = part.rows.len();
+                for k in analysis.rows[supernode.rows.clone()].iter().map(|&k| k as usize) {
                     if local[k] == ABSENT {
                         local[k] = part.len() as u32;
-                        part.borrowed.push(places[analysis.order[k]] as u32);
+                        part.borrowed.push(places[analysis.order[k] as usize]);
                         touched.push(k);
                     }
                     part.rows.push(local[k]);
                 }
-                part.supernodes.push(Supernode {
-                    columns: columns(s).len(),
-                    rows: first..part.rows.len(),
-                    values: symbolic.col_ptr_for_val()[s],
-                });
+                let panels = supernode.panels();
+                for (first, columns, _) in panels.shapes() {
+                    let values = supernode.values + panels.diagonal(first);
+                    part.panels.push(Panel { columns, rows: start + first..part.rows.len(), values });
+                }
             }
             touched.into_iter().for_each(|k| local[k] = ABSENT);
             used += part.len();
             part
         };
-        let (top, parts) = cut_tree(analysis);
+        let weights = analysis.subtree_sums(|supernode| supernode.panels().stored() as f64);
+        let (top, parts) =
+            analysis.cut(&weights, (PART_SHARE * analysis.stored as f64).max(MIN_PART_ENTRIES));
         let top = build(top);
         let parts = parts.into_iter().map(build).collect();
         Self { top, parts, places, workspace: Buffer::default() }
     }
 
     /// Overwrites the listed columns of `block` with their solutions.
-    pub(super) fn solve(&mut self, factor: Values<'_>, block: &mut Block, columns: &[usize]) {
+    pub(super) fn solve(&mut self, factor: &[f64], block: &mut Block, columns: &[usize]) {
         let rows = self.top.len() + self.parts.iter().map(Part::len).sum::<usize>();
         for columns in columns.chunks(PANEL) {
             self.workspace.reserve(rows * columns.len());
@@ -197,8 +154,8 @@ impl Solver {
             for_tasks(block.view_mut(), |rows, mut out| {
                 let places = &self.places[rows];
                 for (i, &place) in places.iter().enumerate() {
-                    solved.prefetch_row(places.get(i + AHEAD).map_or(0, |&next| next));
-                    let (from, to) = (solved.row(place), out.row_mut(i));
+                    solved.prefetch_row(places.get(i + AHEAD).map_or(0, |&next| next as usize));
+                    let (from, to) = (solved.row(place as usize), out.row_mut(i));
                     match run.clone() {
                         Some(run) => to[run].copy_from_slice(from),
                         None => columns.iter().zip(from).for_each(|(&j, &value)| to[j] = value),
@@ -212,7 +169,7 @@ impl Solver {
 /// Forward substitution with L, or backward with Lᵀ, over the supernodes of a part.
 struct Substitution<'a> {
     part: &'a Part,
-    factor: Values<'a>,
+    factor: &'a [f64],
     segment: ViewMut<'a>,
     forward: bool,
 }
@@ -221,7 +178,7 @@ struct Substitution<'a> {
 #[inline(always)]
 fn substitute_tile<S: Simd, const N: usize, const M: usize>(
     lanes: Lanes<f64, S, N>,
-    (block, rows, signed): (&[f64], &[u32], bool),
+    (block, rows): (&[f64], &[u32]),
     first: usize,
     work: &mut ViewMut<'_>,
     forward: bool,
@@ -237,8 +194,7 @@ fn substitute_tile<S: Simd, const N: usize, const M: usize>(
             for k in 0..j {
                 sum = x[k].mul_add(lanes.splat(heads[k][j]), sum);
             }
-            x[j] = (lanes.load(work.as_view(), own + j) - sum)
-                * lanes.splat(if signed { 1.0 } else { heads[j][j].recip() });
+            x[j] = (lanes.load(work.as_view(), own + j) - sum) * lanes.splat(heads[j][j].abs());
             lanes.store(work, own + j, x[j]);
         }
         for (at, &row) in below.iter().enumerate() {
@@ -259,8 +215,9 @@ fn substitute_tile<S: Simd, const N: usize, const M: usize>(
             for k in j + 1..M {
                 x[j] = x[k].mul_add(lanes.splat(heads[j][k]), x[j]);
             }
-            let (right, inverse) = (lanes.load(work.as_view(), own + j), lanes.splat(heads[j][j].recip()));
-            x[j] = if signed { right * inverse - x[j] } else { (right - x[j]) * inverse };
+            // The diagonal holds sign / lⱼⱼ.
+            x[j] = lanes.load(work.as_view(), own + j) * lanes.splat(heads[j][j])
+                - x[j] * lanes.splat(heads[j][j].abs());
             lanes.store(work, own + j, x[j]);
         }
     }
@@ -270,20 +227,20 @@ impl Kernel<f64> for Substitution<'_> {
     #[inline(always)]
     fn run<S: Simd, const N: usize>(&mut self, lanes: Lanes<f64, S, N>) {
         let (part, forward, mut work) = (self.part, self.forward, self.segment.reborrow());
-        let count = part.supernodes.len();
+        let count = part.panels.len();
         for step in 0..count {
-            let node = &part.supernodes[if forward { step } else { count - 1 - step }];
+            let node = &part.panels[if forward { step } else { count - 1 - step }];
             let rows = &part.rows[node.rows.clone()];
-            let block =
-                (&self.factor.entries[node.values..][..rows.len() * node.columns], rows, self.factor.signed);
+            let block = (&self.factor[node.values..][..rows.len() * node.columns], rows);
             let mut left = node.columns;
             while left > 0 {
-                let width = left.min(4);
+                let width = if N == 1 && left >= 8 { 8 } else { left.min(4) };
                 let first = if forward { node.columns - left } else { left - width };
                 match width {
                     1 => substitute_tile::<S, N, 1>(lanes, block, first, &mut work, forward),
                     2 => substitute_tile::<S, N, 2>(lanes, block, first, &mut work, forward),
                     3 => substitute_tile::<S, N, 3>(lanes, block, first, &mut work, forward),
+                    8 if N == 1 => substitute_tile::<S, N, 8>(lanes, block, first, &mut work, forward),
                     _ => substitute_tile::<S, N, 4>(lanes, block, first, &mut work, forward),
                 }
                 left -= width;

@@ -1,14 +1,8 @@
 //! The vectors that coarse levels must reproduce, and the unknowns per node.
 
-use crate::operator::{Csr, check_input};
+use crate::operator::{Csr, check_input, whole_nodes};
 use crate::{Block, Result};
 
-/// Unknowns per node that are tried, largest first: shells, solids, plane problems.
-const NODE_SIZES: [usize; 3] = [6, 3, 2];
-/// The rows of a node must agree on this share of their neighbouring nodes. On a scalar grid,
-/// consecutive rows agree on three quarters at most.
-const NODE_AGREEMENT: f64 = 0.87;
-const SAMPLED_NODES: usize = 500;
 /// Jacobi sweeps on A v = 0, which bend the vectors towards the boundary conditions.
 const RELAXATIONS: usize = 4;
 /// Each one makes coarse levels denser by its square.
@@ -68,36 +62,6 @@ impl Hints<'_> {
         }
         Ok(size)
     }
-}
-
-fn whole_nodes(space: &crate::block::Space, size: usize) -> bool {
-    space.starts().iter().all(|start| start % size == 0)
-}
-
-/// Finds the unknowns per node: consecutive rows of one node have the same neighbouring nodes.
-pub(super) fn detect_node_size(a: &Csr) -> usize {
-    let agreement = |size: usize| {
-        let nodes = a.rows() / size;
-        let mut sums = [0.0; 2];
-        for node in (0..nodes).step_by((nodes / SAMPLED_NODES) | 1) {
-            let neighbours = |rows: std::ops::Range<usize>| {
-                let mut nodes: Vec<usize> =
-                    rows.flat_map(|i| a.pattern.row(i)).map(|&j| a.pattern.global_col(j) / size).collect();
-                nodes.sort_unstable();
-                nodes.dedup();
-                (nodes.len().max(1) - 1) as f64
-            };
-            let rows = node * size..(node + 1) * size;
-            sums[0] += rows.clone().map(|i| neighbours(i..i + 1)).sum::<f64>();
-            sums[1] += size as f64 * neighbours(rows);
-        }
-        a.space().sum_over_ranks(&mut sums);
-        sums[0] / sums[1]
-    };
-    NODE_SIZES
-        .into_iter()
-        .find(|&size| whole_nodes(a.space(), size) && agreement(size) > NODE_AGREEMENT)
-        .unwrap_or(1)
 }
 
 /// Translations and, where nodes have a displacement along each axis, rotations.

@@ -157,7 +157,7 @@ impl Hierarchy {
             let scales = joint.pattern.extend(scale.clone(), 1);
             joint.map(|i, j, entry| entry.scaled(scales[i] * scales[j]))
         };
-        let node_size = hints.check(space)?.unwrap_or_else(|| near_null::detect_node_size(a));
+        let node_size = hints.check(space)?.unwrap_or_else(|| crate::operator::detect_node_size(a));
         let (mut levels, mut coarsest) = (Vec::new(), None);
         let (mut vectors, mut size) = (Block::default(), node_size);
         while levels.len() < MAX_LEVELS {

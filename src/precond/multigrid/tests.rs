@@ -45,9 +45,9 @@ fn one_cycle_serves_a_different_shift_in_each_column() {
 
 #[test]
 fn unknowns_per_node_come_from_the_pattern() {
-    assert_eq!(near_null::detect_node_size(&gallery::beam([9, 5, 5]).unwrap().a.csr), 3);
+    assert_eq!(crate::operator::detect_node_size(&gallery::beam([9, 5, 5]).unwrap().a.csr), 3);
     for points in [&[600][..], &[30, 30], &[12, 12, 12]] {
-        assert_eq!(near_null::detect_node_size(&gallery::finite_elements(points).unwrap().a.csr), 1);
-        assert_eq!(near_null::detect_node_size(&gallery::laplacian(points).unwrap().a.csr), 1);
+        assert_eq!(crate::operator::detect_node_size(&gallery::finite_elements(points).unwrap().a.csr), 1);
+        assert_eq!(crate::operator::detect_node_size(&gallery::laplacian(points).unwrap().a.csr), 1);
     }
 }

@@ -1,0 +1,69 @@
+//! Nodes: runs of consecutive unknowns that have the same neighbours.
+
+use super::Csr;
+use super::pattern::Pattern;
+use std::sync::Arc;
+
+/// Unknowns per node that are tried, largest first: shells, solids, plane problems.
+const NODE_SIZES: [usize; 3] = [6, 3, 2];
+/// The rows of a node must agree on this share of their neighbouring nodes. On a scalar grid,
+/// consecutive rows agree on three quarters at most.
+const NODE_AGREEMENT: f64 = 0.87;
+const SAMPLED_NODES: usize = 500;
+
+pub(crate) fn whole_nodes(space: &crate::block::Space, size: usize) -> bool {
+    space.starts().iter().all(|start| start % size == 0)
+}
+
+/// Finds the unknowns per node: consecutive rows of one node have the same neighbouring nodes.
+pub(crate) fn detect_node_size(a: &Csr) -> usize {
+    let agreement = |size: usize| {
+        let nodes = a.rows() / size;
+        let mut sums = [0.0; 2];
+        for node in (0..nodes).step_by((nodes / SAMPLED_NODES) | 1) {
+            let neighbours = |rows: std::ops::Range<usize>| {
+                let mut nodes: Vec<usize> =
+                    rows.flat_map(|i| a.pattern.row(i)).map(|&j| a.pattern.global_col(j) / size).collect();
+                nodes.sort_unstable();
+                nodes.dedup();
+                (nodes.len().max(1) - 1) as f64
+            };
+            let rows = node * size..(node + 1) * size;
+            sums[0] += rows.clone().map(|i| neighbours(i..i + 1)).sum::<f64>();
+            sums[1] += size as f64 * neighbours(rows);
+        }
+        a.space().sum_over_ranks(&mut sums);
+        sums[0] / sums[1]
+    };
+    NODE_SIZES
+        .into_iter()
+        .find(|&size| whole_nodes(a.space(), size) && agreement(size) > NODE_AGREEMENT)
+        .unwrap_or(1)
+}
+
+/// Which nodes of `size` unknowns are coupled in either matrix. For one process.
+pub(crate) fn node_graph(a: &Csr, b: &Csr, size: usize) -> Arc<Pattern> {
+    if size == 1 && (a.shares_pattern(b) || b.is_diagonal()) {
+        return a.pattern.clone();
+    }
+    let (nodes, divisor) = (crate::block::Space::serial(a.rows() / size), size as u32);
+    let graph = Csr::<()>::build(&nodes, &nodes, Vec::new(), |range, out| {
+        let mut seen = vec![0; nodes.local()];
+        for node in range {
+            for pattern in [&a.pattern, &b.pattern] {
+                for &j in &pattern.indices[pattern.starts[node * size]..pattern.starts[(node + 1) * size]] {
+                    let other = match divisor {
+                        1 => j,
+                        3 => j / 3,
+                        _ => j / divisor,
+                    };
+                    if std::mem::replace(&mut seen[other as usize], node as u32 + 1) != node as u32 + 1 {
+                        out.push(other, ());
+                    }
+                }
+            }
+            out.end_row();
+        }
+    });
+    graph.pattern
+}

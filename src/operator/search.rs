@@ -1,0 +1,48 @@
+//! Breadth-first search of a matrix's graph, in one process.
+
+use super::Pattern;
+
+pub(crate) struct Search<'a> {
+    pattern: &'a Pattern,
+    marks: Vec<u8>,
+    queue: Vec<u32>,
+    next: usize,
+}
+
+impl<'a> Search<'a> {
+    pub(crate) fn new(pattern: &'a Pattern) -> Self {
+        let n = pattern.rows.local();
+        Self { pattern, marks: vec![0; n], queue: vec![0; n + 1], next: 0 }
+    }
+
+    /// The nodes reached, which are at the front of the queue, and the widest level.
+    fn from(&mut self, start: usize, mark: u8) -> (usize, usize) {
+        (self.queue[0], self.marks[start]) = (start as u32, mark);
+        let (mut first, mut len, mut widest) = (0, 1, 1);
+        while first < len {
+            let end = len;
+            widest = widest.max(end - first);
+            for at in first..end {
+                if at + crate::block::simd::AHEAD < len {
+                    let soon = self.pattern.row(self.queue[at + crate::block::simd::AHEAD] as usize);
+                    crate::buffer::prefetch(soon.as_ptr());
+                }
+                // Without a branch: whether a node is new cannot be predicted.
+                for &j in self.pattern.row(self.queue[at] as usize) {
+                    self.queue[len] = j;
+                    len += usize::from(std::mem::replace(&mut self.marks[j as usize], mark) != mark);
+                }
+            }
+            first = end;
+        }
+        (len, widest)
+    }
+
+    /// The next connected part, level by level from one of its ends, and the size of its widest level.
+    pub(crate) fn next_component(&mut self) -> Option<(&[u32], usize)> {
+        self.next += self.marks[self.next..].iter().position(|&mark| mark == 0)?;
+        let (len, _) = self.from(self.next, 1);
+        let (len, widest) = self.from(self.queue[len - 1] as usize, 2);
+        Some((&self.queue[..len], widest))
+    }
+}
