@@ -11,6 +11,8 @@ pub(super) const NULL_ENERGY: f64 = 4e-15;
 /// Near a mode, a negative shift's gain is capped at the inverse of this. Coarse modes are only
 /// approximate, and more gain would amplify their error.
 const RESONANCE: f64 = 0.3;
+/// A share of a diagonal that is just above the rounding of an eigendecomposition.
+const RAISE: f64 = 3e-14;
 const MAX_LIFTS: usize = 8;
 
 pub(super) struct Coarsest {
@@ -47,13 +49,18 @@ impl Coarsest {
             .filter(|&i| a[(i, i)].abs() > NULL_ENERGY && b[(i, i)] > 0.0)
             .map(|i| a[(i, i)].abs() / b[(i, i)]);
         let mut lift = ratios.reduce(f64::min).unwrap_or(1.0);
-        let mut basis = a.plus(lift, &b).whiten(1e-14)?;
+        let orthonormal = |lift: f64| {
+            // The raised diagonal keeps the motions of stiff links, which would pass for dependence.
+            let sum = a.plus(lift, &b);
+            sum.plus(RAISE, &Small::from_diagonal(&sum.diagonal())).whiten(0.1 * RAISE)
+        };
+        let mut basis = orthonormal(lift)?;
         for _ in 0..MAX_LIFTS {
             if basis.lowest > -1e-8 {
                 break;
             }
             lift *= 8.0;
-            basis = a.plus(lift, &b).whiten(1e-14)?;
+            basis = orthonormal(lift)?;
         }
         let (_, rotation) = b.congruence(&basis.transform).eigh()?;
         let mut vectors = basis.transform.mul(&rotation).select((0..rotation.cols()).rev());

@@ -5,7 +5,7 @@ use super::setup::Hierarchy;
 use super::smoother::{Pass, Shifts, Smoother, rounded};
 use crate::Block;
 use crate::block::simd::{Real, map_row, vectorized};
-use crate::block::{Space, View, ViewMut, for_tasks};
+use crate::block::{Space, View, ViewMut, for_tasks, mix};
 use crate::buffer::Buffer;
 use crate::operator::Csr;
 
@@ -20,6 +20,9 @@ const PANEL: usize = 32;
 /// Null modes count as this share of the lowest other eigenvalue: a gain that finds them at once,
 /// and does not drown the other modes in rounding.
 const NULL_SHARE: f64 = 0.02;
+
+/// The noise in the lowest modes adds this share of the last one's energy, which costs no iteration.
+const ROUGH_SHARE: f64 = 0.05;
 
 struct Stage<T> {
     smoother: Smoother<T>,
@@ -235,13 +238,27 @@ impl<T: Real> Cycle<T> {
         };
         (0..work.rows * width)
             .for_each(|at| work.x[at] = T::narrow(coarsest.vectors[(at / width, at % width)]));
-        let shifts = Shifts::new(&vec![0.0; width]);
+        let (shifts, [coarsest_energy, coarsest_mass]) =
+            (Shifts::new(&vec![0.0; width]), coarsest.modes[width - 1]);
         for (depth, stage) in self.stages.iter().enumerate().rev() {
             let [work, coarser @ ..] = &mut self.work[depth..] else { continue };
             work.x[..work.rows * width].fill(T::default());
             work.b[..work.rows * width].fill(T::default());
             stage.correct(&shifts, work, coarser.first(), width);
         }
+        // Coarse levels and smoothing both hide a soft mode on stiff rows. Rough noise shows it.
+        let energy = coarsest_energy.max(self.null_value / NULL_SHARE * coarsest_mass);
+        let (amplitude, offset) =
+            ((3.0 * ROUGH_SHARE * energy / self.space.global() as f64).sqrt(), self.space.offset());
+        for_tasks(ViewMut::new(&mut self.work[0].x, modes.rows(), width), |rows, mut x| {
+            for (at, i) in rows.enumerate() {
+                for (x, counter) in x.row_mut(at).iter_mut().zip((offset + i) * width..) {
+                    *x = T::narrow(
+                        x.widen() + amplitude * (mix(counter as u64) as i64 as f64 / i64::MAX as f64),
+                    );
+                }
+            }
+        });
         self.unload(&vec![1.0; width], modes.view_mut());
         modes
     }
