@@ -7,7 +7,7 @@ const GOLDEN: u64 = 0x9e37_79b9_7f4a_7c15;
 
 /// The SplitMix64 finalizer: 64 well-mixed bits from a counter.
 #[inline]
-pub(crate) fn mix(counter: u64) -> u64 {
+pub(crate) const fn mix(counter: u64) -> u64 {
     let z = counter.wrapping_add(1).wrapping_mul(GOLDEN);
     let z = (z ^ (z >> 30)).wrapping_mul(0xbf58_476d_1ce4_e5b9);
     let z = (z ^ (z >> 27)).wrapping_mul(0x94d0_49bb_1331_11eb);

@@ -11,8 +11,38 @@ use crate::{Block, Result};
 const ENTRY_TOLERANCE: f64 = 1e-6;
 /// Up to this it is not worth a word: the rounding of an assembly, or of a file with a dozen digits.
 const UNREMARKABLE: f64 = 1e-10;
+/// Arbitrary bits, which keep the factors of a hash away from zero.
+const KEYS: [u64; 3] = [crate::block::mix(1), crate::block::mix(2), crate::block::mix(3)];
 /// The same for xᵀAy − yᵀAx, relative to the size that such products have for random vectors.
 const PROBE_TOLERANCE: f64 = 1e-7;
+
+/// Whether all entries are finite and equal to their mirrors. Each adds a hash of its value and place
+/// above the diagonal, and takes it away below, so the rows are read in order. Collective.
+fn is_mirrored(csr: &Csr) -> bool {
+    let (space, pattern) = (csr.space(), &*csr.pattern);
+    let (offset, own) = (space.offset(), space.local());
+    let fold = |a: u64, b: u64| {
+        let product = u128::from(a) * u128::from(b);
+        product as u64 ^ (product >> 64) as u64
+    };
+    let sums = in_parallel(task_ranges(own), |rows| {
+        let (mut sum, mut finite) = (0u64, true);
+        for i in rows {
+            for (j, value) in csr.row(i) {
+                let (row, col) =
+                    ((offset + i) as u64, if j < own { offset + j } else { pattern.ghosts[j - own] } as u64);
+                let place = fold(row.min(col) ^ KEYS[0], row.max(col) ^ KEYS[1]);
+                let sign = (i64::from(row < col) - i64::from(row > col)) as u64;
+                sum = sum.wrapping_add(fold(place, value.to_bits() ^ KEYS[2]).wrapping_mul(sign));
+                finite &= value.is_finite();
+            }
+        }
+        [sum, u64::from(!finite)]
+    });
+    let add = |sum: [u64; 2], part: [u64; 2]| [sum[0].wrapping_add(part[0]), sum[1] | part[1]];
+    let all = space.all_to_all(vec![vec![sums.into_iter().fold([0; 2], add)]; space.ranks()]);
+    all.into_iter().flatten().fold([0; 2], add) == [0; 2]
+}
 
 impl SparseMatrix {
     /// The matrix with its asymmetry averaged away, and how large that was if the user should know.
@@ -20,6 +50,9 @@ impl SparseMatrix {
     pub(crate) fn symmetrized(&self, name: &str) -> Result<(Csr, Option<f64>)> {
         let (rows, cols, csr) = (self.rows(), self.cols(), &self.csr);
         ensure!(rows == cols, Shape, "{name} is {rows} × {cols}, but must be square");
+        if is_mirrored(csr) {
+            return Ok((csr.clone(), None));
+        }
         let (space, pattern) = (csr.space(), &*csr.pattern);
         let (own, diagonal) = (space.range(), pattern.extend(csr.diagonal(), 1));
         let entry = |i: usize, j: u32| {
