@@ -21,6 +21,8 @@ pub(crate) struct Pattern {
     pub(crate) indices: Vec<u32>,
     pub(crate) ghosts: Vec<usize>,
     pub(super) halo: Option<Halo>,
+    /// Whether each three rows list the same columns, so that one pass over the list serves them.
+    pub(crate) triples: bool,
 }
 
 impl Pattern {
@@ -33,7 +35,11 @@ impl Pattern {
         ghosts: Vec<usize>,
     ) -> Self {
         let halo = Halo::plan(&cols, &starts, &indices, &ghosts);
-        Self { rows, cols, starts, indices, ghosts, halo }
+        let row = |i: usize| &indices[starts[i]..starts[i + 1]];
+        let n = starts.len() - 1;
+        let triples =
+            n.is_multiple_of(3) && (0..n).step_by(3).all(|i| row(i) == row(i + 1) && row(i) == row(i + 2));
+        Self { rows, cols, starts, indices, ghosts, halo, triples }
     }
 
     #[inline(always)]
@@ -44,6 +50,25 @@ impl Pattern {
     #[inline(always)]
     pub(crate) fn row(&self, i: usize) -> &[u32] {
         &self.indices[self.span(i)]
+    }
+
+    /// Whether a pass over the rows jumps about in its block, for nodes of `size` unknowns. It does not
+    /// where entries lie near the diagonal, or next to those of the last node, as on a grid.
+    pub(crate) fn is_scattered(&self, size: usize) -> bool {
+        /// So many rows of a block stay in the second-level cache.
+        const NEAR: usize = 4096;
+        const SAMPLES: usize = 512;
+        const SCATTERED_SHARE: f64 = 0.2;
+        let (n, mut counts) = (self.rows.local(), [0.0; 2]);
+        for i in (2 * size..n).step_by((n / SAMPLES) | 1).filter(|_| n > 4 * NEAR) {
+            let earlier = |back: usize| self.row(i - back * size).iter().take(256);
+            for &j in self.row(i).iter().step_by(self.row(i).len().div_ceil(16).max(1)) {
+                let follows =
+                    earlier(1).chain(earlier(2)).any(|&other| other.abs_diff(j) as usize <= 4 * size);
+                counts[usize::from(follows || i.abs_diff(j as usize) <= NEAR)] += 1.0;
+            }
+        }
+        counts[0] > SCATTERED_SHARE * (counts[0] + counts[1])
     }
 
     pub(crate) fn same_as(&self, other: &Self) -> bool {

@@ -62,6 +62,47 @@ pub(crate) fn row_products<T: Real, S: Simd, const N: usize>(
     (ax, bx)
 }
 
+/// Three rows with the same columns, whose `values` follow each other, times the block.
+#[inline(always)]
+fn triple_product<T: Real, S: Simd, const N: usize>(
+    lanes: Lanes<T, S, N>,
+    indices: &[u32],
+    values: &[T],
+    x: &Source<'_, T>,
+) -> [Pack<T, S, N>; 3] {
+    let (len, mut sums) = (indices.len(), [lanes.zero(); 3]);
+    for (((&j, &a), &b), &c) in
+        indices.iter().zip(&values[..len]).zip(&values[len..2 * len]).zip(&values[2 * len..3 * len])
+    {
+        let row = x.load(lanes, j);
+        sums = [
+            row.mul_add(lanes.splat(a), sums[0]),
+            row.mul_add(lanes.splat(b), sums[1]),
+            row.mul_add(lanes.splat(c), sums[2]),
+        ];
+    }
+    sums
+}
+
+/// Products with whole triples of rows; those cut by the ends of the range are computed and partly dropped.
+struct TripleProduct<'a, T>(Product<'a, T>);
+
+impl<T: Real> Kernel<T> for TripleProduct<'_, T> {
+    #[inline(always)]
+    fn run<S: Simd, const N: usize>(&mut self, lanes: Lanes<T, S, N>) {
+        let Product { matrix, first, x, accumulate, .. } = self.0;
+        let (pattern, mut out) = (&*matrix.pattern, self.0.out.reborrow());
+        let rows = first..first + out.rows();
+        for head in (first - first % 3..rows.end).step_by(3) {
+            let sums = triple_product(lanes, pattern.row(head), &matrix.values[pattern.starts[head]..], &x);
+            for (i, sum) in (head..).zip(sums).filter(|(i, _)| rows.contains(i)) {
+                let sum = if accumulate { sum + lanes.load(out.as_view(), i - first) } else { sum };
+                lanes.store(&mut out, i - first, sum);
+            }
+        }
+    }
+}
+
 struct Product<'a, T> {
     matrix: &'a Csr<T>,
     first: usize,
@@ -114,16 +155,18 @@ impl Kernel<f64> for PairProduct<'_> {
 impl<T: Real> Csr<T> {
     /// The product's rows from `first`, as many as `out` has.
     pub(crate) fn product_rows(&self, first: usize, x: Source<'_, T>, mut out: ViewMut<'_, T>) {
-        dispatch(out.cols(), Product { matrix: self, first, x, out: out.reborrow(), accumulate: false });
+        self.rows_of_product(first, x, out.reborrow(), false);
+    }
+
+    fn rows_of_product(&self, first: usize, x: Source<'_, T>, mut out: ViewMut<'_, T>, accumulate: bool) {
+        let (width, kernel) =
+            (out.cols(), Product { matrix: self, first, x, out: out.reborrow(), accumulate });
+        if self.pattern.triples { dispatch(width, TripleProduct(kernel)) } else { dispatch(width, kernel) }
     }
 
     fn product(&self, x: View<'_, T>, out: ViewMut<'_, T>, accumulate: bool) {
-        self.pattern.sweep(x, out.tasks(), |rows, mut out, x| {
-            dispatch(
-                out.cols(),
-                Product { matrix: self, first: rows.start, x, out: out.reborrow(), accumulate },
-            );
-        });
+        self.pattern
+            .sweep(x, out.tasks(), |rows, out, x| self.rows_of_product(rows.start, x, out, accumulate));
     }
 
     /// `out = self · x`. Collective.
@@ -154,6 +197,10 @@ impl Csr {
         mut a: ViewMut<'_>,
         mut b: ViewMut<'_>,
     ) {
+        if self.pattern.triples {
+            self.product_rows(first, x, a);
+            return other.product_rows(first, x, b);
+        }
         dispatch(
             a.cols(),
             PairProduct { matrices: (self, other), first, x, out: (a.reborrow(), b.reborrow()) },

@@ -91,6 +91,34 @@ impl<T: Real> Smoother<T> {
         });
     }
 
+    /// Long rows leave the rest of a pass little to do, so it follows the products chunk by chunk.
+    fn pass_in_chunks(
+        &self,
+        pass: Pass,
+        shifts: Option<&Shifts<T>>,
+        first: usize,
+        x: Source<'_, T>,
+        b: View<'_, T>,
+        mut out: ViewMut<'_, T>,
+    ) {
+        const ROWS: usize = 3 * 32;
+        let (end, mass) = (first + out.rows(), self.b.as_ref().filter(|_| shifts.is_some()));
+        let mut scratch = vec![T::default(); if mass.is_some() { ROWS * b.cols() } else { 0 }];
+        for rows in
+            (first - first % 3..end).step_by(ROWS).map(|start| start.max(first)..end.min(start + ROWS))
+        {
+            let mut part = out.slice_rows(rows.start - first..rows.end - first);
+            self.a.product_rows(rows.start, x, part.reborrow());
+            let inertia = mass.map(|mass| {
+                mass.product_rows(rows.start, x, ViewMut::new(&mut scratch, rows.len(), b.cols()));
+                View::new(&scratch, rows.len(), b.cols())
+            });
+            let (bounds, x, b) =
+                (&self.bounds[rows.clone()], x.own.slice_rows(rows.clone()), b.slice_rows(rows));
+            dispatch(b.cols(), Finish { bounds, pass, shifts, x, b, inertia, out: part });
+        }
+    }
+
     /// Collective.
     pub(super) fn pass(
         &self,
@@ -102,6 +130,9 @@ impl<T: Real> Smoother<T> {
     ) {
         let shifts = self.feels(shifts).then_some(shifts);
         self.a.pattern.sweep(x, out.tasks(), |rows, mut out, x| {
+            if self.a.pattern.triples {
+                return self.pass_in_chunks(pass, shifts, rows.start, x, b, out);
+            }
             dispatch(
                 b.cols(),
                 Sweep { smoother: self, pass, shifts, first: rows.start, x, b, out: out.reborrow() },
@@ -129,6 +160,47 @@ impl<T: Real> Kernel<T> for Start<'_, T> {
         for (i, &[stiffness, mass]) in self.bounds.iter().enumerate() {
             let bound = sizes.mul_add(lanes.splat(mass), lanes.splat(stiffness));
             lanes.store(&mut out, i, lanes.load(b, i) * weight / bound);
+        }
+    }
+}
+
+/// The rest of a pass, once `out` holds A x and `inertia` any B x.
+struct Finish<'a, T> {
+    bounds: &'a [[T; 2]],
+    pass: Pass,
+    shifts: Option<&'a Shifts<T>>,
+    x: View<'a, T>,
+    b: View<'a, T>,
+    inertia: Option<View<'a, T>>,
+    out: ViewMut<'a, T>,
+}
+
+impl<T: Real> Kernel<T> for Finish<'_, T> {
+    #[inline(always)]
+    fn run<S: Simd, const N: usize>(&mut self, lanes: Lanes<T, S, N>) {
+        let (signed, sizes) = match self.shifts {
+            Some(shifts) => (lanes.per_column(&shifts.signed), lanes.per_column(&shifts.sizes)),
+            None => (lanes.zero(), lanes.zero()),
+        };
+        for (i, &[stiffness, mass]) in self.bounds.iter().enumerate() {
+            let own = lanes.load(self.x, i);
+            let inertia = match self.inertia {
+                Some(inertia) => lanes.load(inertia, i),
+                None => own * lanes.splat(mass),
+            };
+            let product = inertia.mul_add(signed, lanes.load(self.out.as_view(), i));
+            let result = match self.pass {
+                Pass::Residual => lanes.load(self.b, i) - product,
+                Pass::Relax { weight, gain } => {
+                    let (gain, bound) = (
+                        lanes.splat(T::narrow(gain)),
+                        sizes.mul_add(lanes.splat(mass), lanes.splat(stiffness)),
+                    );
+                    (lanes.load(self.b, i) - product * gain)
+                        .mul_add(lanes.splat(T::narrow(weight)) / bound, own * gain)
+                }
+            };
+            lanes.store(&mut self.out, i, result);
         }
     }
 }
