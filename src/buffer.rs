@@ -69,6 +69,21 @@ impl<T: Pod> std::ops::DerefMut for Buffer<T> {
     }
 }
 
+/// A list of zeros that, when long, lies in huge pages: their faults are far cheaper.
+pub(crate) fn zeroed<T: Copy + Default>(len: usize) -> Vec<T> {
+    let items = vec![T::default(); len];
+    #[cfg(target_os = "linux")]
+    if size_of_val(&items[..]) >= MAPPED_FROM {
+        const PAGE: usize = 1 << 16;
+        let skip = items.as_ptr().addr().wrapping_neg() % PAGE;
+        let (start, bytes) =
+            (items.as_ptr().cast::<u8>().wrapping_add(skip), (size_of_val(&items[..]) - skip) / PAGE * PAGE);
+        // SAFETY: the range lies inside the list, and this advice changes no content.
+        unsafe { libc::madvise(start.cast_mut().cast(), bytes, libc::MADV_HUGEPAGE) };
+    }
+    items
+}
+
 /// Asks for a cache line that will soon be needed.
 #[inline(always)]
 pub(crate) fn prefetch<T>(_address: *const T) {

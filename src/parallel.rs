@@ -68,7 +68,7 @@ fn map_erased<I: Send, R: Send>(items: Vec<I>, work: &(dyn Fn(I) -> R + Sync)) -
 
 /// `compute(i)` for each i below `len`, in parallel.
 pub(crate) fn tabulate<R: Copy + Default + Send>(len: usize, compute: impl Fn(usize) -> R + Sync) -> Vec<R> {
-    let (mut values, step) = (vec![R::default(); len], task_rows(len));
+    let (mut values, step) = (crate::buffer::zeroed(len), task_rows(len));
     in_parallel(values.chunks_mut(step).enumerate().collect(), |(task, part)| {
         for (value, i) in part.iter_mut().zip(task * step..) {
             *value = compute(i);

@@ -94,20 +94,27 @@ impl Space {
     pub(crate) fn fix_signs(&self, x: &mut Block) {
         // Symmetric modes have equal peaks of opposite sign; rounding must not pick between them.
         const NEARLY: f64 = 0.999;
-        let mut peaks = vec![0.0f64; x.cols()];
-        for i in 0..x.rows() {
-            peaks.iter_mut().zip(x.row(i)).for_each(|(peak, value)| *peak = peak.max(value.abs()));
-        }
+        let tasks = task_ranges(x.rows());
+        let task_peaks = crate::parallel::in_parallel(tasks.clone(), |rows| {
+            let mut peaks = vec![0.0f64; x.cols()];
+            for i in rows {
+                peaks
+                    .iter_mut()
+                    .zip(x.row(i))
+                    .for_each(|(peak, value)| *peak = if value.abs() > *peak { value.abs() } else { *peak });
+            }
+            peaks
+        });
+        let mut peaks: Vec<f64> =
+            (0..x.cols()).map(|j| task_peaks.iter().fold(0.0, |peak, own| own[j].max(peak))).collect();
         self.max_over_ranks(&mut peaks);
         // The earliest row wins the maximum; the half carries its sign.
-        let mut marks = vec![f64::NEG_INFINITY; x.cols()];
-        for i in (0..x.rows()).rev() {
-            for ((mark, peak), value) in marks.iter_mut().zip(&peaks).zip(x.row(i)) {
-                if value.abs() >= NEARLY * peak {
-                    *mark = -((self.offset() + i) as f64) - if *value < 0.0 { 0.5 } else { 0.0 };
-                }
-            }
-        }
+        let mark = |j: usize| {
+            let task = task_peaks.iter().position(|own| own[j] >= NEARLY * peaks[j])?;
+            let i = tasks[task].clone().find(|&i| x[(i, j)].abs() >= NEARLY * peaks[j])?;
+            Some(-((self.offset() + i) as f64) - if x[(i, j)] < 0.0 { 0.5 } else { 0.0 })
+        };
+        let mut marks: Vec<f64> = (0..x.cols()).map(|j| mark(j).unwrap_or(f64::NEG_INFINITY)).collect();
         self.max_over_ranks(&mut marks);
         let signs: Vec<f64> = marks.iter().map(|mark| if mark.fract() == 0.0 { 1.0 } else { -1.0 }).collect();
         x.scale_columns(&signs);

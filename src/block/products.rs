@@ -78,6 +78,46 @@ impl Block {
         });
     }
 
+    /// [x₁ x₂ …] c. Narrow blocks are first put side by side, so that one long product serves all.
+    pub(crate) fn product_of(rows: usize, xs: &[View<'_>], c: &Small) -> Block {
+        let mut product = Block::zeros(rows, c.cols());
+        for_tasks(product.view_mut(), |rows, mut part| {
+            let mut joined = Block::zeros(CHUNK_ROWS, c.rows());
+            for chunk in chunks(rows.clone()) {
+                joined.reshape(chunk.len(), c.rows());
+                let mut first = 0;
+                for x in xs {
+                    joined
+                        .view_mut()
+                        .slice_cols(first..first + x.cols())
+                        .copy_from(x.slice_rows(chunk.clone()));
+                    first += x.cols();
+                }
+                set_product(
+                    part.slice_rows(chunk.start - rows.start..chunk.end - rows.start),
+                    joined.view(),
+                    c.view(),
+                );
+            }
+        });
+        product
+    }
+
+    /// `self ← (self − [x₁ x₂ …] c) · square`, in one pass.
+    pub(crate) fn subtract_and_transform(&mut self, xs: &[View<'_>], c: &Small, square: &Small) {
+        let c = c.clone().scaled(-1.0);
+        for_tasks(self.view_mut(), |rows, mut part| {
+            let mut scratch = Block::zeros(CHUNK_ROWS, square.cols());
+            for chunk in chunks(rows.clone()) {
+                let own = part.slice_rows(chunk.start - rows.start..chunk.end - rows.start);
+                scratch.reshape(chunk.len(), square.cols());
+                scratch.view_mut().copy_from(own.as_view());
+                scratch.view_mut().add_products(xs, chunk, c.view());
+                set_product(own, scratch.view(), square.view());
+            }
+        });
+    }
+
     /// `self += x c`.
     pub(crate) fn add_product(&mut self, x: &Block, c: &Small) {
         self.add_products(&[x.view()], c);

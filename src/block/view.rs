@@ -90,6 +90,12 @@ impl<'a, T: Copy> ViewMut<'a, T> {
         View { data: self.data, rows: self.rows, cols: self.cols, stride: self.stride }
     }
 
+    /// All entries of a window whose rows follow each other.
+    pub(crate) fn into_slice(self) -> &'a mut [T] {
+        assert_eq!(self.stride, self.cols);
+        &mut self.data[..self.rows * self.cols]
+    }
+
     /// The same window, for a shorter time.
     #[inline]
     pub(crate) fn reborrow(&mut self) -> ViewMut<'_, T> {
@@ -135,6 +141,16 @@ impl<'a, T: Copy> ViewMut<'a, T> {
         if self.stride == self.cols && source.stride == self.cols {
             let len = self.rows * self.cols;
             self.data[..len].copy_from_slice(&source.data[..len]);
+        } else if self.cols.is_multiple_of(4) && self.cols <= 16 {
+            // Short rows would spend their time in calls to copy them.
+            for i in 0..self.rows {
+                let (to, from) = (self.row_mut(i).as_chunks_mut::<4>().0, source.row(i).as_chunks::<4>().0);
+                for group in 0..4 {
+                    if let (Some(to), Some(from)) = (to.get_mut(group), from.get(group)) {
+                        *to = *from;
+                    }
+                }
+            }
         } else {
             for i in 0..self.rows {
                 self.row_mut(i).copy_from_slice(source.row(i));

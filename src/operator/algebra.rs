@@ -3,6 +3,7 @@
 
 use super::pattern::{ghost_list, local_col};
 use super::{Csr, RowBuilder};
+use crate::parallel::{in_parallel, task_ranges, task_rows};
 use std::sync::Mutex;
 
 /// What a matrix holds at one position: a number, or a number for each matrix of a pencil.
@@ -220,8 +221,24 @@ impl Csr {
         self.merge(other, |a| a, |b| factor * b)
     }
 
-    /// The largest absolute row sum. Collective.
-    pub(crate) fn infinity_norm(&self) -> f64 {
-        self.space().largest(self.per_row(|i| self.row(i).map(|(_, value)| value.abs()).sum()))
+    /// The diagonal, and the ends of the union of Gershgorin's discs. Collective.
+    pub(crate) fn discs(&self) -> (Vec<f64>, [f64; 2]) {
+        let mut diagonal = vec![0.0; self.rows()];
+        let tasks = task_ranges(self.rows()).into_iter().zip(diagonal.chunks_mut(task_rows(self.rows())));
+        let ends = in_parallel(tasks.collect(), |(rows, diagonal)| {
+            let mut ends = [f64::NEG_INFINITY; 2];
+            for (i, centre) in rows.zip(diagonal) {
+                let (mut sum, mut own) = (0.0, 0);
+                for (j, value) in self.row(i) {
+                    (sum, own) = (sum + value.abs(), own | (value.to_bits() * u64::from(j == i)));
+                }
+                *centre = f64::from_bits(own);
+                let radius = sum - centre.abs();
+                ends = [ends[0].max(radius - *centre), ends[1].max(radius + *centre)];
+            }
+            ends
+        });
+        let end = |side: usize| self.space().largest(ends.iter().map(|ends| ends[side]));
+        (diagonal, [-end(0), end(1)])
     }
 }

@@ -2,6 +2,7 @@
 
 use super::pattern::Pattern;
 use crate::block::Space;
+use crate::buffer::zeroed;
 use crate::parallel::{in_parallel, task_ranges};
 use std::ops::Range;
 use std::sync::Arc;
@@ -79,7 +80,7 @@ impl<V: Copy + Default + Send + Sync> Csr<V> {
             starts.extend(part.ends.iter().map(|end| total + end));
             total += part.indices.len();
         }
-        let (mut indices, mut values) = (vec![0; total], vec![V::default(); total]);
+        let (mut indices, mut values) = (zeroed(total), zeroed(total));
         let (mut index_room, mut value_room) = (&mut indices[..], &mut values[..]);
         let copies = parts.into_iter().map(|part| {
             let len = part.indices.len();
@@ -138,7 +139,7 @@ impl<V: Copy + Default + Send + Sync> Csr<V> {
         &self,
         change: impl Fn(usize, usize, V) -> W + Sync,
     ) -> Csr<W> {
-        let mut values = vec![W::default(); self.stored()];
+        let mut values = zeroed(self.stored());
         let (mut room, starts) = (&mut values[..], &self.pattern.starts);
         let tasks = task_ranges(self.rows()).into_iter().map(|rows| {
             (room.split_off_mut(..starts[rows.end] - starts[rows.start]).unwrap_or_default(), rows)

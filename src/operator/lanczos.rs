@@ -1,48 +1,83 @@
 //! A few Lanczos steps, to estimate the ends of a spectrum.
 
 use crate::block::{Random, Space};
+use crate::parallel::{task_ranges, task_rows};
 use crate::small::Small;
 use crate::{Block, Result};
 
-/// The lowest and highest Ritz values of a symmetric operator after at most `steps` steps, or as
-/// soon as `enough(steps so far, lowest, highest)` holds. They lie inside its spectrum.
-pub(crate) fn lanczos_bounds(
+/// Below this share of the diagonal, the next vector is rounding: the space is invariant.
+const EXHAUSTED: f64 = 1e-10;
+/// Past this many steps, the small eigenproblem is solved only every so many.
+const CHECK_EVERY: usize = 16;
+
+/// What Lanczos knows of one end.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct End {
+    /// The extreme Ritz value, which lies inside the spectrum, and its residual.
+    pub(crate) value: f64,
+    pub(crate) residual: f64,
+    /// About the share of all eigenvalues that it stands for.
+    pub(crate) weight: f64,
+}
+
+/// The lowest and the highest end of a symmetric operator after at most `steps` steps, or as soon as
+/// `enough(steps so far, ends)` holds.
+pub(crate) fn lanczos_ends(
     space: &Space,
     steps: usize,
-    mut apply: impl FnMut(&Block, &mut Block) -> Result<()>,
-    enough: impl Fn(usize, f64, f64) -> bool,
-) -> Result<(f64, f64)> {
-    /// Below this share of the diagonal, the next vector is rounding: the space is invariant.
-    const EXHAUSTED: f64 = 1e-10;
-    /// Past this many steps, the small eigenproblem is solved only every so many.
-    const CHECK_EVERY: usize = 16;
-    let mut current = Random::new(0).block(space, 1);
-    current.scale(space.norm(&current).recip());
-    let (mut previous, mut next) = (Block::zeros(space.local(), 1), Block::zeros(space.local(), 1));
-    let (mut diagonal, mut couplings, mut bounds) = (Vec::new(), vec![0.0], (0.0, 0.0));
+    apply: &mut dyn FnMut(&Block, &mut Block) -> Result<()>,
+    enough: &mut dyn FnMut(usize, [End; 2]) -> bool,
+) -> Result<[End; 2]> {
+    let (n, mut current) = (space.local(), Random::new(0).block(space, 1));
+    let (mut previous, mut next) = (Block::zeros(n, 1), Block::zeros(n, 1));
+    // The vectors are not normalized: these are the lengths of the last two.
+    let (mut length, mut earlier) = (space.norm(&current), 1.0);
+    let (mut diagonal, mut couplings, mut ends) = (Vec::new(), vec![0.0], Default::default());
     for step in 1..=steps {
         apply(&current, &mut next)?;
-        next.add_scaled(-couplings[step - 1], &previous);
-        let alpha = space.dot(&current, &next);
-        next.add_scaled(-alpha, &current);
-        let beta = space.norm(&next);
+        let (x, before) = (current.as_slice(), previous.as_slice());
+        let overlap =
+            space.sum(1, task_ranges(n), |rows, sum| sum[0] = dot(&x[rows.clone()], &next.as_slice()[rows]));
+        let alpha = overlap[0] / length / length;
+        let factors = [length.recip(), alpha / length, couplings[step - 1] / earlier];
+        let tasks = task_ranges(n).into_iter().zip(next.as_mut_slice().chunks_mut(task_rows(n))).collect();
+        let square = space.sum(1, tasks, |(rows, next), sum| {
+            for ((next, x), before) in next.iter_mut().zip(&x[rows.clone()]).zip(&before[rows]) {
+                *next = factors[0] * *next - factors[1] * x - factors[2] * before;
+            }
+            sum[0] = dot(next, next);
+        });
+        let beta = square[0].sqrt();
         diagonal.push(alpha);
         couplings.push(beta);
         let last = step == steps || beta <= EXHAUSTED * crate::small::max_abs(&diagonal);
-        if last || step < CHECK_EVERY || step % CHECK_EVERY == 0 {
+        if last || step < 2 * CHECK_EVERY || step % CHECK_EVERY == 0 {
             let tridiagonal = Small::from_fn(step, step, |i, j| match i.abs_diff(j) {
                 0 => diagonal[i],
                 1 => couplings[i.max(j)],
                 _ => 0.0,
             });
-            let (values, _) = tridiagonal.eigh()?;
-            bounds = (values[0], values[step - 1]);
-            if last || enough(step, bounds.0, bounds.1) {
+            let (values, vectors) = tridiagonal.eigh()?;
+            let end = |j: usize| End {
+                value: values[j],
+                residual: beta * vectors[(step - 1, j)].abs(),
+                weight: vectors[(0, j)].powi(2),
+            };
+            ends = [end(0), end(step - 1)];
+            if last || enough(step, ends) {
                 break;
             }
         }
-        next.scale(beta.recip());
-        (previous, current, next) = (current, next, previous);
+        (previous, current, next, earlier, length) = (current, next, previous, length, beta);
     }
-    Ok(bounds)
+    Ok(ends)
+}
+
+/// In eight sums, which the compiler can keep in vector registers.
+fn dot(x: &[f64], y: &[f64]) -> f64 {
+    let ((x, x_rest), (y, y_rest), mut sums) = (x.as_chunks::<8>(), y.as_chunks::<8>(), [0.0; 8]);
+    for (x, y) in x.iter().zip(y) {
+        (0..8).for_each(|lane| sums[lane] += x[lane] * y[lane]);
+    }
+    sums.iter().sum::<f64>() + x_rest.iter().zip(y_rest).map(|(x, y)| x * y).sum::<f64>()
 }

@@ -1,6 +1,6 @@
 //! The pair (A, B) as the solvers see it: checked, counted, and multiplied in fused passes.
 
-use super::{Csr, Operator, Scales, Source, SparseMatrix, check_callback, symmetry};
+use super::{Csr, Operator, Renumbering, Scales, Source, SparseMatrix, check_callback, symmetry};
 use crate::block::{Random, Space, View, ViewMut};
 use crate::parallel::{CHUNK_ROWS, chunks, in_parallel, task_ranges};
 use crate::report::Ledger;
@@ -26,13 +26,22 @@ pub(crate) struct Side<'a> {
     pub(crate) diagonal: Option<Vec<f64>>,
     /// An estimate of the largest absolute row sum.
     pub(crate) norm: f64,
+    /// Gershgorin's bounds on its own spectrum.
+    pub(crate) discs: [f64; 2],
     /// For the model of rounding, once it is needed.
     pub(super) row_weights: OnceCell<Vec<f64>>,
 }
 
 impl<'a> Side<'a> {
     fn with(form: Form<'a>, name: &'static str, diagonal: Option<Vec<f64>>, norm: f64) -> Self {
-        Self { form, name, diagonal, norm, row_weights: OnceCell::new() }
+        Self {
+            form,
+            name,
+            diagonal,
+            norm,
+            discs: [f64::NEG_INFINITY, f64::INFINITY],
+            row_weights: OnceCell::new(),
+        }
     }
 
     fn identity(space: &Space) -> Self {
@@ -40,8 +49,8 @@ impl<'a> Side<'a> {
     }
 
     fn sparse(csr: Csr, name: &'static str) -> Self {
-        let (diagonal, norm) = (Some(csr.diagonal()), csr.infinity_norm());
-        Self::with(Form::Sparse(csr), name, diagonal, norm)
+        let (diagonal, discs) = csr.discs();
+        Self { discs, ..Self::with(Form::Sparse(csr), name, Some(diagonal), discs[1].max(-discs[0])) }
     }
 
     /// Checks an operator, which must live on `space` if that is given, and tells its space.
@@ -195,6 +204,20 @@ impl<'a> Pencil<'a> {
         self.pinned.extend(rows);
     }
 
+    /// Puts the rows of sparse matrices in a new order.
+    pub(crate) fn renumber(&mut self, renumbering: &Renumbering) {
+        let ledger = self.ledger.clone();
+        let moved = ledger.time(|t| &mut t.setup, || Some(renumbering.matrices(self.a.csr()?, self.b.csr())));
+        let Some((a, b)) = moved else { return };
+        for (side, matrix) in [(&mut self.a, Some(a)), (&mut self.b, b)] {
+            if let (Some(matrix), Some(diagonal)) = (matrix, &side.diagonal) {
+                (side.diagonal, side.form, side.row_weights) =
+                    (Some(renumbering.list(diagonal)), Form::Sparse(matrix), OnceCell::new());
+            }
+        }
+        self.pinned.iter_mut().for_each(|row| *row = renumbering.position(*row));
+    }
+
     /// Replaces A by −A.
     pub(crate) fn negate(&mut self) {
         match &mut self.a.form {
@@ -202,6 +225,7 @@ impl<'a> Pencil<'a> {
             Form::Sparse(csr) => *csr = csr.map(|_, _, value| -value),
             Form::Free { negated, .. } => *negated = !*negated,
         }
+        self.a.discs = [-self.a.discs[1], -self.a.discs[0]];
         self.a.diagonal.iter_mut().flatten().for_each(|value| *value = -*value);
     }
 

@@ -1,7 +1,7 @@
 //! Checks that B is semidefinite, and finds the null vectors that it shares with A.
 
 use super::cholesky::{Analysis, Graph, Ordering};
-use crate::operator::{Csr, Pencil, lanczos_bounds, quantile};
+use crate::operator::{Csr, Pencil, lanczos_ends, quantile};
 use crate::small::inverse_root;
 use crate::{Block, Result, memory};
 
@@ -63,14 +63,14 @@ fn lowest_scaled(pencil: &Pencil<'_>, steps: usize) -> Result<f64> {
         .as_ref()
         .map_or_else(uniform, |diagonal| diagonal.iter().map(|&b| inverse_root(b)).collect());
     let mut scaled = Block::default();
-    let apply = |x: &Block, y: &mut Block| {
+    let mut apply = |x: &Block, y: &mut Block| {
         scaled.assign(x.view());
         scaled.scale_rows(&scale);
         pencil.apply_b(&scaled, y)?;
         y.update_rows(|i, row| row[0] = if scale[i] > 0.0 { row[0] * scale[i] } else { x[(i, 0)] });
         Ok(())
     };
-    Ok(lanczos_bounds(&pencil.space, steps, apply, |_, lowest, _| lowest < -BLUR)?.0)
+    Ok(lanczos_ends(&pencil.space, steps, &mut apply, &mut |_, [lowest, _]| lowest.value < -BLUR)?[0].value)
 }
 
 fn check_rows(pencil: &Pencil<'_>, diagonal: &[f64]) -> Result<()> {

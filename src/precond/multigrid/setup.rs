@@ -4,7 +4,7 @@ use super::coarsest::{Coarsest, NULL_ENERGY};
 use super::near_null::{self, Hints};
 use super::strength::Couplings;
 use super::{aggregate, prolong};
-use crate::operator::{Csr, Entry, lanczos_bounds};
+use crate::operator::{Csr, End, Entry, lanczos_ends};
 use crate::small::inverse_root;
 use crate::{Block, Result};
 
@@ -72,16 +72,16 @@ impl Level {
         let scale = jacobi(0);
         let bound = row_sum_bound(&a, &scale);
         let mut scaled = Block::default();
-        let apply = |x: &Block, y: &mut Block| {
+        let mut apply = |x: &Block, y: &mut Block| {
             scaled.assign(x.view());
             scaled.scale_rows(&scale);
             a.set_product(scaled.view(), y.view_mut());
             y.scale_rows(&scale);
             Ok(())
         };
-        let (_, top) =
-            lanczos_bounds(a.space(), RADIUS_STEPS, apply, |_, _, top| RADIUS_MARGIN * top > 0.95 * bound)?;
-        let radius = if RADIUS_MARGIN * top > 0.95 * bound { bound } else { (RADIUS_MARGIN * top).max(1.0) };
+        let is_near = |top: End| RADIUS_MARGIN * top.value > 0.95 * bound;
+        let [_, top] = lanczos_ends(a.space(), RADIUS_STEPS, &mut apply, &mut |_, [_, top]| is_near(top))?;
+        let radius = if is_near(top) { bound } else { (RADIUS_MARGIN * top.value).max(1.0) };
         let radii = [radius, b.as_ref().map_or(1.0, |b| row_sum_bound(b, &jacobi(1)))];
         let is_lone = |&i: &usize| pencil.row(i).all(|(j, entry)| j == i || entry == [0.0; 2]);
         let lone = (0..a.rows()).filter(is_lone).map(|i| (i, both[i])).collect();

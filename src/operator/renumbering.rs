@@ -1,0 +1,169 @@
+//! A numbering of the unknowns in which passes over the matrices stay in cache. A mesher's own
+//! numbering is nearly random, which also spoils multigrid's aggregates.
+
+use super::{Csr, Pattern, Search, node_graph};
+use crate::Block;
+use crate::parallel::{in_parallel, tabulate, task_ranges};
+use std::sync::Arc;
+
+/// A graph has hubs if some node has this many times the mean number of neighbours.
+const HUB_RATIO: usize = 30;
+/// Dense blocks are worth this many times the entries.
+const MAX_FILL: f64 = 1.6;
+
+/// For one process. Nodes move whole.
+pub(crate) struct Renumbering {
+    /// The old node at each position, and each old node's position.
+    order: Vec<u32>,
+    positions: Vec<u32>,
+    size: usize,
+    /// The graph of the nodes, if A is to be stored in dense blocks.
+    blocks: Option<Arc<Pattern>>,
+}
+
+/// With hubs, most entries point at a few rows, which should lie together. Else neighbours should,
+/// as a breadth-first search leaves them (Cuthill and McKee, 1969).
+fn local_order(graph: &Pattern) -> Vec<u32> {
+    let (nodes, mut order) = (graph.rows.local(), Vec::new());
+    let most = (0..nodes).map(|node| graph.span(node).len()).max().unwrap_or(0);
+    if most * nodes > HUB_RATIO * graph.indices.len() {
+        let mut by_degree = vec![Vec::new(); most + 1];
+        (0..nodes).for_each(|node| by_degree[most - graph.span(node).len()].push(node as u32));
+        return by_degree.concat();
+    }
+    let mut search = Search::new(graph);
+    while let Some((part, _)) = search.next_component() {
+        order.extend_from_slice(part);
+    }
+    order
+}
+
+impl Renumbering {
+    /// For nodes of `size` unknowns; `None` if nothing would be gained.
+    pub(crate) fn new(a: &Csr, size: usize) -> Option<Self> {
+        let (scattered, solid) = (a.pattern.is_scattered(size), size.is_multiple_of(3) && !a.pattern.triples);
+        if a.space().is_distributed() || !(scattered || solid) {
+            return None;
+        }
+        let graph = node_graph(a, a, size);
+        let order = if scattered { local_order(&graph) } else { (0..graph.rows.local() as u32).collect() };
+        let mut positions = vec![0; order.len()];
+        order.iter().zip(0..).for_each(|(&node, at)| positions[node as usize] = at);
+        let dense = size.is_multiple_of(3)
+            && (size * size * graph.indices.len()) as f64 <= MAX_FILL * a.stored() as f64;
+        (scattered || dense).then(|| Self { order, positions, size, blocks: dense.then_some(graph) })
+    }
+
+    /// What the new matrices take.
+    pub(crate) fn bytes(&self, a: &Csr, b: Option<&Csr>) -> f64 {
+        let entries =
+            self.blocks.as_ref().map_or(a.stored(), |graph| self.size * self.size * graph.indices.len());
+        12.0 * (entries + b.map_or(0, Csr::stored)) as f64
+    }
+
+    #[inline(always)]
+    fn through(&self, map: &[u32], row: usize) -> usize {
+        match self.size {
+            1 => map[row] as usize,
+            3 => 3 * map[row / 3] as usize + row % 3,
+            size => size * map[row / size] as usize + row % size,
+        }
+    }
+
+    #[inline(always)]
+    pub(crate) fn position(&self, old: usize) -> usize {
+        self.through(&self.positions, old)
+    }
+
+    #[inline(always)]
+    fn old(&self, position: usize) -> usize {
+        self.through(&self.order, position)
+    }
+
+    pub(crate) fn list(&self, values: &[f64]) -> Vec<f64> {
+        tabulate(values.len(), |i| values[self.old(i)])
+    }
+
+    /// A block with a row for each unknown, or for each node, in the new numbering.
+    pub(crate) fn block(&self, block: &Block) -> Block {
+        let (mut moved, of_nodes) =
+            (Block::zeros(block.rows(), block.cols()), block.rows() == self.order.len());
+        moved.update_rows(|i, row| {
+            row.copy_from_slice(block.row(if of_nodes { self.order[i] as usize } else { self.old(i) }))
+        });
+        moved
+    }
+
+    /// A block of unknowns, back in the user's numbering.
+    pub(crate) fn restore(&self, block: &Block) -> Block {
+        let mut restored = Block::zeros(block.rows(), block.cols());
+        restored.update_rows(|i, row| row.copy_from_slice(block.row(self.position(i))));
+        restored
+    }
+
+    /// The matrix whose new row i has `len(i)` entries, which `fill` writes with a scratch list of its own.
+    fn build(&self, old: &Csr, len: &dyn Fn(usize) -> usize, fill: &Fill<'_>) -> Csr {
+        let mut starts = vec![0; old.rows() + 1];
+        (0..old.rows()).for_each(|i| starts[i + 1] = starts[i] + len(i));
+        let (mut indices, mut values) =
+            (crate::buffer::zeroed(starts[old.rows()]), crate::buffer::zeroed(starts[old.rows()]));
+        let (mut index_room, mut value_room) = (&mut indices[..], &mut values[..]);
+        let tasks = task_ranges(old.rows()).into_iter().map(|rows| {
+            let len = starts[rows.end] - starts[rows.start];
+            (
+                rows,
+                index_room.split_off_mut(..len).unwrap_or_default(),
+                value_room.split_off_mut(..len).unwrap_or_default(),
+            )
+        });
+        in_parallel(tasks.collect(), |(rows, indices, values)| {
+            let (first, mut scratch) = (starts[rows.start], Vec::new());
+            for i in rows {
+                let span = starts[i] - first..starts[i + 1] - first;
+                if let Some(soon) = old.pattern.starts.get(self.old((i + 8).min(old.rows() - 1))) {
+                    crate::buffer::prefetch(old.pattern.indices.as_ptr().wrapping_add(*soon));
+                    crate::buffer::prefetch(old.values.as_ptr().wrapping_add(*soon));
+                }
+                fill(i, &mut indices[span.clone()], &mut values[span], &mut scratch);
+            }
+        });
+        Csr::new(old.space().clone(), old.space().clone(), Vec::new(), starts, indices, values)
+    }
+
+    fn plain(&self, old: &Csr) -> Csr {
+        self.build(old, &|i| old.pattern.span(self.old(i)).len(), &|i, indices, values, _| {
+            for ((index, value), (j, entry)) in indices.iter_mut().zip(values).zip(old.row(self.old(i))) {
+                (*index, *value) = (self.position(j) as u32, entry);
+            }
+        })
+    }
+
+    fn blocked(&self, old: &Csr, graph: &Pattern) -> Csr {
+        let (size, neighbours) = (self.size, |i: usize| graph.row(self.order[i / self.size] as usize));
+        self.build(old, &|i| size * neighbours(i).len(), &|i, indices, values, slots| {
+            // Each neighbour's place in the row.
+            slots.resize(self.order.len(), 0);
+            for ((&node, columns), at) in neighbours(i).iter().zip(indices.chunks_mut(size)).zip(0..) {
+                slots[node as usize] = at;
+                columns
+                    .iter_mut()
+                    .zip(self.positions[node as usize] * size as u32..)
+                    .for_each(|(column, j)| *column = j);
+            }
+            old.row(self.old(i)).for_each(|(j, entry)| values[self.through(slots, j)] = entry);
+        })
+    }
+
+    /// A and B in the new numbering. Their rows are not sorted.
+    pub(super) fn matrices(&self, a: &Csr, b: Option<&Csr>) -> (Csr, Option<Csr>) {
+        let moved = |old: &Csr| {
+            self.blocks.as_ref().map_or_else(|| self.plain(old), |graph| self.blocked(old, graph))
+        };
+        let (new_a, shared) = (moved(a), b.is_some_and(|b| b.shares_pattern(a)));
+        let mut new_b = b.map(|b| if shared { moved(b) } else { self.plain(b) });
+        new_b.iter_mut().for_each(|b| b.adopt_pattern_of(&new_a));
+        (new_a, new_b)
+    }
+}
+
+type Fill<'a> = dyn Fn(usize, &mut [u32], &mut [f64], &mut Vec<u32>) + Sync + 'a;
