@@ -14,6 +14,11 @@ pub(super) enum Grams<'a> {
 }
 
 impl<'a> Grams<'a> {
+    /// Those of Ritz pairs, without P.
+    pub(super) fn of_ritz(pairs: &Pairs) -> Self {
+        Self::Known((Small::from_diagonal(&pairs.values), Small::identity(pairs.len())))
+    }
+
     /// They are computed, for `x` alone.
     pub(super) fn of(x: &'a Block) -> Self {
         Self::With(x.view().slice_cols(0..0))

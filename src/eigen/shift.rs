@@ -6,6 +6,8 @@ use crate::operator::Pencil;
 use crate::precond::{Expect, Quality, ShiftedPreconditioner};
 use crate::small::inverse_root;
 
+/// This share of a typical row is above the rounding of a zero, and below the values that can be resolved.
+const SAFE: f64 = 2e-12;
 /// Shifts, in the pencil's unit, for a matrix that is singular or nearly so.
 const NUDGES: [f64; 2] = [1e-9, 1e-5];
 /// Gershgorin's bound can fall short by the condition number of the scaled B. The shift then grows
@@ -30,7 +32,7 @@ fn gershgorin_shift(pencil: &Pencil<'_>) -> Option<f64> {
 }
 
 /// Builds the preconditioner on a shift σ that makes A + σB definite, as far as can be told
-/// before any Ritz value is known. σ is 0 for a definite A.
+/// before any Ritz value is known. σ is 0 or tiny for a definite A.
 pub(super) fn shift_below_spectrum(
     pencil: &Pencil<'_>,
     preconditioner: &mut ShiftedPreconditioner<'_>,
@@ -47,8 +49,11 @@ pub(super) fn shift_below_spectrum(
     let indefinite = lowest_diagonal < 0.0
         || pencil.a.csr().zip(pencil.a.diagonal.as_ref()).is_some_and(|(a, diagonal)| hollow(a, diagonal));
     if !indefinite {
-        // Without a shift, the modes of faint rows would swamp all others.
-        if !pencil.scales.faint && preconditioner.rebuild(0.0, Expect::Definite)? {
+        // A factor starts at a shift that a singular A allows, so that a free body is factored once.
+        // Elsewhere only faint rows need one: their modes would swamp all others.
+        let exact = preconditioner.quality() == Quality::Exact;
+        let shift = if exact { (SAFE * pencil.scales.typical).min(NUDGES[0] * unit) } else { 0.0 };
+        if (exact || !pencil.scales.faint) && preconditioner.rebuild(shift, Expect::Definite)? {
             return Ok(());
         }
         for nudge in NUDGES {

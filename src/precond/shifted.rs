@@ -81,6 +81,11 @@ impl<'a> ShiftedPreconditioner<'a> {
         self.pencil.ledger.report(method, history, name, self.reason.clone())
     }
 
+    /// Puts the planner's reason before that for the preconditioner, or in its place.
+    pub(crate) fn explain(&mut self, reason: String, instead: bool) {
+        self.reason = if instead { reason } else { format!("{reason}; {}", self.reason) };
+    }
+
     /// The shift that it is built on.
     pub(crate) fn base(&self) -> f64 {
         match &self.source {
@@ -100,11 +105,25 @@ impl<'a> ShiftedPreconditioner<'a> {
         }
     }
 
-    /// Whether its shift is meant to be below the spectrum.
+    /// Whether its shift is below the spectrum, as far as it knows.
     pub(crate) fn is_definite(&self) -> bool {
-        !self
-            .approximation()
-            .is_some_and(|approximation| matches!(approximation.expected, Expect::Negative(_)))
+        self.negative() == 0
+    }
+
+    /// Whether it inverts the shifted matrix itself, and not one with a raised diagonal.
+    pub(crate) fn is_inverse(&self) -> bool {
+        self.quality() == Quality::Exact
+            && !self
+                .approximation()
+                .is_some_and(|approximation| matches!(approximation.expected, Expect::Semidefinite))
+    }
+
+    /// How many eigenvalues lie below its shift, if it is a factorization.
+    pub(crate) fn negative(&self) -> usize {
+        match self.approximation().map(|approximation| &approximation.method) {
+            Some(Method::Factors(factors)) => factors.negative,
+            _ => 0,
+        }
     }
 
     /// Whether its gain on a mode depends on the mode's value alone.
@@ -131,7 +150,7 @@ impl<'a> ShiftedPreconditioner<'a> {
         matches!(self.own_method(), Some(Method::Factors(factors)) if !factors.is_simplicial())
     }
 
-    pub(super) fn factor_cost(&self) -> Option<FactorCost> {
+    pub(crate) fn factor_cost(&self) -> Option<FactorCost> {
         if let Some(Method::Factors(factors)) = self.own_method() { Some(factors.cost()) } else { None }
     }
 

@@ -93,6 +93,7 @@ impl Energy<'_, '_> {
         let strong = matches!(self.preconditioner.quality(), Quality::Exact | Quality::Strong);
         let (stop, mut krylov) = (if strong { STRONG_STOP } else { WEAK_STOP }, Krylov::new(Inner::Cg));
         let (mut totals, mut image) = (vec![0.0; residuals.cols()], Block::default());
+        let sizes = self.space().column_norms(&residuals);
         // A mode that the preconditioner overrates can end CG early, so it is restarted until it finds no more.
         for _ in 0..MAX_RESTARTS {
             let mut solution = residuals.clone();
@@ -102,11 +103,14 @@ impl Energy<'_, '_> {
                 *total += if outcome.indefinite[j] { f64::INFINITY } else { found[j].abs() };
                 settled &= found[j] <= SETTLED * *total;
             }
-            if settled {
-                return Ok(totals);
-            }
             self.apply(&solution, &mut image)?;
             residuals.add_scaled(-1.0, &image);
+            self.problem.deflation.project_residual(self.space(), &mut residuals);
+            // What is left may lie where the preconditioner is blind.
+            let left = self.space().column_norms(&residuals);
+            if settled && left.iter().zip(&sizes).all(|(left, size)| *left <= SETTLED * size) {
+                return Ok(totals);
+            }
         }
         Ok(vec![f64::INFINITY; totals.len()])
     }
@@ -199,7 +203,7 @@ fn sharpen<'a>(
         }
         let shifts = scales.iter().map(|scale| preconditioner.base().max(scale - lowest)).collect();
         let (mut energy, mut sharper) = (Energy { problem, preconditioner, shifts }, None);
-        if energy.preconditioner.quality() == Quality::Exact {
+        if energy.preconditioner.is_inverse() {
             // The factor's shift is no larger than σ, so one solve bounds the energy from above.
             let mut solved = Block::default();
             energy.precondition(&mut residuals, &mut solved)?;

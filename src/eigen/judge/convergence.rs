@@ -89,6 +89,12 @@ impl Judge {
         Self { trends: vec![Trend::OVER; wanted], ..Self::new(tolerance, wanted, 0.0, None) }
     }
 
+    /// For pairs that a recurrence has given at once. Until they are `refined`, only a residual very
+    /// near its rounding is at the limit.
+    pub(crate) fn after_direct_method(tolerance: f64, wanted: usize, refined: bool) -> Self {
+        Self { trends: vec![Trend::ended(refined); wanted], ..Self::new(tolerance, wanted, 0.0, None) }
+    }
+
     /// Judges every column. `movement` is how far the last step moved each value.
     pub(crate) fn examine(
         &mut self,

@@ -38,6 +38,11 @@ impl Trend {
     pub(super) const NEW: Self = Self { best: f64::INFINITY, idle: 0 };
     pub(super) const OVER: Self = Self { best: 0.0, idle: LIMITS[2].1 };
 
+    /// That of a method that would gain nothing by going on: one that may yet be `refined`, or has been.
+    pub(super) fn ended(refined: bool) -> Self {
+        Self { best: 0.0, idle: LIMITS[usize::from(refined)].1 }
+    }
+
     pub(super) fn after(self, residual: f64) -> Self {
         if residual < FALLEN * self.best {
             Self { best: residual, idle: 0 }

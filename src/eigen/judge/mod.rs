@@ -5,8 +5,10 @@
 
 mod bounds;
 mod convergence;
+mod copies;
 mod evidence;
 
 pub(super) use bounds::{Certificate, Shortfall, certify};
 pub(super) use convergence::{Judge, Start, Verdict};
+pub(super) use copies::first_crowded;
 pub(super) use evidence::State;

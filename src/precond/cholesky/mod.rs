@@ -36,11 +36,20 @@ pub(crate) struct Factors {
     factors: Vec<(f64, Factor)>,
     /// How many may be held at once.
     capacity: usize,
+    /// The negative pivots of the last factor.
+    pub(crate) negative: usize,
 }
 
 impl Factors {
     pub(crate) fn new(analysis: Analysis, simplicial: bool, capacity: usize) -> Self {
-        Self { solver: solve::Solver::new(&analysis), analysis, simplicial, factors: Vec::new(), capacity }
+        Self {
+            solver: solve::Solver::new(&analysis),
+            analysis,
+            simplicial,
+            factors: Vec::new(),
+            capacity,
+            negative: 0,
+        }
     }
 
     pub(crate) fn cost(&self) -> FactorCost {
@@ -70,7 +79,7 @@ impl Factors {
     pub(crate) fn refactor(&mut self, shift: f64, bump: f64) -> bool {
         self.make_room();
         let Some(factor) = self.factor(shift, bump) else { return false };
-        self.factors = vec![(shift, factor)];
+        (self.factors, self.negative) = (vec![(shift, factor)], 0);
         true
     }
 
@@ -83,7 +92,8 @@ impl Factors {
         self.make_room();
         let factor = self.analysis.factor(Shifted { shift, bump: 0.0, signed: true })?;
         let negative = self.analysis.negative_pivots(&factor).count();
-        (negative <= at_most).then(|| self.factors = vec![(shift, Factor::Supernodal(factor))])?;
+        (negative <= at_most)
+            .then(|| (self.factors, self.negative) = (vec![(shift, Factor::Supernodal(factor))], negative))?;
         Some(negative)
     }
 

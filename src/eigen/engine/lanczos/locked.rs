@@ -1,0 +1,105 @@
+//! The pairs that earlier runs have finished.
+
+use crate::block::{Random, Space, View, for_tasks};
+use crate::eigen::problem::Pairs;
+use crate::operator::Pencil;
+use crate::small::{Small, ascending, max_abs};
+use crate::{Block, Result};
+
+/// Overlaps with earlier vectors below this are left.
+const ORTHOGONAL: f64 = 2e-10;
+/// Random combinations that stand in for a block in a test of orthogonality.
+const PROBES: usize = 4;
+/// A vector that keeps less of its squared norm against earlier ones repeats them.
+const NEW: f64 = 0.1;
+
+#[derive(Default)]
+pub(super) struct Locked(Vec<Pairs>);
+
+/// Random combinations of the columns of `x`, and their coefficients.
+pub(super) fn combinations(x: &Block, count: usize, random: &mut Random) -> (Block, Small) {
+    let coefficients = random.block(&Space::serial(x.cols()), count).to_small();
+    (x.times(&coefficients), coefficients)
+}
+
+/// Whether the columns of `x` are B-orthonormal.
+pub(super) fn is_orthonormal(pencil: &Pencil<'_>, x: &Block, random: &mut Random) -> Result<bool> {
+    let (probes, coefficients) = combinations(x, PROBES, random);
+    Ok(max_abs(pencil.mass_gram(&[x.view()], &probes)?.plus(-1.0, &coefficients).as_slice())
+        <= 4.0 * ORTHOGONAL)
+}
+
+impl Locked {
+    /// Ascending.
+    pub(super) fn values(&self) -> Vec<f64> {
+        let mut values: Vec<f64> = self.0.iter().flat_map(|pairs| pairs.values.iter().copied()).collect();
+        crate::small::sort(&mut values);
+        values
+    }
+
+    pub(super) fn views(&self) -> Vec<View<'_>> {
+        self.0.iter().map(|pairs| pairs.vectors.view()).collect()
+    }
+
+    /// The last `count` vectors of the last run.
+    pub(super) fn latest(&self, count: usize) -> Option<View<'_>> {
+        self.0
+            .last()
+            .map(|pairs| pairs.vectors.view().slice_cols(pairs.len().saturating_sub(count)..pairs.len()))
+    }
+
+    /// Takes in ascending pairs, orthogonal to the earlier ones, and drops those that repeat one.
+    pub(super) fn add(&mut self, pencil: &Pencil<'_>, mut new: Pairs, random: &mut Random) -> Result<()> {
+        if !self.0.is_empty() && new.len() > 0 {
+            let overlaps = pencil.mass_gram(&self.views(), &combinations(&new.vectors, PROBES, random).0)?;
+            let (mut touched, mut first) = (Vec::new(), 0);
+            for view in self.views() {
+                let is_touched = |j: &usize| max_abs(overlaps.row(first + j)) > ORTHOGONAL;
+                if let (Some(from), Some(to)) =
+                    ((0..view.cols()).find(is_touched), (0..view.cols()).rfind(is_touched))
+                {
+                    touched.push(view.slice_cols(from..to + 1));
+                }
+                first += view.cols();
+            }
+            if !touched.is_empty() {
+                let overlaps = pencil.mass_gram(&touched, &new.vectors)?.scaled(-1.0);
+                new.vectors.add_products(&touched, &overlaps);
+                let lost = overlaps.column_dots(&overlaps);
+                if max_abs(&lost) > ORTHOGONAL {
+                    let gram = pencil.mass_gram(&[new.vectors.view()], &new.vectors)?;
+                    let fresh: Vec<usize> = (0..new.len()).filter(|&j| 1.0 - lost[j] > NEW).collect();
+                    let chosen = Small::identity(new.len()).select(fresh.iter().copied());
+                    let basis = chosen.mul(&gram.congruence(&chosen).gram_schmidt(NEW));
+                    let kept: Vec<usize> =
+                        (0..fresh.len()).filter(|&j| max_abs(&basis.column(j)) > 0.0).collect();
+                    new.values = kept.iter().map(|&j| new.values[fresh[j]]).collect();
+                    new.vectors = new.vectors.times(&basis.select(kept));
+                }
+            }
+        }
+        self.0.extend((new.len() > 0).then_some(new));
+        Ok(())
+    }
+
+    /// The `count` lowest, or all if there are fewer.
+    pub(super) fn into_lowest(mut self, rows: usize, count: usize) -> Pairs {
+        if matches!(&self.0[..], [only] if only.len() <= count) {
+            return self.0.remove(0);
+        }
+        let places: Vec<(&Pairs, usize)> =
+            self.0.iter().flat_map(|pairs| (0..pairs.len()).map(move |j| (pairs, j))).collect();
+        let order = ascending(&places.iter().map(|(pairs, j)| pairs.values[*j]).collect::<Vec<_>>());
+        let chosen: Vec<(&Pairs, usize)> = order.into_iter().take(count).map(|at| places[at]).collect();
+        let mut vectors = Block::zeros(rows, chosen.len());
+        for_tasks(vectors.view_mut(), |rows, mut out| {
+            for (at, i) in rows.enumerate() {
+                out.row_mut(at)
+                    .iter_mut()
+                    .zip(&chosen)
+                    .for_each(|(out, (pairs, j))| *out = pairs.vectors[(i, *j)]);
+            }
+        });
+        Pairs { values: chosen.iter().map(|(pairs, j)| pairs.values[*j]).collect(), vectors }
+    }
+}

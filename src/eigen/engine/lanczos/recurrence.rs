@@ -1,0 +1,167 @@
+//! The relation Op V = V T + Q C, with Op = (A + σB)⁻¹B and [V, Q] orthonormal in B.
+
+use crate::block::{Random, View, set_product};
+use crate::eigen::problem::noise;
+use crate::operator::Pencil;
+use crate::parallel::{CHUNK_ROWS, chunks, in_parallel, task_ranges};
+use crate::precond::ShiftedPreconditioner;
+use crate::small::{Small, max_abs};
+use crate::{Block, Result};
+
+/// A block is finished by one pass if its columns keep this much, against the basis and each other.
+const WELL_APART: f64 = 1e-3;
+/// Raising a Gram matrix's diagonal by this share lets dependent columns be normalized too.
+const RAISE: f64 = 1e-13;
+/// A column below this share of Op's size is rounding: the space is invariant there.
+const EXHAUSTED: f64 = 1e-16;
+const MAX_PASSES: usize = 7;
+
+pub(super) struct Recurrence<'r, 'a> {
+    pencil: &'a Pencil<'a>,
+    /// Converged vectors that the basis stays orthogonal to.
+    deflated: Vec<View<'r>>,
+    /// V, in blocks as wide as Q.
+    panels: Vec<Block>,
+    next: Block,
+    /// B Q, unless B = I.
+    image: Block,
+    spares: Vec<Block>,
+    pub(super) t: Small,
+    pub(super) coupling: Small,
+}
+
+impl<'r, 'a> Recurrence<'r, 'a> {
+    /// `None` if `start` cannot be made a full block.
+    pub(super) fn new(
+        pencil: &'a Pencil<'a>,
+        deflated: Vec<View<'r>>,
+        mut start: Block,
+        random: &mut Random,
+    ) -> Result<Option<Self>> {
+        let (width, (panels, next, image, spares, t)) = (start.cols(), Default::default());
+        let mut recurrence =
+            Self { pencil, deflated, panels, next, image, spares, t, coupling: Small::zeros(width, 0) };
+        let done = recurrence.orthonormalize(&mut start, &mut Small::zeros(0, width), random)?;
+        recurrence.set_next(start)?;
+        Ok(done.map(|_| recurrence))
+    }
+
+    pub(super) fn len(&self) -> usize {
+        self.t.rows()
+    }
+
+    pub(super) fn width(&self) -> usize {
+        self.next.cols()
+    }
+
+    fn set_next(&mut self, next: Block) -> Result<()> {
+        self.next = next;
+        if self.pencil.b.is_identity() { Ok(()) } else { self.pencil.apply_b(&self.next, &mut self.image) }
+    }
+
+    /// Makes `w` orthonormal to all before it, adds its parts along V to `h`, and returns its
+    /// coefficients in the new block. `None` if no full block exists.
+    fn orthonormalize(&self, w: &mut Block, h: &mut Small, random: &mut Random) -> Result<Option<Small>> {
+        let basis = [&self.deflated[..], &self.panels.iter().map(Block::view).collect::<Vec<_>>()].concat();
+        let (known, width, size) =
+            (basis.iter().map(View::cols).sum::<usize>(), w.cols(), max_abs(h.as_slice()));
+        let mut beta = Small::identity(width);
+        for _ in 0..MAX_PASSES {
+            let sums = self.pencil.mass_gram(&[&basis[..], &[w.view()]].concat(), w)?;
+            let (overlap, gram) = (sums.row_range(0..known), sums.row_range(known..known + width));
+            let (lengths, weights) = (gram.diagonal(), beta.transpose().column_norms());
+            let is_spent = |j: &usize| {
+                lengths[*j] <= 0.0
+                    || (weights[*j] > 0.0 && lengths[*j].sqrt() * weights[*j] <= EXHAUSTED * size)
+            };
+            let spent: Vec<usize> = (0..width).filter(is_spent).collect();
+            if !spent.is_empty() {
+                let fresh = noise(self.pencil, random, width);
+                w.update_rows(|i, row| spent.iter().for_each(|&j| row[j] = fresh[(i, j)]));
+                spent.iter().for_each(|&j| beta.row_mut(j).fill(0.0));
+                continue;
+            }
+            *h = h.plus(1.0, &overlap.row_range(known - h.rows()..known).mul(&beta));
+            let left = gram.plus(-1.0, &overlap.t_mul(&overlap));
+            let lowest = left.whiten_against(&lengths, 0.0)?.lowest;
+            let raise = if lowest > WELL_APART { 0.0 } else { RAISE + 2.0 * (-lowest).max(0.0) };
+            let raised = left.plus(raise, &Small::from_diagonal(&lengths));
+            let transform = raised.whiten_against(&lengths, 0.0)?.transform;
+            if transform.cols() < width {
+                return Ok(None);
+            }
+            w.subtract_and_transform(&basis, &overlap, &transform);
+            beta = transform.t_mul(&raised.mul(&beta));
+            if raise == 0.0 {
+                return Ok(Some(beta));
+            }
+        }
+        Ok(None)
+    }
+
+    /// Moves Q into V, and finds the next. Returns false if there is none.
+    pub(super) fn step(
+        &mut self,
+        preconditioner: &mut ShiftedPreconditioner<'_>,
+        random: &mut Random,
+    ) -> Result<bool> {
+        let (width, mut w) = (self.width(), self.spares.pop().unwrap_or_default());
+        let image = if self.pencil.b.is_identity() { &self.next } else { &self.image };
+        w.assign(image.view());
+        preconditioner.apply(&vec![preconditioner.base(); width], &mut w)?;
+        let mut h = self.coupling.transpose().above(&self.pencil.space.gram(image, &w).symmetric_part());
+        self.panels.push(std::mem::take(&mut self.next));
+        // The recurrence first. But for the step after a restart, it reaches back two blocks.
+        let first = (0..h.rows()).find(|&i| max_abs(h.row(i)) > 0.0).unwrap_or(0) / width;
+        let recent: Vec<View<'_>> = self.panels[first..].iter().map(Block::view).collect();
+        w.add_products(&recent, &h.row_range(first * width..h.rows()).scaled(-1.0));
+        let beta = self.orthonormalize(&mut w, &mut h, random)?;
+        self.coupling =
+            Small::zeros(width, self.len()).beside(beta.as_ref().unwrap_or(&Small::zeros(width, width)));
+        self.t = self.t.bordered(&h);
+        self.set_next(w)?;
+        Ok(beta.is_some())
+    }
+
+    /// Op times the Ritz vectors with these `coefficients` and `values`, over those values. That is a
+    /// step of inverse iteration for free.
+    pub(super) fn vectors(&self, coefficients: &Small, values: &[f64]) -> Block {
+        let mut further = self.coupling.mul(coefficients);
+        further.scale_columns(&values.iter().map(|value| value.recip()).collect::<Vec<_>>());
+        let views: Vec<View<'_>> = self.panels.iter().chain([&self.next]).map(Block::view).collect();
+        Block::product_of(self.next.rows(), &views, &coefficients.above(&further))
+    }
+
+    /// Keeps only these Ritz vectors, of which there must be whole blocks.
+    pub(super) fn restart(&mut self, coefficients: &Small, values: &[f64]) {
+        let (width, rows) = (self.width(), self.next.rows());
+        let mut tasks: Vec<Vec<_>> = task_ranges(rows).iter().map(|_| Vec::new()).collect();
+        for panel in &mut self.panels {
+            tasks.iter_mut().zip(panel.view_mut().tasks()).for_each(|(task, part)| task.push(part));
+        }
+        in_parallel(tasks, |mut parts| {
+            let (mut old, mut new) =
+                (Block::zeros(CHUNK_ROWS, coefficients.rows()), Block::zeros(CHUNK_ROWS, values.len()));
+            for chunk in chunks(0..parts[0].rows()) {
+                old.reshape(chunk.len(), coefficients.rows());
+                new.reshape(chunk.len(), values.len());
+                for (part, first) in parts.iter().zip((0..).step_by(width)) {
+                    old.view_mut()
+                        .slice_cols(first..first + width)
+                        .copy_from(part.as_view().slice_rows(chunk.clone()));
+                }
+                set_product(new.view_mut(), old.view(), coefficients.view());
+                for (part, first) in parts.iter_mut().zip((0..values.len()).step_by(width)) {
+                    part.slice_rows(chunk.clone()).copy_from(new.view().slice_cols(first..first + width));
+                }
+            }
+        });
+        self.spares.extend(self.panels.drain(values.len() / width..));
+        (self.t, self.coupling) = (Small::from_diagonal(values), self.coupling.mul(coefficients));
+    }
+
+    /// Frees what only further steps would need.
+    pub(super) fn finish(&mut self) {
+        (self.spares, self.image) = Default::default();
+    }
+}
