@@ -10,7 +10,7 @@ use crate::{Block, Result};
 /// altogether, and the noise lets the iteration find it.
 const NOISE_SHARE: f64 = 0.02;
 /// In noise, a mode has less than this share of another's weight once in a thousand times.
-const FAIR_EXPOSURE: f64 = 1e-3;
+pub(super) const FAIR_EXPOSURE: f64 = 1e-3;
 /// A damped mode's share is taken as this part of its mean: noise spreads over several low modes.
 const LUCK: f64 = 0.02;
 /// Raw noise loses columns only where B is singular to rounding, and more tries would not help.

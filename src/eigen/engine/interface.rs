@@ -1,5 +1,6 @@
 //! What the planner knows of an engine, and what it hands to one.
 
+use super::outlook::Outlook;
 use crate::block::Random;
 use crate::eigen::judge::Verdict;
 use crate::eigen::problem::{Pairs, Problem};
@@ -16,6 +17,8 @@ pub(crate) struct Context<'a> {
     pub(crate) fallback: Fallback,
     pub(crate) journal: Journal<'a>,
     pub(crate) random: Random,
+    /// The spectrum, if the planner has scouted it.
+    pub(crate) outlook: Option<Outlook>,
 }
 
 /// Ritz pairs, and what the judge said of them.
@@ -35,7 +38,8 @@ pub(crate) struct Size {
     pub(crate) solves: f64,
 }
 
-pub(crate) struct Engine {
+/// An engine. It ends with `Stalled` to hand its pairs to the next in the plan.
+pub(crate) struct Routine {
     pub(crate) name: &'static str,
     /// For so many pairs. `inner` is the Krylov method, and `weak` tells that it must carry the work.
     pub(crate) size: fn(count: usize, inner: Inner, weak: bool) -> Size,

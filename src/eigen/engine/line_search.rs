@@ -1,7 +1,7 @@
 //! The paper's algorithm as written: exactly k columns, least-squares multipliers, the full
 //! tangent space, backtracking from a step of 1, and the polar retraction.
 
-use super::{Context, Engine, Found, Size};
+use super::{Context, Found, Routine, Size};
 use crate::block::Random;
 use crate::descent::{Assessment, Direction, Model, descend};
 use crate::eigen::direction::{Directions, Point};
@@ -22,7 +22,7 @@ const BLOCKS: f64 = 8.0;
 /// ω needs about so many halvings to make convergence superlinear.
 const TYPICAL_ITERATIONS: f64 = 16.0;
 
-pub(crate) const ENGINE: Engine = Engine { name: "line search", size, solve };
+pub(crate) const ENGINE: Routine = Routine { name: "line search", size, solve };
 
 pub(super) fn size(count: usize, inner: Inner, _: bool) -> Size {
     Size {

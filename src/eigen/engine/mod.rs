@@ -1,8 +1,12 @@
 //! Engines: each turns a start into better pairs, and asks the judge when to stop.
 
+pub(super) mod chebyshev;
 mod interface;
+pub(super) mod lanczos;
 pub(super) mod line_search;
 pub(super) mod lobpcg;
+mod outlook;
 pub(super) mod refine;
 
-pub(super) use interface::{Context, Engine, Found, Size};
+pub(super) use interface::{Context, Found, Routine, Size};
+pub(super) use outlook::Outlook;

@@ -5,7 +5,7 @@
 //! at ω = 1. That form stays well conditioned as θⱼ converges.
 
 use super::line_search::{Iterate, size};
-use super::{Context, Engine, Found};
+use super::{Context, Found, Routine};
 use crate::descent::stop_reason;
 use crate::eigen::direction::Point;
 use crate::eigen::problem::Pairs;
@@ -16,7 +16,7 @@ use crate::{Block, Inner, Result};
 /// Cubic convergence needs a handful of iterations; many more mean that the start was not local.
 const DEFAULT_ITERATIONS: usize = 30;
 
-pub(crate) const ENGINE: Engine = Engine { name: "Rayleigh-quotient iteration", size, solve };
+pub(crate) const ENGINE: Routine = Routine { name: "Rayleigh-quotient iteration", size, solve };
 
 fn solve(context: &mut Context<'_>, start: Pairs) -> Result<Found> {
     let Context { problem, settings, preconditioner, journal, random, .. } = context;

@@ -5,6 +5,6 @@ mod step;
 mod tuning;
 mod windows;
 
-use super::Engine;
+use super::Routine;
 
-pub(crate) const ENGINE: Engine = Engine { name: "LOBPCG", size: windows::size, solve: windows::solve };
+pub(crate) const ENGINE: Routine = Routine { name: "LOBPCG", size: windows::size, solve: windows::solve };

@@ -1,0 +1,18 @@
+//! Inner iteration with no set-up, for spectra that are narrow against the gap at the wanted end.
+//!
+//! The paper's direction at ω = 1 solves (A − θⱼB) z = r. Chebyshev iteration does that on the part of
+//! the spectrum above the block, with no inner product. Then x − z is a polynomial filter of x, as in
+//! Chebyshev-filtered subspace iteration (Rutishauser, 1970; Zhou and Saad, 2007). But the residual
+//! drives the recurrence, so its errors shrink with the residual, and it can run in single precision.
+
+mod degree;
+mod recurrence;
+mod scout;
+mod step;
+
+use super::Routine;
+
+pub(crate) use scout::{applies, scout};
+
+pub(crate) const ENGINE: Routine =
+    Routine { name: "Chebyshev iteration", size: step::size, solve: step::solve };

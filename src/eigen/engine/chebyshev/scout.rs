@@ -1,0 +1,92 @@
+//! A few Lanczos steps, which bound the spectrum and forecast the work.
+
+use super::step::block_width;
+use crate::eigen::engine::Outlook;
+use crate::operator::{End, Pencil, lanczos_ends};
+use crate::small::inverse_root;
+use crate::{Block, Result};
+
+/// Enough steps to find the top of a spectrum, and to see how its low end thins out.
+const STEPS: usize = 16;
+/// Fewer will do where the low end is already in sight, and Gershgorin's bound is nearly attained.
+const LEAST_STEPS: usize = 8;
+const NEARLY: f64 = 0.12;
+/// The top gets this share of the range on top of its residual.
+const HEADROOM: f64 = 0.02;
+/// A solve takes this many times the Lanczos steps that would resolve the block's values.
+const PASSES_PER_STEP: f64 = 9.0;
+// Nanoseconds, in the units of the preconditioners' cost model.
+/// A pass in single precision over 16 columns, for each entry and each row. Four columns take half.
+const PASS: [f64; 2] = [0.45, 2.5];
+/// An outer step, for each column: for each entry, each row, and each row and column.
+const OUTER: [f64; 3] = [0.15, 4.0, 0.12];
+/// Passes in an outer step, and the steps that find the cut.
+const DEGREE: f64 = 50.0;
+const FIRST_STEPS: f64 = 4.0;
+
+/// Whether B can be scaled away. Collective.
+pub(crate) fn applies(pencil: &Pencil<'_>) -> bool {
+    let positive =
+        || pencil.b.diagonal.as_ref().is_some_and(|b| pencil.space.smallest(b.iter().copied()) > 0.0);
+    pencil.b.is_identity() || (pencil.b.csr().is_some_and(|b| b.is_diagonal()) && positive())
+}
+
+/// B^-½, unless B = I.
+pub(super) fn mass_scale(pencil: &Pencil<'_>) -> Option<Vec<f64>> {
+    let diagonal = pencil.b.diagonal.as_ref().filter(|_| !pencil.b.is_identity())?;
+    Some(diagonal.iter().map(|&b| inverse_root(b)).collect())
+}
+
+/// Gershgorin's bound on the top.
+fn ceiling(pencil: &Pencil<'_>, scale: Option<&Vec<f64>>) -> f64 {
+    let Some(a) = pencil.a.csr() else { return f64::INFINITY };
+    let Some(scale) = scale else { return pencil.a.discs[1] };
+    let scale = a.pattern.extend(scale.clone(), 1);
+    let reach = |i: usize| {
+        scale[i] * a.row(i).map(|(j, value)| if j == i { value } else { value.abs() } * scale[j]).sum::<f64>()
+    };
+    pencil.space.largest(a.per_row(reach))
+}
+
+/// For the `count` lowest pairs of a pencil that the engine [`applies`] to. Collective.
+pub(crate) fn scout(pencil: &Pencil<'_>, count: usize) -> Result<Outlook> {
+    let (space, scale, width) = (&pencil.space, mass_scale(pencil), block_width(count) as f64);
+    let (rows, ceiling, mut scaled) =
+        (space.global() as f64, ceiling(pencil, scale.as_ref()), Block::default());
+    let mut apply = |x: &Block, y: &mut Block| {
+        let Some(scale) = &scale else { return pencil.apply_a(x, y) };
+        scaled.assign(x.view());
+        scaled.scale_rows(scale);
+        pencil.apply_a(&scaled, y).map(|()| y.scale_rows(scale))
+    };
+    // The eigenvalues that the lowest Ritz value stands for, step by step.
+    let mut crowds = Vec::new();
+    let mut enough = |step: usize, [low, top]: [End; 2]| {
+        crowds.push(low.weight * rows);
+        let bounded = ceiling - top.value <= NEARLY * (ceiling - low.value);
+        step >= STEPS || (step >= LEAST_STEPS && bounded && low.weight * rows <= 4.0 * width)
+    };
+    let [low, top] = lanczos_ends(space, STEPS + 1, &mut apply, &mut enough)?;
+    // Their number falls as a power of the steps: the dimension, on a mesh.
+    let (steps, crowd) = (crowds.len().max(1), crowds.last().copied().unwrap_or(1.0));
+    let power = crowds.get((steps / 2).max(1) - 1).map_or(1.0, |earlier| (earlier / crowd).log2()).max(1.0);
+    let passes = PASSES_PER_STEP * steps as f64 * (crowd / width).max(1.0).powf(power.recip());
+
+    let (entries, rows) = (
+        space.total(pencil.a.csr().map_or(0, |a| a.stored()) as f64) / space.ranks() as f64,
+        rows / space.ranks() as f64,
+    );
+    let outer = width * (OUTER[0] * entries + (OUTER[1] + OUTER[2] * width) * rows);
+    let pass = (width / 16.0).max(0.5) * (PASS[0] * entries + PASS[1] * rows);
+    let range =
+        (top.value - low.value).max(f64::EPSILON.sqrt() * top.value.abs()).max(f64::MIN_POSITIVE.sqrt());
+    Ok(Outlook {
+        lower: low.value - low.residual.max(HEADROOM * HEADROOM * range),
+        upper: (top.value + top.residual + HEADROOM * range).min(ceiling.max(low.value + range)),
+        ceiling,
+        passes,
+        pass_time: pass + outer / DEGREE,
+        start_time: FIRST_STEPS * outer,
+        allowance: f64::INFINITY,
+    })
+}

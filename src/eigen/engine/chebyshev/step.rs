@@ -1,0 +1,205 @@
+//! The outer iteration: X ← X − Z, and Rayleigh–Ritz in the new X alone.
+
+use super::degree::Interval;
+use super::recurrence::{Column, PANEL, Recurrence};
+use super::scout::scout;
+use crate::block::Random;
+use crate::descent::{Assessment, Schedule, stop_reason};
+use crate::eigen::engine::{Context, Found, Outlook, Size};
+use crate::eigen::judge::{Judge, Start, State};
+use crate::eigen::problem::{Pairs, Problem, noise};
+use crate::eigen::residuals::{Grams, Residuals};
+use crate::eigen::start::FAIR_EXPOSURE;
+use crate::{Block, Inner, Result, Status};
+
+const DEFAULT_ITERATIONS: usize = 1000;
+/// Outer steps in which the residual must halve, or the run has stalled.
+const STALL: usize = 16;
+/// The first steps only find the cut, and their forecasts mean little.
+const SETTLING_STEPS: usize = 3;
+/// The run gives way once it expects to need this many times the rival's time.
+const GIVE_WAY: f64 = 1.5;
+/// A Gram matrix with an eigenvalue below this share leaves Ritz vectors that need a second pass.
+const WELL_CONDITIONED: f64 = 1e-5;
+const DEPENDENT: f64 = 1e-14;
+/// A last Ritz value that rises by this share of the range shows eigenvalues above the interval,
+const RISE: f64 = 1e-3;
+/// which then grows by this share.
+const WIDENING: f64 = 0.15;
+
+/// Guards set the rate of the last pairs, and columns up to a full register cost nothing.
+pub(super) fn block_width(count: usize) -> usize {
+    match count + (count / 5).max(2) {
+        ..=4 => 4,
+        width => width.next_multiple_of(8),
+    }
+}
+
+pub(super) fn size(count: usize, _: Inner, _: bool) -> Size {
+    let width = block_width(count);
+    Size { width, vectors: (2 * width + 4 * width.min(PANEL)) as f64, solves: 0.0 }
+}
+
+/// The Ritz pairs in the span of `x`, which is filled up with noise to `width` columns, and whether
+/// they are orthonormal to rounding. They are if that is asked for `exactly`.
+fn ritz_pairs(
+    problem: &Problem<'_>,
+    random: &mut Random,
+    mut x: Block,
+    width: usize,
+    exactly: bool,
+) -> Result<(Pairs, bool)> {
+    const PASSES: usize = 4;
+    let (mut values, mut exact) = (Vec::new(), false);
+    for _ in 0..PASSES {
+        if x.cols() < width {
+            let fresh = noise(problem.pencil, random, width - x.cols());
+            x = if x.cols() == 0 { fresh } else { Block::beside(x.rows(), &[x.view(), fresh.view()]) };
+        }
+        let (h, g) = problem.pencil.project(&[], &x)?;
+        let basis = g.whiten(DEPENDENT)?;
+        let rotation;
+        (values, rotation) = h.symmetric_part().congruence(&basis.transform).eigh()?;
+        x.transform(&basis.transform.mul(&rotation));
+        exact = basis.weakest_kept > WELL_CONDITIONED;
+        if x.cols() == width && (exact || !exactly) {
+            break;
+        }
+    }
+    ensure!(x.cols() == width, NotFinite, "the block has lost its independent columns to rounding");
+    Ok((Pairs { values, vectors: x }, exact || exactly))
+}
+
+struct Iteration<'a> {
+    pairs: Pairs,
+    judge: Judge,
+    recurrence: Recurrence<'a>,
+    outlook: Outlook,
+    residual: Block,
+    passes: usize,
+}
+
+impl Iteration<'_> {
+    /// For each column the steps that it still needs: none if it is finished, and all for a guard.
+    fn needs(&self, interval: Interval, wanted: usize, tolerance: f64) -> Vec<f64> {
+        let Self { pairs, judge, .. } = self;
+        let own = |j: usize| match judge.states[j] {
+            State::Open if j < wanted => {
+                interval.steps_for(pairs.values[j], (judge.residuals[j] / tolerance).min(1e16))
+            }
+            _ => 0.0,
+        };
+        let mut needs: Vec<f64> = (0..pairs.len()).map(own).collect();
+        let most = needs.iter().copied().fold(0.0, f64::max);
+        // With no open pair, the judge is waiting for a guard.
+        let most = if most > 0.0 {
+            most
+        } else {
+            interval
+                .steps_for(pairs.values[wanted.min(pairs.len() - 1)], 0.0)
+                .min(2.0 * self.passes.max(8) as f64)
+        };
+        needs[wanted..].fill(most);
+        needs
+    }
+
+    /// X ← X − Z. Each panel of columns takes the steps that its slowest one needs.
+    fn advance(
+        &mut self,
+        interval: Interval,
+        needs: &[f64],
+        residuals: &Residuals,
+        omega: f64,
+    ) -> Result<usize> {
+        let Pairs { values, vectors } = &mut self.pairs;
+        let absolute: Vec<f64> = (0..values.len()).map(|j| residuals.absolute(j)).collect();
+        let slowest = (0..values.len()).find(|&j| needs[j] == needs[values.len() - 1]).unwrap_or(0);
+        let most = interval
+            .most_steps(values, &absolute, self.outlook.lower)
+            .min(interval.useful_steps(values[slowest]));
+        // At ω = 0 the metric is A itself, shifted if it is indefinite.
+        let base = self.outlook.lower.min(values[0]).min(0.0);
+        let column =
+            |j: usize| Column { index: j, shift: base + omega * (values[j] - base), size: absolute[j] };
+        let active: Vec<Column> =
+            (0..values.len()).filter(|&j| needs[j] > 0.0 && absolute[j] > 0.0).map(column).collect();
+        let mut longest = 0;
+        for panel in active.rchunks(PANEL) {
+            let degree =
+                panel.iter().map(|column| needs[column.index]).fold(1.0, f64::max).min(most).ceil() as usize;
+            self.recurrence.subtract(interval, degree.max(1), panel, &self.residual, vectors)?;
+            longest = longest.max(degree);
+        }
+        Ok(longest)
+    }
+}
+
+pub(super) fn solve(context: &mut Context<'_>, start: Pairs) -> Result<Found> {
+    let Context { problem, settings, journal, random, outlook, .. } = context;
+    let (pencil, wanted, ledger) = (problem.pencil, problem.count, &problem.pencil.ledger);
+    let (outlook, width) =
+        (outlook.map_or_else(|| scout(pencil, wanted), Ok)?, block_width(wanted).min(problem.room));
+    let mut run = Iteration {
+        judge: Judge::new(
+            settings.tolerance,
+            wanted,
+            0.0,
+            Some(Start { exposure: FAIR_EXPOSURE, warm: start.len() > 0 }),
+        ),
+        pairs: ritz_pairs(problem, random, start.vectors, width, false)?.0,
+        recurrence: Recurrence::new(pencil, &outlook),
+        outlook,
+        residual: Block::default(),
+        passes: 0,
+    };
+    let (limit, all) = (settings.max_iterations.unwrap_or(DEFAULT_ITERATIONS), Vec::from_iter(0..width));
+    let (mut schedule, mut movement, mut best) =
+        (settings.omega.map(Schedule::new), vec![0.0; width], (f64::INFINITY, 0));
+    let mut orthonormal = true;
+    loop {
+        let steps = ledger.counts().iterations;
+        let Iteration { pairs, judge, residual, outlook, passes, .. } = &mut run;
+        let residuals =
+            Residuals::measure(problem, pairs, Grams::of_ritz(pairs), &all, residual, &mut Block::default())?;
+        judge.examine(pencil, pairs, &residuals, &movement)?;
+        outlook.upper = outlook.upper.max(pairs.values[width - 1] + RISE * (outlook.upper - outlook.lower));
+        let interval = Interval::above(&pairs.values, wanted, outlook.upper, *passes);
+        let (needs, omega) =
+            (run.needs(interval, wanted, settings.tolerance), schedule.as_ref().map_or(1.0, Schedule::omega));
+        let level = (0..width.min(wanted + 1))
+            .filter(|&j| needs[j] > 0.0 && (j < wanted || run.judge.done() == wanted))
+            .map(|j| residuals.absolute(j))
+            .fold(0.0, f64::max);
+        best = if level < 0.5 * best.0 { (level, steps) } else { best };
+        let outrun = steps >= SETTLING_STEPS
+            && needs[width - 1].max(run.passes as f64) > GIVE_WAY * run.outlook.allowance;
+        let verdict = run.judge.status().or((outrun || steps > best.1 + STALL).then_some(Status::Stalled));
+        let cost = 0.5 * run.pairs.values[..wanted].iter().sum::<f64>();
+        let assessment = Assessment { cost, residual: run.judge.worst(), size: run.judge.done(), verdict };
+        if let Some(status) = stop_reason(assessment, omega, limit, ledger, journal) {
+            if orthonormal {
+                drop((run.recurrence, run.residual));
+                return Ok(Found { pairs: run.pairs.part(0..wanted), verdict: run.judge.verdict(status) });
+            }
+            (run.pairs, orthonormal) = (ritz_pairs(problem, random, run.pairs.vectors, width, true)?.0, true);
+            continue;
+        }
+        let degree = run.advance(interval, &needs, &residuals, omega)?;
+        let Pairs { values: before, vectors } = run.pairs;
+        (run.pairs, orthonormal) = ritz_pairs(problem, random, vectors, width, false)?;
+        let range = run.outlook.upper - run.outlook.lower;
+        if run.pairs.values[width - 1] > interval.cut + RISE * range {
+            run.outlook.upper =
+                (run.outlook.upper + WIDENING * range).min(run.outlook.ceiling.max(run.outlook.upper));
+        }
+        // A step of many passes moves a value by its whole error. What is left is the square of the gain less.
+        let left = |j: usize| (degree as f64 * interval.rate(before[j])).cosh().powi(-2);
+        movement = (0..width).map(|j| (run.pairs.values[j] - before[j]).abs() * left(j)).collect();
+        run.passes += degree;
+        schedule.iter_mut().for_each(|schedule| schedule.update(true));
+        ledger.count(|counts| {
+            (counts.iterations, counts.inner_iterations) =
+                (counts.iterations + 1, counts.inner_iterations + degree)
+        });
+    }
+}

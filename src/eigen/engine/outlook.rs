@@ -1,0 +1,32 @@
+//! A forecast for the engine that needs no set-up.
+
+/// What is known of a spectrum before the solve.
+#[derive(Clone, Copy)]
+pub(crate) struct Outlook {
+    /// Estimates of its ends from outside, and a certain bound on the top.
+    pub(super) lower: f64,
+    pub(super) upper: f64,
+    pub(super) ceiling: f64,
+    pub(crate) passes: f64,
+    /// The time of a pass with its share of an outer step, and that of the first steps.
+    pub(super) pass_time: f64,
+    pub(super) start_time: f64,
+    /// The passes after which another engine would have been faster.
+    pub(super) allowance: f64,
+}
+
+impl Outlook {
+    pub(crate) fn time(&self) -> f64 {
+        self.start_time + self.passes * self.pass_time
+    }
+
+    /// Whether the wanted values are clearly not near zero, where a Laplacian's are.
+    pub(crate) fn is_indefinite(&self) -> bool {
+        self.lower < -0.05 * (self.upper - self.lower)
+    }
+
+    /// Gives the engine the `time` that its rival would take.
+    pub(crate) fn against(self, time: f64) -> Self {
+        Self { allowance: time / self.pass_time, ..self }
+    }
+}
