@@ -57,7 +57,7 @@ mod small;
 
 pub use block::Block;
 pub use descent::Omega;
-pub use eigen::{Eigenpairs, Eigs, Verification, Which};
+pub use eigen::{Eigenpairs, Eigs, Engine, Verification, Which};
 pub use error::{Error, ErrorKind, Result};
 pub use krylov::Inner;
 pub use lowrank::{Lyapunov, LyapunovFactor};

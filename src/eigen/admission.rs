@@ -26,10 +26,7 @@ pub(super) fn admit(pencil: &mut Pencil<'_>, question: &Question<'_>) -> Result<
     }
     if let motions @ [first, ..] = &pencil.pinned[empty..] {
         let (count, first) = (motions.len(), first + 1);
-        let touched = |block: &crate::Block| {
-            block.rows() == pencil.space.local()
-                && motions.iter().any(|&i| block.row(i).iter().any(|&c| c != 0.0))
-        };
+        let touched = |block: &crate::Block| motions.iter().any(|&i| block.row(i).iter().any(|&c| c != 0.0));
         ensure!(
             !question.constraints.is_some_and(touched),
             Singular,

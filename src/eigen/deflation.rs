@@ -1,7 +1,7 @@
 //! Vectors that the search stays B-orthogonal to: the user's, and those of finished windows.
 
 use crate::block::{EXACTLY, Space};
-use crate::operator::{Pencil, check_input};
+use crate::operator::Pencil;
 use crate::{Block, Result};
 
 /// B-orthonormal blocks C, each with its image B C unless B = I.
@@ -16,7 +16,6 @@ impl Deflation {
     pub(super) fn new(pencil: &Pencil<'_>, constraints: Option<&Block>) -> Result<Self> {
         let mut deflation = Self::default();
         if let Some(constraints) = constraints {
-            check_input(&pencil.space, constraints, "the deflation block")?;
             let mut basis = constraints.clone();
             pencil.orthonormalize(&mut basis, EXACTLY)?;
             deflation.lock(pencil, basis)?;

@@ -2,7 +2,7 @@
 //!
 //! Three parts know little of each other. The `question` says which pairs are wanted, and turns the
 //! pencil so that they are its lowest. An `engine` improves a block. The `judge` says when it is
-//! good enough. `plan` picks the engines.
+//! good enough. `plan` picks the engines, and `relay` runs them.
 
 mod admission;
 mod deflation;
@@ -12,6 +12,7 @@ mod judge;
 mod plan;
 mod problem;
 mod question;
+mod relay;
 mod residuals;
 mod ritz;
 mod shift;
@@ -19,6 +20,7 @@ mod solver;
 mod start;
 mod verify;
 
+pub use plan::Engine;
 pub use question::Which;
 pub use solver::{Eigenpairs, Eigs};
 pub use verify::Verification;

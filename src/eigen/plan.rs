@@ -1,187 +1,324 @@
-//! The planner: picks the engines, checks their memory, and hands the iterate from one to the next.
+//! The planner: picks the engines by their predicted cost, and checks their memory.
 
-use super::engine::{Context, Engine, Found, Size, line_search, lobpcg, refine};
-use super::judge::{Certificate, Shortfall, certify};
-use super::problem::Problem;
+use super::engine::{Context, Outlook, Routine, Size, chebyshev, lanczos, line_search, lobpcg, refine};
 use super::question::Question;
-use super::{shift, start};
-use crate::block::Random;
-use crate::operator::Pencil;
-use crate::options::{Options, Settings};
-use crate::precond::{Demand, Mass, choose};
-use crate::{Block, Metric, Precond, Report, Result, Status, Step, memory};
+use crate::operator::{Pencil, Renumbering, detect_node_size};
+use crate::options::Options;
+use crate::precond::{Demand, Quality};
+use crate::{Block, Inner, Metric, Precond, Result, Status, Step, memory};
 
-/// Multigrid solves this many times as many columns as a factor does.
+/// Multigrid solves this many times as many columns as LOBPCG would with a factor.
 const INEXACTNESS: f64 = 1.2;
 /// Rayleigh–Ritz holds about so many matrices as wide as its basis.
 const SMALL_MATRICES: f64 = 12.0;
+/// Below so many rows a factor takes no time, and is the most dependable.
+const TINY: usize = 1500;
+/// Renumbered matrices may take this share of the memory that the solver leaves.
+const COPY_SHARE: f64 = 0.12;
+/// A closure's diagonal is worth preconditioning with if it spans this ratio.
+const GRADED: f64 = 30.0;
 
-/// Where a small residual leaves a large bound, as under badly scaled rows, the engine goes on to a
-/// tolerance that is this much tighter, so many times.
-const TIGHTENING: (f64, usize) = (1e-3, 2);
+/// The way to the eigenpairs.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Engine {
+    /// By predicted cost, and with a change of engine if the forecast proves wrong.
+    #[default]
+    Auto,
+    /// Chebyshev iteration, with no preconditioner: for narrow spectra. B must be diagonal and definite.
+    Chebyshev,
+    /// Block Lanczos, with a Cholesky factor.
+    Lanczos,
+    /// LOBPCG, with any preconditioner.
+    Lobpcg,
+}
 
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, PartialEq)]
 pub(super) enum Goal {
     /// The pairs that the question names.
     Extreme,
     /// Those nearest to the start.
     Nearby,
+    /// A preconditioner for later solves.
+    Preparation,
 }
 
-/// The engines, in order. Each starts from the last one's result, if that succeeded.
-pub(super) struct Plan(&'static [Engine]);
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(super) enum Stage {
+    Chebyshev,
+    /// Skipped unless the preconditioner turns out to be a factor.
+    Lanczos,
+    Lobpcg,
+    LineSearch,
+    Refinement,
+}
+
+impl Stage {
+    pub(super) fn routine(self) -> &'static Routine {
+        match self {
+            Self::Chebyshev => &chebyshev::ENGINE,
+            Self::Lanczos => &lanczos::ENGINE,
+            Self::Lobpcg => &lobpcg::ENGINE,
+            Self::LineSearch => &line_search::ENGINE,
+            Self::Refinement => &refine::ENGINE,
+        }
+    }
+
+    pub(super) fn is_preconditioned(self) -> bool {
+        self != Self::Chebyshev
+    }
+
+    pub(super) fn lanczos_applies(context: &Context<'_>) -> bool {
+        let (count, room) = (context.problem.count, context.problem.room);
+        context.preconditioner.quality() == Quality::Exact && count + lanczos::dimension(count) <= room
+    }
+
+    /// Whether the next stage takes over from a run that ended so.
+    pub(super) fn hands_on(self, status: Status) -> bool {
+        if self == Self::LineSearch { status.is_success() } else { status == Status::Stalled }
+    }
+}
+
+pub(super) struct Plan {
+    pub(super) stages: Vec<Stage>,
+    pub(super) demand: Demand,
+    /// The most columns that a stage keeps orthogonal.
+    pub(super) width: usize,
+    pub(super) outlook: Option<Outlook>,
+    /// Why the first stage needs no preconditioner, if it does not.
+    pub(super) reason: String,
+}
+
+/// The engines that the options allow, in the order in which they would run.
+fn candidates(
+    goal: Goal,
+    engine: Engine,
+    pencil: &Pencil<'_>,
+    question: &Question<'_>,
+    options: &Options<'_>,
+) -> Result<Vec<Stage>> {
+    let (settings, preferences) = (&options.settings, &options.preferences);
+    let plain =
+        settings.metric == Metric::Cost && settings.inner_steps.is_none() && question.constraints.is_none();
+    let own_choice =
+        !preferences.is_chosen() && !preferences.hints.is_given() && settings.inner == Inner::default();
+    let factored = matches!(preferences.kind, Precond::Auto | Precond::Cholesky | Precond::Ldl)
+        && preferences.custom.is_none();
+    let subspace = goal != Goal::Nearby && settings.step == Step::Subspace;
+    ensure!(
+        matches!(engine, Engine::Auto | Engine::Lobpcg) && (subspace || engine == Engine::Auto)
+            || (plain && subspace),
+        InvalidOption,
+        "the {engine:?} engine does not go with a line search, refinement, deflation, fixed inner steps or another metric"
+    );
+    let narrow = || {
+        goal == Goal::Extreme && chebyshev::applies(pencil) && pencil.space.global() > 2 * question.count + 16
+    };
+    Ok(match engine {
+        _ if goal == Goal::Nearby => vec![Stage::Refinement],
+        // A user's start may lie in an invariant subspace that is not the wanted one, and k columns
+        // alone never leave it. Guard vectors do.
+        _ if !subspace && options.start.is_some() => vec![Stage::LineSearch, Stage::Lobpcg],
+        _ if !subspace => vec![Stage::LineSearch],
+        Engine::Auto if plain && own_choice && narrow() => {
+            vec![Stage::Chebyshev, Stage::Lanczos, Stage::Lobpcg]
+        }
+        Engine::Auto if plain && factored => vec![Stage::Lanczos, Stage::Lobpcg],
+        Engine::Chebyshev => {
+            ensure!(
+                !preferences.is_chosen() && narrow(),
+                InvalidOption,
+                "Chebyshev iteration takes no preconditioner, and needs a positive diagonal B and over 2k + 16 rows"
+            );
+            vec![Stage::Chebyshev, Stage::Lanczos, Stage::Lobpcg]
+        }
+        Engine::Lanczos => {
+            ensure!(factored, InvalidOption, "the Lanczos engine needs a factor as its preconditioner");
+            vec![Stage::Lanczos, Stage::Lobpcg]
+        }
+        Engine::Auto | Engine::Lobpcg => vec![Stage::Lobpcg],
+    })
+}
+
+/// What an engine will take, and the bytes of that.
+fn needs(stage: Stage, pencil: &Pencil<'_>, question: &Question<'_>, options: &Options<'_>) -> (Size, f64) {
+    let weak = pencil.a.is_free()
+        || pencil.b.is_free()
+        || matches!(options.preferences.kind, Precond::Jacobi | Precond::None);
+    let size = (stage.routine().size)(question.count, options.settings.inner, weak);
+    let width = size.width.min(pencil.space.global());
+    let [given, constraints] =
+        [options.start, question.constraints].map(|block| block.map_or(0, Block::cols));
+    let vectors = size.vectors * width as f64 / size.width as f64 + 2.0 * (given + constraints) as f64;
+    let small = SMALL_MATRICES * ((3 * width).max(question.count).max(given) as f64).powi(2);
+    let copy = if stage == Stage::Chebyshev { 4 * pencil.a.csr().map_or(0, |a| a.stored()) } else { 0 };
+    (Size { width, ..size }, 8.0 * (pencil.space.local() as f64 * vectors + small) + copy as f64)
+}
 
 impl Plan {
-    pub(super) fn new(goal: Goal, settings: &Settings, warm: bool) -> Self {
-        Self(match (goal, settings.step) {
-            (Goal::Nearby, _) => &[refine::ENGINE],
-            (Goal::Extreme, Step::Subspace) => &[lobpcg::ENGINE],
-            // A user's start may lie in an invariant subspace that is not the wanted one, and k
-            // columns alone never leave it. Guard vectors do.
-            (Goal::Extreme, Step::LineSearch) if warm => &[line_search::ENGINE, lobpcg::ENGINE],
-            (Goal::Extreme, Step::LineSearch) => &[line_search::ENGINE],
-        })
-    }
-
-    /// What the hungriest engine will ask of the memory and of the preconditioner.
-    fn demand(&self, pencil: &Pencil<'_>, question: &Question<'_>, options: &Options<'_>) -> Demand {
-        let matrix_free = pencil.a.csr().is_none() || (pencil.b.csr().is_none() && !pencil.b.is_identity());
-        let weak = matrix_free || matches!(options.preferences.kind, Precond::Jacobi | Precond::None);
-        let sizes = self.0.iter().map(|engine| (engine.size)(question.count, options.settings.inner, weak));
-        let Size { width, vectors, solves } =
-            sizes.fold(Size { width: 0, vectors: 0.0, solves: 0.0 }, |most, size| Size {
-                width: most.width.max(size.width),
-                vectors: most.vectors.max(size.vectors),
-                solves: most.solves.max(size.solves),
-            });
-        let fitting = width.min(pencil.space.global());
-        let [given, constraints] =
-            [options.start, question.constraints].map(|block| block.map_or(0, Block::cols));
-        let vectors = vectors * fitting as f64 / width as f64 + 2.0 * (given + constraints) as f64;
-        let small = SMALL_MATRICES * ((3 * fitting).max(question.count).max(given) as f64).powi(2);
-        let bytes = 8.0 * (pencil.space.local() as f64 * vectors + small);
-        Demand { width: fitting, columns: solves, inexactness: INEXACTNESS, factors: 1, bytes }
-    }
-
-    /// Checks the problem, and builds its preconditioner.
-    pub(super) fn prepare<'a>(
-        &self,
-        (pencil, mass): (&'a Pencil<'a>, Mass),
+    /// Collective.
+    pub(super) fn new(
+        goal: Goal,
+        engine: Engine,
+        pencil: &Pencil<'_>,
         question: &Question<'_>,
-        options: Options<'a>,
-    ) -> Result<Context<'a>> {
-        let (count, n) = (question.count, pencil.space.global());
+        options: &mut Options<'_>,
+    ) -> Result<Self> {
+        let (count, n, budget) =
+            (question.count, pencil.space.global(), memory::budget(options.preferences.memory));
         question.check_count(n)?;
-        let demand = self.demand(pencil, question, &options);
-        let Options { settings, mut preferences, journal, .. } = options;
-        let what = format_args!("finding {count} eigenpairs of {n} unknowns");
-        pencil.space.agree(memory::require_within(demand.bytes, memory::budget(preferences.memory), what))?;
-        let problem = Problem::new(pencil, mass, question, demand.width)?;
-        if settings.metric != Metric::Cost {
-            preferences.discard(&pencil.ledger);
-        }
-        let (mut preconditioner, fallback) = choose(pencil, preferences, demand)?;
-        shift::shift_below_spectrum(pencil, &mut preconditioner)?;
-        Ok(Context {
-            problem,
-            settings,
-            preconditioner,
-            fallback,
-            journal,
-            random: Random::new(settings.seed),
-        })
-    }
-
-    /// The pairs, the bounds on their errors, and the report.
-    pub(super) fn run<'a>(
-        &self,
-        admitted: (&'a Pencil<'a>, Mass),
-        question: &Question<'_>,
-        options: Options<'a>,
-    ) -> Result<(Found, Vec<f64>, Report)> {
-        let given = options.start;
-        let mut context = self.prepare(admitted, question, options)?;
-        let (start, mut last) = (start::given(&context.problem, given)?, &self.0[0]);
-        let mut found = (last.solve)(&mut context, start)?;
-        for engine in &self.0[1..] {
-            if found.verdict.status.is_success() {
-                (found, last) = ((engine.solve)(&mut context, found.pairs)?, engine);
-            }
-        }
-        let (found, errors) = conclude(&mut context, last, found)?;
-        Ok((found, errors, context.preconditioner.report(last.name, context.journal.history)))
-    }
-}
-
-/// Bounds the errors, and withdraws a success that the bounds do not support.
-fn conclude(context: &mut Context<'_>, engine: &Engine, mut found: Found) -> Result<(Found, Vec<f64>)> {
-    let (tolerance, mut tightenings) = (context.settings.tolerance, 0);
-    loop {
-        let Context { problem, preconditioner, .. } = context;
-        let Certificate { errors, shortfall, at_limit } =
-            certify(problem, preconditioner, tolerance, &found.pairs, &found.verdict)?;
-        if found.verdict.status == Status::Stalled && at_limit {
-            found.verdict.status = Status::RoundingLimit;
-        }
-        let status = found.verdict.status;
-        let note = match shortfall {
-            Some(Shortfall::Residual(_)) if status.is_success() && tightenings < TIGHTENING.1 => {
-                tightenings += 1;
-                context.settings.tolerance *= TIGHTENING.0;
-                found = (engine.solve)(context, found.pairs)?;
-                continue;
-            }
-            Some(Shortfall::Residual(note)) => status.is_success().then_some(note),
-            Some(Shortfall::Data(note)) => (status != Status::Interrupted).then_some(note),
-            None => None,
+        let mut stages = candidates(goal, engine, pencil, question, options)?;
+        let needs = |stage: Stage| needs(stage, pencil, question, options);
+        let (last, what) =
+            (stages[stages.len() - 1], format_args!("finding {count} eigenpairs of {n} unknowns"));
+        let required = |stage: Stage| {
+            stage == last || stage == Stage::LineSearch || (engine != Engine::Auto && stage == stages[0])
         };
-        if let Some(note) = note {
-            problem.pencil.ledger.note(note);
-            found.verdict.status = Status::PrecisionLimit;
-        } else if tightenings > 0
-            && status.is_success()
-            && crate::small::max_abs(&found.verdict.residuals) <= tolerance
-        {
-            found.verdict.status = Status::Converged;
+        let least =
+            stages.iter().filter(|&&stage| required(stage)).map(|&stage| needs(stage).1).fold(0.0, f64::max);
+        pencil.space.agree(memory::require_within(least, budget, what))?;
+        // A basis that takes half the memory would crowd out the factor that it needs.
+        let share = |stage: Stage| if stage == Stage::Lanczos { 0.5 } else { 1.0 };
+        let keep: Vec<bool> = stages
+            .iter()
+            .map(|&stage| required(stage) || !pencil.space.any(needs(stage).1 > share(stage) * budget))
+            .collect();
+        let mut keep = keep.into_iter();
+        stages.retain(|_| keep.next().unwrap_or(true));
+
+        let (size, exact) =
+            (needs(last).0, needs(*stages.iter().find(|stage| stage.is_preconditioned()).unwrap_or(&last)));
+        let demand = Demand {
+            width: size.width,
+            columns: exact.0.solves,
+            inexactness: INEXACTNESS * size.solves / exact.0.solves,
+            factors: 1,
+            bytes: least.max(exact.1),
+        };
+        let width = if stages.contains(&Stage::Lanczos) {
+            size.width.max(lanczos::dimension(count))
+        } else {
+            size.width
+        };
+        let mut plan = Self { stages, demand, width, outlook: None, reason: "as asked".into() };
+        if options.settings.metric != Metric::Cost {
+            options.preferences.discard(&pencil.ledger);
         }
-        return Ok((found, errors));
+        if engine == Engine::Lanczos && !options.preferences.is_chosen() {
+            options.preferences.kind = Precond::Cholesky;
+        }
+        if engine == Engine::Auto
+            && plan.stages[0] == Stage::Chebyshev
+            && !plan.prefers_chebyshev(pencil, count, options)?
+        {
+            plan.stages.remove(0);
+        }
+        Ok(plan)
+    }
+
+    /// Scouts the spectrum, and weighs the forecast against a solve with a preconditioner.
+    fn prefers_chebyshev(
+        &mut self,
+        pencil: &Pencil<'_>,
+        count: usize,
+        options: &Options<'_>,
+    ) -> Result<bool> {
+        if options.preferences.kind == Precond::None {
+            return Ok(true);
+        }
+        if pencil.a.is_free() {
+            let ratios = |(a, b): (&[f64], &[f64])| pencil.space.largest(a.iter().zip(b).map(|(a, b)| a / b));
+            self.reason = "the problem is matrix-free, and has no diagonal that would help".into();
+            return Ok(pencil
+                .diagonals()
+                .is_none_or(|diagonals| ratios(diagonals) <= GRADED * pencil.scales.typical));
+        }
+        if pencil.space.global() < TINY {
+            return Ok(false);
+        }
+        let outlook = pencil.ledger.time(|t| &mut t.setup, || chebyshev::scout(pencil, count))?;
+        let rival =
+            options.preferences.best_time(pencil, self.demand, outlook.is_indefinite(), outlook.time());
+        self.outlook = Some(outlook.against(rival));
+        self.reason = format!(
+            "the spectrum is narrow: about {:.0} passes cost less than a factor or multigrid would",
+            outlook.passes
+        );
+        Ok(outlook.time() < rival)
+    }
+
+    /// A better numbering, if the engine will spend its time in passes over the matrices. A factor has
+    /// an order of its own.
+    pub(super) fn renumbering(
+        &mut self,
+        pencil: &Pencil<'_>,
+        options: &mut Options<'_>,
+    ) -> Result<Option<Renumbering>> {
+        let preferences = &mut options.preferences;
+        let size = preferences.hints.check(&pencil.space)?;
+        let streams =
+            !self.stages[0].is_preconditioned() || preferences.selects_multigrid(pencil, self.demand)?;
+        let Some(a) =
+            pencil.a.csr().filter(|_| streams && !pencil.b.is_free() && !pencil.space.is_distributed())
+        else {
+            return Ok(None);
+        };
+        let found = pencil
+            .ledger
+            .time(|t| &mut t.setup, || Renumbering::new(a, size.unwrap_or_else(|| detect_node_size(a))));
+        // The copy is a luxury, and must leave the solver and its preconditioner their room.
+        let room = memory::budget(preferences.memory) - self.demand.bytes;
+        Ok(found.filter(|renumbering| COPY_SHARE * room >= renumbering.bytes(a, pencil.b.csr())))
     }
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::{Inner, Which, gallery};
+    use crate::{Operator, SparseMatrix, Which, gallery};
+
+    fn plan(a: &dyn Operator, count: usize, goal: Goal, change: impl Fn(&mut Options<'_>)) -> Plan {
+        let (pencil, mut options) = (Pencil::new(a, None, None).unwrap(), Options::new(a));
+        change(&mut options);
+        let question = Question { count, which: Which::Smallest, constraints: None };
+        Plan::new(goal, Engine::Auto, &pencil, &question, &mut options).unwrap()
+    }
 
     #[test]
-    fn only_a_warm_line_search_gets_a_second_engine() {
-        let names = |goal, step, warm| {
-            Plan::new(goal, &Settings { step, ..Default::default() }, warm)
-                .0
-                .iter()
-                .map(|engine| engine.name)
-                .collect::<Vec<_>>()
-        };
-        assert_eq!(names(Goal::Extreme, Step::Subspace, true), ["LOBPCG"]);
-        assert_eq!(names(Goal::Extreme, Step::LineSearch, false), ["line search"]);
-        assert_eq!(names(Goal::Extreme, Step::LineSearch, true), ["line search", "LOBPCG"]);
-        assert_eq!(names(Goal::Nearby, Step::LineSearch, true), ["Rayleigh-quotient iteration"]);
+    fn only_a_narrow_spectrum_starts_without_a_preconditioner() {
+        let cube = (0..1 << 12).flat_map(|i| (0..12).map(move |bit| (i, i ^ (1 << bit), 1.0)));
+        let cube = SparseMatrix::from_triplets(1 << 12, 1 << 12, cube).unwrap();
+        assert_eq!(plan(&cube, 1, Goal::Extreme, |_| {}).stages[0], Stage::Chebyshev);
+        assert_eq!(plan(&cube, 1, Goal::Preparation, |_| {}).stages[0], Stage::Lanczos);
+        assert_eq!(
+            plan(&cube, 1, Goal::Extreme, |options| options.settings.inner_steps = Some(2)).stages,
+            [Stage::Lobpcg]
+        );
+        let rod = gallery::laplacian(&[5000]).unwrap().a;
+        assert_eq!(plan(&rod, 1, Goal::Extreme, |_| {}).stages, [Stage::Lanczos, Stage::Lobpcg]);
+        assert_eq!(
+            plan(&rod, 1, Goal::Extreme, |options| options.settings.step = Step::LineSearch).stages,
+            [Stage::LineSearch]
+        );
+        assert_eq!(plan(&rod, 1, Goal::Nearby, |_| {}).stages, [Stage::Refinement]);
     }
 
     #[test]
     fn memory_is_predicted_for_the_blocks_that_will_be_held() {
         let a = gallery::laplacian(&[100_000]).unwrap().a;
-        let pencil = Pencil::new(&a, None, None).unwrap();
         let vectors = |count, kind, inner| {
-            let mut options = Options::new(&a);
-            (options.preferences.kind, options.settings.inner) = (kind, inner);
-            let question = Question { count, which: Which::Smallest, constraints: None };
-            Plan::new(Goal::Extreme, &options.settings, false).demand(&pencil, &question, &options).bytes
+            plan(&a, count, Goal::Extreme, |options| {
+                (options.preferences.kind, options.settings.inner) = (kind, inner)
+            })
+            .demand
+            .bytes
                 / 8e5
         };
         // X, P and Z of 16 columns; with MINRES, its six blocks and the projection's two as well.
-        assert!((48.0..64.0).contains(&vectors(10, Precond::Auto, Inner::Cg)));
+        assert!((48.0..64.0).contains(&vectors(10, Precond::Multigrid, Inner::Cg)));
         assert!(vectors(10, Precond::Jacobi, Inner::Minres) >= 11.0 * 16.0);
         assert!(vectors(500, Precond::Auto, Inner::Cg) >= 2.0 * 500.0);
+        let tight = plan(&a, 10, Goal::Extreme, |options| options.preferences.memory = Some(60_000_000));
+        assert_eq!(tight.stages, [Stage::Lobpcg]);
     }
 }

@@ -2,10 +2,11 @@
 
 use super::admission::admit;
 use super::engine::Found;
-use super::plan::{Goal, Plan};
+use super::plan::{Engine, Goal, Plan};
 use super::question::{Question, Which};
+use super::relay::Relay;
 use super::verify::{Verification, verify};
-use crate::operator::Pencil;
+use crate::operator::{Pencil, check_input};
 use crate::options::Options;
 use crate::precond::Mass;
 use crate::{Block, Operator, Prepared, Report, Result, Status};
@@ -49,6 +50,7 @@ pub struct Eigenpairs {
 pub struct Eigs<'a> {
     options: Options<'a>,
     question: Question<'a>,
+    engine: Engine,
 }
 
 impl<'a> Eigs<'a> {
@@ -57,6 +59,7 @@ impl<'a> Eigs<'a> {
         Self {
             options: Options::new(a),
             question: Question { count, which: Which::Smallest, constraints: None },
+            engine: Engine::Auto,
         }
     }
 
@@ -65,6 +68,12 @@ impl<'a> Eigs<'a> {
     /// The end of the spectrum; the smallest by default.
     pub fn which(mut self, which: Which) -> Self {
         self.question.which = which;
+        self
+    }
+
+    /// An engine, instead of the automatic choice. If it stalls, LOBPCG still takes over.
+    pub fn engine(mut self, engine: Engine) -> Self {
+        self.engine = engine;
         self
     }
 
@@ -78,21 +87,41 @@ impl<'a> Eigs<'a> {
     /// The checked pencil whose smallest eigenvalues are the wanted ones, up to sign.
     fn pencil(&mut self) -> Result<(Pencil<'a>, Mass)> {
         let mut pencil = self.options.pencil()?;
+        if let Some(constraints) = self.question.constraints {
+            check_input(&pencil.space, constraints, "the deflation block")?;
+        }
         let mass = admit(&mut pencil, &self.question)?;
         Ok((pencil, mass))
     }
 
     fn run(mut self, goal: Goal) -> Result<Eigenpairs> {
-        let ((pencil, mass), question) = (self.pencil()?, self.question);
-        let plan = Plan::new(goal, &self.options.settings, self.options.start.is_some());
-        let (Found { mut pairs, verdict }, errors, report) =
-            plan.run((&pencil, mass), &question, self.options)?;
-        pencil.space.fix_signs(&mut pairs.vectors);
-        question.translate(&mut pairs.values);
+        let (mut pencil, mass) = self.pencil()?;
+        let mut plan = Plan::new(goal, self.engine, &pencil, &self.question, &mut self.options)?;
+        let renumbering = plan.renumbering(&pencil, &mut self.options)?;
+        let hints = self.options.preferences.hints;
+        let given = [self.options.start, self.question.constraints, hints.near_null, hints.coordinates];
+        renumbering.iter().for_each(|renumbering| pencil.renumber(renumbering));
+        let moved = given.map(|block| {
+            block.zip(renumbering.as_ref()).map(|(block, renumbering)| renumbering.block(block))
+        });
+        let [start, constraints, near_null, coordinates] =
+            [0, 1, 2, 3].map(|at| moved[at].as_ref().or(given[at]));
+        let (mut options, question) = (self.options, Question { constraints, ..self.question });
+        (options.preferences.hints.near_null, options.preferences.hints.coordinates) =
+            (near_null, coordinates);
+
+        let (Found { pairs, verdict }, errors, report) =
+            Relay::new(plan, &pencil, mass, &question, options)?.run(start)?;
+        let (mut values, mut vectors) = (pairs.values, pairs.vectors);
+        if let Some(renumbering) = renumbering {
+            vectors = renumbering.restore(&vectors);
+        }
+        pencil.space.fix_signs(&mut vectors);
+        question.translate(&mut values);
         Ok(Eigenpairs {
-            values: pairs.values,
+            values,
             errors,
-            vectors: pairs.vectors,
+            vectors,
             residuals: verdict.residuals,
             status: verdict.status,
             report,
@@ -107,9 +136,9 @@ impl<'a> Eigs<'a> {
     /// Builds the preconditioner that [`solve`](Self::solve) would start with, for later solves to
     /// [`reuse`](Self::reuse).
     pub fn prepare(mut self) -> Result<Prepared> {
-        let ((pencil, mass), plan) =
-            (self.pencil()?, Plan::new(Goal::Extreme, &self.options.settings, false));
-        plan.prepare((&pencil, mass), &self.question, self.options)?.preconditioner.into_prepared()
+        let (pencil, mass) = self.pencil()?;
+        let plan = Plan::new(Goal::Preparation, self.engine, &pencil, &self.question, &mut self.options)?;
+        Relay::new(plan, &pencil, mass, &self.question, self.options)?.into_prepared()
     }
 
     /// Refines the [`start`](Self::start) by Grassmann Rayleigh-quotient iteration.

@@ -8,7 +8,9 @@ use crate::operator::Pencil;
 use crate::{Result, memory};
 
 /// A factor this quick is taken without comparing: exact solves are the most dependable.
-const TRIVIAL_TIME: f64 = 3e8;
+const TRIVIAL_TIME: f64 = 2e8;
+/// An indefinite matrix takes this many times as long: a shift must be found, and moved.
+const INDEFINITE: f64 = 2.5;
 /// For the same reason, a factor is taken if it is at most this much slower than multigrid.
 const DEPENDABILITY: f64 = 1.15;
 /// The share of the time at stake that may go on an analysis that the guess speaks against.
@@ -97,6 +99,27 @@ impl CostModel {
         Ok((method, "as asked".into()))
     }
 
+    fn multigrid_time(&self) -> f64 {
+        self.coarsening_time() + self.demand.inexactness * self.demand.columns * self.column_time(None)
+    }
+
+    /// See [`Preferences::best_time`](super::Preferences::best_time). Collective.
+    pub(super) fn best_time(&self, pencil: &Pencil<'_>, indefinite: bool, rival: f64) -> f64 {
+        let handicap = if indefinite { INDEFINITE } else { 1.0 };
+        let fits = !pencil.space.any(self.multigrid_bytes() > self.budget);
+        let multigrid =
+            pencil.space.largest([if fits { handicap * self.multigrid_time() } else { f64::INFINITY }]);
+        let least = self.analysis_time() + self.time_with_factors(self.smallest_factor());
+        let Some((a, b)) =
+            pencil.matrices().filter(|_| !pencil.space.is_distributed() && least < rival.min(multigrid))
+        else {
+            return multigrid;
+        };
+        let guess = Graph::new(&a, &b).guess_cost();
+        let factors = self.analysis_time() + handicap * self.time_with_factors(guess);
+        if guess.bytes() > self.budget { multigrid } else { multigrid.min(factors) }
+    }
+
     fn choose(&self, pencil: &Pencil<'_>) -> (Method, String) {
         let Some(matrices) = pencil.matrices() else {
             return match pencil.diagonals() {
@@ -109,8 +132,7 @@ impl CostModel {
         let multigrid_fits = !pencil.space.any(self.multigrid_bytes() > self.budget);
         let mut against_factors = "the rows are spread over ranks".to_owned();
         if !pencil.space.is_distributed() {
-            let multigrid = self.coarsening_time()
-                + self.demand.inexactness * self.demand.columns * self.column_time(None);
+            let multigrid = self.multigrid_time();
             let allowed =
                 if multigrid_fits { (DEPENDABILITY * multigrid).max(TRIVIAL_TIME) } else { f64::INFINITY };
             let graph = Graph::new(&matrices.0, &matrices.1);

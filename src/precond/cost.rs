@@ -7,11 +7,11 @@ use crate::operator::{Csr, Pencil};
 
 // Nanoseconds for each unit of work, measured on two cores. Only their ratios matter. A pair is
 // the cost of each entry of the matrix, and of each row.
-pub(super) const FLOP: f64 = 0.03;
+pub(super) const FLOP: f64 = 0.012;
 /// Assembling one factor, for each of its entries.
-const ASSEMBLY: f64 = 30.0;
+const ASSEMBLY: f64 = 10.0;
 /// A triangular solve, for each entry of the factor and each column.
-const SOLVE: f64 = 0.35;
+const SOLVE: f64 = 0.15;
 /// Ordering and symbolic analysis.
 const ANALYSIS: [f64; 2] = [40.0, 700.0];
 /// Multigrid's set-up.
@@ -81,6 +81,11 @@ impl CostModel {
     pub(super) fn time_with_factors(&self, cost: FactorCost) -> f64 {
         self.demand.factors as f64 * self.factor_time(cost)
             + self.demand.columns * self.column_time(Some(cost))
+    }
+
+    /// One without fill.
+    pub(super) fn smallest_factor(&self) -> FactorCost {
+        FactorCost { entries: 0.5 * self.entries, flops: 0.0 }
     }
 
     pub(super) fn analysis_time(&self) -> f64 {

@@ -1,6 +1,6 @@
 //! The first choice of a preconditioner, and its revision when convergence is slow.
 
-use super::cholesky::Graph;
+use super::cholesky::{FactorCost, Graph};
 use super::cost::{CostModel, Demand};
 use super::method::{Approximation, Method};
 use super::preferences::{Precond, Preferences};
@@ -23,7 +23,7 @@ pub(crate) fn choose<'a>(
     preferences: Preferences<'a>,
     demand: Demand,
 ) -> Result<(ShiftedPreconditioner<'a>, Fallback)> {
-    let Preferences { kind, custom, prepared, memory, hints } = preferences;
+    let Preferences { kind, custom, prepared, memory, hints, selected } = preferences;
     hints.check(&pencil.space)?;
     let overruled =
         usize::from(kind != Precond::Auto) + usize::from(custom.is_some()) + usize::from(prepared.is_some())
@@ -49,11 +49,12 @@ pub(crate) fn choose<'a>(
         }
         (None, Some(preconditioner)) => (Source::Custom { preconditioner, base: 0.0 }, "as given".to_owned()),
         (None, None) => {
-            let (method, reason) = pencil.ledger.time(|t| &mut t.setup, || costs.method_for(pencil, kind))?;
+            let select = || pencil.ledger.time(|t| &mut t.setup, || costs.method_for(pencil, kind));
+            let (method, reason) = selected.map_or_else(select, Ok)?;
             (Source::Own(Approximation::new(method)), reason)
         }
     };
-    let hinted = hints.node_size.is_some() || hints.near_null.is_some() || hints.coordinates.is_some();
+    let hinted = hints.is_given();
     let coarsens = matches!(&source, Source::Own(Approximation { method: Method::Multigrid(_), .. }));
     pencil.ledger.unused(hinted && !coarsens, "the hint for multigrid", "no hierarchy was built");
     let may_factor = kind == Precond::Auto && !pencil.space.is_distributed();
@@ -64,11 +65,21 @@ pub(crate) fn choose<'a>(
 }
 
 impl Fallback {
+    /// The time of a factorization, assembly included, in flops; 0 if there is no factor.
+    pub(crate) fn factor_flops(&self, preconditioner: &ShiftedPreconditioner<'_>) -> f64 {
+        preconditioner.factor_cost().map_or(0.0, |cost| self.costs.factor_time(cost) / super::cost::FLOP)
+    }
+
+    /// How many columns can be solved in the time of a factorization.
+    pub(crate) fn solves_for_factor(&self, cost: FactorCost) -> f64 {
+        self.costs.factor_time(cost) / self.costs.column_time(Some(cost))
+    }
+
     /// How many outer iterations on `width` columns a rebuild costs.
     pub(crate) fn rebuild_cost(&self, preconditioner: &ShiftedPreconditioner<'_>, width: usize) -> f64 {
         let costs = &self.costs;
         let columns = match preconditioner.factor_cost() {
-            Some(cost) => costs.factor_time(cost) / costs.column_time(Some(cost)),
+            Some(cost) => self.solves_for_factor(cost),
             None if preconditioner.is_multigrid() => {
                 costs.coarsening_time() / costs.column_time(None).max(1.0)
             }

@@ -5,10 +5,17 @@ use crate::plot::{self, Chart, Panel};
 use crate::summary::{Around, Summary};
 use crate::world::World;
 use crate::{Success, console};
-use riemsolve::{Eigenpairs, Eigs, Result, Status, Verification, Which};
+use riemsolve::{Eigenpairs, Eigs, Engine, Result, Status, Verification, Which};
 use serde_json::json;
 use std::path::PathBuf;
 use std::time::Instant;
+
+const ENGINES: &[(&str, Engine)] = &[
+    ("auto", Engine::Auto),
+    ("chebyshev", Engine::Chebyshev),
+    ("lanczos", Engine::Lanczos),
+    ("lobpcg", Engine::Lobpcg),
+];
 
 #[derive(clap::Args)]
 pub struct Arguments {
@@ -24,6 +31,9 @@ pub struct Arguments {
     /// The end of the spectrum
     #[arg(long, default_value = "smallest", value_parser = choice(&[("smallest", Which::Smallest), ("largest", Which::Largest)]))]
     which: Which,
+    /// The way to the eigenpairs
+    #[arg(long, default_value = "auto", value_parser = choice(ENGINES))]
+    engine: Engine,
     /// Treat A as a graph, and use its Laplacian
     #[arg(long)]
     laplacian: bool,
@@ -91,7 +101,8 @@ pub fn run(arguments: &Arguments, world: &World) -> Result<Success> {
     let solver = || {
         let mut solver =
             configure!(Eigs::new(&a, arguments.k.unwrap_or(a.rows().min(6))), flags, &b, &blocks)
-                .which(arguments.which);
+                .which(arguments.which)
+                .engine(arguments.engine);
         optional!(solver; deflate: &constraints);
         solver
     };

@@ -19,6 +19,10 @@ pub(crate) struct Hints<'a> {
 }
 
 impl Hints<'_> {
+    pub(crate) fn is_given(&self) -> bool {
+        self.node_size.is_some() || self.near_null.is_some() || self.coordinates.is_some()
+    }
+
     /// Checks the hints against the problem, and returns the unknowns per node that they imply.
     pub(crate) fn check(&self, space: &crate::block::Space) -> Result<Option<usize>> {
         let mut size = self.node_size;
