@@ -21,7 +21,7 @@ pub(crate) use sketch::Sketch;
 #[cfg(feature = "mpi")]
 pub(crate) use space::Comm;
 pub(crate) use space::{Share, Space};
-pub(crate) use view::{View, ViewMut, for_tasks};
+pub(crate) use view::{View, ViewMut, copy_row, for_tasks};
 
 use crate::Result;
 use crate::buffer::Buffer;

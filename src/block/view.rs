@@ -141,19 +141,9 @@ impl<'a, T: Copy> ViewMut<'a, T> {
         if self.stride == self.cols && source.stride == self.cols {
             let len = self.rows * self.cols;
             self.data[..len].copy_from_slice(&source.data[..len]);
-        } else if self.cols.is_multiple_of(4) && self.cols <= 16 {
-            // Short rows would spend their time in calls to copy them.
-            for i in 0..self.rows {
-                let (to, from) = (self.row_mut(i).as_chunks_mut::<4>().0, source.row(i).as_chunks::<4>().0);
-                for group in 0..4 {
-                    if let (Some(to), Some(from)) = (to.get_mut(group), from.get(group)) {
-                        *to = *from;
-                    }
-                }
-            }
         } else {
             for i in 0..self.rows {
-                self.row_mut(i).copy_from_slice(source.row(i));
+                copy_row(self.row_mut(i), source.row(i));
             }
         }
     }
@@ -170,6 +160,17 @@ impl<'a, T: Copy> ViewMut<'a, T> {
                 *to = from[j];
             }
         }
+    }
+}
+
+/// Common short rows are copied in line: a call would take longer than the copy.
+#[inline(always)]
+pub(crate) fn copy_row<T: Copy>(to: &mut [T], from: &[T]) {
+    match from.len() {
+        4 => to[..4].copy_from_slice(&from[..4]),
+        8 => to[..8].copy_from_slice(&from[..8]),
+        16 => to[..16].copy_from_slice(&from[..16]),
+        _ => to.copy_from_slice(from),
     }
 }
 

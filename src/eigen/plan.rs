@@ -13,8 +13,10 @@ const INEXACTNESS: f64 = 1.2;
 const SMALL_MATRICES: f64 = 12.0;
 /// Below so many rows a factor takes no time, and is the most dependable.
 const TINY: usize = 1500;
-/// Renumbered matrices may take this share of the memory that the solver leaves.
+/// Renumbered matrices are a luxury, and may take only this share of the memory.
 const COPY_SHARE: f64 = 0.12;
+/// Fewer rows than this stay in cache in any order.
+const CACHED: usize = 10_000;
 /// A closure's diagonal is worth preconditioning with if it spans this ratio.
 const GRADED: f64 = 30.0;
 
@@ -246,30 +248,24 @@ impl Plan {
         );
         Ok(outlook.time() < rival)
     }
+}
 
-    /// A better numbering, if the engine will spend its time in passes over the matrices. A factor has
-    /// an order of its own.
-    pub(super) fn renumbering(
-        &mut self,
-        pencil: &Pencil<'_>,
-        options: &mut Options<'_>,
-    ) -> Result<Option<Renumbering>> {
-        let preferences = &mut options.preferences;
-        let size = preferences.hints.check(&pencil.space)?;
-        let streams =
-            !self.stages[0].is_preconditioned() || preferences.selects_multigrid(pencil, self.demand)?;
-        let Some(a) =
-            pencil.a.csr().filter(|_| streams && !pencil.b.is_free() && !pencil.space.is_distributed())
-        else {
-            return Ok(None);
-        };
-        let found = pencil
-            .ledger
-            .time(|t| &mut t.setup, || Renumbering::new(a, size.unwrap_or_else(|| detect_node_size(a))));
-        // The copy is a luxury, and must leave the solver and its preconditioner their room.
-        let room = memory::budget(preferences.memory) - self.demand.bytes;
-        Ok(found.filter(|renumbering| COPY_SHARE * room >= renumbering.bytes(a, pencil.b.csr())))
-    }
+/// A numbering that keeps passes over the matrices in cache, if the user's does not and memory allows.
+pub(super) fn renumbering(pencil: &Pencil<'_>, options: &Options<'_>) -> Result<Option<Renumbering>> {
+    let preferences = &options.preferences;
+    let size = preferences.hints.check(&pencil.space)?;
+    // A given preconditioner is in the user's numbering.
+    let free = preferences.custom.is_none() && preferences.prepared.is_none() && !pencil.b.is_free();
+    let Some(a) = pencil.a.csr().filter(|a| free && a.rows() >= CACHED && !pencil.space.is_distributed())
+    else {
+        return Ok(None);
+    };
+    let found = pencil
+        .ledger
+        .time(|t| &mut t.setup, || Renumbering::new(a, size.unwrap_or_else(|| detect_node_size(a))));
+    Ok(found.filter(|renumbering| {
+        renumbering.bytes(a, pencil.b.csr()) <= COPY_SHARE * memory::budget(preferences.memory)
+    }))
 }
 
 #[cfg(test)]

@@ -2,7 +2,7 @@
 
 use super::admission::admit;
 use super::engine::Found;
-use super::plan::{Engine, Goal, Plan};
+use super::plan::{Engine, Goal, Plan, renumbering};
 use super::question::{Question, Which};
 use super::relay::Relay;
 use super::verify::{Verification, verify};
@@ -96,8 +96,7 @@ impl<'a> Eigs<'a> {
 
     fn run(mut self, goal: Goal) -> Result<Eigenpairs> {
         let (mut pencil, mass) = self.pencil()?;
-        let mut plan = Plan::new(goal, self.engine, &pencil, &self.question, &mut self.options)?;
-        let renumbering = plan.renumbering(&pencil, &mut self.options)?;
+        let renumbering = renumbering(&pencil, &self.options)?;
         let hints = self.options.preferences.hints;
         let given = [self.options.start, self.question.constraints, hints.near_null, hints.coordinates];
         renumbering.iter().for_each(|renumbering| pencil.renumber(renumbering));
@@ -110,6 +109,7 @@ impl<'a> Eigs<'a> {
         (options.preferences.hints.near_null, options.preferences.hints.coordinates) =
             (near_null, coordinates);
 
+        let plan = Plan::new(goal, self.engine, &pencil, &question, &mut options)?;
         let (Found { pairs, verdict }, errors, report) =
             Relay::new(plan, &pencil, mass, &question, options)?.run(start)?;
         let (mut values, mut vectors) = (pairs.values, pairs.vectors);

@@ -128,10 +128,11 @@ impl<V: Copy + Default + Send + Sync> Csr<V> {
     #[inline(always)]
     pub(crate) fn row(&self, i: usize) -> impl Iterator<Item = (usize, V)> {
         let span = self.pattern.span(i);
-        self.pattern.indices[span.clone()]
-            .iter()
-            .zip(&self.values[span])
-            .map(|(&j, &value)| (j as usize, value))
+        let (indices, values) = (&self.pattern.indices[span.clone()], &self.values[span]);
+        (0..indices.len()).map(
+            #[inline(always)]
+            move |at| (indices[at] as usize, values[at]),
+        )
     }
 
     /// The same pattern, with each entry replaced by `change(row, column, entry)`.
@@ -147,7 +148,9 @@ impl<V: Copy + Default + Send + Sync> Csr<V> {
         in_parallel(tasks.collect(), |(mut out, rows)| {
             for i in rows {
                 let row = out.split_off_mut(..self.pattern.span(i).len()).unwrap_or_default();
-                row.iter_mut().zip(self.row(i)).for_each(|(out, (j, value))| *out = change(i, j, value));
+                for (at, (j, value)) in self.row(i).enumerate() {
+                    row[at] = change(i, j, value);
+                }
             }
         });
         Csr { pattern: self.pattern.clone(), values: Arc::new(values) }

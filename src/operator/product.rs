@@ -35,7 +35,9 @@ pub(crate) fn row_product<T: Real, S: Simd, const N: usize>(
     let (mut sum, mut other) = (lanes.zero(), lanes.zero());
     let ((index_pairs, last_index), (value_pairs, last_value)) =
         (indices.as_chunks::<2>(), values.as_chunks::<2>());
-    for (&[i, j], &[a, b]) in index_pairs.iter().zip(value_pairs) {
+    let value_pairs = &value_pairs[..index_pairs.len()];
+    for (at, &[i, j]) in index_pairs.iter().enumerate() {
+        let [a, b] = value_pairs[at];
         sum = x.load(lanes, i).mul_add(lanes.splat(a), sum);
         other = x.load(lanes, j).mul_add(lanes.splat(b), other);
     }
@@ -54,7 +56,9 @@ pub(crate) fn row_products<T: Real, S: Simd, const N: usize>(
     x: &Source<'_, T>,
 ) -> (Pack<T, S, N>, Pack<T, S, N>) {
     let (mut ax, mut bx) = (lanes.zero(), lanes.zero());
-    for ((&j, &a), &b) in indices.iter().zip(a).zip(b) {
+    let (a, b) = (&a[..indices.len()], &b[..indices.len()]);
+    for (at, &j) in indices.iter().enumerate() {
+        let (a, b) = (a[at], b[at]);
         let row = x.load(lanes, j);
         ax = row.mul_add(lanes.splat(a), ax);
         bx = row.mul_add(lanes.splat(b), bx);
@@ -71,9 +75,9 @@ fn triple_product<T: Real, S: Simd, const N: usize>(
     x: &Source<'_, T>,
 ) -> [Pack<T, S, N>; 3] {
     let (len, mut sums) = (indices.len(), [lanes.zero(); 3]);
-    for (((&j, &a), &b), &c) in
-        indices.iter().zip(&values[..len]).zip(&values[len..2 * len]).zip(&values[2 * len..3 * len])
-    {
+    let (a, b, c) = (&values[..len], &values[len..][..len], &values[2 * len..][..len]);
+    for (at, &j) in indices.iter().enumerate() {
+        let (a, b, c) = (a[at], b[at], c[at]);
         let row = x.load(lanes, j);
         sums = [
             row.mul_add(lanes.splat(a), sums[0]),
@@ -95,7 +99,8 @@ impl<T: Real> Kernel<T> for TripleProduct<'_, T> {
         let rows = first..first + out.rows();
         for head in (first - first % 3..rows.end).step_by(3) {
             let sums = triple_product(lanes, pattern.row(head), &matrix.values[pattern.starts[head]..], &x);
-            for (i, sum) in (head..).zip(sums).filter(|(i, _)| rows.contains(i)) {
+            for i in head.max(first)..rows.end.min(head + 3) {
+                let sum = sums[i - head];
                 let sum = if accumulate { sum + lanes.load(out.as_view(), i - first) } else { sum };
                 lanes.store(&mut out, i - first, sum);
             }

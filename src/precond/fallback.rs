@@ -23,7 +23,7 @@ pub(crate) fn choose<'a>(
     preferences: Preferences<'a>,
     demand: Demand,
 ) -> Result<(ShiftedPreconditioner<'a>, Fallback)> {
-    let Preferences { kind, custom, prepared, memory, hints, selected } = preferences;
+    let Preferences { kind, custom, prepared, memory, hints } = preferences;
     hints.check(&pencil.space)?;
     let overruled =
         usize::from(kind != Precond::Auto) + usize::from(custom.is_some()) + usize::from(prepared.is_some())
@@ -49,8 +49,7 @@ pub(crate) fn choose<'a>(
         }
         (None, Some(preconditioner)) => (Source::Custom { preconditioner, base: 0.0 }, "as given".to_owned()),
         (None, None) => {
-            let select = || pencil.ledger.time(|t| &mut t.setup, || costs.method_for(pencil, kind));
-            let (method, reason) = selected.map_or_else(select, Ok)?;
+            let (method, reason) = pencil.ledger.time(|t| &mut t.setup, || costs.method_for(pencil, kind))?;
             (Source::Own(Approximation::new(method)), reason)
         }
     };

@@ -23,7 +23,7 @@ pub(crate) enum Expect {
     Negative(usize),
 }
 
-pub(crate) enum Method {
+pub(super) enum Method {
     Identity,
     /// These two are `None` until they are built on a base shift.
     Jacobi(Option<Jacobi>),

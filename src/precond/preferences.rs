@@ -1,7 +1,6 @@
 //! What a user can say about preconditioning.
 
 use super::cost::{CostModel, Demand};
-use super::method::Method;
 use super::multigrid::Hints;
 use super::prepared::Prepared;
 use crate::operator::Pencil;
@@ -70,8 +69,6 @@ pub(crate) struct Preferences<'a> {
     pub(crate) prepared: Option<&'a mut Prepared>,
     pub(crate) memory: Option<u64>,
     pub(crate) hints: Hints<'a>,
-    /// The built-in method and its reason, if a planner has needed to know them early.
-    pub(crate) selected: Option<(Method, String)>,
 }
 
 impl Preferences<'_> {
@@ -85,15 +82,6 @@ impl Preferences<'_> {
     /// Only what the user said of the memory.
     pub(crate) fn without_preconditioner(&self) -> Self {
         Self { kind: Precond::None, memory: self.memory, ..Default::default() }
-    }
-
-    /// Selects the built-in method now, and tells whether it is multigrid.
-    pub(crate) fn selects_multigrid(&mut self, pencil: &Pencil<'_>, demand: Demand) -> Result<bool> {
-        if self.custom.is_none() && self.prepared.is_none() {
-            let select = || CostModel::new(pencil, self.memory, demand).method_for(pencil, self.kind);
-            self.selected = Some(pencil.ledger.time(|t| &mut t.setup, select)?);
-        }
-        Ok(matches!(self.selected, Some((Method::Multigrid(_), _))))
     }
 
     /// The predicted time of a solve with the best built-in method, or any lower bound above `rival`.

@@ -124,7 +124,9 @@ fn eliminate(panel: &mut [f64], height: usize, (first, end): (usize, usize), sig
                 for k in first..j {
                     let done = &earlier[k * height + j..][..column.len()];
                     let factor = done[0] * earlier[k * height + k].signum();
-                    column.iter_mut().zip(done).for_each(|(entry, done)| *entry -= factor * done);
+                    for at in 0..column.len() {
+                        column[at] -= factor * done[at];
+                    }
                 }
                 let pivot = column[0];
                 if !(pivot.is_normal() && (signed || pivot > 0.0)) {

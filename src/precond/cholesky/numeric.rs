@@ -79,8 +79,9 @@ impl<'a> Worker<'a> {
                 break;
             }
             let target = &mut values[panels.diagonal(own)..][..panels.rows - own];
-            for (&row, value) in self.relative[j..].iter().zip(&child.values[from.diagonal(j)..]) {
-                target[(row - column) as usize] += value;
+            let source = &child.values[from.diagonal(j)..][..rows.len() - j];
+            for (at, &row) in self.relative[j..].iter().enumerate() {
+                target[(row - column) as usize] += source[at];
             }
         }
     }

@@ -6,8 +6,8 @@
 use super::Analysis;
 use crate::Block;
 use crate::block::simd::{AHEAD, Kernel, Lanes, dispatch};
-use crate::block::{View, ViewMut, for_tasks};
-use crate::buffer::Buffer;
+use crate::block::{View, ViewMut, copy_row, for_tasks};
+use crate::buffer::{Buffer, prefetch};
 use crate::parallel::in_parallel;
 use pulp::Simd;
 use std::ops::Range;
@@ -17,6 +17,8 @@ use std::ops::Range;
 const PART_SHARE: f64 = 0.15;
 /// A factor smaller than this is one part.
 const MIN_PART_ENTRIES: f64 = 5e4;
+/// How many entries of the factor ahead it is asked for, at the least.
+const PREFETCHED: usize = 512;
 /// Columns solved in one pass over the factor.
 const PANEL: usize = 24;
 
@@ -51,7 +53,7 @@ impl Part {
             block.view().prefetch_row(self.sources.get(k + AHEAD).map_or(0, |&next| next as usize));
             let (from, to) = (block.row(i as usize), segment.row_mut(k));
             match run.clone() {
-                Some(run) => to.copy_from_slice(&from[run]),
+                Some(run) => copy_row(to, &from[run]),
                 None => to.iter_mut().zip(columns).for_each(|(to, &j)| *to = from[j]),
             }
         }
@@ -157,7 +159,7 @@ impl Solver {
                     solved.prefetch_row(places.get(i + AHEAD).map_or(0, |&next| next as usize));
                     let (from, to) = (solved.row(place as usize), out.row_mut(i));
                     match run.clone() {
-                        Some(run) => to[run].copy_from_slice(from),
+                        Some(run) => copy_row(&mut to[run], from),
                         None => columns.iter().zip(from).for_each(|(&j, &value)| to[j] = value),
                     }
                 }
@@ -188,6 +190,13 @@ fn substitute_tile<S: Simd, const N: usize, const M: usize>(
     for j in 0..M {
         (heads[j], tails[j]) = block[(first + j) * rows.len() + first..][..M + below.len()].split_at(M);
     }
+    // Hardware cannot foresee short columns, least of all backwards. So each row of this tile asks for as
+    // much of a later one.
+    let (start, reach) = (block.as_ptr().wrapping_add(first * rows.len()), (M * rows.len()).max(PREFETCHED));
+    let later = if forward { start.wrapping_add(reach) } else { start.wrapping_sub(reach) };
+    for line in 0..(M * (first + M)).div_ceil(8).min(M) {
+        prefetch(later.wrapping_add(M * below.len() + 8 * line));
+    }
     if forward {
         for j in 0..M {
             let mut sum = lanes.zero();
@@ -198,6 +207,7 @@ fn substitute_tile<S: Simd, const N: usize, const M: usize>(
             lanes.store(work, own + j, x[j]);
         }
         for (at, &row) in below.iter().enumerate() {
+            prefetch(later.wrapping_add(M * at));
             let mut sum = lanes.zero();
             for j in 0..M {
                 sum = x[j].mul_add(lanes.splat(tails[j][at]), sum);
@@ -206,6 +216,7 @@ fn substitute_tile<S: Simd, const N: usize, const M: usize>(
         }
     } else {
         for (at, &row) in below.iter().enumerate() {
+            prefetch(later.wrapping_add(M * at));
             let known = lanes.load(work.as_view(), row as usize);
             for j in 0..M {
                 x[j] = known.mul_add(lanes.splat(tails[j][at]), x[j]);

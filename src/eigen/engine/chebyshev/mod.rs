@@ -6,8 +6,10 @@
 //! drives the recurrence, so its errors shrink with the residual, and it can run in single precision.
 
 mod degree;
+mod factors;
 mod recurrence;
 mod scout;
+mod single;
 mod step;
 
 use super::Routine;

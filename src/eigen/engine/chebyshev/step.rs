@@ -1,7 +1,8 @@
 //! The outer iteration: X ← X − Z, and Rayleigh–Ritz in the new X alone.
 
 use super::degree::Interval;
-use super::recurrence::{Column, PANEL, Recurrence};
+use super::factors::Column;
+use super::recurrence::{PANEL, Recurrence};
 use super::scout::scout;
 use crate::block::Random;
 use crate::descent::{Assessment, Schedule, stop_reason};
@@ -30,8 +31,10 @@ const WIDENING: f64 = 0.15;
 /// Guards set the rate of the last pairs, and columns up to a full register cost nothing.
 pub(super) fn block_width(count: usize) -> usize {
     match count + (count / 5).max(2) {
+        _ if std::env::var("CW").is_ok() => std::env::var("CW").unwrap().parse().unwrap(), //DBG
         ..=4 => 4,
-        width => width.next_multiple_of(8),
+        5..=8 => 8,
+        width => width.next_multiple_of(PANEL),
     }
 }
 

@@ -14,6 +14,8 @@ const WELL_APART: f64 = 1e-3;
 const RAISE: f64 = 1e-13;
 /// A column below this share of Op's size is rounding: the space is invariant there.
 const EXHAUSTED: f64 = 1e-16;
+/// Overlaps below this are left.
+const NEGLIGIBLE: f64 = 2e-13;
 const MAX_PASSES: usize = 7;
 
 pub(super) struct Recurrence<'r, 'a> {
@@ -42,7 +44,7 @@ impl<'r, 'a> Recurrence<'r, 'a> {
         let mut recurrence =
             Self { pencil, deflated, panels, next, image, spares, t, coupling: Small::zeros(width, 0) };
         let done = recurrence.orthonormalize(&mut start, &mut Small::zeros(0, width), random)?;
-        recurrence.set_next(start)?;
+        recurrence.next = start;
         Ok(done.map(|_| recurrence))
     }
 
@@ -54,20 +56,21 @@ impl<'r, 'a> Recurrence<'r, 'a> {
         self.next.cols()
     }
 
-    fn set_next(&mut self, next: Block) -> Result<()> {
-        self.next = next;
-        if self.pencil.b.is_identity() { Ok(()) } else { self.pencil.apply_b(&self.next, &mut self.image) }
-    }
-
-    /// Makes `w` orthonormal to all before it, adds its parts along V to `h`, and returns its
+    /// Makes `w` orthonormal to all before it, keeps its image, adds its parts along V to `h`, and returns its
     /// coefficients in the new block. `None` if no full block exists.
-    fn orthonormalize(&self, w: &mut Block, h: &mut Small, random: &mut Random) -> Result<Option<Small>> {
+    fn orthonormalize(&mut self, w: &mut Block, h: &mut Small, random: &mut Random) -> Result<Option<Small>> {
         let basis = [&self.deflated[..], &self.panels.iter().map(Block::view).collect::<Vec<_>>()].concat();
         let (known, width, size) =
             (basis.iter().map(View::cols).sum::<usize>(), w.cols(), max_abs(h.as_slice()));
-        let mut beta = Small::identity(width);
+        let (mut beta, plain) = (Small::identity(width), self.pencil.b.is_identity());
         for _ in 0..MAX_PASSES {
-            let sums = self.pencil.mass_gram(&[&basis[..], &[w.view()]].concat(), w)?;
+            if !plain {
+                self.pencil.apply_b(w, &mut self.image)?;
+            }
+            let sums = self
+                .pencil
+                .space
+                .gram_of(&[&basis[..], &[w.view()]].concat(), if plain { &*w } else { &self.image }.view());
             let (overlap, gram) = (sums.row_range(0..known), sums.row_range(known..known + width));
             let (lengths, weights) = (gram.diagonal(), beta.transpose().column_norms());
             let is_spent = |j: &usize| {
@@ -81,7 +84,6 @@ impl<'r, 'a> Recurrence<'r, 'a> {
                 spent.iter().for_each(|&j| beta.row_mut(j).fill(0.0));
                 continue;
             }
-            *h = h.plus(1.0, &overlap.row_range(known - h.rows()..known).mul(&beta));
             let left = gram.plus(-1.0, &overlap.t_mul(&overlap));
             let lowest = left.whiten_against(&lengths, 0.0)?.lowest;
             let raise = if lowest > WELL_APART { 0.0 } else { RAISE + 2.0 * (-lowest).max(0.0) };
@@ -90,9 +92,22 @@ impl<'r, 'a> Recurrence<'r, 'a> {
             if transform.cols() < width {
                 return Ok(None);
             }
-            w.subtract_and_transform(&basis, &overlap, &transform);
+            // Orthogonality decays over a few steps, so not every one needs the second pass over V.
+            let orthogonal = raise == 0.0 && max_abs(overlap.mul(&transform).as_slice()) <= NEGLIGIBLE;
+            if orthogonal {
+                w.transform(&transform);
+                if !plain {
+                    self.image.transform(&transform);
+                }
+            } else {
+                *h = h.plus(1.0, &overlap.row_range(known - h.rows()..known).mul(&beta));
+                w.subtract_and_transform(&basis, &overlap, &transform);
+            }
             beta = transform.t_mul(&raised.mul(&beta));
             if raise == 0.0 {
+                if !plain && !orthogonal {
+                    self.pencil.apply_b(w, &mut self.image)?;
+                }
                 return Ok(Some(beta));
             }
         }
@@ -119,7 +134,7 @@ impl<'r, 'a> Recurrence<'r, 'a> {
         self.coupling =
             Small::zeros(width, self.len()).beside(beta.as_ref().unwrap_or(&Small::zeros(width, width)));
         self.t = self.t.bordered(&h);
-        self.set_next(w)?;
+        self.next = w;
         Ok(beta.is_some())
     }
 

@@ -24,6 +24,8 @@ const WORTH_MOVING: f64 = 0.25;
 const CLOSEST: f64 = 1e-9;
 /// A small eigenproblem of size m costs what a step does with so many times m² rows and columns.
 const EIGH_COST: f64 = 12.0;
+/// What a run from a new shift takes, in restarts.
+const FRESH_START: f64 = 3.0;
 /// Restarts without a further converged pair, after which the run is stuck.
 const STUCK: usize = 30;
 
@@ -196,6 +198,7 @@ pub(super) fn run(
         (recurrence.width(), context.problem.pencil.space.local(), context.preconditioner.base());
     let more_to_come = task.known.len() + task.below + task.above < context.problem.count;
     let (mut restarts, mut best, mut unchecked) = (0, (0, 0), 0);
+    let mut earlier = -(MARGIN * context.settings.tolerance).max(ERRORS.0).ln();
     loop {
         let stepped = recurrence.step(&mut context.preconditioner, &mut context.random)?;
         context.problem.pencil.ledger.count(|counts| counts.inner_iterations += 1);
@@ -214,7 +217,12 @@ pub(super) fn run(
         let converged = Vec::from_iter(0..survey.done);
         // A slice that is not the last may end where its basis does.
         let enough = more_to_come && full && survey.done > (survey.below + survey.wanted) / 2;
-        let closer = survey.closer_shift(width).filter(|_| full && restarts as f64 >= task.patience);
+        // The restarts that the slowest pair still needs, at the rate of the last.
+        let excess =
+            (0..survey.wanted).map(|j| (survey.errors[j] / survey.targets[j]).ln()).fold(0.0, f64::max);
+        let slow = full
+            && excess > (task.patience + FRESH_START) * (std::mem::replace(&mut earlier, excess) - excess);
+        let closer = survey.closer_shift(width).filter(|_| slow && (restarts > 1 || survey.done == 0));
         let (chosen, ending) = if let Some(dominant) =
             survey.dominant(context.settings.tolerance).filter(|_| stopped.is_none())
         {

@@ -101,6 +101,9 @@ fn gather(
     let cost = context.preconditioner.factor_cost().filter(|_| context.preconditioner.allows_negative());
     let heavy = cost.is_some_and(|cost| cost.entries > WIDE_FROM_ENTRIES_PER_ROW * rows);
     let mut width = if heavy || count > WIDE_FROM_PAIRS { WIDTHS.1 } else { WIDTHS.0 };
+    if let Ok(w) = std::env::var("LW") {
+        width = w.parse().unwrap();
+    } //DBG
     let factor_flops = context.fallback.factor_flops(&context.preconditioner);
     let slice =
         cost.map_or(count, |_| ((factor_flops / SLICE_FLOPS / rows).sqrt() as usize).clamp(SLICE.0, SLICE.1));

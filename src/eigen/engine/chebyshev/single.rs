@@ -1,0 +1,238 @@
+//! The recurrence in single precision, on a copy of the matrix that is laid out for it.
+//!
+//! Rows are taken a window at a time and there by length, so that the processor foresees where each
+//! ends. Where all couplings are equal, as in graphs and spin models, no values are stored.
+
+use super::degree::Interval;
+use super::factors::{Column, Factors};
+use crate::Block;
+use crate::block::simd::vectorized;
+use crate::block::{View, ViewMut};
+use crate::buffer::{Buffer, prefetch};
+use crate::operator::{Csr, Pattern};
+use crate::parallel::{in_parallel, task_ranges};
+use std::sync::Arc;
+
+/// The rows of a window stay in the first-level cache.
+const WINDOW: usize = 128;
+/// How many entries ahead a scattered row of z is asked for.
+const LOOK_AHEAD: usize = 48;
+/// Products with anything smaller would be subnormal, and slow.
+const TINY: f64 = 1e-12;
+
+/// Rows of equal length.
+struct Run {
+    rows: u32,
+    len: u32,
+}
+
+/// One task's rows, in the order in which they are taken.
+#[derive(Default)]
+struct Part {
+    runs: Vec<Run>,
+    /// Each row's place in the part, and its diagonal.
+    rows: Vec<(u32, f32)>,
+    indices: Vec<u32>,
+    /// Empty if all are the same.
+    values: Vec<f32>,
+    /// The first value, or 1 if they differ.
+    common: f32,
+}
+
+/// (C − centre) / range, and room for r and two iterates.
+pub(super) struct Single {
+    pattern: Arc<Pattern>,
+    parts: Vec<Part>,
+    centre: f64,
+    range: f64,
+    /// Whether the rows that a row reads lie too far apart for the processor to foresee.
+    scattered: bool,
+    work: [Buffer<f32>; 3],
+}
+
+/// Adds entry `at` of a row times its row of `z`.
+#[inline(always)]
+fn add_term<const W: usize, const VALUES: bool>(
+    sum: &mut [f32; W],
+    (indices, values): (&[u32], &[f32]),
+    at: usize,
+    z: &[[f32; W]],
+    scattered: bool,
+) {
+    if scattered {
+        prefetch(z.as_ptr().wrapping_add(indices[at + LOOK_AHEAD] as usize));
+    }
+    let (x, value) = (z[indices[at] as usize], if VALUES { values[at] } else { 1.0 });
+    for lane in 0..W {
+        sum[lane] += value * x[lane];
+    }
+}
+
+impl Part {
+    fn new(a: &Csr, rows: std::ops::Range<usize>, entry: impl Fn(usize, usize, f64) -> f32) -> Self {
+        let stored = a.pattern.starts[rows.end] - a.pattern.starts[rows.start];
+        let (mut indices, mut values, mut used) = (vec![0; stored + LOOK_AHEAD], vec![0.0; stored + 1], 0);
+        let (mut part, mut order) =
+            (Self { rows: Vec::with_capacity(rows.len()), ..Self::default() }, Vec::new());
+        for first in rows.clone().step_by(WINDOW) {
+            order.clear();
+            order.extend(
+                (first..rows.end.min(first + WINDOW)).map(|i| a.pattern.span(i).len() * WINDOW + i - first),
+            );
+            order.sort_unstable();
+            for i in order.iter().map(|key| first + key % WINDOW) {
+                let (start, mut diagonal) = (used, 0);
+                for (j, value) in a.row(i) {
+                    (indices[used], values[used]) = (j as u32, entry(i, j, value));
+                    diagonal |= value.to_bits() * u64::from(j == i);
+                    used += usize::from(j != i);
+                }
+                part.rows.push(((i - rows.start) as u32, entry(i, usize::MAX, f64::from_bits(diagonal))));
+                match part.runs.last_mut().filter(|run| run.len as usize == used - start) {
+                    Some(run) => run.rows += 1,
+                    None => part.runs.push(Run { rows: 1, len: (used - start) as u32 }),
+                }
+            }
+        }
+        let uniform = values[..used].iter().all(|&value| value == values[0]);
+        Self {
+            indices,
+            common: if uniform { values[0] } else { 1.0 },
+            values: if uniform { Vec::new() } else { values },
+            ..part
+        }
+    }
+
+    /// One step, from `current` into `earlier`. `right` and `own` are this part's rows of r and of `current`.
+    #[inline(always)]
+    fn step<const W: usize, const VALUES: bool>(
+        &self,
+        [keep, back, forth]: [[f32; W]; 3],
+        [right, own, current]: [&[[f32; W]]; 3],
+        earlier: &mut [[f32; W]],
+        scattered: bool,
+    ) {
+        let (mut done, mut first) = (0, 0);
+        for run in &self.runs {
+            let len = run.len as usize;
+            for &(i, diagonal) in &self.rows[done..][..run.rows as usize] {
+                // Hardware would not follow the jumps within a window.
+                for stream in [right, own, earlier] {
+                    prefetch(stream.as_ptr().wrapping_add(done + WINDOW));
+                }
+                let indices = &self.indices[first..][..len + LOOK_AHEAD];
+                let row = (indices, if VALUES { &self.values[first..][..len] } else { &[] });
+                // Two sums, so that one addition need not wait for the last.
+                let (mut sums, mut at) = ([[0.0; W]; 2], 0);
+                while at + 1 < len {
+                    add_term::<W, VALUES>(&mut sums[0], row, at, current, scattered);
+                    add_term::<W, VALUES>(&mut sums[1], row, at + 1, current, scattered);
+                    at += 2;
+                }
+                if at < len {
+                    add_term::<W, VALUES>(&mut sums[0], row, at, current, scattered);
+                }
+                let (z, right, mut out) = (own[i as usize], right[i as usize], earlier[i as usize]);
+                for lane in 0..W {
+                    let residual =
+                        right[lane] - diagonal * z[lane] - self.common * (sums[0][lane] + sums[1][lane]);
+                    out[lane] = keep[lane] * z[lane] - back[lane] * out[lane] + forth[lane] * residual;
+                }
+                earlier[i as usize] = out;
+                (done, first) = (done + 1, first + len);
+            }
+        }
+    }
+}
+
+impl Single {
+    /// `scale` is B^-½, and the spectrum is about `lower` to `upper`. Collective.
+    pub(super) fn new(a: &Csr, scale: Option<&[f64]>, (lower, upper): (f64, f64)) -> Self {
+        let (centre, range, scale) =
+            (0.5 * (lower + upper), upper - lower, scale.map(|scale| a.pattern.extend(scale.to_vec(), 1)));
+        let (inverse, scale) = (range.recip(), scale.as_deref());
+        // No column stands for the diagonal.
+        let entry = |i: usize, j: usize, value: f64| {
+            let value = match (scale, j) {
+                (_, usize::MAX) => value * scale.map_or(1.0, |scale| scale[i] * scale[i]) - centre,
+                (Some(scale), _) => value * scale[i] * scale[j],
+                (None, _) => value,
+            } * inverse;
+            if value.abs() < TINY { 0.0 } else { value as f32 }
+        };
+        let parts = in_parallel(task_ranges(a.rows()), |rows| Part::new(a, rows, entry));
+        Self {
+            pattern: a.pattern.clone(),
+            parts,
+            centre,
+            range,
+            scattered: a.pattern.is_scattered(1),
+            work: Default::default(),
+        }
+    }
+
+    /// See [`Recurrence::subtract`](super::recurrence::Recurrence::subtract). Collective.
+    pub(super) fn solve<const W: usize>(
+        &mut self,
+        scale: Option<&[f64]>,
+        (interval, degree): (Interval, usize),
+        columns: &[Column],
+        r: &Block,
+        x: &mut Block,
+    ) {
+        let Self { pattern, parts, centre, range, scattered, work } = self;
+        let (n, len, map) =
+            (r.rows(), W * (r.rows() + pattern.ghosts.len()), |value: f64| (value - *centre) / *range);
+        work.iter_mut().for_each(|buffer| buffer.reserve(len));
+        let [right, current, earlier] = work;
+        let lanes: [Column; W] = std::array::from_fn(|lane| columns[lane.min(columns.len() - 1)]);
+        let mut factors =
+            lanes.map(|column| Factors::new(map(interval.cut), map(interval.upper), map(column.shift)));
+        let (inverse, first) = (
+            lanes.map(|column| column.size.recip()),
+            factors.each_ref().map(|factors| factors.distance.recip() as f32),
+        );
+        let row_scale = |i: usize| scale.map_or(1.0, |scale| scale[i]);
+        let [rights, currents, earliers] =
+            [&mut *right, current, earlier].map(|buffer| ViewMut::new(buffer, n, W).tasks());
+        let tasks = task_ranges(n).into_iter().zip(rights).zip(currents).zip(earliers);
+        in_parallel(tasks.collect(), |(((rows, right), current), earlier)| {
+            let [right, current] = [right, current].map(|view| view.into_slice().as_chunks_mut::<W>().0);
+            earlier.into_slice().fill(0.0);
+            for (at, i) in rows.enumerate() {
+                let (row, scale) = (r.row(i), row_scale(i));
+                for lane in 0..W {
+                    right[at][lane] = (row[lanes[lane].index] * scale * inverse[lane]) as f32;
+                    current[at][lane] = right[at][lane] * first[lane];
+                }
+            }
+        });
+        for _ in 1..degree {
+            let next = factors.each_mut().map(Factors::advance);
+            let next = [0, 1, 2].map(|which| next.map(|factors| factors[which] as f32));
+            let ghosts = pattern.fetch(View::new(current, n, W));
+            current[n * W..len].copy_from_slice(&ghosts);
+            let (right, all) = (right.as_chunks::<W>().0, current.as_chunks::<W>().0);
+            let tasks = task_ranges(n).into_iter().zip(ViewMut::new(earlier, n, W).tasks()).zip(&*parts);
+            in_parallel(tasks.collect(), |((rows, out), part)| {
+                let (sources, out) =
+                    ([&right[rows.clone()], &all[rows], all], out.into_slice().as_chunks_mut::<W>().0);
+                vectorized(
+                    #[inline(always)]
+                    || match part.values.is_empty() {
+                        true => part.step::<W, false>(next, sources, out, *scattered),
+                        false => part.step::<W, true>(next, sources, out, *scattered),
+                    },
+                );
+            });
+            std::mem::swap(current, earlier);
+        }
+        let (solved, sizes) = (current.as_chunks::<W>().0, lanes.map(|column| column.size / *range));
+        x.update_rows(|i, row| {
+            let (scale, z) = (row_scale(i), &solved[i]);
+            for lane in 0..W.min(columns.len()) {
+                row[lanes[lane].index] -= f64::from(z[lane]) * sizes[lane] * scale;
+            }
+        });
+    }
+}
