@@ -10,6 +10,11 @@ use crate::parallel::{in_parallel, task_ranges};
 use bytemuck::Pod;
 use std::ops::Range;
 
+/// So many rows of a block stay in the second-level cache.
+const NEAR: usize = 4096;
+/// The rows that a look at the pattern takes.
+const SAMPLES: usize = 512;
+
 /// A pass's work on some rows. One copy of the pass serves all of them.
 type Task<'a, T, I, R> = dyn Fn(Range<usize>, I, Source<'_, T>) -> R + Sync + 'a;
 
@@ -23,6 +28,7 @@ pub(crate) struct Pattern {
     pub(super) halo: Option<Halo>,
     /// Whether each three rows list the same columns, so that one pass over the list serves them.
     pub(crate) triples: bool,
+    jumps: std::sync::OnceLock<bool>,
 }
 
 impl Pattern {
@@ -39,7 +45,7 @@ impl Pattern {
         let n = starts.len() - 1;
         let triples =
             n.is_multiple_of(3) && (0..n).step_by(3).all(|i| row(i) == row(i + 1) && row(i) == row(i + 2));
-        Self { rows, cols, starts, indices, ghosts, halo, triples }
+        Self { rows, cols, starts, indices, ghosts, halo, triples, jumps: Default::default() }
     }
 
     #[inline(always)]
@@ -55,9 +61,6 @@ impl Pattern {
     /// Whether a pass over the rows jumps about in its block, for nodes of `size` unknowns. It does not
     /// where entries lie near the diagonal, or next to those of the last node, as on a grid.
     pub(crate) fn is_scattered(&self, size: usize) -> bool {
-        /// So many rows of a block stay in the second-level cache.
-        const NEAR: usize = 4096;
-        const SAMPLES: usize = 512;
         const SCATTERED_SHARE: f64 = 0.2;
         let (n, mut counts) = (self.rows.local(), [0.0; 2]);
         for i in (2 * size..n).step_by((n / SAMPLES) | 1).filter(|_| n > 4 * NEAR) {
@@ -69,6 +72,21 @@ impl Pattern {
             }
         }
         counts[0] > SCATTERED_SHARE * (counts[0] + counts[1])
+    }
+
+    /// Whether a pass should ask ahead for every row that it reads.
+    pub(crate) fn jumps(&self) -> bool {
+        /// A grid in its natural order has one far entry on each side of a row, and asks for those two.
+        const FAR_ENTRIES: usize = 3;
+        *self.jumps.get_or_init(|| {
+            let (n, mut counts) = (self.rows.local(), [0; 2]);
+            for i in (0..n).step_by((n / SAMPLES) | 1).filter(|_| n > 4 * NEAR) {
+                let far =
+                    |pair: &&[u32]| pair[1].abs_diff(pair[0]) > 8 && i.abs_diff(pair[1] as usize) > NEAR / 2;
+                counts = [counts[0] + 1, counts[1] + self.row(i).windows(2).filter(far).count()];
+            }
+            counts[1] > FAR_ENTRIES * counts[0] || self.is_scattered(1)
+        })
     }
 
     pub(crate) fn same_as(&self, other: &Self) -> bool {

@@ -4,7 +4,12 @@ use super::{Csr, Source};
 use crate::Block;
 use crate::block::simd::{AHEAD, Kernel, Lanes, Pack, Real, dispatch};
 use crate::block::{View, ViewMut};
+use crate::buffer::prefetch;
 use pulp::Simd;
+
+/// How many entries ahead a scattered row of the block is asked for.
+const LOOK_AHEAD: usize = 32;
+const TRIPLES_AHEAD: usize = 2;
 
 /// Asks for the rows of the block at both ends of the sparse row `i`, if there is one. In a
 /// banded matrix those are the rows that are not in cache.
@@ -47,6 +52,22 @@ pub(crate) fn row_product<T: Real, S: Simd, const N: usize>(
     sum + other
 }
 
+/// As [`row_product`], while asking for the rows of the block that `later` entries need.
+#[inline(always)]
+fn scattered_product<T: Real, S: Simd, const N: usize>(
+    lanes: Lanes<T, S, N>,
+    (indices, later): (&[u32], &[u32]),
+    values: &[T],
+    x: &Source<'_, T>,
+) -> Pack<T, S, N> {
+    let (later, values, mut sum) = (&later[..indices.len()], &values[..indices.len()], lanes.zero());
+    for (at, &j) in indices.iter().enumerate() {
+        lanes.prefetch(x.own, later[at] as usize);
+        sum = x.load(lanes, j).mul_add(lanes.splat(values[at]), sum);
+    }
+    sum
+}
+
 /// The same row of two matrices with one pattern, times the block.
 #[inline(always)]
 pub(crate) fn row_products<T: Real, S: Simd, const N: usize>(
@@ -78,6 +99,9 @@ fn triple_product<T: Real, S: Simd, const N: usize>(
     let (a, b, c) = (&values[..len], &values[len..][..len], &values[2 * len..][..len]);
     for (at, &j) in indices.iter().enumerate() {
         let (a, b, c) = (a[at], b[at], c[at]);
+        // Hardware does not follow three short streams, so this triple asks for a later one.
+        prefetch(values.as_ptr().wrapping_add(3 * (TRIPLES_AHEAD * len + at)));
+        prefetch(indices.as_ptr().wrapping_add(3 * TRIPLES_AHEAD * len + at));
         let row = x.load(lanes, j);
         sums = [
             row.mul_add(lanes.splat(a), sums[0]),
@@ -96,8 +120,13 @@ impl<T: Real> Kernel<T> for TripleProduct<'_, T> {
     fn run<S: Simd, const N: usize>(&mut self, lanes: Lanes<T, S, N>) {
         let Product { matrix, first, x, accumulate, .. } = self.0;
         let (pattern, mut out) = (&*matrix.pattern, self.0.out.reborrow());
-        let rows = first..first + out.rows();
+        let (rows, jumps) = (first..first + out.rows(), pattern.jumps() && std::env::var("NJ").is_err());
         for head in (first - first % 3..rows.end).step_by(3) {
+            // The last columns of a row are the ones that no earlier row has read.
+            let later = pattern.row((head + 3 * TRIPLES_AHEAD).min(matrix.rows() - 1));
+            for &j in &later[later.len().saturating_sub(if jumps { usize::MAX } else { 9 })..] {
+                lanes.prefetch(x.own, j as usize);
+            }
             let sums = triple_product(lanes, pattern.row(head), &matrix.values[pattern.starts[head]..], &x);
             for i in head.max(first)..rows.end.min(head + 3) {
                 let sum = sums[i - head];
@@ -122,11 +151,17 @@ impl<T: Real> Kernel<T> for Product<'_, T> {
         let (indices, values) = (&self.matrix.pattern.indices[..], &self.matrix.values[..]);
         let (x, mut out) = (self.x, self.out.reborrow());
         let (starts, accumulate) = (&self.matrix.pattern.starts[self.first..], self.accumulate);
+        let jumps = self.matrix.pattern.jumps();
         for (i, ends) in starts[..=out.rows()].windows(2).enumerate() {
             prefetch_row(lanes, (starts, indices), i + AHEAD, &x);
             lanes.prefetch(out.as_view(), i + AHEAD);
             let span = ends[0]..ends[1];
-            let sum = row_product(lanes, &indices[span.clone()], &values[span], &x);
+            let sum = match indices.get(span.start + LOOK_AHEAD..span.end + LOOK_AHEAD) {
+                Some(later) if jumps => {
+                    scattered_product(lanes, (&indices[span.clone()], later), &values[span], &x)
+                }
+                _ => row_product(lanes, &indices[span.clone()], &values[span], &x),
+            };
             let sum = if accumulate { sum + lanes.load(out.as_view(), i) } else { sum };
             lanes.store(&mut out, i, sum);
         }

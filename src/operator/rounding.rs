@@ -57,9 +57,9 @@ impl Pencil<'_> {
             let (products, forms) = sums.split_at_mut(m);
             for i in rows {
                 let weight = weights.map_or(1.0, |weights| weights[i]);
-                for ((product, form), x) in products.iter_mut().zip(forms.iter_mut()).zip(x.row(i)) {
-                    *product += (weight * x) * (weight * x);
-                    *form += weight * x * x;
+                for (j, x) in x.row(i).iter().enumerate() {
+                    products[j] += (weight * x) * (weight * x);
+                    forms[j] += weight * x * x;
                 }
             }
         });
@@ -72,9 +72,10 @@ impl Pencil<'_> {
         Ok(of_a.into_iter().zip(of_b).map(|(a, b)| [a, b]).collect())
     }
 
-    /// A x and B x. With known entries, each result is rounded once, however much cancels in it.
-    pub(crate) fn precise_images(&self, x: &Block) -> Result<[Block; 2]> {
-        let image = |side: &Side<'_>| match side.csr() {
+    /// A x and B x. Where that is `wanted` and the entries are known, each result is rounded once,
+    /// however much cancels in it.
+    pub(crate) fn precise_images(&self, x: &Block, wanted: [bool; 2]) -> Result<[Block; 2]> {
+        let image = |side: &Side<'_>, wanted: bool| match side.csr().filter(|_| wanted) {
             Some(matrix) => {
                 self.count_for(side, x.cols());
                 Ok(self.ledger.time(|t| &mut t.products, || matrix.compensated_product(x)))
@@ -84,14 +85,14 @@ impl Pencil<'_> {
                 self.apply(side, x, &mut image).map(|()| image)
             }
         };
-        Ok([image(&self.a)?, image(&self.b)?])
+        Ok([image(&self.a, wanted[0])?, image(&self.b, wanted[1])?])
     }
 }
 
 impl Csr {
     /// `self · x` as if in twice the precision (Ogita, Rump and Oishi, 2005). Collective.
     fn compensated_product(&self, x: &Block) -> Block {
-        const LANES: usize = 4;
+        const LANES: usize = 8;
         let mut product = Block::zeros(self.rows(), x.cols());
         for first in (0..x.cols()).step_by(LANES) {
             let width = LANES.min(x.cols() - first);
@@ -117,8 +118,9 @@ impl Csr {
                                     sum[lane] = next;
                                 }
                             }
-                            let total: [f64; LANES] = std::array::from_fn(|lane| sum[lane] + lost[lane]);
-                            out.row_mut(at).copy_from_slice(&total[..width]);
+                            for (lane, out) in out.row_mut(at).iter_mut().enumerate() {
+                                *out = sum[lane] + lost[lane];
+                            }
                         }
                     },
                 );

@@ -8,10 +8,6 @@ use super::prepared::Prepared;
 use crate::operator::{Pencil, check_callback};
 use crate::{Block, Progress, Report, Result};
 
-/// Low modes that multigrid learns for a problem with several unknowns per node: a solid has
-/// three rotations.
-const LEARNED_MODES: usize = 3;
-
 /// How much of a solve one application does.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) enum Quality {
@@ -217,14 +213,19 @@ impl<'a> ShiftedPreconditioner<'a> {
             && self.hints.coordinates.is_none()
     }
 
+    /// Whether it is a hierarchy for nodes of several unknowns that knows only their translations.
+    pub(crate) fn lacks_rotations(&self) -> bool {
+        self.can_learn()
+            && matches!(self.own_method(), Some(Method::Multigrid(Some(multigrid))) if multigrid.node_size() > 1)
+    }
+
     /// Lets multigrid learn from approximate low `modes` what its coarse levels lack, once.
     /// Returns whether it did.
     pub(crate) fn learn(&mut self, modes: &Block) -> Result<bool> {
         let (Some(Method::Multigrid(Some(multigrid))), true) = (self.own_method(), self.can_learn()) else {
             return Ok(false);
         };
-        let count = if multigrid.node_size() == 1 { 1 } else { LEARNED_MODES };
-        self.learned = Some(modes.select(0..count.min(modes.cols())));
+        self.learned = Some(multigrid.worth_learning(&self.pencil.space, modes)?);
         self.rebuild(self.base(), Expect::Semidefinite)
     }
 }

@@ -37,6 +37,8 @@ const SETTLED: f64 = 0.2;
 const MAX_RESTARTS: usize = 6;
 /// Rayleigh–Ritz cannot improve a value whose bound is within this multiple of its rounding.
 const AT_LIMIT: f64 = 30.0;
+/// B gets compensated products too if the terms of xᵀBx = 1 are this large.
+const CANCELLING: f64 = 1e3;
 /// Columns sharpened at once, which bounds the memory.
 const PANEL: usize = 8;
 
@@ -184,7 +186,12 @@ fn sharpen<'a>(
 ) -> Result<Vec<f64>> {
     let (pencil, space) = (problem.pencil, &problem.pencil.space);
     let values: Vec<f64> = columns.iter().map(|column| column.value).collect();
-    let [mut residuals, mut scratch] = pencil.precise_images(x)?;
+    // Little cancels in a product with an ordinary mass matrix.
+    let precise = [
+        !pencil.a.is_free(),
+        !pencil.b.is_free() && columns.iter().any(|column| column.terms[1].form > CANCELLING),
+    ];
+    let [mut residuals, mut scratch] = pencil.precise_images(x, precise)?;
     residuals.add_columns(&values.iter().map(|value| -value).collect::<Vec<_>>(), &scratch);
     problem.deflation.project_residual(space, &mut residuals);
     scratch.assign(residuals.view());
@@ -215,9 +222,8 @@ fn sharpen<'a>(
         bounds.iter_mut().zip(sharper).for_each(|(bound, sharper)| *bound = bound.min(sharper));
     }
     for (bound, column) in bounds.iter_mut().zip(columns) {
-        // A closure's products keep their rounding.
-        let form = |side: usize, free: bool| if free { column.terms[side].form } else { 0.0 };
-        let terms = form(0, pencil.a.is_free()) + column.value.abs() * (2.0 + form(1, pencil.b.is_free()));
+        let form = |side: usize| if precise[side] { 0.0 } else { column.terms[side].form };
+        let terms = form(0) + column.value.abs() * (2.0 + form(1));
         *bound += ROUNDING_MARGIN * f64::EPSILON * terms;
     }
     Ok(bounds)

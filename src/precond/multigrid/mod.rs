@@ -11,6 +11,7 @@ mod coarsest;
 mod cycle;
 mod near_null;
 mod prolong;
+mod rotations;
 mod setup;
 mod smoother;
 mod strength;
@@ -69,6 +70,14 @@ impl Multigrid {
     /// Whether some level shows a vector of zero or negative energy.
     pub(crate) fn is_degenerate(&self) -> bool {
         either!(self, |cycle| cycle.is_degenerate())
+    }
+
+    /// The vectors that a new hierarchy should reproduce, from approximate low `modes`. Collective.
+    pub(crate) fn worth_learning(&self, space: &crate::block::Space, modes: &Block) -> crate::Result<Block> {
+        match self.node_size() {
+            1 => Ok(modes.select([0])),
+            size => rotations::from_modes(space, modes, size),
+        }
     }
 
     /// The unknowns per node that were found or given.
