@@ -6,7 +6,7 @@ use super::{Csr, RowBuilder};
 use crate::parallel::{in_parallel, task_ranges, task_rows};
 use std::sync::Mutex;
 
-/// What a matrix holds at one position: a number, or a number for each matrix of a pencil.
+/// What a matrix holds at one position: a number, or one for each matrix of a pencil or each row of a node.
 pub(crate) trait Entry: bytemuck::Pod + Default + Send + Sync {
     fn scaled(self, factor: f64) -> Self;
     fn plus(self, other: Self) -> Self;
@@ -24,15 +24,20 @@ impl Entry for f64 {
     }
 }
 
-impl Entry for [f64; 2] {
+impl<const N: usize> Entry for [f64; N]
+where
+    Self: bytemuck::Pod + Default,
+{
     #[inline(always)]
-    fn scaled(self, factor: f64) -> Self {
-        [self[0] * factor, self[1] * factor]
+    fn scaled(mut self, factor: f64) -> Self {
+        self.iter_mut().for_each(|value| *value *= factor);
+        self
     }
 
     #[inline(always)]
-    fn plus(self, other: Self) -> Self {
-        [self[0] + other[0], self[1] + other[1]]
+    fn plus(mut self, other: Self) -> Self {
+        (0..N).for_each(|at| self[at] += other[at]);
+        self
     }
 }
 
@@ -216,6 +221,51 @@ impl<V: Entry> Csr<V> {
 }
 
 impl Csr {
+    /// `self · right`. Collective.
+    pub(crate) fn product_with(&self, right: &Csr) -> Csr {
+        if self.space().is_distributed() || !(self.pattern.triples && right.pattern.triples) {
+            return self.multiply(right, |a, b| a * b);
+        }
+        // A 3 × 3 block times a column of three takes one addition to the row, in place of nine.
+        let nodes = crate::block::Space::serial(self.rows() / 3);
+        let columns = Csr::<[f64; 3]>::accumulate(&nodes, &right.pattern.cols, Vec::new(), |node, row| {
+            let (indices, left) = (self.pattern.row(3 * node), &self.values[self.pattern.starts[3 * node]..]);
+            let (mut at, len) = (0, indices.len());
+            while at < len {
+                let (k, whole) = (
+                    indices[at] as usize,
+                    indices[at].is_multiple_of(3)
+                        && indices.get(at + 1..at + 3) == Some(&[indices[at] + 1, indices[at] + 2]),
+                );
+                let column = |at: usize| [left[at], left[len + at], left[2 * len + at]];
+                let (targets, values) = (right.pattern.row(k), &right.values[right.pattern.starts[k]..]);
+                if whole {
+                    let (block, width) = ([column(at), column(at + 1), column(at + 2)], targets.len());
+                    for (place, &j) in targets.iter().enumerate() {
+                        let term = |c: usize| block[c].scaled(values[c * width + place]);
+                        row.add(j as usize, term(0).plus(term(1)).plus(term(2)));
+                    }
+                } else {
+                    targets
+                        .iter()
+                        .enumerate()
+                        .for_each(|(place, &j)| row.add(j as usize, column(at).scaled(values[place])));
+                }
+                at += if whole { 3 } else { 1 };
+            }
+        });
+        Csr::with_lengths(
+            self.space(),
+            &right.pattern.cols,
+            &|i| columns.pattern.span(i / 3).len(),
+            &|i, indices, values, _| {
+                for (at, (j, column)) in columns.row(i / 3).enumerate() {
+                    (indices[at], values[at]) = (j as u32, column[i % 3]);
+                }
+            },
+        )
+    }
+
     /// `self + factor · other`. Collective.
     pub(crate) fn plus(&self, factor: f64, other: &Csr) -> Csr {
         self.merge(other, |a| a, |b| factor * b)

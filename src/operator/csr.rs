@@ -26,6 +26,8 @@ pub(crate) struct RowBuilder<V> {
 
 type Fill<'a, V> = dyn Fn(Range<usize>, &mut RowBuilder<V>) + Sync + 'a;
 
+type FillRow<'a, V> = dyn Fn(usize, &mut [u32], &mut [V], &mut Vec<u32>) + Sync + 'a;
+
 impl<V> RowBuilder<V> {
     #[inline]
     pub(crate) fn push(&mut self, col: u32, value: V) {
@@ -95,6 +97,36 @@ impl<V: Copy + Default + Send + Sync> Csr<V> {
             values.copy_from_slice(&part.values);
         });
         Self::new(rows.clone(), cols.clone(), ghosts, starts, indices, values)
+    }
+
+    /// The matrix whose row i has `len(i)` entries, which `fill` writes with a scratch list of its
+    /// task's. For one process.
+    pub(super) fn with_lengths(
+        rows: &Space,
+        cols: &Space,
+        len: &dyn Fn(usize) -> usize,
+        fill: &FillRow<'_, V>,
+    ) -> Self {
+        let (n, mut starts) = (rows.local(), zeroed(rows.local() + 1));
+        (0..n).for_each(|i| starts[i + 1] = starts[i] + len(i));
+        let (mut indices, mut values) = (zeroed(starts[n]), zeroed(starts[n]));
+        let (mut index_room, mut value_room) = (&mut indices[..], &mut values[..]);
+        let tasks = task_ranges(n).into_iter().map(|rows| {
+            let len = starts[rows.end] - starts[rows.start];
+            (
+                rows,
+                index_room.split_off_mut(..len).unwrap_or_default(),
+                value_room.split_off_mut(..len).unwrap_or_default(),
+            )
+        });
+        in_parallel(tasks.collect(), |(rows, indices, values)| {
+            let (first, mut scratch) = (starts[rows.start], Vec::new());
+            for i in rows {
+                let span = starts[i] - first..starts[i + 1] - first;
+                fill(i, &mut indices[span.clone()], &mut values[span], &mut scratch);
+            }
+        });
+        Self::new(rows.clone(), cols.clone(), Vec::new(), starts, indices, values)
     }
 
     /// The diagonal matrix with the given entries. Collective.

@@ -21,7 +21,6 @@ mod search;
 mod sparse;
 mod symmetry;
 
-pub(crate) use algebra::Entry;
 pub(crate) use checks::{check_callback, check_input};
 pub(crate) use csr::{Csr, MAX_ROWS, RowBuilder};
 pub(crate) use halo::Source;

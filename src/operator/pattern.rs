@@ -26,7 +26,7 @@ pub(crate) struct Pattern {
     pub(crate) indices: Vec<u32>,
     pub(crate) ghosts: Vec<usize>,
     pub(super) halo: Option<Halo>,
-    /// Whether each three rows list the same columns, so that one pass over the list serves them.
+    /// Whether, on all ranks, each three rows list the same columns, so that one pass over the list serves them.
     pub(crate) triples: bool,
     jumps: std::sync::OnceLock<bool>,
 }
@@ -43,8 +43,9 @@ impl Pattern {
         let halo = Halo::plan(&cols, &starts, &indices, &ghosts);
         let row = |i: usize| &indices[starts[i]..starts[i + 1]];
         let n = starts.len() - 1;
-        let triples =
-            n.is_multiple_of(3) && (0..n).step_by(3).all(|i| row(i) == row(i + 1) && row(i) == row(i + 2));
+        let triples = !rows.any(
+            !n.is_multiple_of(3) || (0..n).step_by(3).any(|i| row(i) != row(i + 1) || row(i) != row(i + 2)),
+        );
         Self { rows, cols, starts, indices, ghosts, halo, triples, jumps: Default::default() }
     }
 

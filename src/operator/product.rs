@@ -120,7 +120,7 @@ impl<T: Real> Kernel<T> for TripleProduct<'_, T> {
     fn run<S: Simd, const N: usize>(&mut self, lanes: Lanes<T, S, N>) {
         let Product { matrix, first, x, accumulate, .. } = self.0;
         let (pattern, mut out) = (&*matrix.pattern, self.0.out.reborrow());
-        let (rows, jumps) = (first..first + out.rows(), pattern.jumps() && std::env::var("NJ").is_err());
+        let (rows, jumps) = (first..first + out.rows(), pattern.jumps());
         for head in (first - first % 3..rows.end).step_by(3) {
             // The last columns of a row are the ones that no earlier row has read.
             let later = pattern.row((head + 3 * TRIPLES_AHEAD).min(matrix.rows() - 1));

@@ -3,7 +3,9 @@
 
 use super::{Csr, Pattern, Search, node_graph};
 use crate::Block;
-use crate::parallel::{in_parallel, tabulate, task_ranges};
+use crate::block::simd::AHEAD;
+use crate::buffer::prefetch;
+use crate::parallel::tabulate;
 use std::sync::Arc;
 
 /// A graph has hubs if some node has this many times the mean number of neighbours.
@@ -101,57 +103,41 @@ impl Renumbering {
         restored
     }
 
-    /// The matrix whose new row i has `len(i)` entries, which `fill` writes with a scratch list of its own.
-    fn build(&self, old: &Csr, len: &dyn Fn(usize) -> usize, fill: &Fill<'_>) -> Csr {
-        let mut starts = vec![0; old.rows() + 1];
-        (0..old.rows()).for_each(|i| starts[i + 1] = starts[i] + len(i));
-        let (mut indices, mut values) =
-            (crate::buffer::zeroed(starts[old.rows()]), crate::buffer::zeroed(starts[old.rows()]));
-        let (mut index_room, mut value_room) = (&mut indices[..], &mut values[..]);
-        let tasks = task_ranges(old.rows()).into_iter().map(|rows| {
-            let len = starts[rows.end] - starts[rows.start];
-            (
-                rows,
-                index_room.split_off_mut(..len).unwrap_or_default(),
-                value_room.split_off_mut(..len).unwrap_or_default(),
-            )
-        });
-        in_parallel(tasks.collect(), |(rows, indices, values)| {
-            let (first, mut scratch) = (starts[rows.start], Vec::new());
-            for i in rows {
-                let span = starts[i] - first..starts[i + 1] - first;
-                if let Some(soon) = old.pattern.starts.get(self.old((i + 8).min(old.rows() - 1))) {
-                    crate::buffer::prefetch(old.pattern.indices.as_ptr().wrapping_add(*soon));
-                    crate::buffer::prefetch(old.values.as_ptr().wrapping_add(*soon));
-                }
-                fill(i, &mut indices[span.clone()], &mut values[span], &mut scratch);
-            }
-        });
-        Csr::new(old.space().clone(), old.space().clone(), Vec::new(), starts, indices, values)
-    }
-
     fn plain(&self, old: &Csr) -> Csr {
-        self.build(old, &|i| old.pattern.span(self.old(i)).len(), &|i, indices, values, _| {
-            for ((index, value), (j, entry)) in indices.iter_mut().zip(values).zip(old.row(self.old(i))) {
-                (*index, *value) = (self.position(j) as u32, entry);
-            }
-        })
+        Csr::with_lengths(
+            old.space(),
+            old.space(),
+            &|i| old.pattern.span(self.old(i)).len(),
+            &|i, indices, values, _| {
+                let soon = old.pattern.starts[self.old((i + AHEAD).min(old.rows() - 1))];
+                prefetch(old.pattern.indices.as_ptr().wrapping_add(soon));
+                prefetch(old.values.as_ptr().wrapping_add(soon));
+                for (at, (j, entry)) in old.row(self.old(i)).enumerate() {
+                    (indices[at], values[at]) = (self.position(j) as u32, entry);
+                }
+            },
+        )
     }
 
     fn blocked(&self, old: &Csr, graph: &Pattern) -> Csr {
         let (size, neighbours) = (self.size, |i: usize| graph.row(self.order[i / self.size] as usize));
-        self.build(old, &|i| size * neighbours(i).len(), &|i, indices, values, slots| {
-            // Each neighbour's place in the row.
-            slots.resize(self.order.len(), 0);
-            for ((&node, columns), at) in neighbours(i).iter().zip(indices.chunks_mut(size)).zip(0..) {
-                slots[node as usize] = at;
-                columns
-                    .iter_mut()
-                    .zip(self.positions[node as usize] * size as u32..)
-                    .for_each(|(column, j)| *column = j);
-            }
-            old.row(self.old(i)).for_each(|(j, entry)| values[self.through(slots, j)] = entry);
-        })
+        Csr::with_lengths(
+            old.space(),
+            old.space(),
+            &|i| size * neighbours(i).len(),
+            &|i, indices, values, slots| {
+                // Each neighbour's place in the row.
+                slots.resize(self.order.len(), 0);
+                for ((&node, columns), at) in neighbours(i).iter().zip(indices.chunks_mut(size)).zip(0..) {
+                    slots[node as usize] = at;
+                    columns
+                        .iter_mut()
+                        .zip(self.positions[node as usize] * size as u32..)
+                        .for_each(|(column, j)| *column = j);
+                }
+                old.row(self.old(i)).for_each(|(j, entry)| values[self.through(slots, j)] = entry);
+            },
+        )
     }
 
     /// A and B in the new numbering. Their rows are not sorted.
@@ -165,5 +151,3 @@ impl Renumbering {
         (new_a, new_b)
     }
 }
-
-type Fill<'a> = dyn Fn(usize, &mut [u32], &mut [f64], &mut Vec<u32>) + Sync + 'a;

@@ -225,7 +225,7 @@ impl<'a> ShiftedPreconditioner<'a> {
         let (Some(Method::Multigrid(Some(multigrid))), true) = (self.own_method(), self.can_learn()) else {
             return Ok(false);
         };
-        self.learned = Some(multigrid.worth_learning(&self.pencil.space, modes)?);
+        self.learned = Some(multigrid.worth_learning(&self.pencil.space, modes));
         self.rebuild(self.base(), Expect::Semidefinite)
     }
 }

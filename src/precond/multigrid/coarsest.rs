@@ -31,14 +31,14 @@ pub(super) fn gain([a, b]: [f64; 2], shift: f64, null_value: f64) -> f64 {
 }
 
 impl Coarsest {
-    pub(super) fn new(pencil: &Csr<[f64; 2]>) -> Result<Self> {
-        let space = pencil.space().clone();
+    pub(super) fn new((a, b): &(Csr, Csr)) -> Result<Self> {
+        let space = a.space().clone();
         let n = space.global();
-        let [a, b] = [0, 1].map(|side| {
+        let [a, b] = [a, b].map(|side| {
             let mut dense = Small::zeros(n, n);
-            for i in 0..pencil.rows() {
-                pencil.row(i).for_each(|(j, entry)| {
-                    dense[(space.offset() + i, pencil.pattern.global_col(j as u32))] = entry[side]
+            for i in 0..side.rows() {
+                side.row(i).for_each(|(j, entry)| {
+                    dense[(space.offset() + i, side.pattern.global_col(j as u32))] = entry
                 });
             }
             space.sum_over_ranks(dense.as_mut_slice());

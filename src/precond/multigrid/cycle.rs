@@ -8,6 +8,7 @@ use crate::block::simd::{Real, map_row, vectorized};
 use crate::block::{Space, View, ViewMut, for_tasks, mix};
 use crate::buffer::Buffer;
 use crate::operator::Csr;
+use crate::parallel::task_ranges;
 
 /// Chebyshev smoothing damps the part of the spectrum above this share of its top.
 const SMOOTHED_FROM: f64 = 1.0 / 6.0;
@@ -23,6 +24,9 @@ const NULL_SHARE: f64 = 0.02;
 
 /// The noise in the lowest modes adds this share of the last one's energy, which costs no iteration.
 const ROUGH_SHARE: f64 = 0.05;
+
+/// A column within this ratio of unit length stays far from the ends of single precision.
+const IN_RANGE: f64 = 1e9;
 
 struct Stage<T> {
     smoother: Smoother<T>,
@@ -49,6 +53,8 @@ pub(crate) struct Cycle<T> {
     scale: Vec<f64>,
     unit: f64,
     null_value: f64,
+    /// About the norm of the last right-hand side.
+    size: f64,
     degenerate: bool,
     pub(super) node_size: usize,
 }
@@ -137,6 +143,7 @@ impl<T: Real> Cycle<T> {
             scale,
             unit,
             null_value: NULL_SHARE * lowest.min(1.0),
+            size: 1.0,
             degenerate,
             node_size,
         }
@@ -169,22 +176,42 @@ impl<T: Real> Cycle<T> {
     /// Scales `block` into the finest right-hand side, and returns what each column was divided
     /// by to keep it within range.
     fn load(&mut self, block: View<'_>) -> Vec<f64> {
-        let (scale, width) = (&self.scale[..], block.cols());
-        let squares = self.space.sum(width, crate::parallel::task_ranges(block.rows()), |rows, sums| {
-            vectorized(
-                #[inline(always)]
-                || {
-                    for i in rows {
-                        let (row, scale) = (block.row(i), scale[i]);
-                        map_row(sums, row, row, |sum, value, _| sum + (value * scale) * (value * scale));
-                    }
-                },
-            );
-        });
-        let sizes: Vec<f64> =
-            squares.iter().map(|&square| if square > 0.0 { square.sqrt() } else { 1.0 }).collect();
-        let inverse: Vec<f64> = sizes.iter().map(|size| size.recip()).collect();
-        convert(block, scale, &inverse, ViewMut::new(&mut self.work[0].b, block.rows(), width));
+        let (scale, width, rows) = (&self.scale[..], block.cols(), block.rows());
+        // The last size mostly still serves, which spares a pass for the norms.
+        let mut sizes = vec![self.size; width];
+        for _ in 0..2 {
+            let inverse: Vec<f64> = sizes.iter().map(|size| size.recip()).collect();
+            let tasks =
+                task_ranges(rows).into_iter().zip(ViewMut::new(&mut self.work[0].b, rows, width).tasks());
+            let squares = self.space.sum(width, tasks.collect(), |(rows, mut to), sums| {
+                vectorized(
+                    #[inline(always)]
+                    || {
+                        for (at, i) in rows.enumerate() {
+                            let (row, scale) = (block.row(i), scale[i]);
+                            map_row(sums, row, row, |sum, value, _| sum + (value * scale) * (value * scale));
+                            map_row(to.row_mut(at), row, &inverse, |_, value, inverse| {
+                                T::narrow(value * scale * inverse)
+                            });
+                        }
+                    },
+                );
+            });
+            // Powers of two change no digit.
+            let size = |square: &f64| {
+                if square.is_normal() { square.sqrt().log2().round().exp2() } else { self.size }
+            };
+            let found: Vec<f64> = squares.iter().map(size).collect();
+            if found
+                .iter()
+                .zip(&inverse)
+                .all(|(size, inverse)| (1.0 / IN_RANGE..IN_RANGE).contains(&(size * inverse)))
+            {
+                self.size = found[width - 1];
+                break;
+            }
+            sizes = found;
+        }
         sizes
     }
 

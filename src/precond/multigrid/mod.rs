@@ -73,9 +73,9 @@ impl Multigrid {
     }
 
     /// The vectors that a new hierarchy should reproduce, from approximate low `modes`. Collective.
-    pub(crate) fn worth_learning(&self, space: &crate::block::Space, modes: &Block) -> crate::Result<Block> {
+    pub(crate) fn worth_learning(&self, space: &crate::block::Space, modes: &Block) -> Block {
         match self.node_size() {
-            1 => Ok(modes.select([0])),
+            1 => modes.select([0]),
             size => rotations::from_modes(space, modes, size),
         }
     }

@@ -75,7 +75,8 @@ pub(super) fn tentative(
                 let transform = &transforms[id * count * count..];
                 let value: f64 =
                     near_null.row(i).iter().enumerate().map(|(k, v)| v * transform[k * count + j]).sum();
-                if value != 0.0 {
+                // Nodes of three rows stay dense.
+                if value != 0.0 || size.is_multiple_of(3) {
                     out.push((id * count + j) as u32, value);
                 }
             }
@@ -100,13 +101,21 @@ pub(super) fn smoothed(
     let space = a.space();
     let hub = HUB_RATIO * space.total(a.stored() as f64) / space.global() as f64;
     let filtered = near_null.cols() == 1 && couplings.graph.shares_pattern(a);
-    let v = a.pattern.extend(near_null.column(0), 1);
     let damping = DAMPING / radius;
+    let weight = |i: usize| {
+        if diagonal[i] > 0.0 && a.pattern.span(i).len() as f64 <= hub { damping / diagonal[i] } else { 0.0 }
+    };
+    let is_odd = |i: usize| a.pattern.span(i).len() as f64 > hub || !a.pattern.row(i).contains(&(i as u32));
+    if a.pattern.triples && !filtered && !space.any((0..a.rows()).any(is_odd)) {
+        // On A's own pattern, which keeps the triples.
+        return a.map(|i, j, value| f64::from(i == j) - weight(i) * value).product_with(tentative);
+    }
+    let v = a.pattern.extend(near_null.column(0), 1);
     let step = Csr::build(space, space, a.pattern.ghosts.clone(), |rows, out| {
         for i in rows {
             let mut centre = 1.0;
-            if diagonal[i] > 0.0 && a.pattern.span(i).len() as f64 <= hub {
-                let (weight, mut lumped) = (damping / diagonal[i], 0.0);
+            if weight(i) > 0.0 {
+                let (weight, mut lumped) = (weight(i), 0.0);
                 for (at, (j, value)) in a.pattern.span(i).zip(a.row(i)) {
                     if j == i {
                         centre -= weight * value;
@@ -124,5 +133,5 @@ pub(super) fn smoothed(
             out.end_row();
         }
     });
-    step.multiply(tentative, |a, b| a * b)
+    step.product_with(tentative)
 }

@@ -4,7 +4,7 @@ use super::coarsest::{Coarsest, NULL_ENERGY};
 use super::near_null::{self, Hints};
 use super::strength::Couplings;
 use super::{aggregate, prolong};
-use crate::operator::{Csr, End, Entry, lanczos_ends};
+use crate::operator::{Csr, End, lanczos_ends};
 use crate::small::inverse_root;
 use crate::{Block, Result};
 
@@ -30,7 +30,7 @@ const RADIUS_MARGIN: f64 = 1.06;
 /// The scaled pencil on one level.
 pub(super) struct Level {
     pub(super) a: Csr,
-    /// On `a`'s pattern; `None` if it is diagonal.
+    /// `None` if it is diagonal. It is on `a`'s pattern, unless that has triples.
     pub(super) b: Option<Csr>,
     /// |aᵢᵢ| and bᵢᵢ.
     pub(super) diagonals: [Vec<f64>; 2],
@@ -64,15 +64,20 @@ fn row_sum_bound(matrix: &Csr, scale: &[f64]) -> f64 {
 }
 
 impl Level {
-    fn new(pencil: &Csr<[f64; 2]>, diagonal_mass: bool) -> Result<Self> {
-        let (a, both) = (pencil.map(|_, _, [a, _]| a), pencil.diagonal());
-        let b = (!diagonal_mass).then(|| pencil.map(|_, _, [_, b]| b));
-        let diagonals = [0, 1].map(|side| both.iter().map(|entry| entry[side].abs()).collect::<Vec<_>>());
+    fn new((a, b): &(Csr, Csr), diagonal_mass: bool) -> Result<Self> {
+        let (a, signed) = (a.clone(), [a.diagonal(), b.diagonal()]);
+        let b = (!diagonal_mass).then(|| b.clone());
+        let diagonals = signed.each_ref().map(|diagonal| a.per_row(|i| diagonal[i].abs()));
         let jacobi = |side: usize| a.pattern.extend(a.per_row(|i| inverse_root(diagonals[side][i])), 1);
         let scale = jacobi(0);
         let bound = row_sum_bound(&a, &scale);
-        let mut scaled = Block::default();
+        let (mut scaled, unit) =
+            (Block::default(), !a.space().any(scale.iter().any(|scale| (scale - 1.0).abs() > 1e-12)));
         let mut apply = |x: &Block, y: &mut Block| {
+            if unit {
+                a.set_product(x.view(), y.view_mut());
+                return Ok(());
+            }
             scaled.assign(x.view());
             scaled.scale_rows(&scale);
             a.set_product(scaled.view(), y.view_mut());
@@ -83,19 +88,18 @@ impl Level {
         let [_, top] = lanczos_ends(a.space(), RADIUS_STEPS, &mut apply, &mut |_, [_, top]| is_near(top))?;
         let radius = if is_near(top) { bound } else { (RADIUS_MARGIN * top.value).max(1.0) };
         let radii = [radius, b.as_ref().map_or(1.0, |b| row_sum_bound(b, &jacobi(1)))];
-        let is_lone = |&i: &usize| pencil.row(i).all(|(j, entry)| j == i || entry == [0.0; 2]);
-        let lone = (0..a.rows()).filter(is_lone).map(|i| (i, both[i])).collect();
+        let is_lone = |&i: &usize| {
+            [Some(&a), b.as_ref()]
+                .into_iter()
+                .flatten()
+                .all(|side| side.row(i).all(|(j, entry)| j == i || entry == 0.0))
+        };
+        let lone = (0..a.rows()).filter(is_lone).map(|i| (i, [signed[0][i], signed[1][i]])).collect();
         Ok(Self { a, b, diagonals, radii, lone, transfers: None })
     }
 
     /// Finds the transfers, and returns the next pencil and its near-null vectors.
-    fn coarsen(
-        &mut self,
-        pencil: Csr<[f64; 2]>,
-        near_null: &Block,
-        size: usize,
-        finest: bool,
-    ) -> Option<(Csr<[f64; 2]>, Block)> {
+    fn coarsen(&mut self, near_null: &Block, size: usize, finest: bool) -> Option<((Csr, Csr), Block)> {
         let (a, diagonal, space) = (&self.a, &self.diagonals[0], self.a.space());
         let threshold = if size > 1 {
             NODE_THRESHOLD
@@ -113,29 +117,47 @@ impl Level {
         let mut prolongator =
             prolong::smoothed(a, diagonal, self.radii[0], &couplings, near_null, &tentative);
         drop(couplings);
-        let mut half = pencil.multiply(&prolongator, Entry::scaled);
+        let mut half = a.product_with(&prolongator);
         let widening = near_null.cols().div_ceil(size) as f64;
         if space.total(half.stored() as f64 - MAX_FILL * widening * a.stored() as f64) > 0.0 {
             prolongator = tentative;
-            half = pencil.multiply(&prolongator, Entry::scaled);
+            half = a.product_with(&prolongator);
         }
-        drop(pencil);
         let restrictor = prolongator.transpose();
-        let next = restrictor.multiply(&half, |r, entry| entry.scaled(r));
+        let stiffness = restrictor.product_with(&half);
+        drop(half);
+        let half = match &self.b {
+            Some(b) => b.product_with(&prolongator),
+            None => prolongator.map(|i, _, value| self.diagonals[1][i] * value),
+        };
+        let next = on_one_pattern((stiffness, restrictor.product_with(&half)));
         self.transfers = Some((prolongator, restrictor));
         Some((isolate_null_rows(next), vectors))
     }
 }
 
 /// Cuts off the rows of free bodies that have shrunk to one node: all they hold of A is rounding.
-fn isolate_null_rows(pencil: Csr<[f64; 2]>) -> Csr<[f64; 2]> {
-    let null: Vec<u8> = pencil.diagonal().iter().map(|[a, _]| u8::from(a.abs() <= NULL_ENERGY)).collect();
-    if !pencil.space().any(null.contains(&1)) {
-        return pencil;
+fn isolate_null_rows((a, b): (Csr, Csr)) -> (Csr, Csr) {
+    let null: Vec<u8> = a.diagonal().iter().map(|a| u8::from(a.abs() <= NULL_ENERGY)).collect();
+    if !a.space().any(null.contains(&1)) {
+        return (a, b);
     }
-    let null = pencil.pattern.extend(null, 1);
-    pencil
-        .map(|i, j, [a, b]| if null[i] | null[j] == 0 { [a, b] } else { [0.0, if i == j { b } else { 0.0 }] })
+    let cut = |matrix: &Csr, keep_diagonal: bool| {
+        let null = matrix.pattern.extend(null.clone(), 1);
+        matrix
+            .map(|i, j, value| if null[i] | null[j] == 0 || (keep_diagonal && i == j) { value } else { 0.0 })
+    };
+    (cut(&a, false), cut(&b, true))
+}
+
+/// So that one pass can serve both. Triples take a pass for each in any case. Collective.
+fn on_one_pattern((a, mut b): (Csr, Csr)) -> (Csr, Csr) {
+    b.adopt_pattern_of(&a);
+    if a.shares_pattern(&b) || a.pattern.triples {
+        return (a, b);
+    }
+    let joint = a.merge(&b, |a| [a, 0.0], |b| [0.0, b]);
+    (joint.map(|_, _, [a, _]| a), joint.map(|_, _, [_, b]| b))
 }
 
 impl Hierarchy {
@@ -146,22 +168,24 @@ impl Hierarchy {
             let sizes = [(diagonal[i] + shift * mass[i]).abs(), unit * mass[i], 1.0];
             inverse_root(sizes.into_iter().find(|&size| size > 0.0).unwrap_or(1.0))
         });
-        let scales = a.pattern.extend(scale.clone(), 1);
-        let mut pencil = if diagonal_mass && !space.any(diagonal.contains(&0.0)) {
-            a.map(|i, j, a| {
-                if i == j { [a + shift * mass[i], unit * mass[i]] } else { [a, 0.0] }
-                    .scaled(scales[i] * scales[j])
+        // A diagonal B shifts A where it lies, if A has all of its diagonal.
+        let in_place = shift == 0.0 || (diagonal_mass && !space.any(diagonal.contains(&0.0)));
+        let scaled = |matrix: &Csr, factor: f64, shift: f64| {
+            let scales = matrix.pattern.extend(scale.clone(), 1);
+            matrix.map(|i, j, value| {
+                (factor * value + if i == j { shift * mass[i] } else { 0.0 }) * (scales[i] * scales[j])
             })
-        } else {
-            let joint = a.merge(b, |a| [a, 0.0], |b| [shift * b, unit * b]);
-            let scales = joint.pattern.extend(scale.clone(), 1);
-            joint.map(|i, j, entry| entry.scaled(scales[i] * scales[j]))
         };
+        let stiffness = if in_place { scaled(a, 1.0, shift) } else { scaled(&a.plus(shift, b), 1.0, 0.0) };
+        let mut pencil = (stiffness, scaled(b, unit, 0.0));
+        if !diagonal_mass {
+            pencil = on_one_pattern(pencil);
+        }
         let node_size = hints.check(space)?.unwrap_or_else(|| crate::operator::detect_node_size(a));
         let (mut levels, mut coarsest) = (Vec::new(), None);
         let (mut vectors, mut size) = (Block::default(), node_size);
         while levels.len() < MAX_LEVELS {
-            if pencil.space().global() <= COARSEST_ROWS {
+            if pencil.0.space().global() <= COARSEST_ROWS {
                 coarsest = Some(Coarsest::new(&pencil)?);
                 break;
             }
@@ -171,7 +195,7 @@ impl Hierarchy {
                 vectors =
                     near_null::vectors(&level.a, &scale, &level.diagonals[1], size, level.radii[0], hints);
             }
-            let next = level.coarsen(pencil, &vectors, size, finest);
+            let next = level.coarsen(&vectors, size, finest);
             levels.push(level);
             let Some(next) = next else { break };
             (pencil, vectors) = next;

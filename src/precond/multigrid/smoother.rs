@@ -12,7 +12,7 @@ const NEGLIGIBLE_SHIFT: f64 = 0.02;
 /// A level's matrices in the cycle's precision.
 pub(super) struct Smoother<T> {
     pub(super) a: Csr<T>,
-    /// On `a`'s pattern; `None` if it is diagonal, and so the second of `bounds`.
+    /// `None` if it is diagonal, and so the second of `bounds`.
     b: Option<Csr<T>>,
     /// ρ_A |aᵢᵢ| and ρ_B bᵢᵢ: with a shift's size between them, they bound the operator.
     bounds: Vec<[T; 2]>,
@@ -97,7 +97,7 @@ impl<T: Real> Smoother<T> {
         pass: Pass,
         shifts: Option<&Shifts<T>>,
         first: usize,
-        x: Source<'_, T>,
+        [x, for_mass]: [Source<'_, T>; 2],
         b: View<'_, T>,
         mut out: ViewMut<'_, T>,
     ) {
@@ -110,7 +110,7 @@ impl<T: Real> Smoother<T> {
             let mut part = out.slice_rows(rows.start - first..rows.end - first);
             self.a.product_rows(rows.start, x, part.reborrow());
             let inertia = mass.map(|mass| {
-                mass.product_rows(rows.start, x, ViewMut::new(&mut scratch, rows.len(), b.cols()));
+                mass.product_rows(rows.start, for_mass, ViewMut::new(&mut scratch, rows.len(), b.cols()));
                 View::new(&scratch, rows.len(), b.cols())
             });
             let (bounds, x, b) =
@@ -129,9 +129,21 @@ impl<T: Real> Smoother<T> {
         out: ViewMut<'_, T>,
     ) {
         let shifts = self.feels(shifts).then_some(shifts);
+        let apart = self
+            .b
+            .as_ref()
+            .filter(|mass| shifts.is_some() && self.a.pattern.triples && mass.space().is_distributed());
+        let ghosts = apart.map_or_else(Vec::new, |mass| mass.pattern.fetch(x));
         self.a.pattern.sweep(x, out.tasks(), |rows, mut out, x| {
             if self.a.pattern.triples {
-                return self.pass_in_chunks(pass, shifts, rows.start, x, b, out);
+                return self.pass_in_chunks(
+                    pass,
+                    shifts,
+                    rows.start,
+                    [x, Source::new(x.own, &ghosts)],
+                    b,
+                    out,
+                );
             }
             dispatch(
                 b.cols(),
@@ -234,10 +246,8 @@ impl<T: Real> Sweep<'_, T> {
         };
         let (weight, gain) = (lanes.splat(T::narrow(weight)), lanes.splat(T::narrow(gain)));
         let starts = &a.pattern.starts[first..];
-        for (at, (ends, &[stiffness, inertia])) in
-            starts[..=out.rows()].windows(2).zip(&bounds[first..]).enumerate()
-        {
-            let (i, span) = (first + at, ends[0]..ends[1]);
+        for (at, &[stiffness, inertia]) in bounds[first..][..out.rows()].iter().enumerate() {
+            let (i, span) = (first + at, starts[at]..starts[at + 1]);
             prefetch_row(lanes, (starts, indices), at + AHEAD, &x);
             lanes.prefetch(b, i + AHEAD);
             lanes.prefetch(out.as_view(), at + AHEAD);

@@ -17,6 +17,8 @@ const RATE_SPAN: usize = 3;
 const SLOW: f64 = 50.0;
 /// Slowness is judged only after so many iterations: the first ones sort out the block.
 const PATIENCE: usize = 6;
+/// The lowest modes show a solid's rotations once a step moves them by less than this share of a middle value.
+const SMOOTH: f64 = 2e-4;
 /// A shift moves closer only if that cuts its distance from the open values to this share.
 const WORTH_MOVING: f64 = 0.2;
 /// How close a shift may come, relative to the value. Closer, it would be lost in the rounding of
@@ -135,6 +137,16 @@ impl<'t> Tuner<'t> {
 
         let first_window = self.problem.deflation.locked() == 0;
         let mut changed = first_window && keep_shift_below(self.problem, preconditioner, theta)?;
+        let settled = |j: usize| {
+            self.previous.get(j).is_some_and(|old| old - theta[j] <= SMOOTH * theta[theta.len() / 2].abs())
+        };
+        if !changed
+            && preconditioner.lacks_rotations()
+            && self.levels.len() > RATE_SPAN
+            && (self.levels.len() > 2 * PATIENCE || (0..theta.len().min(3)).all(settled))
+        {
+            changed = preconditioner.learn(x)?;
+        }
         if let (false, [.., earlier, _, _, latest]) = (changed, &self.levels[..]) {
             let rate = ((earlier - latest) / RATE_SPAN as f64).max(SLOWEST_RATE);
             let worst = open.iter().map(|&j| judge.residuals[j]).fold(0.0, f64::max).min(1.0);
