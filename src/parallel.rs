@@ -66,6 +66,18 @@ fn map_erased<I: Send, R: Send>(items: Vec<I>, work: &(dyn Fn(I) -> R + Sync)) -
     results
 }
 
+/// As [`in_parallel`], for items of unlike size: each thread takes the next one, so the largest should come first.
+pub(crate) fn in_turn<I: Send, R: Send>(items: Vec<I>, work: impl Fn(I) -> R + Sync) -> Vec<R> {
+    let (count, queue) = (items.len(), Mutex::new(items.into_iter().enumerate()));
+    let done = in_parallel(vec![(); count], |()| {
+        let next = queue.lock().unwrap_or_else(PoisonError::into_inner).next();
+        next.map(|(at, item)| (at, work(item)))
+    });
+    let mut results: Vec<Option<R>> = (0..count).map(|_| None).collect();
+    done.into_iter().flatten().for_each(|(at, result)| results[at] = Some(result));
+    results.into_iter().flatten().collect()
+}
+
 /// `compute(i)` for each i below `len`, in parallel.
 pub(crate) fn tabulate<R: Copy + Default + Send>(len: usize, compute: impl Fn(usize) -> R + Sync) -> Vec<R> {
     let (mut values, step) = (crate::buffer::zeroed(len), task_rows(len));

@@ -7,8 +7,8 @@ use crate::options::Options;
 use crate::precond::{Demand, Quality};
 use crate::{Block, Inner, Metric, Precond, Result, Status, Step, memory};
 
-/// Multigrid solves this many times as many columns as LOBPCG would with a factor.
-const INEXACTNESS: f64 = 1.2;
+/// Multigrid's start from coarse modes leaves this share of the columns that LOBPCG solves with a factor.
+const INEXACTNESS: f64 = 0.85;
 /// Rayleigh–Ritz holds about so many matrices as wide as its basis.
 const SMALL_MATRICES: f64 = 12.0;
 /// Below so many rows a factor takes no time, and is the most dependable.

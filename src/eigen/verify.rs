@@ -76,7 +76,7 @@ pub(super) fn verify(
     if let Some(refusal) = too_costly(graph.guess_cost(), 30.0).filter(|_| a.stored() > 10_000_000) {
         return Ok(refusal);
     }
-    let ordering = match Ordering::choose(&graph, 1.0, MAX_FLOPS) {
+    let ordering = match Ordering::choose(&graph, 1.0, &|cost| cost.flops <= MAX_FLOPS) {
         Ok(ordering) => ordering,
         Err(error) => {
             return Ok(Verification::Undecided(format!("the factorization is too costly: {error}")));

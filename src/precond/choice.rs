@@ -1,24 +1,43 @@
 //! Chooses a preconditioner by its predicted cost.
 
 use super::cholesky::{Analysis, FactorCost, Factors, Graph, Ordering};
-use super::cost::{CostModel, FLOP};
+use super::cost::CostModel;
 use super::method::Method;
 use super::preferences::Precond;
-use crate::operator::Pencil;
+use crate::operator::{Csr, Pencil};
+use crate::small::inverse_root;
 use crate::{Result, memory};
 
 /// A factor this quick is taken without comparing: exact solves are the most dependable.
 const TRIVIAL_TIME: f64 = 2e8;
+/// Multigrid takes this many times as long on an awkward matrix.
+const AWKWARD: f64 = 2.5;
 /// An indefinite matrix takes this many times as long: a shift must be found, and moved.
 const INDEFINITE: f64 = 2.5;
-/// For the same reason, a factor is taken if it is at most this much slower than multigrid.
-const DEPENDABILITY: f64 = 1.15;
 /// The share of the time at stake that may go on an analysis that the guess speaks against.
 const GAMBLE: f64 = 0.05;
 
+/// Whether aggregates will serve badly: on an irregular mesh of a solid or a shell, or where many
+/// couplings have the wrong sign, as in plates and elements of higher order.
+fn is_awkward(a: &Csr, graph: &Graph) -> bool {
+    const SAMPLES: usize = 256;
+    const WRONG_SHARE: f64 = 0.12;
+    if graph.nodes() < a.rows() {
+        return graph.is_irregular();
+    }
+    let diagonal = |i: usize| a.row(i).find(|&(j, _)| j == i).map_or(0.0, |(_, value)| value.abs());
+    let mut sums = [0.0; 2];
+    for i in (0..a.rows()).step_by((a.rows() / SAMPLES) | 1) {
+        for (j, value) in a.row(i).filter(|&(j, _)| j != i).take(SAMPLES) {
+            sums[usize::from(value > 0.0)] += value.abs() * inverse_root(diagonal(i) * diagonal(j));
+        }
+    }
+    sums[1] > WRONG_SHARE * (sums[0] + sums[1])
+}
+
 impl CostModel {
     fn order(&self, graph: &Graph, time: f64) -> Result<Ordering> {
-        Ordering::choose(graph, self.demand.factors as f64, time / FLOP)
+        Ordering::choose(graph, self.demand.factors as f64, &|cost| self.time_with_factors(cost) <= time)
     }
 
     fn factors(&self, graph: &Graph, ordering: &Ordering, simplicial: bool) -> Result<Method> {
@@ -42,10 +61,10 @@ impl CostModel {
         guess: FactorCost,
         time: f64,
     ) -> Option<(Method, FactorCost)> {
-        let analysis = self.analysis_time();
+        let analysis = self.ordering_time(graph);
         let promising = guess.bytes() + self.factor_overhead() <= self.budget
             && analysis + self.time_with_factors(guess) <= time;
-        if !promising && analysis > (GAMBLE * time).max(TRIVIAL_TIME / 3.0) {
+        if !promising && analysis > (GAMBLE * time).max(TRIVIAL_TIME / 10.0) {
             return None;
         }
         let ordered = self.order(graph, time).ok()?;
@@ -132,10 +151,10 @@ impl CostModel {
         let multigrid_fits = !pencil.space.any(self.multigrid_bytes() > self.budget);
         let mut against_factors = "the rows are spread over ranks".to_owned();
         if !pencil.space.is_distributed() {
-            let multigrid = self.multigrid_time();
-            let allowed =
-                if multigrid_fits { (DEPENDABILITY * multigrid).max(TRIVIAL_TIME) } else { f64::INFINITY };
             let graph = Graph::new(&matrices.0, &matrices.1);
+            let multigrid =
+                self.multigrid_time() * if is_awkward(&matrices.0, &graph) { AWKWARD } else { 1.0 };
+            let allowed = if multigrid_fits { multigrid.max(TRIVIAL_TIME) } else { f64::INFINITY };
             let guess = graph.guess_cost();
             if let Some((method, cost)) = self.factors_within(&graph, guess, allowed) {
                 return (

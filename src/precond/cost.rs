@@ -1,7 +1,7 @@
 //! Predicts the time and memory of each preconditioner. Predictions count operations and never
 //! read the clock, so a run repeats exactly.
 
-use super::cholesky::FactorCost;
+use super::cholesky::{FactorCost, Graph};
 use crate::memory;
 use crate::operator::{Csr, Pencil};
 
@@ -11,7 +11,9 @@ pub(super) const FLOP: f64 = 0.012;
 /// Assembling one factor, for each of its entries.
 const ASSEMBLY: f64 = 10.0;
 /// A triangular solve, for each entry of the factor and each column.
-const SOLVE: f64 = 0.15;
+const SOLVE: f64 = 0.3;
+/// The same with one factor and narrow blocks, and what each row then adds to the Lanczos step.
+const NARROW_SOLVE: [f64; 2] = [0.15, 22.0];
 /// Ordering and symbolic analysis.
 const ANALYSIS: [f64; 2] = [40.0, 700.0];
 /// Multigrid's set-up.
@@ -75,12 +77,21 @@ impl CostModel {
 
     /// One column of one outer iteration, with a factor or else with multigrid.
     pub(super) fn column_time(&self, factor: Option<FactorCost>) -> f64 {
-        self.time(OUTER) + factor.map_or(self.time(CYCLE), |cost| SOLVE * cost.entries)
+        let solve = |cost: FactorCost| match self.demand.factors {
+            1 => NARROW_SOLVE[0] * cost.entries + NARROW_SOLVE[1] * self.rows,
+            _ => SOLVE * cost.entries,
+        };
+        self.time(OUTER) + factor.map_or(self.time(CYCLE), solve)
     }
 
     pub(super) fn time_with_factors(&self, cost: FactorCost) -> f64 {
         self.demand.factors as f64 * self.factor_time(cost)
             + self.demand.columns * self.column_time(Some(cost))
+    }
+
+    /// As [`analysis_time`](Self::analysis_time), once the nodes are known.
+    pub(super) fn ordering_time(&self, graph: &Graph) -> f64 {
+        ANALYSIS[0] * graph.entries() as f64 + ANALYSIS[1] * graph.nodes() as f64
     }
 
     /// One without fill.

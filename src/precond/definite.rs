@@ -48,7 +48,7 @@ fn analysis_within(first: &Csr, second: &Csr, flops: f64) -> Option<Analysis> {
     if graph.guess_cost().flops > 10.0 * flops {
         return None;
     }
-    let ordering = Ordering::choose(&graph, 1.0, flops).ok()?;
+    let ordering = Ordering::choose(&graph, 1.0, &|cost| cost.flops <= flops).ok()?;
     let affordable = ordering.cost.flops <= flops && 2.0 * ordering.cost.bytes() <= memory::available();
     affordable.then(|| Analysis::new(&graph, &ordering))
 }

@@ -6,7 +6,7 @@ use super::analysis::{Analysis, Supernode};
 use super::front::{self, Panels};
 use super::tree::ROOT;
 use crate::buffer::Buffer;
-use crate::parallel::in_parallel;
+use crate::parallel::{in_parallel, in_turn};
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 /// Each thread gets about so many subtrees. More would balance better, and keep more fronts waiting.
@@ -147,7 +147,7 @@ impl Analysis {
             members.iter().map(|&s| (s, std::mem::take(&mut slices[s]))).collect::<Vec<_>>()
         };
         let (parts, failed) = (parts.iter().map(|part| with_values(part)).collect(), AtomicBool::new(false));
-        let roots = in_parallel(parts, |members| Worker::new(self, matrix).subtrees(members, &failed));
+        let roots = in_turn(parts, |members| Worker::new(self, matrix).subtrees(members, &failed));
 
         // The updates that wait for each supernode of the top, and its height above the parts.
         let (mut waiting, mut heights) =

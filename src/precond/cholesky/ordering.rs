@@ -13,7 +13,7 @@ use std::sync::Arc;
 /// Nested dissection takes about as long as this many factorization flops for each entry of the
 /// matrix, and saves about half of them: it is tried where minimum degree leaves twice as many.
 const DISSECTION_FLOPS_PER_ENTRY: f64 = 2e4;
-const BEST_SAVING: f64 = 5.0;
+const BEST_SAVING: f64 = 4.0;
 const WORTH_DISSECTING: usize = 1000;
 /// What the orderings and the permuted copies take, for each entry and each row.
 const ANALYSIS_BYTES: f64 = 48.0;
@@ -51,6 +51,19 @@ impl Graph {
         self.pattern.indices.len()
     }
 
+    /// Whether nodes have very unlike numbers of neighbours, as in meshes of
+    /// tetrahedra or of higher order.
+    pub(crate) fn is_irregular(&self) -> bool {
+        let (nodes, mean) =
+            (self.pattern.rows.local(), self.entries() as f64 / self.pattern.rows.local() as f64);
+        let crowded = (0..nodes).filter(|&node| self.pattern.span(node).len() as f64 > 1.5 * mean).count();
+        50 * crowded > nodes
+    }
+
+    pub(crate) fn nodes(&self) -> usize {
+        self.pattern.rows.local()
+    }
+
     /// Guesses a factor's cost from two breadth-first searches. The widest level is a separator, and
     /// on meshes nested dissection's work is a multiple of its cube.
     pub(crate) fn guess_cost(&self) -> FactorCost {
@@ -77,8 +90,8 @@ pub(crate) struct Ordering {
 
 impl Ordering {
     /// Minimum degree, or nested dissection where that pays for `uses` factorizations. It is not
-    /// tried where it has no hope of getting below `useful` flops.
-    pub(crate) fn choose(graph: &Graph, uses: f64, useful: f64) -> Result<Self> {
+    /// tried unless the best cost that it can hope for `is_useful`.
+    pub(crate) fn choose(graph: &Graph, uses: f64, is_useful: &dyn Fn(FactorCost) -> bool) -> Result<Self> {
         let pattern = &*graph.pattern;
         memory::require(
             ANALYSIS_BYTES * (pattern.indices.len() + pattern.starts.len()) as f64,
@@ -86,7 +99,10 @@ impl Ordering {
         )?;
         let degree = Self::evaluate(graph, minimum_degree(pattern)?);
         if uses * degree.cost.flops > 2.0 * DISSECTION_FLOPS_PER_ENTRY * pattern.indices.len() as f64
-            && degree.cost.flops < BEST_SAVING * useful
+            && is_useful(FactorCost {
+                flops: degree.cost.flops / BEST_SAVING,
+                entries: degree.cost.entries / BEST_SAVING.sqrt(),
+            })
             && let Some(order) = nested_dissection(pattern, &degree)
         {
             let dissection = Self::evaluate(graph, order);
@@ -171,7 +187,7 @@ mod tests {
     #[test]
     fn the_predicted_factor_is_that_of_an_elimination_by_hand() {
         let matrix = crate::gallery::laplacian(&[7, 6, 3]).unwrap().a.csr;
-        let ordering = Ordering::choose(&Graph::new(&matrix, &matrix), 1.0, f64::INFINITY).unwrap();
+        let ordering = Ordering::choose(&Graph::new(&matrix, &matrix), 1.0, &|_| true).unwrap();
         let (n, positions) = (matrix.rows(), inverse(&ordering.order));
         let mut filled = vec![vec![false; n]; n];
         (0..n).for_each(|i| matrix.row(i).for_each(|(j, _)| filled[positions[i]][positions[j]] = true));

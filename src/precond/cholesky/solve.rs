@@ -8,13 +8,13 @@ use crate::Block;
 use crate::block::simd::{AHEAD, Kernel, Lanes, dispatch};
 use crate::block::{View, ViewMut, copy_row, for_tasks};
 use crate::buffer::{Buffer, prefetch};
-use crate::parallel::in_parallel;
+use crate::parallel::in_turn;
 use pulp::Simd;
 use std::ops::Range;
 
-/// No part has more than this share of the factor. Smaller parts would leave more to the top,
-/// which one thread does alone.
-const PART_SHARE: f64 = 0.15;
+/// No part has more than one of these shares of the factor. Smaller parts balance better, and leave
+/// more to the top, which one thread does alone.
+const PART_SHARES: [f64; 3] = [0.12, 0.22, 0.4];
 /// A factor smaller than this is one part.
 const MIN_PART_ENTRIES: f64 = 5e4;
 /// How many entries of the factor ahead it is asked for, at the least.
@@ -77,6 +77,23 @@ pub(super) struct Solver {
     workspace: Buffer<f64>,
 }
 
+/// The time of a solve on two threads and on four. The true count must not enter, or it would change the bits.
+fn time_of_cut(analysis: &Analysis, top: &[usize], parts: &[Vec<usize>]) -> f64 {
+    let size = |s: &usize| {
+        analysis.supernodes.get(s + 1).map_or(analysis.stored, |next| next.values)
+            - analysis.supernodes[*s].values
+    };
+    let weight = |members: &[usize]| members.iter().map(size).sum::<usize>();
+    let time = |threads: usize| {
+        let mut loads = vec![0; threads];
+        for part in parts {
+            *loads.iter_mut().min().unwrap_or(&mut 0) += weight(part);
+        }
+        (weight(top) + loads.into_iter().max().unwrap_or(0)) as f64
+    };
+    2.0 * time(2) + time(4)
+}
+
 impl Solver {
     pub(super) fn new(analysis: &Analysis) -> Self {
         const ABSENT: u32 = u32::MAX;
@@ -112,8 +129,10 @@ impl Solver {
             part
         };
         let weights = analysis.subtree_sums(|supernode| supernode.panels().stored() as f64);
-        let (top, parts) =
-            analysis.cut(&weights, (PART_SHARE * analysis.stored as f64).max(MIN_PART_ENTRIES));
+        let cuts = PART_SHARES
+            .map(|share| analysis.cut(&weights, (share * analysis.stored as f64).max(MIN_PART_ENTRIES)));
+        let times = cuts.each_ref().map(|(top, parts)| time_of_cut(analysis, top, parts));
+        let (top, parts) = cuts.into_iter().nth(crate::small::ascending(&times)[0]).unwrap_or_default();
         let top = build(top);
         let parts = parts.into_iter().map(build).collect();
         Self { top, parts, places, workspace: Buffer::default() }
@@ -132,7 +151,7 @@ impl Solver {
                 segments.push((part, segment));
                 rest = tail;
             }
-            let segments = in_parallel(segments, |(part, mut segment)| {
+            let segments = in_turn(segments, |(part, mut segment)| {
                 part.load(&mut segment, block, columns);
                 part.substitute(factor, &mut segment, true);
                 (part, segment)
@@ -146,7 +165,7 @@ impl Solver {
             }
             self.top.substitute(factor, &mut top, true);
             self.top.substitute(factor, &mut top, false);
-            in_parallel(segments, |(part, mut segment)| {
+            in_turn(segments, |(part, mut segment)| {
                 for (k, &row) in part.borrowed.iter().enumerate() {
                     segment.row_mut(part.sources.len() + k).copy_from_slice(top.as_view().row(row as usize));
                 }

@@ -46,7 +46,8 @@ impl<'a> Recurrence<'a> {
         ledger.time(
             |t| &mut t.preconditioner,
             || match columns.len() {
-                ..=4 => single.solve::<4>(scale, plan, columns, r, x),
+                ..=2 => single.solve::<2>(scale, plan, columns, r, x),
+                3..=4 => single.solve::<4>(scale, plan, columns, r, x),
                 5..=8 => single.solve::<8>(scale, plan, columns, r, x),
                 _ => single.solve::<PANEL>(scale, plan, columns, r, x),
             },

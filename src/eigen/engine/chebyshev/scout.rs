@@ -10,14 +10,15 @@ use crate::{Block, Result};
 const STEPS: usize = 16;
 /// Fewer will do where the low end is already in sight, and Gershgorin's bound is nearly attained.
 const LEAST_STEPS: usize = 8;
-const NEARLY: f64 = 0.12;
+const IN_SIGHT: f64 = 400.0;
+const NEARLY: f64 = 0.2;
 /// The top gets this share of the range on top of its residual.
 const HEADROOM: f64 = 0.02;
 /// A solve takes this many times the Lanczos steps that would resolve the block's values.
 const PASSES_PER_STEP: f64 = 9.0;
 // Nanoseconds, in the units of the preconditioners' cost model.
 /// A pass in single precision over 16 columns, for each entry and each row. Four columns take half.
-const PASS: [f64; 2] = [0.45, 2.5];
+const PASS: [f64; 2] = [0.9, 2.5];
 /// An outer step, for each column: for each entry, each row, and each row and column.
 const OUTER: [f64; 3] = [0.15, 4.0, 0.12];
 /// Passes in an outer step, and the steps that find the cut.
@@ -64,7 +65,7 @@ pub(crate) fn scout(pencil: &Pencil<'_>, count: usize) -> Result<Outlook> {
     let mut enough = |step: usize, [low, top]: [End; 2]| {
         crowds.push(low.weight * rows);
         let bounded = ceiling - top.value <= NEARLY * (ceiling - low.value);
-        step >= STEPS || (step >= LEAST_STEPS && bounded && low.weight * rows <= 4.0 * width)
+        step >= STEPS || (step >= LEAST_STEPS && bounded && low.weight * rows <= IN_SIGHT)
     };
     let [low, top] = lanczos_ends(space, STEPS + 1, &mut apply, &mut enough)?;
     // Their number falls as a power of the steps: the dimension, on a mesh.

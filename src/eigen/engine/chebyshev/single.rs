@@ -37,6 +37,8 @@ struct Part {
     values: Vec<f32>,
     /// The first value, or 1 if they differ.
     common: f32,
+    /// The largest of `indices`.
+    largest: usize,
 }
 
 /// (C − centre) / range, and room for r and two iterates.
@@ -45,24 +47,28 @@ pub(super) struct Single {
     parts: Vec<Part>,
     centre: f64,
     range: f64,
-    /// Whether the rows that a row reads lie too far apart for the processor to foresee.
-    scattered: bool,
     work: [Buffer<f32>; 3],
 }
 
-/// Adds entry `at` of a row times its row of `z`.
+/// Adds entry `at` of a row times its row of `z`, and asks for a later one.
+///
+/// # Safety
+/// `indices` must reach [`LOOK_AHEAD`] past `at`, and its entries must be rows of `z`.
 #[inline(always)]
-fn add_term<const W: usize, const VALUES: bool>(
+unsafe fn add_term<const W: usize, const VALUES: bool>(
     sum: &mut [f32; W],
     (indices, values): (&[u32], &[f32]),
     at: usize,
     z: &[[f32; W]],
-    scattered: bool,
 ) {
-    if scattered {
-        prefetch(z.as_ptr().wrapping_add(indices[at + LOOK_AHEAD] as usize));
-    }
-    let (x, value) = (z[indices[at] as usize], if VALUES { values[at] } else { 1.0 });
+    // SAFETY: by the caller's contract. Checks would double the instructions of this loop.
+    let x = unsafe {
+        if W > 2 {
+            prefetch(z.as_ptr().wrapping_add(*indices.get_unchecked(at + LOOK_AHEAD) as usize));
+        }
+        *z.get_unchecked(*indices.get_unchecked(at) as usize)
+    };
+    let value = if VALUES { values[at] } else { 1.0 };
     for lane in 0..W {
         sum[lane] += value * x[lane];
     }
@@ -96,6 +102,7 @@ impl Part {
         }
         let uniform = values[..used].iter().all(|&value| value == values[0]);
         Self {
+            largest: indices.iter().fold(0, |largest, &j| j.max(largest)) as usize,
             indices,
             common: if uniform { values[0] } else { 1.0 },
             values: if uniform { Vec::new() } else { values },
@@ -110,8 +117,8 @@ impl Part {
         [keep, back, forth]: [[f32; W]; 3],
         [right, own, current]: [&[[f32; W]]; 3],
         earlier: &mut [[f32; W]],
-        scattered: bool,
     ) {
+        assert!(self.largest < current.len());
         let (mut done, mut first) = (0, 0);
         for run in &self.runs {
             let len = run.len as usize;
@@ -124,13 +131,16 @@ impl Part {
                 let row = (indices, if VALUES { &self.values[first..][..len] } else { &[] });
                 // Two sums, so that one addition need not wait for the last.
                 let (mut sums, mut at) = ([[0.0; W]; 2], 0);
-                while at + 1 < len {
-                    add_term::<W, VALUES>(&mut sums[0], row, at, current, scattered);
-                    add_term::<W, VALUES>(&mut sums[1], row, at + 1, current, scattered);
-                    at += 2;
-                }
-                if at < len {
-                    add_term::<W, VALUES>(&mut sums[0], row, at, current, scattered);
+                // SAFETY: `indices` was cut to that length, and the assertion covers its entries.
+                unsafe {
+                    while at + 1 < len {
+                        add_term::<W, VALUES>(&mut sums[0], row, at, current);
+                        add_term::<W, VALUES>(&mut sums[1], row, at + 1, current);
+                        at += 2;
+                    }
+                    if at < len {
+                        add_term::<W, VALUES>(&mut sums[0], row, at, current);
+                    }
                 }
                 let (z, right, mut out) = (own[i as usize], right[i as usize], earlier[i as usize]);
                 for lane in 0..W {
@@ -161,14 +171,7 @@ impl Single {
             if value.abs() < TINY { 0.0 } else { value as f32 }
         };
         let parts = in_parallel(task_ranges(a.rows()), |rows| Part::new(a, rows, entry));
-        Self {
-            pattern: a.pattern.clone(),
-            parts,
-            centre,
-            range,
-            scattered: a.pattern.is_scattered(1),
-            work: Default::default(),
-        }
+        Self { pattern: a.pattern.clone(), parts, centre, range, work: Default::default() }
     }
 
     /// See [`Recurrence::subtract`](super::recurrence::Recurrence::subtract). Collective.
@@ -180,7 +183,7 @@ impl Single {
         r: &Block,
         x: &mut Block,
     ) {
-        let Self { pattern, parts, centre, range, scattered, work } = self;
+        let Self { pattern, parts, centre, range, work } = self;
         let (n, len, map) =
             (r.rows(), W * (r.rows() + pattern.ghosts.len()), |value: f64| (value - *centre) / *range);
         work.iter_mut().for_each(|buffer| buffer.reserve(len));
@@ -220,8 +223,8 @@ impl Single {
                 vectorized(
                     #[inline(always)]
                     || match part.values.is_empty() {
-                        true => part.step::<W, false>(next, sources, out, *scattered),
-                        false => part.step::<W, true>(next, sources, out, *scattered),
+                        true => part.step::<W, false>(next, sources, out),
+                        false => part.step::<W, true>(next, sources, out),
                     },
                 );
             });

@@ -31,7 +31,7 @@ const WIDENING: f64 = 0.15;
 /// Guards set the rate of the last pairs, and columns up to a full register cost nothing.
 pub(super) fn block_width(count: usize) -> usize {
     match count + (count / 5).max(2) {
-        _ if std::env::var("CW").is_ok() => std::env::var("CW").unwrap().parse().unwrap(), //DBG
+        _ if count == 1 => 2,
         ..=4 => 4,
         5..=8 => 8,
         width => width.next_multiple_of(PANEL),

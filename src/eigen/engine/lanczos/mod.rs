@@ -5,6 +5,7 @@
 //! directions, all residuals lie in a space as narrow as the starting block, so a step takes a few
 //! solves however many pairs are wanted, and no product with A.
 
+mod finish;
 mod locked;
 mod recurrence;
 mod run;

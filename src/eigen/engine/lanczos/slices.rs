@@ -1,15 +1,13 @@
 //! Works along the spectrum, run by run. Many pairs are found in slices, each around a shift of its
 //! own, whose inertia tells how many values lie below it.
 
-use super::locked::{Locked, combinations, is_orthonormal};
+use super::finish::finish;
+use super::locked::{Locked, combinations};
 use super::recurrence::Recurrence;
 use super::run::{Ending, Pace, Task, run};
 use crate::descent::{Assessment, stop_reason};
 use crate::eigen::engine::{Context, Found, Size};
-use crate::eigen::judge::{Judge, State};
 use crate::eigen::problem::{Pairs, noise};
-use crate::eigen::residuals::{Grams, Residuals};
-use crate::eigen::start;
 use crate::precond::Expect;
 use crate::{Block, Inner, Result, Status};
 
@@ -45,7 +43,7 @@ pub(super) fn size(count: usize, _: Inner, _: bool) -> Size {
     Size {
         width,
         vectors: (basis + 3 * width + count.max(2 * count - slice)) as f64,
-        solves: 2.6 * count as f64 + 28.0,
+        solves: (1.6 * count as f64 + 56.0).max(3.5 * count as f64),
     }
 }
 
@@ -101,9 +99,6 @@ fn gather(
     let cost = context.preconditioner.factor_cost().filter(|_| context.preconditioner.allows_negative());
     let heavy = cost.is_some_and(|cost| cost.entries > WIDE_FROM_ENTRIES_PER_ROW * rows);
     let mut width = if heavy || count > WIDE_FROM_PAIRS { WIDTHS.1 } else { WIDTHS.0 };
-    if let Ok(w) = std::env::var("LW") {
-        width = w.parse().unwrap();
-    } //DBG
     let factor_flops = context.fallback.factor_flops(&context.preconditioner);
     let slice =
         cost.map_or(count, |_| ((factor_flops / SLICE_FLOPS / rows).sqrt() as usize).clamp(SLICE.0, SLICE.1));
@@ -178,25 +173,6 @@ fn gather(
     Ok(Some(Status::Stalled))
 }
 
-/// Judges on fresh residuals.
-fn examine(context: &Context<'_>, pairs: &Pairs, mut judge: Judge) -> Result<Judge> {
-    let (problem, nothing) = (&context.problem, &mut Block::default());
-    let residuals =
-        Residuals::measure(problem, pairs, Grams::of_ritz(pairs), &[], nothing, &mut Block::default())?;
-    judge.examine(problem.pencil, pairs, &residuals, &vec![0.0; pairs.len()])?;
-    Ok(judge)
-}
-
-/// A step of inverse iteration on the `open` columns, which removes what the recurrence has added to them.
-fn refine(context: &mut Context<'_>, mut pairs: Pairs, open: &[usize]) -> Result<Pairs> {
-    let Context { problem, preconditioner, random, .. } = context;
-    let (mut z, count) = (Block::default(), pairs.len());
-    Residuals::measure(problem, &pairs, Grams::of_ritz(&pairs), open, &mut z, &mut Block::default())?;
-    preconditioner.apply(&vec![preconditioner.base(); open.len()], &mut z)?;
-    pairs.vectors.update_rows(|i, row| open.iter().zip(z.row(i)).for_each(|(&j, z)| row[j] -= z));
-    start::filled(problem, preconditioner, random, pairs.vectors, count, count)
-}
-
 pub(super) fn solve(context: &mut Context<'_>, start: Pairs) -> Result<Found> {
     let (pencil, count, settings) = (context.problem.pencil, context.problem.count, context.settings);
     pencil.ledger.unused(settings.omega.is_some(), "ω", "a factor has one shift");
@@ -210,20 +186,7 @@ pub(super) fn solve(context: &mut Context<'_>, start: Pairs) -> Result<Found> {
     let limit = settings.max_iterations.unwrap_or(DEFAULT_ITERATIONS * count.div_ceil(columns));
     let mut pace = Pace { columns, limit, solved: 0, residual: 1.0, cost: 0.0, done: 0 };
     let stopped = gather(context, start.vectors, &mut locked, &mut pace)?;
-    let mut pairs = locked.into_lowest(pencil.space.local(), count);
-    if stopped.is_some() || !is_orthonormal(pencil, &pairs.vectors, &mut context.random)? {
-        let Context { problem, preconditioner, random, .. } = context;
-        pairs = start::filled(problem, preconditioner, random, pairs.vectors, count, count)?;
-    }
-    context.problem.polish(&mut pairs);
-    let mut judge = examine(context, &pairs, Judge::after_direct_method(settings.tolerance, count, false))?;
-    if stopped.is_none() && judge.status().is_none() {
-        if context.preconditioner.is_definite() {
-            let open: Vec<usize> = (0..count).filter(|&j| judge.states[j] == State::Open).collect();
-            pairs = refine(context, pairs, &open)?;
-        }
-        judge = examine(context, &pairs, Judge::after_direct_method(settings.tolerance, count, true))?;
-    }
+    let (pairs, judge) = finish(context, locked.into_lowest(pencil.space.local(), count), stopped.is_none())?;
     let status = stopped.or(judge.status()).unwrap_or(Status::Stalled);
     pencil.ledger.count(|counts| counts.iterations += usize::from(pace.solved > 0 && stopped.is_none()));
     let cost = 0.5 * pairs.values.iter().sum::<f64>();
