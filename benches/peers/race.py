@@ -13,6 +13,7 @@ from typing import Any
 
 import numpy as np
 import scipy.io
+import workloads
 from scipy import sparse
 from scipy.sparse import linalg
 from solvers import Problem
@@ -21,6 +22,9 @@ TOLERANCE = 1e-8
 LABELS = {
     "riemsolve": "riemsolve",
     "arpack": "ARPACK + CHOLMOD",
+    "pardiso": "ARPACK + PARDISO",
+    "plain_arpack": "plain ARPACK",
+    "krylov_schur": "SLEPc Krylov-Schur",
     "primme": "PRIMME + AMG",
     "slepc": "SLEPc LOBPCG + GAMG",
     "lobpcg": "SciPy LOBPCG + AMG",
@@ -28,19 +32,51 @@ LABELS = {
     "adi_multigrid": "ADI baseline + AMG",
     "pymor": "pyMOR",
 }
-EIGEN_PEERS = ["arpack", "slepc", "primme", "lobpcg"]
-LYAPUNOV_PEERS = ["adi_cholmod", "adi_multigrid", "pymor"]
-# Each problem's name for `riemsolve bench`, its pairs (0 for a Lyapunov equation), and its fastest peer.
+DEFINITE_PEERS = ("pardiso", "arpack", "slepc", "primme", "lobpcg")
+NARROW_PEERS = ("krylov_schur", "plain_arpack")
+FACTORING_PEERS = ("pardiso", "arpack")
+LYAPUNOV_PEERS = ("adi_cholmod", "adi_multigrid", "pymor")
+OVER_MPI = ("slepc", "krylov_schur")
+
+
+@dataclass
+class Entry:
+    """A problem's group, its pairs (0 for a Lyapunov equation), its fastest peer, and all of its peers."""
+
+    group: str
+    pairs: int
+    fastest: str
+    peers: tuple[str, ...]
+    # Its name for `riemsolve bench`, unless workloads.py writes it.
+    source: str = ""
+    shift: float = 0.0
+    largest: bool = False
+    normalized: bool = False
+
+
+USERS, GRIDS, SMALL, LYAPUNOV = "users' problems", "grids and circuits", "small problems", "Lyapunov equations"
 PROBLEMS = {
-    "lap2d-1000": ("lap2d-1000", 10, "arpack"),
-    "lap3d-100": ("lap3d-100", 10, "slepc"),
-    "fem3d-60": ("fem3d-60", 20, "slepc"),
-    "beam-18": ("beam-18", 10, "arpack"),
-    "rail_79841": ("{rail}", 20, "arpack"),
-    "G2_circuit": ("{circuit}", 10, "arpack"),
-    "lyap-fem2d-500": ("lyap:fem2d-500@1", 0, "adi_cholmod"),
-    "lyap-lap3d-64": ("lyap:lap3d-64@3", 0, "adi_multigrid"),
-    "lyap-rail_79841": ("lyap:{rail}", 0, "adi_cholmod"),
+    "spins-22": Entry(USERS, 1, "krylov_schur", NARROW_PEERS),
+    "spins-20": Entry(USERS, 6, "krylov_schur", NARROW_PEERS),
+    "molecule-48": Entry(USERS, 30, "krylov_schur", NARROW_PEERS),
+    "anderson-40": Entry(USERS, 10, "krylov_schur", NARROW_PEERS),
+    "embedding-100000": Entry(USERS, 10, "plain_arpack", ("plain_arpack",), normalized=True),
+    "social-300000": Entry(USERS, 20, "krylov_schur", NARROW_PEERS, largest=True),
+    "surface-80000": Entry(USERS, 200, "pardiso", FACTORING_PEERS, shift=-0.01),
+    "plate-200": Entry(USERS, 20, "pardiso", FACTORING_PEERS),
+    "bracket-36": Entry(USERS, 20, "pardiso", FACTORING_PEERS, shift=-1e5),
+    "bracket-56": Entry(USERS, 20, "pardiso", FACTORING_PEERS, shift=-1e5),
+    "lap2d-1000": Entry(GRIDS, 10, "pardiso", DEFINITE_PEERS, "lap2d-1000"),
+    "lap3d-100": Entry(GRIDS, 10, "slepc", DEFINITE_PEERS, "lap3d-100"),
+    "fem3d-60": Entry(GRIDS, 20, "slepc", DEFINITE_PEERS, "fem3d-60"),
+    "beam-18": Entry(GRIDS, 10, "pardiso", DEFINITE_PEERS, "beam-18"),
+    "rail_79841": Entry(GRIDS, 20, "pardiso", DEFINITE_PEERS, "{rail}"),
+    "G2_circuit": Entry(GRIDS, 10, "pardiso", DEFINITE_PEERS, "{circuit}"),
+    "rail_5177": Entry(SMALL, 20, "arpack", DEFINITE_PEERS, "{small_rail}"),
+    "bcsstk24": Entry(SMALL, 10, "arpack", DEFINITE_PEERS, "{structure}"),
+    "lyap-fem2d-500": Entry(LYAPUNOV, 0, "adi_cholmod", LYAPUNOV_PEERS, "lyap:fem2d-500@1"),
+    "lyap-lap3d-64": Entry(LYAPUNOV, 0, "adi_multigrid", LYAPUNOV_PEERS, "lyap:lap3d-64@3"),
+    "lyap-rail_79841": Entry(LYAPUNOV, 0, "adi_cholmod", LYAPUNOV_PEERS, "lyap:{rail}"),
 }
 MPIRUN = ["mpirun", "--mca", "btl", "self,vader", "--mca", "pml", "ob1", "--mca", "oob_tcp_if_include", "lo", "-n", "2"]
 
@@ -53,6 +89,7 @@ class Result:
     megabytes: float
     residual: float
     columns: int
+    details: dict[str, Any] | None = None
 
 
 def residual(problem: Problem, block: Any) -> float:
@@ -60,37 +97,49 @@ def residual(problem: Problem, block: Any) -> float:
     with_a, with_b = problem.a @ block, problem.mass(block)
     if problem.f is None:
         values = (block * with_a).sum(axis=0) / (block * with_b).sum(axis=0)
-        return float((np.linalg.norm(with_a - with_b * values, axis=0) / np.linalg.norm(with_b * values, axis=0)).max())
+        # A zero counts against the largest value.
+        scales = np.where(abs(values) > 1e-9 * abs(values).max(), abs(values), abs(values).max())
+        return float((np.linalg.norm(with_a - with_b * values, axis=0) / np.linalg.norm(with_b * scales, axis=0)).max())
     rank = block.shape[1]
     r: Any = np.linalg.qr(np.hstack([with_a, with_b, problem.f]), mode="r")
     half, sources = r[:, :rank] @ r[:, rank : 2 * rank].T, r[:, 2 * rank :]
     return float(np.linalg.norm(half + half.T - sources @ sources.T) / np.linalg.norm(problem.f.T @ problem.f))
 
 
-def riemsolve(program: str, problem: Problem, pairs: int, output: bool) -> tuple[dict[str, Any], Any]:
+def riemsolve(program: str, folder: Path, pairs: int, largest: bool, output: bool) -> tuple[dict[str, Any], Any]:
     """Runs the command line, with its defaults, on the exported files."""
-    folder = problem.folder
     task = ["eigs", "-k", str(pairs)] if pairs else ["lyap", "--rhs", str(folder / "F.mtx")]
-    command = [program, *task, str(folder / "A.mtx"), "--json"]
-    command += [] if problem.b is None else ["--mass", str(folder / "B.mtx")]
+    command = [program, *task, str(folder / "A.mtx"), "--json", *(["--which", "largest"] if largest else [])]
+    command += ["--mass", str(folder / "B.mtx")] if (folder / "B.mtx").exists() else []
     command += ["--vectors" if pairs else "--factor", str(folder / "out.mtx")] if output else []
     report = json.loads(subprocess.run(command, stdout=subprocess.PIPE, check=True).stdout)
-    return report, scipy.io.mmread(folder / "out.mtx") if output else None
+    block = scipy.io.mmread(folder / "out.mtx") if output else None
+    (folder / "out.mtx").unlink(missing_ok=True)
+    return report, block
 
 
-def prepare(program: str, name: str, pairs: int, folder: Path) -> Problem:
+def prepare(label: str, options: argparse.Namespace, folder: Path) -> Problem:
     """Exports a problem, and stores it for the peers with the hints that they get for free."""
-    subprocess.run([program, "bench", name, "--export", str(folder)], check=True)
+    entry = PROBLEMS[label]
+    if (folder / "hints.json").exists():
+        return Problem.load(folder, entry.pairs, TOLERANCE)
+    if entry.source:
+        subprocess.run([options.riemsolve, "bench", entry.source.format(**vars(options)), "--export", folder], check=True)
+    elif not (folder / "A.mtx").exists():
+        workloads.write(label, folder)
     for stem in "AB":
         if (folder / f"{stem}.mtx").exists():
             matrix = sparse.csr_matrix(scipy.io.mmread(folder / f"{stem}.mtx"))
             sparse.save_npz(folder / f"{stem}.npz", matrix, compressed=False)
-    if not pairs:
+    if not entry.pairs:
         np.save(folder / "F.npy", scipy.io.mmread(folder / "F.mtx"))
-    problem = Problem.load(folder, pairs, TOLERANCE)
-    report, mode = riemsolve(program, problem, 1, output=True)
-    hints = {"lowest": report["eigenvalues"][0], "image": float(np.linalg.norm(problem.mass(mode)))}
-    if not pairs:
+    problem = Problem.load(folder, entry.pairs, TOLERANCE)
+    hints = {"shift": entry.shift, "largest": entry.largest, "normalized": entry.normalized, "image": 1.0}
+    if entry.source or entry.normalized:
+        report, modes = riemsolve(options.riemsolve, folder, 2, entry.largest, output=True)
+        hints["lowest"], hints["second"] = report["eigenvalues"]
+        hints["image"] = float(np.linalg.norm(problem.mass(modes[:, 0])))
+    if not entry.pairs:
         hints["highest"] = float(linalg.eigsh(problem.a, 1, problem.b, which="LA", tol=1e-2)[0][0])
     (folder / "hints.json").write_text(json.dumps(hints))
     return problem
@@ -100,7 +149,10 @@ def peer(solver: str, problem: Problem, threads: int, timeout: float) -> tuple[f
     """A peer's seconds, peak bytes and result; None if it fails or runs out of time."""
     environment = os.environ | {"OPENBLAS_NUM_THREADS": str(threads), "OMP_NUM_THREADS": str(threads)}
     command = [sys.executable]
-    if solver == "slepc":
+    if solver == "pardiso":
+        environment |= {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "2", "MKL_NUM_THREADS": "2"}
+    if solver in OVER_MPI:
+        environment |= {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"}
         command = [*MPIRUN, *(["--allow-run-as-root"] if os.geteuid() == 0 else []), "/usr/bin/python3"]
         for name in ("petsc", "slepc"):
             environment[f"{name.upper()}_DIR"] = str(next(Path(f"/usr/lib/{name}dir").glob("*/*-real")))
@@ -121,9 +173,9 @@ def peer(solver: str, problem: Problem, threads: int, timeout: float) -> tuple[f
 
 
 def race(label: str, options: argparse.Namespace) -> list[Result]:
-    name, pairs, fastest = PROBLEMS[label]
-    with tempfile.TemporaryDirectory() as folder:
-        problem = prepare(options.riemsolve, name.format(**vars(options)), pairs, Path(folder))
+    entry, fastest = PROBLEMS[label], PROBLEMS[label].fastest
+    with tempfile.TemporaryDirectory() as scratch:
+        problem = prepare(label, options, (options.keep or Path(scratch)) / label)
         runs: list[Result] = []
 
         def record(solver: str, seconds: float, peak: float, block: Any) -> None:
@@ -132,17 +184,18 @@ def race(label: str, options: argparse.Namespace) -> list[Result]:
 
         # Every contender runs twice, in turns, and keeps its better time. For a serial peer the
         # two runs have one BLAS thread and two.
-        others = [other for other in (EIGEN_PEERS if pairs else LYAPUNOV_PEERS) if other != fastest and options.all]
-        for threads, solvers in ((1, [fastest, *others]), (2, [fastest])):
-            report, block = riemsolve(options.riemsolve, problem, pairs, output=True)
-            record(
-                "riemsolve", report["seconds"]["setup"] + report["seconds"]["solve"], report["peak_memory_bytes"], block
-            )
+        others = [other for other in entry.peers if other != fastest and options.all]
+        for threads, solvers in ((1, [fastest, *others]), (2, [fastest]))[: options.rounds]:
+            report, block = riemsolve(options.riemsolve, problem.folder, entry.pairs, entry.largest, output=True)
+            phases = {"set-up": report["seconds"]["setup"], **report["solve_seconds"]}
+            seconds = report["seconds"]["setup"] + report["seconds"]["solve"]
+            record("riemsolve", seconds, report["peak_memory_bytes"], block)
+            runs[-1].details = {"method": report["method"], "preconditioner": report["preconditioner"], **phases}
             for solver in solvers:
                 outcome = peer(
                     solver,
                     problem,
-                    1 if solver == "slepc" else threads,
+                    threads,
                     options.timeout * (1 + 4 * (solver == fastest)),
                 )
                 if outcome:
@@ -171,11 +224,11 @@ def table(results: list[Result]) -> str:
             f"{r.seconds:.2f} | {r.seconds / own[r.problem]:.1f} | {r.megabytes:.0f} | {r.residual:.0e} | {r.columns}"
         )
         lines.append(f"| {r.problem} | {LABELS[r.solver]} | {cells} |")
-    for kind, lyapunov in (("eigenproblems", False), ("Lyapunov equations", True)):
+    for kind in (USERS, GRIDS, SMALL, LYAPUNOV):
         ratios = [
             best.seconds / ours.seconds
             for ours, best in contenders(results)
-            if ours.problem.startswith("lyap") == lyapunov
+            if PROBLEMS[ours.problem].group == kind
         ]
         lines += (
             [f"\nGeometric mean over {len(ratios)} {kind}: {statistics.geometric_mean(ratios):.1f}"] if ratios else []
@@ -206,6 +259,10 @@ def main() -> None:
     parser.add_argument("--riemsolve", required=True, help="the program")
     parser.add_argument("--rail", default="Oberwolfach/rail_79841", help="a name, or a folder with A, E and B")
     parser.add_argument("--circuit", default="AMD/G2_circuit", help="a name, or a file")
+    parser.add_argument("--small-rail", default="Oberwolfach/rail_5177", help="as --rail")
+    parser.add_argument("--structure", default="HB/bcsstk24+HB/bcsstm24", help="two names or files, joined by +")
+    parser.add_argument("--keep", type=Path, help="keep the problems in this folder, for later races")
+    parser.add_argument("--rounds", type=int, choices=(1, 2), default=2, help="runs of each contender")
     parser.add_argument("--all", action="store_true", help="run every peer, and not only each problem's fastest")
     parser.add_argument("--timeout", type=float, default=100, help="seconds for each of those further peers")
     parser.add_argument("--json", type=Path, help="write the results here")

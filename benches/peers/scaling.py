@@ -3,6 +3,7 @@
 Usage: scaling.py RIEMSOLVE, where the program is built with the `mpi` feature.
 """
 
+import argparse
 import json
 import os
 import subprocess
@@ -24,7 +25,7 @@ def main() -> None:
         "2 ranks": ([*MPIRUN, *root], 1),
     }
     with tempfile.TemporaryDirectory() as folder:
-        problem = prepare(program, "lap3d-100", 10, Path(folder))
+        problem = prepare("lap3d-100", argparse.Namespace(riemsolve=program), Path(folder))
         runs: dict[str, list[tuple[float, float]]] = {name: [] for name in launches}
         for _ in range(ROUNDS):
             for name, (launcher, threads) in launches.items():

@@ -3,6 +3,7 @@
 Usage: solvers.py PEER FOLDER PAIRS TOLERANCE
 """
 
+import ctypes
 import itertools
 import json
 import sys
@@ -23,7 +24,7 @@ MAX_ITERATIONS = 2000
 
 @dataclass
 class Problem:
-    """A definite pencil; `b` is None for the identity, and `f` for an eigenproblem."""
+    """A pencil; `b` is None for the identity, and `f` for an eigenproblem."""
 
     folder: Path
     a: Any
@@ -63,6 +64,47 @@ def arpack(problem: Problem) -> Any:
     factor = cholesky(problem.a.T)
     inverse = linalg.LinearOperator(problem.a.shape, matvec=factor, dtype=float)
     return linalg.eigsh(problem.a, problem.pairs, problem.b, sigma=0, OPinv=inverse, tol=problem.tolerance / 100)[1]
+
+
+def pardiso(problem: Problem) -> Any:
+    """ARPACK on MKL's factorization, called directly: the wrapper compares and copies the matrix in each solve."""
+    import pypardiso
+
+    shift, n = problem.hints()["shift"], problem.a.shape[0]
+    upper = sparse.triu(problem.a - shift * problem.mass_matrix() if shift else problem.a, format="csr")
+    solver = pypardiso.PyPardisoSolver(mtype=2)
+    for index, value in {1: 1, 2: 3, 8: 0, 10: 8, 21: 1, 24: 1}.items():
+        solver.set_iparm(index, value)
+    starts, columns = (upper.indptr + 1).astype(np.int32), (upper.indices + 1).astype(np.int32)
+
+    def call(phase: int, right: Any) -> Any:
+        right, solution, error = np.ascontiguousarray(right), np.zeros(n), ctypes.c_int32(0)
+        one, two, wanted, rows, quiet = (ctypes.byref(ctypes.c_int32(value)) for value in (1, 2, phase, n, 0))
+        pointer = lambda array, kind: array.ctypes.data_as(ctypes.POINTER(kind))  # noqa: E731
+        handle = solver.pt.ctypes.data_as(ctypes.POINTER(solver._pt_type[0]))
+        matrix = pointer(upper.data, ctypes.c_double), pointer(starts, ctypes.c_int32), pointer(columns, ctypes.c_int32)
+        options = pointer(solver.perm, ctypes.c_int32), one, pointer(solver.iparm, ctypes.c_int32), quiet
+        sides = pointer(right, ctypes.c_double), pointer(solution, ctypes.c_double)
+        solver._mkl_pardiso(handle, one, one, two, wanted, rows, *matrix, *options, *sides, ctypes.byref(error))
+        if error.value:
+            raise RuntimeError(f"PARDISO failed with error {error.value}")
+        return solution
+
+    call(12, np.zeros(n))
+    inverse = linalg.LinearOperator(problem.a.shape, matvec=lambda right: call(33, right), dtype=float)
+    tolerance = problem.tolerance / 100
+    return linalg.eigsh(problem.a, problem.pairs, problem.b, sigma=shift, OPinv=inverse, tol=tolerance)[1]
+
+
+def plain_arpack(problem: Problem) -> Any:
+    """For a normalized Laplacian L it takes the largest values of I - L, as its users do."""
+    hints, a = problem.hints(), problem.a
+    if hints["normalized"]:
+        a = problem.mass_matrix() - a
+    # Its test is relative to each value of the matrix that it is given.
+    tolerance = problem.tolerance * (hints["second"] if hints["normalized"] else 1.0)
+    which = "LA" if hints["largest"] or hints["normalized"] else "SA"
+    return linalg.eigsh(a, problem.pairs, which=which, ncv=2 * problem.pairs + 20, tol=tolerance)[1]
 
 
 def primme(problem: Problem) -> Any:
@@ -137,7 +179,7 @@ def pymor(problem: Problem) -> Any:
     return equation.solve_lr(solver=ADILyapunovSolver(adi_tol=problem.tolerance)).to_numpy()
 
 
-def slepc(problem: Problem) -> None:
+def slepc(problem: Problem, method: str) -> None:
     """Runs under mpirun with Debian's Python, and stores each rank's rows itself."""
     from petsc4py import PETSc
     from slepc4py import SLEPc
@@ -148,19 +190,22 @@ def slepc(problem: Problem) -> None:
     def spread(matrix: Any) -> Any:
         own = matrix[first:last]
         result = PETSc.Mat().createAIJ(((last - first, n),) * 2, csr=(own.indptr, own.indices, own.data))
-        result.setOption(PETSc.Mat.Option.SPD, True)
+        result.setOption(PETSc.Mat.Option.SPD if method == "slepc" else PETSc.Mat.Option.SYMMETRIC, True)
         return result
 
     a, b = spread(problem.a), None if problem.b is None else spread(problem.b)
     problem.a = problem.b = None
-    for name, value in {"eps_type": "lobpcg", "st_ksp_type": "preonly", "st_pc_type": "gamg"}.items():
+    options = {"eps_type": "lobpcg", "st_ksp_type": "preonly", "st_pc_type": "gamg"}
+    if method == "krylov_schur":
+        options = {"eps_type": "krylovschur", "eps_ncv": str(2 * problem.pairs + 20)}
+    for name, value in options.items():
         PETSc.Options().setValue(name, value)
     world.barrier()
     started = time.perf_counter()
     solver = SLEPc.EPS().create()
     solver.setOperators(a, b)
     solver.setProblemType(SLEPc.EPS.ProblemType.HEP if b is None else SLEPc.EPS.ProblemType.GHEP)
-    solver.setWhichEigenpairs(SLEPc.EPS.Which.SMALLEST_REAL)
+    solver.setWhichEigenpairs(SLEPc.EPS.Which.LARGEST_REAL if problem.hints()["largest"] else SLEPc.EPS.Which.SMALLEST_REAL)
     solver.setDimensions(problem.pairs)
     # SLEPc divides the residual by |λ| alone.
     solver.setTolerances(problem.tolerance * problem.hints()["image"], MAX_ITERATIONS)
@@ -184,10 +229,12 @@ def store(folder: Path, rank: int, block: Any, seconds: float, peak: int) -> Non
     np.savez(folder / f"result-{rank}.npz", block=block, seconds=seconds, peak=peak)
 
 
-SERIAL = {solver.__name__: solver for solver in (arpack, primme, lobpcg, adi_cholmod, adi_multigrid, pymor)}
+SERIAL = {solver.__name__: solver for solver in (arpack, pardiso, plain_arpack, primme, lobpcg, adi_cholmod, adi_multigrid, pymor)}
 # Imported before the clock starts.
 MODULES = {
     "arpack": ["sksparse.cholmod"],
+    "pardiso": ["pypardiso"],
+    "plain_arpack": [],
     "primme": ["primme", "pyamg"],
     "lobpcg": ["pyamg"],
     "adi_cholmod": ["sksparse.cholmod"],
@@ -198,8 +245,8 @@ MODULES = {
 
 def main() -> None:
     peer, problem = sys.argv[1], Problem.load(Path(sys.argv[2]), int(sys.argv[3]), float(sys.argv[4]))
-    if peer == "slepc":
-        slepc(problem)
+    if peer in ("slepc", "krylov_schur"):
+        slepc(problem, peer)
         return
     for module in MODULES[peer]:
         __import__(module)
