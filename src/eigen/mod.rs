@@ -10,6 +10,7 @@ mod direction;
 mod engine;
 mod judge;
 mod plan;
+mod probes;
 mod problem;
 mod question;
 mod relay;

@@ -1,8 +1,8 @@
 //! Takes the pairs that a recurrence has estimated to the judge, on fresh products.
 
-use super::locked::is_orthonormal;
 use crate::eigen::engine::Context;
 use crate::eigen::judge::{Judge, State};
+use crate::eigen::probes::is_orthonormal;
 use crate::eigen::problem::{Pairs, Problem};
 use crate::eigen::residuals::{Grams, Residuals};
 use crate::eigen::start;

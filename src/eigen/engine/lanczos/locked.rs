@@ -1,33 +1,17 @@
 //! The pairs that earlier runs have finished.
 
-use crate::block::{Random, Space, View, for_tasks};
+use crate::block::{Random, View, for_tasks};
+use crate::eigen::probes::{ORTHOGONAL, PROBES, combinations};
 use crate::eigen::problem::Pairs;
 use crate::operator::Pencil;
 use crate::small::{Small, ascending, max_abs};
 use crate::{Block, Result};
 
-/// Overlaps with earlier vectors below this are left.
-const ORTHOGONAL: f64 = 2e-10;
-/// Random combinations that stand in for a block in a test of orthogonality.
-const PROBES: usize = 4;
 /// A vector that keeps less of its squared norm against earlier ones repeats them.
 const NEW: f64 = 0.1;
 
 #[derive(Default)]
 pub(super) struct Locked(Vec<Pairs>);
-
-/// Random combinations of the columns of `x`, and their coefficients.
-pub(super) fn combinations(x: &Block, count: usize, random: &mut Random) -> (Block, Small) {
-    let coefficients = random.block(&Space::serial(x.cols()), count).to_small();
-    (x.times(&coefficients), coefficients)
-}
-
-/// Whether the columns of `x` are B-orthonormal.
-pub(super) fn is_orthonormal(pencil: &Pencil<'_>, x: &Block, random: &mut Random) -> Result<bool> {
-    let (probes, coefficients) = combinations(x, PROBES, random);
-    Ok(max_abs(pencil.mass_gram(&[x.view()], &probes)?.plus(-1.0, &coefficients).as_slice())
-        <= 4.0 * ORTHOGONAL)
-}
 
 impl Locked {
     /// Ascending.

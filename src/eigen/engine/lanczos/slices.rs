@@ -2,11 +2,12 @@
 //! own, whose inertia tells how many values lie below it.
 
 use super::finish::finish;
-use super::locked::{Locked, combinations};
+use super::locked::Locked;
 use super::recurrence::Recurrence;
 use super::run::{Ending, Pace, Task, run};
 use crate::descent::{Assessment, stop_reason};
 use crate::eigen::engine::{Context, Found, Size};
+use crate::eigen::probes::combinations;
 use crate::eigen::problem::{Pairs, noise};
 use crate::precond::Expect;
 use crate::{Block, Inner, Result, Status};

@@ -10,6 +10,7 @@ use crate::descent::{Assessment, Schedule, stop_reason};
 use crate::eigen::direction::{Directions, Point};
 use crate::eigen::engine::Context;
 use crate::eigen::judge::{Judge, State};
+use crate::eigen::probes::is_orthonormal;
 use crate::eigen::problem::{Pairs, Problem};
 use crate::eigen::residuals::{Grams, Residuals};
 use crate::eigen::ritz::{Noise, Ritz, rayleigh_ritz};
@@ -73,14 +74,24 @@ impl<'a> Lobpcg<'a> {
         earlier: &[f64],
         limit: usize,
     ) -> Result<Status> {
-        let Context { problem, settings, preconditioner, fallback, journal, .. } = context;
+        let Context { problem, settings, preconditioner, fallback, journal, random, .. } = context;
         let (ledger, mut tuner) =
             (&problem.pencil.ledger, Tuner::new(problem, *settings, preconditioner, fallback, self.wanted));
+        let mut mended = false;
         loop {
             let grams = self.grams.request(&self.p);
             let residuals =
                 Residuals::measure(problem, &self.pairs, grams, &self.active, &mut self.z, &mut self.spare)?;
             self.judge.examine(problem.pencil, &self.pairs, &residuals, &self.movement)?;
+            // Nearly dependent directions can leave X less orthonormal than its carried Gram matrix says.
+            if self.judge.status().is_some()
+                && !mended
+                && !is_orthonormal(problem.pencil, &self.pairs.vectors, random)?
+            {
+                self.restart_from(problem, self.pairs.vectors.clone())?;
+                mended = true;
+                continue;
+            }
             let omega = self.schedules[self.wanted - 1].omega();
             if let Some(status) = stop_reason(self.assess(earlier), omega, limit, ledger, journal) {
                 tuner.note_unused(preconditioner);
@@ -148,8 +159,13 @@ impl<'a> Lobpcg<'a> {
             &self.z,
             &Small::identity(m).select(self.active.iter().copied()).transpose().scaled(-1.0),
         );
+        self.restart_from(problem, x)
+    }
+
+    /// Takes the Ritz pairs of `x`, unless it has lost a column, and forgets the last step.
+    fn restart_from(&mut self, problem: &Problem<'_>, mut x: Block) -> Result<()> {
         problem.make_feasible(&mut x)?;
-        if x.cols() == m {
+        if x.cols() == self.pairs.len() {
             let pairs = problem.ritz_pairs(x)?;
             self.movement =
                 pairs.values.iter().zip(&self.pairs.values).map(|(new, old)| (new - old).abs()).collect();
