@@ -2,7 +2,7 @@
 //! says that it fell short.
 
 use crate::support::*;
-use riemsolve::{Eigs, Precond, SparseMatrix};
+use riemsolve::{Eigs, Engine, Precond, SparseMatrix};
 
 /// A seeded stream of choices.
 struct Dice(std::vec::IntoIter<f64>);
@@ -159,10 +159,12 @@ fn run(seed: u64) -> Result<bool, String> {
     let Case { a, b, values, slack, hard, story } = Case::composed(dice, side);
     let (k, tolerance) =
         (1 + dice.below(values.len().min(8)), [1e-8, 1e-8, 1e-12, 1e-5, 1e-3, 1e-2][dice.below(6)]);
-    let story = format!("seed {seed}: {story}; {kind:?}, k = {k}, tolerance {tolerance:e}");
+    let engine = if dice.one_in(3) { Engine::Lobpcg } else { Engine::Auto };
+    let story = format!("seed {seed}: {story}; {kind:?}, {engine:?}, k = {k}, tolerance {tolerance:e}");
     let solver = Eigs::new(&a, k)
         .mass(&b)
         .precond(kind)
+        .engine(engine)
         .tolerance(tolerance)
         .max_iterations(if kind == Precond::None { 20 } else { 100 })
         .seed(seed);

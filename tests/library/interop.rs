@@ -100,9 +100,11 @@ fn a_prepared_preconditioner_serves_both_solvers_and_nearby_matrices() {
 
         let moved = Eigs::new(&nearby, 5).mass(b).reuse(&mut prepared).solve().unwrap();
         assert_solved(&nearby, Some(b), &moved, &exact.iter().map(|value| value + 3.0).collect::<Vec<_>>());
+        let fresh =
+            Eigs::new(&nearby, 5).mass(b).precond(kind).engine(riemsolve::Engine::Lobpcg).solve().unwrap();
         assert!(
             moved.report.reason.contains("other matrices")
-                && moved.report.counts.iterations <= 2 * pairs.report.counts.iterations
+                && moved.report.counts.iterations <= 2 * fresh.report.counts.iterations
         );
         assert_eq!(
             Eigs::new(&chain(9), 1).reuse(&mut prepared).solve().unwrap_err().kind(),

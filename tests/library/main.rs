@@ -1,6 +1,7 @@
 //! The library through its public interface.
 
 mod eigen;
+mod engines;
 mod faults;
 mod files;
 mod framework;

@@ -135,7 +135,11 @@ fn auto_goes_by_cost_and_by_memory() {
     };
     assert_eq!(chosen(Eigs::new(&small, 2)), ("cholesky", 1));
     assert_eq!(chosen(Eigs::new(&large, 2)), ("multigrid", 0));
-    assert_eq!(chosen(Eigs::new(&large, 2).memory_budget(25_000_000)), ("jacobi", 0));
+    assert_eq!(chosen(Eigs::new(&large, 2).memory_budget(25_000_000)), ("none", 0));
+    assert_eq!(
+        chosen(Eigs::new(&large, 2).engine(riemsolve::Engine::Lobpcg).memory_budget(25_000_000)),
+        ("jacobi", 0)
+    );
     let error =
         Eigs::new(&large, 2).precond(Precond::Cholesky).memory_budget(60_000_000).solve().unwrap_err();
     assert!(error.kind() == ErrorKind::TooLarge && error.to_string().contains("needs about"), "{error}");
@@ -160,6 +164,26 @@ fn auto_leaves_multigrid_when_it_is_slow() {
         &pairs,
         &grid.eigenvalues(3).unwrap().iter().map(|value| value * value).collect::<Vec<_>>(),
     );
+    assert!(
+        pairs.report.preconditioner == "cholesky" && pairs.report.reason.contains("cheap"),
+        "{:?}",
+        pairs.report.reason
+    );
+
+    // Its couplings give it away. Nothing warns of two Laplacians whose unknowns are turned by a random
+    // angle at each node.
+    let grid = gallery::laplacian(&[200, 200]).unwrap();
+    let angles: Vec<f64> = uniform(grid.a.rows(), 5).iter().map(|u| 6.0 * u).collect();
+    let turned = matrix(
+        2 * grid.a.rows(),
+        grid.a.triplets().flat_map(|(i, j, value)| {
+            let (sin, cos) = (angles[i] - angles[j]).sin_cos();
+            [(0, 0, cos), (0, 1, -sin), (1, 0, sin), (1, 1, cos)]
+                .map(|(p, q, entry)| (2 * i + p, 2 * j + q, value * entry))
+        }),
+    );
+    let pairs = Eigs::new(&turned, 2).engine(riemsolve::Engine::Lobpcg).solve().unwrap();
+    assert_solved(&turned, None, &pairs, &[grid.eigenvalues(1).unwrap()[0]; 2]);
     assert!(
         pairs.report.preconditioner == "cholesky" && pairs.report.reason.contains("slowly"),
         "{:?}",
