@@ -101,7 +101,7 @@ fn triple_product<T: Real, S: Simd, const N: usize>(
         let (a, b, c) = (a[at], b[at], c[at]);
         // Hardware does not follow three short streams, so this triple asks for a later one.
         prefetch(values.as_ptr().wrapping_add(3 * (TRIPLES_AHEAD * len + at)));
-        prefetch(indices.as_ptr().wrapping_add(3 * TRIPLES_AHEAD * len + at));
+        prefetch(indices.as_ptr().wrapping_add(3 * 3 * TRIPLES_AHEAD * len + at));
         let row = x.load(lanes, j);
         sums = [
             row.mul_add(lanes.splat(a), sums[0]),

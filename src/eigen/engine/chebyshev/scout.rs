@@ -8,9 +8,9 @@ use crate::{Block, Result};
 
 /// Enough steps to find the top of a spectrum, and to see how its low end thins out.
 const STEPS: usize = 16;
-/// Fewer will do where the low end is already in sight, and Gershgorin's bound is nearly attained.
+/// Fewer will do where the forecast is clearly short, and Gershgorin's bound is nearly attained.
 const LEAST_STEPS: usize = 8;
-const IN_SIGHT: f64 = 400.0;
+const FEW_PASSES: f64 = 200.0;
 const NEARLY: f64 = 0.2;
 /// The top gets this share of the range on top of its residual.
 const HEADROOM: f64 = 0.02;
@@ -49,6 +49,14 @@ fn ceiling(pencil: &Pencil<'_>, scale: Option<&Vec<f64>>) -> f64 {
     pencil.space.largest(a.per_row(reach))
 }
 
+/// The passes of a solve. `crowds` are the eigenvalues that the lowest Ritz value stood for, step by
+/// step. Their number falls as a power of the steps: the dimension, on a mesh.
+fn forecast(crowds: &[f64], width: f64) -> f64 {
+    let (steps, crowd) = (crowds.len().max(1), crowds.last().copied().unwrap_or(1.0));
+    let power = crowds.get((steps / 2).max(1) - 1).map_or(1.0, |earlier| (earlier / crowd).log2()).max(1.0);
+    PASSES_PER_STEP * steps as f64 * (crowd / width).max(1.0).powf(power.recip())
+}
+
 /// For the `count` lowest pairs of a pencil that the engine [`applies`] to. Collective.
 pub(crate) fn scout(pencil: &Pencil<'_>, count: usize) -> Result<Outlook> {
     let (space, scale, width) = (&pencil.space, mass_scale(pencil), block_width(count) as f64);
@@ -60,19 +68,14 @@ pub(crate) fn scout(pencil: &Pencil<'_>, count: usize) -> Result<Outlook> {
         scaled.scale_rows(scale);
         pencil.apply_a(&scaled, y).map(|()| y.scale_rows(scale))
     };
-    // The eigenvalues that the lowest Ritz value stands for, step by step.
     let mut crowds = Vec::new();
     let mut enough = |step: usize, [low, top]: [End; 2]| {
         crowds.push(low.weight * rows);
         let bounded = ceiling - top.value <= NEARLY * (ceiling - low.value);
-        step >= STEPS || (step >= LEAST_STEPS && bounded && low.weight * rows <= IN_SIGHT)
+        step >= STEPS || (step >= LEAST_STEPS && bounded && forecast(&crowds, width) <= FEW_PASSES)
     };
     let [low, top] = lanczos_ends(space, STEPS + 1, &mut apply, &mut enough)?;
-    // Their number falls as a power of the steps: the dimension, on a mesh.
-    let (steps, crowd) = (crowds.len().max(1), crowds.last().copied().unwrap_or(1.0));
-    let power = crowds.get((steps / 2).max(1) - 1).map_or(1.0, |earlier| (earlier / crowd).log2()).max(1.0);
-    let passes = PASSES_PER_STEP * steps as f64 * (crowd / width).max(1.0).powf(power.recip());
-
+    let passes = forecast(&crowds, width);
     let (entries, rows) = (
         space.total(pencil.a.csr().map_or(0, |a| a.stored()) as f64) / space.ranks() as f64,
         rows / space.ranks() as f64,
