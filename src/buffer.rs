@@ -94,6 +94,24 @@ pub(crate) fn prefetch<T>(_address: *const T) {
     }
 }
 
+/// For a loop that is about to read `span` of a long list: asks for as much of it further on. Hardware
+/// does that too late when the loop also gathers.
+#[inline(always)]
+pub(crate) fn prefetch_stream<T>(items: &[T], span: &std::ops::Range<usize>) {
+    const DISTANCE: usize = 32 * CACHE_LINE;
+    let from = items.as_ptr().wrapping_add(span.start).cast::<u8>().wrapping_add(DISTANCE);
+    // The first lines take no branch, which rows of varying length would mispredict.
+    let fixed = size_of::<T>() / 4 + 1;
+    for line in 0..fixed {
+        prefetch(from.wrapping_add(line * CACHE_LINE));
+    }
+    let mut at = fixed * CACHE_LINE;
+    while at < (span.end - span.start) * size_of::<T>() {
+        prefetch(from.wrapping_add(at));
+        at += CACHE_LINE;
+    }
+}
+
 #[cfg(test)]
 mod tests {
     use crate::{Eigs, Inner, Precond, gallery};

@@ -4,7 +4,7 @@ use super::{Csr, Source};
 use crate::Block;
 use crate::block::simd::{AHEAD, Kernel, Lanes, Pack, Real, dispatch};
 use crate::block::{View, ViewMut};
-use crate::buffer::prefetch;
+use crate::buffer::{prefetch, prefetch_stream};
 use pulp::Simd;
 
 /// How many entries ahead a scattered row of the block is asked for.
@@ -156,6 +156,8 @@ impl<T: Real> Kernel<T> for Product<'_, T> {
             prefetch_row(lanes, (starts, indices), i + AHEAD, &x);
             lanes.prefetch(out.as_view(), i + AHEAD);
             let span = ends[0]..ends[1];
+            prefetch_stream(indices, &span);
+            prefetch_stream(values, &span);
             let sum = match indices.get(span.start + LOOK_AHEAD..span.end + LOOK_AHEAD) {
                 Some(later) if jumps => {
                     scattered_product(lanes, (&indices[span.clone()], later), &values[span], &x)
@@ -184,6 +186,9 @@ impl Kernel<f64> for PairProduct<'_> {
         for i in 0..out_a.rows() {
             prefetch_row(lanes, (&pattern.starts, &pattern.indices), self.first + i + AHEAD, &x);
             let span = pattern.span(self.first + i);
+            prefetch_stream(&pattern.indices, &span);
+            prefetch_stream(a, &span);
+            prefetch_stream(b, &span);
             let (ax, bx) =
                 row_products(lanes, &pattern.indices[span.clone()], (&a[span.clone()], &b[span]), &x);
             lanes.store(&mut out_a, i, ax);

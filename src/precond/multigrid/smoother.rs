@@ -3,6 +3,7 @@
 use super::setup::Level;
 use crate::block::simd::{AHEAD, Kernel, Lanes, Real, dispatch};
 use crate::block::{View, ViewMut, for_tasks};
+use crate::buffer::prefetch_stream;
 use crate::operator::{Csr, Source, prefetch_row, row_product, row_products};
 use pulp::Simd;
 
@@ -249,6 +250,8 @@ impl<T: Real> Sweep<'_, T> {
         for (at, &[stiffness, inertia]) in bounds[first..][..out.rows()].iter().enumerate() {
             let (i, span) = (first + at, starts[at]..starts[at + 1]);
             prefetch_row(lanes, (starts, indices), at + AHEAD, &x);
+            prefetch_stream(indices, &span);
+            prefetch_stream(values, &span);
             lanes.prefetch(b, i + AHEAD);
             lanes.prefetch(out.as_view(), at + AHEAD);
             let own = lanes.load(x.own, i);

@@ -8,7 +8,7 @@ use super::factors::{Column, Factors};
 use crate::Block;
 use crate::block::simd::vectorized;
 use crate::block::{View, ViewMut};
-use crate::buffer::{Buffer, prefetch};
+use crate::buffer::{Buffer, prefetch, prefetch_stream};
 use crate::operator::{Csr, Pattern};
 use crate::parallel::{in_parallel, task_ranges};
 use std::sync::Arc;
@@ -126,6 +126,11 @@ impl Part {
                 // Hardware would not follow the jumps within a window.
                 for stream in [right, own, earlier] {
                     prefetch(stream.as_ptr().wrapping_add(done + WINDOW));
+                }
+                prefetch_stream(&self.indices, &(first..first + len));
+                prefetch(self.rows.as_ptr().wrapping_add(done + WINDOW));
+                if VALUES {
+                    prefetch_stream(&self.values, &(first..first + len));
                 }
                 let indices = &self.indices[first..][..len + LOOK_AHEAD];
                 let row = (indices, if VALUES { &self.values[first..][..len] } else { &[] });
