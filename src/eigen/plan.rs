@@ -47,6 +47,7 @@ pub(super) enum Goal {
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(super) enum Stage {
+    OnePair,
     Chebyshev,
     /// Skipped unless the preconditioner turns out to be a factor.
     Lanczos,
@@ -58,6 +59,7 @@ pub(super) enum Stage {
 impl Stage {
     pub(super) fn routine(self) -> &'static Routine {
         match self {
+            Self::OnePair => &chebyshev::ONE_PAIR,
             Self::Chebyshev => &chebyshev::ENGINE,
             Self::Lanczos => &lanczos::ENGINE,
             Self::Lobpcg => &lobpcg::ENGINE,
@@ -67,7 +69,7 @@ impl Stage {
     }
 
     pub(super) fn is_preconditioned(self) -> bool {
-        self != Self::Chebyshev
+        !matches!(self, Self::OnePair | Self::Chebyshev)
     }
 
     pub(super) fn lanczos_applies(context: &Context<'_>) -> bool {
@@ -153,7 +155,7 @@ fn needs(stage: Stage, pencil: &Pencil<'_>, question: &Question<'_>, options: &O
         [options.start, question.constraints].map(|block| block.map_or(0, Block::cols));
     let vectors = size.vectors * width as f64 / size.width as f64 + 2.0 * (given + constraints) as f64;
     let small = SMALL_MATRICES * ((3 * width).max(question.count).max(given) as f64).powi(2);
-    let copy = if stage == Stage::Chebyshev { 4 * pencil.a.csr().map_or(0, |a| a.stored()) } else { 0 };
+    let copy = if !stage.is_preconditioned() { 4 * pencil.a.csr().map_or(0, |a| a.stored()) } else { 0 };
     (Size { width, ..size }, 8.0 * (pencil.space.local() as f64 * vectors + small) + copy as f64)
 }
 
@@ -197,6 +199,7 @@ impl Plan {
             factors: 1,
             bytes: least.max(exact.1),
         };
+        let room_for_one_pair = needs(Stage::OnePair).1 <= budget;
         let width = if stages.contains(&Stage::Lanczos) {
             size.width.max(lanczos::dimension(count))
         } else {
@@ -214,6 +217,11 @@ impl Plan {
             && !plan.prefers_chebyshev(pencil, count, options)?
         {
             plan.stages.remove(0);
+        }
+        let cold =
+            options.start.is_none() && options.settings.omega.is_none() && !pencil.space.is_distributed();
+        if count == 1 && cold && plan.outlook.as_ref().is_some_and(Outlook::is_short) && room_for_one_pair {
+            plan.stages.insert(0, Stage::OnePair);
         }
         Ok(plan)
     }
@@ -238,15 +246,16 @@ impl Plan {
         if pencil.space.global() < TINY {
             return Ok(false);
         }
-        let outlook = pencil.ledger.time(|t| &mut t.setup, || chebyshev::scout(pencil, count))?;
-        let rival =
-            options.preferences.best_time(pencil, self.demand, outlook.is_indefinite(), outlook.time());
-        self.outlook = Some(outlook.against(rival));
+        let outlook = pencil
+            .ledger
+            .time(|t| &mut t.setup, || chebyshev::scout(pencil, count, options.settings.seed))?;
+        let rival = options.preferences.best_time(pencil, self.demand, outlook.is_off_zero(), outlook.time());
         self.reason = format!(
             "the spectrum is narrow: about {:.0} passes cost less than a factor or multigrid would",
             outlook.passes
         );
-        Ok(outlook.time() < rival)
+        self.outlook = (outlook.time() < rival).then(|| outlook.against(rival));
+        Ok(self.outlook.is_some())
     }
 }
 
@@ -284,7 +293,8 @@ mod tests {
     fn only_a_narrow_spectrum_starts_without_a_preconditioner() {
         let cube = (0..1 << 12).flat_map(|i| (0..12).map(move |bit| (i, i ^ (1 << bit), 1.0)));
         let cube = SparseMatrix::from_triplets(1 << 12, 1 << 12, cube).unwrap();
-        assert_eq!(plan(&cube, 1, Goal::Extreme, |_| {}).stages[0], Stage::Chebyshev);
+        assert_eq!(plan(&cube, 1, Goal::Extreme, |_| {}).stages[..2], [Stage::OnePair, Stage::Chebyshev]);
+        assert_eq!(plan(&cube, 2, Goal::Extreme, |_| {}).stages[0], Stage::Chebyshev);
         assert_eq!(plan(&cube, 1, Goal::Preparation, |_| {}).stages[0], Stage::Lanczos);
         assert_eq!(
             plan(&cube, 1, Goal::Extreme, |options| options.settings.inner_steps = Some(2)).stages,

@@ -27,7 +27,7 @@ pub(super) struct Relay<'a> {
 impl<'a> Relay<'a> {
     /// Checks the problem.
     pub(super) fn new(
-        plan: Plan,
+        mut plan: Plan,
         pencil: &'a Pencil<'a>,
         mass: Mass,
         question: &Question<'_>,
@@ -38,7 +38,7 @@ impl<'a> Relay<'a> {
         let (mut preconditioner, fallback) =
             choose(pencil, preferences.without_preconditioner(), plan.demand)?;
         preconditioner.explain(plan.reason.clone(), true);
-        let (random, outlook) = (Random::new(settings.seed), plan.outlook);
+        let (random, outlook) = (Random::new(settings.seed), plan.outlook.take());
         let context = Context { problem, settings, preconditioner, fallback, journal, random, outlook };
         Ok(Self { plan, context, preferences: Some(preferences), stage: 0 })
     }

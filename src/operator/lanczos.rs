@@ -20,19 +20,27 @@ pub(crate) struct End {
     pub(crate) weight: f64,
 }
 
+pub(crate) struct Ends {
+    pub(crate) low: End,
+    pub(crate) top: End,
+    /// The Ritz vectors, ascending, in terms of the vectors that `apply` was given.
+    pub(crate) vectors: Small,
+}
+
 /// The lowest and the highest end of a symmetric operator after at most `steps` steps, or as soon as
 /// `enough(steps so far, ends)` holds.
 pub(crate) fn lanczos_ends(
     space: &Space,
-    steps: usize,
+    (steps, seed): (usize, u64),
     apply: &mut dyn FnMut(&Block, &mut Block) -> Result<()>,
     enough: &mut dyn FnMut(usize, [End; 2]) -> bool,
-) -> Result<[End; 2]> {
-    let (n, mut current) = (space.local(), Random::new(0).block(space, 1));
+) -> Result<Ends> {
+    let (n, mut current) = (space.local(), Random::new(!seed).block(space, 1));
     let (mut previous, mut next) = (Block::zeros(n, 1), Block::zeros(n, 1));
     // The vectors are not normalized: these are the lengths of the last two.
     let (mut length, mut earlier) = (space.norm(&current), 1.0);
-    let (mut diagonal, mut couplings, mut ends) = (Vec::new(), vec![0.0], Default::default());
+    let (mut diagonal, mut couplings, mut lengths) = (Vec::new(), vec![0.0], Vec::new());
+    let mut ends = Ends { low: End::default(), top: End::default(), vectors: Small::default() };
     for step in 1..=steps {
         apply(&current, &mut next)?;
         let (x, before) = (current.as_slice(), previous.as_slice());
@@ -48,6 +56,7 @@ pub(crate) fn lanczos_ends(
             sum[0] = dot(next, next);
         });
         let beta = square[0].sqrt();
+        lengths.push(length);
         diagonal.push(alpha);
         couplings.push(beta);
         let last = step == steps || beta <= EXHAUSTED * crate::small::max_abs(&diagonal);
@@ -63,8 +72,12 @@ pub(crate) fn lanczos_ends(
                 residual: beta * vectors[(step - 1, j)].abs(),
                 weight: vectors[(0, j)].powi(2),
             };
-            ends = [end(0), end(step - 1)];
-            if last || enough(step, ends) {
+            ends = Ends {
+                low: end(0),
+                top: end(step - 1),
+                vectors: Small::from_fn(step, step, |i, j| vectors[(i, j)] / lengths[i]),
+            };
+            if last || enough(step, [ends.low, ends.top]) {
                 break;
             }
         }

@@ -25,7 +25,7 @@ pub(crate) use checks::{check_callback, check_input};
 pub(crate) use csr::{Csr, MAX_ROWS, RowBuilder};
 pub(crate) use halo::Source;
 pub use interface::{Fallible, MatrixFree, Operator};
-pub(crate) use lanczos::{End, lanczos_ends};
+pub(crate) use lanczos::{End, Ends, lanczos_ends};
 pub(crate) use nodes::{detect_node_size, node_graph, whole_nodes};
 pub(crate) use pattern::{Pattern, ghost_list, local_col};
 pub(crate) use pencil::Pencil;

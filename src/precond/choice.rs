@@ -12,8 +12,9 @@ use crate::{Result, memory};
 const TRIVIAL_TIME: f64 = 2e8;
 /// Multigrid takes this many times as long on an awkward matrix.
 const AWKWARD: f64 = 2.5;
-/// An indefinite matrix takes this many times as long: a shift must be found, and moved.
-const INDEFINITE: f64 = 2.5;
+/// Values far from zero take this many times as long: a shift must be found and moved, and their
+/// vectors need not be smooth.
+const OFF_ZERO: f64 = 5.0;
 /// The share of the time at stake that may go on an analysis that the guess speaks against.
 const GAMBLE: f64 = 0.05;
 
@@ -123,8 +124,8 @@ impl CostModel {
     }
 
     /// See [`Preferences::best_time`](super::Preferences::best_time). Collective.
-    pub(super) fn best_time(&self, pencil: &Pencil<'_>, indefinite: bool, rival: f64) -> f64 {
-        let handicap = if indefinite { INDEFINITE } else { 1.0 };
+    pub(super) fn best_time(&self, pencil: &Pencil<'_>, off_zero: bool, rival: f64) -> f64 {
+        let handicap = if off_zero { OFF_ZERO } else { 1.0 };
         let fits = !pencil.space.any(self.multigrid_bytes() > self.budget);
         let multigrid =
             pencil.space.largest([if fits { handicap * self.multigrid_time() } else { f64::INFINITY }]);
@@ -135,7 +136,7 @@ impl CostModel {
             return multigrid;
         };
         let guess = Graph::new(&a, &b).guess_cost();
-        let factors = self.analysis_time() + handicap * self.time_with_factors(guess);
+        let factors = self.analysis_time() + handicap.sqrt() * self.time_with_factors(guess);
         if guess.bytes() > self.budget { multigrid } else { multigrid.min(factors) }
     }
 

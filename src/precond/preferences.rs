@@ -85,10 +85,10 @@ impl Preferences<'_> {
     }
 
     /// The predicted time of a solve with the best built-in method, or any lower bound above `rival`.
-    pub(crate) fn best_time(&self, pencil: &Pencil<'_>, demand: Demand, indefinite: bool, rival: f64) -> f64 {
+    pub(crate) fn best_time(&self, pencil: &Pencil<'_>, demand: Demand, off_zero: bool, rival: f64) -> f64 {
         pencil.ledger.time(
             |t| &mut t.setup,
-            || CostModel::new(pencil, self.memory, demand).best_time(pencil, indefinite, rival),
+            || CostModel::new(pencil, self.memory, demand).best_time(pencil, off_zero, rival),
         )
     }
 

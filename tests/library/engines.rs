@@ -114,6 +114,27 @@ fn omega_near_one_beats_omega_zero_in_the_inner_iteration() {
 }
 
 #[test]
+fn a_ground_state_takes_plain_lanczos() {
+    let (a, values) = spins(&uniform(13, 6).iter().map(|u| 1.0 + u).collect::<Vec<_>>());
+    let d: Vec<f64> = uniform(a.rows(), 1).iter().map(|u| 0.5 + u).collect();
+    let (twice, b) = (direct_sum(&[a.clone(), a.clone()]), diagonal(d.iter().map(|d| d * d)));
+    for (a, b, tolerance) in [(&a, None, 1e-8), (&twice, None, 1e-13), (&rescaled(&a, &d), Some(&b), 1e-8)] {
+        let solve = || {
+            b.into_iter()
+                .fold(Eigs::new(a, 1), |solver, b| solver.mass(b))
+                .tolerance(tolerance)
+                .solve()
+                .unwrap()
+        };
+        let pairs = on_threads(1, solve);
+        assert_solved(a, b, &pairs, &values[..1]);
+        assert_within_bounds(&pairs, &values[..1], 1e-15);
+        assert!(pairs.report.method == "plain Lanczos" && work(&pairs) < 130, "{:?}", pairs.report);
+        assert!(pairs.vectors == on_threads(3, solve).vectors);
+    }
+}
+
+#[test]
 fn a_closure_takes_the_engine_without_set_up() {
     let (a, values) = spins(&uniform(12, 4).iter().map(|u| 1.0 + u).collect::<Vec<_>>());
     let free = MatrixFree::new(a.rows(), |x: &Block, y: &mut Block| a.apply(x, y));

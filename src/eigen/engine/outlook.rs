@@ -1,7 +1,6 @@
 //! A forecast for the engine that needs no set-up.
 
 /// What is known of a spectrum before the solve.
-#[derive(Clone, Copy)]
 pub(crate) struct Outlook {
     /// Estimates of its ends from outside, and a certain bound on the top.
     pub(super) lower: f64,
@@ -13,6 +12,8 @@ pub(crate) struct Outlook {
     pub(super) start_time: f64,
     /// The passes after which another engine would have been faster.
     pub(super) allowance: f64,
+    /// What the scout has already found.
+    pub(super) start: Option<crate::Block>,
 }
 
 impl Outlook {
@@ -20,9 +21,14 @@ impl Outlook {
         self.start_time + self.passes * self.pass_time
     }
 
-    /// Whether the wanted values are clearly not near zero, where a Laplacian's are.
-    pub(crate) fn is_indefinite(&self) -> bool {
-        self.lower < -0.05 * (self.upper - self.lower)
+    /// Whether the wanted values are unlike a Laplacian's, which crowd near zero.
+    pub(crate) fn is_off_zero(&self) -> bool {
+        self.lower.abs() > 0.05 * (self.upper - self.lower) || self.is_short()
+    }
+
+    pub(crate) fn is_short(&self) -> bool {
+        const SHORT_PASSES: f64 = 350.0;
+        self.passes <= SHORT_PASSES
     }
 
     /// Gives the engine the `time` that its rival would take.

@@ -90,6 +90,8 @@ impl<'a> Worker<'a> {
     fn front(&mut self, s: usize, children: &[Update], values: &mut [f64]) -> Option<Update> {
         let (analysis, supernode) = (self.analysis, &self.analysis.supernodes[s]);
         let (panels, Shifted { shift, bump, signed }) = (supernode.panels(), self.matrix);
+        // A fresh page that is read before it is written faults twice.
+        values.fill(0.0);
         analysis.rows[supernode.rows.clone()]
             .iter()
             .zip(0..)

@@ -4,7 +4,7 @@ use super::coarsest::{Coarsest, NULL_ENERGY};
 use super::near_null::{self, Hints};
 use super::strength::Couplings;
 use super::{aggregate, prolong};
-use crate::operator::{Csr, End, lanczos_ends};
+use crate::operator::{Csr, End, Ends, lanczos_ends};
 use crate::small::inverse_root;
 use crate::{Block, Result};
 
@@ -85,7 +85,8 @@ impl Level {
             Ok(())
         };
         let is_near = |top: End| RADIUS_MARGIN * top.value > 0.95 * bound;
-        let [_, top] = lanczos_ends(a.space(), RADIUS_STEPS, &mut apply, &mut |_, [_, top]| is_near(top))?;
+        let Ends { top, .. } =
+            lanczos_ends(a.space(), (RADIUS_STEPS, 0), &mut apply, &mut |_, [_, top]| is_near(top))?;
         let radius = if is_near(top) { bound } else { (RADIUS_MARGIN * top.value).max(1.0) };
         let radii = [radius, b.as_ref().map_or(1.0, |b| row_sum_bound(b, &jacobi(1)))];
         let is_lone = |&i: &usize| {

@@ -6,7 +6,7 @@ const MAX_GAIN: f64 = 1e5;
 /// What single precision leaves of a converged mode in a residual.
 const LEAST_SHARE: f64 = 1e-7;
 /// A column aims this far below the tolerance, so that it seldom needs a further outer step.
-const OVERSHOOT: f64 = 4.0;
+const OVERSHOOT: f64 = 2.5;
 /// The least that an open column is asked to gain.
 const LEAST_GAIN: f64 = 30.0;
 /// Where a repeated value fills the block, the last Ritz value is no cut. So the last wanted value

@@ -7,6 +7,7 @@
 
 mod degree;
 mod factors;
+mod one_pair;
 mod recurrence;
 mod scout;
 mod single;
@@ -16,5 +17,7 @@ use super::Routine;
 
 pub(crate) use scout::{applies, scout};
 
+pub(crate) const ONE_PAIR: Routine =
+    Routine { name: "plain Lanczos", size: one_pair::size, solve: one_pair::solve };
 pub(crate) const ENGINE: Routine =
     Routine { name: "Chebyshev iteration", size: step::size, solve: step::solve };

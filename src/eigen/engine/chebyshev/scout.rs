@@ -1,9 +1,11 @@
 //! A few Lanczos steps, which bound the spectrum and forecast the work.
 
 use super::step::block_width;
+use crate::block::for_tasks;
 use crate::eigen::engine::Outlook;
-use crate::operator::{End, Pencil, lanczos_ends};
-use crate::small::inverse_root;
+use crate::operator::{End, Ends, Pencil, lanczos_ends};
+use crate::parallel::tabulate;
+use crate::small::{Small, inverse_root};
 use crate::{Block, Result};
 
 /// Enough steps to find the top of a spectrum, and to see how its low end thins out.
@@ -57,12 +59,31 @@ fn forecast(crowds: &[f64], width: f64) -> f64 {
     PASSES_PER_STEP * steps as f64 * (crowd / width).max(1.0).powf(power.recip())
 }
 
+/// The lowest Ritz vector, as a start for a single pair. `kept` holds each Lanczos vector over its size.
+fn lowest_vector(kept: &[(f64, Vec<f32>)], coefficients: &Small, scale: Option<&[f64]>) -> Option<Block> {
+    let mut start = Block::zeros(kept.first()?.1.len(), 1);
+    for_tasks(start.view_mut(), |rows, part| {
+        let sums = part.into_slice();
+        for (step, (size, vector)) in kept.iter().enumerate() {
+            let (factor, vector) = (size * coefficients[(step, 0)], &vector[rows.clone()][..sums.len()]);
+            (0..sums.len()).for_each(|at| sums[at] += factor * f64::from(vector[at]));
+        }
+    });
+    scale.iter().for_each(|scale| start.scale_rows(scale));
+    Some(start)
+}
+
 /// For the `count` lowest pairs of a pencil that the engine [`applies`] to. Collective.
-pub(crate) fn scout(pencil: &Pencil<'_>, count: usize) -> Result<Outlook> {
+pub(crate) fn scout(pencil: &Pencil<'_>, count: usize, seed: u64) -> Result<Outlook> {
     let (space, scale, width) = (&pencil.space, mass_scale(pencil), block_width(count) as f64);
     let (rows, ceiling, mut scaled) =
         (space.global() as f64, ceiling(pencil, scale.as_ref()), Block::default());
+    let mut kept = Vec::new();
     let mut apply = |x: &Block, y: &mut Block| {
+        if count == 1 && !space.is_distributed() && !pencil.a.is_free() {
+            let (x, size) = (x.as_slice(), space.norm(x));
+            kept.push((size, tabulate(x.len(), |i| (x[i] / size) as f32)));
+        }
         let Some(scale) = &scale else { return pencil.apply_a(x, y) };
         scaled.assign(x.view());
         scaled.scale_rows(scale);
@@ -71,10 +92,11 @@ pub(crate) fn scout(pencil: &Pencil<'_>, count: usize) -> Result<Outlook> {
     let mut crowds = Vec::new();
     let mut enough = |step: usize, [low, top]: [End; 2]| {
         crowds.push(low.weight * rows);
-        let bounded = ceiling - top.value <= NEARLY * (ceiling - low.value);
+        // A single pair needs no bound on the top.
+        let bounded = count == 1 || ceiling - top.value <= NEARLY * (ceiling - low.value);
         step >= STEPS || (step >= LEAST_STEPS && bounded && forecast(&crowds, width) <= FEW_PASSES)
     };
-    let [low, top] = lanczos_ends(space, STEPS + 1, &mut apply, &mut enough)?;
+    let Ends { low, top, vectors } = lanczos_ends(space, (STEPS + 1, seed), &mut apply, &mut enough)?;
     let passes = forecast(&crowds, width);
     let (entries, rows) = (
         space.total(pencil.a.csr().map_or(0, |a| a.stored()) as f64) / space.ranks() as f64,
@@ -92,5 +114,6 @@ pub(crate) fn scout(pencil: &Pencil<'_>, count: usize) -> Result<Outlook> {
         pass_time: pass + outer / DEGREE,
         start_time: FIRST_STEPS * outer,
         allowance: f64::INFINITY,
+        start: lowest_vector(&kept, &vectors, scale.as_deref()),
     })
 }

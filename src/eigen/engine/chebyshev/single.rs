@@ -10,7 +10,7 @@ use crate::block::simd::vectorized;
 use crate::block::{View, ViewMut};
 use crate::buffer::{Buffer, prefetch, prefetch_stream};
 use crate::operator::{Csr, Pattern};
-use crate::parallel::{in_parallel, task_ranges};
+use crate::parallel::{in_parallel, task_ranges, task_rows};
 use std::sync::Arc;
 
 /// The rows of a window stay in the first-level cache.
@@ -72,6 +72,18 @@ unsafe fn add_term<const W: usize, const VALUES: bool>(
     for lane in 0..W {
         sum[lane] += value * x[lane];
     }
+}
+
+/// Summed in double precision, in lanes that the compiler can keep in vector registers.
+pub(super) fn dot(x: &[f32], y: &[f32]) -> f64 {
+    let (y, mut sums, whole) = (&y[..x.len()], [0.0; 8], x.len() / 8 * 8);
+    for first in (0..whole).step_by(8) {
+        let (x, y) = (&x[first..][..8], &y[first..][..8]);
+        for lane in 0..8 {
+            sums[lane] += f64::from(x[lane] * y[lane]);
+        }
+    }
+    sums.iter().sum::<f64>() + (whole..x.len()).map(|i| f64::from(x[i] * y[i])).sum::<f64>()
 }
 
 impl Part {
@@ -177,6 +189,30 @@ impl Single {
         };
         let parts = in_parallel(task_ranges(a.rows()), |rows| Part::new(a, rows, entry));
         Self { pattern: a.pattern.clone(), parts, centre, range, work: Default::default() }
+    }
+
+    /// A value of C as this matrix has it, and the ratio of C's differences to its own.
+    pub(super) fn mapped(&self, value: f64) -> (f64, f64) {
+        ((value - self.centre) / self.range, self.range)
+    }
+
+    /// Overwrites `out` with the product with one vector, and returns each task's part of their dot
+    /// product. For one process.
+    pub(super) fn times(&self, vector: &[f32], out: &mut [f32]) -> Vec<f64> {
+        let (n, all) = (vector.len(), vector.as_chunks::<1>().0);
+        let tasks = task_ranges(n).into_iter().zip(out.chunks_mut(task_rows(n))).zip(&self.parts);
+        in_parallel(tasks.collect(), |((rows, out), part)| {
+            // A fresh page that is read before it is written faults twice.
+            out.fill(0.0);
+            // z − (z − C z)
+            let (factors, sources, own) =
+                ([[1.0], [0.0], [-1.0]], [&all[rows.clone()], &all[rows.clone()], all], &vector[rows]);
+            match part.values.is_empty() {
+                true => part.step::<1, false>(factors, sources, out.as_chunks_mut().0),
+                false => part.step::<1, true>(factors, sources, out.as_chunks_mut().0),
+            }
+            dot(own, out)
+        })
     }
 
     /// See [`Recurrence::subtract`](super::recurrence::Recurrence::subtract). Collective.

@@ -140,15 +140,13 @@ impl Iteration<'_> {
 pub(super) fn solve(context: &mut Context<'_>, start: Pairs) -> Result<Found> {
     let Context { problem, settings, journal, random, outlook, .. } = context;
     let (pencil, wanted, ledger) = (problem.pencil, problem.count, &problem.pencil.ledger);
-    let (outlook, width) =
-        (outlook.map_or_else(|| scout(pencil, wanted), Ok)?, block_width(wanted).min(problem.room));
+    let (outlook, width) = (
+        outlook.take().map_or_else(|| scout(pencil, wanted, settings.seed), Ok)?,
+        block_width(wanted).min(problem.room),
+    );
+    let warm = start.len() > 0;
     let mut run = Iteration {
-        judge: Judge::new(
-            settings.tolerance,
-            wanted,
-            0.0,
-            Some(Start { exposure: FAIR_EXPOSURE, warm: start.len() > 0 }),
-        ),
+        judge: Judge::new(settings.tolerance, wanted, 0.0, Some(Start { exposure: FAIR_EXPOSURE, warm })),
         pairs: ritz_pairs(problem, random, start.vectors, width, false)?.0,
         recurrence: Recurrence::new(pencil, &outlook),
         outlook,

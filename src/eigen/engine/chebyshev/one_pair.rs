@@ -1,0 +1,149 @@
+//! A single pair, where a block would be waste: Lanczos on the matrix itself, in single precision.
+//!
+//! The Krylov space of x is x and the space of its residual, and the step's coefficients on the second
+//! are as small as that residual. So only x needs double precision, and each cycle gains five digits.
+
+use super::scout::mass_scale;
+use super::single::{Single, dot};
+use crate::block::{ViewMut, for_tasks};
+use crate::buffer::Buffer;
+use crate::descent::{Assessment, stop_reason};
+use crate::eigen::engine::{Context, Found, Size};
+use crate::eigen::judge::{Judge, Start};
+use crate::eigen::problem::Pairs;
+use crate::eigen::residuals::{Grams, Residuals};
+use crate::eigen::start::{self, FAIR_EXPOSURE};
+use crate::parallel::{in_parallel, task_ranges, task_rows};
+use crate::small::Small;
+use crate::{Block, Inner, Result, Status};
+
+/// The vectors of a cycle.
+const MAX_STEPS: usize = 64;
+/// A cycle shrinks the residual by at most the first, where single precision ends, and at least the second.
+const GAINS: (f64, f64) = (2e-5, 0.03);
+/// It aims this far below the tolerance.
+const MARGIN: f64 = 0.5;
+/// After so many cycles, a block and a long recurrence will do better.
+const MAX_CYCLES: usize = 8;
+
+pub(super) fn size(_: usize, _: Inner, _: bool) -> Size {
+    Size { width: 1, vectors: 4.0 + 0.5 * MAX_STEPS as f64, solves: 0.0 }
+}
+
+/// Extends the first two `vectors`, x and its residual, until the Ritz pair's residual has shrunk by
+/// `gain`. `value` is x's. Returns the Ritz vector in terms of them.
+fn cycle(
+    matrix: &Single,
+    vectors: &mut [&mut [f32]],
+    (value, residual): (f64, f64),
+    gain: f64,
+) -> Result<Vec<f64>> {
+    let n = vectors[0].len();
+    // The vectors are not normalized.
+    let (mut diagonal, mut couplings, mut lengths) = (vec![value], vec![0.0, residual], vec![1f64; 2]);
+    for step in 1.. {
+        let [earlier, current, next, ..] = &mut vectors[step - 1..] else { break };
+        let alpha = matrix.times(current, next).iter().sum::<f64>() / lengths[step].powi(2);
+        let factors = [lengths[step].recip(), alpha / lengths[step], couplings[step] / lengths[step - 1]]
+            .map(|factor| factor as f32);
+        let squares = in_parallel(
+            task_ranges(n).into_iter().zip(next.chunks_mut(task_rows(n))).collect(),
+            |(rows, next)| {
+                let (current, earlier) = (&current[rows.clone()][..next.len()], &earlier[rows][..next.len()]);
+                for i in 0..next.len() {
+                    next[i] = factors[0] * next[i] - factors[1] * current[i] - factors[2] * earlier[i];
+                }
+                dot(next, next)
+            },
+        );
+        let beta = squares.iter().sum::<f64>().sqrt();
+        diagonal.push(alpha);
+        couplings.push(beta);
+        lengths.push(beta);
+        let entry = |i: usize, j: usize| [diagonal[i], couplings[i.max(j)], 0.0][i.abs_diff(j).min(2)];
+        let ritz = Small::from_fn(step + 1, step + 1, entry).eigh()?.1.column(0);
+        if beta * ritz[step].abs() <= gain * residual || step == MAX_STEPS {
+            return Ok(ritz.iter().zip(&lengths).map(|(coefficient, length)| coefficient / length).collect());
+        }
+    }
+    Ok(vec![1.0])
+}
+
+pub(super) fn solve(context: &mut Context<'_>, _: Pairs) -> Result<Found> {
+    let Context { problem, settings, journal, random, outlook, preconditioner, .. } = context;
+    let (pencil, ledger, scale) = (problem.pencil, &problem.pencil.ledger, mass_scale(problem.pencil));
+    let (Some(a), Some(outlook)) = (pencil.a.csr(), outlook) else {
+        return Err(error!(Unsupported, "plain Lanczos needs the entries of A"));
+    };
+    let matrix =
+        ledger.time(|t| &mut t.setup, || Single::new(a, scale.as_deref(), (outlook.lower, outlook.upper)));
+    let scouted = outlook.start.take().unwrap_or_else(|| Block::zeros(a.rows(), 0));
+    let mut pairs = start::filled(problem, preconditioner, random, scouted, 1, 1)?;
+    let mut judge =
+        Judge::new(settings.tolerance, 1, 0.0, Some(Start { exposure: FAIR_EXPOSURE, warm: false }));
+    let mut storage = Buffer::<f32>::zeros((MAX_STEPS + 2) * a.rows());
+    let (mut vectors, mut residual, row_scale) =
+        (Vec::from_iter(storage.chunks_mut(a.rows())), Block::default(), |i: usize| {
+            scale.as_ref().map_or(1.0, |scale| scale[i])
+        });
+    loop {
+        let measured = Residuals::measure(
+            problem,
+            &pairs,
+            Grams::of_ritz(&pairs),
+            &[0],
+            &mut residual,
+            &mut Block::default(),
+        )?;
+        judge.examine(pencil, &pairs, &measured, &[0.0])?;
+        let verdict =
+            judge.status().or((ledger.counts().iterations >= MAX_CYCLES).then_some(Status::Stalled));
+        let assessment =
+            Assessment { cost: 0.5 * pairs.values[0], residual: judge.worst(), size: judge.done(), verdict };
+        if let Some(status) =
+            stop_reason(assessment, 1.0, settings.max_iterations.unwrap_or(usize::MAX), ledger, journal)
+        {
+            return Ok(Found { pairs, verdict: judge.verdict(status) });
+        }
+        scale.iter().for_each(|scale| residual.scale_rows(scale));
+        let (x, r, norm) = (
+            pairs.vectors.as_slice(),
+            residual.as_slice(),
+            pencil.space.norm(&residual).max(f64::MIN_POSITIVE),
+        );
+        let mut load = |at: usize, entry: &(dyn Fn(usize) -> f64 + Sync)| {
+            for_tasks(ViewMut::new(vectors[at], x.len(), 1), |rows, part| {
+                part.into_slice()
+                    .iter_mut()
+                    .enumerate()
+                    .for_each(|(at, value)| *value = entry(rows.start + at) as f32);
+            });
+        };
+        load(0, &|i| x[i] / row_scale(i));
+        load(1, &|i| r[i] / norm);
+        let ((value, range), gain) = (
+            matrix.mapped(pairs.values[0]),
+            (MARGIN * settings.tolerance / judge.worst()).clamp(GAINS.0, GAINS.1),
+        );
+        let coefficients = ledger
+            .time(|t| &mut t.preconditioner, || cycle(&matrix, &mut vectors, (value, norm / range), gain))?;
+        let size = crate::small::max_abs(&coefficients[1..]).max(f64::MIN_POSITIVE);
+        for_tasks(pairs.vectors.view_mut(), |rows, part| {
+            // The step is no more precise than its vectors.
+            let (x, mut sums) = (part.into_slice(), vec![0f32; rows.len()]);
+            for (coefficient, vector) in coefficients.iter().zip(&vectors).skip(1) {
+                let (factor, vector) = ((coefficient / size) as f32, &vector[rows.clone()][..sums.len()]);
+                (0..sums.len()).for_each(|at| sums[at] += factor * vector[at]);
+            }
+            rows.enumerate().for_each(|(at, i)| {
+                x[at] = coefficients[0] * x[at] + size * f64::from(sums[at]) * row_scale(i)
+            });
+        });
+        pairs = problem.ritz_pairs(pairs.vectors)?;
+        let steps = coefficients.len() - 1;
+        ledger.count(|counts| {
+            (counts.iterations, counts.inner_iterations, counts.a_products) =
+                (counts.iterations + 1, counts.inner_iterations + steps, counts.a_products + steps);
+        });
+    }
+}
