@@ -3,10 +3,11 @@
 
 use super::pattern::{ghost_list, local_col};
 use super::{Csr, RowBuilder};
+use crate::block::simd::vectorized;
 use crate::parallel::{in_parallel, task_ranges, task_rows};
 use std::sync::Mutex;
 
-/// What a matrix holds at one position: a number, or one for each matrix of a pencil or each row of a node.
+/// What a matrix holds at one position: a number, one for each matrix of a pencil, or a block of them.
 pub(crate) trait Entry: bytemuck::Pod + Default + Send + Sync {
     fn scaled(self, factor: f64) -> Self;
     fn plus(self, other: Self) -> Self;
@@ -36,7 +37,9 @@ where
 
     #[inline(always)]
     fn plus(mut self, other: Self) -> Self {
-        (0..N).for_each(|at| self[at] += other[at]);
+        for at in 0..N {
+            self[at] += other[at];
+        }
         self
     }
 }
@@ -223,47 +226,56 @@ impl<V: Entry> Csr<V> {
 impl Csr {
     /// `self · right`. Collective.
     pub(crate) fn product_with(&self, right: &Csr) -> Csr {
-        if self.space().is_distributed() || !(self.pattern.triples && right.pattern.triples) {
+        if self.space().is_distributed() || !(self.pattern.has_blocks() && right.pattern.has_blocks()) {
             return self.multiply(right, |a, b| a * b);
         }
-        // A 3 × 3 block times a column of three takes one addition to the row, in place of nine.
-        let nodes = crate::block::Space::serial(self.rows() / 3);
-        let columns = Csr::<[f64; 3]>::accumulate(&nodes, &right.pattern.cols, Vec::new(), |node, row| {
-            let (indices, left) = (self.pattern.row(3 * node), &self.values[self.pattern.starts[3 * node]..]);
-            let (mut at, len) = (0, indices.len());
-            while at < len {
-                let (k, whole) = (
-                    indices[at] as usize,
-                    indices[at].is_multiple_of(3)
-                        && indices.get(at + 1..at + 3) == Some(&[indices[at] + 1, indices[at] + 2]),
-                );
-                let column = |at: usize| [left[at], left[len + at], left[2 * len + at]];
-                let (targets, values) = (right.pattern.row(k), &right.values[right.pattern.starts[k]..]);
-                if whole {
-                    let (block, width) = ([column(at), column(at + 1), column(at + 2)], targets.len());
-                    for (place, &j) in targets.iter().enumerate() {
-                        let term = |c: usize| block[c].scaled(values[c * width + place]);
-                        row.add(j as usize, term(0).plus(term(1)).plus(term(2)));
+        let [rows, cols] =
+            [self.rows(), right.pattern.cols.local()].map(|len| crate::block::Space::serial(len / 3));
+        let blocks = Csr::<[f64; 9]>::accumulate(&rows, &cols, Vec::new(), |node, row| {
+            vectorized(
+                #[inline(always)]
+                || {
+                    let (indices, lefts) = self.block_row(node);
+                    for at in 0..indices.len() {
+                        let (targets, rights) = right.block_row(indices[at][0] as usize / 3);
+                        let left = [lefts[0][at], lefts[1][at], lefts[2][at]];
+                        for place in 0..targets.len() {
+                            let (right, mut block) =
+                                ([rights[0][place], rights[1][place], rights[2][place]], [0.0; 9]);
+                            for i in 0..3 {
+                                for j in 0..3 {
+                                    block[3 * i + j] = left[i][0] * right[0][j]
+                                        + left[i][1] * right[1][j]
+                                        + left[i][2] * right[2][j];
+                                }
+                            }
+                            row.add(targets[place][0] as usize / 3, block);
+                        }
                     }
-                } else {
-                    targets
-                        .iter()
-                        .enumerate()
-                        .for_each(|(place, &j)| row.add(j as usize, column(at).scaled(values[place])));
-                }
-                at += if whole { 3 } else { 1 };
-            }
+                },
+            );
         });
         Csr::with_lengths(
             self.space(),
             &right.pattern.cols,
-            &|i| columns.pattern.span(i / 3).len(),
+            &|i| 3 * blocks.pattern.span(i / 3).len(),
             &|i, indices, values, _| {
-                for (at, (j, column)) in columns.row(i / 3).enumerate() {
-                    (indices[at], values[at]) = (j as u32, column[i % 3]);
+                for (at, (node, block)) in blocks.row(i / 3).enumerate() {
+                    for j in 0..3 {
+                        (indices[3 * at + j], values[3 * at + j]) =
+                            ((3 * node + j) as u32, block[3 * (i % 3) + j]);
+                    }
                 }
             },
         )
+    }
+
+    /// The columns of a row of 3 × 3 blocks, and the blocks' three rows.
+    #[inline(always)]
+    fn block_row(&self, node: usize) -> (&[[u32; 3]], [&[[f64; 3]]; 3]) {
+        let (span, indices) = (self.pattern.span(3 * node), self.pattern.row(3 * node).as_chunks().0);
+        let (values, len) = (self.values[span.start..].as_chunks().0, indices.len());
+        (indices, [&values[..len], &values[len..][..len], &values[2 * len..][..len]])
     }
 
     /// `self + factor · other`. Collective.

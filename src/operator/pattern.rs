@@ -75,6 +75,14 @@ impl Pattern {
         counts[0] > SCATTERED_SHARE * (counts[0] + counts[1])
     }
 
+    /// Whether it consists of whole 3 × 3 blocks.
+    pub(crate) fn has_blocks(&self) -> bool {
+        let is_whole = |run: &[u32]| {
+            run.len() == 3 && run[0].is_multiple_of(3) && run[1] == run[0] + 1 && run[2] == run[0] + 2
+        };
+        self.triples && (0..self.rows.local()).step_by(3).all(|i| self.row(i).chunks(3).all(is_whole))
+    }
+
     /// Whether a pass should ask ahead for every row that it reads.
     pub(crate) fn jumps(&self) -> bool {
         /// A grid in its natural order has one far entry on each side of a row, and asks for those two.

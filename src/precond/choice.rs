@@ -130,8 +130,9 @@ impl CostModel {
         let multigrid =
             pencil.space.largest([if fits { handicap * self.multigrid_time() } else { f64::INFINITY }]);
         let least = self.analysis_time() + self.time_with_factors(self.smallest_factor());
-        let Some((a, b)) =
-            pencil.matrices().filter(|_| !pencil.space.is_distributed() && least < rival.min(multigrid))
+        let Some((a, b)) = pencil
+            .matrices()
+            .filter(|_| !pencil.space.is_distributed() && least < rival && rival < multigrid)
         else {
             return multigrid;
         };

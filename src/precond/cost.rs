@@ -13,7 +13,7 @@ const ASSEMBLY: f64 = 10.0;
 /// A triangular solve, for each entry of the factor and each column.
 const SOLVE: f64 = 0.3;
 /// The same with one factor and narrow blocks, and what each row then adds to the Lanczos step.
-const NARROW_SOLVE: [f64; 2] = [0.15, 22.0];
+const NARROW_SOLVE: [f64; 2] = [0.15, 30.0];
 /// Ordering and symbolic analysis.
 const ANALYSIS: [f64; 2] = [40.0, 700.0];
 /// Multigrid's set-up.

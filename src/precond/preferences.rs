@@ -84,7 +84,8 @@ impl Preferences<'_> {
         Self { kind: Precond::None, memory: self.memory, ..Default::default() }
     }
 
-    /// The predicted time of a solve with the best built-in method, or any lower bound above `rival`.
+    /// The predicted time of a solve with the best built-in method. A factor is looked at only if it could
+    /// decide against a `rival` time.
     pub(crate) fn best_time(&self, pencil: &Pencil<'_>, demand: Demand, off_zero: bool, rival: f64) -> f64 {
         pencil.ledger.time(
             |t| &mut t.setup,

@@ -157,7 +157,10 @@ impl<'a> ShiftedPreconditioner<'a> {
     /// Builds on A + shift·B. Returns false, and stays as it was, if it is frozen or a
     /// factorization shows that matrix to be other than `expected`.
     pub(crate) fn rebuild(&mut self, shift: f64, expected: Expect) -> Result<bool> {
-        let (pencil, hints) = (self.pencil, Hints { learned: self.learned.as_ref(), ..self.hints });
+        let (pencil, hints) = (
+            self.pencil,
+            Hints { learned: self.learned.as_ref(), radii: self.hints.radii.take(), ..self.hints },
+        );
         match &mut self.source {
             Source::Own(own) => {
                 pencil.ledger.time(|t| &mut t.setup, || own.build(pencil, &hints, shift, expected))
@@ -225,7 +228,8 @@ impl<'a> ShiftedPreconditioner<'a> {
         let (Some(Method::Multigrid(Some(multigrid))), true) = (self.own_method(), self.can_learn()) else {
             return Ok(false);
         };
-        self.learned = Some(multigrid.worth_learning(&self.pencil.space, modes));
+        (self.learned, self.hints.radii) =
+            (Some(multigrid.worth_learning(&self.pencil.space, modes)), multigrid.radii());
         self.rebuild(self.base(), Expect::Semidefinite)
     }
 }

@@ -57,6 +57,7 @@ pub(crate) struct Cycle<T> {
     size: f64,
     degenerate: bool,
     pub(super) node_size: usize,
+    pub(super) radii: Option<[f64; 2]>,
 }
 
 fn chebyshev_weights(degree: usize) -> Vec<f64> {
@@ -121,6 +122,7 @@ impl<T: Real> Cycle<T> {
         );
         let degenerate = space.any(hierarchy.exact_modes().any(|[a, b]| a <= 0.0 && b > 0.0));
         let Hierarchy { levels, coarsest, scale, unit, node_size } = hierarchy;
+        let radii = levels.first().map(|level| level.radii);
         let sizes = levels
             .iter()
             .map(|level| level.a.rows())
@@ -146,6 +148,7 @@ impl<T: Real> Cycle<T> {
             size: 1.0,
             degenerate,
             node_size,
+            radii,
         }
     }
 

@@ -80,6 +80,10 @@ impl Multigrid {
         }
     }
 
+    pub(crate) fn radii(&self) -> Option<[f64; 2]> {
+        either!(self, |cycle| cycle.radii)
+    }
+
     /// The unknowns per node that were found or given.
     pub(crate) fn node_size(&self) -> usize {
         either!(self, |cycle| cycle.node_size)

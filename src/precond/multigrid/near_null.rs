@@ -16,6 +16,8 @@ pub(crate) struct Hints<'a> {
     pub(crate) coordinates: Option<&'a Block>,
     /// Low modes that a solve has found, to be reproduced as well.
     pub(crate) learned: Option<&'a Block>,
+    /// The finest level's spectral radii, from an earlier hierarchy on the same shift.
+    pub(crate) radii: Option<[f64; 2]>,
 }
 
 impl Hints<'_> {

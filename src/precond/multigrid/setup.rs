@@ -63,32 +63,37 @@ fn row_sum_bound(matrix: &Csr, scale: &[f64]) -> f64 {
         .max(1.0)
 }
 
+/// Those of the two matrices, each scaled by its own diagonal.
+fn spectral_radii(a: &Csr, b: Option<&Csr>, diagonals: &[Vec<f64>; 2]) -> Result<[f64; 2]> {
+    let jacobi = |side: usize| a.pattern.extend(a.per_row(|i| inverse_root(diagonals[side][i])), 1);
+    let scale = jacobi(0);
+    let bound = row_sum_bound(a, &scale);
+    let (mut scaled, unit) =
+        (Block::default(), !a.space().any(scale.iter().any(|scale| (scale - 1.0).abs() > 1e-12)));
+    let mut apply = |x: &Block, y: &mut Block| {
+        if unit {
+            a.set_product(x.view(), y.view_mut());
+            return Ok(());
+        }
+        scaled.assign(x.view());
+        scaled.scale_rows(&scale);
+        a.set_product(scaled.view(), y.view_mut());
+        y.scale_rows(&scale);
+        Ok(())
+    };
+    let is_near = |top: End| RADIUS_MARGIN * top.value > 0.95 * bound;
+    let Ends { top, .. } =
+        lanczos_ends(a.space(), (RADIUS_STEPS, 0), &mut apply, &mut |_, [_, top]| is_near(top))?;
+    let radius = if is_near(top) { bound } else { (RADIUS_MARGIN * top.value).max(1.0) };
+    Ok([radius, b.map_or(1.0, |b| row_sum_bound(b, &jacobi(1)))])
+}
+
 impl Level {
-    fn new((a, b): &(Csr, Csr), diagonal_mass: bool) -> Result<Self> {
+    fn new((a, b): &(Csr, Csr), diagonal_mass: bool, known: Option<[f64; 2]>) -> Result<Self> {
         let (a, signed) = (a.clone(), [a.diagonal(), b.diagonal()]);
         let b = (!diagonal_mass).then(|| b.clone());
         let diagonals = signed.each_ref().map(|diagonal| a.per_row(|i| diagonal[i].abs()));
-        let jacobi = |side: usize| a.pattern.extend(a.per_row(|i| inverse_root(diagonals[side][i])), 1);
-        let scale = jacobi(0);
-        let bound = row_sum_bound(&a, &scale);
-        let (mut scaled, unit) =
-            (Block::default(), !a.space().any(scale.iter().any(|scale| (scale - 1.0).abs() > 1e-12)));
-        let mut apply = |x: &Block, y: &mut Block| {
-            if unit {
-                a.set_product(x.view(), y.view_mut());
-                return Ok(());
-            }
-            scaled.assign(x.view());
-            scaled.scale_rows(&scale);
-            a.set_product(scaled.view(), y.view_mut());
-            y.scale_rows(&scale);
-            Ok(())
-        };
-        let is_near = |top: End| RADIUS_MARGIN * top.value > 0.95 * bound;
-        let Ends { top, .. } =
-            lanczos_ends(a.space(), (RADIUS_STEPS, 0), &mut apply, &mut |_, [_, top]| is_near(top))?;
-        let radius = if is_near(top) { bound } else { (RADIUS_MARGIN * top.value).max(1.0) };
-        let radii = [radius, b.as_ref().map_or(1.0, |b| row_sum_bound(b, &jacobi(1)))];
+        let radii = known.map_or_else(|| spectral_radii(&a, b.as_ref(), &diagonals), Ok)?;
         let is_lone = |&i: &usize| {
             [Some(&a), b.as_ref()]
                 .into_iter()
@@ -191,7 +196,7 @@ impl Hierarchy {
                 break;
             }
             let finest = levels.is_empty();
-            let mut level = Level::new(&pencil, finest && diagonal_mass)?;
+            let mut level = Level::new(&pencil, finest && diagonal_mass, hints.radii.filter(|_| finest))?;
             if finest {
                 vectors =
                     near_null::vectors(&level.a, &scale, &level.diagonals[1], size, level.radii[0], hints);

@@ -10,7 +10,7 @@ use crate::small::Small;
 use crate::{Block, Result, Status};
 
 /// Estimates aim this far below the tolerance: they are in another norm than the judge's.
-const MARGIN: f64 = 0.1;
+const MARGIN: f64 = 0.25;
 /// No pair ends with a larger error, which keeps the vectors orthogonal and copies of a value in
 /// sight; and none needs a smaller one.
 const ERRORS: (f64, f64) = (1e-14, 1e-6);
