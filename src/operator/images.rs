@@ -1,6 +1,6 @@
 //! [A Y, B Y] for a wide Y, served a few rows at a time and stored only where it must be.
 
-use super::pencil::Side;
+use super::side::Side;
 use super::{Csr, Pencil, Source};
 use crate::block::ViewMut;
 use crate::{Block, Result};

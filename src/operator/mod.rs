@@ -18,6 +18,7 @@ mod renumbering;
 mod rounding;
 mod scales;
 mod search;
+mod side;
 mod sparse;
 mod symmetry;
 

@@ -1,6 +1,6 @@
 //! How much of a product is rounding, and products that have none.
 
-use super::pencil::Side;
+use super::side::Side;
 use super::{Csr, Pencil};
 use crate::block::simd::vectorized;
 use crate::block::{View, for_tasks, mix};

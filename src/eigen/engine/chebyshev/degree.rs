@@ -1,5 +1,7 @@
-//! Chooses the interval to damp, and how many steps each column gets.
+//! Chooses the width of the block, the interval to damp, and how many steps each column gets.
 
+/// A row of so many columns in single precision is one cache line.
+pub(super) const PANEL: usize = 16;
 /// No mode gains more than this over the cut, in proportion to how much of it the other columns hold.
 /// More would drown them in single precision.
 const MAX_GAIN: f64 = 1e5;
@@ -15,6 +17,16 @@ const LEAST_PROGRESS: f64 = 12.0;
 const FIRST_PASSES: f64 = 12.0;
 /// The observer is asked between outer steps.
 const MAX_DEGREE: f64 = 400.0;
+
+/// Guards set the rate of the last pairs, and columns up to a full register cost nothing.
+pub(super) fn block_width(count: usize) -> usize {
+    match count + (count / 5).max(2) {
+        _ if count == 1 => 2,
+        ..=4 => 4,
+        5..=8 => 8,
+        width => width.next_multiple_of(PANEL),
+    }
+}
 
 /// The part of the spectrum that an inner solve damps.
 #[derive(Clone, Copy)]
@@ -40,7 +52,11 @@ impl Interval {
     /// eigenvalue is expected below `lower`.
     pub(super) fn most_steps(self, values: &[f64], residuals: &[f64], lower: f64) -> f64 {
         let limit = |(&value, &residual): (&f64, &f64)| {
-            let share = (residual / (self.cut - value)).abs().min(1.0).max(LEAST_SHARE);
+            let share = if residual < self.cut - value {
+                (residual / (self.cut - value)).max(LEAST_SHARE)
+            } else {
+                1.0
+            };
             (2.0 * MAX_GAIN / share).ln() / self.rate((value - residual).max(lower.min(value)))
         };
         values.iter().zip(residuals).map(limit).fold(MAX_DEGREE, f64::min)

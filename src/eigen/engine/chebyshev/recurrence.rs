@@ -1,15 +1,12 @@
 //! Chebyshev iteration on (C − sⱼ) z = r, where C = B^-½ A B^-½: one fused pass for each step.
 
-use super::degree::Interval;
+use super::degree::{Interval, PANEL};
 use super::factors::{Column, Factors};
 use super::scout::mass_scale;
 use super::single::Single;
 use crate::eigen::engine::Outlook;
 use crate::operator::{Csr, Pencil};
 use crate::{Block, Result};
-
-/// A row of so many columns in single precision is one cache line.
-pub(super) const PANEL: usize = 16;
 
 pub(super) struct Recurrence<'a> {
     pencil: &'a Pencil<'a>,

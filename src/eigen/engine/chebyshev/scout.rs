@@ -1,6 +1,6 @@
 //! A few Lanczos steps, which bound the spectrum and forecast the work.
 
-use super::step::block_width;
+use super::degree::block_width;
 use crate::block::for_tasks;
 use crate::eigen::engine::Outlook;
 use crate::operator::{End, Ends, Pencil, lanczos_ends};
@@ -14,6 +14,8 @@ const STEPS: usize = 16;
 const LEAST_STEPS: usize = 8;
 const FEW_PASSES: f64 = 200.0;
 const NEARLY: f64 = 0.2;
+/// So they will where it is hopeless.
+const HOPELESS: f64 = 2500.0;
 /// The top gets this share of the range on top of its residual.
 const HEADROOM: f64 = 0.02;
 /// A solve takes this many times the Lanczos steps that would resolve the block's values.
@@ -94,7 +96,8 @@ pub(crate) fn scout(pencil: &Pencil<'_>, count: usize, seed: u64) -> Result<Outl
         crowds.push(low.weight * rows);
         // A single pair needs no bound on the top.
         let bounded = count == 1 || ceiling - top.value <= NEARLY * (ceiling - low.value);
-        step >= STEPS || (step >= LEAST_STEPS && bounded && forecast(&crowds, width) <= FEW_PASSES)
+        let passes = forecast(&crowds, width);
+        step >= STEPS || (step >= LEAST_STEPS && (passes > HOPELESS || (bounded && passes <= FEW_PASSES)))
     };
     let Ends { low, top, vectors } = lanczos_ends(space, (STEPS + 1, seed), &mut apply, &mut enough)?;
     let passes = forecast(&crowds, width);

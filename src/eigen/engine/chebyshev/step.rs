@@ -1,8 +1,8 @@
 //! The outer iteration: X ← X − Z, and Rayleigh–Ritz in the new X alone.
 
-use super::degree::Interval;
+use super::degree::{Interval, PANEL, block_width};
 use super::factors::Column;
-use super::recurrence::{PANEL, Recurrence};
+use super::recurrence::Recurrence;
 use super::scout::scout;
 use crate::block::Random;
 use crate::descent::{Assessment, Schedule, stop_reason};
@@ -27,16 +27,6 @@ const DEPENDENT: f64 = 1e-14;
 const RISE: f64 = 1e-3;
 /// which then grows by this share.
 const WIDENING: f64 = 0.15;
-
-/// Guards set the rate of the last pairs, and columns up to a full register cost nothing.
-pub(super) fn block_width(count: usize) -> usize {
-    match count + (count / 5).max(2) {
-        _ if count == 1 => 2,
-        ..=4 => 4,
-        5..=8 => 8,
-        width => width.next_multiple_of(PANEL),
-    }
-}
 
 pub(super) fn size(count: usize, _: Inner, _: bool) -> Size {
     let width = block_width(count);
