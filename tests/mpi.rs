@@ -122,6 +122,38 @@ fn the_cube_gives_the_serial_answers() {
 }
 
 #[test]
+fn chebyshev_iteration_solids_and_penalty_rows_give_the_serial_answers() {
+    on_ranks("chebyshev_iteration_solids_and_penalty_rows_give_the_serial_answers", |cluster| {
+        let (n, rows) = (1 << 12, uneven(cluster, 1 << 12));
+        let spins = matrix(n, (0..n).flat_map(|i| (0..12).map(move |bit| (i, i ^ (1 << bit), 1.0))));
+        let mut pairs = Eigs::new(&spread(&rows, &spins), 4).solve().unwrap();
+        pairs.vectors = whole(&rows, &pairs.vectors);
+        assert_solved(&spins, None, &pairs, &[-12.0, -10.0, -10.0, -10.0]);
+        assert_eq!(pairs.report.method, "Chebyshev iteration");
+
+        // Two rows are held by penalties, and two are empty.
+        let held = direct_sum(&[
+            matrix(n - 2, chain(n - 2).triplets().chain([(0, 0, 1e30), (n - 3, n - 3, 1e30)])),
+            matrix(2, []),
+        ]);
+        let mass = diagonal((0..n).map(|i| f64::from(i < n - 2)));
+        let pairs = Eigs::new(&spread(&rows, &held), 3).mass(&spread(&rows, &mass)).solve().unwrap();
+        assert!(pairs.status.is_success() && pairs.report.notes[0].contains("2 rows are empty"));
+        assert_within_bounds(&pairs, &chain_values(n - 4, 3), 1e-13);
+
+        // Nodes of three unknowns that are all coupled, in shares of whole nodes.
+        let (grid, nodes) = (gallery::laplacian(&[40, 30]).unwrap(), uneven(cluster, 1200));
+        let coupled = |(i, j, value): (usize, usize, f64)| {
+            (0..9).map(move |at| (3 * i + at / 3, 3 * j + at % 3, value * (1.0 + f64::from(at % 4 == 0))))
+        };
+        let (solid, rows) =
+            (matrix(3600, grid.a.triplets().flat_map(coupled)), cluster.rows(3 * nodes.range().len()));
+        let pairs = Eigs::new(&spread(&rows, &solid), 2).precond(Precond::Multigrid).solve().unwrap();
+        assert_values(&pairs.values, &[grid.eigenvalues(1).unwrap()[0]; 2], 1e-9);
+    });
+}
+
+#[test]
 fn a_numbering_with_no_locality_gives_the_serial_answers() {
     on_ranks("a_numbering_with_no_locality_gives_the_serial_answers", |cluster| {
         let plate = gallery::finite_elements(&[70, 70]).unwrap();

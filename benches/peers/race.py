@@ -124,7 +124,9 @@ def prepare(label: str, options: argparse.Namespace, folder: Path) -> Problem:
     if (folder / "hints.json").exists():
         return Problem.load(folder, entry.pairs, TOLERANCE)
     if entry.source:
-        subprocess.run([options.riemsolve, "bench", entry.source.format(**vars(options)), "--export", folder], check=True)
+        subprocess.run(
+            [options.riemsolve, "bench", entry.source.format(**vars(options)), "--export", folder], check=True
+        )
     elif not (folder / "A.mtx").exists():
         workloads.write(label, folder)
     for stem in "AB":
@@ -226,9 +228,7 @@ def table(results: list[Result]) -> str:
         lines.append(f"| {r.problem} | {LABELS[r.solver]} | {cells} |")
     for kind in (USERS, GRIDS, SMALL, LYAPUNOV):
         ratios = [
-            best.seconds / ours.seconds
-            for ours, best in contenders(results)
-            if PROBLEMS[ours.problem].group == kind
+            best.seconds / ours.seconds for ours, best in contenders(results) if PROBLEMS[ours.problem].group == kind
         ]
         lines += (
             [f"\nGeometric mean over {len(ratios)} {kind}: {statistics.geometric_mean(ratios):.1f}"] if ratios else []

@@ -77,10 +77,12 @@ def pardiso(problem: Problem) -> Any:
         solver.set_iparm(index, value)
     starts, columns = (upper.indptr + 1).astype(np.int32), (upper.indices + 1).astype(np.int32)
 
+    def pointer(array: Any, kind: Any) -> Any:
+        return array.ctypes.data_as(ctypes.POINTER(kind))
+
     def call(phase: int, right: Any) -> Any:
         right, solution, error = np.ascontiguousarray(right), np.zeros(n), ctypes.c_int32(0)
         one, two, wanted, rows, quiet = (ctypes.byref(ctypes.c_int32(value)) for value in (1, 2, phase, n, 0))
-        pointer = lambda array, kind: array.ctypes.data_as(ctypes.POINTER(kind))  # noqa: E731
         handle = solver.pt.ctypes.data_as(ctypes.POINTER(solver._pt_type[0]))
         matrix = pointer(upper.data, ctypes.c_double), pointer(starts, ctypes.c_int32), pointer(columns, ctypes.c_int32)
         options = pointer(solver.perm, ctypes.c_int32), one, pointer(solver.iparm, ctypes.c_int32), quiet
@@ -205,7 +207,9 @@ def slepc(problem: Problem, method: str) -> None:
     solver = SLEPc.EPS().create()
     solver.setOperators(a, b)
     solver.setProblemType(SLEPc.EPS.ProblemType.HEP if b is None else SLEPc.EPS.ProblemType.GHEP)
-    solver.setWhichEigenpairs(SLEPc.EPS.Which.LARGEST_REAL if problem.hints()["largest"] else SLEPc.EPS.Which.SMALLEST_REAL)
+    solver.setWhichEigenpairs(
+        SLEPc.EPS.Which.LARGEST_REAL if problem.hints()["largest"] else SLEPc.EPS.Which.SMALLEST_REAL
+    )
     solver.setDimensions(problem.pairs)
     # SLEPc divides the residual by |λ| alone.
     solver.setTolerances(problem.tolerance * problem.hints()["image"], MAX_ITERATIONS)
@@ -229,7 +233,10 @@ def store(folder: Path, rank: int, block: Any, seconds: float, peak: int) -> Non
     np.savez(folder / f"result-{rank}.npz", block=block, seconds=seconds, peak=peak)
 
 
-SERIAL = {solver.__name__: solver for solver in (arpack, pardiso, plain_arpack, primme, lobpcg, adi_cholmod, adi_multigrid, pymor)}
+SERIAL = {
+    solver.__name__: solver
+    for solver in (arpack, pardiso, plain_arpack, primme, lobpcg, adi_cholmod, adi_multigrid, pymor)
+}
 # Imported before the clock starts.
 MODULES = {
     "arpack": ["sksparse.cholmod"],

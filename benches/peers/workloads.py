@@ -4,6 +4,7 @@ Usage: workloads.py NAME FOLDER
 
 A name is a kind and a size, such as `spins-20`. Needs numpy, scipy and scikit-fem; `bracket` also needs gmsh.
 """
+
 import sys
 from collections.abc import Callable
 from functools import reduce
@@ -51,7 +52,9 @@ def molecule(m: int, atoms: int = 12, seed: int = 1) -> Pencil:
 def anderson(m: int, disorder: float = 16.5, seed: int = 2) -> Pencil:
     """Hopping on m³ sites with random energies."""
     line = sp.diags([-1.0, -1.0], [-1, 1], shape=(m, m))
-    return reduce(sp.kronsum, [line] * 3) + sp.diags(np.random.default_rng(seed).uniform(-0.5, 0.5, m**3) * disorder), None
+    return reduce(sp.kronsum, [line] * 3) + sp.diags(
+        np.random.default_rng(seed).uniform(-0.5, 0.5, m**3) * disorder
+    ), None
 
 
 def surface(n: int, lobes: int = 5, seed: int = 4) -> Pencil:
@@ -62,7 +65,11 @@ def surface(n: int, lobes: int = 5, seed: int = 4) -> Pencil:
     points = rng.permutation(points + rng.normal(0, 0.3 / n**0.5, (n, 3)))
     points /= np.linalg.norm(points, axis=1)[:, None]
     faces = ConvexHull(points).simplices
-    points *= (1 + 0.25 * np.sin(lobes * points[:, 0]) * np.cos(3 * points[:, 1] + points[:, 2]))[:, None] * [1.5, 1, 0.8]
+    points *= (1 + 0.25 * np.sin(lobes * points[:, 0]) * np.cos(3 * points[:, 1] + points[:, 2]))[:, None] * [
+        1.5,
+        1,
+        0.8,
+    ]
     weights, mass = sp.csr_matrix((n, n)), np.zeros(n)
     for a, b, c in (np.roll(faces, turn, 1).T for turn in range(3)):
         u, v = points[b] - points[a], points[c] - points[a]
@@ -97,7 +104,9 @@ def plate(m: int) -> Pencil:
     import skfem
     from skfem.helpers import dd, ddot, trace
 
-    basis = skfem.Basis(skfem.MeshTri.init_tensor(np.linspace(0, 1.3, m + 1), np.linspace(0, 1, m + 1)), skfem.ElementTriMorley())
+    basis = skfem.Basis(
+        skfem.MeshTri.init_tensor(np.linspace(0, 1.3, m + 1), np.linspace(0, 1, m + 1)), skfem.ElementTriMorley()
+    )
     a = skfem.BilinearForm(lambda u, v, _: 0.7 * ddot(dd(u), dd(v)) + 0.3 * trace(dd(u)) * trace(dd(v))).assemble(basis)
     b = skfem.BilinearForm(lambda u, v, _: u * v).assemble(basis)
     free = basis.complement_dofs(basis.get_dofs())
@@ -114,22 +123,35 @@ def bracket(m: int, poisson: float = 0.3, wall: float = 0.12, clamped: bool = Fa
     gmsh.option.setNumber("General.Terminal", 0)
     shape = gmsh.model.occ
     body, _ = shape.fuse([(3, shape.addBox(0, 0, 0, 1, 0.6, wall))], [(3, shape.addBox(0, 0, 0, wall, 0.6, 0.8))])
-    shape.cut(body, [(3, shape.addCylinder(0.65, 0.3, -1, 0, 0, 2, 0.13)), (3, shape.addCylinder(-1, 0.3, 0.55, 2, 0, 0, 0.1))])
+    shape.cut(
+        body,
+        [(3, shape.addCylinder(0.65, 0.3, -1, 0, 0, 2, 0.13)), (3, shape.addCylinder(-1, 0.3, 0.55, 2, 0, 0, 0.1))],
+    )
     shape.synchronize()
     gmsh.option.setNumber("Mesh.MeshSizeMax", 1 / m)
     gmsh.model.mesh.generate(3)
     tags, points, _ = gmsh.model.mesh.getNodes()
     cells = np.argsort(tags)[gmsh.model.mesh.getElementsByType(4)[1].reshape(-1, 4) - 1]
     gmsh.finalize()
-    basis = skfem.Basis(skfem.MeshTet(points.reshape(-1, 3).T.copy(), cells.T.astype(np.int32).copy()), skfem.ElementTetP2(), intorder=4)
-    slope = [[skfem.BilinearForm(lambda u, v, _, i=i, j=j: u.grad[j] * v.grad[i]).assemble(basis) for j in range(3)] for i in range(3)]
+    basis = skfem.Basis(
+        skfem.MeshTet(points.reshape(-1, 3).T.copy(), cells.T.astype(np.int32).copy()), skfem.ElementTetP2(), intorder=4
+    )
+    slope = [
+        [skfem.BilinearForm(lambda u, v, _, i=i, j=j: u.grad[j] * v.grad[i]).assemble(basis) for j in range(3)]
+        for i in range(3)
+    ]
     lam, mu = lame_parameters(2e11, poisson)
 
     def unit(i: int, j: int) -> Any:
         return sp.csr_matrix(([1.0], ([i], [j])), shape=(3, 3))
 
-    a = sum(sp.kron(lam * slope[i][j] + mu * slope[j][i] + mu * (i == j) * sum(slope[d][d] for d in range(3)), unit(i, j), "csr")
-            for i in range(3) for j in range(3))
+    a: Any = sum(
+        sp.kron(
+            lam * slope[i][j] + mu * slope[j][i] + mu * (i == j) * sum(slope[d][d] for d in range(3)), unit(i, j), "csr"
+        )
+        for i in range(3)
+        for j in range(3)
+    )
     b = sp.kron(skfem.BilinearForm(lambda u, v, _: 7800 * u * v).assemble(basis), sp.identity(3), "csr")
     free = np.flatnonzero(np.repeat((basis.doflocs[0] < 1 - 1e-9) | (not clamped), 3))
     return a[free][:, free], b[free][:, free]
@@ -146,7 +168,9 @@ def write(name: str, folder: Path) -> None:
     folder.mkdir(parents=True, exist_ok=True)
     for stem, matrix in zip("BA", reversed(KINDS[kind](int(size))), strict=True):
         if matrix is not None:
-            scipy.io.mmwrite(folder / f"{stem}.mtx", sp.tril((matrix + matrix.T) / 2), precision=17, symmetry="symmetric")
+            scipy.io.mmwrite(
+                folder / f"{stem}.mtx", sp.tril((matrix + matrix.T) / 2), precision=17, symmetry="symmetric"
+            )
 
 
 if __name__ == "__main__":
