@@ -9,16 +9,10 @@ use std::sync::Mutex;
 
 /// What a matrix holds at one position: a number, one for each matrix of a pencil, or a block of them.
 pub(crate) trait Entry: bytemuck::Pod + Default + Send + Sync {
-    fn scaled(self, factor: f64) -> Self;
     fn plus(self, other: Self) -> Self;
 }
 
 impl Entry for f64 {
-    #[inline(always)]
-    fn scaled(self, factor: f64) -> Self {
-        self * factor
-    }
-
     #[inline(always)]
     fn plus(self, other: Self) -> Self {
         self + other
@@ -29,12 +23,6 @@ impl<const N: usize> Entry for [f64; N]
 where
     Self: bytemuck::Pod + Default,
 {
-    #[inline(always)]
-    fn scaled(mut self, factor: f64) -> Self {
-        self.iter_mut().for_each(|value| *value *= factor);
-        self
-    }
-
     #[inline(always)]
     fn plus(mut self, other: Self) -> Self {
         for at in 0..N {
