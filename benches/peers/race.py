@@ -19,6 +19,8 @@ from scipy.sparse import linalg
 from solvers import Problem
 
 TOLERANCE = 1e-8
+# Runs this long average out the machine's noise, and are not repeated.
+LONG_SECONDS = 25
 LABELS = {
     "riemsolve": "riemsolve",
     "arpack": "ARPACK + CHOLMOD",
@@ -188,6 +190,8 @@ def race(label: str, options: argparse.Namespace) -> list[Result]:
         # two runs have one BLAS thread and two.
         others = [other for other in entry.peers if other != fastest and options.all]
         for threads, solvers in ((1, [fastest, *others]), (2, [fastest]))[: options.rounds]:
+            if any(run.seconds > LONG_SECONDS for run in runs):
+                break
             report, block = riemsolve(options.riemsolve, problem.folder, entry.pairs, entry.largest, output=True)
             phases = {"set-up": report["seconds"]["setup"], **report["solve_seconds"]}
             seconds = report["seconds"]["setup"] + report["seconds"]["solve"]

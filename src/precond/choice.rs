@@ -12,7 +12,9 @@ use crate::{Result, memory};
 const TRIVIAL_TIME: f64 = 2e8;
 /// Multigrid takes this many times as long on an awkward matrix.
 const AWKWARD: f64 = 2.5;
-/// Values far from zero take this many times as long: a shift must be found and moved, and their
+/// Against a rough forecast, a factor counts this share of its time.
+const DEPENDABLE: f64 = 0.65;
+/// Values far from zero take multigrid this many times as long: a shift must be found and moved, and their
 /// vectors need not be smooth.
 const OFF_ZERO: f64 = 5.0;
 /// The share of the time at stake that may go on an analysis that the guess speaks against.
@@ -129,7 +131,7 @@ impl CostModel {
         let fits = !pencil.space.any(self.multigrid_bytes() > self.budget);
         let multigrid =
             pencil.space.largest([if fits { handicap * self.multigrid_time() } else { f64::INFINITY }]);
-        let least = self.analysis_time() + self.time_with_factors(self.smallest_factor());
+        let least = DEPENDABLE * (self.analysis_time() + self.time_with_factors(self.smallest_factor()));
         let Some((a, b)) = pencil
             .matrices()
             .filter(|_| !pencil.space.is_distributed() && least < rival && rival < multigrid)
@@ -137,7 +139,7 @@ impl CostModel {
             return multigrid;
         };
         let guess = Graph::new(&a, &b).guess_cost();
-        let factors = self.analysis_time() + handicap.sqrt() * self.time_with_factors(guess);
+        let factors = DEPENDABLE * (self.analysis_time() + self.time_with_factors(guess));
         if guess.bytes() > self.budget { multigrid } else { multigrid.min(factors) }
     }
 

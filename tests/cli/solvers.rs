@@ -36,8 +36,12 @@ fn eigs_reports_writes_and_draws() {
         .json(0);
     assert_values(&numbers(&next["eigenvalues"]), &plate.eigenvalues(8).unwrap()[6..], 1e-10);
     let table = folder.run("eigs K.mtx.gz --mass M.mtx -k 1 --which largest").out;
+    // Every printed digit is right, and there are no more than the bound supports.
+    let row: Vec<&str> = table.lines().nth(1).unwrap().split_whitespace().collect();
+    let (decimals, bound) = (row[1].find('e').unwrap() - 2, row[2].parse::<f64>().unwrap());
+    assert!(decimals >= 6 && 10f64.powi(3 - decimals as i32) >= 0.95 * bound, "{table}");
     assert!(
-        table.contains(&format!("{:.14e}", plate.eigenvalues(154).unwrap()[153])[..10])
+        row[1] == format!("{:.decimals$e}", plate.eigenvalues(154).unwrap()[153])
             && table.contains("converged"),
         "{table}"
     );

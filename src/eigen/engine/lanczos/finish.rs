@@ -27,7 +27,7 @@ fn tidy(context: &mut Context<'_>, pairs: &mut Pairs) -> Result<bool> {
     let Context { problem, preconditioner, random, .. } = context;
     let fine = pairs.len() == problem.count
         && pairs.values.is_sorted()
-        && is_orthonormal(problem.pencil, &pairs.vectors, random)?;
+        && is_orthonormal(problem.pencil, &pairs.vectors, random, &mut Block::default())?;
     if !fine {
         *pairs = start::filled(
             problem,

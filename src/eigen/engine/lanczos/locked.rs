@@ -35,7 +35,7 @@ impl Locked {
     /// Takes in ascending pairs, orthogonal to the earlier ones, and drops those that repeat one.
     pub(super) fn add(&mut self, pencil: &Pencil<'_>, mut new: Pairs, random: &mut Random) -> Result<()> {
         if !self.0.is_empty() && new.len() > 0 {
-            let overlaps = pencil.mass_gram(&self.views(), &combinations(&new.vectors, PROBES, random).0)?;
+            let overlaps = pencil.mass_gram(&self.views(), &combinations(&new.vectors, PROBES, random))?;
             let (mut touched, mut first) = (Vec::new(), 0);
             for view in self.views() {
                 let is_touched = |j: &usize| max_abs(overlaps.row(first + j)) > ORTHOGONAL;

@@ -67,7 +67,7 @@ fn starting_block(context: &mut Context<'_>, width: usize, known: &Block, locked
     }
     preconditioner.apply(&vec![preconditioner.base(); width], &mut block)?;
     if known.cols() > 0 {
-        let mixed = combinations(known, width, random).0;
+        let mixed = combinations(known, width, random);
         let sizes = pencil.space.column_norms(&mixed).into_iter().zip(pencil.space.column_norms(&block));
         let shares: Vec<f64> =
             sizes.map(|(known, noise)| WARM_NOISE * known / noise.max(f64::MIN_POSITIVE)).collect();

@@ -86,7 +86,7 @@ impl<'a> Lobpcg<'a> {
             // Nearly dependent directions can leave X less orthonormal than its carried Gram matrix says.
             if self.judge.status().is_some()
                 && !mended
-                && !is_orthonormal(problem.pencil, &self.pairs.vectors, random)?
+                && !is_orthonormal(problem.pencil, &self.pairs.vectors, random, &mut self.z)?
             {
                 self.restart_from(problem, self.pairs.vectors.clone())?;
                 mended = true;
