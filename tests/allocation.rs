@@ -3,7 +3,7 @@
 mod support;
 
 use proptest::prelude::*;
-use riemsolve::{Eigs, Inner, Precond, gallery, io};
+use riemsolve::{Eigs, Engine, Inner, Precond, gallery, io};
 use std::alloc::{GlobalAlloc, Layout, System};
 use std::cell::Cell;
 use std::io::Write;
@@ -52,6 +52,7 @@ fn a_warm_iteration_allocates_no_long_vector() {
                 .mass(cube.b.as_ref().unwrap())
                 .precond(kind)
                 .inner(inner)
+                .engine(Engine::Lobpcg)
                 .observer(observer)
                 .solve()
                 .unwrap()
@@ -62,6 +63,22 @@ fn a_warm_iteration_allocates_no_long_vector() {
             "{kind:?}: {largest:?}"
         );
     }
+    // A Lanczos basis grows until its first restart, and the last look follows the result.
+    let mut largest = Vec::new();
+    support::on_threads(1, || {
+        let observer = |_: &_| {
+            largest.push(LARGEST.take());
+            ControlFlow::Continue(())
+        };
+        Eigs::new(&cube.a, 4)
+            .mass(cube.b.as_ref().unwrap())
+            .engine(Engine::Lanczos)
+            .observer(observer)
+            .solve()
+            .unwrap()
+    });
+    let warm = &largest[7..largest.len() - 1];
+    assert!(warm.len() > 1 && warm.iter().all(|&bytes| bytes < 8 * cube.a.rows()), "{largest:?}");
 }
 
 const SAMPLES: [&str; 4] = [
