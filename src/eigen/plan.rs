@@ -183,12 +183,11 @@ impl Plan {
         pencil.space.agree(memory::require_within(least, budget, what))?;
         // A basis that takes half the memory would crowd out the factor that it needs.
         let share = |stage: Stage| if stage == Stage::Lanczos { 0.5 } else { 1.0 };
-        let keep: Vec<bool> = stages
+        stages = stages
             .iter()
-            .map(|&stage| required(stage) || !pencil.space.any(needs(stage).1 > share(stage) * budget))
+            .copied()
+            .filter(|&stage| required(stage) || !pencil.space.any(needs(stage).1 > share(stage) * budget))
             .collect();
-        let mut keep = keep.into_iter();
-        stages.retain(|_| keep.next().unwrap_or(true));
 
         let (size, exact) =
             (needs(last).0, needs(*stages.iter().find(|stage| stage.is_preconditioned()).unwrap_or(&last)));

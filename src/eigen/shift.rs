@@ -4,7 +4,6 @@ use super::problem::{Problem, not_definite};
 use crate::Result;
 use crate::operator::Pencil;
 use crate::precond::{Expect, Quality, ShiftedPreconditioner};
-use crate::small::inverse_root;
 
 /// This share of a typical row is above the rounding of a zero, and below the values that can be resolved.
 const SAFE: f64 = 2e-12;
@@ -19,17 +18,6 @@ const CLEARANCE: f64 = 1.0 + 1e-6;
 const OVERSHOOT: f64 = 0.1;
 /// A shift keeps this share of the block's spread from the lowest open value.
 pub(super) const SPREAD_SHARE: f64 = 0.3;
-
-/// Gershgorin's bound on −λ_min; a true bound only for diagonal B.
-fn gershgorin_shift(pencil: &Pencil<'_>) -> Option<f64> {
-    let (a, mass) = (pencil.a.csr()?, pencil.b.diagonal.as_ref()?);
-    let scale = a.pattern.extend(mass.iter().map(|&b| inverse_root(b)).collect(), 1);
-    let radius = |i: usize| {
-        scale[i]
-            * a.row(i).map(|(j, value)| if j == i { -value } else { value.abs() } * scale[j]).sum::<f64>()
-    };
-    Some(pencil.space.largest(a.per_row(radius)))
-}
 
 /// Builds the preconditioner on a shift σ that makes A + σB definite, as far as can be told
 /// before any Ritz value is known. σ is 0 or tiny for a definite A.
@@ -63,7 +51,7 @@ pub(super) fn shift_below_spectrum(
         }
     }
     let mut shift =
-        gershgorin_shift(pencil).unwrap_or(pencil.a.norm / pencil.b.norm).max(NUDGES[1] * unit) * CLEARANCE;
+        pencil.gershgorin(-1.0).unwrap_or(pencil.a.norm / pencil.b.norm).max(NUDGES[1] * unit) * CLEARANCE;
     for _ in 0..GROWTH.1 {
         if preconditioner.rebuild(shift, Expect::Semidefinite)? {
             return Ok(());

@@ -60,9 +60,7 @@ pub(super) fn exposure(
         return FAIR_EXPOSURE;
     }
     // The residual's norm overlooks rows that are scaled down.
-    let masses = |diagonal: &Vec<f64>| pencil.space.smallest(diagonal.iter().copied().filter(|&b| b > 0.0));
-    let lightest = pencil.b.diagonal.as_ref().map_or(pencil.b.norm, masses);
-    let damping = (start.values[0] + preconditioner.base()).abs() * lightest / pencil.a.norm;
+    let damping = (start.values[0] + preconditioner.base()).abs() * pencil.lightest_mass() / pencil.a.norm;
     let share = if with_modes { NOISE_SHARE } else { 1.0 };
     (LUCK * share * damping).min(FAIR_EXPOSURE)
 }

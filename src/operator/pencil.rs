@@ -5,7 +5,7 @@ use super::{Csr, Operator, Renumbering, Scales, Source, SparseMatrix};
 use crate::block::{Space, View, ViewMut};
 use crate::parallel::{CHUNK_ROWS, chunks, in_parallel, task_ranges};
 use crate::report::Ledger;
-use crate::small::Small;
+use crate::small::{Small, inverse_root};
 use crate::{Block, Result};
 use std::cell::{OnceCell, RefCell};
 use std::ops::Range;
@@ -122,6 +122,27 @@ impl<'a> Pencil<'a> {
 
     pub(crate) fn diagonals(&self) -> Option<(&[f64], &[f64])> {
         Some((self.a.diagonal.as_deref()?, self.b.diagonal.as_deref()?))
+    }
+
+    /// The smallest positive entry of B's diagonal, or B's norm if that is not known. Collective.
+    pub(crate) fn lightest_mass(&self) -> f64 {
+        let lightest =
+            |diagonal: &Vec<f64>| self.space.smallest(diagonal.iter().copied().filter(|&b| b > 0.0));
+        self.b.diagonal.as_ref().map_or(self.b.norm, lightest)
+    }
+
+    /// Gershgorin's bound on the largest eigenvalue with `sign` · A, if the entries are known. It is a
+    /// true bound only for diagonal B. Collective.
+    pub(crate) fn gershgorin(&self, sign: f64) -> Option<f64> {
+        let (a, mass) = (self.a.csr()?, self.b.diagonal.as_ref()?);
+        let scale = a.pattern.extend(mass.iter().map(|&b| inverse_root(b)).collect(), 1);
+        let reach = |i: usize| {
+            scale[i]
+                * a.row(i)
+                    .map(|(j, value)| if j == i { sign * value } else { value.abs() } * scale[j])
+                    .sum::<f64>()
+        };
+        Some(self.space.largest(a.per_row(reach)))
     }
 
     pub(super) fn count(&self, a: usize, b: usize) {

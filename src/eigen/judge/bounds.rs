@@ -246,8 +246,7 @@ pub(crate) fn certify<'a>(
     let scales: Vec<f64> =
         columns.iter().map(|column| if column.zero { of_zeros } else { column.value.abs() }).collect();
 
-    let lightest = |diagonal: &Vec<f64>| pencil.space.smallest(diagonal.iter().copied().filter(|&b| b > 0.0));
-    let least_mass = problem.mass.lowest * pencil.b.diagonal.as_ref().map_or(pencil.b.norm, lightest);
+    let least_mass = problem.mass.lowest * pencil.lightest_mass();
     let free = |column: &Evidence| match least_mass > 0.0 {
         true => (column.residual + ROUNDING_MARGIN * column.rounding_bound(sizes)) / least_mass.sqrt(),
         false => f64::INFINITY,

@@ -43,14 +43,8 @@ pub(super) fn mass_scale(pencil: &Pencil<'_>) -> Option<Vec<f64>> {
 }
 
 /// Gershgorin's bound on the top.
-fn ceiling(pencil: &Pencil<'_>, scale: Option<&Vec<f64>>) -> f64 {
-    let Some(a) = pencil.a.csr() else { return f64::INFINITY };
-    let Some(scale) = scale else { return pencil.a.discs[1] };
-    let scale = a.pattern.extend(scale.clone(), 1);
-    let reach = |i: usize| {
-        scale[i] * a.row(i).map(|(j, value)| if j == i { value } else { value.abs() } * scale[j]).sum::<f64>()
-    };
-    pencil.space.largest(a.per_row(reach))
+fn ceiling(pencil: &Pencil<'_>) -> f64 {
+    if pencil.b.is_identity() { pencil.a.discs[1] } else { pencil.gershgorin(1.0).unwrap_or(f64::INFINITY) }
 }
 
 /// The passes of a solve. `crowds` are the eigenvalues that the lowest Ritz value stood for, step by
@@ -78,8 +72,7 @@ fn lowest_vector(kept: &[(f64, Vec<f32>)], coefficients: &Small, scale: Option<&
 /// For the `count` lowest pairs of a pencil that the engine [`applies`] to. Collective.
 pub(crate) fn scout(pencil: &Pencil<'_>, count: usize, seed: u64) -> Result<Outlook> {
     let (space, scale, width) = (&pencil.space, mass_scale(pencil), block_width(count) as f64);
-    let (rows, ceiling, mut scaled) =
-        (space.global() as f64, ceiling(pencil, scale.as_ref()), Block::default());
+    let (rows, ceiling, mut scaled) = (space.global() as f64, ceiling(pencil), Block::default());
     let mut kept = Vec::new();
     let mut apply = |x: &Block, y: &mut Block| {
         if count == 1 && !space.is_distributed() && !pencil.a.is_free() {
