@@ -233,3 +233,17 @@ fn a_gramian_is_right_or_falls_short_with_its_best_factor() {
         assert!(!gramian.status.is_success() || lyapunov_residual(&a, None, &f, &gramian.factor) < 1e-5);
     }
 }
+
+#[test]
+fn a_lagrange_multiplier_is_named_at_once() {
+    let tie = matrix(901, [(900, 0, 1.0), (0, 900, 1.0), (900, 1, -1.0), (1, 900, -1.0)]);
+    let a = sum(&direct_sum(&[grid(30), matrix(1, [])]), 1.0, &tie);
+    let b = direct_sum(&[identity(900), matrix(1, [])]);
+    for kind in KINDS {
+        let message = Eigs::new(&a, 2).mass(&b).precond(kind).solve().unwrap_err().to_string();
+        assert!(
+            message.contains("row 901 has no mass") && message.contains("Lagrange multiplier"),
+            "{message}"
+        );
+    }
+}
