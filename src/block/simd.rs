@@ -10,7 +10,9 @@ use bytemuck::Pod;
 use pulp::{MemMask, Simd};
 
 /// `f32` or `f64`, with the register operations that the kernels need.
-pub(crate) trait Real: Pod + Default + Send + Sync + std::ops::Mul<Output = Self> {
+pub(crate) trait Real:
+    Pod + Default + Send + Sync + std::ops::Add<Output = Self> + std::ops::Mul<Output = Self>
+{
     type Register<S: Simd>: Pod;
     type Mask<S: Simd>: Copy;
 
@@ -18,7 +20,7 @@ pub(crate) trait Real: Pod + Default + Send + Sync + std::ops::Mul<Output = Self
     fn widen(self) -> f64;
     fn mask<S: Simd>(simd: S, lanes: usize) -> Self::Mask<S>;
     fn splat<S: Simd>(simd: S, value: Self) -> Self::Register<S>;
-    fn add<S: Simd>(simd: S, a: Self::Register<S>, b: Self::Register<S>) -> Self::Register<S>;
+    fn plus<S: Simd>(simd: S, a: Self::Register<S>, b: Self::Register<S>) -> Self::Register<S>;
     fn sub<S: Simd>(simd: S, a: Self::Register<S>, b: Self::Register<S>) -> Self::Register<S>;
     fn times<S: Simd>(simd: S, a: Self::Register<S>, b: Self::Register<S>) -> Self::Register<S>;
     fn div<S: Simd>(simd: S, a: Self::Register<S>, b: Self::Register<S>) -> Self::Register<S>;
@@ -87,7 +89,7 @@ real!(
     mul_add_e_f64s,
     mask_load_ptr_f64s,
     mask_store_ptr_f64s,
-    add = add_f64s,
+    plus = add_f64s,
     sub = sub_f64s,
     times = mul_f64s,
     div = div_f64s
@@ -101,7 +103,7 @@ real!(
     mul_add_e_f32s,
     mask_load_ptr_f32s,
     mask_store_ptr_f32s,
-    add = add_f32s,
+    plus = add_f32s,
     sub = sub_f32s,
     times = mul_f32s,
     div = div_f32s
@@ -223,7 +225,7 @@ macro_rules! lanewise {
     )+};
 }
 
-lanewise!(Add, add, add; Sub, sub, sub; Mul, mul, times; Div, div, div;);
+lanewise!(Add, add, plus; Sub, sub, sub; Mul, mul, times; Div, div, div;);
 
 /// Work on one panel of columns.
 pub(crate) trait Kernel<T: Real> {
@@ -311,7 +313,7 @@ fn panels<T: Real, S: Entry, K: Kernel<T>>(simd: S, kernel: &mut K, total: usize
 pub(crate) fn vectorized<R>(work: impl FnOnce() -> R) -> R {
     #[cfg(target_arch = "x86_64")]
     if pulp::x86::V3::is_available() {
-        #[target_feature(enable = "avx2,fma")]
+        #[target_feature(enable = "avx2,fma,bmi1,popcnt")]
         fn run<R>(work: impl FnOnce() -> R) -> R {
             work()
         }

@@ -19,6 +19,13 @@ impl Entry for f64 {
     }
 }
 
+impl Entry for u32 {
+    #[inline(always)]
+    fn plus(self, other: Self) -> Self {
+        self.saturating_add(other)
+    }
+}
+
 impl<const N: usize> Entry for [f64; N]
 where
     Self: bytemuck::Pod + Default,

@@ -75,6 +75,16 @@ impl Pattern {
         counts[0] > SCATTERED_SHARE * (counts[0] + counts[1])
     }
 
+    pub(crate) fn longest_row(&self) -> usize {
+        (0..self.rows.local()).map(|i| self.span(i).len()).max().unwrap_or(0)
+    }
+
+    /// Whether some node has far more neighbours than the mean.
+    pub(crate) fn has_hubs(&self) -> bool {
+        const HUB_RATIO: usize = 30;
+        self.longest_row() * self.rows.local() > HUB_RATIO * self.indices.len()
+    }
+
     /// Whether it consists of whole 3 × 3 blocks.
     pub(crate) fn has_blocks(&self) -> bool {
         let is_whole = |run: &[u32]| {

@@ -8,8 +8,6 @@ use crate::buffer::prefetch;
 use crate::parallel::tabulate;
 use std::sync::Arc;
 
-/// A graph has hubs if some node has this many times the mean number of neighbours.
-const HUB_RATIO: usize = 30;
 /// Dense blocks are worth this many times the entries.
 const MAX_FILL: f64 = 1.6;
 
@@ -27,8 +25,8 @@ pub(crate) struct Renumbering {
 /// as a breadth-first search leaves them (Cuthill and McKee, 1969).
 fn local_order(graph: &Pattern) -> Vec<u32> {
     let (nodes, mut order) = (graph.rows.local(), Vec::new());
-    let most = (0..nodes).map(|node| graph.span(node).len()).max().unwrap_or(0);
-    if most * nodes > HUB_RATIO * graph.indices.len() {
+    if graph.has_hubs() {
+        let most = graph.longest_row();
         let mut by_degree = vec![Vec::new(); most + 1];
         (0..nodes).for_each(|node| by_degree[most - graph.span(node).len()].push(node as u32));
         return by_degree.concat();

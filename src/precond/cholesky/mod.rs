@@ -1,6 +1,7 @@
 //! Sparse factors of A + sB: one analysis serves every shift.
 
 mod analysis;
+mod dissection;
 mod front;
 #[cfg(feature = "ldl")]
 mod ldl;

@@ -1,20 +1,22 @@
 //! Fill-reducing orderings, and what a factor will cost.
 
+use super::dissection::nested_dissection;
 use super::tree::{ROOT, column_counts, elimination_tree, inverse, postorder};
 use crate::operator::{Csr, Pattern, Search, detect_node_size, node_graph};
-use crate::parallel::in_parallel;
 use crate::{Result, memory};
 use faer::dyn_stack::{MemBuffer, MemStack};
 use faer::sparse::SymbolicSparseColMatRef;
 use faer::sparse::linalg::amd;
-use std::ops::Range;
 use std::sync::Arc;
 
 /// Nested dissection takes about as long as this many factorization flops for each entry of the
 /// matrix, and saves about half of them: it is tried where minimum degree leaves twice as many.
-const DISSECTION_FLOPS_PER_ENTRY: f64 = 2e4;
+const DISSECTION_FLOPS_PER_ENTRY: f64 = 5e3;
 const BEST_SAVING: f64 = 4.0;
-const WORTH_DISSECTING: usize = 1000;
+/// Minimum degree is better on graphs with fewer nodes, and on those with no more entries for each: trees,
+/// chains and networks.
+const LARGE: usize = 10_000;
+const MESH_ENTRIES: usize = 4;
 /// What the orderings and the permuted copies take, for each entry and each row.
 const ANALYSIS_BYTES: f64 = 48.0;
 
@@ -89,28 +91,23 @@ pub(crate) struct Ordering {
 }
 
 impl Ordering {
-    /// Minimum degree, or nested dissection where that pays for `uses` factorizations. It is not
-    /// tried unless the best cost that it can hope for `is_useful`.
+    /// Nested dissection for a large mesh. Else minimum degree, unless dissection pays for `uses`
+    /// factorizations. It is then not tried unless the best cost that it can hope for `is_useful`.
     pub(crate) fn choose(graph: &Graph, uses: f64, is_useful: &dyn Fn(FactorCost) -> bool) -> Result<Self> {
         let pattern = &*graph.pattern;
         memory::require(
             ANALYSIS_BYTES * (pattern.indices.len() + pattern.starts.len()) as f64,
             "ordering the matrix",
         )?;
-        let degree = Self::evaluate(graph, minimum_degree(pattern)?);
-        if uses * degree.cost.flops > 2.0 * DISSECTION_FLOPS_PER_ENTRY * pattern.indices.len() as f64
-            && is_useful(FactorCost {
-                flops: degree.cost.flops / BEST_SAVING,
-                entries: degree.cost.entries / BEST_SAVING.sqrt(),
-            })
-            && let Some(order) = nested_dissection(pattern, &degree)
-        {
-            let dissection = Self::evaluate(graph, order);
-            if dissection.cost.flops < degree.cost.flops {
-                return Ok(dissection);
-            }
+        let dissection = || Self::evaluate(graph, nested_dissection(&graph.pattern));
+        if graph.nodes() >= LARGE && graph.entries() > MESH_ENTRIES * graph.nodes() && !pattern.has_hubs() {
+            return Ok(dissection());
         }
-        Ok(degree)
+        let degree = Self::evaluate(graph, minimum_degree(pattern)?);
+        let FactorCost { flops, entries } = degree.cost;
+        let promising = uses * flops > 2.0 * DISSECTION_FLOPS_PER_ENTRY * graph.entries() as f64
+            && is_useful(FactorCost { flops: flops / BEST_SAVING, entries: entries / BEST_SAVING.sqrt() });
+        Ok(promising.then(dissection).filter(|other| other.cost.flops < flops).unwrap_or(degree))
     }
 
     /// Postorders the elimination tree, which keeps supernodes together, and counts the factor.
@@ -153,36 +150,44 @@ fn minimum_degree(pattern: &Pattern) -> Result<Vec<usize>> {
     Ok(order.into_iter().map(|node| node as usize).collect())
 }
 
-/// Dissects each large connected part by itself. The small ones keep their `known` order, since the
-/// partitioner spends the time of the whole graph on every part.
-fn nested_dissection(pattern: &Pattern, known: &Ordering) -> Option<Vec<usize>> {
-    let positions = inverse(&known.order);
-    let ends = (0..positions.len()).filter(|&k| known.parents[k] == ROOT).map(|root| root + 1);
-    let parts = ends.scan(0, |start, end| Some(std::mem::replace(start, end)..end));
-    let large: Vec<_> = parts.filter(|part| part.len() >= WORTH_DISSECTING).collect();
-    let dissect = |part: Range<usize>| {
-        let (mut starts, mut indices) = (vec![0], Vec::new());
-        for &node in &known.order[part.clone()] {
-            let first = indices.len();
-            indices.extend(pattern.row(node).iter().map(|&j| (positions[j as usize] - part.start) as i32));
-            indices[first..].sort_unstable();
-            starts.push(indices.len() as i32);
-        }
-        feral_metis::metis_order(&feral_metis::CscPattern::new(part.len(), &starts, &indices)?).ok()
-    };
-    let mut order = known.order.clone();
-    for (part, inner) in large.iter().zip(in_parallel(large.clone(), dissect)) {
-        order[part.clone()]
-            .iter_mut()
-            .zip(inner?)
-            .for_each(|(node, at)| *node = known.order[part.start + at as usize]);
-    }
-    Some(order)
-}
-
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn dissection_beats_minimum_degree_on_meshes() {
+        for (sides, saving) in [(&[200, 150][..], 0.8), (&[30, 25, 20], 0.65)] {
+            let matrix = crate::gallery::laplacian(sides).unwrap().a.csr;
+            let graph = Graph::new(&matrix, &matrix);
+            let degree = Ordering::evaluate(&graph, minimum_degree(&graph.pattern).unwrap()).cost.flops;
+            let dissection = Ordering::choose(&graph, 1.0, &|_| true).unwrap().cost.flops;
+            assert!(dissection < saving * degree, "{sides:?}: {dissection:e} against {degree:e}");
+        }
+    }
+
+    #[test]
+    fn dissection_orders_cliques_stars_and_scattered_parts() {
+        const N: usize = 700;
+        let shapes: [fn(usize, usize) -> bool; 5] = [
+            |_, _| true,
+            |_, _| false,
+            |i, j| i.min(j) == 0,
+            |i, j| i % 90 == j % 90,
+            |i, j| crate::block::mix((i * j + i + j) as u64).is_multiple_of(200),
+        ];
+        for (shape, most) in shapes.into_iter().zip([N * (N + 1) / 2, N, 2 * N, 5 * N, N * N / 16]) {
+            let pairs = (0..N * N).map(|at| (at / N, at % N, 1.0)).filter(|&(i, j, _)| shape(i, j));
+            let matrix = crate::SparseMatrix::from_triplets(N, N, pairs).unwrap().csr;
+            let graph =
+                Graph { matrices: (matrix.clone(), matrix.clone()), pattern: matrix.pattern, size: 1 };
+            let order = nested_dissection(&graph.pattern);
+            assert!(
+                order.len() == N && inverse(&order).iter().enumerate().all(|(node, &at)| order[at] == node)
+            );
+            let entries = Ordering::evaluate(&graph, order).cost.entries;
+            assert!(entries <= most as f64, "{entries} entries, and at most {most} expected");
+        }
+    }
 
     #[test]
     fn the_predicted_factor_is_that_of_an_elimination_by_hand() {
