@@ -44,6 +44,12 @@ impl<'a, T: Copy> View<'a, T> {
         &self.data[i * self.stride..][..self.cols]
     }
 
+    /// All entries, if this is a single column of consecutive ones.
+    #[inline]
+    pub(crate) fn as_vector(&self) -> Option<&'a [T]> {
+        (self.cols == 1 && self.stride == 1).then(|| &self.data[..self.rows])
+    }
+
     /// Asks for row `i`, which will soon be read.
     #[inline]
     pub(crate) fn prefetch_row(&self, i: usize) {

@@ -40,7 +40,7 @@ impl Halo {
 #[derive(Clone, Copy)]
 pub(crate) struct Source<'a, T> {
     pub(crate) own: View<'a, T>,
-    ghosts: View<'a, T>,
+    pub(super) ghosts: View<'a, T>,
 }
 
 impl<'a, T: Real> Source<'a, T> {

@@ -204,9 +204,34 @@ impl<T: Real> Csr<T> {
     }
 
     fn rows_of_product(&self, first: usize, x: Source<'_, T>, mut out: ViewMut<'_, T>, accumulate: bool) {
+        if let (Some(own), Some(ghosts), Some(_), false) =
+            (x.own.as_vector(), x.ghosts.as_vector(), out.as_view().as_vector(), accumulate)
+        {
+            return self.rows_times_vector(first, (own, ghosts), out.into_slice());
+        }
         let (width, kernel) =
             (out.cols(), Product { matrix: self, first, x, out: out.reborrow(), accumulate });
         if self.pattern.triples { dispatch(width, TripleProduct(kernel)) } else { dispatch(width, kernel) }
+    }
+
+    /// A single column leaves so little work for each entry that the kernels' upkeep would double it.
+    fn rows_times_vector(&self, first: usize, (own, ghosts): (&[T], &[T]), out: &mut [T]) {
+        let (starts, indices, values) =
+            (&self.pattern.starts[first..][..=out.len()], &self.pattern.indices[..], &self.values[..]);
+        for i in 0..out.len() {
+            let span = starts[i]..starts[i + 1];
+            let (indices, values) = (&indices[span.clone()], &values[span]);
+            prefetch(values.as_ptr().wrapping_add(256));
+            let term = |at: usize| {
+                let j = indices[at] as usize;
+                values[at] * if j < own.len() { own[j] } else { ghosts[j - own.len()] }
+            };
+            let (mut sums, mut at) = ([T::default(); 2], 0);
+            while at + 1 < indices.len() {
+                (sums, at) = ([sums[0] + term(at), sums[1] + term(at + 1)], at + 2);
+            }
+            out[i] = sums[0] + if at < indices.len() { sums[1] + term(at) } else { sums[1] };
+        }
     }
 
     fn product(&self, x: View<'_, T>, out: ViewMut<'_, T>, accumulate: bool) {
