@@ -141,39 +141,4 @@ impl Analysis {
             }
         }
     }
-
-    /// For each supernode, the sum of `weight` over its subtree.
-    pub(super) fn subtree_sums(&self, weight: fn(&Supernode) -> f64) -> Vec<f64> {
-        let mut sums: Vec<f64> = self.supernodes.iter().map(weight).collect();
-        for (s, supernode) in
-            self.supernodes.iter().enumerate().filter(|(_, supernode)| supernode.parent != ROOT)
-        {
-            sums[supernode.parent] += sums[s];
-        }
-        sums
-    }
-
-    /// Cuts the tree into a top, and parts of whole subtrees that each weigh at most `limit`.
-    pub(super) fn cut(&self, weights: &[f64], limit: f64) -> (Vec<usize>, Vec<Vec<usize>>) {
-        // Going down, a light subtree joins the newest part if there is room; its nodes follow it.
-        let (mut owners, mut loads) = (vec![None; weights.len()], vec![0.0]);
-        for s in (0..weights.len()).rev().filter(|&s| weights[s] <= limit) {
-            owners[s] = owners.get(self.supernodes[s].parent).copied().flatten().or_else(|| {
-                if loads[loads.len() - 1] + weights[s] > limit {
-                    loads.push(0.0);
-                }
-                let newest = loads.len() - 1;
-                loads[newest] += weights[s];
-                Some(newest)
-            });
-        }
-        let (mut top, mut parts) = (Vec::new(), vec![Vec::new(); loads.len()]);
-        owners
-            .iter()
-            .enumerate()
-            .for_each(|(s, owner)| owner.map_or(&mut top, |part| &mut parts[part]).push(s));
-        // The heaviest go first, so that the threads end together.
-        let order = crate::small::ascending(&loads);
-        (top, order.into_iter().rev().map(|part| std::mem::take(&mut parts[part])).collect())
-    }
 }

@@ -7,8 +7,11 @@ mod front;
 mod ldl;
 mod numeric;
 mod ordering;
+mod parts;
 mod solve;
+mod substitution;
 mod tree;
+mod update;
 
 pub(crate) use analysis::Analysis;
 use numeric::Shifted;

@@ -1,22 +1,26 @@
-//! The multifrontal factorization (Duff and Reid, 1983): subtrees in parallel, and then the top of
-//! the tree with parallel fronts. A front adds its children in their own order, so the schedule
-//! changes no bit.
+//! The multifrontal factorization (Duff and Reid, 1983): subtrees in parallel, and large fronts in
+//! parallel too. A front adds its children in their own order, so the schedule changes no bit.
 
 use super::analysis::{Analysis, Supernode};
 use super::front::{self, Panels};
+use super::parts::Part;
 use super::tree::ROOT;
+use super::update::{Placement, Update};
 use crate::buffer::Buffer;
 use crate::parallel::{in_parallel, in_turn};
+use std::sync::Mutex;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 /// Each thread gets about so many subtrees. More would balance better, and keep more fronts waiting.
-const PARTS_PER_THREAD: f64 = 4.0;
+const PARTS_PER_THREAD: f64 = 8.0;
 /// Less work than this is one part.
 const MIN_PART_FLOPS: f64 = 2e6;
 /// What assembling an entry of a front costs, in flops.
 const ASSEMBLY_FLOPS: f64 = 40.0;
-/// Used updates that are kept for later fronts.
-const SPARES: usize = 12;
+/// Used updates that are kept for later fronts, and the share of the factor's memory that they may take.
+const SPARES: (usize, f64) = (12, 0.05);
+/// Fewer entries than this are assembled by one thread.
+const PARALLEL_ENTRIES: usize = 100_000;
 
 /// The matrix to factor: A + shift·B, with its diagonal raised by the share `bump`.
 #[derive(Clone, Copy)]
@@ -27,34 +31,31 @@ pub(crate) struct Shifted {
     pub(crate) signed: bool,
 }
 
-/// What a finished supernode passes to its parent.
-struct Update {
-    supernode: usize,
-    values: Buffer<f64>,
+/// Runs `work` on the shape and the entries of each panel.
+fn for_panels(
+    panels: Panels,
+    mut values: &mut [f64],
+    work: &(dyn Fn((usize, usize, usize), &mut [f64]) + Sync),
+) {
+    let each =
+        panels.shapes().map(|shape| (shape, values.split_off_mut(..shape.1 * shape.2).unwrap_or_default()));
+    if panels.columns * panels.rows < PARALLEL_ENTRIES {
+        each.for_each(|(shape, panel)| work(shape, panel));
+    } else {
+        in_turn(each.collect(), |(shape, panel)| work(shape, panel));
+    }
 }
 
 /// One task's workspace.
-struct Worker<'a> {
-    analysis: &'a Analysis,
-    matrix: Shifted,
+#[derive(Default)]
+struct Worker {
     /// The row of the current front at each position.
     local: Vec<u32>,
-    /// The same for the rows of a child's update.
-    relative: Vec<u32>,
+    placements: Vec<Placement>,
     spares: Vec<Buffer<f64>>,
 }
 
-impl<'a> Worker<'a> {
-    fn new(analysis: &'a Analysis, matrix: Shifted) -> Self {
-        Self {
-            analysis,
-            matrix,
-            local: vec![0; analysis.order.len()],
-            relative: Vec::new(),
-            spares: Vec::new(),
-        }
-    }
-
+impl Worker {
     /// Storage of unspecified content.
     fn take(&mut self, len: usize) -> Buffer<f64> {
         let fitting =
@@ -65,68 +66,102 @@ impl<'a> Worker<'a> {
         }
     }
 
-    /// Adds the columns of a child's update that fall in `panels`, which start at column `first` of the front.
-    fn extend_add(&mut self, child: &Update, first: usize, panels: Panels, values: &mut [f64]) {
-        let supernode = &self.analysis.supernodes[child.supernode];
-        let rows = &self.analysis.rows[supernode.rows.clone()][supernode.columns.len()..];
-        self.relative.clear();
-        self.relative.extend(rows.iter().map(|&row| self.local[row as usize]));
-        let from = Panels::of_update(rows.len());
-        let start = self.relative.partition_point(|&column| (column as usize) < first);
-        for (j, &column) in self.relative.iter().enumerate().skip(start) {
-            let own = column as usize - first;
-            if own >= panels.columns {
-                break;
-            }
-            let target = &mut values[panels.diagonal(own)..][..panels.rows - own];
-            let source = &child.values[from.diagonal(j)..][..rows.len() - j];
-            for (at, &row) in self.relative[j..].iter().enumerate() {
-                target[(row - column) as usize] += source[at];
-            }
+    /// Keeps used storage, up to `room` numbers in all.
+    fn keep(&mut self, used: impl Iterator<Item = Buffer<f64>>, room: usize) {
+        self.spares.extend(used.filter(|buffer| buffer.len() <= room));
+        while self.spares.len() > SPARES.0
+            || self.spares.iter().map(|spare| spare.len()).sum::<usize>() > room
+        {
+            self.spares.remove(0);
         }
     }
 
     /// Assembles and factors one front; `None` at a bad pivot.
-    fn front(&mut self, s: usize, children: &[Update], values: &mut [f64]) -> Option<Update> {
-        let (analysis, supernode) = (self.analysis, &self.analysis.supernodes[s]);
-        let (panels, Shifted { shift, bump, signed }) = (supernode.panels(), self.matrix);
-        // A fresh page that is read before it is written faults twice.
-        values.fill(0.0);
-        analysis.rows[supernode.rows.clone()]
-            .iter()
-            .zip(0..)
-            .for_each(|(&row, at)| self.local[row as usize] = at);
-        for (j, k) in supernode.columns.clone().enumerate() {
-            let column = &mut values[panels.diagonal(j)..];
-            analysis.column(k, shift, |row, value| column[self.local[row] as usize - j] += value);
-            column[0] += bump * column[0].abs();
-        }
-        children.iter().for_each(|child| self.extend_add(child, 0, panels, values));
+    fn front(&mut self, job: &Job<'_>, s: usize, children: &[Update], values: &mut [f64]) -> Option<Update> {
+        let (analysis, supernode) = (job.analysis, &job.analysis.supernodes[s]);
+        let (panels, Shifted { shift, bump, signed }) = (supernode.panels(), job.matrix);
         let below = Panels::of_update(panels.rows - panels.columns);
         let mut update = self.take(below.stored());
+        let Self { local, placements, .. } = self;
+        for (at, &row) in analysis.rows[supernode.rows.clone()].iter().enumerate() {
+            local[row as usize] = at as u32;
+        }
+        placements.resize_with(placements.len().max(children.len()), Placement::default);
+        for (at, child) in children.iter().enumerate() {
+            let child = &analysis.supernodes[child.supernode];
+            placements[at].set(&analysis.rows[child.rows.clone()][child.columns.len()..], local);
+        }
+        let add_children = |shape, panel: &mut [f64]| {
+            (0..children.len()).for_each(|at| placements[at].add(&children[at].values, shape, panel));
+        };
+        for_panels(panels, values, &|(first, width, height), panel| {
+            // A fresh page that is read before it is written faults twice.
+            panel.fill(0.0);
+            for own in 0..width {
+                let (j, column) = (first + own, &mut panel[own * (height + 1)..]);
+                analysis.column(supernode.columns.start + j, shift, |row, value| {
+                    column[local[row] as usize - j] += value
+                });
+                column[0] += bump * column[0].abs();
+            }
+            add_children((first, width, height), panel);
+        });
         front::factor(panels, values, &mut update, signed).then_some(())?;
-        children.iter().for_each(|child| self.extend_add(child, panels.columns, below, &mut update));
+        for_panels(below, &mut update, &|(first, width, height), panel| {
+            add_children((panels.columns + first, width, height), panel)
+        });
         Some(Update { supernode: s, values: update })
     }
+}
 
-    /// Factors whole subtrees, and returns the updates of their roots.
-    fn subtrees(&mut self, members: Vec<(usize, &mut [f64])>, failed: &AtomicBool) -> Option<Vec<Update>> {
-        let mut stack: Vec<Update> = Vec::new();
+/// A part, with the room for its members' panels.
+struct Task<'a> {
+    members: Vec<(usize, &'a mut [f64])>,
+    children: Vec<Task<'a>>,
+}
+
+impl<'a> Task<'a> {
+    fn new(part: &Part, rooms: &mut [&'a mut [f64]]) -> Self {
+        let members = part.members.iter().map(|&s| (s, std::mem::take(&mut rooms[s]))).collect();
+        Self { members, children: part.children.iter().map(|child| Self::new(child, rooms)).collect() }
+    }
+}
+
+/// What the tasks of one factorization share.
+struct Job<'a> {
+    analysis: &'a Analysis,
+    matrix: Shifted,
+    idle: Mutex<Vec<Worker>>,
+    failed: AtomicBool,
+}
+
+impl Job<'_> {
+    /// Factors a part and all below it, and returns the updates that leave it.
+    fn run(&self, Task { members, children }: Task<'_>) -> Option<Vec<Update>> {
+        let parent = |update: &Update| self.analysis.supernodes[update.supernode].parent;
+        let finished: Option<Vec<_>> = in_parallel(children, |child| self.run(child)).into_iter().collect();
+        // As in a subtree's own order, the children of the next member are on top.
+        let mut stack: Vec<Update> = finished?.into_iter().flatten().collect();
+        stack.sort_by_key(|update| std::cmp::Reverse(parent(update)));
+        let mut worker = self.idle.lock().ok()?.pop().unwrap_or_default();
+        worker.local.resize(self.analysis.order.len(), 0);
+        let room = (SPARES.1 * self.analysis.stored as f64) as usize / rayon::current_num_threads();
         for (s, values) in members {
-            let is_child = |update: &&Update| self.analysis.supernodes[update.supernode].parent == s;
-            let first = stack.len() - stack.iter().rev().take_while(is_child).count();
-            let Some(update) = self.front(s, &stack[first..], values).filter(|_| !failed.load(Relaxed))
+            let first = stack.len() - stack.iter().rev().take_while(|update| parent(update) == s).count();
+            stack[first..].sort_by_key(|update| update.supernode);
+            let Some(update) =
+                worker.front(self, s, &stack[first..], values).filter(|_| !self.failed.load(Relaxed))
             else {
-                failed.store(true, Relaxed);
+                self.failed.store(true, Relaxed);
                 return None;
             };
-            self.spares.extend(stack.drain(first..).map(|child| child.values));
-            self.spares.drain(..self.spares.len().saturating_sub(SPARES));
-            match self.analysis.supernodes[s].parent {
-                ROOT => self.spares.push(update.values),
+            worker.keep(stack.drain(first..).map(|child| child.values), room);
+            match parent(&update) {
+                ROOT => worker.keep([update.values].into_iter(), room),
                 _ => stack.push(update),
             }
         }
+        self.idle.lock().ok()?.push(worker);
         Some(stack)
     }
 }
@@ -135,57 +170,16 @@ impl Analysis {
     /// The factor's panels; `None` at a pivot that is zero, or negative unless that is allowed.
     pub(super) fn factor(&self, matrix: Shifted) -> Option<Buffer<f64>> {
         let work = |s: &Supernode| (s.columns.len() as f64 + ASSEMBLY_FLOPS) * (s.rows.len() as f64).powi(2);
-        let total: f64 = self.supernodes.iter().map(work).sum();
-        let limit = (total / (PARTS_PER_THREAD * rayon::current_num_threads() as f64)).max(MIN_PART_FLOPS);
-        let (top, parts) = self.cut(&self.subtree_sums(work), limit);
+        let share = (PARTS_PER_THREAD * rayon::current_num_threads() as f64).recip();
         let mut factor = Buffer::zeros(self.stored);
         let mut rest = &mut factor[..];
-        let mut slices: Vec<&mut [f64]> = self
+        let mut rooms: Vec<&mut [f64]> = self
             .supernodes
             .iter()
             .map(|s| rest.split_off_mut(..s.panels().stored()).unwrap_or_default())
             .collect();
-        let mut with_values = |members: &[usize]| {
-            members.iter().map(|&s| (s, std::mem::take(&mut slices[s]))).collect::<Vec<_>>()
-        };
-        let (parts, failed) = (parts.iter().map(|part| with_values(part)).collect(), AtomicBool::new(false));
-        let roots = in_turn(parts, |members| Worker::new(self, matrix).subtrees(members, &failed));
-
-        // The updates that wait for each supernode of the top, and its height above the parts.
-        let (mut waiting, mut heights) =
-            (top.iter().map(|_| Vec::new()).collect::<Vec<_>>(), vec![0; top.len()]);
-        let parent_of = |s: usize| top.binary_search(&self.supernodes[s].parent).ok();
-        let mut levels: Vec<Vec<usize>> = Vec::new();
-        for (at, &s) in top.iter().enumerate() {
-            levels.resize_with(levels.len().max(heights[at] + 1), Vec::new);
-            levels[heights[at]].push(at);
-            parent_of(s)
-                .into_iter()
-                .for_each(|parent| heights[parent] = heights[parent].max(heights[at] + 1));
-        }
-        let mut finished: Vec<Update> =
-            roots.into_iter().collect::<Option<Vec<_>>>()?.into_iter().flatten().collect();
-        let idle = std::sync::Mutex::new(Vec::new());
-        for level in levels {
-            for update in finished {
-                if let Some(parent) = parent_of(update.supernode) {
-                    let at =
-                        waiting[parent].partition_point(|other: &Update| other.supernode < update.supernode);
-                    waiting[parent].insert(at, update);
-                }
-            }
-            let fronts = level
-                .into_iter()
-                .map(|at| (top[at], std::mem::take(&mut waiting[at]), std::mem::take(&mut slices[top[at]])));
-            let updates = in_parallel(fronts.collect(), |(s, children, values)| {
-                let spare = idle.lock().ok().and_then(|mut idle| idle.pop());
-                let mut worker = spare.unwrap_or_else(|| Worker::new(self, matrix));
-                let update = worker.front(s, &children, values);
-                idle.lock().ok()?.push(worker);
-                update
-            });
-            finished = updates.into_iter().collect::<Option<_>>()?;
-        }
+        let root = Task::new(&Part::cut(self, work, share, MIN_PART_FLOPS), &mut rooms);
+        Job { analysis: self, matrix, idle: Mutex::default(), failed: AtomicBool::new(false) }.run(root)?;
         Some(factor)
     }
 

@@ -1,0 +1,112 @@
+//! The kernel of the triangular solves.
+
+use crate::block::ViewMut;
+use crate::block::simd::{Kernel, Lanes};
+use crate::buffer::prefetch;
+use pulp::Simd;
+use std::ops::Range;
+
+/// How many entries of the factor ahead it is asked for, at the least.
+const PREFETCHED: usize = 512;
+
+/// A panel of a supernode.
+pub(super) struct Panel {
+    pub(super) columns: usize,
+    /// Its rows, own columns first, in [`Substitution::rows`].
+    pub(super) rows: Range<usize>,
+    /// Where its column-major block starts in the factor.
+    pub(super) values: usize,
+}
+
+/// Forward substitution with L, or backward with Lᵀ, over some panels.
+pub(super) struct Substitution<'a> {
+    pub(super) panels: &'a [Panel],
+    pub(super) rows: &'a [u32],
+    pub(super) factor: &'a [f64],
+    pub(super) segment: ViewMut<'a>,
+    pub(super) forward: bool,
+}
+
+/// Substitutes `M` columns of a supernode, from its column `first`, in registers.
+#[inline(always)]
+fn substitute_tile<S: Simd, const N: usize, const M: usize>(
+    lanes: Lanes<f64, S, N>,
+    (block, rows): (&[f64], &[u32]),
+    first: usize,
+    work: &mut ViewMut<'_>,
+    forward: bool,
+) {
+    let (own, below) = (rows[first] as usize, &rows[first + M..]);
+    let (mut heads, mut tails, mut x) = ([&block[..0]; M], [&block[..0]; M], [lanes.zero(); M]);
+    for j in 0..M {
+        (heads[j], tails[j]) = block[(first + j) * rows.len() + first..][..M + below.len()].split_at(M);
+    }
+    // Hardware cannot foresee short columns, least of all backwards. So each row of this tile asks for as
+    // much of a later one.
+    let (start, reach) = (block.as_ptr().wrapping_add(first * rows.len()), (M * rows.len()).max(PREFETCHED));
+    let later = if forward { start.wrapping_add(reach) } else { start.wrapping_sub(reach) };
+    for line in 0..(M * (first + M)).div_ceil(8).min(M) {
+        prefetch(later.wrapping_add(M * below.len() + 8 * line));
+    }
+    if forward {
+        for j in 0..M {
+            let mut sum = lanes.zero();
+            for k in 0..j {
+                sum = x[k].mul_add(lanes.splat(heads[k][j]), sum);
+            }
+            x[j] = (lanes.load(work.as_view(), own + j) - sum) * lanes.splat(heads[j][j].abs());
+            lanes.store(work, own + j, x[j]);
+        }
+        for (at, &row) in below.iter().enumerate() {
+            prefetch(later.wrapping_add(M * at));
+            let mut sum = lanes.zero();
+            for j in 0..M {
+                sum = x[j].mul_add(lanes.splat(tails[j][at]), sum);
+            }
+            lanes.store(work, row as usize, lanes.load(work.as_view(), row as usize) - sum);
+        }
+    } else {
+        for (at, &row) in below.iter().enumerate() {
+            prefetch(later.wrapping_add(M * at));
+            let known = lanes.load(work.as_view(), row as usize);
+            for j in 0..M {
+                x[j] = known.mul_add(lanes.splat(tails[j][at]), x[j]);
+            }
+        }
+        for j in (0..M).rev() {
+            for k in j + 1..M {
+                x[j] = x[k].mul_add(lanes.splat(heads[j][k]), x[j]);
+            }
+            // The diagonal holds sign / lⱼⱼ.
+            x[j] = lanes.load(work.as_view(), own + j) * lanes.splat(heads[j][j])
+                - x[j] * lanes.splat(heads[j][j].abs());
+            lanes.store(work, own + j, x[j]);
+        }
+    }
+}
+
+impl Kernel<f64> for Substitution<'_> {
+    #[inline(always)]
+    fn run<S: Simd, const N: usize>(&mut self, lanes: Lanes<f64, S, N>) {
+        let (forward, mut work) = (self.forward, self.segment.reborrow());
+        let count = self.panels.len();
+        for step in 0..count {
+            let node = &self.panels[if forward { step } else { count - 1 - step }];
+            let rows = &self.rows[node.rows.clone()];
+            let block = (&self.factor[node.values..][..rows.len() * node.columns], rows);
+            let mut left = node.columns;
+            while left > 0 {
+                let width = if N == 1 && left >= 8 { 8 } else { left.min(4) };
+                let first = if forward { node.columns - left } else { left - width };
+                match width {
+                    1 => substitute_tile::<S, N, 1>(lanes, block, first, &mut work, forward),
+                    2 => substitute_tile::<S, N, 2>(lanes, block, first, &mut work, forward),
+                    3 => substitute_tile::<S, N, 3>(lanes, block, first, &mut work, forward),
+                    8 if N == 1 => substitute_tile::<S, N, 8>(lanes, block, first, &mut work, forward),
+                    _ => substitute_tile::<S, N, 4>(lanes, block, first, &mut work, forward),
+                }
+                left -= width;
+            }
+        }
+    }
+}
