@@ -166,7 +166,9 @@ impl<V: Entry> Csr<V> {
         Csr::accumulate(self.space(), cols, ghosts, |i, row| {
             for (k, factor) in self.row(i) {
                 if k < own_rows {
-                    right.row(k).for_each(|(j, value)| row.add(right_col(j), times(factor, value)));
+                    for (j, value) in right.row(k) {
+                        row.add(right_col(j), times(factor, value));
+                    }
                 } else {
                     for at in starts[k - own_rows]..starts[k - own_rows + 1] {
                         row.add(columns[at] as usize, times(factor, values[at]));

@@ -74,6 +74,35 @@ unsafe fn add_term<const W: usize, const VALUES: bool>(
     }
 }
 
+/// The first `len` entries of a row times `z`.
+///
+/// # Safety
+/// As for [`add_term`], at each of those entries.
+#[inline(always)]
+unsafe fn row_sum<const W: usize, const VALUES: bool>(
+    row: (&[u32], &[f32]),
+    len: usize,
+    z: &[[f32; W]],
+) -> [f32; W] {
+    // Two sums, so that one addition need not wait for the last.
+    let (mut sums, mut at) = ([[0.0; W]; 2], 0);
+    // SAFETY: by the caller's contract.
+    unsafe {
+        while at + 1 < len {
+            add_term::<W, VALUES>(&mut sums[0], row, at, z);
+            add_term::<W, VALUES>(&mut sums[1], row, at + 1, z);
+            at += 2;
+        }
+        if at < len {
+            add_term::<W, VALUES>(&mut sums[0], row, at, z);
+        }
+    }
+    for lane in 0..W {
+        sums[0][lane] += sums[1][lane];
+    }
+    sums[0]
+}
+
 /// Summed in double precision, in lanes that the compiler can keep in vector registers.
 pub(super) fn dot(x: &[f32], y: &[f32]) -> f64 {
     let (y, mut sums, whole) = (&y[..x.len()], [0.0; 8], x.len() / 8 * 8);
@@ -122,6 +151,27 @@ impl Part {
         }
     }
 
+    /// Overwrites `out` with this part's rows of the product with `all`, and returns its dot product with `own`.
+    fn times<const VALUES: bool>(&self, own: &[f32], all: &[f32], out: &mut [f32]) -> f64 {
+        assert!(self.largest < all.len());
+        let (all, mut done, mut first, mut overlap) = (all.as_chunks::<1>().0, 0, 0, 0.0);
+        for run in &self.runs {
+            let len = run.len as usize;
+            for &(i, diagonal) in &self.rows[done..][..run.rows as usize] {
+                let indices = &self.indices[first..][..len + LOOK_AHEAD];
+                let row = (indices, if VALUES { &self.values[first..][..len] } else { &[] });
+                prefetch(indices.as_ptr().wrapping_add(8 * LOOK_AHEAD));
+                // SAFETY: `indices` was cut to that length, and the assertion covers its entries.
+                let [sum] = unsafe { row_sum::<1, VALUES>(row, len, all) };
+                let (x, i) = (own[i as usize], i as usize);
+                out[i] = diagonal * x + self.common * sum;
+                (overlap, first) = (overlap + f64::from(x * out[i]), first + len);
+            }
+            done += run.rows as usize;
+        }
+        overlap
+    }
+
     /// One step, from `current` into `earlier`. `right` and `own` are this part's rows of r and of `current`.
     #[inline(always)]
     fn step<const W: usize, const VALUES: bool>(
@@ -146,23 +196,11 @@ impl Part {
                 }
                 let indices = &self.indices[first..][..len + LOOK_AHEAD];
                 let row = (indices, if VALUES { &self.values[first..][..len] } else { &[] });
-                // Two sums, so that one addition need not wait for the last.
-                let (mut sums, mut at) = ([[0.0; W]; 2], 0);
                 // SAFETY: `indices` was cut to that length, and the assertion covers its entries.
-                unsafe {
-                    while at + 1 < len {
-                        add_term::<W, VALUES>(&mut sums[0], row, at, current);
-                        add_term::<W, VALUES>(&mut sums[1], row, at + 1, current);
-                        at += 2;
-                    }
-                    if at < len {
-                        add_term::<W, VALUES>(&mut sums[0], row, at, current);
-                    }
-                }
+                let sum = unsafe { row_sum::<W, VALUES>(row, len, current) };
                 let (z, right, mut out) = (own[i as usize], right[i as usize], earlier[i as usize]);
                 for lane in 0..W {
-                    let residual =
-                        right[lane] - diagonal * z[lane] - self.common * (sums[0][lane] + sums[1][lane]);
+                    let residual = right[lane] - diagonal * z[lane] - self.common * sum[lane];
                     out[lane] = keep[lane] * z[lane] - back[lane] * out[lane] + forth[lane] * residual;
                 }
                 earlier[i as usize] = out;
@@ -199,19 +237,11 @@ impl Single {
     /// Overwrites `out` with the product with one vector, and returns each task's part of their dot
     /// product. For one process.
     pub(super) fn times(&self, vector: &[f32], out: &mut [f32]) -> Vec<f64> {
-        let (n, all) = (vector.len(), vector.as_chunks::<1>().0);
+        let n = vector.len();
         let tasks = task_ranges(n).into_iter().zip(out.chunks_mut(task_rows(n))).zip(&self.parts);
-        in_parallel(tasks.collect(), |((rows, out), part)| {
-            // A fresh page that is read before it is written faults twice.
-            out.fill(0.0);
-            // z − (z − C z)
-            let (factors, sources, own) =
-                ([[1.0], [0.0], [-1.0]], [&all[rows.clone()], &all[rows.clone()], all], &vector[rows]);
-            match part.values.is_empty() {
-                true => part.step::<1, false>(factors, sources, out.as_chunks_mut().0),
-                false => part.step::<1, true>(factors, sources, out.as_chunks_mut().0),
-            }
-            dot(own, out)
+        in_parallel(tasks.collect(), |((rows, out), part)| match part.values.is_empty() {
+            true => part.times::<false>(&vector[rows], vector, out),
+            false => part.times::<true>(&vector[rows], vector, out),
         })
     }
 
