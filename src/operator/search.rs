@@ -2,6 +2,9 @@
 
 use super::Pattern;
 
+/// A part has no ends worth finding if one level holds more than one in so many of its nodes.
+const SMALL_WORLD: usize = 6;
+
 pub(crate) struct Search<'a> {
     pattern: &'a Pattern,
     marks: Vec<u8>,
@@ -41,8 +44,10 @@ impl<'a> Search<'a> {
     /// The next connected part, level by level from one of its ends, and the size of its widest level.
     pub(crate) fn next_component(&mut self) -> Option<(&[u32], usize)> {
         self.next += self.marks[self.next..].iter().position(|&mark| mark == 0)?;
-        let (len, _) = self.from(self.next, 1);
-        let (len, widest) = self.from(self.queue[len - 1] as usize, 2);
+        let (len, mut widest) = self.from(self.next, 1);
+        if SMALL_WORLD * widest < len {
+            widest = self.from(self.queue[len - 1] as usize, 2).1;
+        }
         Some((&self.queue[..len], widest))
     }
 }
