@@ -1,6 +1,6 @@
 //! What the planner knows of an engine, and what it hands to one.
 
-use super::outlook::Outlook;
+use super::Outlook;
 use crate::block::Random;
 use crate::eigen::judge::Verdict;
 use crate::eigen::problem::{Pairs, Problem};

@@ -5,8 +5,7 @@ mod interface;
 pub(super) mod lanczos;
 pub(super) mod line_search;
 pub(super) mod lobpcg;
-mod outlook;
 pub(super) mod refine;
 
+pub(super) use chebyshev::Outlook;
 pub(super) use interface::{Context, Found, Routine, Size};
-pub(super) use outlook::Outlook;

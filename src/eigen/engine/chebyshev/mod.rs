@@ -8,6 +8,7 @@
 mod degree;
 mod factors;
 mod one_pair;
+mod outlook;
 mod recurrence;
 mod scout;
 mod single;
@@ -15,6 +16,7 @@ mod step;
 
 use super::Routine;
 
+pub(crate) use outlook::Outlook;
 pub(crate) use scout::{applies, scout};
 
 pub(crate) const ONE_PAIR: Routine =

@@ -4,11 +4,11 @@
 //! are as small as that residual. So only x needs double precision, and each cycle gains five digits.
 
 use super::scout::mass_scale;
-use super::single::{Single, dot};
+use super::single::{Single, combination, dot};
 use crate::block::{ViewMut, for_tasks};
 use crate::buffer::Buffer;
 use crate::descent::{Assessment, stop_reason};
-use crate::eigen::engine::{Context, Found, Size};
+use crate::eigen::engine::{Context, Found, Outlook, Size};
 use crate::eigen::judge::{Judge, Start};
 use crate::eigen::problem::Pairs;
 use crate::eigen::residuals::{Grams, Residuals};
@@ -72,18 +72,17 @@ fn cycle(
 pub(super) fn solve(context: &mut Context<'_>, _: Pairs) -> Result<Found> {
     let Context { problem, settings, journal, random, outlook, preconditioner, .. } = context;
     let (pencil, ledger, scale) = (problem.pencil, &problem.pencil.ledger, mass_scale(problem.pencil));
-    let (Some(a), Some(outlook)) = (pencil.a.csr(), outlook) else {
+    let Some(Outlook { single: Some(matrix), start: scouted, .. }) = outlook else {
         return Err(error!(Unsupported, "plain Lanczos needs the entries of A"));
     };
-    let matrix =
-        ledger.time(|t| &mut t.setup, || Single::new(a, scale.as_deref(), (outlook.lower, outlook.upper)));
-    let scouted = outlook.start.take().unwrap_or_else(|| Block::zeros(a.rows(), 0));
+    let n = pencil.space.local();
+    let scouted = scouted.take().unwrap_or_else(|| Block::zeros(n, 0));
     let mut pairs = start::filled(problem, preconditioner, random, scouted, 1, 1)?;
     let mut judge =
         Judge::new(settings.tolerance, 1, 0.0, Some(Start { exposure: FAIR_EXPOSURE, warm: false }));
-    let mut storage = Buffer::<f32>::zeros((MAX_STEPS + 2) * a.rows());
+    let mut storage = Buffer::<f32>::zeros((MAX_STEPS + 2) * n);
     let (mut vectors, mut residual, row_scale) =
-        (Vec::from_iter(storage.chunks_mut(a.rows())), Block::default(), |i: usize| {
+        (Vec::from_iter(storage.chunks_mut(n)), Block::default(), |i: usize| {
             scale.as_ref().map_or(1.0, |scale| scale[i])
         });
     loop {
@@ -126,18 +125,13 @@ pub(super) fn solve(context: &mut Context<'_>, _: Pairs) -> Result<Found> {
             (MARGIN * settings.tolerance / judge.worst()).clamp(GAINS.0, GAINS.1),
         );
         let coefficients = ledger
-            .time(|t| &mut t.preconditioner, || cycle(&matrix, &mut vectors, (value, norm / range), gain))?;
-        let size = crate::small::max_abs(&coefficients[1..]).max(f64::MIN_POSITIVE);
+            .time(|t| &mut t.preconditioner, || cycle(matrix, &mut vectors, (value, norm / range), gain))?;
+        let steps: Vec<&[f32]> = vectors[1..].iter().map(|vector| &**vector).collect();
         for_tasks(pairs.vectors.view_mut(), |rows, part| {
-            // The step is no more precise than its vectors.
-            let (x, mut sums) = (part.into_slice(), vec![0f32; rows.len()]);
-            for (coefficient, vector) in coefficients.iter().zip(&vectors).skip(1) {
-                let (factor, vector) = ((coefficient / size) as f32, &vector[rows.clone()][..sums.len()]);
-                (0..sums.len()).for_each(|at| sums[at] += factor * vector[at]);
+            let (x, first) = (part.into_slice(), rows.start);
+            for (at, sum) in combination(&steps, &coefficients[1..], rows).enumerate() {
+                x[at] = coefficients[0] * x[at] + sum * row_scale(first + at);
             }
-            rows.enumerate().for_each(|(at, i)| {
-                x[at] = coefficients[0] * x[at] + size * f64::from(sums[at]) * row_scale(i)
-            });
         });
         pairs = problem.ritz_pairs(pairs.vectors)?;
         let steps = coefficients.len() - 1;

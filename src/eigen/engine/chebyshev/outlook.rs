@@ -12,8 +12,9 @@ pub(crate) struct Outlook {
     pub(super) start_time: f64,
     /// The passes after which another engine would have been faster.
     pub(super) allowance: f64,
-    /// What the scout has already found.
+    /// What the scout has already found, and the copy of the matrix that it used.
     pub(super) start: Option<crate::Block>,
+    pub(super) single: Option<super::single::Single>,
 }
 
 impl Outlook {

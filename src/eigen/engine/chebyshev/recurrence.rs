@@ -4,8 +4,7 @@ use super::degree::{Interval, PANEL};
 use super::factors::{Column, Factors};
 use super::scout::mass_scale;
 use super::single::Single;
-use crate::eigen::engine::Outlook;
-use crate::operator::{Csr, Pencil};
+use crate::operator::Pencil;
 use crate::{Block, Result};
 
 pub(super) struct Recurrence<'a> {
@@ -17,12 +16,8 @@ pub(super) struct Recurrence<'a> {
 }
 
 impl<'a> Recurrence<'a> {
-    /// Collective.
-    pub(super) fn new(pencil: &'a Pencil<'a>, outlook: &Outlook) -> Self {
-        let scale = mass_scale(pencil);
-        let single = |a: &Csr| Single::new(a, scale.as_deref(), (outlook.lower, outlook.upper));
-        let single = pencil.ledger.time(|t| &mut t.setup, || pencil.a.csr().map(single));
-        Self { pencil, scale, single, work: Default::default() }
+    pub(super) fn new(pencil: &'a Pencil<'a>, single: Option<Single>) -> Self {
+        Self { pencil, scale: mass_scale(pencil), single, work: Default::default() }
     }
 
     /// Subtracts from the listed columns of `x` their directions after `degree` steps. `r` holds the

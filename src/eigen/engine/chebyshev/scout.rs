@@ -1,8 +1,9 @@
 //! A few Lanczos steps, which bound the spectrum and forecast the work.
 
 use super::degree::block_width;
+use super::outlook::Outlook;
+use super::single::{Single, combination};
 use crate::block::for_tasks;
-use crate::eigen::engine::Outlook;
 use crate::operator::{End, Ends, Pencil, lanczos_ends};
 use crate::parallel::tabulate;
 use crate::small::{Small, inverse_root};
@@ -58,12 +59,14 @@ fn forecast(crowds: &[f64], width: f64) -> f64 {
 /// The lowest Ritz vector, as a start for a single pair. `kept` holds each Lanczos vector over its size.
 fn lowest_vector(kept: &[(f64, Vec<f32>)], coefficients: &Small, scale: Option<&[f64]>) -> Option<Block> {
     let mut start = Block::zeros(kept.first()?.1.len(), 1);
+    let (vectors, coefficients): (Vec<&[f32]>, Vec<f64>) = kept
+        .iter()
+        .enumerate()
+        .map(|(step, (size, vector))| (&vector[..], size * coefficients[(step, 0)]))
+        .unzip();
     for_tasks(start.view_mut(), |rows, part| {
-        let sums = part.into_slice();
-        for (step, (size, vector)) in kept.iter().enumerate() {
-            let (factor, vector) = (size * coefficients[(step, 0)], &vector[rows.clone()][..sums.len()]);
-            (0..sums.len()).for_each(|at| sums[at] += factor * f64::from(vector[at]));
-        }
+        let part = part.into_slice();
+        combination(&vectors, &coefficients, rows).enumerate().for_each(|(at, sum)| part[at] = sum);
     });
     scale.iter().for_each(|scale| start.scale_rows(scale));
     Some(start)
@@ -73,19 +76,38 @@ fn lowest_vector(kept: &[(f64, Vec<f32>)], coefficients: &Small, scale: Option<&
 pub(crate) fn scout(pencil: &Pencil<'_>, count: usize, seed: u64) -> Result<Outlook> {
     let (space, scale, width) = (&pencil.space, mass_scale(pencil), block_width(count) as f64);
     let (rows, ceiling, mut scaled) = (space.global() as f64, ceiling(pencil), Block::default());
-    let mut kept = Vec::new();
-    let mut apply = |x: &Block, y: &mut Block| {
-        if count == 1 && !space.is_distributed() && !pencil.a.is_free() {
+    let single = pencil.ledger.time(|t| &mut t.setup, || Single::new(pencil, scale.as_deref(), ceiling));
+    let (mut kept, mut image) = (Vec::new(), Vec::new());
+    let mut apply = |x: &Block, y: &mut Block| match (&single, &scale) {
+        (Some(single), _) => {
             let (x, size) = (x.as_slice(), space.norm(x));
-            kept.push((size, tabulate(x.len(), |i| (x[i] / size) as f32)));
+            let vector = tabulate(x.len(), |i| (x[i] / size) as f32);
+            image.resize(x.len(), 0.0);
+            single.times(&vector, &mut image);
+            for_tasks(y.view_mut(), |rows, part| {
+                let (part, image) = (part.into_slice(), &image[rows]);
+                (0..part.len()).for_each(|at| part[at] = size * f64::from(image[at]));
+            });
+            kept.extend((count == 1).then_some((size, vector)));
+            pencil.ledger.count(|counts| counts.a_products += 1);
+            Ok(())
         }
-        let Some(scale) = &scale else { return pencil.apply_a(x, y) };
-        scaled.assign(x.view());
-        scaled.scale_rows(scale);
-        pencil.apply_a(&scaled, y).map(|()| y.scale_rows(scale))
+        (None, None) => pencil.apply_a(x, y),
+        (None, Some(scale)) => {
+            scaled.assign(x.view());
+            scaled.scale_rows(scale);
+            pencil.apply_a(&scaled, y).map(|()| y.scale_rows(scale))
+        }
+    };
+    let of_pencil = |end: End| match &single {
+        Some(single) => {
+            End { value: single.unmapped(end.value), residual: single.mapped(0.0).1 * end.residual, ..end }
+        }
+        None => end,
     };
     let mut crowds = Vec::new();
-    let mut enough = |step: usize, [low, top]: [End; 2]| {
+    let mut enough = |step: usize, ends: [End; 2]| {
+        let [low, top] = ends.map(of_pencil);
         crowds.push(low.weight * rows);
         // A single pair needs no bound on the top.
         let bounded = count == 1 || ceiling - top.value <= NEARLY * (ceiling - low.value);
@@ -93,7 +115,7 @@ pub(crate) fn scout(pencil: &Pencil<'_>, count: usize, seed: u64) -> Result<Outl
         step >= STEPS || (step >= LEAST_STEPS && (passes > HOPELESS || (bounded && passes <= FEW_PASSES)))
     };
     let Ends { low, top, vectors } = lanczos_ends(space, (STEPS + 1, seed), &mut apply, &mut enough)?;
-    let passes = forecast(&crowds, width);
+    let ([low, top], passes) = ([low, top].map(of_pencil), forecast(&crowds, width));
     let (entries, rows) = (
         space.total(pencil.a.csr().map_or(0, |a| a.stored()) as f64) / space.ranks() as f64,
         rows / space.ranks() as f64,
@@ -111,5 +133,6 @@ pub(crate) fn scout(pencil: &Pencil<'_>, count: usize, seed: u64) -> Result<Outl
         start_time: FIRST_STEPS * outer,
         allowance: f64::INFINITY,
         start: lowest_vector(&kept, &vectors, scale.as_deref()),
+        single,
     })
 }

@@ -9,7 +9,7 @@ use crate::Block;
 use crate::block::simd::vectorized;
 use crate::block::{View, ViewMut};
 use crate::buffer::{Buffer, prefetch, prefetch_stream};
-use crate::operator::{Csr, Pattern};
+use crate::operator::{Csr, Pattern, Pencil};
 use crate::parallel::{in_parallel, task_ranges, task_rows};
 use std::sync::Arc;
 
@@ -101,6 +101,23 @@ unsafe fn row_sum<const W: usize, const VALUES: bool>(
         sums[0][lane] += sums[1][lane];
     }
     sums[0]
+}
+
+/// Σ coefficients[j] · vectors[j] on some `rows`, which is no more precise than its vectors.
+pub(super) fn combination(
+    vectors: &[&[f32]],
+    coefficients: &[f64],
+    rows: std::ops::Range<usize>,
+) -> impl Iterator<Item = f64> {
+    let size = crate::small::max_abs(coefficients).max(f64::MIN_POSITIVE);
+    let mut sums = vec![0f32; rows.len()];
+    for (coefficient, vector) in coefficients.iter().zip(vectors) {
+        let (factor, vector) = ((coefficient / size) as f32, &vector[rows.clone()][..sums.len()]);
+        for at in 0..sums.len() {
+            sums[at] += factor * vector[at];
+        }
+    }
+    sums.into_iter().map(move |sum| size * f64::from(sum))
 }
 
 /// Summed in double precision, in lanes that the compiler can keep in vector registers.
@@ -211,10 +228,14 @@ impl Part {
 }
 
 impl Single {
-    /// `scale` is B^-½, and the spectrum is about `lower` to `upper`. Collective.
-    pub(super) fn new(a: &Csr, scale: Option<&[f64]>, (lower, upper): (f64, f64)) -> Self {
-        let (centre, range, scale) =
-            (0.5 * (lower + upper), upper - lower, scale.map(|scale| a.pattern.extend(scale.to_vec(), 1)));
+    /// `None` for a closure. `scale` is B^-½, and no eigenvalue is above `ceiling`. Collective.
+    pub(super) fn new(pencil: &Pencil<'_>, scale: Option<&[f64]>, ceiling: f64) -> Option<Self> {
+        let (a, (stiffness, mass)) = (pencil.a.csr()?, pencil.diagonals()?);
+        // The mean eigenvalue. The others have the same sum on both sides of it, so none is n ranges away.
+        let sum = pencil.space.total((0..a.rows()).map(|i| stiffness[i] / mass[i]).sum());
+        let centre = sum / pencil.space.global() as f64;
+        let range = (ceiling - centre).max(f64::EPSILON * centre.abs()).max(f64::MIN_POSITIVE.sqrt());
+        let scale = scale.map(|scale| a.pattern.extend(scale.to_vec(), 1));
         let (inverse, scale) = (range.recip(), scale.as_deref());
         // No column stands for the diagonal.
         let entry = |i: usize, j: usize, value: f64| {
@@ -226,7 +247,7 @@ impl Single {
             if value.abs() < TINY { 0.0 } else { value as f32 }
         };
         let parts = in_parallel(task_ranges(a.rows()), |rows| Part::new(a, rows, entry));
-        Self { pattern: a.pattern.clone(), parts, centre, range, work: Default::default() }
+        Some(Self { pattern: a.pattern.clone(), parts, centre, range, work: Default::default() })
     }
 
     /// A value of C as this matrix has it, and the ratio of C's differences to its own.
@@ -234,10 +255,16 @@ impl Single {
         ((value - self.centre) / self.range, self.range)
     }
 
+    /// The other way.
+    pub(super) fn unmapped(&self, value: f64) -> f64 {
+        self.centre + self.range * value
+    }
+
     /// Overwrites `out` with the product with one vector, and returns each task's part of their dot
-    /// product. For one process.
+    /// product. Collective.
     pub(super) fn times(&self, vector: &[f32], out: &mut [f32]) -> Vec<f64> {
-        let n = vector.len();
+        let (n, ghosts) = (vector.len(), self.pattern.fetch(View::new(vector, vector.len(), 1)));
+        let vector = if ghosts.is_empty() { vector } else { &[vector, &ghosts].concat() };
         let tasks = task_ranges(n).into_iter().zip(out.chunks_mut(task_rows(n))).zip(&self.parts);
         in_parallel(tasks.collect(), |((rows, out), part)| match part.values.is_empty() {
             true => part.times::<false>(&vector[rows], vector, out),

@@ -130,7 +130,7 @@ impl Iteration<'_> {
 pub(super) fn solve(context: &mut Context<'_>, start: Pairs) -> Result<Found> {
     let Context { problem, settings, journal, random, outlook, .. } = context;
     let (pencil, wanted, ledger) = (problem.pencil, problem.count, &problem.pencil.ledger);
-    let (outlook, width) = (
+    let (mut outlook, width) = (
         outlook.take().map_or_else(|| scout(pencil, wanted, settings.seed), Ok)?,
         block_width(wanted).min(problem.room),
     );
@@ -138,7 +138,7 @@ pub(super) fn solve(context: &mut Context<'_>, start: Pairs) -> Result<Found> {
     let mut run = Iteration {
         judge: Judge::new(settings.tolerance, wanted, 0.0, Some(Start { exposure: FAIR_EXPOSURE, warm })),
         pairs: ritz_pairs(problem, random, start.vectors, width, false)?.0,
-        recurrence: Recurrence::new(pencil, &outlook),
+        recurrence: Recurrence::new(pencil, outlook.single.take()),
         outlook,
         residual: Block::default(),
         passes: 0,
