@@ -10,6 +10,7 @@ mod factors;
 mod one_pair;
 mod outlook;
 mod recurrence;
+mod rows;
 mod scout;
 mod single;
 mod step;
