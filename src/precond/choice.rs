@@ -10,8 +10,13 @@ use crate::{Result, memory};
 
 /// A factor this quick is taken without comparing: exact solves are the most dependable.
 const TRIVIAL_TIME: f64 = 2e8;
-/// Multigrid takes this many times as long on an awkward matrix.
+/// Multigrid takes so many times its forecast on a uniform grid, on other meshes, and on an awkward matrix.
+const UNIFORM: f64 = 0.8;
+const UNEVEN: f64 = 1.3;
 const AWKWARD: f64 = 2.5;
+/// A guess may be so many times too high in its flops, and in its entries.
+const DOUBT: (f64, f64) = (30.0, 2.0);
+const SAMPLES: usize = 256;
 /// Against a rough forecast, a factor counts this share of its time.
 const DEPENDABLE: f64 = 0.65;
 /// Values far from zero take multigrid this many times as long: a shift must be found and moved, and their
@@ -23,7 +28,6 @@ const GAMBLE: f64 = 0.05;
 /// Whether aggregates will serve badly: on an irregular mesh of a solid or a shell, or where many
 /// couplings have the wrong sign, as in plates and elements of higher order.
 fn is_awkward(a: &Csr, graph: &Graph) -> bool {
-    const SAMPLES: usize = 256;
     const WRONG_SHARE: f64 = 0.12;
     if graph.nodes() < a.rows() {
         return graph.is_irregular();
@@ -36,6 +40,18 @@ fn is_awkward(a: &Csr, graph: &Graph) -> bool {
         }
     }
     sums[1] > WRONG_SHARE * (sums[0] + sums[1])
+}
+
+/// Whether most rows repeat in the next node of `size` unknowns.
+fn is_uniform(a: &Csr, size: usize) -> bool {
+    let rows = (0..a.rows().saturating_sub(size)).step_by((a.rows() / SAMPLES) | 1);
+    let repeats = |&i: &usize| {
+        let is_same = |((j, own), (next, other)): ((usize, f64), (usize, f64))| {
+            j + size == next && (own - other).abs() <= 1e-9 * own.abs()
+        };
+        a.row(i).zip(a.row(i + size)).all(is_same)
+    };
+    4 * rows.clone().filter(repeats).count() > 3 * rows.count()
 }
 
 impl CostModel {
@@ -65,9 +81,15 @@ impl CostModel {
         time: f64,
     ) -> Option<(Method, FactorCost)> {
         let analysis = self.ordering_time(graph);
-        let promising = guess.bytes() + self.factor_overhead() <= self.budget
-            && analysis + self.time_with_factors(guess) <= time;
-        if !promising && analysis > (GAMBLE * time).max(TRIVIAL_TIME / 10.0) {
+        let promising = |cost: FactorCost| {
+            cost.bytes() + self.factor_overhead() <= self.budget
+                && analysis + self.time_with_factors(cost) <= time
+        };
+        let at_best = FactorCost { flops: guess.flops / DOUBT.0, entries: guess.entries / DOUBT.1 };
+        let worthwhile = promising(guess)
+            || analysis <= (GAMBLE * time).max(TRIVIAL_TIME / 10.0)
+            || (promising(at_best) && graph.probe_cost().is_some_and(promising));
+        if !worthwhile {
             return None;
         }
         let ordered = self.order(graph, time).ok()?;
@@ -156,8 +178,12 @@ impl CostModel {
         let mut against_factors = "the rows are spread over ranks".to_owned();
         if !pencil.space.is_distributed() {
             let graph = Graph::new(&matrices.0, &matrices.1);
-            let multigrid =
-                self.multigrid_time() * if is_awkward(&matrices.0, &graph) { AWKWARD } else { 1.0 };
+            let multigrid = self.multigrid_time()
+                * match &matrices.0 {
+                    a if is_awkward(a, &graph) => AWKWARD,
+                    a if is_uniform(a, a.rows() / graph.nodes()) => UNIFORM,
+                    _ => UNEVEN,
+                };
             let allowed = if multigrid_fits { multigrid.max(TRIVIAL_TIME) } else { f64::INFINITY };
             let guess = graph.guess_cost();
             if let Some((method, cost)) = self.factors_within(&graph, guess, allowed) {

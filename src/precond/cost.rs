@@ -13,9 +13,9 @@ const ASSEMBLY: f64 = 10.0;
 /// A triangular solve, for each entry of the factor and each column.
 const SOLVE: f64 = 0.3;
 /// The same with one factor and narrow blocks, and what each row then adds to the Lanczos step.
-const NARROW_SOLVE: [f64; 2] = [0.15, 30.0];
+const NARROW_SOLVE: [f64; 2] = [0.1, 19.0];
 /// Ordering and symbolic analysis.
-const ANALYSIS: [f64; 2] = [40.0, 700.0];
+const ANALYSIS: [f64; 2] = [60.0, 600.0];
 /// Multigrid's set-up.
 const COARSENING: [f64; 2] = [110.0, 200.0];
 /// A cycle, for each column.

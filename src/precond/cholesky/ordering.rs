@@ -1,12 +1,13 @@
 //! Fill-reducing orderings, and what a factor will cost.
 
-use super::dissection::nested_dissection;
+use super::dissection::Dissection;
 use super::tree::{ROOT, column_counts, elimination_tree, inverse, postorder};
 use crate::operator::{Csr, Pattern, Search, detect_node_size, node_graph};
 use crate::{Result, memory};
 use faer::dyn_stack::{MemBuffer, MemStack};
 use faer::sparse::SymbolicSparseColMatRef;
 use faer::sparse::linalg::amd;
+use std::cell::Cell;
 use std::sync::Arc;
 
 /// Nested dissection takes about as long as this many factorization flops for each entry of the
@@ -35,18 +36,23 @@ impl FactorCost {
 }
 
 /// The nodes of a pair of matrices, and their couplings.
-#[derive(Clone)]
 pub(crate) struct Graph {
     pub(super) matrices: (Csr, Csr),
     pub(super) pattern: Arc<Pattern>,
     /// Unknowns in each node.
     pub(super) size: usize,
+    begun: Cell<Option<Dissection>>,
 }
 
 impl Graph {
     pub(crate) fn new(a: &Csr, b: &Csr) -> Self {
         let size = detect_node_size(a);
-        Self { matrices: (a.clone(), b.clone()), pattern: node_graph(a, b, size), size }
+        Self {
+            matrices: (a.clone(), b.clone()),
+            pattern: node_graph(a, b, size),
+            size,
+            begun: Cell::default(),
+        }
     }
 
     pub(crate) fn entries(&self) -> usize {
@@ -66,18 +72,43 @@ impl Graph {
         self.pattern.rows.local()
     }
 
-    /// Guesses a factor's cost from two breadth-first searches. The widest level is a separator, and
-    /// on meshes nested dissection's work is a multiple of its cube.
-    pub(crate) fn guess_cost(&self) -> FactorCost {
-        let (mut search, size) = (Search::new(&self.pattern), self.size as f64);
+    fn is_large_mesh(&self) -> bool {
+        self.nodes() >= LARGE && self.entries() > MESH_ENTRIES * self.nodes() && !self.pattern.has_hubs()
+    }
+
+    fn dissection(&self) -> Dissection {
+        self.begun.take().unwrap_or_else(|| Dissection::new(&self.pattern))
+    }
+
+    /// On meshes, nested dissection's work is a multiple of the cube of the first separator. `parts` are
+    /// the nodes of each connected part, and of its separator.
+    fn cost_of(&self, parts: &mut dyn Iterator<Item = (usize, usize)>) -> FactorCost {
+        let size = self.size as f64;
         let mut cost = FactorCost { entries: 0.5 * size * size * self.entries() as f64, flops: 0.0 };
-        while let Some((nodes, widest)) = search.next_component() {
-            let (rows, width) = (size * nodes.len() as f64, size * widest as f64);
+        for (nodes, separator) in parts {
+            let (rows, width) = (size * nodes as f64, size * separator.max(1) as f64);
             // A long, thin domain is a chain of compact ones, each `width` across.
             cost.flops += 8.0 * width * width * width.max(rows / width);
             cost.entries += 2.0 * width * width + 2.5 * rows * width.log2();
         }
         cost
+    }
+
+    /// Guesses a factor's cost from breadth-first searches, whose widest level is a separator.
+    pub(crate) fn guess_cost(&self) -> FactorCost {
+        let mut search = Search::new(&self.pattern);
+        self.cost_of(&mut std::iter::from_fn(|| {
+            search.next_component().map(|(nodes, widest)| (nodes.len(), widest))
+        }))
+    }
+
+    /// A better guess where a few long links widen those levels, for a third of an ordering's time. The
+    /// ordering goes on from there. `None` unless it would be a dissection.
+    pub(crate) fn probe_cost(&self) -> Option<FactorCost> {
+        let dissection = self.is_large_mesh().then(|| self.dissection())?;
+        let cost = self.cost_of(&mut [(self.nodes(), dissection.width())].into_iter());
+        self.begun.set(Some(dissection));
+        Some(cost)
     }
 }
 
@@ -99,8 +130,8 @@ impl Ordering {
             ANALYSIS_BYTES * (pattern.indices.len() + pattern.starts.len()) as f64,
             "ordering the matrix",
         )?;
-        let dissection = || Self::evaluate(graph, nested_dissection(&graph.pattern));
-        if graph.nodes() >= LARGE && graph.entries() > MESH_ENTRIES * graph.nodes() && !pattern.has_hubs() {
+        let dissection = || Self::evaluate(graph, graph.dissection().finish());
+        if graph.is_large_mesh() {
             return Ok(dissection());
         }
         let degree = Self::evaluate(graph, minimum_degree(pattern)?);
@@ -178,9 +209,13 @@ mod tests {
         for (shape, most) in shapes.into_iter().zip([N * (N + 1) / 2, N, 2 * N, 5 * N, N * N / 16]) {
             let pairs = (0..N * N).map(|at| (at / N, at % N, 1.0)).filter(|&(i, j, _)| shape(i, j));
             let matrix = crate::SparseMatrix::from_triplets(N, N, pairs).unwrap().csr;
-            let graph =
-                Graph { matrices: (matrix.clone(), matrix.clone()), pattern: matrix.pattern, size: 1 };
-            let order = nested_dissection(&graph.pattern);
+            let graph = Graph {
+                matrices: (matrix.clone(), matrix.clone()),
+                pattern: matrix.pattern,
+                size: 1,
+                begun: Cell::default(),
+            };
+            let order = graph.dissection().finish();
             assert!(
                 order.len() == N && inverse(&order).iter().enumerate().all(|(node, &at)| order[at] == node)
             );

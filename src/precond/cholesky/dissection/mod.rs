@@ -77,20 +77,47 @@ fn bisect<'n>(levels: &[Level], id: u32, nodes: &'n mut [u32]) -> [&'n mut [u32]
     [first, &mut rest[..second]]
 }
 
-/// The node at each position.
-pub(super) fn nested_dissection(graph: &Arc<Pattern>) -> Vec<usize> {
-    let (levels, mut order) =
-        (levels::coarsen(graph, COARSEST), Vec::from_iter(0..graph.rows.local() as u32));
-    let (mut domains, mut leaves, mut next_id) = (vec![&mut order[..]], Vec::new(), 1);
-    for _ in 0..MAX_DEPTH {
-        let (small, large): (Vec<_>, Vec<_>) = domains.into_iter().partition(|nodes| nodes.len() <= LEAF);
-        leaves.extend(small);
-        let numbered: Vec<_> = large.into_iter().zip(next_id..).collect();
-        next_id += numbered.len() as u32;
-        domains =
-            in_parallel(numbered, |(nodes, id)| bisect(&levels, id, nodes)).into_iter().flatten().collect();
+/// A dissection after its first cut, which tells roughly what the factor will cost.
+pub(super) struct Dissection {
+    levels: Vec<Level>,
+    order: Vec<u32>,
+    sides: [usize; 2],
+}
+
+impl Dissection {
+    pub(super) fn new(graph: &Arc<Pattern>) -> Self {
+        let (levels, mut order) =
+            (levels::coarsen(graph, COARSEST), Vec::from_iter(0..graph.rows.local() as u32));
+        let sides = if order.len() <= LEAF {
+            [order.len(), 0]
+        } else {
+            bisect(&levels, 1, &mut order).map(|side| side.len())
+        };
+        Self { levels, order, sides }
     }
-    drop(levels);
-    leaves::order_all(graph, leaves);
-    order.into_iter().map(|node| node as usize).collect()
+
+    /// The nodes of the first separator.
+    pub(super) fn width(&self) -> usize {
+        self.order.len() - self.sides[0] - self.sides[1]
+    }
+
+    /// The node at each position.
+    pub(super) fn finish(self) -> Vec<usize> {
+        let Self { levels, mut order, sides } = self;
+        let (graph, (first, rest)) = (levels[0].graph.clone(), order.split_at_mut(sides[0]));
+        let (mut domains, mut leaves, mut next_id) = (vec![first, &mut rest[..sides[1]]], Vec::new(), 2);
+        for _ in 0..MAX_DEPTH {
+            let (small, large): (Vec<_>, Vec<_>) = domains.into_iter().partition(|nodes| nodes.len() <= LEAF);
+            leaves.extend(small);
+            let numbered: Vec<_> = large.into_iter().zip(next_id..).collect();
+            next_id += numbered.len() as u32;
+            domains = in_parallel(numbered, |(nodes, id)| bisect(&levels, id, nodes))
+                .into_iter()
+                .flatten()
+                .collect();
+        }
+        drop(levels);
+        leaves::order_all(&graph, leaves);
+        order.into_iter().map(|node| node as usize).collect()
+    }
 }
