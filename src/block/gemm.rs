@@ -21,7 +21,7 @@ struct Multiply<'a> {
 impl Multiply<'_> {
     /// Computes rows from `first` in tiles of `M`, and returns the first row left over.
     #[inline(always)]
-    fn tiles<S: Simd, const N: usize, const M: usize>(
+    fn tiles<S: Simd, const N: usize, const M: usize, const WHOLE: bool>(
         &mut self,
         lanes: Lanes<f64, S, N>,
         mut first: usize,
@@ -33,7 +33,7 @@ impl Multiply<'_> {
             let last = (first + M - 1) * row_step + right.rows.saturating_sub(1) * inner_step;
             assert!(right.rows == 0 || last < left.len());
             for k in 0..right.rows {
-                let row = lanes.load(right, k);
+                let row = lanes.load_known::<WHOLE>(right, k);
                 // Tiles read across rows, which hardware prefetchers follow badly. So each step, using
                 // up M entries of this chunk, asks for as many of the next.
                 prefetch(left.as_ptr().wrapping_add(ahead + first * right.rows + k * M));
@@ -59,11 +59,21 @@ impl Kernel<f64> for Multiply<'_> {
         let mut done = 0;
         // The tile, one row of `right` and one broadcast must all stay in registers.
         if 9 * N < S::REGISTER_COUNT {
-            done = self.tiles::<S, N, 8>(lanes, done);
+            done = self.tiles::<S, N, 8, false>(lanes, done);
         }
-        done = self.tiles::<S, N, 4>(lanes, done);
-        done = self.tiles::<S, N, 2>(lanes, done);
-        self.tiles::<S, N, 1>(lanes, done);
+        if N == 2 && S::REGISTER_COUNT == 16 && self.out.rows >= 12 {
+            done = self.tiles::<S, N, 6, false>(lanes, done);
+        }
+        // In AVX2 the mask takes a register too, and the widest tile leaves it none.
+        if 5 * N + 1 < S::REGISTER_COUNT {
+            done = self.tiles::<S, N, 4, false>(lanes, done);
+        } else if lanes.is_whole() {
+            done = self.tiles::<S, N, 4, true>(lanes, done);
+        } else {
+            done = self.tiles::<S, N, 3, false>(lanes, done);
+        }
+        done = self.tiles::<S, N, 2, false>(lanes, done);
+        self.tiles::<S, N, 1, false>(lanes, done);
     }
 }
 

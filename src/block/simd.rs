@@ -147,10 +147,22 @@ impl<T: Real, S: Simd, const N: usize> Lanes<T, S, N> {
         self.load(View::new(values, 1, values.len()), 0)
     }
 
+    /// Whether the last register is full too.
+    #[inline(always)]
+    pub(crate) fn is_whole(self) -> bool {
+        self.width == N * Self::PER_REGISTER
+    }
+
     /// This panel's part of row `i`.
     #[inline(always)]
     pub(crate) fn load(self, view: View<'_, T>, i: usize) -> Pack<T, S, N> {
-        assert!(i < view.rows && self.first + self.width <= view.cols);
+        self.load_known::<false>(view, i)
+    }
+
+    /// As [`load`](Self::load). A panel that is known to be `WHOLE` needs no register for its mask.
+    #[inline(always)]
+    pub(crate) fn load_known<const WHOLE: bool>(self, view: View<'_, T>, i: usize) -> Pack<T, S, N> {
+        assert!(i < view.rows && self.first + self.width <= view.cols && (!WHOLE || self.is_whole()));
         let mut pack = self.zero();
         // SAFETY: by the assertion and the view's invariant, `width` items from `from` are inside
         // the view. Whole registers stay within them, and the mask hides what lies past them.
@@ -158,7 +170,7 @@ impl<T: Real, S: Simd, const N: usize> Lanes<T, S, N> {
             let from = view.data.as_ptr().add(i * view.stride + self.first);
             for r in 0..N {
                 let from = from.add(r * Self::PER_REGISTER);
-                pack.registers[r] = if r + 1 < N || Self::PER_REGISTER == 1 {
+                pack.registers[r] = if r + 1 < N || Self::PER_REGISTER == 1 || WHOLE {
                     from.cast::<T::Register<S>>().read_unaligned()
                 } else {
                     T::load(self.simd, self.mask, from)
@@ -187,7 +199,7 @@ impl<T: Real, S: Simd, const N: usize> Lanes<T, S, N> {
             for r in 0..N {
                 let to = to.add(r * Self::PER_REGISTER);
                 // Masked loads are nearly free, but masked stores are slow on some processors.
-                if r + 1 < N || Self::PER_REGISTER == 1 || self.width == N * Self::PER_REGISTER {
+                if r + 1 < N || Self::PER_REGISTER == 1 || self.is_whole() {
                     to.cast::<T::Register<S>>().write_unaligned(pack.registers[r]);
                 } else {
                     T::store(self.simd, self.mask, to, pack.registers[r]);
