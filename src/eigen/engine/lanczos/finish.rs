@@ -90,10 +90,8 @@ pub(super) fn finish(context: &mut Context<'_>, mut pairs: Pairs, converged: boo
     let (mut residuals, _) = measure(&context.problem, &pairs, &[])?;
     let mut judge = examine(&pairs, &residuals, false)?;
     if converged && judge.status().is_none() {
-        if context.preconditioner.is_definite() {
-            let open: Vec<usize> = (0..count).filter(|&j| judge.states[j] == State::Open).collect();
-            refine(context, &mut pairs, &mut residuals, &open)?;
-        }
+        let open: Vec<usize> = (0..count).filter(|&j| judge.states[j] == State::Open).collect();
+        refine(context, &mut pairs, &mut residuals, &open)?;
         judge = examine(&pairs, &residuals, true)?;
     }
     Ok((pairs, judge))
