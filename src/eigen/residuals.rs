@@ -1,7 +1,9 @@
 //! The pass over X that gives its residuals, their norms and, if need be, its Gram matrices.
 
 use super::problem::{Pairs, Problem};
-use crate::block::{View, ViewMut, add_column_dots, combine_rows};
+use crate::block::{View, ViewMut, add_column_dots, combine_rows, set_product};
+use crate::operator::Pencil;
+use crate::parallel::{CHUNK_ROWS, chunks, task_ranges};
 use crate::small::Small;
 use crate::{Block, Result};
 
@@ -52,6 +54,44 @@ impl Residuals {
             &mut Block::default(),
             &mut Block::default(),
         )
+    }
+
+    /// Turns `x` by `rotation` into the Ritz vectors of the values `theta`, and its `image` under A into their
+    /// residuals, for a diagonal B. The rounding of the image grows with the rotation's condition number.
+    pub(super) fn of_rotated(
+        pencil: &Pencil<'_>,
+        [x, image]: [&mut Block; 2],
+        rotation: &Small,
+        theta: &[f64],
+    ) -> Self {
+        let (m, masses) = (theta.len(), pencil.b.diagonal.as_ref().filter(|_| !pencil.b.is_identity()));
+        let (ones, minus_theta) = (vec![1.0; m], theta.iter().map(|theta| -theta).collect::<Vec<_>>());
+        let tasks = task_ranges(x.rows()).into_iter().zip(x.view_mut().tasks()).zip(image.view_mut().tasks());
+        let sums = pencil.space.sum(3 * m, tasks.collect(), |((rows, mut x), mut image), sums| {
+            let [mut own, mut r] = [0; 2].map(|_| Block::zeros(CHUNK_ROWS, m));
+            let [norms, images, lengths] =
+                sums.get_disjoint_mut([0..m, m..2 * m, 2 * m..3 * m]).unwrap_or_default();
+            for chunk in chunks(0..rows.len()) {
+                for (new, old) in [(&mut own, &x), (&mut r, &image)] {
+                    new.reshape(chunk.len(), m);
+                    set_product(new.view_mut(), old.as_view().slice_rows(chunk.clone()), rotation.view());
+                }
+                x.slice_rows(chunk.clone()).copy_from(own.view());
+                add_column_dots(lengths, own.view(), own.view());
+                if let Some(masses) = masses {
+                    let masses = &masses[rows.start + chunk.start..];
+                    (0..chunk.len())
+                        .for_each(|i| own.row_mut(i).iter_mut().for_each(|value| *value *= masses[i]));
+                }
+                add_column_dots(images, own.view(), own.view());
+                combine_rows(r.view_mut(), &ones, own.view(), &minus_theta);
+                add_column_dots(norms, r.view(), r.view());
+                image.slice_rows(chunk).copy_from(r.view());
+            }
+        });
+        let [norms, images, lengths] =
+            [0, 1, 2].map(|at| sums[at * m..][..m].iter().map(|sum| sum.sqrt()).collect());
+        Self { norms, images, lengths, h: Small::from_diagonal(theta), g: Small::identity(m) }
     }
 
     /// Measures the pairs (θ, X), and writes the residuals of the listed `columns` to `out`.

@@ -277,9 +277,23 @@ impl<'a> Pencil<'a> {
 
     /// [S, x]ᵀ A x and [S, x]ᵀ B x, where S is the blocks `before`, side by side.
     pub(crate) fn project(&self, before: &[View<'_>], x: &Block) -> Result<(Small, Small)> {
+        self.project_keeping(before, x, None)
+    }
+
+    /// As [`project`](Self::project), and A x is written to `image`.
+    pub(crate) fn project_keeping(
+        &self,
+        before: &[View<'_>],
+        x: &Block,
+        mut image: Option<&mut Block>,
+    ) -> Result<(Small, Small)> {
+        image.iter_mut().for_each(|image| image.reshape(x.rows(), x.cols()));
         let basis = [before, &[x.view()]].concat();
         let (height, width) = (basis.iter().map(View::cols).sum::<usize>(), x.cols());
-        let sums = self.sweep(x, None, 2 * height * width, |chunk, sums| {
+        let sums = self.sweep(x, image, 2 * height * width, |mut chunk, sums| {
+            if chunk.out.cols() > 0 {
+                chunk.out.copy_from(chunk.ax.as_view());
+            }
             let (with_a, with_b) = ViewMut::new(sums, 2 * height, width).split_rows(height);
             with_a.add_grams(&basis, chunk.rows.clone(), chunk.ax.as_view());
             with_b.add_grams(&basis, chunk.rows, chunk.bx);

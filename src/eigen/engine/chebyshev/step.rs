@@ -22,6 +22,8 @@ const SETTLING_STEPS: usize = 3;
 const GIVE_WAY: f64 = 1.5;
 /// A Gram matrix with an eigenvalue below this share leaves Ritz vectors that need a second pass.
 const WELL_CONDITIONED: f64 = 1e-5;
+/// One below this leaves too much rounding in residuals that follow from the projection's own product.
+const DERIVABLE: f64 = 1e-10;
 const DEPENDENT: f64 = 1e-14;
 /// A last Ritz value that rises by this share of the range shows eigenvalues above the interval,
 const RISE: f64 = 1e-3;
@@ -33,34 +35,49 @@ pub(super) fn size(count: usize, _: Inner, _: bool) -> Size {
     Size { width, vectors: (2 * width + 4 * width.min(PANEL)) as f64, solves: 0.0 }
 }
 
-/// The Ritz pairs in the span of `x`, which is filled up with noise to `width` columns, and whether
-/// they are orthonormal to rounding. They are if that is asked for `exactly`.
+/// The Ritz pairs of a step.
+struct Rotated {
+    pairs: Pairs,
+    /// Whether they are so to rounding.
+    orthonormal: bool,
+    /// Those that followed from the projection's own product, which cannot end a run.
+    residuals: Option<Residuals>,
+}
+
+/// The Ritz pairs in the span of `x`, which is filled up with noise to `width` columns. They are
+/// orthonormal if that is asked for `exactly`. Their residuals may be derived into `residual`.
 fn ritz_pairs(
     problem: &Problem<'_>,
     random: &mut Random,
-    mut x: Block,
-    width: usize,
+    (mut x, width): (Block, usize),
     exactly: bool,
-) -> Result<(Pairs, bool)> {
+    mut residual: Option<&mut Block>,
+) -> Result<Rotated> {
     const PASSES: usize = 4;
-    let (mut values, mut exact) = (Vec::new(), false);
+    let (mut values, mut exact, mut residuals) = (Vec::new(), false, None);
     for _ in 0..PASSES {
         if x.cols() < width {
             let fresh = noise(problem.pencil, random, width - x.cols());
             x = if x.cols() == 0 { fresh } else { Block::beside(x.rows(), &[x.view(), fresh.view()]) };
         }
-        let (h, g) = problem.pencil.project(&[], &x)?;
+        let (h, g) = problem.pencil.project_keeping(&[], &x, residual.as_deref_mut())?;
         let basis = g.whiten(DEPENDENT)?;
         let rotation;
         (values, rotation) = h.symmetric_part().congruence(&basis.transform).eigh()?;
-        x.transform(&basis.transform.mul(&rotation));
+        let rotation = basis.transform.mul(&rotation);
+        match residual.take().filter(|_| basis.lowest > DERIVABLE) {
+            Some(image) => {
+                residuals = Some(Residuals::of_rotated(problem.pencil, [&mut x, image], &rotation, &values))
+            }
+            None => x.transform(&rotation),
+        }
         exact = basis.weakest_kept > WELL_CONDITIONED;
         if x.cols() == width && (exact || !exactly) {
             break;
         }
     }
     ensure!(x.cols() == width, NotFinite, "the block has lost its independent columns to rounding");
-    Ok((Pairs { values, vectors: x }, exact || exactly))
+    Ok(Rotated { pairs: Pairs { values, vectors: x }, orthonormal: exact || exactly, residuals })
 }
 
 struct Iteration<'a> {
@@ -134,24 +151,29 @@ pub(super) fn solve(context: &mut Context<'_>, start: Pairs) -> Result<Found> {
         outlook.take().map_or_else(|| scout(pencil, wanted, settings.seed), Ok)?,
         block_width(wanted).min(problem.room),
     );
-    let warm = start.len() > 0;
+    let (warm, mut residual) = (start.len() > 0, Block::default());
+    let Rotated { pairs, mut orthonormal, residuals: mut derived } =
+        ritz_pairs(problem, random, (start.vectors, width), false, Some(&mut residual))?;
     let mut run = Iteration {
         judge: Judge::new(settings.tolerance, wanted, 0.0, Some(Start { exposure: FAIR_EXPOSURE, warm })),
-        pairs: ritz_pairs(problem, random, start.vectors, width, false)?.0,
+        pairs,
         recurrence: Recurrence::new(pencil, outlook.single.take()),
         outlook,
-        residual: Block::default(),
+        residual,
         passes: 0,
     };
     let (limit, all) = (settings.max_iterations.unwrap_or(DEFAULT_ITERATIONS), Vec::from_iter(0..width));
     let (mut schedule, mut movement, mut best) =
         (settings.omega.map(Schedule::new), vec![0.0; width], (f64::INFINITY, 0));
-    let mut orthonormal = true;
+
     loop {
         let steps = ledger.counts().iterations;
         let Iteration { pairs, judge, residual, outlook, passes, .. } = &mut run;
-        let residuals =
-            Residuals::measure(problem, pairs, Grams::of_ritz(pairs), &all, residual, &mut Block::default())?;
+        let fresh = derived.is_none();
+        let measure = || {
+            Residuals::measure(problem, pairs, Grams::of_ritz(pairs), &all, residual, &mut Block::default())
+        };
+        let residuals = derived.take().map_or_else(measure, Ok)?;
         judge.examine(pencil, pairs, &residuals, &movement)?;
         outlook.upper = outlook.upper.max(pairs.values[width - 1] + RISE * (outlook.upper - outlook.lower));
         let interval = Interval::above(&pairs.values, wanted, outlook.upper, *passes);
@@ -168,16 +190,21 @@ pub(super) fn solve(context: &mut Context<'_>, start: Pairs) -> Result<Found> {
         let cost = 0.5 * run.pairs.values[..wanted].iter().sum::<f64>();
         let assessment = Assessment { cost, residual: run.judge.worst(), size: run.judge.done(), verdict };
         if let Some(status) = stop_reason(assessment, omega, limit, ledger, journal) {
-            if orthonormal {
+            if orthonormal && fresh {
                 drop((run.recurrence, run.residual));
                 return Ok(Found { pairs: run.pairs.part(0..wanted), verdict: run.judge.verdict(status) });
             }
-            (run.pairs, orthonormal) = (ritz_pairs(problem, random, run.pairs.vectors, width, true)?.0, true);
+            if !orthonormal {
+                (run.pairs, orthonormal) =
+                    (ritz_pairs(problem, random, (run.pairs.vectors, width), true, None)?.pairs, true);
+            }
             continue;
         }
         let degree = run.advance(interval, &needs, &residuals, omega)?;
         let Pairs { values: before, vectors } = run.pairs;
-        (run.pairs, orthonormal) = ritz_pairs(problem, random, vectors, width, false)?;
+        let residual = (needs[width - 1] > degree as f64).then_some(&mut run.residual);
+        Rotated { pairs: run.pairs, orthonormal, residuals: derived } =
+            ritz_pairs(problem, random, (vectors, width), false, residual)?;
         let range = run.outlook.upper - run.outlook.lower;
         if run.pairs.values[width - 1] > interval.cut + RISE * range {
             run.outlook.upper =
