@@ -160,10 +160,14 @@ impl<V: Copy + Default + Send + Sync> Csr<V> {
     #[inline(always)]
     pub(crate) fn row(&self, i: usize) -> impl Iterator<Item = (usize, V)> {
         let span = self.pattern.span(i);
-        let (indices, values) = (&self.pattern.indices[span.clone()], &self.values[span]);
-        (0..indices.len()).map(
+        let (indices, values, mut at) = (&self.pattern.indices[span.clone()], &self.values[span], 0);
+        // Unlike `map`, this keeps `for_each` and `find` in line.
+        std::iter::from_fn(
             #[inline(always)]
-            move |at| (indices[at] as usize, values[at]),
+            move || {
+                at += 1;
+                Some((*indices.get(at - 1)? as usize, values[at - 1]))
+            },
         )
     }
 

@@ -95,14 +95,17 @@ impl Pattern {
 
     /// Whether a pass should ask ahead for every row that it reads.
     pub(crate) fn jumps(&self) -> bool {
-        /// A grid in its natural order has one far entry on each side of a row, and asks for those two.
-        const FAR_ENTRIES: usize = 3;
+        /// Those at the two ends of a row do not count: every pass asks for them.
+        const FAR_ENTRIES: usize = 1;
         *self.jumps.get_or_init(|| {
             let (n, mut counts) = (self.rows.local(), [0; 2]);
             for i in (0..n).step_by((n / SAMPLES) | 1).filter(|_| n > 4 * NEAR) {
-                let far =
-                    |pair: &&[u32]| pair[1].abs_diff(pair[0]) > 8 && i.abs_diff(pair[1] as usize) > NEAR / 2;
-                counts = [counts[0] + 1, counts[1] + self.row(i).windows(2).filter(far).count()];
+                // Hardware follows a far entry that has close neighbours.
+                let far = |run: &&[u32]| {
+                    run[1].abs_diff(run[0]).min(run[1].abs_diff(run[2])) > 8
+                        && i.abs_diff(run[1] as usize) > NEAR / 2
+                };
+                counts = [counts[0] + 1, counts[1] + self.row(i).windows(3).filter(far).count()];
             }
             counts[1] > FAR_ENTRIES * counts[0] || self.is_scattered(1)
         })

@@ -42,18 +42,6 @@ fn is_awkward(a: &Csr, graph: &Graph) -> bool {
     sums[1] > WRONG_SHARE * (sums[0] + sums[1])
 }
 
-/// Whether most rows repeat in the next node of `size` unknowns.
-fn is_uniform(a: &Csr, size: usize) -> bool {
-    let rows = (0..a.rows().saturating_sub(size)).step_by((a.rows() / SAMPLES) | 1);
-    let repeats = |&i: &usize| {
-        let is_same = |((j, own), (next, other)): ((usize, f64), (usize, f64))| {
-            j + size == next && (own - other).abs() <= 1e-9 * own.abs()
-        };
-        a.row(i).zip(a.row(i + size)).all(is_same)
-    };
-    4 * rows.clone().filter(repeats).count() > 3 * rows.count()
-}
-
 impl CostModel {
     fn order(&self, graph: &Graph, time: f64) -> Result<Ordering> {
         Ordering::choose(graph, self.demand.factors as f64, &|cost| self.time_with_factors(cost) <= time)
@@ -88,7 +76,7 @@ impl CostModel {
         let at_best = FactorCost { flops: guess.flops / DOUBT.0, entries: guess.entries / DOUBT.1 };
         let worthwhile = promising(guess)
             || analysis <= (GAMBLE * time).max(TRIVIAL_TIME / 10.0)
-            || (promising(at_best) && graph.probe_cost().is_some_and(promising));
+            || (!graph.is_uniform() && promising(at_best) && graph.probe_cost().is_some_and(promising));
         if !worthwhile {
             return None;
         }
@@ -181,7 +169,7 @@ impl CostModel {
             let multigrid = self.multigrid_time()
                 * match &matrices.0 {
                     a if is_awkward(a, &graph) => AWKWARD,
-                    a if is_uniform(a, a.rows() / graph.nodes()) => UNIFORM,
+                    _ if graph.is_uniform() => UNIFORM,
                     _ => UNEVEN,
                 };
             let allowed = if multigrid_fits { multigrid.max(TRIVIAL_TIME) } else { f64::INFINITY };

@@ -68,6 +68,17 @@ impl Graph {
         50 * crowded > nodes
     }
 
+    /// Whether most rows of the first matrix repeat in the next node, as on a uniform grid.
+    pub(crate) fn is_uniform(&self) -> bool {
+        const SAMPLES: usize = 256;
+        let (a, size) = (&self.matrices.0, self.size);
+        let rows = (0..a.rows().saturating_sub(size)).step_by((a.rows() / SAMPLES) | 1);
+        let is_same = |((j, own), (next, other)): ((usize, f64), (usize, f64))| {
+            j + size == next && (own - other).abs() <= 1e-9 * own.abs()
+        };
+        4 * rows.clone().filter(|&i| a.row(i).zip(a.row(i + size)).all(is_same)).count() > 3 * rows.count()
+    }
+
     pub(crate) fn nodes(&self) -> usize {
         self.pattern.rows.local()
     }
