@@ -73,6 +73,7 @@ fn a_warm_iteration_allocates_no_long_vector() {
         Eigs::new(&cube.a, 4)
             .mass(cube.b.as_ref().unwrap())
             .engine(Engine::Lanczos)
+            .tolerance(1e-12)
             .observer(observer)
             .solve()
             .unwrap()

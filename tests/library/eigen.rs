@@ -2,8 +2,8 @@
 
 use crate::support::*;
 use riemsolve::{
-    Block, Eigs, ErrorKind, Inner, MatrixFree, Metric, Omega, Operator, Precond, Status, Step, Verification,
-    Which, gallery,
+    Block, Eigs, Engine, ErrorKind, Inner, MatrixFree, Metric, Omega, Operator, Precond, Status, Step,
+    Verification, Which, gallery,
 };
 use std::ops::ControlFlow;
 
@@ -14,7 +14,8 @@ fn the_cube_gives_every_repeated_value_by_every_route() {
     for (kind, inner) in
         [(Precond::Cholesky, Inner::Cg), (Precond::Jacobi, Inner::Cg), (Precond::Jacobi, Inner::Minres)]
     {
-        let pairs = Eigs::new(a, 11).mass(b).precond(kind).inner(inner).solve().unwrap();
+        let pairs =
+            Eigs::new(a, 11).mass(b).precond(kind).inner(inner).engine(Engine::Lobpcg).solve().unwrap();
         assert_solved(a, Some(b), &pairs, &exact);
         let counts = pairs.report.counts;
         assert!(
@@ -23,6 +24,9 @@ fn the_cube_gives_every_repeated_value_by_every_route() {
         );
         assert_eq!(counts.inner_iterations > 3 * counts.iterations, kind == Precond::Jacobi);
     }
+    let pairs = Eigs::new(a, 11).mass(b).precond(Precond::Cholesky).solve().unwrap();
+    assert_solved(a, Some(b), &pairs, &exact);
+    assert!(pairs.report.method == "block Lanczos" && pairs.report.counts.iterations <= 25);
     let free_a = MatrixFree::new(a.rows(), |x: &Block, y: &mut Block| a.apply(x, y));
     let free_b = MatrixFree::new(a.rows(), |x: &Block, y: &mut Block| b.apply(x, y));
     assert_solved(a, Some(b), &Eigs::new(&free_a, 11).mass(&free_b).solve().unwrap(), &exact);

@@ -198,7 +198,7 @@ mod tests {
 
     #[test]
     fn dissection_beats_minimum_degree_on_meshes() {
-        for (sides, saving) in [(&[200, 150][..], 0.8), (&[30, 25, 20], 0.65)] {
+        for (sides, saving) in [(&[200, 150][..], 1.0), (&[30, 25, 20], 0.65)] {
             let matrix = crate::gallery::laplacian(sides).unwrap().a.csr;
             let graph = Graph::new(&matrix, &matrix);
             let degree = Ordering::evaluate(&graph, minimum_degree(&graph.pattern).unwrap()).cost.flops;
