@@ -124,15 +124,10 @@ impl Analysis {
         }
     }
 
-    /// For other matrices, whose entries lie within these ones' or on the diagonal.
-    pub(crate) fn with_values(&self, a: &Csr, b: &Csr) -> Self {
-        Self { matrices: (a.clone(), b.clone()), ..self.clone() }
-    }
-
     /// Passes on the terms of column k of the permuted A + shift·B, from its diagonal down.
     #[inline(always)]
-    pub(super) fn column(&self, k: usize, shift: f64, mut add: impl FnMut(usize, f64)) {
-        let sides = [(&self.matrices.0, 1.0), (&self.matrices.1, shift)];
+    pub(super) fn column(&self, (a, b): &(Csr, Csr), k: usize, shift: f64, mut add: impl FnMut(usize, f64)) {
+        let sides = [(a, 1.0), (b, shift)];
         for (matrix, factor) in sides.into_iter().filter(|side| side.1 != 0.0) {
             for (j, value) in matrix.row(self.order[k] as usize) {
                 if self.positions[j] as usize >= k {

@@ -3,8 +3,10 @@
 //! A front is a lower triangle, stored as panels of columns. A panel is column-major, from its own
 //! diagonal down. The factor's diagonal holds sign / lⱼⱼ.
 
+use super::pivoting::{Turn, arrange};
 use crate::block::simd::vectorized;
 use crate::parallel::in_parallel;
+use crate::small::max_abs;
 use faer::linalg::matmul::matmul;
 use faer::{Accum, Mat, MatMut, MatRef, Par};
 
@@ -16,6 +18,20 @@ const LEAF: usize = 8;
 const PARALLEL_FLOPS: usize = 4_000_000;
 /// The rows of a tall product that one task takes.
 const TASK_ROWS: usize = 384;
+
+/// A chosen pivot is raised to this share of its column, where the error of that equals the rounding
+/// of the growth; and in any case to the second number. The matrix is scaled to entries near 1.
+const LEAST_PIVOT: (f64, f64) = (1e-8, 1e-30);
+
+/// The pivots that a factorization takes.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Pivots {
+    Positive,
+    /// Of either sign, in order.
+    Signed,
+    /// Chosen within each panel, and raised if they are tiny.
+    Chosen,
+}
 
 /// How some columns of a lower triangle are cut into panels.
 #[derive(Clone, Copy)]
@@ -100,11 +116,11 @@ fn subtract(target: MatMut<'_, f64>, done: MatRef<'_, f64>, accumulate: Accum, p
 }
 
 /// Eliminates columns `first..end` of a panel of `height` rows, which earlier ones have updated.
-/// Returns false at a pivot that is zero, or negative unless `signed`.
-fn eliminate(panel: &mut [f64], height: usize, (first, end): (usize, usize), signed: bool) -> bool {
+/// Returns false at a pivot that is zero, or of a sign that is not allowed.
+fn eliminate(panel: &mut [f64], height: usize, (first, end): (usize, usize), pivots: Pivots) -> bool {
     if end - first > LEAF {
         let middle = first + ((end - first) / 2).next_multiple_of(LEAF);
-        if !eliminate(panel, height, (first, middle), signed) {
+        if !eliminate(panel, height, (first, middle), pivots) {
             return false;
         }
         let (done, target) = panel[first * height..end * height].split_at_mut((middle - first) * height);
@@ -113,7 +129,7 @@ fn eliminate(panel: &mut [f64], height: usize, (first, end): (usize, usize), sig
         let target = MatMut::from_column_major_slice_mut(target, height, end - middle)
             .subrows_mut(middle, height - middle);
         subtract(target, done, Accum::Add, true);
-        return eliminate(panel, height, (middle, end), signed);
+        return eliminate(panel, height, (middle, end), pivots);
     }
     vectorized(
         #[inline(always)]
@@ -128,8 +144,12 @@ fn eliminate(panel: &mut [f64], height: usize, (first, end): (usize, usize), sig
                         column[at] -= factor * done[at];
                     }
                 }
-                let pivot = column[0];
-                if !(pivot.is_normal() && (signed || pivot > 0.0)) {
+                let mut pivot = column[0];
+                if pivots == Pivots::Chosen && pivot.abs() < LEAST_PIVOT.0.sqrt() {
+                    pivot =
+                        pivot.abs().max(LEAST_PIVOT.0 * max_abs(column)).max(LEAST_PIVOT.1).copysign(pivot);
+                }
+                if !(pivot.is_normal() && (pivots != Pivots::Positive || pivot > 0.0)) {
                     return false;
                 }
                 let scale = pivot.abs().sqrt().recip().copysign(pivot);
@@ -142,12 +162,22 @@ fn eliminate(panel: &mut [f64], height: usize, (first, end): (usize, usize), sig
 }
 
 /// Factors the assembled `values`, and overwrites `update` with what that takes from the rest of the
-/// front. Returns false as [`eliminate`] does.
-pub(super) fn factor(panels: Panels, mut values: &mut [f64], update: &mut [f64], signed: bool) -> bool {
+/// front. `record` gets each panel's first column and its turns, if it has any. Returns false as [`eliminate`] does.
+pub(super) fn factor(
+    panels: Panels,
+    mut values: &mut [f64],
+    update: &mut [f64],
+    pivots: Pivots,
+    record: &dyn Fn(usize, Vec<Turn>),
+) -> bool {
     let below = Panels::of_update(panels.rows - panels.columns);
     for (first, width, height) in panels.shapes() {
         let panel = values.split_off_mut(..width * height).unwrap_or_default();
-        if !eliminate(panel, height, (0, width), signed) {
+        let turns = if pivots == Pivots::Chosen && width > 1 { arrange(panel, height) } else { Vec::new() };
+        if !turns.is_empty() {
+            record(first, turns);
+        }
+        if !eliminate(panel, height, (0, width), pivots) {
             return false;
         }
         let done = MatRef::from_column_major_slice(panel, height, width);

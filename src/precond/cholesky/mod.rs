@@ -8,17 +8,20 @@ mod ldl;
 mod numeric;
 mod ordering;
 mod parts;
+mod pivoted;
+mod pivoting;
 mod solve;
 mod substitution;
 mod tree;
 mod update;
 
 pub(crate) use analysis::Analysis;
-use numeric::Shifted;
+use front::Pivots;
+use numeric::Triangle;
 pub(crate) use ordering::{FactorCost, Graph, Ordering};
+pub(crate) use pivoted::Pivoted;
 
 use crate::Block;
-use crate::buffer::Buffer;
 use crate::parallel::in_parallel;
 
 /// Shifts of the ladder are this far apart. The nearest one is within a factor of 4 of any
@@ -26,7 +29,7 @@ use crate::parallel::in_parallel;
 const LADDER_RATIO: f64 = 16.0;
 
 enum Factor {
-    Supernodal(Buffer<f64>),
+    Supernodal(Triangle),
     #[cfg(feature = "ldl")]
     Ldl(ldl::Ldl),
 }
@@ -75,7 +78,7 @@ impl Factors {
         if self.simplicial {
             return ldl::Ldl::new(&self.analysis, shift, bump).map(Factor::Ldl);
         }
-        self.analysis.factor(Shifted { shift, bump, signed: false }).map(Factor::Supernodal)
+        self.analysis.factor(shift, bump, Pivots::Positive).map(Factor::Supernodal)
     }
 
     /// Replaces all factors by that of A + shift·B, whose diagonal is raised by the share `bump`.
@@ -91,10 +94,10 @@ impl Factors {
     /// lie below −shift, by Sylvester's law of inertia. At a zero pivot, or if the count is above
     /// `at_most`, this returns `None` and may leave no factor.
     ///
-    /// There is no pivoting: a caller that needs proof must check the residual of a solve.
+    /// There is no pivoting: a caller that needs proof takes [`Pivoted`].
     pub(crate) fn refactor_signed(&mut self, shift: f64, at_most: usize) -> Option<usize> {
         self.make_room();
-        let factor = self.analysis.factor(Shifted { shift, bump: 0.0, signed: true })?;
+        let factor = self.analysis.factor(shift, 0.0, Pivots::Signed)?;
         let negative = self.analysis.negative_pivots(&factor).count();
         (negative <= at_most)
             .then(|| (self.factors, self.negative) = (vec![(shift, Factor::Supernodal(factor))], negative))?;

@@ -2,14 +2,16 @@
 //! parallel too. A front adds its children in their own order, so the schedule changes no bit.
 
 use super::analysis::{Analysis, Supernode};
-use super::front::{self, Panels};
+use super::front::{self, Panels, Pivots};
 use super::parts::Part;
+use super::pivoting::Turn;
 use super::tree::ROOT;
 use super::update::{Placement, Update};
 use crate::buffer::Buffer;
+use crate::operator::Csr;
 use crate::parallel::{in_parallel, in_turn};
-use std::sync::Mutex;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::sync::{Mutex, PoisonError};
 
 /// Each thread gets about so many subtrees. More would balance better, and keep more fronts waiting.
 const PARTS_PER_THREAD: f64 = 8.0;
@@ -24,11 +26,19 @@ const PARALLEL_ENTRIES: usize = 100_000;
 
 /// The matrix to factor: A + shift·B, with its diagonal raised by the share `bump`.
 #[derive(Clone, Copy)]
-pub(crate) struct Shifted {
-    pub(crate) shift: f64,
-    pub(crate) bump: f64,
-    /// Whether pivots may be negative.
-    pub(crate) signed: bool,
+pub(super) struct Shifted<'a> {
+    /// Their entries lie within the analysed ones', or on the diagonal.
+    pub(super) matrices: &'a (Csr, Csr),
+    pub(super) shift: f64,
+    pub(super) bump: f64,
+    pub(super) pivots: Pivots,
+}
+
+/// A factor.
+pub(super) struct Triangle {
+    pub(super) panels: Buffer<f64>,
+    /// Those of the panel that starts at each position; empty unless pivots were chosen.
+    pub(super) turns: Vec<Vec<Turn>>,
 }
 
 /// Runs `work` on the shape and the entries of each panel.
@@ -79,7 +89,7 @@ impl Worker {
     /// Assembles and factors one front; `None` at a bad pivot.
     fn front(&mut self, job: &Job<'_>, s: usize, children: &[Update], values: &mut [f64]) -> Option<Update> {
         let (analysis, supernode) = (job.analysis, &job.analysis.supernodes[s]);
-        let (panels, Shifted { shift, bump, signed }) = (supernode.panels(), job.matrix);
+        let (panels, Shifted { matrices, shift, bump, pivots }) = (supernode.panels(), job.matrix);
         let below = Panels::of_update(panels.rows - panels.columns);
         let mut update = self.take(below.stored());
         let Self { local, placements, .. } = self;
@@ -99,14 +109,17 @@ impl Worker {
             panel.fill(0.0);
             for own in 0..width {
                 let (j, column) = (first + own, &mut panel[own * (height + 1)..]);
-                analysis.column(supernode.columns.start + j, shift, |row, value| {
+                analysis.column(matrices, supernode.columns.start + j, shift, |row, value| {
                     column[local[row] as usize - j] += value
                 });
                 column[0] += bump * column[0].abs();
             }
             add_children((first, width, height), panel);
         });
-        front::factor(panels, values, &mut update, signed).then_some(())?;
+        let record = |first: usize, turns| {
+            job.turns.lock().unwrap_or_else(PoisonError::into_inner)[supernode.columns.start + first] = turns;
+        };
+        front::factor(panels, values, &mut update, pivots, &record).then_some(())?;
         for_panels(below, &mut update, &|(first, width, height), panel| {
             add_children((panels.columns + first, width, height), panel)
         });
@@ -130,7 +143,8 @@ impl<'a> Task<'a> {
 /// What the tasks of one factorization share.
 struct Job<'a> {
     analysis: &'a Analysis,
-    matrix: Shifted,
+    matrix: Shifted<'a>,
+    turns: Mutex<Vec<Vec<Turn>>>,
     idle: Mutex<Vec<Worker>>,
     failed: AtomicBool,
 }
@@ -167,8 +181,13 @@ impl Job<'_> {
 }
 
 impl Analysis {
-    /// The factor's panels; `None` at a pivot that is zero, or negative unless that is allowed.
-    pub(super) fn factor(&self, matrix: Shifted) -> Option<Buffer<f64>> {
+    /// The factor of the analysed A + shift·B, with its diagonal raised by the share `bump`.
+    pub(super) fn factor(&self, shift: f64, bump: f64, pivots: Pivots) -> Option<Triangle> {
+        self.factor_of(Shifted { matrices: &self.matrices, shift, bump, pivots })
+    }
+
+    /// `None` at a pivot that is zero, or negative unless that is allowed.
+    pub(super) fn factor_of(&self, matrix: Shifted<'_>) -> Option<Triangle> {
         let work = |s: &Supernode| (s.columns.len() as f64 + ASSEMBLY_FLOPS) * (s.rows.len() as f64).powi(2);
         let share = (PARTS_PER_THREAD * rayon::current_num_threads() as f64).recip();
         let mut factor = Buffer::zeros(self.stored);
@@ -179,27 +198,32 @@ impl Analysis {
             .map(|s| rest.split_off_mut(..s.panels().stored()).unwrap_or_default())
             .collect();
         let root = Task::new(&Part::cut(self, work, share, MIN_PART_FLOPS), &mut rooms);
-        Job { analysis: self, matrix, idle: Mutex::default(), failed: AtomicBool::new(false) }.run(root)?;
-        Some(factor)
+        let turns =
+            Mutex::new(vec![Vec::new(); if matrix.pivots == Pivots::Chosen { self.order.len() } else { 0 }]);
+        let job =
+            Job { analysis: self, matrix, turns, idle: Mutex::default(), failed: AtomicBool::new(false) };
+        job.run(root)?;
+        Some(Triangle { panels: factor, turns: job.turns.into_inner().ok()? })
     }
 
     /// Whether A + shift·B is definite, with its diagonal raised by the share `bump`.
     pub(crate) fn is_definite(&self, shift: f64, bump: f64) -> bool {
-        self.factor(Shifted { shift, bump, signed: false }).is_some()
+        self.factor(shift, bump, Pivots::Positive).is_some()
     }
 
     /// The original rows whose pivots in `factor` are negative.
-    pub(super) fn negative_pivots<'a>(&'a self, factor: &'a [f64]) -> impl Iterator<Item = usize> + 'a {
+    pub(super) fn negative_pivots<'a>(&'a self, factor: &'a Triangle) -> impl Iterator<Item = usize> + 'a {
         self.supernodes.iter().flat_map(move |s| {
             let panels = s.panels();
-            let negative = (0..panels.columns).filter(move |&j| factor[s.values + panels.diagonal(j)] < 0.0);
+            let negative =
+                (0..panels.columns).filter(move |&j| factor.panels[s.values + panels.diagonal(j)] < 0.0);
             negative.map(|j| self.order[s.columns.start + j] as usize)
         })
     }
 
     /// The same for the factor of A + shift·B; `None` at a zero pivot.
     pub(crate) fn negative_rows(&self, shift: f64) -> Option<Vec<usize>> {
-        let factor = self.factor(Shifted { shift, bump: 0.0, signed: true })?;
+        let factor = self.factor(shift, 0.0, Pivots::Signed)?;
         Some(self.negative_pivots(&factor).collect())
     }
 }

@@ -41,6 +41,8 @@ pub(crate) struct Graph {
     pub(super) pattern: Arc<Pattern>,
     /// Unknowns in each node.
     pub(super) size: usize,
+    /// The nodes that wait for their neighbours; empty if none does.
+    late: Vec<bool>,
     begun: Cell<Option<Dissection>>,
 }
 
@@ -51,8 +53,28 @@ impl Graph {
             matrices: (a.clone(), b.clone()),
             pattern: node_graph(a, b, size),
             size,
+            late: Vec::new(),
             begun: Cell::default(),
         }
+    }
+
+    /// Makes each of these rows follow its neighbours: a Lagrange multiplier has no pivot before.
+    pub(crate) fn with_multipliers(mut self, rows: &[usize]) -> Self {
+        self.late = vec![false; if rows.is_empty() { 0 } else { self.nodes() }];
+        rows.iter().for_each(|row| self.late[row / self.size] = true);
+        self
+    }
+
+    fn delayed(&self, mut order: Vec<usize>) -> Vec<usize> {
+        if !self.late.is_empty() {
+            let positions = inverse(&order);
+            order.sort_by_cached_key(|&node| {
+                let neighbours = self.pattern.row(node).iter().map(|&j| j as usize);
+                let awaited = neighbours.filter(|&j| self.late[node] && !self.late[j]);
+                (awaited.fold(positions[node], |last, j| last.max(positions[j])), self.late[node])
+            });
+        }
+        order
     }
 
     pub(crate) fn entries(&self) -> usize {
@@ -154,7 +176,7 @@ impl Ordering {
 
     /// Postorders the elimination tree, which keeps supernodes together, and counts the factor.
     fn evaluate(graph: &Graph, order: Vec<usize>) -> Self {
-        let (pattern, size) = (&*graph.pattern, graph.size as f64);
+        let (pattern, size, order) = (&*graph.pattern, graph.size as f64, graph.delayed(order));
         let parents = elimination_tree(pattern, &order);
         let post = postorder(&parents);
         let moved = inverse(&post);
@@ -224,6 +246,7 @@ mod tests {
                 matrices: (matrix.clone(), matrix.clone()),
                 pattern: matrix.pattern,
                 size: 1,
+                late: Vec::new(),
                 begun: Cell::default(),
             };
             let order = graph.dissection().finish();

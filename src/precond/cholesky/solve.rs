@@ -4,6 +4,7 @@
 //! the rows above it that it touches.
 
 use super::Analysis;
+use super::numeric::Triangle;
 use super::parts::Part;
 use super::substitution::{Panel, Substitution};
 use crate::Block;
@@ -60,7 +61,12 @@ impl Segment {
             segment.rows.extend(analysis.rows[supernode.rows.clone()].iter().map(|&k| row_of(k)));
             for (first, columns, _) in panels.shapes() {
                 let values = supernode.values + panels.diagonal(first);
-                segment.panels.push(Panel { columns, rows: start + first..segment.rows.len(), values });
+                segment.panels.push(Panel {
+                    position: supernode.columns.start + first,
+                    columns,
+                    rows: start + first..segment.rows.len(),
+                    values,
+                });
             }
         }
         children.iter_mut().flat_map(|child| &mut child.borrowed).for_each(|row| *row = row_of(*row));
@@ -111,12 +117,12 @@ impl Segment {
         own.slice_rows(self.sources.len()..self.len()).into_slice().fill(0.0);
     }
 
-    fn substitute(&self, factor: &[f64], own: &mut ViewMut<'_>, forward: bool) {
+    fn substitute(&self, factor: &Triangle, own: &mut ViewMut<'_>, forward: bool) {
         let Self { panels, rows, .. } = self;
         dispatch(own.cols(), Substitution { panels, rows, factor, segment: own.reborrow(), forward });
     }
 
-    fn forward(&self, factor: &[f64], work: ViewMut<'_>, block: &Block, columns: &[usize]) {
+    fn forward(&self, factor: &Triangle, work: ViewMut<'_>, block: &Block, columns: &[usize]) {
         let (mut own, children) = self.split(work);
         let children = in_parallel(children, |(child, mut work)| {
             child.forward(factor, work.reborrow(), block, columns);
@@ -132,7 +138,7 @@ impl Segment {
         self.substitute(factor, &mut own, true);
     }
 
-    fn backward(&self, factor: &[f64], work: ViewMut<'_>) {
+    fn backward(&self, factor: &Triangle, work: ViewMut<'_>) {
         let (mut own, children) = self.split(work);
         self.substitute(factor, &mut own, false);
         in_parallel(children, |(child, mut work)| {
@@ -161,7 +167,7 @@ impl Solver {
     }
 
     /// Overwrites the listed columns of `block` with their solutions.
-    pub(super) fn solve(&mut self, factor: &[f64], block: &mut Block, columns: &[usize]) {
+    pub(super) fn solve(&mut self, factor: &Triangle, block: &mut Block, columns: &[usize]) {
         let rows = self.root.extent;
         for columns in columns.chunks(PANEL) {
             self.workspace.reserve(rows * columns.len());

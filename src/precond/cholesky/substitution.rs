@@ -1,5 +1,7 @@
 //! The kernel of the triangular solves.
 
+use super::numeric::Triangle;
+use super::pivoting::Turn;
 use crate::block::ViewMut;
 use crate::block::simd::{Kernel, Lanes};
 use crate::buffer::prefetch;
@@ -11,6 +13,8 @@ const PREFETCHED: usize = 512;
 
 /// A panel of a supernode.
 pub(super) struct Panel {
+    /// That of its first column, in the whole factor.
+    pub(super) position: usize,
     pub(super) columns: usize,
     /// Its rows, own columns first, in [`Substitution::rows`].
     pub(super) rows: Range<usize>,
@@ -22,7 +26,7 @@ pub(super) struct Panel {
 pub(super) struct Substitution<'a> {
     pub(super) panels: &'a [Panel],
     pub(super) rows: &'a [u32],
-    pub(super) factor: &'a [f64],
+    pub(super) factor: &'a Triangle,
     pub(super) segment: ViewMut<'a>,
     pub(super) forward: bool,
 }
@@ -85,6 +89,25 @@ fn substitute_tile<S: Simd, const N: usize, const M: usize>(
     }
 }
 
+/// Applies a panel's turns to its own `rows`, or undoes them.
+#[inline(always)]
+fn turn_rows<S: Simd, const N: usize>(
+    lanes: Lanes<f64, S, N>,
+    turns: &[Turn],
+    rows: &[u32],
+    work: &mut ViewMut<'_>,
+    forward: bool,
+) {
+    for at in 0..turns.len() {
+        let Turn { rows: [p, q], cos, sin } = turns[if forward { at } else { turns.len() - 1 - at }];
+        let (p, q) = (rows[p] as usize, rows[q] as usize);
+        let (cos, sin) = (lanes.splat(cos), lanes.splat(if forward { sin } else { -sin }));
+        let (x, y) = (lanes.load(work.as_view(), p), lanes.load(work.as_view(), q));
+        lanes.store(work, p, cos * x - sin * y);
+        lanes.store(work, q, sin * x + cos * y);
+    }
+}
+
 impl Kernel<f64> for Substitution<'_> {
     #[inline(always)]
     fn run<S: Simd, const N: usize>(&mut self, lanes: Lanes<f64, S, N>) {
@@ -93,7 +116,11 @@ impl Kernel<f64> for Substitution<'_> {
         for step in 0..count {
             let node = &self.panels[if forward { step } else { count - 1 - step }];
             let rows = &self.rows[node.rows.clone()];
-            let block = (&self.factor[node.values..][..rows.len() * node.columns], rows);
+            let block = (&self.factor.panels[node.values..][..rows.len() * node.columns], rows);
+            let turns = self.factor.turns.get(node.position).map_or(&[][..], Vec::as_slice);
+            if forward {
+                turn_rows(lanes, turns, rows, &mut work, true);
+            }
             let mut left = node.columns;
             while left > 0 {
                 let width = if N == 1 && left >= 8 { 8 } else { left.min(4) };
@@ -106,6 +133,9 @@ impl Kernel<f64> for Substitution<'_> {
                     _ => substitute_tile::<S, N, 4>(lanes, block, first, &mut work, forward),
                 }
                 left -= width;
+            }
+            if !forward {
+                turn_rows(lanes, turns, rows, &mut work, false);
             }
         }
     }
