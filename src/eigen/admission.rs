@@ -71,3 +71,10 @@ fn check_massless_rows(pencil: &Pencil<'_>) -> Result<()> {
         a[i]
     ))
 }
+
+/// This rank's rows with neither mass nor positive stiffness. No shift makes such a pencil definite.
+pub(super) fn multipliers(pencil: &Pencil<'_>) -> Vec<usize> {
+    pencil
+        .diagonals()
+        .map_or_else(Vec::new, |(a, b)| (0..a.len()).filter(|&i| b[i] == 0.0 && a[i] <= 0.0).collect())
+}

@@ -71,3 +71,46 @@ impl Deflation {
         }
     }
 }
+
+/// Turns solves with M = A − σB into solves on the vectors that are B-orthogonal to C, by the Schur
+/// complement (BC)ᵀM⁻¹(BC).
+pub(super) struct Restriction {
+    images: Block,
+    /// M⁻¹BC times the complement's inverse.
+    solved: Block,
+    /// The negative eigenvalues that the constraints take from M (Haynsworth, 1968).
+    pub(super) negative: usize,
+}
+
+impl Restriction {
+    /// `images` is BC.
+    pub(super) fn new(
+        space: &Space,
+        images: Block,
+        solve: &mut dyn FnMut(&mut Block) -> Result<()>,
+    ) -> Result<Self> {
+        let mut solved = images.clone();
+        if images.cols() == 0 {
+            return Ok(Self { images, solved, negative: 0 });
+        }
+        solve(&mut solved)?;
+        let (values, vectors) = space.gram(&images, &solved).symmetric_part().eigh_graded();
+        let mut scaled = vectors.clone();
+        scaled.scale_columns(
+            &values
+                .iter()
+                .map(|value| if value.is_normal() { value.recip() } else { 0.0 })
+                .collect::<Vec<_>>(),
+        );
+        solved.transform(&scaled.mul_t(&vectors));
+        Ok(Self { images, solved, negative: values.partition_point(|&value| value < 0.0) })
+    }
+
+    /// Corrects solutions with M.
+    pub(super) fn apply(&self, space: &Space, z: &mut Block) {
+        // The first pass leaves the rounding of what it removed, which is large near an eigenvalue.
+        for _ in (0..2).filter(|_| self.images.cols() > 0) {
+            z.add_product(&self.solved, &space.gram(&self.images, z).scaled(-1.0));
+        }
+    }
+}

@@ -8,6 +8,7 @@ mod admission;
 mod deflation;
 mod direction;
 mod engine;
+mod inertia;
 mod judge;
 mod plan;
 mod probes;

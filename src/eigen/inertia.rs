@@ -1,0 +1,160 @@
+//! Counts eigenvalues below a shift by the negative pivots of a factorization, and solves with it.
+//!
+//! Factors are exact only for a nearby matrix. So for a proof the diagonal is moved by more than their
+//! backward error: down for a count that cannot be too low, and up for one that cannot be too high.
+
+use super::admission::multipliers;
+use super::deflation::{Deflation, Restriction};
+use crate::operator::Pencil;
+use crate::precond::cholesky::{Analysis, FactorCost, Graph, Ordering, Pivoted};
+use crate::report::Ledger;
+use crate::{Block, Result, memory};
+
+/// About ten minutes of one core.
+const MAX_FLOPS: f64 = 2e13;
+/// The scaled copy of the matrix and the sum behind it, for each entry.
+const COPY_BYTES: f64 = 32.0;
+/// The diagonal is moved by this multiple of the backward error.
+const SAFETY: f64 = 4.0;
+const ATTEMPTS: usize = 5;
+/// So many times a typical row is below every eigenvalue that matters beside multipliers.
+const FAR: f64 = 1e9;
+
+/// What all factorizations of one pencil share. Threads may share it too.
+pub(super) struct Inertia {
+    analysis: Analysis,
+    is_multiplier: Vec<bool>,
+    /// B times the vectors to deflate.
+    constraints: Block,
+    /// The negative pivots that every shift has: they belong to multipliers.
+    base: usize,
+    /// The memory of one factorization.
+    pub(super) bytes: f64,
+}
+
+/// A factorization of A − σB, restricted to what the deflation leaves.
+pub(super) struct Factored {
+    pub(super) factor: Pivoted,
+    pub(super) restriction: Restriction,
+    /// The eigenvalues below σ.
+    pub(super) below: usize,
+}
+
+/// Which way a count may err.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Bound {
+    AtLeast,
+    AtMost,
+}
+
+impl Inertia {
+    /// Or the reason why there can be no factorization in `budget` bytes.
+    pub(super) fn new(
+        pencil: &Pencil<'_>,
+        deflation: &Deflation,
+        budget: f64,
+    ) -> Result<Result<Self, String>> {
+        let analysed = pencil.ledger.time(|t| &mut t.setup, || Self::analyse(pencil, deflation, budget));
+        let Ok(mut inertia) = analysed else { return Ok(analysed) };
+        if inertia.is_multiplier.contains(&true) {
+            let Some(far) = inertia.factor(Self::far(pencil), 0.0, &pencil.ledger)? else {
+                return Ok(Err("its entries overflow".into()));
+            };
+            inertia.base = far.below;
+        }
+        Ok(Ok(inertia))
+    }
+
+    /// A shift below all finite eigenvalues of a pencil with multipliers.
+    pub(super) fn far(pencil: &Pencil<'_>) -> f64 {
+        -FAR * pencil.scales.typical
+    }
+
+    fn analyse(pencil: &Pencil<'_>, deflation: &Deflation, budget: f64) -> Result<Self, String> {
+        if pencil.space.is_distributed() {
+            return Err("a factorization cannot be distributed over ranks".into());
+        }
+        let (a, b) = pencil.matrices().ok_or("a matrix-free operator cannot be factored")?;
+        let (rows, mut is_multiplier) = (multipliers(pencil), vec![false; a.rows()]);
+        rows.iter().for_each(|&i| is_multiplier[i] = true);
+        let graph = Graph::new(&a, &b).with_multipliers(&rows);
+        let bytes = |cost: FactorCost| cost.bytes() + COPY_BYTES * a.stored().max(b.stored()) as f64;
+        let affordable = |cost: FactorCost, slack: f64| match cost.flops <= slack * MAX_FLOPS
+            && bytes(cost) <= slack * budget
+        {
+            true => Ok(()),
+            false => Err(format!(
+                "the factorization is too costly: about {:.0e} flops and {}",
+                cost.flops,
+                memory::describe(bytes(cost))
+            )),
+        };
+        // The guess is far too high for graphs with hubs, so it only spares hopeless orderings.
+        if a.stored() > 10_000_000 {
+            affordable(graph.guess_cost(), 30.0)?;
+        }
+        let ordering = Ordering::choose(&graph, 1.0, &|cost| cost.flops <= MAX_FLOPS)
+            .map_err(|error| format!("the factorization is too costly: {error}"))?;
+        affordable(ordering.cost, 1.0)?;
+        let constraints = Block::beside(a.rows(), &deflation.images());
+        Ok(Self {
+            analysis: Analysis::new(&graph, &ordering),
+            is_multiplier,
+            constraints,
+            base: 0,
+            bytes: bytes(ordering.cost),
+        })
+    }
+
+    pub(super) fn describe(&self) -> String {
+        format!(
+            "a pivoted factor of {:.1e} flops and {}",
+            self.analysis.cost.flops,
+            memory::describe(self.bytes)
+        )
+    }
+
+    /// With the diagonal moved by the share `lift` of each row. `None` if an entry overflows.
+    pub(super) fn factor(&self, shift: f64, lift: f64, ledger: &Ledger) -> Result<Option<Factored>> {
+        ledger.count(|counts| counts.factorizations += 1);
+        let work = || {
+            let Some(mut factor) = Pivoted::new(&self.analysis, &self.is_multiplier, shift, lift) else {
+                return Ok(None);
+            };
+            let space = crate::block::Space::serial(self.constraints.rows());
+            let restriction = Restriction::new(&space, self.constraints.clone(), &mut |block| {
+                factor.solve(block, 1);
+                Ok(())
+            })?;
+            let below = factor.negative.saturating_sub(self.base + restriction.negative);
+            Ok(Some(Factored { factor, restriction, below }))
+        };
+        ledger.time(|t| &mut t.setup, work)
+    }
+
+    /// A bound on the number of eigenvalues below `cut`. The diagonal moves by `share`, which grows
+    /// until it covers the factor's error; `None` if it never does.
+    pub(super) fn count_below(
+        &self,
+        cut: f64,
+        bound: Bound,
+        share: &mut f64,
+        ledger: &Ledger,
+    ) -> Result<Option<usize>> {
+        let mut tried = *share;
+        for _ in 0..ATTEMPTS {
+            let lift = if bound == Bound::AtLeast { tried } else { -tried };
+            let Some(Factored { mut factor, below, .. }) = self.factor(cut, lift, ledger)? else { break };
+            let error = ledger.time(|t| &mut t.setup, || factor.backward_errors().next());
+            let needed = SAFETY * error.unwrap_or(f64::NAN);
+            if needed <= tried {
+                *share = tried;
+                return Ok(Some(below));
+            } else if !needed.is_finite() {
+                break;
+            }
+            tried = SAFETY * needed;
+        }
+        Ok(None)
+    }
+}
