@@ -90,6 +90,23 @@ impl<'a> Options<'a> {
         }
     }
 
+    /// The same options for one part of a solve, whose progress goes on in this journal.
+    pub(crate) fn lend(&mut self) -> Options<'_> {
+        let Self { a, b, settings, start, .. } = *self;
+        let Preferences { kind, custom, memory, hints, .. } = self.preferences;
+        let preferences =
+            Preferences { kind, custom, memory, hints, prepared: self.preferences.prepared.as_deref_mut() };
+        Options {
+            a,
+            b,
+            space: self.space.clone(),
+            settings,
+            preferences,
+            start,
+            journal: self.journal.lend(),
+        }
+    }
+
     /// Checks the options and the operators.
     pub(crate) fn pencil(&mut self) -> Result<crate::operator::Pencil<'a>> {
         check_tolerance(self.settings.tolerance)?;

@@ -211,6 +211,26 @@ pub(crate) struct Journal<'a> {
 }
 
 impl Journal<'_> {
+    /// A journal for a run that counts from 0, and passes its iterations on to this one.
+    pub(crate) fn lend(&mut self) -> Journal<'_> {
+        let first = self.history.last().map_or(0, |last| last.iteration);
+        Journal::observed(move |progress| {
+            self.record(Progress { iteration: first + progress.iteration, ..*progress })
+        })
+    }
+
+    /// One whose run stops once `stops` says so.
+    pub(crate) fn observed<'o>(mut stops: impl FnMut(&Progress) -> bool + 'o) -> Journal<'o> {
+        let observer = move |progress: &Progress| {
+            if stops(progress) { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
+        };
+        Journal { observer: Some(Box::new(observer)), ..Default::default() }
+    }
+
+    pub(crate) fn is_stopped(&self) -> bool {
+        self.stopped
+    }
+
     /// Records an iteration, and tells whether the observer has asked to stop.
     pub(crate) fn record(&mut self, progress: Progress) -> bool {
         // A second look at the same iterate replaces the first.

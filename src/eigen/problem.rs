@@ -27,10 +27,21 @@ impl Pairs {
         Self { values: self.values[range.clone()].to_vec(), vectors: self.vectors.select(range) }
     }
 
+    /// A copy of the listed ones.
+    pub(super) fn select(&self, chosen: &[usize]) -> Self {
+        Self {
+            values: chosen.iter().map(|&j| self.values[j]).collect(),
+            vectors: self.vectors.select(chosen.iter().copied()),
+        }
+    }
+
     pub(super) fn len(&self) -> usize {
         self.values.len()
     }
 }
+
+/// Applies (A − σB)⁻¹ in place, for one shift σ.
+pub(crate) type Solve<'s> = dyn FnMut(&mut Block) -> Result<()> + 's;
 
 pub(crate) struct Problem<'a> {
     pub(super) pencil: &'a Pencil<'a>,
@@ -93,7 +104,9 @@ impl<'a> Problem<'a> {
         ensure!(
             count <= room,
             InvalidOption,
-            "k must be between 1 and {room}, not {count}: only {room} eigenvalues {why}"
+            "k must be between 1 and {0}, not {1}: only {0} eigenvalues {why}",
+            room / pencil.copies(),
+            count / pencil.copies()
         );
         let penalties = Some(pencil.penalty_rows()).filter(|rows| pencil.space.any(!rows.is_empty()));
         Ok(Self { pencil, mass, count, room, deflation, penalties })

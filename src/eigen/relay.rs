@@ -1,7 +1,7 @@
 //! Carries out a plan: hands the iterate from engine to engine, and then to the judge.
 
-use super::engine::{Context, Found, Routine};
-use super::judge::{Certificate, Shortfall, certify};
+use super::engine::Context;
+use super::judge::{Answer, Certificate, Found, Resumable, Route, by_energy, certify, conclude};
 use super::plan::{Plan, Stage};
 use super::problem::{Pairs, Problem};
 use super::question::Question;
@@ -10,11 +10,7 @@ use crate::block::Random;
 use crate::operator::Pencil;
 use crate::options::Options;
 use crate::precond::{Mass, Preferences, choose};
-use crate::{Prepared, Report, Result, Status};
-
-/// Where a small residual leaves a large bound, as under badly scaled rows, the engine goes on to a
-/// tolerance that is this much tighter, so many times.
-const TIGHTENING: (f64, usize) = (1e-3, 2);
+use crate::{Prepared, Result};
 
 pub(super) struct Relay<'a> {
     plan: Plan,
@@ -62,8 +58,8 @@ impl<'a> Relay<'a> {
         self.context.preconditioner.into_prepared()
     }
 
-    /// Runs the stages from the current one, and gives the engine that ran last.
-    fn advance(&mut self, mut start: Pairs) -> Result<(Found, &'static Routine)> {
+    /// Runs the stages from the current one.
+    fn advance(&mut self, mut start: Pairs) -> Result<Found> {
         loop {
             let stage = self.plan.stages[self.stage];
             if stage.is_preconditioned() {
@@ -75,50 +71,39 @@ impl<'a> Relay<'a> {
             }
             let found = (stage.routine().solve)(&mut self.context, start)?;
             if self.stage + 1 == self.plan.stages.len() || !stage.hands_on(found.verdict.status) {
-                return Ok((found, stage.routine()));
+                return Ok(found);
             }
             (start, self.stage) = (found.pairs, self.stage + 1);
         }
     }
 
-    /// The pairs, the bounds on their errors, and the report. A success that the bounds do not
-    /// support is withdrawn.
-    pub(super) fn run(mut self, given: Option<&crate::Block>) -> Result<(Found, Vec<f64>, Report)> {
-        let (tolerance, mut tightenings) = (self.context.settings.tolerance, 0);
-        let (mut found, mut last) = self.advance(start::given(&self.context.problem, given)?)?;
-        loop {
-            let Context { problem, preconditioner, .. } = &mut self.context;
-            let Certificate { errors, shortfall, at_limit } =
-                certify(problem, preconditioner, tolerance, &found.pairs, &found.verdict)?;
-            if found.verdict.status == Status::Stalled && at_limit {
-                found.verdict.status = Status::RoundingLimit;
-            }
-            let status = found.verdict.status;
-            let note = match shortfall {
-                Some(Shortfall::Residual(_)) if status.is_success() && tightenings < TIGHTENING.1 => {
-                    tightenings += 1;
-                    self.context.settings.tolerance *= TIGHTENING.0;
-                    (found, last) = self.advance(found.pairs)?;
-                    continue;
-                }
-                Some(Shortfall::Residual(note)) => status.is_success().then_some(note),
-                Some(Shortfall::Data(note)) => (status != Status::Interrupted).then_some(note),
-                None => None,
-            };
-            if let Some(note) = note {
-                problem.pencil.ledger.note(note);
-                found.verdict.status = Status::PrecisionLimit;
-            } else if tightenings > 0
-                && status.is_success()
-                && crate::small::max_abs(&found.verdict.residuals) <= tolerance
-            {
-                found.verdict.status = Status::Converged;
-            }
-            return Ok((
-                found,
-                errors,
-                self.context.preconditioner.report(last.name, self.context.journal.history),
-            ));
-        }
+    pub(super) fn run(mut self, given: Option<&crate::Block>) -> Result<Answer> {
+        let (pencil, tolerance) = (self.context.problem.pencil, self.context.settings.tolerance);
+        let found = self.advance(start::given(&self.context.problem, given)?)?;
+        conclude(&mut self, found, tolerance, &pencil.ledger)
+    }
+}
+
+impl Resumable for Relay<'_> {
+    fn certify(&mut self, tolerance: f64, found: &Found) -> Result<Certificate> {
+        let Context { problem, preconditioner, .. } = &mut self.context;
+        certify(
+            problem,
+            &mut |doubtful| by_energy(problem, preconditioner, doubtful),
+            tolerance,
+            &found.pairs,
+            &found.verdict,
+        )
+    }
+
+    fn resume(&mut self, pairs: Pairs, factor: f64) -> Result<Found> {
+        self.context.settings.tolerance *= factor;
+        self.advance(pairs)
+    }
+
+    fn route(&self) -> Route {
+        let (method, preconditioner) =
+            (self.plan.stages[self.stage].routine().name, &self.context.preconditioner);
+        Route { method, preconditioner: preconditioner.name(), reason: preconditioner.reason.clone() }
     }
 }

@@ -1,7 +1,7 @@
 //! The public eigensolver.
 
 use super::admission::admit;
-use super::engine::Found;
+use super::judge::Answer;
 use super::plan::{Engine, Goal, Plan, renumbering};
 use super::question::{Question, Which};
 use super::relay::Relay;
@@ -110,22 +110,17 @@ impl<'a> Eigs<'a> {
             (near_null, coordinates);
 
         let plan = Plan::new(goal, self.engine, &pencil, &question, &mut options)?;
-        let (Found { pairs, verdict }, errors, report) =
-            Relay::new(plan, &pencil, mass, &question, options)?.run(start)?;
+        let Answer { pairs, errors, residuals, status, route } =
+            Relay::new(plan, &pencil, mass, &question, options.lend())?.run(start)?;
+        let history = options.journal.history;
         let (mut values, mut vectors) = (pairs.values, pairs.vectors);
         if let Some(renumbering) = renumbering {
             vectors = renumbering.restore(&vectors);
         }
         pencil.space.fix_signs(&mut vectors);
         question.translate(&mut values);
-        Ok(Eigenpairs {
-            values,
-            errors,
-            vectors,
-            residuals: verdict.residuals,
-            status: verdict.status,
-            report,
-        })
+        let report = pencil.ledger.report(route.method, history, route.preconditioner, route.reason);
+        Ok(Eigenpairs { values, errors, vectors, residuals, status, report })
     }
 
     /// Solves. Bad input is an error; running out of iterations is a [`Status`].

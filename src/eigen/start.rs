@@ -1,6 +1,6 @@
 //! Starting blocks.
 
-use super::problem::{Pairs, Problem, noise};
+use super::problem::{Pairs, Problem, Solve, noise};
 use crate::block::Random;
 use crate::precond::ShiftedPreconditioner;
 use crate::small::Small;
@@ -16,13 +16,12 @@ const LUCK: f64 = 0.02;
 /// Raw noise loses columns only where B is singular to rounding, and more tries would not help.
 const REFILLS: usize = 3;
 
-/// Noise after one step of inverse iteration, with multigrid's modes if they can help.
-fn fresh(
+/// Noise after one step of inverse iteration.
+pub(super) fn smoothed(
     problem: &Problem<'_>,
-    preconditioner: &mut ShiftedPreconditioner<'_>,
+    solve: &mut Solve<'_>,
     random: &mut Random,
     cols: usize,
-    with_modes: bool,
 ) -> Result<Block> {
     let pencil = problem.pencil;
     let mut block = noise(pencil, random, cols);
@@ -30,7 +29,19 @@ fn fresh(
     if !pencil.b.is_identity() {
         block = pencil.times_b(&block)?;
     }
-    preconditioner.apply(&vec![preconditioner.base(); cols], &mut block)?;
+    solve(&mut block).map(|()| block)
+}
+
+/// The same, with multigrid's modes if they can help.
+fn fresh(
+    problem: &Problem<'_>,
+    preconditioner: &mut ShiftedPreconditioner<'_>,
+    random: &mut Random,
+    cols: usize,
+    with_modes: bool,
+) -> Result<Block> {
+    let (pencil, mut block) =
+        (problem.pencil, smoothed(problem, &mut |block| preconditioner.solve(block), random, cols)?);
     if let Some(modes) = with_modes.then(|| preconditioner.lowest_modes(cols)).flatten() {
         let (sizes, wanted) = (pencil.space.column_norms(&block), pencil.space.column_norms(&modes));
         let shares = (0..cols).map(|j| {
@@ -82,19 +93,27 @@ pub(super) fn filled(
     wanted: usize,
     width: usize,
 ) -> Result<Pairs> {
+    let with_modes = known.cols() == 0 && problem.deflation.is_empty();
+    let mut first = |random: &mut Random, cols| fresh(problem, preconditioner, random, cols, with_modes);
+    filled_from(problem, &mut first, random, known, wanted, width)
+}
+
+/// As [`filled`], where `first` gives the fresh columns that are tried first.
+pub(super) fn filled_from(
+    problem: &Problem<'_>,
+    first: &mut dyn FnMut(&mut Random, usize) -> Result<Block>,
+    random: &mut Random,
+    known: Block,
+    wanted: usize,
+    width: usize,
+) -> Result<Pairs> {
     let mut x = known;
     for attempt in 0..=REFILLS {
         let missing = width - x.cols();
         if missing > 0 {
             // A nearly singular preconditioner leaves few independent columns: raw noise fills up.
             let fresh = match attempt {
-                0 => fresh(
-                    problem,
-                    preconditioner,
-                    random,
-                    missing,
-                    x.cols() == 0 && problem.deflation.is_empty(),
-                )?,
+                0 => first(random, missing)?,
                 _ => noise(problem.pencil, random, missing),
             };
             x = if x.cols() == 0 { fresh } else { Block::beside(x.rows(), &[x.view(), fresh.view()]) };

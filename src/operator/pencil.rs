@@ -120,6 +120,11 @@ impl<'a> Pencil<'a> {
         }
     }
 
+    /// How often each eigenvalue appears: twice in the real form of a complex pencil.
+    pub(crate) fn copies(&self) -> usize {
+        1
+    }
+
     pub(crate) fn diagonals(&self) -> Option<(&[f64], &[f64])> {
         Some((self.a.diagonal.as_deref()?, self.b.diagonal.as_deref()?))
     }

@@ -39,7 +39,7 @@ pub(crate) struct ShiftedPreconditioner<'a> {
     pub(super) pencil: &'a Pencil<'a>,
     pub(super) source: Source<'a>,
     /// Why it was chosen.
-    pub(super) reason: String,
+    pub(crate) reason: String,
     hints: Hints<'a>,
     learned: Option<Block>,
     /// Whether shifts range over the whole spectrum, and do not stay near the base.
@@ -73,8 +73,11 @@ impl<'a> ShiftedPreconditioner<'a> {
     }
 
     pub(crate) fn report(&self, method: &'static str, history: Vec<Progress>) -> Report {
-        let name = self.approximation().map_or("custom", Approximation::name);
-        self.pencil.ledger.report(method, history, name, self.reason.clone())
+        self.pencil.ledger.report(method, history, self.name(), self.reason.clone())
+    }
+
+    pub(crate) fn name(&self) -> &'static str {
+        self.approximation().map_or("custom", Approximation::name)
     }
 
     /// Puts the planner's reason before that for the preconditioner, or in its place.
@@ -200,6 +203,11 @@ impl<'a> ShiftedPreconditioner<'a> {
             ledger.time(|t| &mut t.preconditioner, || approximation.apply(shifts, block));
         }
         Ok(())
+    }
+
+    /// Applies it in place, at its own shift.
+    pub(crate) fn solve(&mut self, block: &mut Block) -> Result<()> {
+        self.apply(&vec![self.base(); block.cols()], block)
     }
 
     /// Approximations of up to `count` lowest modes, if the method has any for free.

@@ -2,7 +2,7 @@
 
 use super::Outlook;
 use crate::block::Random;
-use crate::eigen::judge::Verdict;
+use crate::eigen::judge::Found;
 use crate::eigen::problem::{Pairs, Problem};
 use crate::options::Settings;
 use crate::precond::{Fallback, ShiftedPreconditioner};
@@ -19,12 +19,6 @@ pub(crate) struct Context<'a> {
     pub(crate) random: Random,
     /// The spectrum, if the planner has scouted it.
     pub(crate) outlook: Option<Outlook>,
-}
-
-/// Ritz pairs, and what the judge said of them.
-pub(crate) struct Found {
-    pub(crate) pairs: Pairs,
-    pub(crate) verdict: Verdict,
 }
 
 /// What an engine will take.

@@ -7,5 +7,6 @@ pub(super) mod line_search;
 pub(super) mod lobpcg;
 pub(super) mod refine;
 
+use super::judge::Found;
 pub(super) use chebyshev::Outlook;
-pub(super) use interface::{Context, Found, Routine, Size};
+pub(super) use interface::{Context, Routine, Size};

@@ -2,16 +2,13 @@
 //!
 //! An eigenvalue lies within ‖r‖ of θ, in the norm of B⁻¹ (Krylov and Weinstein). That costs nothing,
 //! and mostly suffices. In a stiff pencil r is mostly rough noise that moves no eigenvalue. It is
-//! then computed without rounding, and measured in the norm of (A + σB)⁻¹.
+//! then computed without rounding, and measured through a solve: see `norms`.
 
 use super::convergence::Verdict;
 use super::evidence::{Evidence, Sizes};
 use crate::eigen::problem::{Pairs, Problem};
-use crate::eigen::shift::shift_below_spectrum;
-use crate::krylov::{Krylov, Stop, System};
-use crate::precond::{Quality, ShiftedPreconditioner};
 use crate::small::inverse_root;
-use crate::{Block, Inner, Result, Status};
+use crate::{Block, Result, Status};
 
 /// Success needs bounds below this share of the values, or this multiple of a looser tolerance,
 const ACCEPTABLE: (f64, f64) = (1e-4, 10.0);
@@ -27,14 +24,6 @@ const ZERO_SCALE: f64 = 1e-2;
 const CONTRAST: f64 = 1e7;
 /// A vector in which so much cancels, in both A and B, is a motion that both leave null.
 const NULL_MOTION: f64 = 1e10;
-/// CG approaches an energy from below, so its result is multiplied by this.
-const ENERGY_MARGIN: f64 = 2.0;
-/// The weaker a preconditioner, the later CG finds the smooth part of an energy.
-const STRONG_STOP: Stop = Stop { tolerance: 0.1, max_steps: 100 };
-const WEAK_STOP: Stop = Stop { tolerance: 1e-3, max_steps: 2000 };
-/// An energy is found once a restart adds less than this share of it.
-const SETTLED: f64 = 0.2;
-const MAX_RESTARTS: usize = 6;
 /// Rayleigh–Ritz cannot improve a value whose bound is within this multiple of its rounding.
 const AT_LIMIT: f64 = 30.0;
 /// B gets compensated products too if the terms of xᵀBx = 1 are this large.
@@ -59,73 +48,21 @@ pub(crate) struct Certificate {
     pub(crate) at_limit: bool,
 }
 
-/// A + σⱼB on column j, beside the deflated vectors.
-struct Energy<'s, 'a> {
-    problem: &'s Problem<'a>,
-    preconditioner: &'s mut ShiftedPreconditioner<'a>,
-    shifts: Vec<f64>,
+/// Pairs whose residuals are too large in the norm of B⁻¹.
+pub(crate) struct Doubtful<'d> {
+    pub(super) residuals: Block,
+    pub(super) values: &'d [f64],
+    /// What each bound counts against, and the share of that which is good enough.
+    pub(super) scales: &'d [f64],
+    pub(super) target: f64,
+    pub(super) all: &'d Pairs,
 }
 
-impl System for Energy<'_, '_> {
-    fn space(&self) -> &crate::block::Space {
-        &self.problem.pencil.space
-    }
+/// Bounds the errors of such pairs in a sharper norm.
+pub(crate) type Sharper<'s> = dyn FnMut(Doubtful<'_>) -> Result<Vec<f64>> + 's;
 
-    fn is_coupled(&self) -> bool {
-        false
-    }
-
-    fn apply(&mut self, x: &Block, image: &mut Block) -> Result<Vec<f64>> {
-        self.problem.pencil.combine(x, 1.0, &self.shifts, image)
-    }
-
-    fn precondition(&mut self, residual: &mut Block, out: &mut Block) -> Result<()> {
-        let Problem { pencil, deflation, .. } = self.problem;
-        deflation.project_residual(&pencil.space, residual);
-        out.assign(residual.view());
-        self.preconditioner.apply(&self.shifts, out)?;
-        deflation.project(&pencil.space, out);
-        Ok(())
-    }
-}
-
-impl Energy<'_, '_> {
-    /// rᵀ(A + σB)⁻¹r for each column; infinite where CG did not find it.
-    fn of(&mut self, mut residuals: Block) -> Result<Vec<f64>> {
-        let strong = matches!(self.preconditioner.quality(), Quality::Exact | Quality::Strong);
-        let (stop, mut krylov) = (if strong { STRONG_STOP } else { WEAK_STOP }, Krylov::new(Inner::Cg));
-        let (mut totals, mut image) = (vec![0.0; residuals.cols()], Block::default());
-        let sizes = self.space().column_norms(&residuals);
-        // A mode that the preconditioner overrates can end CG early, so it is restarted until it finds no more.
-        for _ in 0..MAX_RESTARTS {
-            let mut solution = residuals.clone();
-            let outcome = krylov.solve(self, &mut solution, stop)?;
-            let (found, mut settled) = (self.space().column_dots(&residuals, &solution), true);
-            for (j, total) in totals.iter_mut().enumerate() {
-                *total += if outcome.indefinite[j] { f64::INFINITY } else { found[j].abs() };
-                settled &= found[j] <= SETTLED * *total;
-            }
-            self.apply(&solution, &mut image)?;
-            residuals.add_scaled(-1.0, &image);
-            self.problem.deflation.project_residual(self.space(), &mut residuals);
-            // What is left may lie where the preconditioner is blind.
-            let left = self.space().column_norms(&residuals);
-            if settled && left.iter().zip(&sizes).all(|(left, size)| *left <= SETTLED * size) {
-                return Ok(totals);
-            }
-        }
-        Ok(vec![f64::INFINITY; totals.len()])
-    }
-
-    /// With η² = rᵀ(A + σB)⁻¹r and t = θ + σ, some eigenvalue has |λ − θ| ≤ (λ + σ) η / √t.
-    fn bounds(&self, values: &[f64], squares: &[f64]) -> Vec<f64> {
-        let bound = |j: usize| {
-            let distance = values[j] + self.shifts[j];
-            let share = ENERGY_MARGIN * (squares[j] / distance).sqrt();
-            if share < 1.0 { distance * share / (1.0 - share) } else { f64::INFINITY }
-        };
-        (0..values.len()).map(bound).collect()
-    }
+pub(super) fn is_too_wide(bounds: &[f64], scales: &[f64], target: f64) -> bool {
+    bounds.iter().zip(scales).any(|(bound, scale)| *bound > target * scale)
 }
 
 /// Values whose intervals overlap need as many eigenvalues, which the norm of all their residuals
@@ -177,11 +114,11 @@ fn shortfall(number: usize, column: &Evidence, typical: f64, bound: f64, allowed
 }
 
 /// The bounds of `columns`, from residuals without rounding. `scales` are what they count against.
-fn sharpen<'a>(
-    (problem, preconditioner): (&Problem<'a>, &mut ShiftedPreconditioner<'a>),
+fn sharpen(
+    (problem, sharper): (&Problem<'_>, &mut Sharper<'_>),
     x: &Block,
     columns: &[Evidence],
-    (lowest, scales): (f64, &[f64]),
+    (all, scales): (&Pairs, &[f64]),
     target: f64,
 ) -> Result<Vec<f64>> {
     let (pencil, space) = (problem.pencil, &problem.pencil.space);
@@ -203,22 +140,8 @@ fn sharpen<'a>(
         |norm: f64| if problem.mass.lowest > 0.0 { norm / problem.mass.lowest.sqrt() } else { f64::INFINITY };
     let mut bounds: Vec<f64> = space.column_norms(&scratch).into_iter().map(linear).collect();
     drop(scratch);
-    let too_wide = |bounds: &[f64]| bounds.iter().zip(scales).any(|(bound, scale)| *bound > target * scale);
-    if too_wide(&bounds) {
-        if !preconditioner.is_definite() {
-            shift_below_spectrum(pencil, preconditioner)?;
-        }
-        let shifts = scales.iter().map(|scale| preconditioner.base().max(scale - lowest)).collect();
-        let (mut energy, mut sharper) = (Energy { problem, preconditioner, shifts }, None);
-        if energy.preconditioner.is_inverse() {
-            // The factor's shift is no larger than σ, so one solve bounds the energy from above.
-            let mut solved = Block::default();
-            energy.precondition(&mut residuals, &mut solved)?;
-            sharper = Some(energy.bounds(&values, &space.column_dots(&residuals, &solved)))
-                .filter(|bounds| !too_wide(bounds));
-        }
-        let sharper = sharper
-            .map_or_else(|| energy.of(residuals).map(|squares| energy.bounds(&values, &squares)), Ok)?;
+    if is_too_wide(&bounds, scales, target) {
+        let sharper = sharper(Doubtful { residuals, values: &values, scales, target, all })?;
         bounds.iter_mut().zip(sharper).for_each(|(bound, sharper)| *bound = bound.min(sharper));
     }
     for (bound, column) in bounds.iter_mut().zip(columns) {
@@ -230,9 +153,9 @@ fn sharpen<'a>(
 }
 
 /// Bounds the errors of pairs whose iteration is over.
-pub(crate) fn certify<'a>(
-    problem: &Problem<'a>,
-    preconditioner: &mut ShiftedPreconditioner<'a>,
+pub(crate) fn certify(
+    problem: &Problem<'_>,
+    sharper: &mut Sharper<'_>,
     tolerance: f64,
     pairs: &Pairs,
     verdict: &Verdict,
@@ -262,7 +185,7 @@ pub(crate) fn certify<'a>(
             columns[j].terms = terms;
         }
         let (part, scales): (Vec<_>, Vec<_>) = chosen.iter().map(|&j| (columns[j], scales[j])).unzip();
-        let sharper = sharpen((problem, preconditioner), &x, &part, (pairs.values[0], &scales), target)?;
+        let sharper = sharpen((problem, sharper), &x, &part, (pairs, &scales), target)?;
         chosen.iter().zip(sharper).for_each(|(&j, sharper)| bounds[j] = bounds[j].min(sharper));
     }
 

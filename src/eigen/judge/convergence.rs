@@ -89,10 +89,10 @@ impl Judge {
         Self { trends: vec![Trend::OVER; wanted], ..Self::new(tolerance, wanted, 0.0, None) }
     }
 
-    /// For pairs that a recurrence has given at once. Until they are `refined`, only a residual very
-    /// near its rounding is at the limit.
-    pub(crate) fn after_direct_method(tolerance: f64, wanted: usize, refined: bool) -> Self {
-        Self { trends: vec![Trend::ended(refined); wanted], ..Self::new(tolerance, wanted, 0.0, None) }
+    /// For pairs that a recurrence has given at once. The fewer their `refinements`, the nearer to its
+    /// rounding a residual must be to be at the limit.
+    pub(crate) fn after_direct_method(tolerance: f64, wanted: usize, refinements: usize) -> Self {
+        Self { trends: vec![Trend::ended(refinements); wanted], ..Self::new(tolerance, wanted, 0.0, None) }
     }
 
     /// Judges every column. `movement` is how far the last step moved each value.

@@ -38,9 +38,9 @@ impl Trend {
     pub(super) const NEW: Self = Self { best: f64::INFINITY, idle: 0 };
     pub(super) const OVER: Self = Self { best: 0.0, idle: LIMITS[2].1 };
 
-    /// That of a method that would gain nothing by going on: one that may yet be `refined`, or has been.
-    pub(super) fn ended(refined: bool) -> Self {
-        Self { best: 0.0, idle: LIMITS[usize::from(refined)].1 }
+    /// That of a method that has ended, after so many `refinements`.
+    pub(super) fn ended(refinements: usize) -> Self {
+        Self { best: 0.0, idle: LIMITS[refinements.div_ceil(3).min(2)].1 }
     }
 
     pub(super) fn after(self, residual: f64) -> Self {

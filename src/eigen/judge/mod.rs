@@ -1,14 +1,18 @@
 //! Whether pairs are good enough. Every engine asks here, and none decides for itself.
 //!
 //! `convergence` follows an iteration, and says when it may end. `bounds` then bounds each value's
-//! error, and says whether that is success.
+//! error, and `conclusion` says whether that is success.
 
 mod bounds;
+mod conclusion;
 mod convergence;
 mod copies;
 mod evidence;
+mod norms;
 
-pub(super) use bounds::{Certificate, Shortfall, certify};
+pub(super) use bounds::{Certificate, certify};
+pub(super) use conclusion::{Answer, Found, Resumable, Route, conclude};
 pub(super) use convergence::{Judge, Start, Verdict};
 pub(super) use copies::first_crowded;
 pub(super) use evidence::State;
+pub(super) use norms::{by_energy, by_inverse};

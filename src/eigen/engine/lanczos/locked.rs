@@ -11,7 +11,7 @@ use crate::{Block, Result};
 const NEW: f64 = 0.1;
 
 #[derive(Default)]
-pub(super) struct Locked(Vec<Pairs>);
+pub(crate) struct Locked(Vec<Pairs>);
 
 impl Locked {
     /// Ascending.
@@ -33,7 +33,7 @@ impl Locked {
     }
 
     /// Takes in ascending pairs, orthogonal to the earlier ones, and drops those that repeat one.
-    pub(super) fn add(&mut self, pencil: &Pencil<'_>, mut new: Pairs, random: &mut Random) -> Result<()> {
+    pub(crate) fn add(&mut self, pencil: &Pencil<'_>, mut new: Pairs, random: &mut Random) -> Result<()> {
         if !self.0.is_empty() && new.len() > 0 {
             let overlaps = pencil.mass_gram(&self.views(), &combinations(&new.vectors, PROBES, random))?;
             let (mut touched, mut first) = (Vec::new(), 0);
@@ -66,15 +66,18 @@ impl Locked {
         Ok(())
     }
 
-    /// The `count` lowest, or all if there are fewer.
-    pub(super) fn into_lowest(mut self, rows: usize, count: usize) -> Pairs {
+    /// The `count` whose values have the lowest `rank`, or all if there are fewer. They ascend.
+    pub(crate) fn into_best(mut self, rows: usize, count: usize, rank: &dyn Fn(f64) -> f64) -> Pairs {
         if matches!(&self.0[..], [only] if only.len() <= count) {
             return self.0.remove(0);
         }
         let places: Vec<(&Pairs, usize)> =
             self.0.iter().flat_map(|pairs| (0..pairs.len()).map(move |j| (pairs, j))).collect();
-        let order = ascending(&places.iter().map(|(pairs, j)| pairs.values[*j]).collect::<Vec<_>>());
-        let chosen: Vec<(&Pairs, usize)> = order.into_iter().take(count).map(|at| places[at]).collect();
+        let sorted = |places: &[(&'_ Pairs, usize)], rank: &dyn Fn(f64) -> f64| {
+            ascending(&places.iter().map(|(pairs, j)| rank(pairs.values[*j])).collect::<Vec<_>>())
+        };
+        let best: Vec<_> = sorted(&places, rank).into_iter().take(count).map(|at| places[at]).collect();
+        let chosen: Vec<_> = sorted(&best, &|value| value).into_iter().map(|at| best[at]).collect();
         let mut vectors = Block::zeros(rows, chosen.len());
         for_tasks(vectors.view_mut(), |rows, mut out| {
             for (at, i) in rows.enumerate() {

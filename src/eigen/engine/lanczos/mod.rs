@@ -5,14 +5,25 @@
 //! directions, all residuals lie in a space as narrow as the starting block, so a step takes a few
 //! solves however many pairs are wanted, and no product with A.
 
+mod blocks;
+mod estimates;
 mod finish;
 mod locked;
+mod nearest;
+mod pace;
 mod recurrence;
 mod run;
 mod slices;
+mod whole;
 
 use super::Routine;
 
+pub(crate) use blocks::{block_width, capacity};
+pub(crate) use estimates::{ERRORS, MARGIN, target};
+pub(crate) use finish::Finish;
+pub(crate) use locked::Locked;
+pub(crate) use nearest::{Nearest, Transform};
+pub(crate) use pace::Pace;
 pub(crate) use slices::dimension;
 
 pub(crate) const ENGINE: Routine =

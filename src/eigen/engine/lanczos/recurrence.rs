@@ -1,10 +1,9 @@
 //! The relation Op V = V T + Q C, with Op = (A + σB)⁻¹B and [V, Q] orthonormal in B.
 
 use crate::block::{Random, View, set_product};
-use crate::eigen::problem::noise;
+use crate::eigen::problem::{Solve, noise};
 use crate::operator::Pencil;
 use crate::parallel::{CHUNK_ROWS, chunks, in_parallel, task_ranges};
-use crate::precond::ShiftedPreconditioner;
 use crate::small::{Small, max_abs};
 use crate::{Block, Result};
 
@@ -115,15 +114,11 @@ impl<'r, 'a> Recurrence<'r, 'a> {
     }
 
     /// Moves Q into V, and finds the next. Returns false if there is none.
-    pub(super) fn step(
-        &mut self,
-        preconditioner: &mut ShiftedPreconditioner<'_>,
-        random: &mut Random,
-    ) -> Result<bool> {
+    pub(super) fn step(&mut self, solve: &mut Solve<'_>, random: &mut Random) -> Result<bool> {
         let (width, mut w) = (self.width(), self.spares.pop().unwrap_or_default());
         let image = if self.pencil.b.is_identity() { &self.next } else { &self.image };
         w.assign(image.view());
-        preconditioner.apply(&vec![preconditioner.base(); width], &mut w)?;
+        solve(&mut w)?;
         let mut h = self.coupling.transpose().above(&self.pencil.space.gram(image, &w).symmetric_part());
         self.panels.push(std::mem::take(&mut self.next));
         // The recurrence first. But for the step after a restart, it reaches back two blocks.
@@ -142,7 +137,12 @@ impl<'r, 'a> Recurrence<'r, 'a> {
     /// step of inverse iteration for free.
     pub(super) fn vectors(&self, coefficients: &Small, values: &[f64]) -> Block {
         let mut further = self.coupling.mul(coefficients);
-        further.scale_columns(&values.iter().map(|value| value.recip()).collect::<Vec<_>>());
+        further.scale_columns(
+            &values
+                .iter()
+                .map(|value| if value.is_normal() { value.recip() } else { 0.0 })
+                .collect::<Vec<_>>(),
+        );
         let views: Vec<View<'_>> = self.panels.iter().chain([&self.next]).map(Block::view).collect();
         Block::product_of(self.next.rows(), &views, &coefficients.above(&further))
     }

@@ -1,45 +1,28 @@
 //! Works along the spectrum, run by run. Many pairs are found in slices, each around a shift of its
 //! own, whose inertia tells how many values lie below it.
 
-use super::finish::finish;
+use super::blocks::{MAX_WIDTH, NEIGHBOURS, WIDTHS, block_width, capacity, starting_block};
+use super::finish::Finish;
 use super::locked::Locked;
+use super::pace::Pace;
 use super::recurrence::Recurrence;
-use super::run::{Ending, Pace, Task, run};
-use crate::descent::{Assessment, stop_reason};
+use super::run::{Ending, Task, run};
 use crate::eigen::engine::{Context, Found, Size};
-use crate::eigen::probes::combinations;
-use crate::eigen::problem::{Pairs, noise};
+use crate::eigen::problem::Pairs;
 use crate::precond::Expect;
 use crate::{Block, Inner, Result, Status};
 
-/// Narrow blocks need the fewest solves. The wider one reads a large factor or basis half as often.
-const WIDTHS: (usize, usize) = (4, 8);
-const WIDE_FROM_PAIRS: usize = 40;
-const WIDE_FROM_ENTRIES_PER_ROW: f64 = 300.0;
-/// A block that a repeated value fills is doubled, up to this.
-const MAX_WIDTH: usize = 32;
 /// The pairs of a slice. Its dense work grows as their square, and each slice costs a factor.
 const SLICE: (usize, usize) = (100, 400);
 /// A slice of s pairs takes about the time of this many times s² flops of a factorization, in each row.
 const SLICE_FLOPS: f64 = 12.0;
-/// A run is kept orthogonal to so many vectors of the last slice. The others are too far to converge again.
-const NEIGHBOURS: usize = 24;
-/// The share of noise in a warm start, which shows the modes that it lacks.
-const WARM_NOISE: f64 = 1e-4;
 /// A shift that passes too many values is tried again this much nearer, so many times.
 const RETREAT: (f64, usize) = (0.3, 4);
-/// Solved columns in an iteration, and the iterations for each such set of pairs.
-const ITERATION_COLUMNS: (usize, usize) = (8, 40);
-const DEFAULT_ITERATIONS: usize = 1000;
 /// Runs in a row that may find nothing.
 const MAX_BARREN: usize = 6;
 
-fn capacity(pairs: usize, width: usize) -> usize {
-    (2 * pairs + 6 * width).next_multiple_of(width)
-}
-
 pub(super) fn size(count: usize, _: Inner, _: bool) -> Size {
-    let (width, slice) = (if count > WIDE_FROM_PAIRS { WIDTHS.1 } else { WIDTHS.0 }, count.min(SLICE.1));
+    let (width, slice) = (block_width(count, 0.0), count.min(SLICE.1));
     let basis = capacity(slice, width);
     Size {
         width,
@@ -51,29 +34,6 @@ pub(super) fn size(count: usize, _: Inner, _: bool) -> Size {
 /// The dimension that a basis for `count` pairs needs beside them.
 pub(crate) fn dimension(count: usize) -> usize {
     capacity(count.min(SLICE.1), WIDTHS.1) + 2 * WIDTHS.1
-}
-
-/// Noise after a step of inverse iteration, with most of its weight on the `known` vectors if there are any.
-fn starting_block(context: &mut Context<'_>, width: usize, known: &Block, locked: &Locked) -> Result<Block> {
-    let Context { problem, preconditioner, random, .. } = context;
-    let pencil = problem.pencil;
-    let mut block = noise(pencil, random, width);
-    if let Some(latest) = locked.latest(NEIGHBOURS) {
-        // The solve would amplify dominant vectors until nothing else was left.
-        block.add_products(&[latest], &pencil.mass_gram(&[latest], &block)?.scaled(-1.0));
-    }
-    if !pencil.b.is_identity() {
-        block = pencil.times_b(&block)?;
-    }
-    preconditioner.apply(&vec![preconditioner.base(); width], &mut block)?;
-    if known.cols() > 0 {
-        let mixed = combinations(known, width, random);
-        let sizes = pencil.space.column_norms(&mixed).into_iter().zip(pencil.space.column_norms(&block));
-        let shares: Vec<f64> =
-            sizes.map(|(known, noise)| WARM_NOISE * known / noise.max(f64::MIN_POSITIVE)).collect();
-        block.combine(&shares, &mixed, &vec![1.0; width]);
-    }
-    Ok(block)
 }
 
 /// Moves the shift towards the eigenvalue `target`, from the safe value `from`, so that at most
@@ -98,8 +58,7 @@ fn gather(
 ) -> Result<Option<Status>> {
     let (pencil, count, rows) = (context.problem.pencil, context.problem.count, known.rows() as f64);
     let cost = context.preconditioner.factor_cost().filter(|_| context.preconditioner.allows_negative());
-    let heavy = cost.is_some_and(|cost| cost.entries > WIDE_FROM_ENTRIES_PER_ROW * rows);
-    let mut width = if heavy || count > WIDE_FROM_PAIRS { WIDTHS.1 } else { WIDTHS.0 };
+    let mut width = block_width(count, cost.map_or(0.0, |cost| cost.entries / rows));
     let factor_flops = context.fallback.factor_flops(&context.preconditioner);
     let slice =
         cost.map_or(count, |_| ((factor_flops / SLICE_FLOPS / rows).sqrt() as usize).clamp(SLICE.0, SLICE.1));
@@ -122,7 +81,14 @@ fn gather(
         let patience = cost.map_or(f64::INFINITY, |cost| {
             caution * context.fallback.solves_for_factor(cost) / capacity as f64
         });
-        let start = starting_block(context, width, &std::mem::take(&mut known), locked)?;
+        let start = starting_block(
+            pencil,
+            &mut |block| context.preconditioner.solve(block),
+            &mut context.random,
+            width,
+            &std::mem::take(&mut known),
+            locked,
+        )?;
         let deflated = if std::mem::take(&mut sliced) {
             Vec::from_iter(locked.latest(NEIGHBOURS))
         } else {
@@ -182,16 +148,17 @@ pub(super) fn solve(context: &mut Context<'_>, start: Pairs) -> Result<Found> {
         "the inner method",
         "a factor needs no inner solve",
     );
-    let (columns, mut locked) =
-        ((2 * count).clamp(ITERATION_COLUMNS.0, ITERATION_COLUMNS.1), Locked::default());
-    let limit = settings.max_iterations.unwrap_or(DEFAULT_ITERATIONS * count.div_ceil(columns));
-    let mut pace = Pace { columns, limit, solved: 0, residual: 1.0, cost: 0.0, done: 0 };
+    let (mut pace, mut locked) = (Pace::new(count, settings.max_iterations), Locked::default());
     let stopped = gather(context, start.vectors, &mut locked, &mut pace)?;
-    let (pairs, judge) = finish(context, locked.into_lowest(pencil.space.local(), count), stopped.is_none())?;
-    let status = stopped.or(judge.status()).unwrap_or(Status::Stalled);
-    pencil.ledger.count(|counts| counts.iterations += usize::from(pace.solved > 0 && stopped.is_none()));
-    let cost = 0.5 * pairs.values.iter().sum::<f64>();
-    let assessment = Assessment { cost, residual: judge.worst(), size: judge.done(), verdict: Some(status) };
-    stop_reason(assessment, 0.0, limit, &pencil.ledger, &mut context.journal);
+    let Context { problem, preconditioner, random, journal, .. } = context;
+    let finish = Finish {
+        problem,
+        solve: &mut |block| preconditioner.solve(block),
+        random,
+        tolerance: settings.tolerance,
+    };
+    let (pairs, judge) =
+        finish.run(locked.into_best(pencil.space.local(), count, &|value| value), stopped.is_none(), 1)?;
+    let status = pace.close(&pairs.values, &judge, stopped, &pencil.ledger, journal);
     Ok(Found { pairs, verdict: judge.verdict(status) })
 }

@@ -1,0 +1,95 @@
+//! The Ritz pairs of a recurrence, with the errors that it estimates for them.
+
+use super::recurrence::Recurrence;
+use crate::Result;
+use crate::eigen::problem::Pairs;
+use crate::small::{Small, ascending};
+
+/// Estimates aim this far below the tolerance: they are in another norm than the judge's.
+pub(crate) const MARGIN: f64 = 0.25;
+/// No pair ends with a larger error, which keeps the vectors orthogonal and copies of a value in
+/// sight; and none needs a smaller one.
+pub(crate) const ERRORS: (f64, f64) = (1e-14, 1e-6);
+/// Rounding is relative to the largest value of Op. One that is this many times the tolerance over ε
+/// larger than the wanted ones is locked first.
+const DOMINANT: f64 = 0.003;
+const DOMINANT_RANGE: (f64, f64) = (1e3, 1e7);
+/// A small eigenproblem of size m costs what a step does with so many times m² rows and columns.
+const EIGH_COST: f64 = 12.0;
+
+/// The error that the pair of this `value` should come down to, where Op has its shifted `inverse`.
+pub(crate) fn target(tolerance: f64, value: f64, inverse: f64) -> f64 {
+    (MARGIN * tolerance * (value * inverse).abs()).max(ERRORS.0).min(ERRORS.1)
+}
+
+/// The ratio between values of Op at which the larger drowns the smaller.
+pub(super) fn dominance(tolerance: f64) -> f64 {
+    (DOMINANT * tolerance / f64::EPSILON).clamp(DOMINANT_RANGE.0, DOMINANT_RANGE.1)
+}
+
+/// Whether the steps since the last look, on so many rows and columns, have earned another.
+pub(super) fn is_due(recurrence: &Recurrence<'_, '_>, unchecked: usize) -> bool {
+    let size = recurrence.len();
+    size <= 4 * recurrence.width() || unchecked as f64 >= EIGH_COST * (size * size) as f64
+}
+
+pub(super) struct Estimates {
+    /// The values of Op, and of the pencil.
+    pub(super) inverses: Vec<f64>,
+    pub(super) values: Vec<f64>,
+    coefficients: Small,
+    /// Each residual over its value of Op, and what it should come down to.
+    pub(super) errors: Vec<f64>,
+    pub(super) targets: Vec<f64>,
+}
+
+impl Estimates {
+    /// `order` arranges the ascending values of Op, and `meaning` gives one's value and target.
+    pub(super) fn new(
+        recurrence: &Recurrence<'_, '_>,
+        order: &mut dyn FnMut(&[f64]) -> Vec<usize>,
+        meaning: &dyn Fn(f64) -> (f64, f64),
+    ) -> Result<Self> {
+        let (inverses, vectors) = recurrence.t.eigh()?;
+        let order = order(&inverses);
+        let inverses: Vec<f64> = order.iter().map(|&j| inverses[j]).collect();
+        let coefficients = vectors.select(order);
+        let residuals = recurrence.coupling.mul(&coefficients).column_norms();
+        let errors = residuals
+            .iter()
+            .zip(&inverses)
+            .map(|(residual, inverse)| residual / inverse.abs().max(f64::MIN_POSITIVE))
+            .collect();
+        let (values, targets) = inverses.iter().map(|&inverse| meaning(inverse)).unzip();
+        Ok(Self { inverses, values, coefficients, errors, targets })
+    }
+
+    pub(super) fn has_converged(&self, j: usize) -> bool {
+        self.errors[j] <= self.targets[j]
+    }
+
+    /// The largest relative residual of the first `count`, roughly.
+    pub(super) fn residual(&self, count: usize, tolerance: f64) -> f64 {
+        (0..count)
+            .map(|j| (self.errors[j] / self.targets[j] * MARGIN * tolerance).min(1.0))
+            .fold(0.0, f64::max)
+    }
+
+    pub(super) fn pairs(&self, recurrence: &Recurrence<'_, '_>, chosen: &[usize]) -> Pairs {
+        // A loose target means that the value is mostly rounding, and a further step would be too.
+        let inverses: Vec<f64> =
+            chosen.iter().map(|&j| if self.targets[j] > ERRORS.1 { 0.0 } else { self.inverses[j] }).collect();
+        let vectors = recurrence.vectors(&self.coefficients.select(chosen.iter().copied()), &inverses);
+        Pairs { values: chosen.iter().map(|&j| self.values[j]).collect(), vectors }
+    }
+
+    /// Keeps the first `wanted` pairs, and a third of the rest from the shift outwards.
+    pub(super) fn restart(&self, recurrence: &mut Recurrence<'_, '_>, wanted: usize) {
+        let (size, width) = (self.values.len(), recurrence.width());
+        let count = (wanted + (size - wanted) / 3).next_multiple_of(width).min(size - width);
+        let rank = |j: usize| if j < wanted { f64::NEG_INFINITY } else { -self.inverses[j].abs() };
+        let kept = &ascending(&(0..size).map(rank).collect::<Vec<_>>())[..count];
+        let inverses: Vec<f64> = kept.iter().map(|&j| self.inverses[j]).collect();
+        recurrence.restart(&self.coefficients.select(kept.iter().copied()), &inverses);
+    }
+}

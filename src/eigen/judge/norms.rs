@@ -1,0 +1,136 @@
+//! Bounds from residuals in norms that ignore their rough noise. Each takes a solve.
+
+use super::bounds::{Doubtful, is_too_wide};
+use crate::eigen::problem::{Problem, Solve};
+use crate::eigen::shift::shift_below_spectrum;
+use crate::krylov::{Krylov, Stop, System};
+use crate::precond::{Quality, ShiftedPreconditioner};
+use crate::{Block, Inner, Result};
+
+/// CG approaches an energy from below, so its result is multiplied by this.
+const ENERGY_MARGIN: f64 = 2.0;
+/// The weaker a preconditioner, the later CG finds the smooth part of an energy.
+const STRONG_STOP: Stop = Stop { tolerance: 0.1, max_steps: 100 };
+const WEAK_STOP: Stop = Stop { tolerance: 1e-3, max_steps: 2000 };
+/// An energy is found once a restart adds less than this share of it.
+const SETTLED: f64 = 0.2;
+const MAX_RESTARTS: usize = 6;
+
+/// A + σⱼB on column j, beside the deflated vectors.
+struct Energy<'s, 'a> {
+    problem: &'s Problem<'a>,
+    preconditioner: &'s mut ShiftedPreconditioner<'a>,
+    shifts: Vec<f64>,
+}
+
+impl System for Energy<'_, '_> {
+    fn space(&self) -> &crate::block::Space {
+        &self.problem.pencil.space
+    }
+
+    fn is_coupled(&self) -> bool {
+        false
+    }
+
+    fn apply(&mut self, x: &Block, image: &mut Block) -> Result<Vec<f64>> {
+        self.problem.pencil.combine(x, 1.0, &self.shifts, image)
+    }
+
+    fn precondition(&mut self, residual: &mut Block, out: &mut Block) -> Result<()> {
+        let Problem { pencil, deflation, .. } = self.problem;
+        deflation.project_residual(&pencil.space, residual);
+        out.assign(residual.view());
+        self.preconditioner.apply(&self.shifts, out)?;
+        deflation.project(&pencil.space, out);
+        Ok(())
+    }
+}
+
+impl Energy<'_, '_> {
+    /// rᵀ(A + σB)⁻¹r for each column; infinite where CG did not find it.
+    fn of(&mut self, mut residuals: Block) -> Result<Vec<f64>> {
+        let strong = matches!(self.preconditioner.quality(), Quality::Exact | Quality::Strong);
+        let (stop, mut krylov) = (if strong { STRONG_STOP } else { WEAK_STOP }, Krylov::new(Inner::Cg));
+        let (mut totals, mut image) = (vec![0.0; residuals.cols()], Block::default());
+        let sizes = self.space().column_norms(&residuals);
+        // A mode that the preconditioner overrates can end CG early, so it is restarted until it finds no more.
+        for _ in 0..MAX_RESTARTS {
+            let mut solution = residuals.clone();
+            let outcome = krylov.solve(self, &mut solution, stop)?;
+            let (found, mut settled) = (self.space().column_dots(&residuals, &solution), true);
+            for (j, total) in totals.iter_mut().enumerate() {
+                *total += if outcome.indefinite[j] { f64::INFINITY } else { found[j].abs() };
+                settled &= found[j] <= SETTLED * *total;
+            }
+            self.apply(&solution, &mut image)?;
+            residuals.add_scaled(-1.0, &image);
+            self.problem.deflation.project_residual(self.space(), &mut residuals);
+            // What is left may lie where the preconditioner is blind.
+            let left = self.space().column_norms(&residuals);
+            if settled && left.iter().zip(&sizes).all(|(left, size)| *left <= SETTLED * size) {
+                return Ok(totals);
+            }
+        }
+        Ok(vec![f64::INFINITY; totals.len()])
+    }
+
+    /// With η² = rᵀ(A + σB)⁻¹r and t = θ + σ, some eigenvalue has |λ − θ| ≤ (λ + σ) η / √t.
+    fn bounds(&self, values: &[f64], squares: &[f64]) -> Vec<f64> {
+        let bound = |j: usize| {
+            let distance = values[j] + self.shifts[j];
+            let share = ENERGY_MARGIN * (squares[j] / distance).sqrt();
+            if share < 1.0 { distance * share / (1.0 - share) } else { f64::INFINITY }
+        };
+        (0..values.len()).map(bound).collect()
+    }
+}
+
+/// At the low end: in the norm of (A + σB)⁻¹, with σ below the spectrum.
+pub(crate) fn by_energy<'a>(
+    problem: &Problem<'a>,
+    preconditioner: &mut ShiftedPreconditioner<'a>,
+    doubtful: Doubtful<'_>,
+) -> Result<Vec<f64>> {
+    let Doubtful { mut residuals, values, scales, target, all } = doubtful;
+    if !preconditioner.is_definite() {
+        shift_below_spectrum(problem.pencil, preconditioner)?;
+    }
+    let shifts = scales.iter().map(|scale| preconditioner.base().max(scale - all.values[0])).collect();
+    let mut energy = Energy { problem, preconditioner, shifts };
+    if energy.preconditioner.is_inverse() {
+        // The factor's shift is no larger than σ, so one solve bounds the energy from above.
+        let mut solved = Block::default();
+        energy.precondition(&mut residuals, &mut solved)?;
+        let bounds = energy.bounds(values, &energy.space().column_dots(&residuals, &solved));
+        if !is_too_wide(&bounds, scales, target) {
+            return Ok(bounds);
+        }
+    }
+    energy.of(residuals).map(|squares| energy.bounds(values, &squares))
+}
+
+/// Anywhere: (A − σB)⁻¹B is symmetric in B, so with η = ‖(A − σB)⁻¹r‖ in B some eigenvalue has
+/// |λ − θ| ≤ |λ − σ| η (Ericsson and Ruhe, 1980). The solve would amplify the part of r along the found
+/// vectors, so that part counts as it is, and the rest with its second-order effect too.
+pub(crate) fn by_inverse(
+    problem: &Problem<'_>,
+    solve: &mut Solve<'_>,
+    shift: f64,
+    doubtful: Doubtful<'_>,
+) -> Result<Vec<f64>> {
+    let (Doubtful { mut residuals, values, all, .. }, pencil) = (doubtful, problem.pencil);
+    let inside = pencil.space.gram(&all.vectors, &residuals);
+    residuals.add_scaled(-1.0, &pencil.times_b(&all.vectors.times(&inside))?);
+    let mut solved = residuals.clone();
+    solve(&mut solved)?;
+    solved.add_product(&all.vectors, &pencil.mass_gram(&[all.vectors.view()], &solved)?.scaled(-1.0));
+    let squares = pencil.space.column_dots(&solved, &pencil.times_b(&solved)?);
+    let (inside, second) = (inside.column_norms(), pencil.space.column_dots(&solved, &residuals));
+    let bound = |j: usize| match ENERGY_MARGIN * squares[j].abs().sqrt() {
+        share if share < 1.0 => {
+            inside[j] + ENERGY_MARGIN * second[j].abs() + (values[j] - shift).abs() * share / (1.0 - share)
+        }
+        _ => f64::INFINITY,
+    };
+    Ok((0..values.len()).map(bound).collect())
+}
