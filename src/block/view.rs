@@ -172,10 +172,18 @@ impl<'a, T: Copy> ViewMut<'a, T> {
 /// Common short rows are copied in line: a call would take longer than the copy.
 #[inline(always)]
 pub(crate) fn copy_row<T: Copy>(to: &mut [T], from: &[T]) {
+    #[inline(always)]
+    fn copy<T: Copy, const N: usize>(to: &mut [T], from: &[T]) {
+        // The compiler would merge slice copies of unlike lengths into one call.
+        if let (Some(to), Some(from)) = (to.first_chunk_mut::<N>(), from.first_chunk::<N>()) {
+            *to = *from;
+        }
+    }
+    assert!(to.len() == from.len());
     match from.len() {
-        4 => to[..4].copy_from_slice(&from[..4]),
-        8 => to[..8].copy_from_slice(&from[..8]),
-        16 => to[..16].copy_from_slice(&from[..16]),
+        4 => copy::<T, 4>(to, from),
+        8 => copy::<T, 8>(to, from),
+        16 => copy::<T, 16>(to, from),
         _ => to.copy_from_slice(from),
     }
 }

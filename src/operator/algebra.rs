@@ -4,8 +4,12 @@
 use super::pattern::{ghost_list, local_col};
 use super::{Csr, RowBuilder};
 use crate::block::simd::vectorized;
+use crate::buffer::zeroed;
 use crate::parallel::{in_parallel, task_ranges, task_rows};
 use std::sync::Mutex;
+
+/// A transpose is shared among at most so many threads: each reads the whole matrix.
+const MAX_PARTS: usize = 4;
 
 /// What a matrix holds at one position: a number, one for each matrix of a pencil, or a block of them.
 pub(crate) trait Entry: bytemuck::Pod + Default + Send + Sync {
@@ -204,18 +208,39 @@ impl<V: Entry> Csr<V> {
         let local = self.pattern.indices.iter().map(|&j| j as usize).filter(|&j| j < n);
         local.chain(foreign.iter().map(|([_, col], _)| col - offset)).for_each(|j| starts[j + 1] += 1);
         (0..n).for_each(|j| starts[j + 1] += starts[j]);
-        let (mut indices, mut values) = (vec![0; starts[n]], vec![V::default(); starts[n]]);
-        let mut next = starts.clone();
-        let mut place = |row: usize, col: u32, value: V| {
-            (indices[next[row]], values[next[row]]) = (col, value);
-            next[row] += 1;
-        };
-        for i in 0..self.rows() {
-            self.row(i).filter(|&(j, _)| j < n).for_each(|(j, value)| place(j, i as u32, value));
+        let (mut indices, mut values, mut next) = (zeroed(starts[n]), zeroed(starts[n]), starts.clone());
+        // Each part reads all entries, and places those of its own rows. Any number of parts gives the same matrix.
+        let (count, mut parts, mut first) = (rayon::current_num_threads().min(MAX_PARTS), Vec::new(), 0);
+        let (mut index_room, mut value_room, mut next_room) =
+            (&mut indices[..], &mut values[..], &mut next[..n]);
+        for part in 1..=count {
+            let end = if part == count {
+                n
+            } else {
+                starts.partition_point(|&start| start < starts[n] / count * part)
+            };
+            let len = starts[end] - starts[first];
+            let rooms = (
+                index_room.split_off_mut(..len).unwrap_or_default(),
+                value_room.split_off_mut(..len).unwrap_or_default(),
+            );
+            parts.push((first, next_room.split_off_mut(..end - first).unwrap_or_default(), rooms));
+            first = end;
         }
-        for ([row, col], value) in foreign {
-            place(col - offset, local_col(&own, &ghosts, row).unwrap_or_default(), value);
-        }
+        in_parallel(parts, |(first, next, (indices, values))| {
+            let mut place = |row: usize, col: u32, value: V| {
+                if let Some(next) = next.get_mut(row.wrapping_sub(first)) {
+                    (indices[*next - starts[first]], values[*next - starts[first]]) = (col, value);
+                    *next += 1;
+                }
+            };
+            for i in 0..self.rows() {
+                self.row(i).for_each(|(j, value)| place(j, i as u32, value));
+            }
+            for &([row, col], value) in &foreign {
+                place(col - offset, local_col(&own, &ghosts, row).unwrap_or_default(), value);
+            }
+        });
         Self::new(rows.clone(), cols.clone(), ghosts, starts, indices, values)
     }
 }

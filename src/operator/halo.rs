@@ -50,6 +50,11 @@ impl<'a, T: Real> Source<'a, T> {
     }
 
     #[inline(always)]
+    pub(super) fn has_ghosts(&self) -> bool {
+        self.ghosts.rows() > 0
+    }
+
+    #[inline(always)]
     pub(crate) fn load<S: Simd, const N: usize>(&self, lanes: Lanes<T, S, N>, j: u32) -> Pack<T, S, N> {
         let j = j as usize;
         if j < self.own.rows() {

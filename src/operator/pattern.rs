@@ -75,6 +75,13 @@ impl Pattern {
         counts[0] > SCATTERED_SHARE * (counts[0] + counts[1])
     }
 
+    /// Whether asking ahead for a row's entries would cost more than it saves.
+    #[inline]
+    pub(crate) fn has_short_rows(&self) -> bool {
+        const SHORT: usize = 10;
+        self.indices.len() <= SHORT * self.starts.len()
+    }
+
     pub(crate) fn longest_row(&self) -> usize {
         (0..self.rows.local()).map(|i| self.span(i).len()).max().unwrap_or(0)
     }

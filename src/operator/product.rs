@@ -8,7 +8,7 @@ use crate::buffer::{prefetch, prefetch_stream};
 use pulp::Simd;
 
 /// How many entries ahead a scattered row of the block is asked for.
-const LOOK_AHEAD: usize = 32;
+const LOOK_AHEAD: usize = 48;
 const TRIPLES_AHEAD: usize = 2;
 
 /// Asks for the rows of the block at both ends of the sparse row `i`, if there is one. In a
@@ -52,20 +52,31 @@ pub(crate) fn row_product<T: Real, S: Simd, const N: usize>(
     sum + other
 }
 
-/// As [`row_product`], while asking for the rows of the block that `later` entries need.
+/// Rows of a product, while asking for the rows of the block that later entries need. Short rows leave no
+/// time for more upkeep than this.
 #[inline(always)]
-fn scattered_product<T: Real, S: Simd, const N: usize>(
+fn scattered_rows<T: Real, S: Simd, const N: usize, const GHOSTS: bool>(
     lanes: Lanes<T, S, N>,
-    (indices, later): (&[u32], &[u32]),
-    values: &[T],
-    x: &Source<'_, T>,
-) -> Pack<T, S, N> {
-    let (later, values, mut sum) = (&later[..indices.len()], &values[..indices.len()], lanes.zero());
-    for (at, &j) in indices.iter().enumerate() {
-        lanes.prefetch(x.own, later[at] as usize);
-        sum = x.load(lanes, j).mul_add(lanes.splat(values[at]), sum);
+    (starts, indices, values): (&[usize], &[u32], &[T]),
+    x: Source<'_, T>,
+    mut out: ViewMut<'_, T>,
+    accumulate: bool,
+) {
+    for i in 0..starts.len() - 1 {
+        let (first, end) = (starts[i], starts[i + 1]);
+        let (own, values) = (&indices[first..end], &values[first..end]);
+        let later = indices.get(first + LOOK_AHEAD..end + LOOK_AHEAD).unwrap_or(own);
+        let (later, mut sum, mut other) = (&later[..own.len()], lanes.zero(), lanes.zero());
+        prefetch(own.as_ptr().wrapping_add(8 * LOOK_AHEAD));
+        prefetch(values.as_ptr().wrapping_add(4 * LOOK_AHEAD));
+        for at in 0..own.len() {
+            lanes.prefetch(x.own, later[at] as usize);
+            let row = if GHOSTS { x.load(lanes, own[at]) } else { lanes.load(x.own, own[at] as usize) };
+            (sum, other) = (other, row.mul_add(lanes.splat(values[at]), sum));
+        }
+        let sum = if accumulate { sum + other + lanes.load(out.as_view(), i) } else { sum + other };
+        lanes.store(&mut out, i, sum);
     }
-    sum
 }
 
 /// The same row of two matrices with one pattern, times the block.
@@ -151,19 +162,24 @@ impl<T: Real> Kernel<T> for Product<'_, T> {
         let (indices, values) = (&self.matrix.pattern.indices[..], &self.matrix.values[..]);
         let (x, mut out) = (self.x, self.out.reborrow());
         let (starts, accumulate) = (&self.matrix.pattern.starts[self.first..], self.accumulate);
-        let jumps = self.matrix.pattern.jumps();
-        for (i, ends) in starts[..=out.rows()].windows(2).enumerate() {
+        let rows = (&starts[..=out.rows()], indices, values);
+        match self.matrix.pattern.jumps() {
+            true if x.has_ghosts() => {
+                return scattered_rows::<T, S, N, true>(lanes, rows, x, out, accumulate);
+            }
+            true => return scattered_rows::<T, S, N, false>(lanes, rows, x, out, accumulate),
+            false => {}
+        }
+        let short = self.matrix.pattern.has_short_rows();
+        for (i, ends) in rows.0.windows(2).enumerate() {
             prefetch_row(lanes, (starts, indices), i + AHEAD, &x);
             lanes.prefetch(out.as_view(), i + AHEAD);
             let span = ends[0]..ends[1];
-            prefetch_stream(indices, &span);
-            prefetch_stream(values, &span);
-            let sum = match indices.get(span.start + LOOK_AHEAD..span.end + LOOK_AHEAD) {
-                Some(later) if jumps => {
-                    scattered_product(lanes, (&indices[span.clone()], later), &values[span], &x)
-                }
-                _ => row_product(lanes, &indices[span.clone()], &values[span], &x),
-            };
+            if !short {
+                prefetch_stream(indices, &span);
+                prefetch_stream(values, &span);
+            }
+            let sum = row_product(lanes, &indices[span.clone()], &values[span], &x);
             let sum = if accumulate { sum + lanes.load(out.as_view(), i) } else { sum };
             lanes.store(&mut out, i, sum);
         }

@@ -246,12 +246,14 @@ impl<T: Real> Sweep<'_, T> {
             None => (lanes.zero(), lanes.zero()),
         };
         let (weight, gain) = (lanes.splat(T::narrow(weight)), lanes.splat(T::narrow(gain)));
-        let starts = &a.pattern.starts[first..];
+        let (starts, short) = (&a.pattern.starts[first..], a.pattern.has_short_rows());
         for (at, &[stiffness, inertia]) in bounds[first..][..out.rows()].iter().enumerate() {
             let (i, span) = (first + at, starts[at]..starts[at + 1]);
             prefetch_row(lanes, (starts, indices), at + AHEAD, &x);
-            prefetch_stream(indices, &span);
-            prefetch_stream(values, &span);
+            if !short {
+                prefetch_stream(indices, &span);
+                prefetch_stream(values, &span);
+            }
             lanes.prefetch(b, i + AHEAD);
             lanes.prefetch(out.as_view(), at + AHEAD);
             let own = lanes.load(x.own, i);
