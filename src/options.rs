@@ -1,9 +1,11 @@
 //! The options that the eigensolver and the Lyapunov solver share, under the same names.
 
 use crate::block::Space;
+use crate::operator::Pencil;
 use crate::precond::Preferences;
-use crate::report::Journal;
+use crate::report::{Journal, Ledger};
 use crate::{Block, Inner, Omega, Operator, Result};
+use std::rc::Rc;
 
 /// How a solver moves along its search directions.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -58,6 +60,13 @@ impl Default for Settings {
     }
 }
 
+type NewPencil<'a> = fn(
+    (&'static str, &'a dyn Operator),
+    Option<&'a dyn Operator>,
+    Option<&Space>,
+    Rc<Ledger>,
+) -> Result<Pencil<'a>>;
+
 pub(crate) struct Options<'a> {
     pub(crate) a: &'a dyn Operator,
     pub(crate) b: Option<&'a dyn Operator>,
@@ -107,12 +116,21 @@ impl<'a> Options<'a> {
         }
     }
 
-    /// Checks the options and the operators.
-    pub(crate) fn pencil(&mut self) -> Result<crate::operator::Pencil<'a>> {
+    /// Checks the options and the operators, which must be real.
+    pub(crate) fn pencil(&mut self) -> Result<Pencil<'a>> {
+        self.pencil_by(Pencil::named)
+    }
+
+    /// The same, where both may be complex.
+    pub(crate) fn pencil_of_any_field(&mut self) -> Result<Pencil<'a>> {
+        self.pencil_by(Pencil::of_any_field)
+    }
+
+    fn pencil_by(&mut self, new: NewPencil<'a>) -> Result<Pencil<'a>> {
         check_tolerance(self.settings.tolerance)?;
         self.settings.omega.unwrap_or_default().check()?;
         ensure!(self.settings.inner_steps != Some(0), InvalidOption, "there must be at least one inner step");
-        let pencil = crate::operator::Pencil::new(self.a, self.b, self.space.as_ref())?;
+        let pencil = new(("A", self.a), self.b, self.space.as_ref(), Rc::new(Ledger::new()))?;
         if let Some(start) = self.start {
             crate::operator::check_input(&pencil.space, start, "the start")?;
         }

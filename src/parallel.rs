@@ -88,3 +88,11 @@ pub(crate) fn tabulate<R: Copy + Default + Send>(len: usize, compute: impl Fn(us
     });
     values
 }
+
+/// Runs `own` on the calling thread, which alone may call the user's closures, and `others` in the pool.
+pub(crate) fn beside<R>(own: impl FnOnce() -> R, others: &mut (dyn FnMut() + Send)) -> R {
+    rayon::in_place_scope(|scope| {
+        scope.spawn(|_| others());
+        own()
+    })
+}

@@ -112,7 +112,7 @@ pub struct Report {
     pub counts: Counts,
     /// Time by phase.
     pub seconds: Timings,
-    /// The preconditioner used last: `cholesky`, `multigrid`, `jacobi`, `ldl`, `none` or `custom`.
+    /// The preconditioner used last: `cholesky`, `pivoted`, `multigrid`, `jacobi`, `ldl`, `none` or `custom`.
     pub preconditioner: &'static str,
     /// Why that preconditioner was used, in words.
     pub reason: String,
@@ -160,6 +160,37 @@ impl Ledger {
         let mut counts = self.counts.get();
         change(&mut counts);
         self.counts.set(counts);
+    }
+
+    /// Runs one part of a solve, whose iterations count from 0.
+    pub(crate) fn part<R>(&self, work: impl FnOnce() -> R) -> R {
+        let earlier = self.counts().iterations;
+        self.count(|counts| counts.iterations = 0);
+        let result = work();
+        self.count(|counts| counts.iterations += earlier);
+        result
+    }
+
+    /// Takes in the report of a part that had a ledger of its own. Its times count if it `held_up` this thread.
+    pub(crate) fn absorb(&self, part: Report, held_up: bool) {
+        self.count(|own| {
+            own.iterations += part.counts.iterations;
+            own.inner_iterations += part.counts.inner_iterations;
+            own.a_products += part.counts.a_products;
+            own.b_products += part.counts.b_products;
+            own.preconditioner_columns += part.counts.preconditioner_columns;
+            own.factorizations += part.counts.factorizations;
+        });
+        if held_up {
+            let (own, theirs) = (self.seconds.get(), part.seconds);
+            self.seconds.set(Timings {
+                setup: own.setup + theirs.setup,
+                preconditioner: own.preconditioner + theirs.preconditioner,
+                products: own.products + theirs.products,
+                ..own
+            });
+        }
+        part.notes.into_iter().for_each(|note| self.note(note));
     }
 
     pub(crate) fn counts(&self) -> Counts {

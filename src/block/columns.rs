@@ -90,8 +90,8 @@ impl Space {
         })
     }
 
-    /// Flips columns so that the first entry within a hair of the largest magnitude is positive.
-    pub(crate) fn fix_signs(&self, x: &mut Block) {
+    /// The global row of each column's first entry within a hair of the largest magnitude.
+    pub(super) fn peak_rows(&self, x: &Block) -> Vec<usize> {
         // Symmetric modes have equal peaks of opposite sign; rounding must not pick between them.
         const NEARLY: f64 = 0.999;
         let tasks = task_ranges(x.rows());
@@ -108,16 +108,33 @@ impl Space {
         let mut peaks: Vec<f64> =
             (0..x.cols()).map(|j| task_peaks.iter().fold(0.0, |peak, own| own[j].max(peak))).collect();
         self.max_over_ranks(&mut peaks);
-        // The earliest row wins the maximum; the half carries its sign.
+        // The earliest row wins the maximum.
         let mark = |j: usize| {
             let task = task_peaks.iter().position(|own| own[j] >= NEARLY * peaks[j])?;
             let i = tasks[task].clone().find(|&i| x[(i, j)].abs() >= NEARLY * peaks[j])?;
-            Some(-((self.offset() + i) as f64) - if x[(i, j)] < 0.0 { 0.5 } else { 0.0 })
+            Some(-((self.offset() + i) as f64))
         };
         let mut marks: Vec<f64> = (0..x.cols()).map(|j| mark(j).unwrap_or(f64::NEG_INFINITY)).collect();
         self.max_over_ranks(&mut marks);
-        let signs: Vec<f64> = marks.iter().map(|mark| if mark.fract() == 0.0 { 1.0 } else { -1.0 }).collect();
+        marks.into_iter().map(|mark| -mark as usize).collect()
+    }
+
+    /// Each column's entry in its own global row, on every rank.
+    pub(super) fn entries_at(&self, x: &Block, rows: impl Iterator<Item = usize>) -> Vec<f64> {
+        let entry = |(j, row): (usize, usize)| {
+            if self.range().contains(&row) { x[(row - self.offset(), j)] } else { 0.0 }
+        };
+        let mut entries: Vec<f64> = rows.enumerate().map(entry).collect();
+        self.sum_over_ranks(&mut entries);
+        entries
+    }
+
+    /// Flips columns so that the first of their largest entries is positive, and returns the signs.
+    pub(crate) fn fix_signs(&self, x: &mut Block) -> Vec<f64> {
+        let signs: Vec<f64> =
+            self.entries_at(x, self.peak_rows(x).into_iter()).iter().map(|peak| peak.signum()).collect();
         x.scale_columns(&signs);
+        signs
     }
 }
 

@@ -2,6 +2,7 @@
 //! through a [`Space`].
 
 mod columns;
+mod complex;
 mod gemm;
 mod interop;
 mod ortho;
@@ -14,6 +15,7 @@ mod space;
 mod view;
 
 pub(crate) use columns::{add_column_dots, combine_rows};
+pub use complex::ComplexBlock;
 pub(crate) use gemm::{add_gram, add_product, set_product};
 pub(crate) use ortho::{EXACTLY, ROUGHLY};
 pub(crate) use random::{Random, mix};

@@ -64,6 +64,11 @@ impl Space {
         Self { comm: self.comm.clone(), starts: starts.into() }
     }
 
+    /// The same shares, with two rows for each.
+    pub(crate) fn doubled(&self) -> Self {
+        self.with_starts(self.starts.iter().map(|start| 2 * start).collect())
+    }
+
     pub(crate) fn comm(&self) -> Option<&dyn Comm> {
         self.comm.as_deref()
     }

@@ -34,6 +34,12 @@ pub trait Operator {
     fn entries(&self) -> Option<Result<SparseMatrix>> {
         None
     }
+
+    /// Whether this is the real form of a complex Hermitian matrix, as a
+    /// [`ComplexMatrix`](crate::ComplexMatrix) is. The other methods then count two rows for each complex one.
+    fn is_complex(&self) -> bool {
+        false
+    }
 }
 
 /// An operator made of a closure that overwrites its second block with the product.
@@ -54,9 +60,9 @@ pub trait Operator {
 /// # Ok::<(), riemsolve::Error>(())
 /// ```
 pub struct MatrixFree<F> {
-    size: usize,
-    product: F,
-    diagonal: Option<Vec<f64>>,
+    pub(super) size: usize,
+    pub(super) product: F,
+    pub(super) diagonal: Option<Vec<f64>>,
 }
 
 impl<F: Fn(&Block, &mut Block)> MatrixFree<F> {

@@ -2,7 +2,9 @@
 
 mod adapters;
 mod algebra;
+mod changes;
 mod checks;
+mod complex;
 mod compressed;
 mod csr;
 mod halo;
@@ -14,6 +16,7 @@ mod pattern;
 mod penalties;
 mod pencil;
 mod product;
+mod rectangular;
 mod renumbering;
 mod rounding;
 mod scales;
@@ -22,7 +25,10 @@ mod side;
 mod sparse;
 mod symmetry;
 
+pub(crate) use changes::Snapshot;
 pub(crate) use checks::{check_callback, check_input};
+pub(crate) use complex::Promoted;
+pub use complex::{ComplexMatrix, ComplexProduct, Field};
 pub(crate) use csr::{Csr, MAX_ROWS, RowBuilder};
 pub(crate) use halo::Source;
 pub use interface::{Fallible, MatrixFree, Operator};
@@ -31,6 +37,8 @@ pub(crate) use nodes::{detect_node_size, node_graph, whole_nodes};
 pub(crate) use pattern::{Pattern, ghost_list, local_col};
 pub(crate) use pencil::Pencil;
 pub(crate) use product::{prefetch_row, row_product, row_products};
+pub(crate) use rectangular::Products;
+pub use rectangular::Rectangular;
 pub(crate) use renumbering::Renumbering;
 pub(crate) use rounding::Terms;
 pub(crate) use scales::{Scales, quantile};

@@ -1,13 +1,13 @@
 //! The pair (A, B) as the solvers see it: checked, counted, and multiplied in fused passes.
 
 use super::side::{Form, Side};
-use super::{Csr, Operator, Renumbering, Scales, Source, SparseMatrix};
+use super::{Csr, Operator, Scales, Source};
 use crate::block::{Space, View, ViewMut};
 use crate::parallel::{CHUNK_ROWS, chunks, in_parallel, task_ranges};
 use crate::report::Ledger;
 use crate::small::{Small, inverse_root};
 use crate::{Block, Result};
-use std::cell::{OnceCell, RefCell};
+use std::cell::RefCell;
 use std::ops::Range;
 use std::rc::Rc;
 
@@ -28,6 +28,9 @@ pub(crate) struct Pencil<'a> {
     pub(crate) scales: Scales,
     /// This rank's unknowns that are held at zero.
     pub(crate) pinned: Vec<usize>,
+    /// Whether it is the real form of a complex pencil, and whether A and B have changed places.
+    pub(crate) complex: bool,
+    pub(crate) swapped: bool,
     pub(crate) ledger: Rc<Ledger>,
     /// Whole products of matrix-free sides, which cannot be computed by chunks.
     stored: RefCell<[Block; 2]>,
@@ -44,11 +47,27 @@ impl<'a> Pencil<'a> {
     }
 
     pub(crate) fn named(
+        a: (&'static str, &'a dyn Operator),
+        b: Option<&'a dyn Operator>,
+        space: Option<&Space>,
+        ledger: Rc<Ledger>,
+    ) -> Result<Self> {
+        ensure!(
+            !a.1.is_complex() && !b.is_some_and(Operator::is_complex),
+            Unsupported,
+            "complex matrices are supported only for eigenvalues and singular values"
+        );
+        Self::of_any_field(a, b, space, ledger)
+    }
+
+    /// If one operator is complex, both must be.
+    pub(crate) fn of_any_field(
         (name, a): (&'static str, &'a dyn Operator),
         b: Option<&'a dyn Operator>,
         space: Option<&Space>,
         ledger: Rc<Ledger>,
     ) -> Result<Self> {
+        let complex = a.is_complex();
         let (a, b, space) = ledger.time(
             |t| &mut t.setup,
             || -> Result<_> {
@@ -63,52 +82,27 @@ impl<'a> Pencil<'a> {
                 Ok((a, b, space))
             },
         )?;
-        let scales =
-            Scales::new(&space, a.diagonal.as_deref().zip(b.diagonal.as_deref()), a.csr(), a.norm / b.norm);
-        Ok(Self { scales, pinned: Vec::new(), space, a, b, ledger, stored: RefCell::default() })
+        Ok(Self { complex, ..Self::of_sides(space, [a, b], ledger) })
     }
 
-    /// Holds the listed unknowns at zero: they lose their couplings and their mass, and keep a
-    /// positive stiffness. Both matrices must be known by their entries. Collective.
-    pub(crate) fn pin(&mut self, rows: &[usize]) {
-        let Some((a, b)) = self.matrices() else { return };
-        let mut held = vec![0.0; a.rows()];
-        let stiffness = super::quantile(&self.space, &mut a.diagonal().into_iter(), 0.5).unwrap_or(1.0);
-        rows.iter().for_each(|&i| held[i] = stiffness);
-        let cut = |matrix: &Csr| {
-            let held = matrix.pattern.extend(held.clone(), 1);
-            matrix.map(|i, j, value| if held[i] == 0.0 && held[j] == 0.0 { value } else { 0.0 })
-        };
-        let (a, mut b) = (cut(&a), SparseMatrix::tidied(&cut(&b)).csr);
-        let a = SparseMatrix::tidied(&a.plus(1.0, &Csr::from_diagonal(&self.space, held))).csr;
-        b.adopt_pattern_of(&a);
-        (self.a, self.b) = (Side::sparse(a, self.a.name), Side::sparse(b, self.b.name));
-        self.pinned.extend(rows);
-    }
-
-    /// Puts the rows of sparse matrices in a new order.
-    pub(crate) fn renumber(&mut self, renumbering: &Renumbering) {
-        let ledger = self.ledger.clone();
-        let moved = ledger.time(|t| &mut t.setup, || Some(renumbering.matrices(self.a.csr()?, self.b.csr())));
-        let Some((a, b)) = moved else { return };
-        for (side, matrix) in [(&mut self.a, Some(a)), (&mut self.b, b)] {
-            if let (Some(matrix), Some(diagonal)) = (matrix, &side.diagonal) {
-                (side.diagonal, side.form, side.row_weights) =
-                    (Some(renumbering.list(diagonal)), Form::Sparse(matrix), OnceCell::new());
-            }
+    pub(super) fn of_sides(space: Space, [a, b]: [Side<'a>; 2], ledger: Rc<Ledger>) -> Self {
+        let scales = Scales::of(&space, &a, &b);
+        Self {
+            scales,
+            pinned: Vec::new(),
+            complex: false,
+            swapped: false,
+            space,
+            a,
+            b,
+            ledger,
+            stored: RefCell::default(),
         }
-        self.pinned.iter_mut().for_each(|row| *row = renumbering.position(*row));
     }
 
-    /// Replaces A by −A.
-    pub(crate) fn negate(&mut self) {
-        match &mut self.a.form {
-            Form::Identity => {}
-            Form::Sparse(csr) => *csr = csr.map(|_, _, value| -value),
-            Form::Free { negated, .. } => *negated = !*negated,
-        }
-        self.a.discs = [-self.a.discs[1], -self.a.discs[0]];
-        self.a.diagonal.iter_mut().flatten().for_each(|value| *value = -*value);
+    /// (I, I), for a method that only needs the inner product.
+    pub(crate) fn identity(space: &Space, ledger: Rc<Ledger>) -> Self {
+        Self::of_sides(space.clone(), [Side::identity(space), Side::identity(space)], ledger)
     }
 
     /// Both matrices by their entries, if both are known so. Collective.
@@ -122,7 +116,12 @@ impl<'a> Pencil<'a> {
 
     /// How often each eigenvalue appears: twice in the real form of a complex pencil.
     pub(crate) fn copies(&self) -> usize {
-        1
+        1 + usize::from(self.complex)
+    }
+
+    /// The user's number, from 1, of this rank's row `i`.
+    pub(crate) fn row_number(&self, i: usize) -> usize {
+        (self.space.offset() + i) / self.copies() + 1
     }
 
     pub(crate) fn diagonals(&self) -> Option<(&[f64], &[f64])> {
@@ -152,13 +151,14 @@ impl<'a> Pencil<'a> {
 
     pub(super) fn count(&self, a: usize, b: usize) {
         self.ledger.count(|counts| {
-            counts.a_products += a;
-            counts.b_products += if self.b.is_identity() { 0 } else { b };
+            let b = if self.b.is_identity() { 0 } else { b };
+            let (a, b) = if self.swapped { (b, a) } else { (a, b) };
+            (counts.a_products, counts.b_products) = (counts.a_products + a, counts.b_products + b);
         });
     }
 
     pub(super) fn count_for(&self, side: &Side<'_>, columns: usize) {
-        if side.name == self.b.name { self.count(0, columns) } else { self.count(columns, 0) }
+        if std::ptr::eq(side, &self.b) { self.count(0, columns) } else { self.count(columns, 0) }
     }
 
     pub(super) fn apply(&self, side: &Side<'_>, x: &Block, y: &mut Block) -> Result<()> {

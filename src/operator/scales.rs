@@ -1,6 +1,6 @@
 //! The sizes that a pencil's eigenvalues are compared with. No threshold in the solvers is absolute.
 
-use super::Csr;
+use super::side::Side;
 use crate::block::Space;
 
 /// Quantiles come from about so many rows.
@@ -44,13 +44,11 @@ pub(crate) fn quantile(space: &Space, values: &mut dyn Iterator<Item = f64>, sha
 }
 
 impl Scales {
-    /// `norms` is ‖A‖ / ‖B‖, which serves where the diagonals tell nothing. Collective.
-    pub(super) fn new(
-        space: &Space,
-        diagonals: Option<(&[f64], &[f64])>,
-        entries: Option<&Csr>,
-        norms: f64,
-    ) -> Self {
+    /// Collective.
+    pub(super) fn of(space: &Space, a: &Side<'_>, b: &Side<'_>) -> Self {
+        // The norms serve where the diagonals tell nothing.
+        let (diagonals, entries, norms) =
+            (a.diagonal.as_deref().zip(b.diagonal.as_deref()), a.csr(), a.norm / b.norm);
         let blind = if norms.is_normal() { norms } else { 1.0 };
         let blind = Self { typical: blind, unit: blind, faint: false };
         let Some((a, b)) = diagonals else { return blind };

@@ -62,13 +62,20 @@ impl<'a> Side<'a> {
         let fits = || {
             let rows = own.as_ref().map_or(operator.size(), Space::global);
             let matches = own.as_ref().map_or(rows == space.local(), |own| own.starts() == space.starts());
-            ensure!(matches, Shape, "{name} has {rows} rows, but the problem has {}", space.global());
+            let copies = 1 + usize::from(operator.is_complex());
+            ensure!(
+                matches,
+                Shape,
+                "{name} has {} rows, but the problem has {}",
+                rows / copies,
+                space.global() / copies
+            );
             ensure!(space.global() > 0, Shape, "{name} has no rows");
             Ok(())
         };
         space.agree(fits())?;
         if let Some(matrix) = entries {
-            let (csr, asymmetry) = matrix.symmetrized(name)?;
+            let (csr, asymmetry) = matrix.symmetrized_as(name, operator.is_complex())?;
             if let Some(share) = asymmetry {
                 ledger.note(format!("{name} is symmetric only to {share:.0e}, as from single precision: ({name} + {name}ᵀ)/2 was used"));
             }
@@ -88,7 +95,7 @@ impl<'a> Side<'a> {
         let mut side = Self::with(Form::Free { operator, negated: false }, name, diagonal, 0.0);
         let (probe, mut image) = (Random::new(0).block(&space, PROBE_COLUMNS), Block::default());
         side.apply(&space, &probe, &mut image)?;
-        side.norm = symmetry::check_probe(&space, &probe, &image, name)?;
+        side.norm = symmetry::check_probe(&space, &probe, &image, (name, operator.is_complex()))?;
         Ok((side, space))
     }
 

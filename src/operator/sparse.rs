@@ -220,6 +220,14 @@ impl SparseMatrix {
         Ok(Self::tidied(&Csr::from_diagonal(weights.space(), degrees).plus(-1.0, &weights)))
     }
 
+    /// The normalized Laplacian, I − D^-½ W D^-½, of the same graph. An isolated node gets a row of zeros.
+    pub fn normalized_laplacian(&self) -> Result<Self> {
+        let csr = self.laplacian()?.csr;
+        let scale =
+            csr.pattern.extend(csr.diagonal().into_iter().map(crate::small::inverse_root).collect(), 1);
+        Ok(Self { csr: csr.map(|i, j, value| if i == j { 1.0 } else { value * (scale[i] * scale[j]) }) })
+    }
+
     /// The same matrix as a dense block. Fails if that would not fit in memory.
     pub fn to_block(&self) -> Result<Block> {
         let (rows, cols, offset) = (self.csr.rows(), self.cols(), self.csr.space().offset());

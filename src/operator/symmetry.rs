@@ -48,7 +48,13 @@ impl SparseMatrix {
     /// The matrix with its asymmetry averaged away, and how large that was if the user should know.
     /// Collective.
     pub(crate) fn symmetrized(&self, name: &str) -> Result<(Csr, Option<f64>)> {
-        let (rows, cols, csr) = (self.rows(), self.cols(), &self.csr);
+        self.symmetrized_as(name, false)
+    }
+
+    /// The same, where it may be the real form of a `complex` matrix.
+    pub(super) fn symmetrized_as(&self, name: &str, complex: bool) -> Result<(Csr, Option<f64>)> {
+        let copies = 1 + usize::from(complex);
+        let (rows, cols, csr) = (self.rows() / copies, self.cols() / copies, &self.csr);
         ensure!(rows == cols, Shape, "{name} is {rows} × {cols}, but must be square");
         if is_mirrored(csr) {
             return Ok((csr.clone(), None));
@@ -67,7 +73,13 @@ impl SparseMatrix {
                 col + 1
             );
             let scale = value.abs().max(diagonals[0].abs().sqrt() * diagonals[1].abs().sqrt());
-            let (row, col) = (row + 1, col + 1);
+            let (row, col) = (row / copies + 1, col / copies + 1);
+            ensure!(
+                !complex || (value - mirror).abs() <= ENTRY_TOLERANCE * scale,
+                NotSymmetric,
+                "{name} is not Hermitian: entry ({row}, {col}) is not the conjugate of ({col}, {row}). \
+                 A complex symmetric matrix is not Hermitian, and a file that stores one triangle must be declared `hermitian`"
+            );
             let hint = if mirror == 0.0 {
                 "; a file that stores one triangle must be declared `symmetric`"
             } else {
@@ -116,14 +128,20 @@ impl SparseMatrix {
 }
 
 /// Checks an operator by its `image` of a random `probe`, and returns an estimate of its norm.
-pub(super) fn check_probe(space: &Space, probe: &Block, image: &Block, name: &str) -> Result<f64> {
+pub(super) fn check_probe(
+    space: &Space,
+    probe: &Block,
+    image: &Block,
+    (name, complex): (&str, bool),
+) -> Result<f64> {
     let forms = space.gram(probe, image);
     let typical = space.norm(image) / (image.cols() as f64).sqrt();
     let asymmetry = forms.plus(-1.0, &forms.transpose()).frobenius();
     ensure!(
         asymmetry <= PROBE_TOLERANCE * typical,
         NotSymmetric,
-        "the operator {name} is not symmetric: xᵀ{name}y and yᵀ{name}x differ by {:.1e} of their size",
+        "the operator {name} is not {}: xᵀ{name}y and yᵀ{name}x differ by {:.1e} of their size",
+        if complex { "Hermitian" } else { "symmetric" },
         asymmetry / typical
     );
     // The largest entry of the image sees a few huge rows, which a mean would hide.

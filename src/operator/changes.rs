@@ -1,0 +1,98 @@
+//! What a solver may do to a pencil before it starts: hold unknowns, renumber, negate, swap and copy.
+
+use super::side::{Form, Side};
+use super::{Csr, Pencil, Renumbering, Scales, SparseMatrix};
+use crate::report::Ledger;
+use std::cell::OnceCell;
+use std::rc::Rc;
+
+/// A pencil of sparse matrices, on its way to another thread.
+pub(crate) struct Snapshot {
+    matrices: (Csr, Option<Csr>),
+    scales: Scales,
+    pinned: Vec<usize>,
+    complex: bool,
+    swapped: bool,
+}
+
+impl Snapshot {
+    /// With a ledger of its own.
+    pub(crate) fn pencil(&self) -> Pencil<'static> {
+        let (a, b) = self.matrices.clone();
+        let space = a.space().clone();
+        let sides =
+            [Side::sparse(a, "A"), b.map_or_else(|| Side::identity(&space), |b| Side::sparse(b, "B"))];
+        let mut pencil = Pencil::of_sides(space, sides, Rc::new(Ledger::new()));
+        (pencil.scales, pencil.pinned, pencil.complex, pencil.swapped) =
+            (self.scales, self.pinned.clone(), self.complex, self.swapped);
+        pencil
+    }
+}
+
+impl Pencil<'_> {
+    /// Holds the listed unknowns at zero: they lose their couplings and their mass, and keep a
+    /// positive stiffness. Both matrices must be known by their entries. Collective.
+    pub(crate) fn pin(&mut self, rows: &[usize]) {
+        let Some((a, b)) = self.matrices() else { return };
+        let mut held = vec![0.0; a.rows()];
+        let stiffness = super::quantile(&self.space, &mut a.diagonal().into_iter(), 0.5).unwrap_or(1.0);
+        rows.iter().for_each(|&i| held[i] = stiffness);
+        let cut = |matrix: &Csr| {
+            let held = matrix.pattern.extend(held.clone(), 1);
+            matrix.map(|i, j, value| if held[i] == 0.0 && held[j] == 0.0 { value } else { 0.0 })
+        };
+        let (a, mut b) = (cut(&a), SparseMatrix::tidied(&cut(&b)).csr);
+        let a = SparseMatrix::tidied(&a.plus(1.0, &Csr::from_diagonal(&self.space, held))).csr;
+        b.adopt_pattern_of(&a);
+        (self.a, self.b) = (Side::sparse(a, self.a.name), Side::sparse(b, self.b.name));
+        self.pinned.extend(rows);
+    }
+
+    /// Puts the rows of sparse matrices in a new order.
+    pub(crate) fn renumber(&mut self, renumbering: &Renumbering) {
+        let ledger = self.ledger.clone();
+        let moved = ledger.time(|t| &mut t.setup, || Some(renumbering.matrices(self.a.csr()?, self.b.csr())));
+        let Some((a, b)) = moved else { return };
+        for (side, matrix) in [(&mut self.a, Some(a)), (&mut self.b, b)] {
+            if let (Some(matrix), Some(diagonal)) = (matrix, &side.diagonal) {
+                (side.diagonal, side.form, side.row_weights) =
+                    (Some(renumbering.list(diagonal)), Form::Sparse(matrix), OnceCell::new());
+            }
+        }
+        self.pinned.iter_mut().for_each(|row| *row = renumbering.position(*row));
+    }
+
+    /// Replaces A by −A, but for the stiffness that holds pinned unknowns.
+    pub(crate) fn negate(&mut self) {
+        let mut signs = vec![-1.0; self.space.local()];
+        self.pinned.iter().for_each(|&i| signs[i] = 1.0);
+        match &mut self.a.form {
+            Form::Identity => {}
+            Form::Sparse(csr) => *csr = csr.map(|i, _, value| signs[i] * value),
+            Form::Free { negated, .. } => *negated = !*negated,
+        }
+        self.a.discs = [-self.a.discs[1], -self.a.discs[0]];
+        self.a.diagonal.iter_mut().flatten().zip(signs).for_each(|(value, sign)| *value *= sign);
+    }
+
+    /// Makes A and B change places. Collective.
+    pub(crate) fn swap(&mut self) {
+        if self.b.is_identity() {
+            self.b = Side::sparse(Csr::from_diagonal(&self.space, vec![1.0; self.space.local()]), "B");
+        }
+        std::mem::swap(&mut self.a, &mut self.b);
+        (self.scales, self.swapped) = (Scales::of(&self.space, &self.a, &self.b), !self.swapped);
+    }
+
+    /// `None` if a side is matrix-free.
+    pub(crate) fn snapshot(&self) -> Option<Snapshot> {
+        let matrices = (self.a.csr().filter(|_| !self.b.is_free())?.clone(), self.b.csr().cloned());
+        Some(Snapshot {
+            matrices,
+            scales: self.scales,
+            pinned: self.pinned.clone(),
+            complex: self.complex,
+            swapped: self.swapped,
+        })
+    }
+}
