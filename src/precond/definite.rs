@@ -77,7 +77,7 @@ fn lowest_scaled(pencil: &Pencil<'_>, steps: usize) -> Result<f64> {
 
 fn check_rows(pencil: &Pencil<'_>, diagonal: &[f64]) -> Result<()> {
     for (i, &entry) in diagonal.iter().enumerate().filter(|(_, entry)| **entry <= 0.0) {
-        let row = pencil.space.offset() + i + 1;
+        let row = pencil.row_number(i);
         ensure!(entry == 0.0, NotDefinite, "B is indefinite: its diagonal entry in row {row} is {entry:e}");
         ensure!(
             pencil.b.csr().is_none_or(|b| b.row(i).next().is_none()),
@@ -114,6 +114,30 @@ pub(crate) fn check_mass(pencil: &Pencil<'_>) -> Result<Mass> {
     pencil.ledger.time(|t| &mut t.setup, check)
 }
 
+pub(crate) fn not_stiff() -> crate::Error {
+    error!(
+        NotDefinite,
+        "buckling needs a positive definite A, and this one is singular or indefinite: restrain the structure, and eliminate any multipliers"
+    )
+}
+
+/// As [`check_mass`], for a swapped pencil. Unless it is to be `thorough`, no factorization is made. Collective.
+pub(crate) fn check_stiffness(pencil: &Pencil<'_>, thorough: bool) -> Result<Mass> {
+    let zeros = |diagonal: &Vec<f64>| {
+        pencil.space.any(diagonal.iter().filter(|&&entry| entry <= 0.0).count() > pencil.pinned.len())
+    };
+    if pencil.b.diagonal.as_ref().is_some_and(zeros) {
+        return Err(not_stiff());
+    } else if !thorough && pencil.b.csr().is_some_and(|b| !b.is_diagonal()) {
+        return Ok(Mass { rank: MassRank::Full, lowest: 0.0 });
+    }
+    match check_mass(pencil) {
+        Err(error) if error.kind() != crate::ErrorKind::NotDefinite => Err(error),
+        Ok(mass) if mass.rank == MassRank::Full => Ok(mass),
+        _ => Err(not_stiff()),
+    }
+}
+
 /// For the rows that have mass.
 fn general_mass(pencil: &Pencil<'_>) -> Result<Mass> {
     let definite = |lowest: f64| Some(Mass { rank: MassRank::Full, lowest });
@@ -147,17 +171,16 @@ fn general_mass(pencil: &Pencil<'_>) -> Result<Mass> {
 }
 
 /// One unknown for each motion with neither stiffness nor mass, such that holding them leaves no
-/// such motion. Empty unless `sign` · A is semidefinite, and the search affordable.
-pub(crate) fn null_motions(pencil: &Pencil<'_>, sign: f64) -> Vec<usize> {
+/// such motion. Empty unless A is semidefinite, and the search affordable.
+pub(crate) fn null_motions(pencil: &Pencil<'_>) -> Vec<usize> {
     let search = || {
         let (a, b) = pencil.matrices()?;
         let allowance = if b.is_diagonal() { ROUTINE_FLOPS } else { DOUBTFUL_FLOPS };
-        let (mut pinned, typical) = (vec![false; a.rows()], pencil.scales.typical);
-        pencil.pinned.iter().for_each(|&i| pinned[i] = true);
+        let typical = pencil.scales.typical;
         // The null vectors of this sum are the shared ones. Lowered by its blur, it has a negative
         // pivot for each.
-        let sum = a.merge(&b, |a| sign * a, |b| typical * b);
-        let sum = sum.map(|i, j, value| if i == j && pinned[i] { value.abs() } else { value });
+        let sum = a.plus(typical, &b);
+
         let diagonal = sum.diagonal();
         let (ordinary, mass) =
             (quantile(&pencil.space, &mut diagonal.iter().copied(), SOFT_ROWS)?, b.diagonal());

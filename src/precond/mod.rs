@@ -13,7 +13,7 @@ mod prepared;
 mod shifted;
 
 pub(crate) use cost::Demand;
-pub(crate) use definite::{Mass, MassRank, check_mass, null_motions};
+pub(crate) use definite::{Mass, MassRank, check_mass, check_stiffness, not_stiff, null_motions};
 pub(crate) use fallback::{Fallback, choose};
 pub(crate) use method::Expect;
 pub(crate) use preferences::Preferences;

@@ -93,6 +93,19 @@ impl Preferences<'_> {
         )
     }
 
+    /// Whether a hierarchy fits in memory. Collective.
+    pub(crate) fn allows_multigrid(&self, pencil: &Pencil<'_>, demand: Demand) -> bool {
+        let costs = CostModel::new(pencil, self.memory, demand);
+        !pencil.space.any(costs.multigrid_bytes() > costs.budget)
+    }
+
+    /// Whether the user has left room for a factorization of our own.
+    pub(crate) fn allows_factor(&self) -> bool {
+        matches!(self.kind, Precond::Auto | Precond::Cholesky | Precond::Ldl)
+            && self.custom.is_none()
+            && self.prepared.is_none()
+    }
+
     /// For a metric that does not invert A + sB.
     pub(crate) fn discard(&mut self, ledger: &Ledger) {
         ledger.unused(self.is_chosen(), "the preconditioner", "only the cost metric solves with A + sB");

@@ -210,6 +210,12 @@ impl<'a> ShiftedPreconditioner<'a> {
         self.apply(&vec![self.base(); block.cols()], block)
     }
 
+    /// Writes that solve of `right` to `out`.
+    pub(crate) fn solve_into(&mut self, right: &Block, out: &mut Block) -> Result<()> {
+        out.assign(right.view());
+        self.solve(out)
+    }
+
     /// Approximations of up to `count` lowest modes, if the method has any for free.
     pub(crate) fn lowest_modes(&mut self, count: usize) -> Option<Block> {
         let ledger = &self.pencil.ledger;

@@ -67,7 +67,7 @@ pub(super) fn is_too_wide(bounds: &[f64], scales: &[f64], target: f64) -> bool {
 
 /// Values whose intervals overlap need as many eigenvalues, which the norm of all their residuals
 /// provides (Kahan). `values` ascend.
-fn widen_clusters(values: &[f64], bounds: &mut [f64]) {
+pub(crate) fn widen_clusters(values: &[f64], bounds: &mut [f64]) {
     let mut clusters: Vec<(std::ops::Range<usize>, f64)> = Vec::new();
     for (j, &bound) in bounds.iter().enumerate().filter(|(_, bound)| bound.is_finite()) {
         let mut cluster = (j..j + 1, bound);

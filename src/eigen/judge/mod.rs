@@ -10,7 +10,7 @@ mod copies;
 mod evidence;
 mod norms;
 
-pub(super) use bounds::{Certificate, certify};
+pub(super) use bounds::{Certificate, Doubtful, certify, widen_clusters};
 pub(super) use conclusion::{Answer, Found, Resumable, Route, conclude};
 pub(super) use convergence::{Judge, Start, Verdict};
 pub(super) use copies::first_crowded;

@@ -1,9 +1,10 @@
 //! How wide a run's blocks are, how many it may have, and where it starts.
 
 use super::locked::Locked;
+use super::recurrence::Apply;
 use crate::block::Random;
 use crate::eigen::probes::combinations;
-use crate::eigen::problem::{Solve, noise};
+use crate::eigen::problem::noise;
 use crate::operator::Pencil;
 use crate::{Block, Result};
 
@@ -31,7 +32,7 @@ pub(crate) fn capacity(pairs: usize, width: usize) -> usize {
 /// Noise after a step of inverse iteration, with most of its weight on the `known` vectors if there are any.
 pub(super) fn starting_block(
     pencil: &Pencil<'_>,
-    solve: &mut Solve<'_>,
+    apply: &mut Apply<'_>,
     random: &mut Random,
     width: usize,
     known: &Block,
@@ -42,10 +43,8 @@ pub(super) fn starting_block(
         // The solve would amplify dominant vectors until nothing else was left.
         block.add_products(&[latest], &pencil.mass_gram(&[latest], &block)?.scaled(-1.0));
     }
-    if !pencil.b.is_identity() {
-        block = pencil.times_b(&block)?;
-    }
-    solve(&mut block)?;
+    let raw = std::mem::take(&mut block);
+    apply([&raw, &pencil.times_b(&raw)?], &mut block)?;
     if known.cols() > 0 {
         let mixed = combinations(known, width, random);
         let sizes = pencil.space.column_norms(&mixed).into_iter().zip(pencil.space.column_norms(&block));

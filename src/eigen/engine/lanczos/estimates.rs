@@ -3,13 +3,18 @@
 use super::recurrence::Recurrence;
 use crate::Result;
 use crate::eigen::problem::Pairs;
+use crate::operator::Pencil;
 use crate::small::{Small, ascending};
 
 /// Estimates aim this far below the tolerance: they are in another norm than the judge's.
-pub(crate) const MARGIN: f64 = 0.25;
+pub(super) const MARGIN: f64 = 0.25;
+/// The norm of a stiffness is further from it: it weighs rough errors far less.
+const STIFF_MARGIN: f64 = 0.02;
 /// No pair ends with a larger error, which keeps the vectors orthogonal and copies of a value in
 /// sight; and none needs a smaller one.
 pub(crate) const ERRORS: (f64, f64) = (1e-14, 1e-6);
+/// A looser target means that the value is mostly rounding, and a further step with Op would be too.
+pub(super) const ROUGH: f64 = 0.03;
 /// Rounding is relative to the largest value of Op. One that is this many times the tolerance over ε
 /// larger than the wanted ones is locked first.
 const DOMINANT: f64 = 0.003;
@@ -18,8 +23,10 @@ const DOMINANT_RANGE: (f64, f64) = (1e3, 1e7);
 const EIGH_COST: f64 = 12.0;
 
 /// The error that the pair of this `value` should come down to, where Op has its shifted `inverse`.
-pub(crate) fn target(tolerance: f64, value: f64, inverse: f64) -> f64 {
-    (MARGIN * tolerance * (value * inverse).abs()).max(ERRORS.0).min(ERRORS.1)
+pub(crate) fn target(pencil: &Pencil<'_>, tolerance: f64, value: f64, inverse: f64) -> f64 {
+    (if pencil.swapped { STIFF_MARGIN } else { MARGIN } * tolerance * (value * inverse).abs())
+        .max(ERRORS.0)
+        .min(ERRORS.1)
 }
 
 /// The ratio between values of Op at which the larger drowns the smaller.
@@ -76,9 +83,8 @@ impl Estimates {
     }
 
     pub(super) fn pairs(&self, recurrence: &Recurrence<'_, '_>, chosen: &[usize]) -> Pairs {
-        // A loose target means that the value is mostly rounding, and a further step would be too.
         let inverses: Vec<f64> =
-            chosen.iter().map(|&j| if self.targets[j] > ERRORS.1 { 0.0 } else { self.inverses[j] }).collect();
+            chosen.iter().map(|&j| if self.targets[j] > ROUGH { 0.0 } else { self.inverses[j] }).collect();
         let vectors = recurrence.vectors(&self.coefficients.select(chosen.iter().copied()), &inverses);
         Pairs { values: chosen.iter().map(|&j| self.values[j]).collect(), vectors }
     }

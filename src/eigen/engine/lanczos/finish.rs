@@ -11,6 +11,8 @@ use crate::{Block, Result};
 pub(crate) struct Finish<'f, 'a> {
     pub(crate) problem: &'f Problem<'a>,
     pub(crate) solve: &'f mut Solve<'f>,
+    /// The σ of the solve.
+    pub(crate) shift: f64,
     pub(crate) random: &'f mut Random,
     pub(crate) tolerance: f64,
 }
@@ -51,7 +53,11 @@ impl Finish<'_, '_> {
             &pairs.vectors,
             &self.problem.pencil.mass_gram(&[pairs.vectors.view()], &z)?.scaled(-1.0),
         );
-        part.vectors.add_scaled(-1.0, &z);
+        // The noise lies in the rough modes. Their values are huge, or in a swapped pencil near zero.
+        let length = |value: &f64| {
+            if self.problem.pencil.swapped && value.is_normal() { -self.shift / value } else { -1.0 }
+        };
+        part.vectors.add_columns(&part.values.iter().map(length).collect::<Vec<_>>(), &z);
         part = self.filled(part.vectors, open.len())?;
         pairs.vectors.update_rows(|i, row| {
             part.vectors.row(i).iter().enumerate().for_each(|(at, &x)| row[open[at]] = x)

@@ -6,6 +6,7 @@
 //! solves however many pairs are wanted, and no product with A.
 
 mod blocks;
+mod drift;
 mod estimates;
 mod finish;
 mod locked;
@@ -19,7 +20,7 @@ mod whole;
 use super::Routine;
 
 pub(crate) use blocks::{block_width, capacity};
-pub(crate) use estimates::{ERRORS, MARGIN, target};
+pub(crate) use estimates::{ERRORS, target};
 pub(crate) use finish::Finish;
 pub(crate) use locked::Locked;
 pub(crate) use nearest::{Nearest, Transform};

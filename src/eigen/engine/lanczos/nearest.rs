@@ -25,8 +25,8 @@ const STUCK: usize = 200;
 
 /// An operator Op that is symmetric in B, and whose outer eigenvalues stand for the wanted ones.
 pub(crate) trait Transform {
-    /// Replaces B x by Op x.
-    fn apply(&mut self, block: &mut Block) -> Result<()>;
+    /// Writes Op x to `out`, given x and B x.
+    fn apply(&mut self, x: [&Block; 2], out: &mut Block) -> Result<()>;
 
     /// The value that an eigenvalue of Op stands for, and the relative error to find it to.
     fn meaning(&self, image: f64) -> (f64, f64);
@@ -40,6 +40,11 @@ pub(crate) trait Transform {
     /// Hears of vectors that are finished.
     fn lock(&mut self, _vectors: &Block) -> Result<()> {
         Ok(())
+    }
+
+    /// The overlap that blocks may keep with the basis.
+    fn drift(&self) -> f64 {
+        0.0
     }
 
     /// Whether Op could not be applied accurately.
@@ -147,7 +152,7 @@ impl Nearest<'_, '_, '_> {
         let (width, capacity, ledger) = (self.width, capacity(most, self.width), &self.pencil.ledger);
         let (mut unchecked, mut idle, mut best) = (0, 0, (0, f64::INFINITY));
         loop {
-            let stepped = recurrence.step(&mut |block| self.transform.apply(block), self.random)?;
+            let stepped = recurrence.step(&mut |x, out| self.transform.apply(x, out), self.random)?;
             let full = recurrence.len() + width > capacity;
             let stuck = self.transform.is_stuck() || idle > STUCK;
             let stopped = self.pace.after(width, ledger, self.journal).or(stuck.then_some(Status::Stalled));
@@ -207,16 +212,17 @@ impl Nearest<'_, '_, '_> {
             let needed = known.len() + capacity(most, self.width) + 2 * self.width;
             let mut ran = None;
             if needed <= self.room.0 {
-                let solve = &mut |block: &mut Block| self.transform.apply(block);
                 let block = starting_block(
                     pencil,
-                    solve,
+                    &mut |x, out| self.transform.apply(x, out),
                     self.random,
                     self.width,
                     &std::mem::take(&mut start),
                     &locked,
                 )?;
-                if let Some(recurrence) = Recurrence::new(pencil, locked.views(), block, self.random)? {
+                if let Some(recurrence) =
+                    Recurrence::new(pencil, locked.views(), block, self.transform.drift(), self.random)?
+                {
                     ran = Some(self.run(recurrence, &known, most)?);
                 }
             }

@@ -1,10 +1,12 @@
 //! The relation Op V = V T + Q C, with Op = (A + σB)⁻¹B and [V, Q] orthonormal in B.
 
+use super::drift::Drift;
 use crate::block::{Random, View, set_product};
-use crate::eigen::problem::{Solve, noise};
+use crate::eigen::probes::PROBES;
+use crate::eigen::problem::noise;
 use crate::operator::Pencil;
 use crate::parallel::{CHUNK_ROWS, chunks, in_parallel, task_ranges};
-use crate::small::{Small, max_abs};
+use crate::small::{Small, Whitening, max_abs};
 use crate::{Block, Result};
 
 /// A block is finished by one pass if its columns keep this much, against the basis and each other.
@@ -17,6 +19,9 @@ const EXHAUSTED: f64 = 1e-16;
 const NEGLIGIBLE: f64 = 2e-13;
 const MAX_PASSES: usize = 7;
 
+/// Writes Op x to its block, given x and B x.
+pub(super) type Apply<'s> = dyn FnMut([&Block; 2], &mut Block) -> Result<()> + 's;
+
 pub(super) struct Recurrence<'r, 'a> {
     pencil: &'a Pencil<'a>,
     /// Converged vectors that the basis stays orthogonal to.
@@ -27,21 +32,33 @@ pub(super) struct Recurrence<'r, 'a> {
     /// B Q, unless B = I.
     image: Block,
     spares: Vec<Block>,
+    drift: Drift,
     pub(super) t: Small,
     pub(super) coupling: Small,
 }
 
 impl<'r, 'a> Recurrence<'r, 'a> {
-    /// `None` if `start` cannot be made a full block.
+    /// `None` if `start` cannot be made a full block. Blocks may keep an overlap of up to `drift`.
     pub(super) fn new(
         pencil: &'a Pencil<'a>,
         deflated: Vec<View<'r>>,
         mut start: Block,
+        drift: f64,
         random: &mut Random,
     ) -> Result<Option<Self>> {
         let (width, (panels, next, image, spares, t)) = (start.cols(), Default::default());
-        let mut recurrence =
-            Self { pencil, deflated, panels, next, image, spares, t, coupling: Small::zeros(width, 0) };
+        let drift = Drift::new(drift);
+        let mut recurrence = Self {
+            pencil,
+            deflated,
+            panels,
+            next,
+            image,
+            spares,
+            drift,
+            t,
+            coupling: Small::zeros(width, 0),
+        };
         let done = recurrence.orthonormalize(&mut start, &mut Small::zeros(0, width), random)?;
         recurrence.next = start;
         Ok(done.map(|_| recurrence))
@@ -55,17 +72,68 @@ impl<'r, 'a> Recurrence<'r, 'a> {
         self.next.cols()
     }
 
+    /// As [`orthonormalize`](Self::orthonormalize), without a pass over V; `None` if `w` needs one. B w is known.
+    fn normalize(&mut self, w: &mut Block, random: &mut Random) -> Result<Option<Small>> {
+        let (width, plain, known) =
+            (w.cols(), self.pencil.b.is_identity(), self.deflated.iter().map(View::cols).sum::<usize>());
+        let views = [&self.deflated[..], &[self.drift.probes(&self.panels, random), w.view()]].concat();
+        let sums = self.pencil.space.gram_of(&views, if plain { &*w } else { &self.image }.view());
+        let (overlap, gram) = (sums.row_range(0..known), sums.row_range(known + PROBES..sums.rows()));
+        let left = gram.plus(-1.0, &overlap.t_mul(&overlap));
+        let Whitening { transform, lowest, .. } = left.whiten_against(&gram.diagonal(), 0.0)?;
+        if lowest <= WELL_APART || transform.cols() < width {
+            return Ok(None);
+        }
+        let found = max_abs(sums.row_range(known..known + PROBES).mul(&transform).as_slice());
+        if found > self.drift.limit {
+            return Ok(None);
+        }
+        self.drift.record(found, false);
+        let orthogonal = max_abs(overlap.mul(&transform).as_slice()) <= NEGLIGIBLE;
+        Self::complete(
+            self.pencil,
+            [w, &mut self.image],
+            (!orthogonal).then_some((&self.deflated, &overlap)),
+            &transform,
+        )?;
+        Ok(Some(transform.t_mul(&left)))
+    }
+
+    /// Takes `overlaps` out of `w` if there are any, transforms it, and keeps its `image` up to date.
+    fn complete(
+        pencil: &Pencil<'_>,
+        [w, image]: [&mut Block; 2],
+        overlaps: Option<(&[View<'_>], &Small)>,
+        transform: &Small,
+    ) -> Result<()> {
+        match overlaps {
+            Some((basis, overlap)) => w.subtract_and_transform(basis, overlap, transform),
+            None => w.transform(transform),
+        }
+        match overlaps {
+            _ if pencil.b.is_identity() => {}
+            Some(_) => pencil.apply_b(w, image)?,
+            None => image.transform(transform),
+        }
+        Ok(())
+    }
+
     /// Makes `w` orthonormal to all before it, keeps its image, adds its parts along V to `h`, and returns its
     /// coefficients in the new block. `None` if no full block exists.
     fn orthonormalize(&mut self, w: &mut Block, h: &mut Small, random: &mut Random) -> Result<Option<Small>> {
+        if !self.pencil.b.is_identity() {
+            self.pencil.apply_b(w, &mut self.image)?;
+        }
+        if self.drift.is_hopeful(self.panels.len())
+            && let Some(beta) = self.normalize(w, random)?
+        {
+            return Ok(Some(beta));
+        }
         let basis = [&self.deflated[..], &self.panels.iter().map(Block::view).collect::<Vec<_>>()].concat();
         let (known, width, size) =
             (basis.iter().map(View::cols).sum::<usize>(), w.cols(), max_abs(h.as_slice()));
         let (mut beta, plain) = (Small::identity(width), self.pencil.b.is_identity());
         for _ in 0..MAX_PASSES {
-            if !plain {
-                self.pencil.apply_b(w, &mut self.image)?;
-            }
             let sums = self
                 .pencil
                 .space
@@ -81,6 +149,9 @@ impl<'r, 'a> Recurrence<'r, 'a> {
                 let fresh = noise(self.pencil, random, width);
                 w.update_rows(|i, row| spent.iter().for_each(|&j| row[j] = fresh[(i, j)]));
                 spent.iter().for_each(|&j| beta.row_mut(j).fill(0.0));
+                if !plain {
+                    self.pencil.apply_b(w, &mut self.image)?;
+                }
                 continue;
             }
             let left = gram.plus(-1.0, &overlap.t_mul(&overlap));
@@ -91,22 +162,21 @@ impl<'r, 'a> Recurrence<'r, 'a> {
             if transform.cols() < width {
                 return Ok(None);
             }
-            // Orthogonality decays over a few steps, so not every one needs the second pass over V.
-            let orthogonal = raise == 0.0 && max_abs(overlap.mul(&transform).as_slice()) <= NEGLIGIBLE;
-            if orthogonal {
-                w.transform(&transform);
-                if !plain {
-                    self.image.transform(&transform);
-                }
-            } else {
+            let found = max_abs(overlap.mul(&transform).as_slice());
+            let orthogonal = raise == 0.0 && found <= NEGLIGIBLE && self.drift.limit == 0.0;
+            if !orthogonal {
                 *h = h.plus(1.0, &overlap.row_range(known - h.rows()..known).mul(&beta));
-                w.subtract_and_transform(&basis, &overlap, &transform);
             }
+            Self::complete(
+                self.pencil,
+                [w, &mut self.image],
+                (!orthogonal).then_some((&basis, &overlap)),
+                &transform,
+            )?;
             beta = transform.t_mul(&raised.mul(&beta));
             if raise == 0.0 {
-                if !plain && !orthogonal {
-                    self.pencil.apply_b(w, &mut self.image)?;
-                }
+                let own = max_abs(overlap.row_range(known - h.rows()..known).mul(&transform).as_slice());
+                self.drift.record(own, !orthogonal);
                 return Ok(Some(beta));
             }
         }
@@ -114,11 +184,10 @@ impl<'r, 'a> Recurrence<'r, 'a> {
     }
 
     /// Moves Q into V, and finds the next. Returns false if there is none.
-    pub(super) fn step(&mut self, solve: &mut Solve<'_>, random: &mut Random) -> Result<bool> {
+    pub(super) fn step(&mut self, apply: &mut Apply<'_>, random: &mut Random) -> Result<bool> {
         let (width, mut w) = (self.width(), self.spares.pop().unwrap_or_default());
         let image = if self.pencil.b.is_identity() { &self.next } else { &self.image };
-        w.assign(image.view());
-        solve(&mut w)?;
+        apply([&self.next, image], &mut w)?;
         let mut h = self.coupling.transpose().above(&self.pencil.space.gram(image, &w).symmetric_part());
         self.panels.push(std::mem::take(&mut self.next));
         // The recurrence first. But for the step after a restart, it reaches back two blocks.
@@ -172,11 +241,12 @@ impl<'r, 'a> Recurrence<'r, 'a> {
             }
         });
         self.spares.extend(self.panels.drain(values.len() / width..));
+        self.drift.restart();
         (self.t, self.coupling) = (Small::from_diagonal(values), self.coupling.mul(coefficients));
     }
 
     /// Frees what only further steps would need.
     pub(super) fn finish(&mut self) {
-        (self.spares, self.image) = Default::default();
+        (self.spares, self.image, self.drift) = Default::default();
     }
 }

@@ -64,8 +64,12 @@ impl Survey {
             // Those further below are locked, or are not yet what they will be. A restart may keep them.
             (0..below).rev().chain((negative..inverses.len()).rev()).chain(below..negative).collect()
         };
-        let meaning =
-            |inverse: f64| (inverse.recip() - shift, target(tolerance, inverse.recip() - shift, inverse));
+        let meaning = |inverse: f64| {
+            (
+                inverse.recip() - shift,
+                target(context.problem.pencil, tolerance, inverse.recip() - shift, inverse),
+            )
+        };
         let ritz = Estimates::new(recurrence, &mut order, &meaning)?;
         let (values, below, above) = (&ritz.values, negative.min(task.below), ritz.values.len() - negative);
         let suffices = |&more: &usize| {
@@ -141,8 +145,10 @@ pub(super) fn run(
     let (mut restarts, mut best, mut unchecked) = (0, (0, 0), 0);
     let mut earlier = -(MARGIN * context.settings.tolerance).max(ERRORS.0).ln();
     loop {
-        let stepped =
-            recurrence.step(&mut |block| context.preconditioner.solve(block), &mut context.random)?;
+        let stepped = recurrence.step(
+            &mut |[_, image], out| context.preconditioner.solve_into(image, out),
+            &mut context.random,
+        )?;
 
         let full = recurrence.len() + width > task.capacity;
         unchecked += rows * width;

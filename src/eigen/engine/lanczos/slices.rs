@@ -18,6 +18,8 @@ const SLICE: (usize, usize) = (100, 400);
 const SLICE_FLOPS: f64 = 12.0;
 /// A shift that passes too many values is tried again this much nearer, so many times.
 const RETREAT: (f64, usize) = (0.3, 4);
+/// Pairs that so many steps of inverse iteration cannot finish go to the next engine.
+const REFINEMENTS: usize = 2;
 /// Runs in a row that may find nothing.
 const MAX_BARREN: usize = 6;
 
@@ -83,7 +85,7 @@ fn gather(
         });
         let start = starting_block(
             pencil,
-            &mut |block| context.preconditioner.solve(block),
+            &mut |[_, image], out| context.preconditioner.solve_into(image, out),
             &mut context.random,
             width,
             &std::mem::take(&mut known),
@@ -94,7 +96,9 @@ fn gather(
         } else {
             locked.views()
         };
-        let Some(recurrence) = Recurrence::new(pencil, deflated, start, &mut context.random)? else { break };
+        let Some(recurrence) = Recurrence::new(pencil, deflated, start, 0.0, &mut context.random)? else {
+            break;
+        };
         let (pairs, ending) =
             run(context, recurrence, &Task { known: &values, below, above, capacity, patience }, pace)?;
         let spacing = pairs
@@ -151,14 +155,19 @@ pub(super) fn solve(context: &mut Context<'_>, start: Pairs) -> Result<Found> {
     let (mut pace, mut locked) = (Pace::new(count, settings.max_iterations), Locked::default());
     let stopped = gather(context, start.vectors, &mut locked, &mut pace)?;
     let Context { problem, preconditioner, random, journal, .. } = context;
+    let shift = -preconditioner.base();
     let finish = Finish {
         problem,
+        shift,
         solve: &mut |block| preconditioner.solve(block),
         random,
         tolerance: settings.tolerance,
     };
-    let (pairs, judge) =
-        finish.run(locked.into_best(pencil.space.local(), count, &|value| value), stopped.is_none(), 1)?;
+    let (pairs, judge) = finish.run(
+        locked.into_best(pencil.space.local(), count, &|value| value),
+        stopped.is_none(),
+        REFINEMENTS,
+    )?;
     let status = pace.close(&pairs.values, &judge, stopped, &pencil.ledger, journal);
     Ok(Found { pairs, verdict: judge.verdict(status) })
 }

@@ -1,6 +1,6 @@
 //! All pairs at once, where a basis would fill the space.
 
-use super::estimates::ERRORS;
+use super::estimates::ROUGH;
 use super::locked::Locked;
 use super::nearest::Transform;
 use crate::block::{EXACTLY, Random};
@@ -36,8 +36,8 @@ pub(super) fn whole(
     pencil.orthonormalize(&mut basis, EXACTLY)?;
     while basis.cols() > 0 {
         without(&mut basis, locked)?;
-        let mut image = pencil.times_b(&basis)?;
-        transform.apply(&mut image)?;
+        let mut image = Block::default();
+        transform.apply([&basis, &pencil.times_b(&basis)?], &mut image)?;
         without(&mut image, locked)?;
         let (images, rotation) = pencil.mass_gram(&[basis.view()], &image)?.symmetric_part().eigh()?;
         let top = max_abs(&images);
@@ -51,7 +51,7 @@ pub(super) fn whole(
         let taken: Vec<usize> = ascending(&values).into_iter().map(|at| taken[at]).collect();
         let mut chosen = rotation.select(taken.iter().copied());
         // Op's images have nothing in the null space of B.
-        let vectors = if taken.iter().all(|&j| transform.meaning(images[j]).1 <= ERRORS.1) {
+        let vectors = if taken.iter().all(|&j| transform.meaning(images[j]).1 <= ROUGH) {
             chosen.scale_columns(&taken.iter().map(|&j| images[j].recip()).collect::<Vec<_>>());
             image.times(&chosen)
         } else {

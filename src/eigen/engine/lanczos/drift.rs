@@ -1,0 +1,59 @@
+//! Where Op's spectrum is narrow, orthogonality decays over several steps. Random combinations of the basis
+//! show when it must be restored, which spares most passes over it: partial reorthogonalization (Simon,
+//! 1984), measured instead of modelled.
+
+use crate::Block;
+use crate::block::{Random, Space, View};
+use crate::eigen::probes::PROBES;
+
+/// The overlap that a block may keep at first. A restart makes what was kept the least that later blocks
+/// have, so it then grows by the second number.
+const LIMIT: (f64, f64) = (1e-13, 30.0);
+/// A pass over fewer blocks than this costs no more than the test for it.
+const FEW_PANELS: usize = 4;
+
+#[derive(Default)]
+pub(super) struct Drift {
+    probes: Block,
+    /// The panels that the probes hold.
+    panels: usize,
+    pub(super) limit: f64,
+    cap: f64,
+    /// The overlaps of the last two blocks, as they were left, and their growth in the last step.
+    left: [f64; 2],
+    growth: f64,
+}
+
+impl Drift {
+    /// No block keeps a larger overlap than `cap`; with 0, every block gets a pass.
+    pub(super) fn new(cap: f64) -> Self {
+        Self { limit: LIMIT.0.min(cap), cap, left: [f64::EPSILON; 2], ..Self::default() }
+    }
+
+    /// Whether the block after so many `panels` may do without a pass.
+    pub(super) fn is_hopeful(&self, panels: usize) -> bool {
+        panels > FEW_PANELS && (self.growth * self.left[1]).max(2.0 * self.left[0]) <= self.limit
+    }
+
+    pub(super) fn record(&mut self, found: f64, restored: bool) {
+        self.growth =
+            if restored { 1.0 } else { found / self.left[0].max(self.left[1]).max(4.0 * f64::EPSILON) };
+        self.left = [self.left[1], if restored { f64::EPSILON } else { found }];
+    }
+
+    pub(super) fn restart(&mut self) {
+        (self.panels, self.limit) = (0, (LIMIT.1 * self.limit).min(self.cap));
+    }
+
+    /// The combinations of `panels`, which are the earlier ones and some more.
+    pub(super) fn probes(&mut self, panels: &[Block], random: &mut Random) -> View<'_> {
+        let views: Vec<View<'_>> = panels[self.panels..].iter().map(Block::view).collect();
+        if self.panels == 0 {
+            self.probes.set_zeros(panels[0].rows(), PROBES);
+        }
+        let mix = random.block(&Space::serial(views.iter().map(View::cols).sum()), PROBES).to_small();
+        self.probes.add_products(&views, &mix);
+        self.panels = panels.len();
+        self.probes.view()
+    }
+}
