@@ -5,7 +5,9 @@
 
 use super::admission::multipliers;
 use super::deflation::{Deflation, Restriction};
+use super::problem::Problem;
 use crate::operator::Pencil;
+use crate::precond::MassRank;
 use crate::precond::cholesky::{Analysis, FactorCost, Graph, Ordering, Pivoted};
 use crate::report::Ledger;
 use crate::{Block, Result, memory};
@@ -28,6 +30,8 @@ pub(super) struct Inertia {
     constraints: Block,
     /// The negative pivots that every shift has: they belong to multipliers.
     base: usize,
+    /// How many eigenvalues there are, if all are finite.
+    total: Option<usize>,
     /// The memory of one factorization.
     pub(super) bytes: f64,
 }
@@ -49,13 +53,11 @@ pub(super) enum Bound {
 
 impl Inertia {
     /// Or the reason why there can be no factorization in `budget` bytes.
-    pub(super) fn new(
-        pencil: &Pencil<'_>,
-        deflation: &Deflation,
-        budget: f64,
-    ) -> Result<Result<Self, String>> {
+    pub(super) fn new(problem: &Problem<'_>, budget: f64) -> Result<Result<Self, String>> {
+        let (pencil, deflation) = (problem.pencil, &problem.deflation);
         let analysed = pencil.ledger.time(|t| &mut t.setup, || Self::analyse(pencil, deflation, budget));
         let Ok(mut inertia) = analysed else { return Ok(analysed) };
+        inertia.total = (problem.mass.rank == MassRank::Full).then_some(problem.room);
         if inertia.is_multiplier.contains(&true) {
             let Some(far) = inertia.factor(Self::far(pencil), 0.0, &pencil.ledger)? else {
                 return Ok(Err("its entries overflow".into()));
@@ -102,8 +104,18 @@ impl Inertia {
             is_multiplier,
             constraints,
             base: 0,
+            total: None,
             bytes: bytes(ordering.cost),
         })
+    }
+
+    pub(super) fn cost(&self) -> FactorCost {
+        self.analysis.cost
+    }
+
+    /// A number that stands in for an infinite `end`.
+    pub(super) fn finite(end: f64) -> f64 {
+        end.clamp(-1e100, 1e100)
     }
 
     pub(super) fn describe(&self) -> String {
@@ -141,7 +153,10 @@ impl Inertia {
         share: &mut f64,
         ledger: &Ledger,
     ) -> Result<Option<usize>> {
-        let mut tried = *share;
+        if cut == f64::NEG_INFINITY || (cut == f64::INFINITY && self.total.is_some()) {
+            return Ok(if cut < 0.0 { Some(0) } else { self.total });
+        }
+        let (cut, mut tried) = (Self::finite(cut), *share);
         for _ in 0..ATTEMPTS {
             let lift = if bound == Bound::AtLeast { tried } else { -tried };
             let Some(Factored { mut factor, below, .. }) = self.factor(cut, lift, ledger)? else { break };

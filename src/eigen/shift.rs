@@ -1,9 +1,10 @@
 //! The base shift σ, which keeps A + σB definite.
 
-use super::problem::{Problem, not_definite};
+use super::problem::{Problem, noise, not_definite};
 use crate::Result;
+use crate::block::Random;
 use crate::operator::Pencil;
-use crate::precond::{Expect, Quality, ShiftedPreconditioner};
+use crate::precond::{Expect, Quality, ShiftedPreconditioner, check_stiffness, not_stiff};
 
 /// This share of a typical row is above the rounding of a zero, and below the values that can be resolved.
 const SAFE: f64 = 2e-12;
@@ -18,6 +19,42 @@ const CLEARANCE: f64 = 1.0 + 1e-6;
 const OVERSHOOT: f64 = 0.1;
 /// A shift keeps this share of the block's spread from the lowest open value.
 pub(super) const SPREAD_SHARE: f64 = 0.3;
+
+/// For buckling: a shift of so many typical rows leaves only the stiffness,
+const STIFFNESS_ALONE: f64 = 1e30;
+/// so many steps of inverse iteration with it find the largest value's size,
+const POWER_STEPS: usize = 4;
+/// and the shift is this multiple of that.
+const POWER_CLEARANCE: f64 = 1.5;
+
+/// For a swapped pencil: a shift that leaves only the stiffness, and changes none of its digits.
+pub(super) fn stiffness_alone(pencil: &Pencil<'_>) -> f64 {
+    (STIFFNESS_ALONE * pencil.a.norm.max(f64::MIN_POSITIVE.sqrt()) / pencil.b.norm).log2().ceil().exp2()
+}
+
+/// For a swapped pencil, whose wanted values are far outside Gershgorin's discs: about the shift that it
+/// needs, if the preconditioner can tell. This is where the stiffness proves definite.
+fn buckling_shift(
+    pencil: &Pencil<'_>,
+    preconditioner: &mut ShiftedPreconditioner<'_>,
+) -> Result<Option<f64>> {
+    let huge = stiffness_alone(pencil);
+    if preconditioner.quality() != Quality::Exact {
+        return check_stiffness(pencil, true).map(|_| None);
+    } else if !preconditioner.rebuild(huge, Expect::Definite)? {
+        return Err(not_stiff());
+    }
+    let (mut x, mut size) = (noise(pencil, &mut Random::new(0), 4), 0.0);
+    for _ in 0..POWER_STEPS {
+        let image = pencil.times_a(&x)?;
+        x = image.clone();
+        preconditioner.solve(&mut x)?;
+        x.scale(huge);
+        size = pencil.space.column_dots(&x, &image).into_iter().fold(0.0, f64::max).sqrt();
+        x.scale(size.max(f64::MIN_POSITIVE).recip());
+    }
+    Ok(size.is_normal().then_some(POWER_CLEARANCE * size))
+}
 
 /// Builds the preconditioner on a shift σ that makes A + σB definite, as far as can be told
 /// before any Ritz value is known. σ is 0 or tiny for a definite A.
@@ -36,7 +73,8 @@ pub(super) fn shift_below_spectrum(
     };
     let indefinite = lowest_diagonal < 0.0
         || pencil.a.csr().zip(pencil.a.diagonal.as_ref()).is_some_and(|(a, diagonal)| hollow(a, diagonal));
-    if !indefinite {
+    let estimate = if pencil.swapped { buckling_shift(pencil, preconditioner)? } else { None };
+    if !indefinite && estimate.is_none() {
         // A factor starts at a shift that a singular A allows, so that a free body is factored once.
         // Elsewhere only faint rows need one: their modes would swamp all others.
         let exact = preconditioner.quality() == Quality::Exact;
@@ -50,8 +88,9 @@ pub(super) fn shift_below_spectrum(
             }
         }
     }
-    let mut shift =
-        pencil.gershgorin(-1.0).unwrap_or(pencil.a.norm / pencil.b.norm).max(NUDGES[1] * unit) * CLEARANCE;
+    let outside =
+        || pencil.gershgorin(-1.0).unwrap_or(pencil.a.norm / pencil.b.norm).max(NUDGES[1] * unit) * CLEARANCE;
+    let mut shift = estimate.unwrap_or_else(outside);
     for _ in 0..GROWTH.1 {
         if preconditioner.rebuild(shift, Expect::Semidefinite)? {
             return Ok(());
