@@ -1,0 +1,134 @@
+//! The operator AᵀA, and the left vectors that go with its eigenvectors.
+
+use super::triplets::{ROUNDING, Triplets};
+use crate::block::{EXACTLY, Random, Space};
+use crate::eigen::engine::lanczos::{ERRORS, Transform};
+use crate::eigen::probes::is_orthonormal;
+use crate::operator::{Pencil, Products};
+use crate::report::Ledger;
+use crate::small::{inverse_root, max_abs};
+use crate::{Block, Result};
+use std::rc::Rc;
+
+/// Estimates are in the judge's own norm, and the last step gains some more.
+const MARGIN: f64 = 0.9;
+/// Blocks may keep this share of the tolerance as their overlap, and at most the second number.
+const DRIFT: (f64, f64) = (0.01, 1e-10);
+/// Noise of this share gives a value that is exactly zero its vectors.
+const TRACE: f64 = 1e-25;
+
+/// AᵀA without the locked triplets. Its values stand for −σ, so that the wanted ones come first.
+pub(super) struct Normal<'s, 'a> {
+    products: &'s Products<'a>,
+    ledger: &'s Ledger,
+    tolerance: f64,
+    /// An orthonormal basis of A times the locked vectors, and about σ₁ once there are any.
+    left: Block,
+    largest: f64,
+    /// A times those that were locked last, until the basis is needed.
+    pending: Block,
+    image: Block,
+    random: Random,
+}
+
+/// Makes `x` orthonormal and orthogonal to `known`, with noise in the place of the columns that it lacks.
+fn extend(space: &Space, known: &Block, mut x: Block, cols: usize, random: &mut Random) -> Result<Block> {
+    const PASSES: usize = 3;
+    for pass in 0..=PASSES {
+        if x.cols() < cols {
+            x = Block::beside(x.rows(), &[x.view(), random.block(space, cols - x.cols()).view()]);
+        }
+        for _ in (0..2).filter(|_| known.cols() > 0) {
+            x.add_product(known, &space.gram(known, &x).scaled(-1.0));
+        }
+        space.orthonormalize(&mut x, EXACTLY, |x| Ok(space.gram(x, x)))?;
+        if x.cols() == cols && (known.cols() == 0 || pass > 0) {
+            break;
+        }
+    }
+    Ok(if known.cols() == 0 { x } else { Block::beside(x.rows(), &[known.view(), x.view()]) })
+}
+
+impl Transform for Normal<'_, '_> {
+    fn apply(&mut self, [x, _]: [&Block; 2], out: &mut Block) -> Result<()> {
+        self.absorb()?;
+        self.products.apply(0, x, &mut self.image, self.ledger)?;
+        if self.left.cols() > 0 {
+            self.image
+                .add_product(&self.left, &self.products.spaces[0].gram(&self.left, &self.image).scaled(-1.0));
+        }
+        self.products.apply(1, &self.image, out, self.ledger)
+    }
+
+    fn meaning(&self, image: f64) -> (f64, f64) {
+        let value = image.max(0.0).sqrt();
+        let rounding = if value > 0.0 { ROUNDING.0 * self.largest / value } else { f64::INFINITY };
+        (-value, (MARGIN * self.tolerance).clamp(ERRORS.0, ERRORS.1).max(rounding))
+    }
+
+    fn distance(&self, value: f64) -> f64 {
+        value
+    }
+
+    fn drift(&self) -> f64 {
+        (DRIFT.0 * self.tolerance).min(DRIFT.1)
+    }
+
+    fn is_void(&self, _: f64) -> bool {
+        false
+    }
+
+    fn lock(&mut self, vectors: &Block) -> Result<()> {
+        self.absorb()?;
+        self.pending = self.products.times(0, vectors, self.ledger)?;
+        self.largest = self.largest.max(max_abs(&self.products.spaces[0].column_norms(&self.pending)));
+        Ok(())
+    }
+}
+
+impl<'s, 'a> Normal<'s, 'a> {
+    pub(super) fn new(products: &'s Products<'a>, ledger: &'s Ledger, tolerance: f64, seed: u64) -> Self {
+        let [left, pending, image] = Default::default();
+        Self { products, ledger, tolerance, left, largest: 0.0, pending, image, random: Random::new(seed) }
+    }
+
+    fn absorb(&mut self) -> Result<()> {
+        let (space, image) = (&self.products.spaces[0], std::mem::take(&mut self.pending));
+        let cols = image.cols().min(space.global() - self.left.cols());
+        if cols > 0 {
+            self.left = extend(space, &self.left, image, cols, &mut self.random)?;
+        }
+        Ok(())
+    }
+
+    /// The best `count` triplets that the left basis and `right` hold.
+    pub(super) fn triplets(mut self, mut right: Block, count: usize) -> Result<Triplets> {
+        let ([tall, short], found) = (&self.products.spaces, right.cols());
+        let plain = Pencil::identity(short, Rc::new(Ledger::new()));
+        if found < count || !is_orthonormal(&plain, &right, &mut self.random, &mut Block::default())? {
+            right = extend(short, &Block::default(), right, count, &mut self.random)?;
+            [self.left, self.pending] = Default::default();
+            self.lock(&right)?;
+        } else if self.left.cols() == 0 && self.pending.cols() == count {
+            // The Ritz vectors of a single level have orthogonal images.
+            let values = tall.column_norms(&self.pending);
+            self.pending
+                .scale_columns(&values.iter().map(|value| inverse_root(value * value)).collect::<Vec<_>>());
+            let plain = Pencil::identity(tall, plain.ledger);
+            if is_orthonormal(&plain, &self.pending, &mut self.random, &mut Block::default())? {
+                return Ok(Triplets { values, sides: [self.pending, right], exact_left: true });
+            }
+        }
+        self.absorb()?;
+        let core = tall.gram(&self.left, &self.products.times(0, &right, self.ledger)?);
+        let (size, noise) = (max_abs(core.as_slice()), Block::random(core.rows(), count, 0).to_small());
+        let (u, mut values, v) = core.plus(if size > 0.0 { TRACE * size } else { 1.0 }, &noise).svd()?;
+        values
+            .iter_mut()
+            .filter(|value| size == 0.0 || **value < TRACE.sqrt() * f64::EPSILON.sqrt() * size)
+            .for_each(|value| *value = 0.0);
+        self.left.transform(&u);
+        right.transform(&v);
+        Ok(Triplets { values, sides: [self.left, right], exact_left: false })
+    }
+}
