@@ -1,9 +1,10 @@
-//! Extreme eigenpairs and low-rank Lyapunov solutions of huge sparse symmetric problems.
+//! Eigenpairs, singular triplets and low-rank Lyapunov solutions of huge sparse symmetric problems.
 //!
-//! - [`Eigs`] finds the smallest or largest eigenpairs of A x = λ B x.
+//! - [`Eigs`] finds eigenpairs of A x = λ B x: at an end, near a target or in an interval.
+//! - [`Svd`] finds the largest singular triplets of a rectangular matrix.
 //! - [`Lyapunov`] finds a thin factor Y with X ≈ Y Yᵀ for A X B + B X A = F Fᵀ.
 //!
-//! Both use Riemannian preconditioning (Mishra and Sepulchre, SIAM J. Optim. 26, 2016): the
+//! They use Riemannian preconditioning (Mishra and Sepulchre, SIAM J. Optim. 26, 2016): the
 //! Hessian of the Lagrangian is the metric, and is only ever applied, through products with A and
 //! B. [`riemann`] offers the method for other problems.
 //!
@@ -55,13 +56,16 @@ mod report;
 pub mod riemann;
 mod small;
 
-pub use block::Block;
+pub use block::{Block, ComplexBlock};
 pub use descent::Omega;
-pub use eigen::{Eigenpairs, Eigs, Engine, Verification, Which};
+pub use eigen::{Eigenpairs, Eigs, Engine, SingularTriplets, Svd, Verification, Which};
 pub use error::{Error, ErrorKind, Result};
 pub use krylov::Inner;
 pub use lowrank::{Lyapunov, LyapunovFactor};
-pub use operator::{Fallible, MatrixFree, Operator, SparseMatrix};
+pub use num_complex::Complex64;
+pub use operator::{
+    ComplexMatrix, ComplexProduct, Fallible, Field, MatrixFree, Operator, Rectangular, SparseMatrix,
+};
 pub use options::{Metric, Step};
 pub use precond::{Precond, Preconditioner, Prepared};
 pub use report::{Counts, Progress, Report, Status, Timings};

@@ -1,23 +1,31 @@
 //! Makes a user's pencil fit for the engines, or refuses it with the cause.
 
-use super::question::Question;
-use crate::Result;
+use super::question::{Question, Wanted, Which};
 use crate::operator::Pencil;
-use crate::precond::{Mass, check_mass, null_motions};
+use crate::precond::{Mass, check_mass, check_stiffness, null_motions};
+use crate::{ErrorKind, Result};
 
 /// Holding one unknown may leave a motion that is still nearly null, which a further round finds.
 const PINNING_ROUNDS: usize = 3;
 
 /// Pins what carries no eigenvalue, checks B, and orients the pencil. Collective.
 pub(super) fn admit(pencil: &mut Pencil<'_>, question: &Question<'_>) -> Result<Mass> {
-    let mut mass = check_mass(pencil)?;
-    question.orient(pencil);
+    if question.buckling {
+        return admit_buckling(pencil, question);
+    }
+    let mut mass = check_mass(pencil).map_err(|error| match error.kind() {
+        ErrorKind::NotDefinite => error!(
+            NotDefinite,
+            "{error}. If A is definite and B is a geometric stiffness, ask for `--buckling`"
+        ),
+        _ => error,
+    })?;
     if mass.lowest == 0.0 && pin_empty_rows(pencil) {
         mass = check_mass(pencil)?;
     }
     let empty = pencil.pinned.len();
     for _ in 0..PINNING_ROUNDS {
-        let rows = if mass.lowest == 0.0 { null_motions(pencil, question.sign()) } else { Vec::new() };
+        let rows = if mass.lowest == 0.0 { null_motions(pencil) } else { Vec::new() };
         if rows.is_empty() {
             break;
         }
@@ -25,7 +33,7 @@ pub(super) fn admit(pencil: &mut Pencil<'_>, question: &Question<'_>) -> Result<
         mass = check_mass(pencil)?;
     }
     if let motions @ [first, ..] = &pencil.pinned[empty..] {
-        let (count, first) = (motions.len(), first + 1);
+        let (count, first) = (motions.len() / pencil.copies(), pencil.row_number(*first));
         let touched = |block: &crate::Block| motions.iter().any(|&i| block.row(i).iter().any(|&c| c != 0.0));
         ensure!(
             !question.constraints.is_some_and(touched),
@@ -38,8 +46,17 @@ pub(super) fn admit(pencil: &mut Pencil<'_>, question: &Question<'_>) -> Result<
         ));
     }
     question.check_rank(mass.rank)?;
-    pencil.space.agree(check_massless_rows(pencil))?;
+    question.orient(pencil);
     Ok(mass)
+}
+
+/// A takes the place of the mass.
+fn admit_buckling(pencil: &mut Pencil<'_>, question: &Question<'_>) -> Result<Mass> {
+    pencil.swap();
+    question.orient(pencil);
+    pin_empty_rows(pencil);
+    // The search for a shift factors A in any case.
+    check_stiffness(pencil, question.wanted != Wanted::End(Which::Smallest))
 }
 
 /// Returns whether there were any.
@@ -48,8 +65,8 @@ fn pin_empty_rows(pencil: &mut Pencil<'_>) -> bool {
     let rows: Vec<usize> = (0..a.rows()).filter(|&i| a.row(i).chain(b.row(i)).next().is_none()).collect();
     let space = pencil.space.clone();
     let (count, first) = (
-        space.total(rows.len() as f64),
-        space.smallest(rows.first().map(|i| (space.offset() + i + 1) as f64)),
+        space.total(rows.len() as f64) / pencil.copies() as f64,
+        space.smallest(rows.first().map(|&i| pencil.row_number(i) as f64)),
     );
     if count > 0.0 {
         pencil.pin(&rows);
@@ -58,18 +75,6 @@ fn pin_empty_rows(pencil: &mut Pencil<'_>) -> bool {
         ));
     }
     count > 0.0
-}
-
-/// Without mass, a row needs positive stiffness, or no shift makes the pencil definite.
-fn check_massless_rows(pencil: &Pencil<'_>) -> Result<()> {
-    let Some((a, b)) = pencil.diagonals() else { return Ok(()) };
-    let Some(i) = (0..a.len()).find(|&i| b[i] == 0.0 && a[i] <= 0.0) else { return Ok(()) };
-    Err(error!(
-        NotDefinite,
-        "row {} has no mass, and A's diagonal there is {}, as for a Lagrange multiplier: eliminate the constrained unknowns",
-        pencil.space.offset() + i + 1,
-        a[i]
-    ))
 }
 
 /// This rank's rows with neither mass nor positive stiffness. No shift makes such a pencil definite.

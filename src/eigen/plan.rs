@@ -170,11 +170,17 @@ impl Plan {
     ) -> Result<Self> {
         let (count, n, budget) =
             (question.count, pencil.space.global(), memory::budget(options.preferences.memory));
-        question.check_count(n)?;
+
         let mut stages = candidates(goal, engine, pencil, question, options)?;
         let needs = |stage: Stage| needs(stage, pencil, question, options);
-        let (last, what) =
-            (stages[stages.len() - 1], format_args!("finding {count} eigenpairs of {n} unknowns"));
+        let (last, what) = (
+            stages[stages.len() - 1],
+            format_args!(
+                "finding {} eigenpairs of {} unknowns",
+                count / pencil.copies(),
+                n / pencil.copies()
+            ),
+        );
         let required = |stage: Stage| {
             stage == last || stage == Stage::LineSearch || (engine != Engine::Auto && stage == stages[0])
         };
@@ -268,9 +274,13 @@ pub(super) fn renumbering(pencil: &Pencil<'_>, options: &Options<'_>) -> Result<
     else {
         return Ok(None);
     };
-    let found = pencil
-        .ledger
-        .time(|t| &mut t.setup, || Renumbering::new(a, size.unwrap_or_else(|| detect_node_size(a))));
+    // A complex number's two parts stay together.
+    let node_size = |a| {
+        Some(size.unwrap_or_else(|| detect_node_size(a)))
+            .filter(|size| size % pencil.copies() == 0)
+            .unwrap_or(2)
+    };
+    let found = pencil.ledger.time(|t| &mut t.setup, || Renumbering::new(a, node_size(a)));
     Ok(found.filter(|renumbering| {
         renumbering.bytes(a, pencil.b.csr()) <= COPY_SHARE * memory::budget(preferences.memory)
     }))
@@ -279,12 +289,12 @@ pub(super) fn renumbering(pencil: &Pencil<'_>, options: &Options<'_>) -> Result<
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::{Operator, SparseMatrix, Which, gallery};
+    use crate::{Operator, SparseMatrix, gallery};
 
     fn plan(a: &dyn Operator, count: usize, goal: Goal, change: impl Fn(&mut Options<'_>)) -> Plan {
         let (pencil, mut options) = (Pencil::new(a, None, None).unwrap(), Options::new(a));
         change(&mut options);
-        let question = Question { count, which: Which::Smallest, constraints: None };
+        let question = Question::lowest(count);
         Plan::new(goal, Engine::Auto, &pencil, &question, &mut options).unwrap()
     }
 

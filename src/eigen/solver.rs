@@ -1,17 +1,21 @@
 //! The public eigensolver.
 
 use super::admission::admit;
+use super::complex::spanning;
+use super::inquiry::Inquiry;
 use super::judge::Answer;
 use super::plan::{Engine, Goal, Plan, renumbering};
-use super::question::{Question, Which};
+use super::problem::not_definite;
+use super::question::{Question, Wanted, Which};
 use super::relay::Relay;
 use super::verify::{Verification, verify};
-use crate::operator::{Pencil, check_input};
+use crate::block::Space;
+use crate::operator::{Promoted, check_input};
 use crate::options::Options;
-use crate::precond::Mass;
-use crate::{Block, Operator, Prepared, Report, Result, Status};
+use crate::small::ascending;
+use crate::{Block, ComplexBlock, Operator, Prepared, Report, Result, Status};
 
-/// Eigenpairs, the wanted end first.
+/// Eigenpairs, the wanted end first; ascending near a target or in an interval.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Eigenpairs {
@@ -21,6 +25,7 @@ pub struct Eigenpairs {
     /// no larger than its bound is zero to rounding. Only a run that fell short can have infinite ones.
     pub errors: Vec<f64>,
     /// The B-orthonormal eigenvectors, as columns. The first of a vector's largest entries is positive.
+    /// They are A-orthonormal for buckling, and a [real form](ComplexBlock::real_form) for a complex problem.
     pub vectors: Block,
     /// ‖Ax − λBx‖ / (|λ| ‖Bx‖), from fresh products. For an eigenvalue that is zero to rounding,
     /// the largest of the others takes the place of |λ|, and ‖A‖ does if all are zero.
@@ -29,11 +34,32 @@ pub struct Eigenpairs {
     pub status: Status,
     /// History, counts and times.
     pub report: Report,
+    complex: bool,
+}
+
+impl Eigenpairs {
+    /// A copy of the vectors of a complex problem; `None` for a real one.
+    pub fn complex_vectors(&self) -> Option<ComplexBlock> {
+        self.complex.then(|| ComplexBlock(self.vectors.clone()))
+    }
+
+    /// √λ / 2π of each value: hertz, for a stiffness and a mass in SI units. A value that is zero to
+    /// rounding gives 0, and a negative one, which does not oscillate, keeps its sign.
+    pub fn frequencies(&self) -> Vec<f64> {
+        let frequency = |(value, error): (&f64, &f64)| match self.status.is_success() && value.abs() <= *error
+        {
+            true => 0.0,
+            false => (value.abs().sqrt() / std::f64::consts::TAU).copysign(*value),
+        };
+        self.values.iter().zip(&self.errors).map(frequency).collect()
+    }
 }
 
 /// The eigensolver for A x = λ B x, with A symmetric and B symmetric positive semidefinite.
 ///
-/// A may be singular or indefinite: the solver finds its own shift.
+/// A may be singular or indefinite, and may hold Lagrange multipliers: the solver finds its own shift.
+/// Either matrix may be [complex](crate::ComplexMatrix) and Hermitian. Blocks that are given to the solver
+/// are then real, or [real forms](ComplexBlock::real_form).
 ///
 /// ```
 /// use riemsolve::{Eigs, gallery};
@@ -56,18 +82,43 @@ pub struct Eigs<'a> {
 impl<'a> Eigs<'a> {
     /// Asks for the `count` smallest eigenpairs of `a`.
     pub fn new(a: &'a dyn Operator, count: usize) -> Self {
-        Self {
-            options: Options::new(a),
-            question: Question { count, which: Which::Smallest, constraints: None },
-            engine: Engine::Auto,
-        }
+        Self { options: Options::new(a), question: Question::lowest(count), engine: Engine::Auto }
     }
 
     shared_options!();
 
     /// The end of the spectrum; the smallest by default.
     pub fn which(mut self, which: Which) -> Self {
-        self.question.which = which;
+        self.question.wanted = Wanted::End(which);
+        self
+    }
+
+    /// Asks for the pairs nearest to `target`, which may itself be an eigenvalue.
+    ///
+    /// ```
+    /// use riemsolve::{Eigs, gallery};
+    ///
+    /// let a = gallery::laplacian(&[30, 30])?.a;
+    /// let pairs = Eigs::new(&a, 5).near(4.0).solve()?;
+    /// assert!(pairs.values.iter().all(|value| (value - 4.0).abs() < 1e-10));
+    /// # Ok::<(), riemsolve::Error>(())
+    /// ```
+    pub fn near(mut self, target: f64) -> Self {
+        self.question.wanted = Wanted::Near(target);
+        self
+    }
+
+    /// Asks for every pair from `low` to `high`, however many, and whatever count was given. A value that
+    /// is within rounding of an end is inside.
+    pub fn between(mut self, low: f64, high: f64) -> Self {
+        self.question.wanted = Wanted::Between(low, high);
+        self
+    }
+
+    /// For a definite A and a B that may be indefinite or singular: asks for the smallest positive values,
+    /// unless a target or an interval is given. A takes the place of B in every inner product.
+    pub fn buckling(mut self) -> Self {
+        self.question.buckling = true;
         self
     }
 
@@ -84,43 +135,94 @@ impl<'a> Eigs<'a> {
         self
     }
 
-    /// The checked pencil whose smallest eigenvalues are the wanted ones, up to sign.
-    fn pencil(&mut self) -> Result<(Pencil<'a>, Mass)> {
-        let mut pencil = self.options.pencil()?;
-        if let Some(constraints) = self.question.constraints {
+    /// Checks the problem, and passes it to `work`. A complex one goes in its real form.
+    fn admitted<R>(self, goal: Goal, work: &mut dyn FnMut(Inquiry<'_>) -> Result<R>) -> Result<R> {
+        let Self { options, question, engine } = self;
+        question.check()?;
+        let complex = options.a.is_complex() || options.b.is_some_and(Operator::is_complex);
+        let promoted = [Some(options.a), options.b]
+            .map(|side| side.filter(|side| complex && !side.is_complex()).map(Promoted));
+        let hints = options.preferences.hints;
+        let rows = options.a.size().saturating_mul(1 + usize::from(promoted[0].is_some()));
+        let spans = [options.start, question.constraints, hints.near_null]
+            .map(|block| block.filter(|_| complex).map(|block| spanning(block, rows)));
+        // These may borrow the above.
+        let (mut options, mut question) = (options, question);
+        if complex {
+            promoted[0].iter().for_each(|a| options.a = a);
+            promoted[1].iter().for_each(|b| options.b = Some(b));
+            let hints = &mut options.preferences.hints;
+            [options.start, question.constraints, hints.near_null] = spans.each_ref().map(Option::as_ref);
+            (hints.node_size, hints.coordinates) = (hints.node_size.map(|size| size.saturating_mul(2)), None);
+            options.space = options.space.as_ref().map(Space::doubled);
+        }
+        let mut pencil = options.pencil_of_any_field()?;
+        pencil.ledger.unused(
+            complex && hints.coordinates.is_some(),
+            "the coordinates",
+            "they serve real structures",
+        );
+        if let Some(constraints) = question.constraints {
             check_input(&pencil.space, constraints, "the deflation block")?;
         }
-        let mass = admit(&mut pencil, &self.question)?;
-        Ok((pencil, mass))
+        let mass = admit(&mut pencil, &question)?;
+        work(Inquiry { pencil, mass, question, options, engine, goal, combined: false })
     }
 
-    fn run(mut self, goal: Goal) -> Result<Eigenpairs> {
-        let (mut pencil, mass) = self.pencil()?;
-        let renumbering = renumbering(&pencil, &self.options)?;
-        let hints = self.options.preferences.hints;
-        let given = [self.options.start, self.question.constraints, hints.near_null, hints.coordinates];
-        renumbering.iter().for_each(|renumbering| pencil.renumber(renumbering));
-        let moved = given.map(|block| {
-            block.zip(renumbering.as_ref()).map(|(block, renumbering)| renumbering.block(block))
-        });
-        let [start, constraints, near_null, coordinates] =
-            [0, 1, 2, 3].map(|at| moved[at].as_ref().or(given[at]));
-        let (mut options, question) = (self.options, Question { constraints, ..self.question });
-        (options.preferences.hints.near_null, options.preferences.hints.coordinates) =
-            (near_null, coordinates);
+    fn run(self, goal: Goal) -> Result<Eigenpairs> {
+        self.admitted(goal, &mut |mut inquiry| {
+            inquiry.size_count()?;
+            let renumbering = renumbering(&inquiry.pencil, &inquiry.options)?;
+            let hints = inquiry.options.preferences.hints;
+            let given =
+                [inquiry.options.start, inquiry.question.constraints, hints.near_null, hints.coordinates];
+            let moved = given.map(|block| {
+                block.zip(renumbering.as_ref()).map(|(block, renumbering)| renumbering.block(block))
+            });
+            // This one may borrow the moved blocks.
+            let mut inquiry = inquiry;
+            renumbering.iter().for_each(|renumbering| inquiry.pencil.renumber(renumbering));
+            let hints = &mut inquiry.options.preferences.hints;
+            [inquiry.options.start, inquiry.question.constraints, hints.near_null, hints.coordinates] =
+                [0, 1, 2, 3].map(|at| moved[at].as_ref().or(given[at]));
 
-        let plan = Plan::new(goal, self.engine, &pencil, &question, &mut options)?;
-        let Answer { pairs, errors, residuals, status, route } =
-            Relay::new(plan, &pencil, mass, &question, options.lend())?.run(start)?;
-        let history = options.journal.history;
-        let (mut values, mut vectors) = (pairs.values, pairs.vectors);
-        if let Some(renumbering) = renumbering {
-            vectors = renumbering.restore(&vectors);
-        }
-        pencil.space.fix_signs(&mut vectors);
-        question.translate(&mut values);
-        let report = pencil.ledger.report(route.method, history, route.preconditioner, route.reason);
-        Ok(Eigenpairs { values, errors, vectors, residuals, status, report })
+            let answer = inquiry.answer()?;
+            let Inquiry { pencil, question, options, .. } = inquiry;
+            let positions: Vec<f64> = answer
+                .pairs
+                .values
+                .iter()
+                .map(|&value| question.position(question.translate(value)))
+                .collect();
+            let Answer { pairs, errors, residuals, status, route } = answer.select(&ascending(&positions));
+            let mut vectors = pairs.vectors;
+            renumbering.iter().for_each(|renumbering| vectors = renumbering.restore(&vectors));
+            if pencil.complex {
+                pencil.space.fix_phases(&mut vectors);
+            } else {
+                pencil.space.fix_signs(&mut vectors);
+            }
+            let (values, errors): (Vec<f64>, Vec<f64>) = pairs
+                .values
+                .into_iter()
+                .zip(errors)
+                .map(|(value, error)| (question.translate(value), question.translate_error(value, error)))
+                .unzip();
+            let finite = errors.iter().filter(|error| error.is_finite()).count();
+            ensure!(
+                !status.is_success() || finite == errors.len(),
+                InvalidOption,
+                "only {finite} load factors are finite, and not {}: B is singular",
+                errors.len()
+            );
+            let report = pencil.ledger.report(
+                route.method,
+                options.journal.history,
+                route.preconditioner,
+                route.reason,
+            );
+            Ok(Eigenpairs { values, errors, vectors, residuals, status, report, complex: pencil.complex })
+        })
     }
 
     /// Solves. Bad input is an error; running out of iterations is a [`Status`].
@@ -130,10 +232,31 @@ impl<'a> Eigs<'a> {
 
     /// Builds the preconditioner that [`solve`](Self::solve) would start with, for later solves to
     /// [`reuse`](Self::reuse).
-    pub fn prepare(mut self) -> Result<Prepared> {
-        let (pencil, mass) = self.pencil()?;
-        let plan = Plan::new(Goal::Preparation, self.engine, &pencil, &self.question, &mut self.options)?;
-        Relay::new(plan, &pencil, mass, &self.question, self.options)?.into_prepared()
+    pub fn prepare(self) -> Result<Prepared> {
+        self.admitted(Goal::Preparation, &mut |mut inquiry| {
+            inquiry.size_count()?;
+            if inquiry.first_multiplier().is_some() {
+                return Err(not_definite());
+            }
+            let Inquiry { pencil, mass, question, mut options, engine, goal, .. } = inquiry;
+            let question = Question { count: question.count.max(1), ..question };
+            let plan = Plan::new(goal, engine, &pencil, &question, &mut options)?;
+            Relay::new(plan, &pencil, mass, &question, options)?.into_prepared()
+        })
+    }
+
+    /// The number of eigenvalues from `low` to `high`, by the inertia of two factorizations. One that is
+    /// within rounding of an end is inside.
+    ///
+    /// ```
+    /// use riemsolve::{Eigs, gallery};
+    ///
+    /// let a = gallery::laplacian(&[30, 30])?.a;
+    /// assert_eq!(Eigs::new(&a, 0).count(0.0, 4.0)?, (900 + 30) / 2);
+    /// # Ok::<(), riemsolve::Error>(())
+    /// ```
+    pub fn count(self, low: f64, high: f64) -> Result<usize> {
+        self.between(low, high).admitted(Goal::Extreme, &mut |inquiry| inquiry.count(low, high))
     }
 
     /// Refines the [`start`](Self::start) by Grassmann Rayleigh-quotient iteration.
@@ -142,11 +265,17 @@ impl<'a> Eigs<'a> {
     /// the extreme one.
     pub fn refine(self) -> Result<Eigenpairs> {
         ensure!(self.options.start.is_some(), InvalidOption, "Rayleigh-quotient refinement needs a start");
+        let is_end = matches!(self.question.wanted, Wanted::End(Which::Smallest | Which::Largest));
+        ensure!(
+            is_end,
+            InvalidOption,
+            "refinement goes where its start leads, and takes no target, interval or magnitude"
+        );
         self.run(Goal::Nearby)
     }
 
-    /// Counts, by the inertia of a factorization, whether `values` skip an eigenvalue at the
-    /// wanted end. Uses this solver's matrices, end, deflation, tolerance and memory budget.
+    /// Counts, by the inertia of a factorization, whether `values` skip a wanted eigenvalue.
+    /// Uses this solver's matrices, question, deflation, tolerance and memory budget.
     ///
     /// ```
     /// use riemsolve::{Eigs, Verification, gallery};
@@ -156,8 +285,7 @@ impl<'a> Eigs<'a> {
     /// assert_eq!(Eigs::new(&a, 5).verify(&pairs.values)?, Verification::Complete);
     /// # Ok::<(), riemsolve::Error>(())
     /// ```
-    pub fn verify(mut self, values: &[f64]) -> Result<Verification> {
-        let (pencil, _) = self.pencil()?;
-        verify(&pencil, &self.question, &self.options, values)
+    pub fn verify(self, values: &[f64]) -> Result<Verification> {
+        self.admitted(Goal::Extreme, &mut |inquiry| verify(&inquiry, values))
     }
 }

@@ -1,13 +1,11 @@
 //! An inertia count that proves that no eigenvalue was skipped.
 //!
-//! The cut goes just under the last value, so a repeated eigenvalue that the set ends inside is
-//! no fault. The number of eigenvalues below the cut must be the number of values below it.
+//! The cut goes just before the least wanted value, so a repeated eigenvalue that the set ends inside is
+//! no fault. The number of eigenvalues before the cut must be the number of values there.
 
-use super::deflation::Deflation;
 use super::inertia::{Bound, Inertia};
-use super::question::Question;
-use crate::operator::Pencil;
-use crate::options::Options;
+use super::inquiry::Inquiry;
+use super::question::Wanted;
 use crate::{Result, memory};
 
 /// The cut keeps this far from every value, relatively; further if the tolerance is looser.
@@ -27,20 +25,17 @@ const ROUNDING: f64 = 2.0 * f64::EPSILON;
 pub enum Verification {
     /// No eigenvalue was skipped.
     Complete,
-    /// So many eigenvalues lie towards the wanted end of the last value, and are not in the set.
+    /// So many eigenvalues are more wanted than the last value, and are not in the set.
     Skipped(usize),
     /// Nothing is proved, for the reason given: the factorization is too costly, for one.
     Undecided(String),
 }
 
-pub(super) fn verify(
-    pencil: &Pencil<'_>,
-    question: &Question<'_>,
-    options: &Options<'_>,
-    values: &[f64],
-) -> Result<Verification> {
+pub(super) fn verify(inquiry: &Inquiry<'_>, values: &[f64]) -> Result<Verification> {
+    let Inquiry { pencil, question, options, .. } = inquiry;
+    let interval = if let Wanted::Between(low, high) = question.wanted { Some((low, high)) } else { None };
     ensure!(
-        !values.is_empty() && values.iter().all(|value| value.is_finite()),
+        (interval.is_some() || !values.is_empty()) && values.iter().all(|value| value.is_finite()),
         InvalidOption,
         "verification needs at least one value, and all finite"
     );
@@ -49,28 +44,55 @@ pub(super) fn verify(
         Unsupported,
         "verification needs a factorization, which cannot be distributed over ranks"
     );
-    let deflation = Deflation::new(pencil, question.constraints)?;
-    let inertia = match Inertia::new(pencil, &deflation, memory::budget(options.preferences.memory))? {
+    let inertia = match Inertia::new(&inquiry.problem(0)?, memory::budget(options.preferences.memory))? {
         Ok(inertia) => inertia,
         Err(reason) => return Ok(Verification::Undecided(reason)),
     };
     let mut share = ROUNDING;
-    let mut count_below = |cut: f64, bound| inertia.count_below(cut, bound, &mut share, &pencil.ledger);
-    let mut values = values.to_vec();
-    question.translate(&mut values);
-    crate::small::sort(&mut values);
-    values.reverse();
-    let (last, typical) = (values[0].abs(), pencil.scales.typical);
-    let mut margin = (MARGIN.max(options.settings.tolerance) * last).max(ZERO_MARGINS.0 * typical);
+    // How many of the user's eigenvalues lie in the intervals.
+    let mut count = |intervals: &[[f64; 2]], bound: Bound| -> Result<Option<usize>> {
+        let (opposite, mut total) =
+            (if bound == Bound::AtMost { Bound::AtLeast } else { Bound::AtMost }, Some(0));
+        for &[low, high] in intervals {
+            let upper = inertia.count_below(high, bound, &mut share, &pencil.ledger)?;
+            let ends = upper.zip(inertia.count_below(low, opposite, &mut share, &pencil.ledger)?);
+            total = total.zip(ends).map(|(total, (upper, lower))| total + upper.saturating_sub(lower));
+        }
+        Ok(total.map(|total| {
+            if bound == Bound::AtMost { total.div_ceil(pencil.copies()) } else { total / pencil.copies() }
+        }))
+    };
+    let mut ranked: Vec<(f64, f64)> =
+        values.iter().map(|&value| (question.rank(value), value.abs())).collect();
+    ranked.sort_by(|a, b| b.0.total_cmp(&a.0));
+    // A typical row says nothing of load factors.
+    let typical = if question.buckling { 0.0 } else { pencil.scales.typical };
+    let finite = |end: f64| if end.is_finite() { end.abs() } else { 0.0 };
+    let last = interval.map_or_else(|| ranked[0].1, |(low, high)| finite(low).max(finite(high)));
+    let mut margin =
+        (MARGIN.max(options.settings.tolerance) * last).max(ZERO_MARGINS.0 * typical).max(f64::MIN_POSITIVE);
     // Next to a value that is not zero, a margin of its own size would prove nothing.
     let of_zero = if last <= ZERO_MARGINS.1 * typical { ZERO_MARGINS.1 * typical } else { 0.0 };
     let widest = margin.max(WIDEST_MARGIN * last).max(of_zero);
     while margin <= widest {
-        let cut = values.iter().fold(values[0] - margin, |cut, &value| {
-            if value > cut - margin { cut.min(value - margin) } else { cut }
-        });
-        let listed = values.iter().filter(|&&value| value < cut).count();
-        match count_below(cut, Bound::AtMost)? {
+        // From `start` downwards, the first place that keeps the margin from all `ranks`.
+        let clear = |start: f64, ranks: &mut dyn Iterator<Item = f64>| {
+            ranks.fold(
+                start - margin,
+                |cut, rank| if rank > cut - margin { cut.min(rank - margin) } else { cut },
+            )
+        };
+        let ranks = || ranked.iter().map(|entry| entry.0);
+        let cut = clear(interval.map_or_else(|| ranked[0].0, |(_, high)| high), &mut ranks());
+        let floor =
+            interval.map_or(f64::NEG_INFINITY, |(low, _)| -clear(-low, &mut ranks().rev().map(|rank| -rank)));
+        let region = match interval {
+            None => question.before(cut),
+            Some(_) if floor < cut => question.intervals(floor, cut),
+            Some(_) => Vec::new(),
+        };
+        let listed = ranks().filter(|&rank| floor < rank && rank < cut).count();
+        match count(&region, Bound::AtMost)? {
             Some(most) if most == listed => return Ok(Verification::Complete),
             Some(most) if most < listed && margin * WIDENING > widest => {
                 return Ok(Verification::Undecided(
@@ -78,7 +100,7 @@ pub(super) fn verify(
                 ));
             }
             Some(most) if most > listed => {
-                if let Some(least) = count_below(cut, Bound::AtLeast)?.filter(|&least| least > listed) {
+                if let Some(least) = count(&region, Bound::AtLeast)?.filter(|&least| least > listed) {
                     return Ok(Verification::Skipped(least - listed));
                 }
             }

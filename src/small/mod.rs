@@ -6,3 +6,4 @@ mod spectral;
 
 pub(crate) use lists::{ascending, inverse_root, max_abs, sort};
 pub(crate) use matrix::Small;
+pub(crate) use spectral::Whitening;

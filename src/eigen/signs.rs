@@ -1,0 +1,73 @@
+//! What a few Lanczos steps tell of the signs of A − sB, and so of where s lies in the spectrum.
+
+use crate::operator::{End, Pencil, lanczos_ends};
+use crate::small::inverse_root;
+use crate::{Block, Result};
+
+const QUICK_STEPS: usize = 12;
+const THOROUGH_STEPS: usize = 128;
+/// After quick steps, a lowest value above this share of the highest is clearly positive.
+const CLEARLY: f64 = 0.05;
+/// One within this share of the highest may be a zero.
+const BLUR: f64 = 1e-10;
+/// A shift up to this share of a typical row is meant as zero.
+const NEAR_ZERO: f64 = 1e-9;
+/// After m steps, an end is off by more than (this / (2m − 1))² of the range with a probability below
+/// 2·10⁻¹⁰ √n (Kuczyński and Woźniakowski, 1992).
+const CERTAINTY: f64 = 23.0;
+
+/// The ends of A − shift·B, scaled to a diagonal of about 1, or by B's alone if that is to be kept.
+fn ends(
+    pencil: &Pencil<'_>,
+    shift: Option<f64>,
+    steps: usize,
+    enough: &mut dyn FnMut(usize, [End; 2]) -> bool,
+) -> Result<[f64; 2]> {
+    let size =
+        |(a, b): (&f64, &f64)| shift.map_or(*b, |shift| a.abs() + shift.abs().max(pencil.scales.unit) * b);
+    let scale: Vec<f64> = match pencil.diagonals() {
+        Some((a, b)) => a.iter().zip(b).map(size).map(inverse_root).collect(),
+        None => vec![inverse_root(size((&pencil.a.norm, &pencil.b.norm))); pencil.space.local()],
+    };
+    let mut scaled = Block::default();
+    let mut apply = |x: &Block, y: &mut Block| {
+        scaled.assign(x.view());
+        scaled.scale_rows(&scale);
+        pencil.combine(&scaled, 1.0, &[-shift.unwrap_or(0.0)], y).map(|_| y.scale_rows(&scale))
+    };
+    let ends = pencil
+        .ledger
+        .time(|t| &mut t.setup, || lanczos_ends(&pencil.space, (steps, 0), &mut apply, enough))?;
+    Ok([ends.low.value, ends.top.value])
+}
+
+/// 1 if the spectrum probably lies above `shift`, and −1 if below. Collective.
+pub(super) fn side_of_spectrum(pencil: &Pencil<'_>, shift: f64) -> Result<Option<f64>> {
+    let [low, top] =
+        ends(pencil, Some(shift), QUICK_STEPS, &mut |_, [low, top]| low.value < -BLUR && top.value > BLUR)?;
+    // A stiffness matrix looks semidefinite at any shift among its low values.
+    let is_on = |side: f64, [near, far]: [f64; 2]| {
+        near >= CLEARLY * far || (side * shift <= NEAR_ZERO * pencil.scales.typical && near >= -BLUR * far)
+    };
+    Ok([(1.0, [low, top]), (-1.0, [-top, -low])]
+        .into_iter()
+        .find(|&(side, ends)| ends[1] > 0.0 && is_on(side, ends))
+        .map(|(side, _)| side))
+}
+
+/// Whether the spectrum all but certainly lies on that `side` of `shift`. Collective.
+pub(super) fn is_certainly_on(pencil: &Pencil<'_>, side: f64, shift: f64) -> Result<bool> {
+    let mut certain = false;
+    ends(pencil, Some(shift), THOROUGH_STEPS, &mut |steps, [low, top]| {
+        let (near, far) = if side > 0.0 { (low.value, top.value) } else { (-top.value, -low.value) };
+        certain = near > 0.0 && near > (CERTAINTY / (2 * steps - 1) as f64).powi(2) * far;
+        certain || near <= 0.0
+    })?;
+    Ok(certain)
+}
+
+/// 1 if the upper end seems to be the larger in magnitude, and else −1. Collective.
+pub(super) fn larger_end(pencil: &Pencil<'_>) -> Result<f64> {
+    let [low, top] = ends(pencil, None, QUICK_STEPS, &mut |_, _| false)?;
+    Ok(if top >= -low { 1.0 } else { -1.0 })
+}
