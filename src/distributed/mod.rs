@@ -25,7 +25,7 @@ pub use mpi;
 use crate::block::{Comm, Space};
 use crate::gallery::{self, Model};
 use crate::operator::{Triplets, check_input};
-use crate::{Block, LyapunovFactor, Result, SparseMatrix, io};
+use crate::{Block, ComplexBlock, ComplexMatrix, Field, LyapunovFactor, Result, SparseMatrix, io};
 use comm::Mpi;
 use mpi::traits::{Communicator, Destination, Source};
 use std::ops::Range;
@@ -106,6 +106,11 @@ impl Cluster {
         io::read_matrix_on(path.as_ref(), &|total| self.even(total))
     }
 
+    /// As [`io::read_any_matrix`], in the same way.
+    pub fn read_any_matrix(&self, path: impl AsRef<Path>) -> Result<Field<SparseMatrix, ComplexMatrix>> {
+        io::read_any_matrix_on(path.as_ref(), &|total| self.even(total))
+    }
+
     /// As [`gallery::laplacian`]; each rank assembles its own rows.
     pub fn laplacian(&self, points: &[usize]) -> Result<Model> {
         gallery::laplacian_on(points, &|total| self.even(total))
@@ -135,6 +140,7 @@ impl Rows {
 
     /// A square matrix from this rank's entries, as global (row, column, value). Its product
     /// exchanges only halo rows, one message for each neighbour, while local rows are computed.
+    /// [`ComplexMatrix::from_parts`] joins two.
     pub fn matrix(&self, entries: impl IntoIterator<Item = (usize, usize, f64)>) -> Result<SparseMatrix> {
         let triplets = Triplets::new(self.space.clone(), self.space.clone())
             .and_then(|mut triplets| triplets.extend_checked(entries).map(|()| triplets));
@@ -144,17 +150,35 @@ impl Rows {
     /// As [`io::read_block`], keeping this rank's rows. A block with one row for each node, such
     /// as coordinates, is shared out like the nodes' unknowns.
     pub fn read_block(&self, path: impl AsRef<Path>) -> Result<Block> {
-        let share = |rows: usize| {
-            let start =
-                |&start: &usize| (start as u128 * rows as u128 / self.total().max(1) as u128) as usize;
-            self.space.with_starts(self.space.starts().iter().map(start).collect())
-        };
-        io::read_block_on(path.as_ref(), &share)
+        io::read_block_on(path.as_ref(), &|rows| self.share(rows))
+    }
+
+    /// As [`io::read_any_block`], in the same way.
+    pub fn read_any_block(&self, path: impl AsRef<Path>) -> Result<Field<Block, ComplexBlock>> {
+        io::read_any_block_on(path.as_ref(), &|rows| self.share(rows))
+    }
+
+    fn share(&self, rows: usize) -> Space {
+        let start = |&start: &usize| (start as u128 * rows as u128 / self.total().max(1) as u128) as usize;
+        self.space.with_starts(self.space.starts().iter().map(start).collect())
     }
 
     /// As [`io::write_block`], from each rank's rows. Rank 0 writes, and receives one rank's part
     /// of one column at a time.
     pub fn write_block(&self, path: impl AsRef<Path>, block: &Block) -> Result<()> {
+        self.write_form(path.as_ref(), block, false)
+    }
+
+    /// As [`io::write_complex_block`], in the same way.
+    pub fn write_complex_block(&self, path: impl AsRef<Path>, block: &ComplexBlock) -> Result<()> {
+        Self { space: self.space.doubled(), mpi: self.mpi.clone() }.write_form(
+            path.as_ref(),
+            block.real_form(),
+            true,
+        )
+    }
+
+    fn write_form(&self, path: &Path, block: &Block, complex: bool) -> Result<()> {
         check_input(&self.space, block, "the block")?;
         let (world, ranks) = (&self.mpi.communicator, self.space.ranks());
         if self.space.rank() > 0 {
@@ -166,9 +190,9 @@ impl Rows {
             rank => world.process_at_rank(rank as i32).receive_vec::<f64>().0,
         };
         let mut parts = (0..ranks * block.cols()).map(part);
-        let written = io::write_file(path.as_ref(), |out| {
-            io::write_block_header(out, self.total(), block.cols())?;
-            parts.try_for_each(|values| io::write_values(out, &values))
+        let written = io::write_file(path, |out| {
+            io::write_block_header(out, self.total(), block.cols(), complex)?;
+            parts.try_for_each(|values| io::write_values(out, &values, complex))
         });
         // After a failure the other ranks are still sending.
         parts.for_each(drop);

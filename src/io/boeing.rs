@@ -5,12 +5,14 @@ use super::assembly::{Assembly, Symmetry};
 use super::fortran::{Format, groups};
 use super::lines::{Lines, quoted, whole, words};
 use crate::{ErrorKind, Result};
+use num_complex::Complex64;
 
 struct Header {
     shape: (usize, usize),
     entries: usize,
     symmetry: Symmetry,
     pattern: bool,
+    complex: bool,
 }
 
 fn numbers(line: &[u8]) -> Option<Vec<usize>> {
@@ -27,17 +29,21 @@ fn parse_type(line: &[u8]) -> Option<Result<Header>> {
     };
     let symmetry = match structure {
         b'u' | b'r' => Symmetry::General,
-        b's' | b'h' => Symmetry::Symmetric,
+        b's' => Symmetry::Symmetric,
+        b'h' => Symmetry::Hermitian,
         b'z' => Symmetry::Skew,
         _ => return None,
     };
     Some(match (field, storage) {
-        (b'c', _) => Err(error!(Unsupported, "complex matrices are not supported")),
         (_, b'e') => Err(error!(Unsupported, "elemental (unassembled) matrices are not supported")),
         (b'q', _) => Err(error!(Unsupported, "matrices whose values are in another file are not supported")),
-        (b'r' | b'i' | b'p', b'a') => {
-            Ok(Header { shape: (rows, cols), entries, symmetry, pattern: field == b'p' })
-        }
+        (b'r' | b'i' | b'p' | b'c', b'a') => Ok(Header {
+            shape: (rows, cols),
+            entries,
+            symmetry,
+            pattern: field == b'p',
+            complex: field == b'c',
+        }),
         _ => return None,
     })
 }
@@ -91,7 +97,10 @@ pub(super) fn read(lines: &mut Lines<'_>, assembly: &mut Assembly<'_>) -> Result
         }
     };
     let counts = counts.filter(|counts| counts.len() >= 3).ok_or_else(foreign)?;
-    let Header { shape, entries, symmetry, pattern } = header;
+    let Header { shape, entries, symmetry, pattern, complex } = header;
+    if complex {
+        assembly.expect_complex().map_err(|error| lines.locate(error))?;
+    }
     if shape.1 as f64 > lines.capacity() {
         return Err(lines.error(
             ErrorKind::Format,
@@ -135,20 +144,24 @@ pub(super) fn read(lines: &mut Lines<'_>, assembly: &mut Assembly<'_>) -> Result
     read_fields(lines, &formats[1], (entries, "row indices"), |field, line| {
         let (row, col) = (index(field)?, cols.next().unwrap_or_default());
         if pattern {
-            return assembly.push(row, col, 1.0, line);
+            return assembly.push(row, col, Complex64::ONE, line);
         }
         rows.push(row);
         assembly.check(row, col)
     })?;
     let Some(format) = formats.get(2) else { return Ok(()) };
-    let mut positions = rows.into_iter().zip(columns());
-    read_fields(lines, format, (entries, "values"), |field, line| {
+    let (mut positions, mut real) = (rows.into_iter().zip(columns()), None);
+    read_fields(lines, format, (entries.saturating_mul(1 + usize::from(complex)), "values"), |field, line| {
+        let number = format.real(field).ok_or_else(|| error!(Format, "{} is not a number", quoted(field)))?;
+        let value = match real.take() {
+            Some(real) => Complex64::new(real, number),
+            None if complex => {
+                real = Some(number);
+                return Ok(());
+            }
+            None => number.into(),
+        };
         let (row, col) = positions.next().unwrap_or_default();
-        assembly.push(
-            row,
-            col,
-            format.real(field).ok_or_else(|| error!(Format, "{} is not a number", quoted(field)))?,
-            line,
-        )
+        assembly.push(row, col, value, line)
     })
 }

@@ -5,12 +5,14 @@ use super::fortran;
 use super::lines::{Lines, quoted, whole, words};
 use crate::ErrorKind::Format;
 use crate::Result;
+use num_complex::Complex64;
 
 struct Banner {
     /// A vector has one index, and one size.
     vector: bool,
     array: bool,
     pattern: bool,
+    complex: bool,
     symmetry: Symmetry,
 }
 
@@ -38,7 +40,7 @@ fn parse_banner(line: &[u8]) -> Result<Banner> {
     let unknown = |what: &str, word: &[u8], known: &str| {
         error!(Format, "the banner's {what} is {}, not {known}", quoted(word))
     };
-    ensure!(field != b"complex", Unsupported, "complex matrices are not supported");
+
     let pick = |what: &str, word: &[u8], [no, yes]: [&str; 2]| match word {
         _ if word == no.as_bytes() => Ok(false),
         _ if word == yes.as_bytes() => Ok(true),
@@ -48,15 +50,23 @@ fn parse_banner(line: &[u8]) -> Result<Banner> {
         vector: pick("object", object, ["matrix", "vector"])?,
         array: pick("format", format, ["coordinate", "array"])?,
         pattern: match field {
-            b"real" | b"double" | b"integer" | b"unsigned-integer" => false,
+            b"real" | b"complex" | b"double" | b"integer" | b"unsigned-integer" => false,
             b"pattern" => true,
-            _ => return Err(unknown("field", field, "`real`, `double`, `integer` or `pattern`")),
+            _ => return Err(unknown("field", field, "`real`, `double`, `integer`, `complex` or `pattern`")),
         },
+        complex: field == b"complex",
         symmetry: match symmetry {
             b"general" => Symmetry::General,
-            b"symmetric" | b"hermitian" => Symmetry::Symmetric,
+            b"symmetric" => Symmetry::Symmetric,
+            b"hermitian" => Symmetry::Hermitian,
             b"skew-symmetric" => Symmetry::Skew,
-            _ => return Err(unknown("symmetry", symmetry, "`general`, `symmetric` or `skew-symmetric`")),
+            _ => {
+                return Err(unknown(
+                    "symmetry",
+                    symmetry,
+                    "`general`, `symmetric`, `hermitian` or `skew-symmetric`",
+                ));
+            }
         },
     };
     ensure!(!(banner.array && banner.pattern), Format, "an `array` file cannot be a `pattern`");
@@ -136,7 +146,7 @@ fn begin(mut rest: &[u8], banner: &Banner, assembly: &mut Assembly<'_>) -> Resul
     let entries = match banner.symmetry {
         _ if !banner.array => take_index(&mut rest, "number of entries")?,
         Symmetry::General => rows.saturating_mul(cols),
-        Symmetry::Symmetric => rows.saturating_mul(rows.saturating_add(1)) / 2,
+        Symmetry::Symmetric | Symmetry::Hermitian => rows.saturating_mul(rows.saturating_add(1)) / 2,
         Symmetry::Skew => rows.saturating_mul(rows.saturating_sub(1)) / 2,
     };
     expect_end(rest)?;
@@ -147,6 +157,9 @@ fn begin(mut rest: &[u8], banner: &Banner, assembly: &mut Assembly<'_>) -> Resul
 /// Reads a file whose current line is its banner.
 pub(super) fn read(lines: &mut Lines<'_>, assembly: &mut Assembly<'_>) -> Result<()> {
     let banner = parse_banner(lines.current()).map_err(|error| lines.locate(error))?;
+    if banner.complex {
+        assembly.expect_complex().map_err(|error| lines.locate(error))?;
+    }
     if !advance_to_data(lines)? {
         return Err(lines.error(Format, "the file ends before its size line"));
     }
@@ -154,7 +167,7 @@ pub(super) fn read(lines: &mut Lines<'_>, assembly: &mut Assembly<'_>) -> Result
     // An array runs down its columns, from the diagonal or below it if it is symmetric.
     let top = |col: usize| match banner.symmetry {
         Symmetry::General => 1,
-        Symmetry::Symmetric => col,
+        Symmetry::Symmetric | Symmetry::Hermitian => col,
         Symmetry::Skew => col + 1,
     };
     let mut next = (top(1), 1);
@@ -176,7 +189,8 @@ pub(super) fn read(lines: &mut Lines<'_>, assembly: &mut Assembly<'_>) -> Result
             } else {
                 (top(col.saturating_add(1).min(usize::MAX - 1)), col.saturating_add(1))
             };
-            let value = if banner.pattern { 1.0 } else { take_value(&mut rest)? };
+            let real = if banner.pattern { 1.0 } else { take_value(&mut rest)? };
+            let value = Complex64::new(real, if banner.complex { take_value(&mut rest)? } else { 0.0 });
             expect_end(rest)?;
             assembly.push(row, col, value, lines.number())
         };

@@ -2,7 +2,7 @@
 
 use super::AtomicFile;
 use super::atomic::unwritable;
-use crate::{Block, Result, SparseMatrix};
+use crate::{Block, ComplexBlock, Result, SparseMatrix};
 use flate2::Compression;
 use flate2::write::GzEncoder;
 use std::io::{self, BufWriter, Write};
@@ -28,20 +28,39 @@ pub(crate) fn write_file(path: &Path, content: impl FnOnce(&mut Output<'_>) -> i
     file.commit()
 }
 
-pub(crate) fn write_block_header(out: &mut Output<'_>, rows: usize, cols: usize) -> io::Result<()> {
-    writeln!(out, "%%MatrixMarket matrix array real general\n{rows} {cols}")
+/// `rows` counts those of the real form, if the block is `complex`.
+pub(crate) fn write_block_header(
+    out: &mut Output<'_>,
+    rows: usize,
+    cols: usize,
+    complex: bool,
+) -> io::Result<()> {
+    let (field, rows) = if complex { ("complex", rows / 2) } else { ("real", rows) };
+    writeln!(out, "%%MatrixMarket matrix array {field} general\n{rows} {cols}")
 }
 
-pub(crate) fn write_values(out: &mut Output<'_>, values: &[f64]) -> io::Result<()> {
-    values.iter().try_for_each(|value| writeln!(out, "{value:e}"))
+pub(crate) fn write_values(out: &mut Output<'_>, values: &[f64], complex: bool) -> io::Result<()> {
+    match complex {
+        true => values.as_chunks().0.iter().try_for_each(|[re, im]| writeln!(out, "{re:e} {im:e}")),
+        false => values.iter().try_for_each(|value| writeln!(out, "{value:e}")),
+    }
+}
+
+fn write_form(path: &Path, form: &Block, complex: bool) -> Result<()> {
+    write_file(path, |out| {
+        write_block_header(out, form.rows(), form.cols(), complex)?;
+        (0..form.cols()).try_for_each(|j| write_values(out, &form.column(j), complex))
+    })
 }
 
 /// Writes a block as `array real general`: atomically, and gzipped if the name ends in `.gz`.
 pub fn write_block(path: impl AsRef<Path>, block: &Block) -> Result<()> {
-    write_file(path.as_ref(), |out| {
-        write_block_header(out, block.rows(), block.cols())?;
-        (0..block.cols()).try_for_each(|j| write_values(out, &block.column(j)))
-    })
+    write_form(path.as_ref(), block, false)
+}
+
+/// The same as `array complex general`.
+pub fn write_complex_block(path: impl AsRef<Path>, block: &ComplexBlock) -> Result<()> {
+    write_form(path.as_ref(), block.real_form(), true)
 }
 
 /// Writes a matrix as `coordinate real`: atomically, and gzipped if the name ends in `.gz`. An
