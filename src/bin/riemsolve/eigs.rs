@@ -1,11 +1,12 @@
 //! `riemsolve eigs`.
 
-use crate::options::{Shared, choice, configure, name_files, optional, read_pencil};
+use crate::options::{Shared, choice, configure};
 use crate::plot::{self, Chart, Panel};
-use crate::summary::{Around, Summary};
+use crate::spectrum::{Files, eigenvalue};
+use crate::summary::{Around, Summary, table};
 use crate::world::World;
 use crate::{Success, console};
-use riemsolve::{Eigenpairs, Eigs, Engine, Result, Status, Verification, Which};
+use riemsolve::{Engine, Result, Status, Verification, Which};
 use serde_json::json;
 use std::path::PathBuf;
 use std::time::Instant;
@@ -19,27 +20,26 @@ const ENGINES: &[(&str, Engine)] = &[
 
 #[derive(clap::Args)]
 pub struct Arguments {
-    /// The symmetric matrix A
-    #[arg(value_name = "A")]
-    matrix: PathBuf,
-    /// The positive semidefinite matrix B [default: the identity]
-    #[arg(long, value_name = "B")]
-    mass: Option<PathBuf>,
+    #[command(flatten)]
+    files: Files,
     /// How many pairs [default: 6, or all if A is smaller]
     #[arg(short)]
     k: Option<usize>,
     /// The end of the spectrum
-    #[arg(long, default_value = "smallest", value_parser = choice(&[("smallest", Which::Smallest), ("largest", Which::Largest)]))]
+    #[arg(long, default_value = "smallest", value_parser = choice(&[("smallest", Which::Smallest), ("largest", Which::Largest), ("magnitude", Which::Magnitude)]))]
     which: Which,
+    /// The pairs nearest to this value; `50Hz` stands for the eigenvalue of that frequency
+    #[arg(long, value_name = "TARGET", value_parser = eigenvalue, allow_hyphen_values = true, conflicts_with_all = ["which", "between"])]
+    near: Option<f64>,
+    /// Every pair in this interval, with both ends
+    #[arg(long, num_args = 2, action = clap::ArgAction::Set, value_names = ["LOW", "HIGH"], value_parser = eigenvalue, allow_hyphen_values = true, conflicts_with = "which")]
+    between: Vec<f64>,
     /// The way to the eigenpairs
     #[arg(long, default_value = "auto", value_parser = choice(ENGINES))]
     engine: Engine,
-    /// Treat A as a graph, and use its Laplacian
+    /// Show each value as a frequency too: √λ / 2π
     #[arg(long)]
-    laplacian: bool,
-    /// Keep the vectors B-orthogonal to the columns of this file
-    #[arg(long, value_name = "C")]
-    deflate: Option<PathBuf>,
+    hertz: bool,
     /// Prove by an inertia count that no eigenvalue was skipped
     #[arg(long)]
     verify: bool,
@@ -61,52 +61,29 @@ fn describe(verification: &Verification) -> String {
     }
 }
 
-/// A value with the digits that its error bound supports.
-fn supported(value: f64, error: f64, success: bool) -> String {
-    const MOST_DECIMALS: f64 = 14.0;
-    if error >= value.abs() {
-        return if success { "zero to rounding" } else { "not determined" }.into();
-    }
-    let decimals = (value.abs().log10().floor() - error.log10().ceil()).clamp(0.0, MOST_DECIMALS) as usize;
-    format!("{value:.decimals$e}")
-}
-
-fn table(pairs: &Eigenpairs) -> String {
-    let row = |j: usize| {
-        let (error, residual) = (pairs.errors[j], pairs.residuals[j]);
-        let value = supported(pairs.values[j], error, pairs.status.is_success());
-        format!("{:>5}  {value:>22}  {error:>11.1e}  {residual:>9.1e}\n", j + 1)
-    };
-    let rows: String = (0..pairs.values.len()).map(row).collect();
-    format!("{:>5}  {:>22}  {:>11}  {:>9}\n{rows}", "pair", "eigenvalue", "error bound", "residual")
-}
-
 pub fn run(arguments: &Arguments, world: &World) -> Result<Success> {
     let (flags, started) = (&arguments.shared, Instant::now());
     if arguments.verify {
         world.alone("--verify")?;
     }
-    world.check_outputs([&arguments.vectors, &flags.plot])?;
-    let in_files = |error| name_files(error, &arguments.matrix, arguments.mass.as_deref());
-    let (mut a, b) = read_pencil(world, &arguments.matrix, arguments.mass.as_deref())?;
-    let blocks = flags.read_blocks(world, a.rows())?;
-    let constraints =
-        arguments.deflate.as_ref().map(|path| world.read_vectors(path, a.rows())).transpose()?;
-    let (read, started) = (started.elapsed().as_secs_f64(), Instant::now());
-    if arguments.laplacian {
-        a = a.laplacian().map_err(in_files)?;
-    }
-    let setup = started.elapsed().as_secs_f64();
-
+    world.check_outputs(&[&arguments.vectors, &flags.plot])?;
+    let (pencil, in_files) = (arguments.files.read(world)?, |error| arguments.files.name(error));
+    let blocks = flags.read_blocks(world, pencil.rows(), pencil.is_complex())?;
+    let (read, setup, started) =
+        (started.elapsed().as_secs_f64() - pencil.setup, pencil.setup, Instant::now());
     let solver = || {
-        let mut solver =
-            configure!(Eigs::new(&a, arguments.k.unwrap_or(a.rows().min(6))), flags, &b, &blocks)
-                .which(arguments.which)
-                .engine(arguments.engine);
-        optional!(solver; deflate: &constraints);
-        solver
+        let solver = pencil.solver(arguments.k.unwrap_or(pencil.rows().min(6))).engine(arguments.engine);
+        let solver = configure!(solver, flags, &pencil.b, &blocks);
+        match (arguments.near, &arguments.between[..]) {
+            (Some(target), _) => solver.near(target),
+            (_, &[low, high]) => solver.between(low, high),
+            _ => solver.which(arguments.which),
+        }
     };
-    let pairs = solver().observer(console::observer(flags.tol, "converged")).solve().map_err(in_files)?;
+    let mut pairs = solver().observer(console::observer(flags.tol, "converged")).solve().map_err(in_files)?;
+    if arguments.k.is_some() && !arguments.between.is_empty() {
+        pairs.report.notes.push("-k had no effect: an interval gives all of its pairs".into());
+    }
     let verification = match arguments.verify {
         true if pairs.status.is_success() => Some(solver().verify(&pairs.values).map_err(in_files)?),
         true => Some(Verification::Undecided("the values have not converged".into())),
@@ -117,11 +94,19 @@ pub fn run(arguments: &Arguments, world: &World) -> Result<Success> {
     let summary = Summary {
         status,
         report: &pairs.report,
-        around: Around { read, setup, work: started.elapsed().as_secs_f64() },
+        around: Around { read, setup, work: setup + started.elapsed().as_secs_f64() },
     };
 
     let mut own = json!({"eigenvalues": pairs.values, "errors": pairs.errors, "residuals": pairs.residuals});
-    let mut text = format!("{}\n{}", table(&pairs), summary.text());
+    let frequencies = arguments.hertz.then(|| pairs.frequencies());
+    frequencies.iter().for_each(|frequencies| own["frequencies"] = json!(frequencies));
+    let values = table(
+        ["pair", "eigenvalue"],
+        [&pairs.values, &pairs.errors, &pairs.residuals],
+        pairs.status,
+        frequencies.as_deref(),
+    );
+    let mut text = format!("{values}\n{}", summary.text());
     if let Some(verification) = &verification {
         own["verified"] = json!(*verification == Verification::Complete);
         own["verification"] = json!(describe(verification));
@@ -130,7 +115,10 @@ pub fn run(arguments: &Arguments, world: &World) -> Result<Success> {
     summary.print_notes();
     let object = summary.json(Some(world), own);
     // The result is printed even if a file then cannot be written.
-    let written = arguments.vectors.as_ref().map_or(Ok(()), |path| world.write_block(path, &pairs.vectors));
+    let written = arguments
+        .vectors
+        .as_ref()
+        .map_or(Ok(()), |path| world.write_vectors(path, pairs.vectors, pencil.is_complex()));
     world.once(|| {
         console::print(&if flags.json { object.to_string() } else { text })?;
         let spectrum = Chart::new("Eigenvalues", "pair", "eigenvalue")

@@ -62,7 +62,7 @@ pub fn run(arguments: &Arguments, world: &World) -> Result<Success> {
     let (model, source) = world.heat(dimensions, size)?;
     let n = model.a.rows();
     let solved =
-        solver.solve((&model.a, &model.b), &source, &solver.shared.read_blocks(world, n)?, started)?;
+        solver.solve((&model.a, &model.b), &source, &solver.shared.read_blocks(world, n, false)?, started)?;
     let (factor, dense) = (8.0 * n as f64 * solved.gramian.factor.cols() as f64, 8.0 * (n as f64).powi(2));
     let peak =
         world.peak_memory().map_or_else(String::new, |peak| format!("; {} at the peak", bytes(peak as f64)));

@@ -1,7 +1,7 @@
 //! `riemsolve info`.
 
 use crate::{Success, console};
-use riemsolve::{Result, io};
+use riemsolve::{Complex64, Field, Result, io};
 use serde_json::json;
 use std::path::PathBuf;
 
@@ -24,19 +24,35 @@ fn compensated_sum(values: impl Iterator<Item = f64>) -> f64 {
 }
 
 pub fn run(arguments: &Arguments) -> Result<Success> {
-    let matrix = io::read_matrix(&arguments.file)?;
-    let diagonal = || matrix.triplets().filter(|(i, j, _)| i == j).map(|(_, _, value)| value);
-    let (positive, stored) = (diagonal().filter(|&value| value > 0.0).count(), diagonal().count());
-    let facts = [
-        ("rows", json!(matrix.rows())),
-        ("columns", json!(matrix.cols())),
-        ("nonzeros", json!(matrix.nonzeros())),
-        ("sum", json!(compensated_sum(matrix.triplets().map(|(_, _, value)| value)))),
-        ("symmetric", json!(matrix.is_symmetric())),
+    let matrix = io::read_any_matrix(&arguments.file)?;
+    let entries = || -> Box<dyn Iterator<Item = (usize, usize, Complex64)>> {
+        match &matrix {
+            Field::Real(matrix) => Box::new(matrix.triplets().map(|(i, j, value)| (i, j, value.into()))),
+            Field::Complex(matrix) => Box::new(matrix.triplets()),
+        }
+    };
+    let diagonal = |sign: f64| entries().filter(|&(i, j, value)| i == j && sign * value.re > 0.0).count();
+    let ((rows, cols), positive, negative) = (matrix.shape(), diagonal(1.0), diagonal(-1.0));
+    let symmetric = match &matrix {
+        Field::Real(matrix) => matrix.is_symmetric(),
+        Field::Complex(matrix) => matrix.is_hermitian(),
+    };
+    let mut facts = vec![
+        ("rows", json!(rows)),
+        ("columns", json!(cols)),
+        ("nonzeros", json!(entries().count())),
+        ("sum", json!(compensated_sum(entries().map(|(_, _, value)| value.re)))),
+        ("symmetric", json!(symmetric)),
         ("diagonal_positive", json!(positive)),
-        ("diagonal_zero", json!(matrix.rows().min(matrix.cols()) - stored)),
-        ("diagonal_negative", json!(stored - positive)),
+        ("diagonal_zero", json!(rows.min(cols) - positive - negative)),
+        ("diagonal_negative", json!(negative)),
     ];
+    if let Field::Complex(_) = matrix {
+        facts.extend([
+            ("complex", json!(true)),
+            ("imaginary_sum", json!(compensated_sum(entries().map(|(_, _, value)| value.im)))),
+        ]);
+    }
     let text = match arguments.json {
         true => serde_json::Value::from_iter(facts).to_string(),
         false => {

@@ -48,7 +48,7 @@ pub struct Solved {
 
 impl Solver {
     pub fn check_outputs(&self, world: &World) -> Result<()> {
-        world.check_outputs([&self.factor, &self.shared.plot])
+        world.check_outputs(&[&self.factor, &self.shared.plot])
     }
 
     /// `started` is when reading began.
@@ -127,7 +127,7 @@ pub fn run(arguments: &Arguments, world: &World) -> Result<Success> {
     }
     let sources = rhs.to_block()?;
     drop(rhs);
-    let blocks = solver.shared.read_blocks(world, n)?;
+    let blocks = solver.shared.read_blocks(world, n, false)?;
     let solved = solver
         .solve((&a, &b), &sources, &blocks, started)
         .map_err(|error| name_files(error, &arguments.matrix, arguments.mass.as_deref()))?;

@@ -3,6 +3,7 @@
 mod allocator;
 mod bench;
 mod console;
+mod count;
 mod eigs;
 mod heat;
 mod info;
@@ -10,7 +11,9 @@ mod lyap;
 mod options;
 mod paper;
 mod plot;
+mod spectrum;
 mod summary;
+mod svd;
 mod world;
 
 use clap::{Parser, Subcommand};
@@ -37,8 +40,12 @@ struct Arguments {
 
 #[derive(Subcommand)]
 enum Command {
-    /// Find the smallest or largest eigenpairs of A x = λ B x
+    /// Find eigenpairs of A x = λ B x: at an end, near a target or in an interval
     Eigs(eigs::Arguments),
+    /// Count the eigenvalues in an interval
+    Count(count::Arguments),
+    /// Find the largest singular values and their vectors
+    Svd(svd::Arguments),
     /// Solve A X B + B X A = F Fᵀ for a thin factor Y with X ≈ Y Yᵀ
     Lyap(lyap::Arguments),
     /// Compute the controllability Gramian of the heat equation on a rod, plate or cube
@@ -58,6 +65,8 @@ fn run(arguments: Arguments, world: &World) -> Result<Success> {
     world.start_threads(arguments.threads)?;
     match arguments.command {
         Command::Eigs(arguments) => eigs::run(&arguments, world),
+        Command::Count(arguments) => world.alone("count").and_then(|()| count::run(&arguments, world)),
+        Command::Svd(arguments) => svd::run(&arguments, world),
         Command::Lyap(arguments) => lyap::run(&arguments, world),
         Command::Heat(arguments) => heat::run(&arguments, world),
         Command::Info(arguments) => world.alone("info").and_then(|()| info::run(&arguments)),

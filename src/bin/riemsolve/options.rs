@@ -1,6 +1,6 @@
 //! The flags that all solvers share.
 
-use crate::world::World;
+use crate::world::{Matrix, World};
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 use riemsolve::{Block, Error, ErrorKind, Inner, Metric, Omega, Precond, Result, SparseMatrix, Step};
 use std::path::{Path, PathBuf};
@@ -31,7 +31,7 @@ fn omega(text: &str) -> Result<Omega, &'static str> {
     }
 }
 
-fn bytes(text: &str) -> Result<u64, &'static str> {
+pub fn bytes(text: &str) -> Result<u64, &'static str> {
     let upper = text.trim().to_ascii_uppercase();
     let stem = upper.strip_suffix('B').unwrap_or(&upper);
     let (stem, base) = stem.strip_suffix('I').map_or((stem, 1000f64), |stem| (stem, 1024.0));
@@ -110,9 +110,18 @@ pub struct Blocks {
 }
 
 impl Shared {
-    pub fn read_blocks(&self, world: &World, n: usize) -> Result<Blocks> {
-        let vectors =
-            |path: &Option<PathBuf>| path.as_ref().map(|path| world.read_vectors(path, n)).transpose();
+    /// Whether any flag for the preconditioner or the step is given.
+    pub fn steers_the_method(&self) -> bool {
+        (self.precond, self.inner, self.metric, self.step) != Default::default()
+            || self.omega.is_some()
+            || self.inner_steps.or(self.unknowns_per_node).is_some()
+            || self.near_null.as_ref().or(self.coordinates.as_ref()).is_some()
+    }
+
+    pub fn read_blocks(&self, world: &World, n: usize, complex: bool) -> Result<Blocks> {
+        let vectors = |path: &Option<PathBuf>| {
+            path.as_ref().map(|path| world.read_vectors(path, n, complex)).transpose()
+        };
         let coordinates = self.coordinates.as_ref().map(|path| world.read_block(path, n)).transpose()?;
         Ok(Blocks { start: vectors(&self.start)?, near_null: vectors(&self.near_null)?, coordinates })
     }
@@ -143,31 +152,37 @@ macro_rules! optional {
 pub(crate) use {configure, optional};
 
 /// Reads A and perhaps B, and checks their shapes.
+fn read_pair<M>(
+    read: &dyn Fn(&Path) -> Result<M>,
+    shape: fn(&M) -> (usize, usize),
+    a: &Path,
+    b: Option<&Path>,
+) -> Result<(M, Option<M>)> {
+    let fitting = |path: &Path, matrix: M, n: usize, wanted: &str| match shape(&matrix) {
+        found if found == (n, n) => Ok(matrix),
+        (rows, cols) => Err(Error::new(
+            ErrorKind::Shape,
+            format!("{}: it is {rows} × {cols}, but must be {wanted}", path.display()),
+        )),
+    };
+    let stiffness = read(a)?;
+    let n = shape(&stiffness).0;
+    let stiffness = fitting(a, stiffness, n, "square")?;
+    let mass = b.map(|path| fitting(path, read(path)?, n, &format!("{n} × {n} like {}", a.display())));
+    Ok((stiffness, mass.transpose()?))
+}
+
 pub fn read_pencil(
     world: &World,
     a: &Path,
     b: Option<&Path>,
 ) -> Result<(SparseMatrix, Option<SparseMatrix>)> {
-    let misshapen = |path: &Path, m: &SparseMatrix, wanted: &str| {
-        Error::new(
-            ErrorKind::Shape,
-            format!("{}: it is {} × {}, but must be {wanted}", path.display(), m.rows(), m.cols()),
-        )
-    };
-    let stiffness = world.read_matrix(a)?;
-    let n = stiffness.rows();
-    if stiffness.cols() != n {
-        return Err(misshapen(a, &stiffness, "square"));
-    }
-    let mass = b.map(|path| {
-        let mass = world.read_matrix(path)?;
-        if (mass.rows(), mass.cols()) == (n, n) {
-            Ok(mass)
-        } else {
-            Err(misshapen(path, &mass, &format!("{n} × {n} like {}", a.display())))
-        }
-    });
-    Ok((stiffness, mass.transpose()?))
+    read_pair(&|path| world.read_matrix(path), |matrix| (matrix.rows(), matrix.cols()), a, b)
+}
+
+/// The same, where either may be complex.
+pub fn read_any_pencil(world: &World, a: &Path, b: Option<&Path>) -> Result<(Matrix, Option<Matrix>)> {
+    read_pair(&|path| world.read_any_matrix(path), Matrix::shape, a, b)
 }
 
 /// Says which files an error of the solver's is about.

@@ -8,6 +8,41 @@ pub fn bytes(bytes: f64) -> String {
     indicatif::DecimalBytes(bytes as u64).to_string()
 }
 
+/// A value with the digits that its error bound supports.
+fn supported(value: f64, error: f64, success: bool) -> String {
+    const MOST_DECIMALS: f64 = 14.0;
+    if error >= value.abs() {
+        return if success { "zero to rounding" } else { "not determined" }.into();
+    }
+    let decimals = (value.abs().log10().floor() - error.log10().ceil()).clamp(0.0, MOST_DECIMALS) as usize;
+    format!("{value:.decimals$e}")
+}
+
+/// A line for each value, with its bound, its residual and perhaps its frequency.
+pub fn table(
+    [item, name]: [&str; 2],
+    [values, errors, residuals]: [&[f64]; 3],
+    status: Status,
+    hertz: Option<&[f64]>,
+) -> String {
+    let width = item.len().max(5);
+    let row = |j: usize| {
+        let value = supported(values[j], errors[j], status.is_success());
+        let frequency = hertz.map_or_else(String::new, |hertz| {
+            let decimals =
+                if hertz[j] == 0.0 { 0.0 } else { (5.0 - hertz[j].abs().log10().floor()).clamp(0.0, 12.0) }
+                    as usize;
+            format!("  {:>14.decimals$}", hertz[j])
+        });
+        format!("{:>width$}  {value:>22}  {:>11.1e}  {:>9.1e}{frequency}\n", j + 1, errors[j], residuals[j])
+    };
+    let (rows, last) = (
+        (0..values.len()).map(row).collect::<String>(),
+        hertz.map_or_else(String::new, |_| format!("  {:>14}", "hertz")),
+    );
+    format!("{item:>width$}  {name:>22}  {:>11}  {:>9}{last}\n{rows}", "error bound", "residual")
+}
+
 /// Seconds that a command spent around its solver.
 #[derive(Clone, Copy, Default)]
 pub struct Around {

@@ -5,8 +5,12 @@ use crate::console;
 #[cfg(feature = "mpi")]
 use riemsolve::distributed::{Cluster, mpi};
 use riemsolve::gallery::{self, Model};
-use riemsolve::{Block, Error, ErrorKind, LyapunovFactor, Result, SparseMatrix, io};
+use riemsolve::{
+    Block, ComplexBlock, ComplexMatrix, Error, ErrorKind, Field, LyapunovFactor, Result, SparseMatrix, io,
+};
 use std::path::{Path, PathBuf};
+
+pub type Matrix = Field<SparseMatrix, ComplexMatrix>;
 
 pub struct World {
     /// The cluster comes first, so that it is dropped before MPI is finalized.
@@ -106,13 +110,14 @@ impl World {
     }
 
     /// Finds an unwritable output before any work is done.
-    pub fn check_outputs(&self, paths: [&Option<PathBuf>; 2]) -> Result<()> {
+    pub fn check_outputs(&self, paths: &[&Option<PathBuf>]) -> Result<()> {
         // Opening a pipe only to close it would end its reader's input.
         let is_special =
             |path: &&PathBuf| path.metadata().is_ok_and(|metadata| !metadata.is_file() && !metadata.is_dir());
         self.once(|| {
             paths
-                .into_iter()
+                .iter()
+                .copied()
                 .flatten()
                 .filter(|path| !is_special(path))
                 .try_for_each(|path| io::AtomicFile::create(path).map(drop))
@@ -124,16 +129,36 @@ impl World {
         io::read_matrix(path)
     }
 
+    pub fn read_any_matrix(&self, path: &Path) -> Result<Matrix> {
+        on_cluster!(self, |cluster| cluster.read_any_matrix(path));
+        io::read_any_matrix(path)
+    }
+
+    fn read_any_block(&self, path: &Path, n: usize) -> Result<Field<Block, ComplexBlock>> {
+        on_cluster!(self, |cluster| cluster.even_rows(n).read_any_block(path));
+        io::read_any_block(path)
+    }
+
     /// Reads a block for a problem of `n` unknowns.
     pub fn read_block(&self, path: &Path, n: usize) -> Result<Block> {
         on_cluster!(self, |cluster| cluster.even_rows(n).read_block(path));
         io::read_block(path)
     }
 
-    /// Reads a block that must have a row for each of `n` unknowns.
-    pub fn read_vectors(&self, path: &Path, n: usize) -> Result<Block> {
-        let block = self.read_block(path, n)?;
-        match self.total_rows(&block) {
+    /// Reads a block that must have a row for each of `n` unknowns. If the problem is `complex`, it may be too, and
+    /// comes in its real form.
+    pub fn read_vectors(&self, path: &Path, n: usize, complex: bool) -> Result<Block> {
+        let (block, copies) = match self.read_any_block(path, n)? {
+            Field::Real(block) => (block, 1),
+            Field::Complex(block) if complex => (block.into_real_form(), 2),
+            Field::Complex(_) => {
+                return Err(Error::new(
+                    ErrorKind::Unsupported,
+                    format!("{}: it is complex, but the problem is real", path.display()),
+                ));
+            }
+        };
+        match self.total_rows(&block) / copies {
             rows if rows == n => Ok(block),
             rows => Err(Error::new(
                 ErrorKind::Shape,
@@ -150,6 +175,16 @@ impl World {
     pub fn write_block(&self, path: &Path, block: &Block) -> Result<()> {
         on_cluster!(self, |cluster| cluster.rows(block.rows()).write_block(path, block));
         io::write_block(path, block)
+    }
+
+    /// Writes vectors, which are a real form if they are `complex`.
+    pub fn write_vectors(&self, path: &Path, vectors: Block, complex: bool) -> Result<()> {
+        if !complex {
+            return self.write_block(path, &vectors);
+        }
+        let block = ComplexBlock::from_real_form(vectors)?;
+        on_cluster!(self, |cluster| cluster.rows(block.rows()).write_complex_block(path, &block));
+        io::write_complex_block(path, &block)
     }
 
     pub fn heat(&self, dimensions: usize, size: usize) -> Result<(Model, Block)> {

@@ -1,0 +1,39 @@
+//! `riemsolve count`.
+
+use crate::options::{Shared, configure};
+use crate::plot::{self, Chart, Panel};
+use crate::spectrum::{Files, eigenvalue};
+use crate::world::{World, own_peak_memory};
+use crate::{Success, console};
+use riemsolve::Result;
+use serde_json::json;
+use std::time::Instant;
+
+#[derive(clap::Args)]
+pub struct Arguments {
+    #[command(flatten)]
+    files: Files,
+    /// The interval, with both ends; `50Hz` stands for the eigenvalue of that frequency
+    #[arg(long, required = true, num_args = 2, action = clap::ArgAction::Set, value_names = ["LOW", "HIGH"], value_parser = eigenvalue, allow_hyphen_values = true)]
+    between: Vec<f64>,
+    #[command(flatten)]
+    shared: Shared,
+}
+
+pub fn run(arguments: &Arguments, world: &World) -> Result<Success> {
+    let (flags, [low, high], started) =
+        (&arguments.shared, [0, 1].map(|at| arguments.between[at]), Instant::now());
+    world.check_outputs(&[&flags.plot])?;
+    let pencil = arguments.files.read(world)?;
+    let blocks = flags.read_blocks(world, pencil.rows(), pencil.is_complex())?;
+    let (read, started) = (started.elapsed().as_secs_f64() - pencil.setup, Instant::now());
+    let count = configure!(pencil.solver(0), flags, &pencil.b, &blocks)
+        .count(low, high)
+        .map_err(|error| arguments.files.name(error))?;
+    let seconds = json!({"read": read, "setup": pencil.setup, "solve": started.elapsed().as_secs_f64()});
+    let object = json!({"status": "converged", "count": count, "seconds": seconds, "peak_memory_bytes": own_peak_memory()});
+    console::print(&if flags.json { object.to_string() } else { count.to_string() })?;
+    let chart = Chart::new("Eigenvalues from the lower end", "bound", "count")
+        .dots("", [(low, 0.0), (high, count as f64)]);
+    flags.plot.as_ref().map_or(Ok(()), |path| plot::save(path, &[&[Panel::Chart(chart)]])).map(|()| true)
+}

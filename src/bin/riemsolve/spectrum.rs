@@ -1,0 +1,99 @@
+//! What `eigs` and `count` share: the pencil's files, and the numbers that name a part of its spectrum.
+
+use crate::options::{name_files, read_any_pencil};
+use crate::world::{Matrix, World};
+use riemsolve::{Block, Eigs, Error, ErrorKind, Field, Operator, Result};
+use std::path::PathBuf;
+use std::time::Instant;
+
+/// An eigenvalue, or a frequency that stands for one.
+pub fn eigenvalue(text: &str) -> Result<f64, &'static str> {
+    let lower = text.trim().to_ascii_lowercase();
+    let number = |text: &str| text.trim().parse::<f64>().ok().filter(|number| !number.is_nan());
+    let value = match lower.strip_suffix("hz") {
+        Some(hertz) => number(hertz).map(|hertz| (std::f64::consts::TAU * hertz).powi(2).copysign(hertz)),
+        None => number(&lower),
+    };
+    value.ok_or("give a number, or a frequency such as 50Hz")
+}
+
+#[derive(clap::Args)]
+pub struct Files {
+    /// The symmetric or Hermitian matrix A
+    #[arg(value_name = "A")]
+    matrix: PathBuf,
+    /// The positive semidefinite matrix B [default: the identity]
+    #[arg(long, value_name = "B")]
+    mass: Option<PathBuf>,
+    /// A is definite, and B may be indefinite: the eigenvalues are load factors
+    #[arg(long)]
+    buckling: bool,
+    /// Treat A as a graph, and use its Laplacian
+    #[arg(long)]
+    laplacian: bool,
+    /// Treat A as a graph, and use its normalized Laplacian
+    #[arg(long)]
+    normalized: bool,
+    /// Keep the vectors B-orthogonal to the columns of this file
+    #[arg(long, value_name = "C")]
+    deflate: Option<PathBuf>,
+}
+
+pub struct Pencil {
+    a: Matrix,
+    pub b: Option<Matrix>,
+    constraints: Option<Block>,
+    buckling: bool,
+    /// The seconds that went into a Laplacian.
+    pub setup: f64,
+}
+
+impl Files {
+    /// Says which files an error of the solver's is about.
+    pub fn name(&self, error: Error) -> Error {
+        name_files(error, &self.matrix, self.mass.as_deref())
+    }
+
+    pub fn read(&self, world: &World) -> Result<Pencil> {
+        let (a, b) = read_any_pencil(world, &self.matrix, self.mass.as_deref())?;
+        let started = Instant::now();
+        let a = match a {
+            Field::Real(graph) if self.normalized => graph.normalized_laplacian().map(Field::Real),
+            Field::Real(graph) if self.laplacian => graph.laplacian().map(Field::Real),
+            _ if self.normalized || self.laplacian => {
+                Err(Error::new(ErrorKind::Unsupported, "a graph needs real weights, and A is complex"))
+            }
+            a => Ok(a),
+        };
+        let a = a.map_err(|error| self.name(error))?;
+        let mut pencil = Pencil {
+            a,
+            b,
+            constraints: None,
+            buckling: self.buckling,
+            setup: started.elapsed().as_secs_f64(),
+        };
+        pencil.constraints = self
+            .deflate
+            .as_ref()
+            .map(|path| world.read_vectors(path, pencil.rows(), pencil.is_complex()))
+            .transpose()?;
+        Ok(pencil)
+    }
+}
+
+impl Pencil {
+    pub fn rows(&self) -> usize {
+        self.a.shape().0
+    }
+
+    pub fn is_complex(&self) -> bool {
+        self.a.is_complex() || self.b.as_ref().is_some_and(Matrix::is_complex)
+    }
+
+    pub fn solver(&self, count: usize) -> Eigs<'_> {
+        let mut solver = Eigs::new(&self.a, count);
+        crate::options::optional!(solver; mass: &self.b, deflate: &self.constraints);
+        if self.buckling { solver.buckling() } else { solver }
+    }
+}
