@@ -26,16 +26,19 @@ def run(command: list[str]) -> tuple[int, dict[str, Any], str]:
     return done.returncode, json.loads(done.stdout or "{}"), done.stderr.strip()
 
 
+def pencil(data: Path, name: str) -> list[str]:
+    """The arguments that name a problem's matrices."""
+    files = [str(data / "matrices" / f"{stem}.mtx.gz") for stem in name.removeprefix("graph:").split("+")]
+    return [files[0], *(["--mass", files[1]] if len(files) > 1 else []), *["--laplacian"] * name.startswith("graph:")]
+
+
 def eigenvalues(program: str, data: Path, flags: list[str]) -> Iterator[Outcome]:
     for line in (data / "eigenvalues.tsv").read_text().splitlines():
         if line.startswith("#"):
             continue
         name, _, *fields = line.split("\t")
         expected = [float(field) for field in fields]
-        files = [str(data / "matrices" / f"{stem}.mtx.gz") for stem in name.removeprefix("graph:").split("+")]
-        command = [program, "eigs", files[0], "-k", str(len(expected)), *flags]
-        command += ["--mass", files[1]] if len(files) > 1 else []
-        command += ["--laplacian"] if name.startswith("graph:") else []
+        command = [program, "eigs", *pencil(data, name), "-k", str(len(expected)), *flags]
         started = time.monotonic()
         status, result, message = run(command)
         if not result:
@@ -61,13 +64,39 @@ def eigenvalues(program: str, data: Path, flags: list[str]) -> Iterator[Outcome]
         )
 
 
+def interior(program: str, data: Path) -> Iterator[Outcome]:
+    """An interval that ends on two known values, a target that is one, and a target far inside."""
+    for line in (data / "eigenvalues.tsv").read_text().splitlines():
+        if line.startswith("#"):
+            continue
+        name, _, *fields = line.split("\t")
+        known = [float(field) for field in fields]
+        margin = AGREEMENT * abs(known[-1])
+        low, high = known[2] - margin, known[7] + margin
+        inside = [value for value in known if low <= value <= high]
+        questions = {"--near": [str(known[4]), "-k", "3"], "--near=" + str(30 * known[-1]): ["-k", "8"]}
+        if high < known[-1] - margin:
+            questions["--between"] = [str(low), str(high)]
+        for flag, words in questions.items():
+            status, result, message = run([program, "eigs", *pencil(data, name), flag, *words, "--verify"])
+            found = result.get("eigenvalues", [])
+            passed = status == 0 and result["verified"]
+            if flag == "--between":
+                passed = passed and len(found) == len(inside)
+                passed = passed and all(abs(a - b) <= margin for a, b in zip(found, inside, strict=True))
+            elif flag == "--near":
+                passed = passed and any(abs(value - known[4]) <= margin for value in found)
+            yield passed, f"{name} {flag}: {result.get('status')}, {result.get('verification')} {message}"
+
+
 def formats(program: str, data: Path) -> Iterator[Outcome]:
-    """Every sample reads, unless it is complex or elemental, and then the error says so."""
+    """Every sample reads, unless it is elemental, and then the error says so."""
     for path in sorted(path for path in (data / "format").rglob("*") if path.is_file() and path.suffix != ".csv"):
         status, result, message = run([program, "info", str(path)])
         banner = path.read_bytes()[:80].split(b"\n")[0].lower()
-        unsupported = "complex" if b"complex" in banner else "elemental" if path.suffix == ".pse" else None
+        unsupported = "elemental" if path.suffix == ".pse" else None
         passed = status == 2 and unsupported in message if unsupported else status == 0 and result["nonzeros"] > 0
+        passed = passed and result.get("complex", False) == (b"complex" in banner)
         yield passed, f"{path.name}: {unsupported or message or result['nonzeros']}"
 
 
@@ -82,7 +111,9 @@ def rails(program: str, data: Path) -> Iterator[Outcome]:
 
 def main() -> int:
     program, data, flags = sys.argv[1], Path(sys.argv[2]), sys.argv[3:]
-    checks = [eigenvalues(program, data, flags)] + ([] if flags else [formats(program, data), rails(program, data)])
+    checks = [eigenvalues(program, data, flags)] + (
+        [] if flags else [check(program, data) for check in (interior, formats, rails)]
+    )
     counts = {True: 0, False: 0}
     for check in checks:
         for passed, text in check:

@@ -266,3 +266,38 @@ fn the_command_line_gives_one_output() {
         assert_eq!(refused.err.matches(words).count(), 1);
     }
 }
+
+#[test]
+fn every_question_and_complex_files_run_on_ranks() {
+    let (entries, all) = torus(12, 0.05);
+    let lines: String =
+        entries.iter().map(|(i, j, z)| format!("{} {} {} {}\n", i + 1, j + 1, z.re, z.im)).collect();
+    let tall = SparseMatrix::from_triplets(151, 150, (0..150).flat_map(|j| [(j, j, 1.0), (j + 1, j, -1.0)]))
+        .unwrap();
+    let folder = Folder::new().matrix("i.mtx", &identity(144)).matrix("tall.mtx", &tall);
+    std::fs::write(
+        folder.path("a.mtx"),
+        format!("%%MatrixMarket matrix coordinate complex general\n144 144 {}\n{lines}", entries.len()),
+    )
+    .unwrap();
+    let run = |line: &str| Run::from(folder.prepare(mpirun(2, PROGRAM), line).output().unwrap());
+    let inside: Vec<f64> = all.iter().copied().filter(|value| (1.0..1.5).contains(value)).collect();
+    for (line, expected) in [
+        ("eigs a.mtx --mass i.mtx -k 4 --vectors x.mtx", all[..4].to_vec()),
+        ("eigs a.mtx -k 2 --deflate x.mtx", all[4..6].to_vec()),
+        ("eigs a.mtx --near 2.2 -k 3", best(&all, 3, |value| (value - 2.2).abs())),
+        ("eigs a.mtx --between 1 1.5", inside),
+        ("eigs a.mtx --which magnitude -k 1", all[143..].to_vec()),
+        ("eigs i.mtx --mass a.mtx --buckling -k 1", vec![all[143].recip()]),
+        ("svd a.mtx -k 1 --left u.mtx", all[143..].to_vec()),
+        ("svd tall.mtx -k 2 --right v.mtx", [150, 149].map(|j| chain_value(150, j).sqrt()).to_vec()),
+    ] {
+        let result = run(&format!("{line} --json")).json(0);
+        assert_values(
+            &numbers(&result[if line.starts_with("svd") { "singular_values" } else { "eigenvalues" }]),
+            &expected,
+            1e-8,
+        );
+    }
+    run("count a.mtx --between 0 1").assert_refused("cannot be distributed");
+}

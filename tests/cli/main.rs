@@ -5,6 +5,7 @@ mod bench;
 mod command;
 #[cfg(target_os = "linux")]
 mod process;
+mod questions;
 mod solvers;
 #[path = "../support/mod.rs"]
 mod support;

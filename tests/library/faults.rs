@@ -235,15 +235,24 @@ fn a_gramian_is_right_or_falls_short_with_its_best_factor() {
 }
 
 #[test]
-fn a_lagrange_multiplier_is_named_at_once() {
+fn a_lagrange_multiplier_is_solved_by_a_factor_and_else_named_at_once() {
     let tie = matrix(901, [(900, 0, 1.0), (0, 900, 1.0), (900, 1, -1.0), (1, 900, -1.0)]);
     let a = sum(&direct_sum(&[grid(30), matrix(1, [])]), 1.0, &tie);
     let b = direct_sum(&[identity(900), matrix(1, [])]);
+    let merged = |whole: &SparseMatrix| {
+        matrix(899, whole.triplets().map(|(i, j, value)| (i.max(1) - 1, j.max(1) - 1, value)))
+    };
+    let exact = dense_eigen(&merged(&grid(30)), &merged(&identity(900))).0;
     for kind in KINDS {
-        let message = Eigs::new(&a, 2).mass(&b).precond(kind).solve().unwrap_err().to_string();
-        assert!(
-            message.contains("row 901 has no mass") && message.contains("Lagrange multiplier"),
-            "{message}"
-        );
+        let outcome = Eigs::new(&a, 2).mass(&b).precond(kind).solve();
+        if matches!(kind, Precond::Auto | Precond::Cholesky) {
+            assert_solved(&a, Some(&b), &outcome.unwrap(), &exact[..2]);
+        } else {
+            let message = outcome.unwrap_err().to_string();
+            assert!(
+                message.contains("row 901 has no mass") && message.contains("Lagrange multiplier"),
+                "{message}"
+            );
+        }
     }
 }

@@ -1,5 +1,6 @@
 //! The library through its public interface.
 
+mod complex;
 mod eigen;
 mod engines;
 mod faults;
@@ -13,5 +14,7 @@ mod multigrid;
 mod options;
 mod paper;
 mod properties;
+mod questions;
+mod singular;
 #[path = "../support/mod.rs"]
 mod support;

@@ -4,7 +4,7 @@
 #![allow(dead_code)]
 
 use faer::{Mat, Side};
-use riemsolve::{Block, Eigenpairs, SparseMatrix};
+use riemsolve::{Block, Complex64, Eigenpairs, SparseMatrix};
 use std::f64::consts::PI;
 
 pub type Entries = Vec<(usize, usize, f64)>;
@@ -208,4 +208,33 @@ pub fn seeded(cases: u32) -> proptest::test_runner::Config {
         max_shrink_iters: 0,
         ..Default::default()
     }
+}
+
+/// The `k` of `all` with the lowest `rank`, ascending.
+pub fn best(all: &[f64], k: usize, rank: impl Fn(f64) -> f64) -> Vec<f64> {
+    let mut chosen = all.to_vec();
+    chosen.sort_by(|&a, &b| rank(a).total_cmp(&rank(b)));
+    chosen.truncate(k);
+    chosen.sort_by(f64::total_cmp);
+    chosen
+}
+
+/// A ring of `n` sites that a magnetic flux threads, and its eigenvalues, ascending.
+pub fn ring(n: usize, phase: f64) -> (Vec<(usize, usize, Complex64)>, Vec<f64>) {
+    let hop = -Complex64::cis(phase);
+    let entries =
+        (0..n).flat_map(|i| [(i, i, 2.0.into()), (i, (i + 1) % n, hop), ((i + 1) % n, i, hop.conj())]);
+    let values: Vec<f64> =
+        (0..n).map(|j| 4.0 * (PI * j as f64 / n as f64 + 0.5 * phase).sin().powi(2)).collect();
+    (entries.collect(), best(&values, n, |value| value))
+}
+
+/// The product of two such rings, whose eigenvalues are the sums of theirs.
+pub fn torus(n: usize, phase: f64) -> (Vec<(usize, usize, Complex64)>, Vec<f64>) {
+    let (entries, values) = ring(n, phase);
+    let both = (0..n).flat_map(|k| {
+        entries.iter().flat_map(move |&(i, j, z)| [(k * n + i, k * n + j, z), (i * n + k, j * n + k, z)])
+    });
+    let sums: Vec<f64> = values.iter().flat_map(|a| values.iter().map(move |b| a + b)).collect();
+    (both.collect(), best(&sums, n * n, |value| value))
 }
