@@ -7,7 +7,7 @@ import statistics
 import subprocess
 import sys
 import tempfile
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -33,6 +33,8 @@ LABELS = {
     "adi_cholmod": "ADI baseline + CHOLMOD",
     "adi_multigrid": "ADI baseline + AMG",
     "pymor": "pyMOR",
+    "svds_arpack": "SciPy svds, ARPACK",
+    "svds_propack": "SciPy svds, PROPACK",
 }
 DEFINITE_PEERS = ("pardiso", "arpack", "slepc", "primme", "lobpcg")
 NARROW_PEERS = ("krylov_schur", "plain_arpack")
@@ -54,9 +56,22 @@ class Entry:
     shift: float = 0.0
     largest: bool = False
     normalized: bool = False
+    # Whether the pairs are those nearest to the shift, or load factors.
+    interior: bool = False
+    buckling: bool = False
+
+    def task(self, folder: Path) -> list[str]:
+        """The command and its flags, with the flag for the resulting block last."""
+        if not self.pairs:
+            return ["lyap", "--rhs", str(folder / "F.mtx"), "--factor"]
+        if self.group == SINGULAR:
+            return ["svd", "-k", str(self.pairs), "--right"]
+        flags = ["--which", "largest"] * self.largest + ["--near", str(self.shift)] * self.interior
+        return ["eigs", "-k", str(self.pairs), *flags, *["--buckling"] * self.buckling, "--vectors"]
 
 
 USERS, GRIDS, SMALL, LYAPUNOV = "users' problems", "grids and circuits", "small problems", "Lyapunov equations"
+QUESTIONS, SINGULAR = "other questions", "singular value problems"
 PROBLEMS = {
     "spins-22": Entry(USERS, 1, "krylov_schur", NARROW_PEERS),
     "spins-20": Entry(USERS, 6, "krylov_schur", NARROW_PEERS),
@@ -76,6 +91,11 @@ PROBLEMS = {
     "G2_circuit": Entry(GRIDS, 10, "pardiso", DEFINITE_PEERS, "{circuit}"),
     "rail_5177": Entry(SMALL, 20, "arpack", DEFINITE_PEERS, "{small_rail}"),
     "bcsstk24": Entry(SMALL, 10, "arpack", DEFINITE_PEERS, "{structure}"),
+    "cavity-24": Entry(QUESTIONS, 10, "pardiso", ("pardiso",), shift=60.0, interior=True),
+    "anderson-40@0": Entry(QUESTIONS, 10, "pardiso", ("pardiso",), interior=True),
+    "buckling-140": Entry(QUESTIONS, 10, "pardiso", ("pardiso",), buckling=True),
+    "magnetic-400": Entry(QUESTIONS, 10, "arpack", ("arpack",)),
+    "links-300000": Entry(SINGULAR, 20, "svds_propack", ("svds_propack", "svds_arpack")),
     "lyap-fem2d-500": Entry(LYAPUNOV, 0, "adi_cholmod", LYAPUNOV_PEERS, "lyap:fem2d-500@1"),
     "lyap-lap3d-64": Entry(LYAPUNOV, 0, "adi_multigrid", LYAPUNOV_PEERS, "lyap:lap3d-64@3"),
     "lyap-rail_79841": Entry(LYAPUNOV, 0, "adi_cholmod", LYAPUNOV_PEERS, "lyap:{rail}"),
@@ -94,11 +114,13 @@ class Result:
     details: dict[str, Any] | None = None
 
 
-def residual(problem: Problem, block: Any) -> float:
+def residual(entry: Entry, problem: Problem, block: Any) -> float:
     """The worst relative eigenvector residual, or the relative residual of a Lyapunov factor."""
     with_a, with_b = problem.a @ block, problem.mass(block)
+    if entry.group == SINGULAR:
+        with_a = problem.a.T @ with_a
     if problem.f is None:
-        values = (block * with_a).sum(axis=0) / (block * with_b).sum(axis=0)
+        values = ((block.conj() * with_a).sum(axis=0) / (block.conj() * with_b).sum(axis=0)).real
         # A zero counts against the largest value.
         scales = np.where(abs(values) > 1e-9 * abs(values).max(), abs(values), abs(values).max())
         return float((np.linalg.norm(with_a - with_b * values, axis=0) / np.linalg.norm(with_b * scales, axis=0)).max())
@@ -108,14 +130,12 @@ def residual(problem: Problem, block: Any) -> float:
     return float(np.linalg.norm(half + half.T - sources @ sources.T) / np.linalg.norm(problem.f.T @ problem.f))
 
 
-def riemsolve(program: str, folder: Path, pairs: int, largest: bool, output: bool) -> tuple[dict[str, Any], Any]:
+def riemsolve(program: str, folder: Path, entry: Entry) -> tuple[dict[str, Any], Any]:
     """Runs the command line, with its defaults, on the exported files."""
-    task = ["eigs", "-k", str(pairs)] if pairs else ["lyap", "--rhs", str(folder / "F.mtx")]
-    command = [program, *task, str(folder / "A.mtx"), "--json", *(["--which", "largest"] if largest else [])]
+    command = [program, *entry.task(folder), str(folder / "out.mtx"), str(folder / "A.mtx"), "--json"]
     command += ["--mass", str(folder / "B.mtx")] if (folder / "B.mtx").exists() else []
-    command += ["--vectors" if pairs else "--factor", str(folder / "out.mtx")] if output else []
     report = json.loads(subprocess.run(command, stdout=subprocess.PIPE, check=True).stdout)
-    block = scipy.io.mmread(folder / "out.mtx") if output else None
+    block = scipy.io.mmread(folder / "out.mtx")
     (folder / "out.mtx").unlink(missing_ok=True)
     return report, block
 
@@ -130,7 +150,7 @@ def prepare(label: str, options: argparse.Namespace, folder: Path) -> Problem:
             [options.riemsolve, "bench", entry.source.format(**vars(options)), "--export", folder], check=True
         )
     elif not (folder / "A.mtx").exists():
-        workloads.write(label, folder)
+        workloads.write(label.split("@")[0], folder)
     for stem in "AB":
         if (folder / f"{stem}.mtx").exists():
             matrix = sparse.csr_matrix(scipy.io.mmread(folder / f"{stem}.mtx"))
@@ -139,8 +159,9 @@ def prepare(label: str, options: argparse.Namespace, folder: Path) -> Problem:
         np.save(folder / "F.npy", scipy.io.mmread(folder / "F.mtx"))
     problem = Problem.load(folder, entry.pairs, TOLERANCE)
     hints = {"shift": entry.shift, "largest": entry.largest, "normalized": entry.normalized, "image": 1.0}
+    hints |= {"interior": entry.interior, "buckling": entry.buckling}
     if entry.source or entry.normalized:
-        report, modes = riemsolve(options.riemsolve, folder, 2, entry.largest, output=True)
+        report, modes = riemsolve(options.riemsolve, folder, replace(entry, pairs=2))
         hints["lowest"], hints["second"] = report["eigenvalues"]
         hints["image"] = float(np.linalg.norm(problem.mass(modes[:, 0])))
     if not entry.pairs:
@@ -183,7 +204,7 @@ def race(label: str, options: argparse.Namespace) -> list[Result]:
         runs: list[Result] = []
 
         def record(solver: str, seconds: float, peak: float, block: Any) -> None:
-            runs.append(Result(label, solver, seconds, peak / 1e6, residual(problem, block), block.shape[1]))
+            runs.append(Result(label, solver, seconds, peak / 1e6, residual(entry, problem, block), block.shape[1]))
             print(runs[-1], file=sys.stderr, flush=True)
 
         # Every contender runs twice, in turns, and keeps its better time. For a serial peer the
@@ -192,7 +213,7 @@ def race(label: str, options: argparse.Namespace) -> list[Result]:
         for threads, solvers in ((1, [fastest, *others]), (2, [fastest]))[: options.rounds]:
             if any(run.seconds > LONG_SECONDS for run in runs):
                 break
-            report, block = riemsolve(options.riemsolve, problem.folder, entry.pairs, entry.largest, output=True)
+            report, block = riemsolve(options.riemsolve, problem.folder, entry)
             phases = {"set-up": report["seconds"]["setup"], **report["solve_seconds"]}
             seconds = report["seconds"]["setup"] + report["seconds"]["solve"]
             record("riemsolve", seconds, report["peak_memory_bytes"], block)
@@ -230,7 +251,7 @@ def table(results: list[Result]) -> str:
             f"{r.seconds:.2f} | {r.seconds / own[r.problem]:.1f} | {r.megabytes:.0f} | {r.residual:.0e} | {r.columns}"
         )
         lines.append(f"| {r.problem} | {LABELS[r.solver]} | {cells} |")
-    for kind in (USERS, GRIDS, SMALL, LYAPUNOV):
+    for kind in (USERS, GRIDS, SMALL, QUESTIONS, SINGULAR, LYAPUNOV):
         ratios = [
             best.seconds / ours.seconds for ours, best in contenders(results) if PROBLEMS[ours.problem].group == kind
         ]

@@ -61,8 +61,8 @@ def arpack(problem: Problem) -> Any:
     from sksparse.cholmod import cholesky
 
     # A symmetric CSR matrix is its own CSC form.
-    factor = cholesky(problem.a.T)
-    inverse = linalg.LinearOperator(problem.a.shape, matvec=factor, dtype=float)
+    factor = cholesky(problem.a.tocsc() if np.iscomplexobj(problem.a) else problem.a.T)
+    inverse = linalg.LinearOperator(problem.a.shape, matvec=factor, dtype=problem.a.dtype)
     return linalg.eigsh(problem.a, problem.pairs, problem.b, sigma=0, OPinv=inverse, tol=problem.tolerance / 100)[1]
 
 
@@ -72,7 +72,8 @@ def pardiso(problem: Problem) -> Any:
 
     shift, n = problem.hints()["shift"], problem.a.shape[0]
     upper = sparse.triu(problem.a - shift * problem.mass_matrix() if shift else problem.a, format="csr")
-    solver = pypardiso.PyPardisoSolver(mtype=2)
+    kind = -2 if problem.hints().get("interior") else 2
+    solver = pypardiso.PyPardisoSolver(mtype=kind)
     for index, value in {1: 1, 2: 3, 8: 0, 10: 8, 21: 1, 24: 1}.items():
         solver.set_iparm(index, value)
     starts, columns = (upper.indptr + 1).astype(np.int32), (upper.indices + 1).astype(np.int32)
@@ -82,12 +83,12 @@ def pardiso(problem: Problem) -> Any:
 
     def call(phase: int, right: Any) -> Any:
         right, solution, error = np.ascontiguousarray(right), np.zeros(n), ctypes.c_int32(0)
-        one, two, wanted, rows, quiet = (ctypes.byref(ctypes.c_int32(value)) for value in (1, 2, phase, n, 0))
+        one, mtype, wanted, rows, quiet = (ctypes.byref(ctypes.c_int32(value)) for value in (1, kind, phase, n, 0))
         handle = solver.pt.ctypes.data_as(ctypes.POINTER(solver._pt_type[0]))
         matrix = pointer(upper.data, ctypes.c_double), pointer(starts, ctypes.c_int32), pointer(columns, ctypes.c_int32)
         options = pointer(solver.perm, ctypes.c_int32), one, pointer(solver.iparm, ctypes.c_int32), quiet
         sides = pointer(right, ctypes.c_double), pointer(solution, ctypes.c_double)
-        solver._mkl_pardiso(handle, one, one, two, wanted, rows, *matrix, *options, *sides, ctypes.byref(error))
+        solver._mkl_pardiso(handle, one, one, mtype, wanted, rows, *matrix, *options, *sides, ctypes.byref(error))
         if error.value:
             raise RuntimeError(f"PARDISO failed with error {error.value}")
         return solution
@@ -95,6 +96,8 @@ def pardiso(problem: Problem) -> Any:
     call(12, np.zeros(n))
     inverse = linalg.LinearOperator(problem.a.shape, matvec=lambda right: call(33, right), dtype=float)
     tolerance = problem.tolerance / 100
+    if problem.hints().get("buckling"):
+        return linalg.eigsh(problem.b, problem.pairs, problem.a, Minv=inverse, which="LA", tol=tolerance)[1]
     return linalg.eigsh(problem.a, problem.pairs, problem.b, sigma=shift, OPinv=inverse, tol=tolerance)[1]
 
 
@@ -107,6 +110,20 @@ def plain_arpack(problem: Problem) -> Any:
     tolerance = problem.tolerance * (hints["second"] if hints["normalized"] else 1.0)
     which = "LA" if hints["largest"] or hints["normalized"] else "SA"
     return linalg.eigsh(a, problem.pairs, which=which, ncv=2 * problem.pairs + 20, tol=tolerance)[1]
+
+
+def svds(problem: Problem, solver: str) -> Any:
+    """The right vectors. ARPACK's tolerance is squared by SciPy, and then applies to the residual of AᵀA."""
+    tolerance = problem.tolerance**0.5 if solver == "arpack" else problem.tolerance
+    return linalg.svds(problem.a, problem.pairs, tol=tolerance, solver=solver, rng=0)[2].T
+
+
+def svds_arpack(problem: Problem) -> Any:
+    return svds(problem, "arpack")
+
+
+def svds_propack(problem: Problem) -> Any:
+    return svds(problem, "propack")
 
 
 def primme(problem: Problem) -> Any:
@@ -235,13 +252,23 @@ def store(folder: Path, rank: int, block: Any, seconds: float, peak: int) -> Non
 
 SERIAL = {
     solver.__name__: solver
-    for solver in (arpack, pardiso, plain_arpack, primme, lobpcg, adi_cholmod, adi_multigrid, pymor)
+    for solver in (
+        arpack,
+        pardiso,
+        plain_arpack,
+        primme,
+        lobpcg,
+        adi_cholmod,
+        adi_multigrid,
+        pymor,
+        svds_arpack,
+        svds_propack,
+    )
 }
 # Imported before the clock starts.
 MODULES = {
     "arpack": ["sksparse.cholmod"],
     "pardiso": ["pypardiso"],
-    "plain_arpack": [],
     "primme": ["primme", "pyamg"],
     "lobpcg": ["pyamg"],
     "adi_cholmod": ["sksparse.cholmod"],
@@ -255,7 +282,7 @@ def main() -> None:
     if peer in ("slepc", "krylov_schur"):
         slepc(problem, peer)
         return
-    for module in MODULES[peer]:
+    for module in MODULES.get(peer, []):
         __import__(module)
     started = time.perf_counter()
     block = SERIAL[peer](problem)

@@ -21,7 +21,7 @@ Pencil = tuple[Any, Any]
 
 def symmetric(rows: Any, cols: Any, values: Any, n: int) -> Any:
     half = sp.csr_matrix((values, (rows, cols)), shape=(n, n))
-    return half + half.T
+    return half + half.T.conj()
 
 
 def spins(sites: int, next_coupling: float = 0.0) -> Pencil:
@@ -157,8 +157,64 @@ def bracket(m: int, poisson: float = 0.3, wall: float = 0.12, clamped: bool = Fa
     return a[free][:, free], b[free][:, free]
 
 
+def magnetic(m: int, flux: float = 0.002, seed: int = 3) -> Pencil:
+    """Complex Hermitian: an m² lattice in a magnetic field, with weak disorder."""
+    site = np.arange(m * m).reshape(m, m)
+    phases = np.repeat(np.exp(2j * np.pi * flux * np.arange(m)), m - 1)
+    hops = symmetric(site[:, :-1].ravel(), site[:, 1:].ravel(), -phases, m * m)
+    hops += symmetric(site[:-1].ravel(), site[1:].ravel(), -np.ones(m * (m - 1)), m * m)
+    return hops + sp.diags(4 + np.random.default_rng(seed).uniform(-0.1, 0.1, m * m)), None
+
+
+def cavity(m: int, sides: tuple[float, float, float] = (1.0, 0.8, 0.6)) -> Pencil:
+    """Maxwell's equations in a box, in edge elements. About a seventh of the values are 0; the first that is not tends to 25.29."""
+    import skfem
+    from skfem.helpers import curl, dot
+
+    basis = skfem.Basis(
+        skfem.MeshTet.init_tensor(*[np.linspace(0, side, m + 1) for side in sides]), skfem.ElementTetN0()
+    )
+    a = skfem.BilinearForm(lambda u, v, _: dot(curl(u), curl(v))).assemble(basis)
+    b = skfem.BilinearForm(lambda u, v, _: dot(u, v)).assemble(basis)
+    free = basis.complement_dofs(basis.get_dofs())
+    return a[free][:, free], b[free][:, free]
+
+
+def buckling(m: int, pull: float = 0.4) -> Pencil:
+    """A clamped plate, pressed along x and pulled along y: B is indefinite, and load factors have both signs."""
+    import skfem
+    from skfem.helpers import dd, ddot
+
+    basis = skfem.Basis(
+        skfem.MeshTri.init_tensor(np.linspace(0, 2, 2 * m + 1), np.linspace(0, 1, m + 1)), skfem.ElementTriMorley()
+    )
+    a = skfem.BilinearForm(lambda u, v, _: ddot(dd(u), dd(v))).assemble(basis)
+    b = skfem.BilinearForm(lambda u, v, _: u.grad[0] * v.grad[0] - pull * u.grad[1] * v.grad[1]).assemble(basis)
+    free = basis.complement_dofs(basis.get_dofs())
+    return a[free][:, free], b[free][:, free]
+
+
+def links(n: int) -> Pencil:
+    """The upper triangle of the social graph: a matrix for singular values."""
+    return sp.triu(social(n)[0], format="csr"), None
+
+
 KINDS: dict[str, Callable[[int], Pencil]] = {
-    kind.__name__: kind for kind in (spins, molecule, anderson, surface, embedding, social, plate, bracket)
+    kind.__name__: kind
+    for kind in (
+        spins,
+        molecule,
+        anderson,
+        surface,
+        embedding,
+        social,
+        plate,
+        bracket,
+        magnetic,
+        cavity,
+        buckling,
+        links,
+    )
 }
 
 
@@ -167,10 +223,14 @@ def write(name: str, folder: Path) -> None:
     kind, size = name.split("-")
     folder.mkdir(parents=True, exist_ok=True)
     for stem, matrix in zip("BA", reversed(KINDS[kind](int(size))), strict=True):
-        if matrix is not None:
-            scipy.io.mmwrite(
-                folder / f"{stem}.mtx", sp.tril((matrix + matrix.T) / 2), precision=17, symmetry="symmetric"
+        if kind == "links" and matrix is not None:
+            scipy.io.mmwrite(folder / f"{stem}.mtx", matrix, precision=17)
+        elif matrix is not None:
+            half, symmetry = (
+                sp.tril((matrix + matrix.T.conj()) / 2),
+                "hermitian" if np.iscomplexobj(matrix) else "symmetric",
             )
+            scipy.io.mmwrite(folder / f"{stem}.mtx", half, precision=17, symmetry=symmetry)
 
 
 if __name__ == "__main__":
