@@ -71,7 +71,7 @@ def interior(program: str, data: Path) -> Iterator[Outcome]:
             continue
         name, _, *fields = line.split("\t")
         known = [float(field) for field in fields]
-        margin = AGREEMENT * abs(known[-1])
+        margin = AGREEMENT * (abs(known[-1]) or AGREEMENT)
         low, high = known[2] - margin, known[7] + margin
         inside = [value for value in known if low <= value <= high]
         questions = {"--near": [str(known[4]), "-k", "3"], "--near=" + str(30 * known[-1]): ["-k", "8"]}

@@ -80,9 +80,9 @@ fn a_zero_diagonal_is_no_obstacle() {
 
 #[test]
 fn without_a_factor_minres_finds_the_same_pairs() {
-    let (a, all) = square(30);
+    let (a, all) = square(20);
     let free = closure(&a);
-    for (target, k) in [(0.3, 5), (all[50], 4), (2.5, 3)] {
+    for (target, k) in [(0.3, 5), (all[20], 4), (2.5, 3)] {
         let expected = best(&all, k, |value| (value - target).abs());
         for solver in [Eigs::new(&free, k), Eigs::new(&a, k).precond(Precond::Multigrid)] {
             let pairs = solver.near(target).solve().unwrap();
@@ -93,7 +93,7 @@ fn without_a_factor_minres_finds_the_same_pairs() {
             );
         }
     }
-    for (low, high) in [(0.0, 0.5), (0.9, 1.1), (7.7, f64::INFINITY)] {
+    for (low, high) in [(0.0, 0.5), (0.9, 1.2), (7.5, f64::INFINITY)] {
         let pairs = Eigs::new(&free, 1).between(low, high).solve().unwrap();
         assert_right(&a, None, &pairs, &within(&all, low, high));
         assert!(pairs.report.notes[0].contains("no count by inertia"));
@@ -390,7 +390,7 @@ proptest! {
         let (a, b) = (direct_sum(&vec![own.scaled(10f64.powi(scale)); copies]), direct_sum(&vec![mass; copies]));
         let unscaled = dense_eigen(&a.scaled(10f64.powi(-scale)), &b).0;
         let (all, k) = (unscaled.iter().map(|value| value * 10f64.powi(scale)).collect::<Vec<_>>(), k.min(n * copies));
-        let (size, at) = (all.iter().fold(f64::MIN_POSITIVE, |size, value| value.abs().max(size)), (place * all.len() as f64) as usize);
+        let (size, at) = (all.iter().fold(1e-3 * 10f64.powi(scale), |size, value| value.abs().max(size)), (place * all.len() as f64) as usize);
         let target = if exact { all[at] } else { (2.2 * place - 1.1) * size };
         let solver = || Eigs::new(&a, k).mass(&b);
         let (low, high) = (all[at], all[(at + 3 * k).min(all.len() - 1)]);

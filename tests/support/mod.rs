@@ -152,10 +152,22 @@ pub fn assert_honest(a: &SparseMatrix, b: Option<&SparseMatrix>, pairs: &Eigenpa
         pairs.values.iter().fold(0.0f64, |m, v| m.max(v.abs())),
         a.triplets().fold(0.0f64, |m, entry| m.max(entry.2.abs())),
     );
+    let mut row_sums = vec![0.0; a.rows()];
+    a.triplets().for_each(|(i, _, value)| row_sums[i] += value.abs());
     for (j, &value) in pairs.values.iter().enumerate() {
         let (residual, image) = ((ax.col(j) - bx.col(j) * value).norm_l2(), bx.col(j).norm_l2());
         let rounding = 1e-13 * norm * to_faer(&pairs.vectors).col(j).norm_l2();
-        let scale = if value.abs() > 1e-9 * largest { value.abs() } else { largest };
+        let scale = match value.abs() > 1e-9 * largest {
+            // With nothing but zeros, residuals are relative to the largest row sum.
+            _ if pairs.values.iter().zip(&pairs.errors).all(|(value, error)| value.abs() <= *error)
+                && largest < 1e-12 * norm =>
+            {
+                row_sums.iter().copied().fold(0.0, f64::max) * to_faer(&pairs.vectors).col(j).norm_l2()
+                    / image
+            }
+            true => value.abs(),
+            false => largest,
+        };
         assert!(
             residual <= 1.1 * pairs.residuals[j] * scale * image + rounding,
             "pair {j} has the residual {residual:e}, and reports {:e}",

@@ -14,6 +14,8 @@ use std::rc::Rc;
 const MARGIN: f64 = 0.9;
 /// Blocks may keep this share of the tolerance as their overlap, and at most the second number.
 const DRIFT: (f64, f64) = (0.01, 1e-10);
+/// Values within this ratio need no rotation: the images of their Ritz vectors are the left vectors.
+const NARROW: f64 = 10.0;
 /// Noise of this share gives a value that is exactly zero its vectors.
 const TRACE: f64 = 1e-25;
 
@@ -104,14 +106,16 @@ impl<'s, 'a> Normal<'s, 'a> {
     /// The best `count` triplets that the left basis and `right` hold.
     pub(super) fn triplets(mut self, mut right: Block, count: usize) -> Result<Triplets> {
         let ([tall, short], found) = (&self.products.spaces, right.cols());
-        let plain = Pencil::identity(short, Rc::new(Ledger::new()));
+        let (plain, values) =
+            (Pencil::identity(short, Rc::new(Ledger::new())), tall.column_norms(&self.pending));
         if found < count || !is_orthonormal(&plain, &right, &mut self.random, &mut Block::default())? {
-            right = extend(short, &Block::default(), right, count, &mut self.random)?;
-            [self.left, self.pending] = Default::default();
-            self.lock(&right)?;
-        } else if self.left.cols() == 0 && self.pending.cols() == count {
-            // The Ritz vectors of a single level have orthogonal images.
-            let values = tall.column_norms(&self.pending);
+            right = extend(short, &Block::default(), right, found, &mut self.random)?;
+            right = extend(short, &right, Block::zeros(right.rows(), 0), count - found, &mut self.random)?;
+            self.lock(&right.select(found..count))?;
+        } else if self.left.cols() == 0
+            && values.len() == count
+            && values.iter().all(|value| NARROW * value > self.largest)
+        {
             self.pending
                 .scale_columns(&values.iter().map(|value| inverse_root(value * value)).collect::<Vec<_>>());
             let plain = Pencil::identity(tall, plain.ledger);
@@ -125,7 +129,7 @@ impl<'s, 'a> Normal<'s, 'a> {
         let (u, mut values, v) = core.plus(if size > 0.0 { TRACE * size } else { 1.0 }, &noise).svd()?;
         values
             .iter_mut()
-            .filter(|value| size == 0.0 || **value < TRACE.sqrt() * f64::EPSILON.sqrt() * size)
+            .filter(|value| size == 0.0 || **value < 1e3 * TRACE * size)
             .for_each(|value| *value = 0.0);
         self.left.transform(&u);
         right.transform(&v);
