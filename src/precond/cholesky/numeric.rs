@@ -41,12 +41,10 @@ pub(super) struct Triangle {
     pub(super) turns: Vec<Vec<Turn>>,
 }
 
+type PanelWork<'w> = dyn Fn((usize, usize, usize), &mut [f64]) + Sync + 'w;
+
 /// Runs `work` on the shape and the entries of each panel.
-fn for_panels(
-    panels: Panels,
-    mut values: &mut [f64],
-    work: &(dyn Fn((usize, usize, usize), &mut [f64]) + Sync),
-) {
+fn for_panels(panels: Panels, mut values: &mut [f64], work: &PanelWork<'_>) {
     let each =
         panels.shapes().map(|shape| (shape, values.split_off_mut(..shape.1 * shape.2).unwrap_or_default()));
     if panels.columns * panels.rows < PARALLEL_ENTRIES {

@@ -85,10 +85,11 @@ unsafe fn row_sum<const W: usize, const VALUES: bool, const REPEATED: bool>(
             add_term::<W, VALUES, REPEATED>(&mut sums[0], row, at, z);
         }
     }
+    let [mut sum, other] = sums;
     for lane in 0..W {
-        sums[0][lane] += sums[1][lane];
+        sum[lane] += other[lane];
     }
-    sums[0]
+    sum
 }
 
 impl Rows {
