@@ -10,9 +10,11 @@ use pulp::Simd;
 /// How many entries ahead a scattered row of the block is asked for.
 const LOOK_AHEAD: usize = 48;
 const TRIPLES_AHEAD: usize = 2;
+/// A row reaches no further than this within one layer of a mesh.
+const FRONT: usize = 256;
 
-/// Asks for the rows of the block at both ends of the sparse row `i`, if there is one. In a
-/// banded matrix those are the rows that are not in cache.
+/// Asks for the rows of the block that the sparse row `i`, if there is one, will not find in cache. A row of
+/// a mesh reads from three layers, and each has a front that no recent row has passed.
 #[inline(always)]
 pub(crate) fn prefetch_row<T: Real, S: Simd, const N: usize>(
     lanes: Lanes<T, S, N>,
@@ -21,9 +23,10 @@ pub(crate) fn prefetch_row<T: Real, S: Simd, const N: usize>(
     x: &Source<'_, T>,
 ) {
     if let Some(&[start, end]) = starts.get(i..i + 2)
-        && let (Some(&first), Some(&last)) = (indices.get(start), indices.get(end.wrapping_sub(1)))
+        && let Some(row @ &[first, .., last]) = indices.get(start..end)
     {
-        lanes.prefetch(x.own, first as usize);
+        lanes.prefetch(x.own, first as usize + FRONT);
+        lanes.prefetch(x.own, row[row.len() / 2] as usize + FRONT);
         lanes.prefetch(x.own, last as usize);
     }
 }
