@@ -33,14 +33,28 @@ pub(super) struct Question<'a> {
     pub(super) buckling: bool,
     /// The vectors must be B-orthogonal to these columns.
     pub(super) constraints: Option<&'a Block>,
+    /// Whether the caller applies B⁻¹A, and so knows its values to be finite.
+    pub(super) has_quotient: bool,
 }
 
 impl Question<'_> {
     pub(super) fn lowest(count: usize) -> Self {
-        Self { count, wanted: Wanted::End(Which::Smallest), buckling: false, constraints: None }
+        Self {
+            count,
+            wanted: Wanted::End(Which::Smallest),
+            buckling: false,
+            constraints: None,
+            has_quotient: false,
+        }
     }
 
     pub(super) fn check(&self) -> Result<()> {
+        let is_end = !self.buckling && matches!(self.wanted, Wanted::End(_));
+        ensure!(
+            is_end || !self.has_quotient,
+            InvalidOption,
+            "an operator B⁻¹A serves the ends of the spectrum, and no target, interval or buckling"
+        );
         match self.wanted {
             Wanted::End(which) => {
                 ensure!(
@@ -85,14 +99,16 @@ impl Question<'_> {
     /// Refuses a B for which the wanted values do not exist.
     pub(super) fn check_rank(&self, rank: MassRank) -> Result<()> {
         ensure!(
-            rank == MassRank::Full || !matches!(self.wanted, Wanted::End(Which::Largest | Which::Magnitude)),
+            rank == MassRank::Full
+                || self.has_quotient
+                || !matches!(self.wanted, Wanted::End(Which::Largest | Which::Magnitude)),
             NotDefinite,
             "B is singular, so the largest eigenvalues are infinite"
         );
         Ok(())
     }
 
-    fn is_reversed(&self) -> bool {
+    pub(super) fn is_reversed(&self) -> bool {
         self.wanted == Wanted::End(Which::Largest)
     }
 

@@ -76,13 +76,19 @@ impl Eigenpairs {
 pub struct Eigs<'a> {
     options: Options<'a>,
     question: Question<'a>,
+    quotient: Option<&'a dyn Operator>,
     engine: Engine,
 }
 
 impl<'a> Eigs<'a> {
     /// Asks for the `count` smallest eigenpairs of `a`.
     pub fn new(a: &'a dyn Operator, count: usize) -> Self {
-        Self { options: Options::new(a), question: Question::lowest(count), engine: Engine::Auto }
+        Self {
+            options: Options::new(a),
+            question: Question::lowest(count),
+            quotient: None,
+            engine: Engine::Auto,
+        }
     }
 
     shared_options!();
@@ -122,6 +128,14 @@ impl<'a> Eigs<'a> {
         self
     }
 
+    /// An operator that applies B⁻¹A: A itself if B = I, or the caller's own solve after it. Block Lanczos then
+    /// runs on that, for an end or the largest magnitudes. Of all engines it takes the fewest products, so it
+    /// suits costly closures, and spectra that the caller has already transformed.
+    pub fn quotient(mut self, operator: &'a dyn Operator) -> Self {
+        (self.quotient, self.question.has_quotient) = (Some(operator), true);
+        self
+    }
+
     /// An engine, instead of the automatic choice. If it stalls, LOBPCG still takes over.
     pub fn engine(mut self, engine: Engine) -> Self {
         self.engine = engine;
@@ -137,10 +151,10 @@ impl<'a> Eigs<'a> {
 
     /// Checks the problem, and passes it to `work`. A complex one goes in its real form.
     fn admitted<R>(self, goal: Goal, work: &mut dyn FnMut(Inquiry<'_>) -> Result<R>) -> Result<R> {
-        let Self { options, question, engine } = self;
+        let Self { options, question, quotient, engine } = self;
         question.check()?;
         let complex = options.a.is_complex() || options.b.is_some_and(Operator::is_complex);
-        let promoted = [Some(options.a), options.b]
+        let promoted = [Some(options.a), options.b, quotient]
             .map(|side| side.filter(|side| complex && !side.is_complex()).map(Promoted));
         let hints = options.preferences.hints;
         let rows = options.a.size().saturating_mul(1 + usize::from(promoted[0].is_some()));
@@ -166,13 +180,19 @@ impl<'a> Eigs<'a> {
             check_input(&pencil.space, constraints, "the deflation block")?;
         }
         let mass = admit(&mut pencil, &question)?;
-        work(Inquiry { pencil, mass, question, options, engine, goal, combined: false })
+        let quotient = promoted[2].as_ref().map_or(quotient, |promoted| Some(promoted));
+        work(Inquiry { pencil, mass, question, options, quotient, engine, goal, combined: false })
     }
 
     fn run(self, goal: Goal) -> Result<Eigenpairs> {
         self.admitted(goal, &mut |mut inquiry| {
             inquiry.size_count()?;
-            let renumbering = renumbering(&inquiry.pencil, &inquiry.options)?;
+            // A given operator is in the user's numbering.
+            let renumbering = if inquiry.quotient.is_some() {
+                None
+            } else {
+                renumbering(&inquiry.pencil, &inquiry.options)?
+            };
             let hints = inquiry.options.preferences.hints;
             let given =
                 [inquiry.options.start, inquiry.question.constraints, hints.near_null, hints.coordinates];

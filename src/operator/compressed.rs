@@ -3,6 +3,7 @@
 use super::csr::Csr;
 use super::sparse::{SparseMatrix, check_shape};
 use crate::block::Space;
+use crate::buffer::zeroed;
 use crate::{Result, memory};
 
 /// An index and a value.
@@ -67,7 +68,24 @@ impl SparseMatrix {
         I: Copy + TryInto<usize>,
     {
         let starts = offsets(starts, rows, "row", indices.len(), values.len())?;
-        Self::from_two_passes(rows, cols, || lines(&starts, indices, values))
+        let (mut starts, spaces) = (starts, (Space::serial(rows), Space::serial(cols)));
+        check_shape(&spaces.0, &spaces.1)?;
+        memory::require(
+            ENTRY_BYTES * values.len() as f64,
+            format_args!("a matrix of {} entries", values.len()),
+        )?;
+        let (mut narrow, mut copy, mut sound) = (zeroed(values.len()), zeroed(values.len()), true);
+        for at in 0..values.len() {
+            let j = indices[at].try_into().unwrap_or(usize::MAX);
+            (narrow[at], copy[at]) = (j as u32, values[at]);
+            sound &= (j < cols) & values[at].is_finite();
+        }
+        if !sound {
+            // That names the entry.
+            return Self::from_two_passes(rows, cols, || lines(&starts, indices, values));
+        }
+        tidy(&mut starts, &mut narrow, &mut copy);
+        Ok(Self { csr: Csr::new(spaces.0, spaces.1, Vec::new(), starts, narrow, copy) })
     }
 
     /// As [`from_csr`](Self::from_csr), from compressed columns.

@@ -226,6 +226,28 @@ fn the_largest_magnitudes_come_from_both_ends() {
     }
 }
 
+#[test]
+fn the_callers_own_quotient_gives_each_end_in_few_products() {
+    let (grid, all) = square(30);
+    let (a, b) = (sum(&grid, -3.99, &identity(900)), identity(900).scaled(0.5));
+    let (quotient, all): (_, Vec<f64>) =
+        (a.scaled(2.0), all.iter().map(|value| 2.0 * (value - 3.99)).collect());
+    let (free_a, free_b, mut outer) = (closure(&a), closure(&b), all.clone());
+    outer.sort_by(|a, b| b.abs().total_cmp(&a.abs()));
+    for (which, expected) in [
+        (Which::Smallest, all.clone()),
+        (Which::Largest, all.iter().rev().copied().collect()),
+        (Which::Magnitude, outer),
+    ] {
+        let solver = || Eigs::new(&free_a, 6).mass(&free_b).which(which);
+        let pairs = solver().quotient(&quotient).solve().unwrap();
+        assert_right(&a, Some(&b), &pairs, &expected[..6]);
+        assert!(2 * pairs.report.counts.a_products < solver().solve().unwrap().report.counts.a_products);
+    }
+    assert_eq!(Eigs::new(&a, 1).quotient(&a).near(1.0).solve().unwrap_err().kind(), ErrorKind::InvalidOption);
+    assert_eq!(Eigs::new(&a, 1).quotient(&chain(5)).solve().unwrap_err().kind(), ErrorKind::Shape);
+}
+
 /// A membrane that is pressed along one side and pulled along the other, and its load factors.
 fn pressed(side: usize, pull: f64) -> (SparseMatrix, SparseMatrix, Vec<f64>) {
     let (line, n) = (chain(side), side * side);

@@ -1,13 +1,14 @@
 //! The ends of the spectrum, one or both.
 
 use super::Inquiry;
-use crate::Result;
-use crate::eigen::interior::count_between;
+use crate::eigen::interior::{Quotient, count_between};
 use crate::eigen::judge::Answer;
 use crate::eigen::plan::Plan;
-use crate::eigen::question::Question;
+use crate::eigen::problem::Problem;
+use crate::eigen::question::{Question, Wanted};
 use crate::eigen::relay::Relay;
 use crate::eigen::signs::{is_certainly_on, larger_end};
+use crate::{Operator, Result, Which};
 
 impl Inquiry<'_> {
     pub(super) fn lowest(&mut self, count: usize) -> Result<Answer> {
@@ -16,6 +17,29 @@ impl Inquiry<'_> {
         let (plan, start) =
             (Plan::new(self.goal, self.engine, pencil, &question, &mut options)?, options.start);
         pencil.ledger.part(|| Relay::new(plan, pencil, self.mass, &question, options)?.run(start))
+    }
+
+    /// Any end, by Lanczos on the caller's B⁻¹A.
+    pub(super) fn by_quotient(&mut self, operator: &dyn Operator, count: usize) -> Result<Answer> {
+        let (rows, own) = (operator.size(), self.options.a.size());
+        self.pencil.space.agree(if rows == own {
+            Ok(())
+        } else {
+            Err(error!(Shape, "B⁻¹A has {rows} rows, but A has {own}"))
+        })?;
+        self.require_search(count)?;
+        self.pencil.ledger.unused(
+            self.options.preferences.is_chosen(),
+            "the preconditioner",
+            "B⁻¹A is given",
+        );
+        let problem = &Problem::new(&self.pencil, self.mass, &self.question, 2 * count + 64)?;
+        let (sign, outer) = (
+            if self.question.is_reversed() { -1.0 } else { 1.0 },
+            self.question.wanted == Wanted::End(Which::Magnitude),
+        );
+        let (settings, start) = (self.options.settings, self.options.start.cloned().unwrap_or_default());
+        Quotient { problem, operator, sign, outer, settings }.run(start, &mut self.options.journal)
     }
 
     /// The upper end if `side` is positive, and else the lower one.

@@ -18,7 +18,7 @@ use crate::operator::Pencil;
 use crate::options::Options;
 use crate::precond::Mass;
 use crate::small::ascending;
-use crate::{Block, Precond, Result, Status, memory};
+use crate::{Block, Operator, Precond, Result, Status, memory};
 
 /// Complex vectors are combinations of real ones, which therefore reach this share of the tolerance.
 const FOLDING_MARGIN: f64 = 0.4;
@@ -31,6 +31,7 @@ pub(super) struct Inquiry<'a> {
     pub(super) mass: Mass,
     pub(super) question: Question<'a>,
     pub(super) options: Options<'a>,
+    pub(super) quotient: Option<&'a dyn Operator>,
     pub(super) engine: Engine,
     pub(super) goal: Goal,
     /// Whether vectors have been combined since they were judged.
@@ -113,6 +114,9 @@ impl Inquiry<'_> {
 
     fn real_answer(&mut self) -> Result<Answer> {
         let count = self.question.count;
+        if let Some(operator) = self.quotient {
+            return self.by_quotient(operator, count);
+        }
         match self.question.wanted {
             Wanted::Near(target) => self.near(target, count),
             Wanted::Between(low, high) => self.between(low, high),

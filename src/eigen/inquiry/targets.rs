@@ -56,7 +56,7 @@ impl Inquiry<'_> {
         ledger.unused(settings.inner_steps.is_some(), "the number of inner steps", why);
     }
 
-    fn require_search(&self, count: usize) -> Result<f64> {
+    pub(super) fn require_search(&self, count: usize) -> Result<f64> {
         let (space, copies) = (&self.pencil.space, self.pencil.copies());
         let bytes = interior::bytes(space.local(), count);
         let what =

@@ -3,9 +3,11 @@
 
 mod inverse;
 mod iterative;
+mod quotient;
 mod search;
 mod slices;
 
 pub(super) use inverse::{Inverse, Target};
+pub(super) use quotient::Quotient;
 pub(super) use search::{Search, bytes, patience};
 pub(super) use slices::{Slicing, count_between};

@@ -64,6 +64,7 @@ impl<'s, 'a> Search<'s, 'a> {
             count,
             radius,
             width,
+            spare: 0,
             room,
         };
         let (pairs, stopped) = nearest.find(start)?;

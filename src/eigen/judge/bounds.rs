@@ -50,8 +50,9 @@ pub(crate) struct Certificate {
 
 /// Pairs whose residuals are too large in the norm of B⁻¹.
 pub(crate) struct Doubtful<'d> {
-    pub(super) residuals: Block,
-    pub(super) values: &'d [f64],
+    pub(crate) vectors: &'d Block,
+    pub(crate) residuals: Block,
+    pub(crate) values: &'d [f64],
     /// What each bound counts against, and the share of that which is good enough.
     pub(super) scales: &'d [f64],
     pub(super) target: f64,
@@ -141,7 +142,7 @@ fn sharpen(
     let mut bounds: Vec<f64> = space.column_norms(&scratch).into_iter().map(linear).collect();
     drop(scratch);
     if is_too_wide(&bounds, scales, target) {
-        let sharper = sharper(Doubtful { residuals, values: &values, scales, target, all })?;
+        let sharper = sharper(Doubtful { vectors: x, residuals, values: &values, scales, target, all })?;
         bounds.iter_mut().zip(sharper).for_each(|(bound, sharper)| *bound = bound.min(sharper));
     }
     for (bound, column) in bounds.iter_mut().zip(columns) {

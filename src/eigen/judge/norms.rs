@@ -91,7 +91,7 @@ pub(crate) fn by_energy<'a>(
     preconditioner: &mut ShiftedPreconditioner<'a>,
     doubtful: Doubtful<'_>,
 ) -> Result<Vec<f64>> {
-    let Doubtful { mut residuals, values, scales, target, all } = doubtful;
+    let Doubtful { mut residuals, values, scales, target, all, .. } = doubtful;
     if !preconditioner.is_definite() {
         shift_below_spectrum(problem.pencil, preconditioner)?;
     }

@@ -147,6 +147,7 @@ impl<'a> Svd<'a> {
                 count,
                 radius: None,
                 width,
+                spare: 0,
                 room,
             };
             let (pairs, stopped) = nearest.find(start)?;

@@ -64,6 +64,8 @@ pub(crate) struct Nearest<'s, 'a, 'j> {
     /// The distance within which exactly `count` values lie, if that is known.
     pub(crate) radius: Option<f64>,
     pub(crate) width: usize,
+    /// The basis is sized for so many further pairs.
+    pub(crate) spare: usize,
     /// At least so many eigenvalues are finite, and B's rank is at most the second number.
     pub(crate) room: (usize, usize),
 }
@@ -149,7 +151,8 @@ impl Nearest<'_, '_, '_> {
         known: &[f64],
         most: usize,
     ) -> Result<(Pairs, Ending)> {
-        let (width, capacity, ledger) = (self.width, capacity(most, self.width), &self.pencil.ledger);
+        let (width, capacity, ledger) =
+            (self.width, capacity(most + self.spare, self.width), &self.pencil.ledger);
         let (mut unchecked, mut idle, mut best) = (0, 0, (0, f64::INFINITY));
         loop {
             let stepped = recurrence.step(&mut |x, out| self.transform.apply(x, out), self.random)?;
@@ -209,7 +212,7 @@ impl Nearest<'_, '_, '_> {
                     .then_some(Status::Stalled);
             }
             let most = (self.count - certain).min(if self.radius.is_some() { MAX_RUN } else { usize::MAX });
-            let needed = known.len() + capacity(most, self.width) + 2 * self.width;
+            let needed = known.len() + capacity(most + self.spare, self.width) + 2 * self.width;
             let mut ran = None;
             if needed <= self.room.0 {
                 let block = starting_block(
