@@ -2,7 +2,7 @@
 //! updates alike.
 
 use super::simd::{Kernel, Lanes, dispatch};
-use super::{View, ViewMut};
+use super::{View, ViewMut, pairs};
 use crate::buffer::prefetch;
 use pulp::Simd;
 
@@ -97,13 +97,18 @@ pub(crate) fn set_product(out: ViewMut<'_>, x: View<'_>, c: View<'_>) {
 }
 
 /// `out += x · c`.
-pub(crate) fn add_product(out: ViewMut<'_>, x: View<'_>, c: View<'_>) {
-    product(out, x, c, true);
+pub(crate) fn add_product(mut out: ViewMut<'_>, x: View<'_>, c: View<'_>) {
+    if !pairs::add_product(&mut out, x, c) {
+        product(out, x, c, true);
+    }
 }
 
 /// `out += xᵀ y`.
-pub(crate) fn add_gram(out: ViewMut<'_>, x: View<'_>, y: View<'_>) {
+pub(crate) fn add_gram(mut out: ViewMut<'_>, x: View<'_>, y: View<'_>) {
     assert_eq!((out.rows, out.cols, x.rows), (x.cols, y.cols, y.rows));
+    if pairs::add_gram(&mut out, x, y) {
+        return;
+    }
     let kernel = Multiply {
         out,
         left: x.data,

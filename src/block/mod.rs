@@ -6,6 +6,7 @@ mod complex;
 mod gemm;
 mod interop;
 mod ortho;
+mod pairs;
 mod products;
 mod qr;
 mod random;

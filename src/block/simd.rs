@@ -201,6 +201,11 @@ impl<T: Real, S: Simd, const N: usize> Lanes<T, S, N> {
                 // Masked loads are nearly free, but masked stores are slow on some processors.
                 if r + 1 < N || Self::PER_REGISTER == 1 || self.is_whole() {
                     to.cast::<T::Register<S>>().write_unaligned(pack.registers[r]);
+                } else if 2 * self.width == (2 * N - 1) * Self::PER_REGISTER {
+                    to.copy_from_nonoverlapping(
+                        (&raw const pack.registers[r]).cast(),
+                        Self::PER_REGISTER / 2,
+                    );
                 } else {
                     T::store(self.simd, self.mask, to, pack.registers[r]);
                 }
