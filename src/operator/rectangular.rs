@@ -6,8 +6,6 @@ use crate::block::{Random, Space};
 use crate::report::Ledger;
 use crate::{Block, ComplexBlock, Result, memory};
 
-/// yᵀ(A x) and (Aᵀy)ᵀx may differ by this share of the size that they have for random vectors.
-const ADJOINT_TOLERANCE: f64 = 1e-7;
 const PROBES: usize = 2;
 
 type Product<'a> = Box<dyn Fn(&Block, &mut Block) -> Result<()> + 'a>;
@@ -120,7 +118,7 @@ impl<'a> Products<'a> {
         let (gap, size) =
             (tall.gram(&y, &image).plus(-1.0, &short.gram(&back, &x)).frobenius(), tall.norm(&image));
         ensure!(
-            gap <= ADJOINT_TOLERANCE * size,
+            gap <= super::symmetry::PROBE_TOLERANCE * size,
             NotSymmetric,
             "the second product is not the conjugate transpose of the first: they differ by {:.1e} of their size",
             gap / size

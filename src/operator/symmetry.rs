@@ -13,8 +13,9 @@ const ENTRY_TOLERANCE: f64 = 1e-6;
 const UNREMARKABLE: f64 = 1e-10;
 /// Arbitrary bits, which keep the factors of a hash away from zero.
 const KEYS: [u64; 3] = [crate::block::mix(1), crate::block::mix(2), crate::block::mix(3)];
-/// The same for xᵀAy − yᵀAx, relative to the size that such products have for random vectors.
-const PROBE_TOLERANCE: f64 = 1e-7;
+/// The same for xᵀAy − yᵀAx, relative to the size that such products have for random vectors. A product
+/// that is summed in single precision passes.
+pub(super) const PROBE_TOLERANCE: f64 = 5e-6;
 
 /// Whether all entries are finite and equal to their mirrors. Each adds a hash of its value and place
 /// above the diagonal, and takes it away below, so the rows are read in order. Collective.
