@@ -3,8 +3,8 @@
 use super::side::Side;
 use crate::block::Space;
 
-/// Quantiles come from about so many rows.
-const SAMPLED_ROWS: usize = 4096;
+/// Quantiles come from at least so many rows.
+const SAMPLED_ROWS: usize = 500;
 /// Penalties may fill most rows of a small model, so the typical diagonal is a low quantile.
 const DIAGONAL_QUANTILE: f64 = 0.1;
 /// Where every row has a stiff link, the soft couplings still show: half of all, in a chain.

@@ -18,10 +18,13 @@ const FIRST_PASSES: f64 = 12.0;
 /// The observer is asked between outer steps.
 const MAX_DEGREE: f64 = 400.0;
 
-/// Guards set the rate of the last pairs, and columns up to a full register cost nothing.
-pub(super) fn block_width(count: usize) -> usize {
+/// Guards set the rate of the last pairs, and columns up to a full register cost nothing. While the
+/// block's `rows` stay in cache, neither does a whole panel, which gets past a cluster in far fewer steps.
+pub(super) fn block_width(count: usize, rows: usize) -> usize {
+    const CACHED: std::ops::Range<usize> = 200..10_000;
     match count + (count / 5).max(2) {
         _ if count == 1 => 2,
+        ..=PANEL if count > 4 && CACHED.contains(&rows) => PANEL,
         ..=4 => 4,
         5..=8 => 8,
         width => width.next_multiple_of(PANEL),
@@ -49,14 +52,13 @@ impl Interval {
     }
 
     /// The most steps that the columns can bear. `residuals` are in the units of a value, and no
-    /// eigenvalue is expected below `lower`.
-    pub(super) fn most_steps(self, values: &[f64], residuals: &[f64], lower: f64) -> f64 {
+    /// eigenvalue is expected below `lower`. `finest` is the smallest residual that is to be corrected: its
+    /// rounding has a part along every mode.
+    pub(super) fn most_steps(self, values: &[f64], residuals: &[f64], lower: f64, finest: f64) -> f64 {
+        let least = (f64::EPSILON * (self.upper - lower) / finest).clamp(LEAST_SHARE, 1.0);
         let limit = |(&value, &residual): (&f64, &f64)| {
-            let share = if residual < self.cut - value {
-                (residual / (self.cut - value)).max(LEAST_SHARE)
-            } else {
-                1.0
-            };
+            let share =
+                if residual < self.cut - value { (residual / (self.cut - value)).max(least) } else { 1.0 };
             (2.0 * MAX_GAIN / share).ln() / self.rate((value - residual).max(lower.min(value)))
         };
         values.iter().zip(residuals).map(limit).fold(MAX_DEGREE, f64::min)
@@ -81,7 +83,7 @@ mod tests {
     fn a_converged_outlier_allows_more_steps_than_a_rough_one() {
         let (interval, values) = (Interval { cut: 1.0, upper: 3.0 }, [-2.0, 0.9, 1.0]);
         let gain =
-            |residual| (interval.most_steps(&values, &[residual, 0.1, 0.1], -2.0) * 4f64.acosh()).cosh();
+            |residual| (interval.most_steps(&values, &[residual, 0.1, 0.1], -2.0, 0.1) * 4f64.acosh()).cosh();
         assert!((gain(3.0) / MAX_GAIN - 1.0).abs() < 1e-6 && gain(3e-4) > 9e3 * MAX_GAIN);
     }
 

@@ -74,7 +74,8 @@ fn lowest_vector(kept: &[(f64, Vec<f32>)], coefficients: &Small, scale: Option<&
 
 /// For the `count` lowest pairs of a pencil that the engine [`applies`] to. Collective.
 pub(crate) fn scout(pencil: &Pencil<'_>, count: usize, seed: u64) -> Result<Outlook> {
-    let (space, scale, width) = (&pencil.space, mass_scale(pencil), block_width(count) as f64);
+    let (space, scale, width) =
+        (&pencil.space, mass_scale(pencil), block_width(count, pencil.space.global()) as f64);
     let (rows, ceiling, mut scaled) = (space.global() as f64, ceiling(pencil), Block::default());
     let single = pencil.ledger.time(|t| &mut t.setup, || Single::new(pencil, scale.as_deref(), ceiling));
     let (mut kept, mut image) = (Vec::new(), Vec::new());

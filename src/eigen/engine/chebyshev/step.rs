@@ -31,7 +31,7 @@ const RISE: f64 = 1e-3;
 const WIDENING: f64 = 0.15;
 
 pub(super) fn size(count: usize, _: Inner, _: bool) -> Size {
-    let width = block_width(count);
+    let width = block_width(count, usize::MAX);
     Size { width, vectors: (2 * width + 4 * width.min(PANEL)) as f64, solves: 0.0 }
 }
 
@@ -124,8 +124,10 @@ impl Iteration<'_> {
         let Pairs { values, vectors } = &mut self.pairs;
         let absolute: Vec<f64> = (0..values.len()).map(|j| residuals.absolute(j)).collect();
         let slowest = (0..values.len()).find(|&j| needs[j] == needs[values.len() - 1]).unwrap_or(0);
+        let finest =
+            (0..values.len()).filter(|&j| needs[j] > 0.0).map(|j| absolute[j]).fold(f64::INFINITY, f64::min);
         let most = interval
-            .most_steps(values, &absolute, self.outlook.lower)
+            .most_steps(values, &absolute, self.outlook.lower, finest)
             .min(interval.useful_steps(values[slowest]));
         // At ω = 0 the metric is A itself, shifted if it is indefinite.
         let base = self.outlook.lower.min(values[0]).min(0.0);
@@ -149,7 +151,7 @@ pub(super) fn solve(context: &mut Context<'_>, start: Pairs) -> Result<Found> {
     let (pencil, wanted, ledger) = (problem.pencil, problem.count, &problem.pencil.ledger);
     let (mut outlook, width) = (
         outlook.take().map_or_else(|| scout(pencil, wanted, settings.seed), Ok)?,
-        block_width(wanted).min(problem.room),
+        block_width(wanted, pencil.space.global()).min(problem.room),
     );
     let (warm, mut residual) = (start.len() > 0, Block::default());
     let Rotated { pairs, mut orthonormal, residuals: mut derived } =
