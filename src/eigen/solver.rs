@@ -76,7 +76,7 @@ impl Eigenpairs {
 pub struct Eigs<'a> {
     options: Options<'a>,
     question: Question<'a>,
-    quotient: Option<&'a dyn Operator>,
+    quotient: Option<(&'a dyn Operator, usize)>,
     engine: Engine,
 }
 
@@ -131,8 +131,11 @@ impl<'a> Eigs<'a> {
     /// An operator that applies B⁻¹A: A itself if B = I, or the caller's own solve after it. Block Lanczos then
     /// runs on that, for an end or the largest magnitudes. Of all engines it takes the fewest products, so it
     /// suits costly closures, and spectra that the caller has already transformed.
-    pub fn quotient(mut self, operator: &'a dyn Operator) -> Self {
-        (self.quotient, self.question.has_quotient) = (Some(operator), true);
+    ///
+    /// It is applied to `width` columns at a time, from 2 to 32, or more where values repeat. Two need the
+    /// fewest products; eight suit an operator that takes hardly longer for a block than for a vector.
+    pub fn quotient(mut self, operator: &'a dyn Operator, width: usize) -> Self {
+        (self.quotient, self.question.has_quotient) = (Some((operator, width.clamp(2, 32))), true);
         self
     }
 
@@ -154,7 +157,7 @@ impl<'a> Eigs<'a> {
         let Self { options, question, quotient, engine } = self;
         question.check()?;
         let complex = options.a.is_complex() || options.b.is_some_and(Operator::is_complex);
-        let promoted = [Some(options.a), options.b, quotient]
+        let promoted = [Some(options.a), options.b, quotient.map(|(operator, _)| operator)]
             .map(|side| side.filter(|side| complex && !side.is_complex()).map(Promoted));
         let hints = options.preferences.hints;
         let rows = options.a.size().saturating_mul(1 + usize::from(promoted[0].is_some()));
@@ -180,7 +183,8 @@ impl<'a> Eigs<'a> {
             check_input(&pencil.space, constraints, "the deflation block")?;
         }
         let mass = admit(&mut pencil, &question)?;
-        let quotient = promoted[2].as_ref().map_or(quotient, |promoted| Some(promoted));
+        let quotient =
+            quotient.map(|(given, width)| (promoted[2].as_ref().map_or(given, |promoted| promoted), width));
         work(Inquiry { pencil, mass, question, options, quotient, engine, goal, combined: false })
     }
 

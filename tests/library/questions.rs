@@ -240,12 +240,15 @@ fn the_callers_own_quotient_gives_each_end_in_few_products() {
         (Which::Magnitude, outer),
     ] {
         let solver = || Eigs::new(&free_a, 6).mass(&free_b).which(which);
-        let pairs = solver().quotient(&quotient).solve().unwrap();
+        let pairs = solver().quotient(&quotient, 2).solve().unwrap();
         assert_right(&a, Some(&b), &pairs, &expected[..6]);
         assert!(2 * pairs.report.counts.a_products < solver().solve().unwrap().report.counts.a_products);
     }
-    assert_eq!(Eigs::new(&a, 1).quotient(&a).near(1.0).solve().unwrap_err().kind(), ErrorKind::InvalidOption);
-    assert_eq!(Eigs::new(&a, 1).quotient(&chain(5)).solve().unwrap_err().kind(), ErrorKind::Shape);
+    assert_eq!(
+        Eigs::new(&a, 1).quotient(&a, 2).near(1.0).solve().unwrap_err().kind(),
+        ErrorKind::InvalidOption
+    );
+    assert_eq!(Eigs::new(&a, 1).quotient(&chain(5), 2).solve().unwrap_err().kind(), ErrorKind::Shape);
 }
 
 /// A membrane that is pressed along one side and pulled along the other, and its load factors.

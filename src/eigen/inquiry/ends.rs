@@ -20,7 +20,11 @@ impl Inquiry<'_> {
     }
 
     /// Any end, by Lanczos on the caller's B⁻¹A.
-    pub(super) fn by_quotient(&mut self, operator: &dyn Operator, count: usize) -> Result<Answer> {
+    pub(super) fn by_quotient(
+        &mut self,
+        (operator, width): (&dyn Operator, usize),
+        count: usize,
+    ) -> Result<Answer> {
         let (rows, own) = (operator.size(), self.options.a.size());
         self.pencil.space.agree(if rows == own {
             Ok(())
@@ -39,7 +43,7 @@ impl Inquiry<'_> {
             self.question.wanted == Wanted::End(Which::Magnitude),
         );
         let (settings, start) = (self.options.settings, self.options.start.cloned().unwrap_or_default());
-        Quotient { problem, operator, sign, outer, settings }.run(start, &mut self.options.journal)
+        Quotient { problem, operator, sign, width, outer, settings }.run(start, &mut self.options.journal)
     }
 
     /// The upper end if `side` is positive, and else the lower one.

@@ -31,7 +31,7 @@ pub(super) struct Inquiry<'a> {
     pub(super) mass: Mass,
     pub(super) question: Question<'a>,
     pub(super) options: Options<'a>,
-    pub(super) quotient: Option<&'a dyn Operator>,
+    pub(super) quotient: Option<(&'a dyn Operator, usize)>,
     pub(super) engine: Engine,
     pub(super) goal: Goal,
     /// Whether vectors have been combined since they were judged.
@@ -114,8 +114,8 @@ impl Inquiry<'_> {
 
     fn real_answer(&mut self) -> Result<Answer> {
         let count = self.question.count;
-        if let Some(operator) = self.quotient {
-            return self.by_quotient(operator, count);
+        if let Some(quotient) = self.quotient {
+            return self.by_quotient(quotient, count);
         }
         match self.question.wanted {
             Wanted::Near(target) => self.near(target, count),

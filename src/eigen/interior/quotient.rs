@@ -9,8 +9,6 @@ use crate::options::Settings;
 use crate::report::Journal;
 use crate::{Block, Operator, Result, Status};
 
-/// The narrowest block that shows a double value to be no more than that.
-const WIDTH: usize = 3;
 /// A basis may be as large as for so many more pairs: restarts cost products.
 const SPARE_PAIRS: usize = 12;
 /// Estimates aim at this share of the tolerance, and at the second if fresh products disagree.
@@ -21,6 +19,7 @@ pub(crate) struct Quotient<'s, 'a> {
     pub(crate) problem: &'s Problem<'a>,
     pub(crate) operator: &'s dyn Operator,
     pub(crate) sign: f64,
+    pub(crate) width: usize,
     /// Whether the largest magnitudes are wanted, and not the lowest values.
     pub(crate) outer: bool,
     pub(crate) settings: Settings,
@@ -48,8 +47,8 @@ impl Quotient<'_, '_> {
         let room = (problem.room, problem.room + problem.deflation.len());
         let mut margin = MARGINS[0];
         loop {
-            let (transform, width, spare) =
-                (&mut Aimed(self, margin * tolerance), WIDTH * pencil.copies(), SPARE_PAIRS);
+            let (width, spare) = (self.width * pencil.copies(), SPARE_PAIRS);
+            let transform = &mut Aimed(self, margin * tolerance);
             let nearest = Nearest {
                 pencil,
                 transform,
@@ -98,11 +97,15 @@ impl Transform for Aimed<'_, '_, '_> {
         // Next to zero, the rounding of a product is all that is left.
         let rounding =
             f64::EPSILON * self.0.problem.pencil.scales.typical / image.abs().max(f64::MIN_POSITIVE);
-        (image, self.1.clamp(0.1 * ERRORS.0, ERRORS.1).max(rounding))
+        (image, self.1.clamp(0.5 * ERRORS.0, ERRORS.1).max(rounding))
     }
 
     fn distance(&self, value: f64) -> f64 {
         if self.0.outer { -value.abs() } else { value }
+    }
+
+    fn weight(&self, image: f64) -> f64 {
+        -self.distance(image)
     }
 
     fn is_void(&self, _: f64) -> bool {

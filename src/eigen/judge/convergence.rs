@@ -120,7 +120,7 @@ impl Judge {
             });
         }
         let in_doubt = |(j, column): (usize, &Evidence)| {
-            let open = self.states.get(j).is_none_or(|&state| state != State::Converged)
+            let open = self.states.get(j).is_some_and(|&state| state != State::Converged)
                 || column.absolute() > self.tolerance * column.value.abs();
             column.may_be_zero(sizes) || (open && column.may_be_at_limit(sizes))
         };

@@ -13,6 +13,8 @@ const STIFF_MARGIN: f64 = 0.02;
 /// No pair ends with a larger error, which keeps the vectors orthogonal and copies of a value in
 /// sight; and none needs a smaller one.
 pub(crate) const ERRORS: (f64, f64) = (1e-14, 1e-6);
+/// Errors below this that a whole restart does not reduce are the noise of the solves.
+const NOISE: f64 = 1e-11;
 /// A looser target means that the value is mostly rounding, and a further step with Op would be too.
 pub(super) const ROUGH: f64 = 0.03;
 /// Rounding is relative to the largest value of Op. One that is this many times the tolerance over ε
@@ -67,7 +69,8 @@ impl Estimates {
             .zip(&inverses)
             .map(|(residual, inverse)| residual / inverse.abs().max(f64::MIN_POSITIVE))
             .collect();
-        let (values, targets) = inverses.iter().map(|&inverse| meaning(inverse)).unzip();
+        let attainable = |(value, target): (f64, f64)| (value, target.max(recurrence.noise));
+        let (values, targets) = inverses.iter().map(|&inverse| attainable(meaning(inverse))).unzip();
         Ok(Self { inverses, values, coefficients, errors, targets })
     }
 
@@ -89,11 +92,22 @@ impl Estimates {
         Pairs { values: chosen.iter().map(|&j| self.values[j]).collect(), vectors }
     }
 
-    /// Keeps the first `wanted` pairs, and a third of the rest from the shift outwards.
-    pub(super) fn restart(&self, recurrence: &mut Recurrence<'_, '_>, wanted: usize) {
+    /// Keeps the first `wanted` pairs, and the third of the rest whose values of Op have the most `weight`.
+    pub(super) fn restart(
+        &self,
+        recurrence: &mut Recurrence<'_, '_>,
+        wanted: usize,
+        weight: &dyn Fn(f64) -> f64,
+    ) {
         let (size, width) = (self.values.len(), recurrence.width());
+        let worst =
+            (0..wanted).filter(|&j| !self.has_converged(j)).map(|j| self.errors[j]).fold(0.0, f64::max);
+        if worst < NOISE && worst > 0.8 * recurrence.worst {
+            recurrence.noise = recurrence.noise.max(2.0 * worst);
+        }
+        recurrence.worst = worst;
         let count = (wanted + (size - wanted) / 3).next_multiple_of(width).min(size - width);
-        let rank = |j: usize| if j < wanted { f64::NEG_INFINITY } else { -self.inverses[j].abs() };
+        let rank = |j: usize| if j < wanted { f64::NEG_INFINITY } else { -weight(self.inverses[j]) };
         let kept = &ascending(&(0..size).map(rank).collect::<Vec<_>>())[..count];
         let inverses: Vec<f64> = kept.iter().map(|&j| self.inverses[j]).collect();
         recurrence.restart(&self.coefficients.select(kept.iter().copied()), &inverses);

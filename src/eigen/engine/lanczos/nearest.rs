@@ -37,6 +37,11 @@ pub(crate) trait Transform {
     /// Whether an eigenvalue of Op stands for none.
     fn is_void(&self, image: f64) -> bool;
 
+    /// How much an eigenvalue of Op that is not wanted would slow the others, if a restart dropped it.
+    fn weight(&self, image: f64) -> f64 {
+        image.abs()
+    }
+
     /// Hears of vectors that are finished.
     fn lock(&mut self, _vectors: &Block) -> Result<()> {
         Ok(())
@@ -189,7 +194,7 @@ impl Nearest<'_, '_, '_> {
                 let error = max_abs(&ritz.errors[..wanted]);
                 (best, idle) =
                     if done > best.0 || error < 0.5 * best.1 { ((done, error), 0) } else { (best, idle + 1) };
-                ritz.restart(&mut recurrence, wanted);
+                ritz.restart(&mut recurrence, wanted, &|image| self.transform.weight(image));
             }
             unchecked = 0;
         }
@@ -223,9 +228,13 @@ impl Nearest<'_, '_, '_> {
                     &std::mem::take(&mut start),
                     &locked,
                 )?;
-                if let Some(recurrence) =
-                    Recurrence::new(pencil, locked.views(), block, self.transform.drift(), self.random)?
-                {
+                if let Some(recurrence) = Recurrence::new(
+                    pencil,
+                    locked.views(),
+                    block,
+                    (self.transform.drift(), self.tolerance),
+                    self.random,
+                )? {
                     ran = Some(self.run(recurrence, &known, most)?);
                 }
             }

@@ -15,8 +15,9 @@ const WELL_APART: f64 = 1e-3;
 const RAISE: f64 = 1e-13;
 /// A column below this share of Op's size is rounding: the space is invariant there.
 const EXHAUSTED: f64 = 1e-16;
-/// Overlaps below this are left.
-const NEGLIGIBLE: f64 = 2e-13;
+/// Overlaps are left below the first number, and below the second share of the tolerance: they end up in
+/// the residuals.
+const NEGLIGIBLE: (f64, f64) = (2e-13, 1e-3);
 const MAX_PASSES: usize = 7;
 
 /// Writes Op x to its block, given x and B x.
@@ -33,6 +34,10 @@ pub(super) struct Recurrence<'r, 'a> {
     image: Block,
     spares: Vec<Block>,
     drift: Drift,
+    negligible: f64,
+    /// The worst error of a wanted pair at the last restart, and one that has proved to be the solves' noise.
+    pub(super) worst: f64,
+    pub(super) noise: f64,
     pub(super) t: Small,
     pub(super) coupling: Small,
 }
@@ -43,7 +48,7 @@ impl<'r, 'a> Recurrence<'r, 'a> {
         pencil: &'a Pencil<'a>,
         deflated: Vec<View<'r>>,
         mut start: Block,
-        drift: f64,
+        (drift, tolerance): (f64, f64),
         random: &mut Random,
     ) -> Result<Option<Self>> {
         let (width, (panels, next, image, spares, t)) = (start.cols(), Default::default());
@@ -56,6 +61,9 @@ impl<'r, 'a> Recurrence<'r, 'a> {
             image,
             spares,
             drift,
+            negligible: NEGLIGIBLE.0.min(NEGLIGIBLE.1 * tolerance),
+            worst: f64::INFINITY,
+            noise: 0.0,
             t,
             coupling: Small::zeros(width, 0),
         };
@@ -89,7 +97,7 @@ impl<'r, 'a> Recurrence<'r, 'a> {
             return Ok(None);
         }
         self.drift.record(found, false);
-        let orthogonal = max_abs(overlap.mul(&transform).as_slice()) <= NEGLIGIBLE;
+        let orthogonal = max_abs(overlap.mul(&transform).as_slice()) <= self.negligible;
         Self::complete(
             self.pencil,
             [w, &mut self.image],
@@ -163,7 +171,7 @@ impl<'r, 'a> Recurrence<'r, 'a> {
                 return Ok(None);
             }
             let found = max_abs(overlap.mul(&transform).as_slice());
-            let orthogonal = raise == 0.0 && found <= NEGLIGIBLE && self.drift.limit == 0.0;
+            let orthogonal = raise == 0.0 && found <= self.negligible && self.drift.limit == 0.0;
             if !orthogonal {
                 *h = h.plus(1.0, &overlap.row_range(known - h.rows()..known).mul(&beta));
             }

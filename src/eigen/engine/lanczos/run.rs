@@ -90,7 +90,7 @@ impl Survey {
         // The far half of the Ritz values is far from any eigenvalue.
         let last =
             self.wanted.min(self.below + (self.ritz.values.len() - self.below).div_ceil(2)).checked_sub(1)?;
-        let least = self.ritz.inverses[0].abs().min(self.ritz.inverses[last].abs());
+        let least = self.ritz.inverses[self.below / 2].abs().min(self.ritz.inverses[last].abs());
         let dominant: Vec<usize> =
             (0..self.wanted).filter(|&j| self.ritz.inverses[j].abs() > ratio * least).collect();
         (!dominant.is_empty() && dominant.iter().all(|&j| self.ritz.has_converged(j))).then_some(dominant)
@@ -187,7 +187,7 @@ pub(super) fn run(
             (converged, Ending::Closer(shift, open.vectors))
         } else {
             if full {
-                survey.ritz.restart(&mut recurrence, survey.wanted);
+                survey.ritz.restart(&mut recurrence, survey.wanted, &f64::abs);
             }
             continue;
         };

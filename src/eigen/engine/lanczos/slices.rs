@@ -96,7 +96,9 @@ fn gather(
         } else {
             locked.views()
         };
-        let Some(recurrence) = Recurrence::new(pencil, deflated, start, 0.0, &mut context.random)? else {
+        let Some(recurrence) =
+            Recurrence::new(pencil, deflated, start, (0.0, context.settings.tolerance), &mut context.random)?
+        else {
             break;
         };
         let (pairs, ending) =
