@@ -1,0 +1,98 @@
+"""What SciPy's arguments mean for our solvers, and our results for its callers."""
+
+import warnings
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from ._operands import Array, Matrix, times
+from ._options import Options
+from ._results import Spectrum
+from ._routing import Declined, FallbackWarning
+
+# Problems up to this size go to LAPACK, and so do those that want this share of their values.
+TINY = 200
+_MOST = 0.2
+# The residuals that stand for machine precision. Values are far more accurate than these.
+_DOUBLE, _PRODUCTS, _SINGLE, _SINGLE_PRODUCTS = 1e-14, 2e-13, 1e-7, 1e-5
+# An operator's own rounding may keep a run this far above them.
+_SLACK = 1e4
+# ARPACK counts restarts, and with a factor it needs only a few. Our iterations are no restarts.
+_LEAST_ITERATIONS, _PER_RESTART = 60, 4
+
+
+def is_tiny(n: int, k: int) -> bool:
+    return n <= TINY or k >= _MOST * n
+
+
+def dense(matrix: Matrix) -> Array:
+    if sparse.issparse(matrix):
+        matrix = matrix.toarray()
+    elif not isinstance(matrix, np.ndarray):
+        wide = matrix.shape[0] < matrix.shape[1]
+        image = times(matrix, np.eye(min(matrix.shape), dtype=np.result_type(matrix.dtype, float)), adjoint=wide)
+        matrix = image.conj().T if wide else image
+    array = np.asarray(matrix, complex if np.iscomplexobj(matrix) else float)
+    if not np.isfinite(array).all():
+        raise Declined("the matrix holds a NaN or an infinity")
+    return array
+
+
+def result_type(dtype: Any) -> np.dtype[Any]:
+    if np.dtype(dtype).char not in "fdFD" and not np.can_cast(dtype, float):
+        raise ValueError("matrix type must be 'f', 'd', 'F', or 'D'")
+    return np.dtype(dtype if np.dtype(dtype).char in "fdFD" else float)
+
+
+@dataclass
+class Effort:
+    """How far a solve is to go. `single` tells that the results are in single precision."""
+
+    tol: float
+    maxiter: float | None
+    ncv: int
+    single: bool
+    seed: int
+
+    def options(self, k: int, *matrices: Matrix) -> Options:
+        types = {np.dtype(m.dtype).char for m in matrices if m is not None and not sparse.issparse(m)}
+        floor = _SINGLE_PRODUCTS if types & set("fF") else _SINGLE if self.single else _PRODUCTS if types else _DOUBLE
+        options: Options = {"tol": min(max(self.tol, floor), 0.01), "seed": self.seed}
+        if self.maxiter is not None:
+            per_restart = _PER_RESTART * max(1, (self.ncv - k) / (2 * k))
+            options["max_iterations"] = int(min(_LEAST_ITERATIONS + per_restart * self.maxiter, 1e15))
+        return options
+
+
+def seed_from(rng: Any) -> int:
+    """Without a generator, runs repeat exactly."""
+    if rng is None:
+        return 0
+    return int(
+        rng.randint(2**31) if isinstance(rng, np.random.RandomState) else np.random.default_rng(rng).integers(2**63)
+    )
+
+
+def converged(result: Spectrum, options: Options) -> Array:
+    """Which of the values can be returned. A run that went wrong is declined, and one that ran out is not."""
+    close = result.residuals <= min(_SLACK * options["tol"], max(options["tol"], 1e-4))
+    if result.status == "precision_limit":
+        warnings.warn("; ".join(result.notes), FallbackWarning, stacklevel=2)
+    elif result.status == "iteration_limit" and "max_iterations" in options:
+        return close
+    elif not result.success and not close.all():
+        raise Declined(f"the run ended as {result.status}, at a residual of {result.residuals.max():.0e}")
+    return np.ones(len(result.values), bool)
+
+
+def ordered_columns(vectors: Array, order: Array) -> Array:
+    """The listed columns; in place, if they are all."""
+    if len(order) < vectors.shape[1]:
+        return vectors[:, order]
+    if (np.diff(order) != 1).any():
+        for first in range(0, len(vectors), 4096):
+            rows = vectors[first : first + 4096]
+            rows[:] = rows[:, order]
+    return vectors

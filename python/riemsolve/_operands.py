@@ -1,0 +1,124 @@
+"""Matrices and blocks, in the forms that the extension takes."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+from scipy.sparse.linalg import LinearOperator, aslinearoperator
+
+Array = NDArray[Any]
+# A sparse or dense array, or anything that `aslinearoperator` takes.
+Matrix = Any
+Product = Callable[[Any, Any], Array]
+
+_WRAPPER = type(aslinearoperator(np.eye(1)))
+
+
+@dataclass
+class Operand:
+    """A matrix by its compressed rows, or by its products and those of its adjoint."""
+
+    shape: tuple[int, int]
+    is_complex: bool
+    compressed: tuple[Array, Array, Array] | None = None
+    products: list[Product] = field(default_factory=list)
+    diagonal: Array | None = None
+
+
+def unwrapped(matrix: Matrix) -> Matrix:
+    """A sparse array, a dense one, or an operator whose entries cannot be had."""
+    if type(matrix) is _WRAPPER:
+        matrix = matrix.A
+    if sparse.issparse(matrix) or isinstance(matrix, LinearOperator):
+        return matrix
+    return aslinearoperator(matrix) if hasattr(matrix, "matvec") else np.asarray(matrix)
+
+
+def is_complex(matrix: Matrix) -> bool:
+    return matrix is not None and np.dtype(matrix.dtype).kind == "c"
+
+
+def floats(values: Any, as_complex: bool) -> Array:
+    """Contiguous doubles, with a last axis of two for complex numbers. They are copied only if they must be."""
+    array = np.asarray(values)
+    if np.iscomplexobj(array) and not as_complex:
+        raise ValueError("complex numbers were given for a real problem")
+    array = np.require(array, complex if as_complex else float, ["C", "A", "E"])
+    return array.view(float).reshape(*array.shape, 2) if as_complex else array
+
+
+def block(columns: Any, as_complex: bool = False) -> Array | None:
+    """Columns for the extension; a vector is one column."""
+    if columns is None:
+        return None
+    array = columns.toarray() if sparse.issparse(columns) else np.asarray(columns)
+    if array.ndim not in (1, 2):
+        raise ValueError(f"a block must have one or two dimensions, not {array.ndim}")
+    return floats(array[:, None] if array.ndim == 1 else array, as_complex)
+
+
+def product(apply: Callable[..., Any], as_complex: bool, rows: int | None = None) -> Product:
+    """A callback of the extension's. It passes on the shifts, if there are any."""
+
+    def call(columns: Any, shifts: Any) -> Array:
+        x = np.asarray(columns)
+        image = apply(x) if shifts is None else apply(np.array(shifts), x)
+        return floats(np.asarray(image).reshape(len(x) if rows is None else rows, x.shape[1]), as_complex)
+
+    return call
+
+
+def _by_vectors(operator: LinearOperator) -> bool:
+    """Whether it was made from `matvec` alone. Such a function may expect the flat vectors that ARPACK passes."""
+    made_by_hand = hasattr(operator, "_CustomLinearOperator__matmat_impl")
+    return (
+        operator._CustomLinearOperator__matmat_impl is None
+        if made_by_hand
+        else type(operator)._matmat is LinearOperator._matmat
+    )
+
+
+def times(matrix: Matrix, x: Array, adjoint: bool = False) -> Array:
+    """The product with a block, for any kind of matrix."""
+    if not isinstance(matrix, LinearOperator):
+        if isinstance(matrix, np.ndarray) and matrix.dtype.char in "fF":
+            # A mixed product would convert the whole matrix each time.
+            x = x.astype(np.complex64 if np.iscomplexobj(x) else np.float32)
+        return np.asarray((np.ascontiguousarray(x.conj().T) @ matrix).conj().T if adjoint else matrix @ x)
+    if _by_vectors(matrix):
+        apply = matrix.rmatvec if adjoint else matrix.matvec
+        image = np.empty((matrix.shape[adjoint], x.shape[1]), np.result_type(x.dtype, matrix.dtype))
+        for j in range(x.shape[1]):
+            image[:, j] = apply(x[:, j].copy())
+        return image
+    return np.asarray(matrix.rmatmat(x) if adjoint else matrix.matmat(x))
+
+
+def operand(matrix: Matrix, diagonal: Any = None, *, entries: bool = True) -> Operand:
+    """A dense array goes by its `entries`, or else by its products."""
+    matrix = unwrapped(matrix)
+    if len(matrix.shape) != 2:
+        raise ValueError(f"a matrix must have two dimensions, not {len(matrix.shape)}")
+    (rows, cols), paired = matrix.shape, is_complex(matrix)
+    if sparse.issparse(matrix) or (entries and isinstance(matrix, np.ndarray)):
+        csr = (
+            matrix.tocsr() if sparse.issparse(matrix) else sparse.csr_array(matrix, dtype=complex if paired else float)
+        )
+        used, index = csr.indptr[-1], np.promote_types(csr.indptr.dtype, csr.indices.dtype)
+        starts, indices = (np.require(array, index, ["C", "A"]) for array in (csr.indptr, csr.indices[:used]))
+        return Operand((rows, cols), paired, (starts, indices, floats(csr.data[:used], paired)))
+    products = [
+        product(lambda x: times(matrix, x), paired, rows),
+        product(lambda x: times(matrix, x, adjoint=True), paired, cols),
+    ]
+    return Operand((rows, cols), paired, None, products, None if diagonal is None else block(np.real(diagonal)))
+
+
+def square(matrix: Matrix, name: str, diagonal: Any = None) -> Operand:
+    described = operand(matrix, diagonal)
+    if described.shape[0] != described.shape[1]:
+        raise ValueError(f"{name} must be square, not {described.shape[0]} × {described.shape[1]}")
+    return described

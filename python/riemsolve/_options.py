@@ -1,0 +1,83 @@
+"""The options that the native solvers share."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any, Literal, TypedDict
+
+from . import _progress
+from ._core import Prepared
+from ._operands import Array, block, product
+from ._results import Progress
+
+
+class Options(TypedDict, total=False):
+    """Keyword arguments of every native solver.
+
+    tol: the relative residual to reach; 1e-8.
+    max_iterations: the most outer iterations.
+    start: a warm start, such as an earlier result's vectors, with any number of columns.
+    seed: of all random choices; 0. A seed gives the same bits on any number of threads.
+    threads: how many to use; one for each core.
+    memory: the bytes that the solve may take; what is free.
+    callback: sees each iteration's `Progress`, and stops the run by returning True.
+    progress: shows a bar on standard error.
+    precond: a built-in preconditioner, instead of the automatic choice.
+    preconditioner: your own. Given shifts and a block, it returns (A + shifts[j] B)⁻¹ times column j, roughly.
+    reuse: one that `prepare` has built.
+    unknowns_per_node, near_null, coordinates: hints for multigrid.
+    inner, inner_steps, metric, omega, step: the inner solver and the parts of the Riemannian method.
+    """
+
+    tol: float
+    max_iterations: int | None
+    start: Any
+    seed: int
+    threads: int | None
+    memory: float | None
+    callback: Callable[[Progress], bool | None] | None
+    progress: bool
+    precond: Literal["auto", "multigrid", "cholesky", "jacobi", "none"]
+    preconditioner: Callable[[Array, Array], Array] | None
+    reuse: Prepared | None
+    unknowns_per_node: int | None
+    near_null: Any
+    coordinates: Any
+    inner: Literal["cg", "minres"]
+    inner_steps: int | None
+    metric: Literal["cost", "constraint", "euclidean"]
+    omega: Literal["adaptive", "doubling"] | float | None
+    step: Literal["subspace", "line-search"]
+
+
+_DEFAULTS = {"tol": 1e-8, "seed": 0, "precond": "auto", "inner": "cg", "metric": "cost", "step": "subspace"}
+
+
+def whole(name: str, value: Any) -> int | None:
+    if value is not None and (value < 0 or int(value) != value):
+        raise ValueError(f"{name} must be a whole number that is not negative, not {value}")
+    return None if value is None else int(value)
+
+
+@contextmanager
+def completed(options: Options, is_complex: bool) -> Iterator[dict[str, Any]]:
+    """Every option in the extension's form, for as long as its progress bar shows."""
+    if unknown := options.keys() - Options.__annotations__.keys():
+        raise TypeError(f"unknown options: {', '.join(sorted(unknown))}")
+    given: dict[str, Any] = dict.fromkeys(Options.__annotations__) | _DEFAULTS | dict(options)
+    for name in ("max_iterations", "seed", "threads", "memory", "unknowns_per_node", "inner_steps"):
+        given[name] = whole(name, given[name])
+    given |= {name: block(given[name], is_complex) for name in ("start", "near_null")}
+    given |= {"coordinates": block(given["coordinates"]), "threads": given["threads"] or 0}
+    given["preconditioner"] = given["preconditioner"] and product(given["preconditioner"], is_complex)
+    callback, shown = given["callback"], options.get("progress", _progress.wanted.get())
+
+    def observe(step: tuple[Any, ...]) -> Any:
+        if shown:
+            _progress.draw(Progress(*step), given["tol"])
+        return callback and callback(Progress(*step))
+
+    try:
+        yield given | {"observer": observe if callback or shown else None}
+    finally:
+        if shown:
+            _progress.close()

@@ -1,0 +1,84 @@
+//! Results as dictionaries, which `riemsolve._results` turns into its classes.
+
+use crate::arrays::Array;
+use pyo3::prelude::*;
+use riemsolve::{Progress, Report, Status};
+use std::collections::BTreeMap;
+
+type Step = (usize, f64, f64, f64, usize);
+
+pub fn progress(progress: &Progress) -> Step {
+    (progress.iteration, progress.residual, progress.cost, progress.omega, progress.size)
+}
+
+#[derive(IntoPyObject)]
+pub struct Run {
+    status: String,
+    method: &'static str,
+    preconditioner: &'static str,
+    reason: String,
+    notes: Vec<String>,
+    history: Vec<Step>,
+    counts: BTreeMap<&'static str, usize>,
+    seconds: BTreeMap<&'static str, f64>,
+}
+
+impl Run {
+    pub fn new(status: Status, report: Report) -> Self {
+        let Report { method, preconditioner, reason, notes, history, counts, seconds, .. } = report;
+        let counts = BTreeMap::from([
+            ("iterations", counts.iterations),
+            ("inner_iterations", counts.inner_iterations),
+            ("a_products", counts.a_products),
+            ("b_products", counts.b_products),
+            ("preconditioner_columns", counts.preconditioner_columns),
+            ("factorizations", counts.factorizations),
+        ]);
+        let seconds = BTreeMap::from([
+            ("setup", seconds.setup),
+            ("preconditioner", seconds.preconditioner),
+            ("products", seconds.products),
+            ("dense", seconds.dense),
+        ]);
+        Self {
+            status: status.to_string(),
+            method,
+            preconditioner,
+            reason,
+            notes,
+            history: history.iter().map(progress).collect(),
+            counts,
+            seconds,
+        }
+    }
+}
+
+/// Eigenpairs have one block, and singular triplets two.
+#[derive(IntoPyObject)]
+pub struct Spectrum {
+    pub values: Vec<f64>,
+    pub errors: Vec<f64>,
+    pub residuals: Vec<f64>,
+    pub blocks: Vec<Array>,
+    /// Whether the values are proved complete, and the finding in words.
+    pub verification: Option<(bool, String)>,
+    pub run: Run,
+}
+
+#[derive(IntoPyObject)]
+pub struct Factor {
+    pub factor: Array,
+    pub residual: f64,
+    pub negated: bool,
+    pub transposed: bool,
+    pub run: Run,
+}
+
+/// What a solver's task gives.
+#[derive(IntoPyObject)]
+pub enum Outcome {
+    Spectrum(Spectrum),
+    Factor(Factor),
+    Count(usize),
+    Prepared(crate::options::Prepared),
+}
