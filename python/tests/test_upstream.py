@@ -1,0 +1,41 @@
+"""The tests of SciPy, scikit-learn and networkx, from the installed packages."""
+
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+SUITES = {
+    "scipy.sparse.linalg._eigen.arpack.tests.test_arpack": "test_symmetric_modes or test_hermitian_modes or test_symmetric_starting_vector",
+    "sklearn.manifold.tests.test_spectral_embedding": "",
+    # That one demands the failure of SuperLU, under ARPACK, at a shift that is an eigenvalue. We return the pairs.
+    "sklearn.manifold.tests.test_locally_linear": "not test_singular_matrix",
+    "sklearn.decomposition.tests.test_kernel_pca": "",
+    "sklearn.decomposition.tests.test_truncated_svd": "",
+    "networkx.linalg.tests.test_algebraic_connectivity": "",
+}
+
+
+@pytest.mark.parametrize(("module", "selection"), SUITES.items(), ids=SUITES)
+def test_a_suite_passes_when_routed(module, selection, tmp_path):
+    command = [
+        sys.executable,
+        "-m",
+        "pytest",
+        "-q",
+        "--tb=short",
+        "-p",
+        "routed",
+        "-p",
+        "no:cacheprovider",
+        "--pyargs",
+        module,
+        "-k",
+        selection,
+    ]
+    environment = os.environ | {"PYTHONPATH": str(Path(__file__).parent)}
+    run = subprocess.run(command, cwd=tmp_path, env=environment, capture_output=True, text=True, check=False)
+    assert run.returncode == 0, run.stdout + run.stderr
+    print(run.stdout.splitlines()[-1])
