@@ -3,7 +3,7 @@
 //! In a Ritz basis the ω = 0 metric splits into (A + θᵢB) ηᵢ = −R vᵢ. Each round solves some of
 //! these roughly, adds the ηᵢ to the basis, and solves the projected equation in closed form.
 
-use super::basis::Basis;
+use super::basis::{Basis, TIGHT};
 use super::projected::{Projected, Spectrum};
 use super::residual::Measured;
 use crate::block::Space;
@@ -12,6 +12,7 @@ use crate::krylov::{Krylov, Stop, System};
 use crate::operator::Pencil;
 use crate::options::Options;
 use crate::precond::{Fallback, Quality, ShiftedPreconditioner};
+use crate::small::max_abs;
 use crate::{Block, Metric, Result, Status};
 
 /// The basis is grown until its residual is this share of the tolerance. The rest is what lets
@@ -30,7 +31,10 @@ const DEFAULT_ITERATIONS: usize = 500;
 
 /// Directions in a round: whole vector registers, and few enough to differ from each other.
 pub(super) fn round_width(sources: usize) -> usize {
-    (4 * sources).next_multiple_of(8).clamp(8, 24)
+    match sources {
+        ..=5 => (4 * sources).next_multiple_of(8).clamp(8, 24),
+        _ => (5 * sources).next_multiple_of(12).min(60),
+    }
 }
 
 /// (A + θⱼB) on column j.
@@ -125,14 +129,14 @@ impl<'s, 'a> Adaptive<'s, 'a> {
     fn start(&mut self, options: &Options<'_>) -> Result<()> {
         let (pencil, sources) = (self.basis.pencil, self.basis.sources);
         if let Some(start) = options.start {
-            self.basis.extend(start.clone())?;
+            self.basis.extend(start.clone(), TIGHT)?;
         }
         let (mut smooth, mut rough) = (sources.clone(), sources.clone());
         self.solve(options, &vec![0.0; sources.cols()], &mut smooth)?;
         if let Some(diagonal) = &pencil.b.diagonal {
             rough.scale_rows(&diagonal.iter().map(|b| b.recip()).collect::<Vec<_>>());
         }
-        self.basis.extend(Block::beside(sources.rows(), &[smooth.view(), rough.view()]))?;
+        self.basis.extend(Block::beside(sources.rows(), &[smooth.view(), rough.view()]), TIGHT)?;
         ensure!(
             self.basis.len() > 0,
             NotDefinite,
@@ -182,7 +186,7 @@ impl<'s, 'a> Adaptive<'s, 'a> {
             let mut z = projected.residual_columns(&self.basis, &chosen, &mut self.scratch)?;
             self.solve(options, &chosen.iter().map(|&i| projected.theta[i]).collect::<Vec<_>>(), &mut z)?;
             let compressed = self.compress(&projected)?;
-            if self.basis.extend(z)? == 0 && !compressed {
+            if self.basis.extend(z, self.growth(&projected))? == 0 && !compressed {
                 return self.finish(&projected, Status::Stalled);
             }
             ledger.count(|counts| counts.iterations += 1);
@@ -195,6 +199,15 @@ impl<'s, 'a> Adaptive<'s, 'a> {
                 super::definite::check_definite(self.preconditioner.build_for_all_shifts()?)?;
             }
         }
+    }
+
+    /// How far new columns may be from orthogonal. Their rounding, amplified by the square of this, meets only a
+    /// correction of the residual's size, and must not blur the lowest Ritz value.
+    fn growth(&self, projected: &Projected) -> f64 {
+        const MARGIN: f64 = 1e-2;
+        const MOST: f64 = 1e3;
+        let room = (self.tolerance / projected.residual).min(projected.theta[0] / max_abs(&projected.theta));
+        (MARGIN * room / f64::EPSILON).sqrt().clamp(TIGHT, MOST)
     }
 
     fn cap_dominates(&self, projected: &Projected) -> Result<bool> {

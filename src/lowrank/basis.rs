@@ -1,5 +1,8 @@
 //! The growing basis V of the adaptive Lyapunov solver, and all that is known of it in small
 //! matrices. V is never rotated, and A V and B V are never stored.
+//!
+//! A direction solves (A + θB) η = −R v with R v ⟂ V, so it comes nearly independent of V. It is stored as it is,
+//! and a small triangular matrix does the orthogonalization: V = [panels] T.
 
 use super::grades::Grades;
 use crate::block::{ROUGHLY, Sketch, View, ViewMut};
@@ -9,19 +12,21 @@ use crate::{Block, Result, memory};
 
 /// A new column that keeps less than this share of its norm after projection is rounding.
 const SWALLOWED: f64 = 1e-13;
-/// New columns are projected again if they overlap the old ones by more than this. What overlap
-/// is left is measured, and carried in G.
-const OVERLAP: f64 = 1e-7;
-const MAX_PROJECTIONS: usize = 3;
+/// A column of T may always be this long, for panels of unit columns.
+pub(super) const TIGHT: f64 = 4.0;
+const MAX_PASSES: usize = 4;
 
 pub(super) struct Basis<'a> {
     pub(super) pencil: &'a Pencil<'a>,
     pub(super) sources: &'a Block,
     panels: Vec<Block>,
+    /// T, and the B-norms of the panels' columns.
+    mixing: Small,
+    norms: Vec<f64>,
     grades: Grades,
     /// The grade of the rows on which each panel lives.
     panel_grades: Vec<u8>,
-    /// VᵀAV, VᵀBV and VᵀF. The second is near I within each grade.
+    /// VᵀAV, VᵀBV and VᵀF. The second is I within each grade.
     pub(super) h: Small,
     pub(super) g: Small,
     pub(super) f: Small,
@@ -41,6 +46,9 @@ impl<'a> Basis<'a> {
             pencil,
             sources,
             panels: Vec::new(),
+            mixing: Small::default(),
+            norms: Vec::new(),
+
             grades: Grades::new(pencil),
             panel_grades: Vec::new(),
             h,
@@ -56,14 +64,14 @@ impl<'a> Basis<'a> {
         self.h.rows()
     }
 
-    pub(super) fn views(&self) -> Vec<View<'_>> {
+    fn views(&self) -> Vec<View<'_>> {
         self.panels.iter().map(Block::view).collect()
     }
 
     /// `out = V c`.
     pub(super) fn combine(&self, c: &Small, out: &mut Block) {
         out.set_zeros(self.sources.rows(), c.cols());
-        out.add_products(&self.views(), c);
+        out.add_products(&self.views(), &self.mixing.mul(c));
     }
 
     /// Whether V has room for `more` columns, beside a factor as wide as itself.
@@ -80,19 +88,21 @@ impl<'a> Basis<'a> {
         self.combine(c, &mut kept);
         self.panels.clear();
         self.panel_grades.clear();
+        (self.mixing, self.norms) = (Small::default(), Vec::new());
         (self.h, self.g, self.f) = (Small::default(), Small::default(), self.f.row_range(0..0));
         self.sketches[..2].fill(Small::zeros(self.sketch.rows(), 0));
-        self.extend(kept).map(drop)
+        self.extend(kept, TIGHT).map(drop)
     }
 
-    /// Adds what is new in `z`, and returns how many columns that is.
-    pub(super) fn extend(&mut self, z: Block) -> Result<usize> {
+    /// Adds what is new in `z`, and returns how many columns that is. They may amplify rounding by the square
+    /// of `growth`, the length of their columns of T; else they are orthogonalized in the panel itself.
+    pub(super) fn extend(&mut self, z: Block, growth: f64) -> Result<usize> {
         let old = self.len();
         match &self.grades.present.clone()[..] {
-            &[only] => self.extend_grade(z, only)?,
-            grades => {
-                grades.iter().try_for_each(|&grade| self.extend_grade(self.grades.part(&z, grade), grade))?
-            }
+            &[only] => self.extend_grade(z, only, growth)?,
+            grades => grades
+                .iter()
+                .try_for_each(|&grade| self.extend_grade(self.grades.part(&z, grade), grade, growth))?,
         }
         Ok(self.len() - old)
     }
@@ -113,45 +123,69 @@ impl<'a> Basis<'a> {
             .collect()
     }
 
-    fn views_of(&self, grade: u8) -> Vec<View<'_>> {
-        self.panels
-            .iter()
-            .zip(&self.panel_grades)
-            .filter(|(_, own)| **own == grade)
-            .map(|(panel, _)| panel.view())
-            .collect()
+    /// `overlap` of V with some columns, without the rows of other grades.
+    fn within(&self, grade: u8, overlap: &Small) -> Small {
+        let mut kept = Small::zeros(self.len(), overlap.cols());
+        self.columns_of(grade).into_iter().for_each(|i| kept.row_mut(i).copy_from_slice(overlap.row(i)));
+        kept
     }
 
-    fn extend_grade(&mut self, mut z: Block, grade: u8) -> Result<()> {
-        let (pencil, space, peers) = (self.pencil, &self.pencil.space, self.columns_of(grade));
-        let mut overlap = pencil.mass_gram(&self.views_of(grade), &z)?;
-        for _ in 0..MAX_PROJECTIONS {
-            let before = space.column_norms(&z);
-            z.add_products(&self.views_of(grade), &overlap.scaled(-1.0));
-            let kept: Vec<f64> = space
-                .column_norms(&z)
-                .iter()
-                .zip(before)
-                .map(|(after, before)| f64::from(*after > SWALLOWED * before))
-                .collect();
-            if kept.contains(&0.0) {
-                z.scale_columns(&kept);
+    /// Takes V `overlap` from `z`, and makes the rest orthonormal.
+    fn project(&self, z: &mut Block, overlap: &Small) -> Result<()> {
+        let space = &self.pencil.space;
+        let before = space.column_norms(z);
+        z.add_products(&self.views(), &self.mixing.mul(overlap).scaled(-1.0));
+        let survives = |(after, before): (&f64, f64)| f64::from(*after > SWALLOWED * before);
+        let kept: Vec<f64> = space.column_norms(z).iter().zip(before).map(survives).collect();
+        if kept.contains(&0.0) {
+            z.scale_columns(&kept);
+        }
+        self.pencil.orthonormalize(z, ROUGHLY)
+    }
+
+    fn extend_grade(&mut self, mut z: Block, grade: u8, allowed: f64) -> Result<()> {
+        let old = self.len();
+        let mut overlap = (old == 0).then(|| Small::zeros(0, z.cols()));
+        for _ in 0..MAX_PASSES {
+            if let Some(overlap) = &overlap {
+                self.project(&mut z, overlap)?;
             }
-            pencil.orthonormalize(&mut z, ROUGHLY)?;
-            let [h, g, sketch_a, sketch_b] = self.measure(&z)?;
-            overlap = Small::from_fn(peers.len(), g.cols(), |i, j| g[(peers[i], j)]);
-            if crate::small::max_abs(overlap.as_slice()) <= OVERLAP {
-                (self.h, self.g) = (self.h.bordered(&h), self.g.bordered(&g));
-                self.f = self.f.above(&space.gram(&z, self.sources));
-                for (sketch, new) in self.sketches.iter_mut().zip([sketch_a, sketch_b]) {
-                    *sketch = sketch.beside(&new);
-                }
-                self.panels.push(z);
-                self.panel_grades.push(grade);
+            let (measures, new) = (self.measure(&z)?, old..old + z.cols());
+            let (shared, own) = (self.within(grade, &measures[1]), measures[1].row_range(new));
+            let whitening =
+                own.plus(-1.0, &shared.t_mul(&shared)).whiten_against(&own.diagonal(), allowed.powi(-2))?;
+            let change = shared.mul(&whitening.transform).scaled(-1.0).above(&whitening.transform);
+            let norms: Vec<f64> =
+                self.norms.iter().copied().chain(own.diagonal().into_iter().map(f64::sqrt)).collect();
+            let mixing = self.mixing.mul(&change.row_range(0..old)).above(&whitening.transform);
+            let growth =
+                Small::from_fn(norms.len(), mixing.cols(), |i, j| norms[i] * mixing[(i, j)]).column_norms();
+            if mixing.cols() == z.cols() && growth.iter().all(|&growth| growth <= allowed) {
+                self.mixing = self.mixing.above(&Small::zeros(z.cols(), old)).beside(&mixing);
+                self.norms = norms;
+
+                self.append(z, grade, measures, &change);
                 break;
             }
+            overlap = Some(shared);
         }
         Ok(())
+    }
+
+    /// Stores `z`, whose columns in V are [V, Z] `change`.
+    fn append(&mut self, z: Block, grade: u8, [h, g, sketch_a, sketch_b]: [Small; 4], change: &Small) {
+        let old = self.len();
+        let grown = |matrix: &Small, border: &Small| {
+            let image = matrix.bordered(border).mul(change);
+            matrix.bordered(&image.row_range(0..old).above(&change.t_mul(&image)))
+        };
+        (self.h, self.g) = (grown(&self.h, &h), grown(&self.g, &g));
+        self.f = self.f.above(&change.t_mul(&self.f.above(&self.pencil.space.gram(&z, self.sources))));
+        for (sketch, new) in self.sketches.iter_mut().zip([sketch_a, sketch_b]) {
+            *sketch = sketch.beside(&sketch.beside(&new).mul(change));
+        }
+        self.panels.push(z);
+        self.panel_grades.push(grade);
     }
 
     /// [V, Z]ᵀAZ, [V, Z]ᵀBZ, and the sketches of A Z and B Z, in one pass.
@@ -168,7 +202,15 @@ impl<'a> Basis<'a> {
             }
         })?;
         let (all, side) = (Small::copied(2 * (height + sketch.rows()), width, &sums), height + sketch.rows());
-        Ok([0..height, side..side + height, height..side, side + height..2 * side]
-            .map(|rows| all.row_range(rows)))
+        let with_basis = |first: usize| {
+            let (old, new) = (first..first + self.len(), first + self.len()..first + height);
+            self.mixing.t_mul(&all.row_range(old)).above(&all.row_range(new))
+        };
+        Ok([
+            with_basis(0),
+            with_basis(side),
+            all.row_range(height..side),
+            all.row_range(side + height..2 * side),
+        ])
     }
 }

@@ -35,15 +35,8 @@ pub(super) struct Spectrum {
 }
 
 fn ritz_pairs(basis: &Basis<'_>) -> Result<(Vec<f64>, Small)> {
-    // G = I + E with E tiny, so G^-½ = I − E/2 + 3E²/8 to rounding.
-    let (identity, size) = (Small::identity(basis.len()), basis.len());
-    let excess = basis.g.plus(-1.0, &identity);
-    let mut vectors = identity.plus(-0.5, &excess);
-    if excess.frobenius() > 1e-8 {
-        vectors = vectors.plus(0.375, &excess.mul(&excess));
-    }
-    let (mut theta, rotation) = basis.h.congruence(&vectors).eigh()?;
-    vectors = vectors.mul(&rotation);
+    let size = basis.len();
+    let (mut theta, mut vectors) = basis.h.eigh()?;
     if theta[size - 1] > GRADED * theta[0] {
         let (values, rotation) = basis.h.congruence(&vectors).eigh_graded();
         (theta, vectors) = (values, vectors.mul(&rotation));
