@@ -1,11 +1,16 @@
-//! The options that the eigensolver and the Lyapunov solver share, under the same names.
+//! The options that the solvers share, under the same names.
 
 use crate::block::Space;
-use crate::operator::Pencil;
+use crate::operator::{Pencil, Renumbering, detect_node_size};
 use crate::precond::Preferences;
 use crate::report::{Journal, Ledger};
-use crate::{Block, Inner, Omega, Operator, Result};
+use crate::{Block, Inner, Omega, Operator, Result, memory};
 use std::rc::Rc;
+
+/// Renumbered matrices are a luxury, and may take only this share of the memory.
+const COPY_SHARE: f64 = 0.12;
+/// Fewer rows than this stay in cache in any order.
+const CACHED: usize = 10_000;
 
 /// How a solver moves along its search directions.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -62,7 +67,7 @@ impl Default for Settings {
 
 type NewPencil<'a> = fn(
     (&'static str, &'a dyn Operator),
-    Option<&'a dyn Operator>,
+    Option<(&'static str, &'a dyn Operator)>,
     Option<&Space>,
     Rc<Ledger>,
 ) -> Result<Pencil<'a>>;
@@ -70,6 +75,8 @@ type NewPencil<'a> = fn(
 pub(crate) struct Options<'a> {
     pub(crate) a: &'a dyn Operator,
     pub(crate) b: Option<&'a dyn Operator>,
+    /// What messages call `b`.
+    pub(crate) mass_name: &'static str,
     pub(crate) space: Option<Space>,
     pub(crate) settings: Settings,
     pub(crate) preferences: Preferences<'a>,
@@ -91,6 +98,7 @@ impl<'a> Options<'a> {
         Self {
             a,
             b: None,
+            mass_name: "B",
             space: None,
             settings: Settings::default(),
             preferences: Preferences::default(),
@@ -101,13 +109,14 @@ impl<'a> Options<'a> {
 
     /// The same options for one part of a solve, whose progress goes on in this journal.
     pub(crate) fn lend(&mut self) -> Options<'_> {
-        let Self { a, b, settings, start, .. } = *self;
+        let Self { a, b, mass_name, settings, start, .. } = *self;
         let Preferences { kind, custom, memory, hints, .. } = self.preferences;
         let preferences =
             Preferences { kind, custom, memory, hints, prepared: self.preferences.prepared.as_deref_mut() };
         Options {
             a,
             b,
+            mass_name,
             space: self.space.clone(),
             settings,
             preferences,
@@ -126,11 +135,38 @@ impl<'a> Options<'a> {
         self.pencil_by(Pencil::of_any_field)
     }
 
+    /// A numbering that keeps passes over the matrices in cache, if the user's does not and memory allows.
+    pub(crate) fn renumbering(&self, pencil: &Pencil<'_>) -> Result<Option<Renumbering>> {
+        let preferences = &self.preferences;
+        let size = preferences.hints.check(&pencil.space)?;
+        // A given preconditioner is in the user's numbering.
+        let free = preferences.custom.is_none() && preferences.prepared.is_none() && !pencil.b.is_free();
+        let Some(a) = pencil.a.csr().filter(|a| free && a.rows() >= CACHED && !pencil.space.is_distributed())
+        else {
+            return Ok(None);
+        };
+        // A complex number's two parts stay together.
+        let node_size = |a| {
+            Some(size.unwrap_or_else(|| detect_node_size(a)))
+                .filter(|size| size % pencil.copies() == 0)
+                .unwrap_or(2)
+        };
+        let found = pencil.ledger.time(|t| &mut t.setup, || Renumbering::new(a, node_size(a)));
+        Ok(found.filter(|renumbering| {
+            renumbering.bytes(a, pencil.b.csr()) <= COPY_SHARE * memory::budget(preferences.memory)
+        }))
+    }
+
     fn pencil_by(&mut self, new: NewPencil<'a>) -> Result<Pencil<'a>> {
         check_tolerance(self.settings.tolerance)?;
         self.settings.omega.unwrap_or_default().check()?;
         ensure!(self.settings.inner_steps != Some(0), InvalidOption, "there must be at least one inner step");
-        let pencil = new(("A", self.a), self.b, self.space.as_ref(), Rc::new(Ledger::new()))?;
+        let pencil = new(
+            ("A", self.a),
+            self.b.map(|b| (self.mass_name, b)),
+            self.space.as_ref(),
+            Rc::new(Ledger::new()),
+        )?;
         if let Some(start) = self.start {
             crate::operator::check_input(&pencil.space, start, "the start")?;
         }
@@ -142,7 +178,7 @@ impl<'a> Options<'a> {
 /// The builder methods for [`Options`], on a type that has them in its field `options`.
 macro_rules! shared_options {
     () => {
-        /// The matrix B; the identity by default, which costs nothing.
+        /// The mass matrix; the identity by default, which costs nothing.
         pub fn mass(mut self, b: &'a dyn $crate::Operator) -> Self {
             self.options.b = Some(b);
             self

@@ -2,7 +2,7 @@
 
 use super::engine::{Context, Outlook, Routine, Size, chebyshev, lanczos, line_search, lobpcg, refine};
 use super::question::Question;
-use crate::operator::{Pencil, Renumbering, detect_node_size};
+use crate::operator::Pencil;
 use crate::options::Options;
 use crate::precond::{Demand, Quality};
 use crate::{Block, Inner, Metric, Precond, Result, Status, Step, memory};
@@ -13,10 +13,6 @@ const INEXACTNESS: f64 = 0.85;
 const SMALL_MATRICES: f64 = 12.0;
 /// Below so many rows a factor takes no time, and is the most dependable.
 const TINY: usize = 1500;
-/// Renumbered matrices are a luxury, and may take only this share of the memory.
-const COPY_SHARE: f64 = 0.12;
-/// Fewer rows than this stay in cache in any order.
-const CACHED: usize = 10_000;
 /// A closure's diagonal is worth preconditioning with if it spans this ratio.
 const GRADED: f64 = 30.0;
 
@@ -262,28 +258,6 @@ impl Plan {
         self.outlook = (outlook.time() < rival).then(|| outlook.against(rival));
         Ok(self.outlook.is_some())
     }
-}
-
-/// A numbering that keeps passes over the matrices in cache, if the user's does not and memory allows.
-pub(super) fn renumbering(pencil: &Pencil<'_>, options: &Options<'_>) -> Result<Option<Renumbering>> {
-    let preferences = &options.preferences;
-    let size = preferences.hints.check(&pencil.space)?;
-    // A given preconditioner is in the user's numbering.
-    let free = preferences.custom.is_none() && preferences.prepared.is_none() && !pencil.b.is_free();
-    let Some(a) = pencil.a.csr().filter(|a| free && a.rows() >= CACHED && !pencil.space.is_distributed())
-    else {
-        return Ok(None);
-    };
-    // A complex number's two parts stay together.
-    let node_size = |a| {
-        Some(size.unwrap_or_else(|| detect_node_size(a)))
-            .filter(|size| size % pencil.copies() == 0)
-            .unwrap_or(2)
-    };
-    let found = pencil.ledger.time(|t| &mut t.setup, || Renumbering::new(a, node_size(a)));
-    Ok(found.filter(|renumbering| {
-        renumbering.bytes(a, pencil.b.csr()) <= COPY_SHARE * memory::budget(preferences.memory)
-    }))
 }
 
 #[cfg(test)]

@@ -4,7 +4,7 @@ use super::admission::admit;
 use super::complex::spanning;
 use super::inquiry::Inquiry;
 use super::judge::Answer;
-use super::plan::{Engine, Goal, Plan, renumbering};
+use super::plan::{Engine, Goal, Plan};
 use super::problem::not_definite;
 use super::question::{Question, Wanted, Which};
 use super::relay::Relay;
@@ -195,7 +195,7 @@ impl<'a> Eigs<'a> {
             let renumbering = if inquiry.quotient.is_some() {
                 None
             } else {
-                renumbering(&inquiry.pencil, &inquiry.options)?
+                inquiry.options.renumbering(&inquiry.pencil)?
             };
             let hints = inquiry.options.preferences.hints;
             let given =

@@ -1,17 +1,18 @@
-//! The subspace step for a Lyapunov equation, with the rank adapted to the tolerance.
+//! The subspace step for a Lyapunov or Riccati equation, with the rank adapted to the tolerance.
 //!
 //! In a Ritz basis the ω = 0 metric splits into (A + θᵢB) ηᵢ = −R vᵢ. Each round solves some of
-//! these roughly, adds the ηᵢ to the basis, and solves the projected equation in closed form.
+//! these roughly, adds the ηᵢ to the basis, and solves the projected equation.
 
 use super::basis::{Basis, TIGHT};
+use super::equation::Equation;
 use super::projected::{Projected, Spectrum};
 use super::residual::Measured;
+use super::stage::Stage;
 use crate::block::Space;
 use crate::descent::{Assessment, stop_reason};
 use crate::krylov::{Krylov, Stop, System};
 use crate::operator::Pencil;
-use crate::options::Options;
-use crate::precond::{Fallback, Quality, ShiftedPreconditioner};
+use crate::precond::{Quality, ShiftedPreconditioner};
 use crate::small::max_abs;
 use crate::{Block, Metric, Result, Status};
 
@@ -28,6 +29,7 @@ const INNER_TOLERANCE: f64 = 0.02;
 /// With multigrid, each further inner step costs what this many columns of the basis do.
 const COLUMNS_PER_STEP: usize = 60;
 const DEFAULT_ITERATIONS: usize = 500;
+pub(super) const METHOD: &str = "subspace projection";
 
 /// Directions in a round: whole vector registers, and few enough to differ from each other.
 pub(super) fn round_width(sources: usize) -> usize {
@@ -64,75 +66,76 @@ impl System for Shifted<'_, '_> {
 }
 
 pub(super) struct Adaptive<'s, 'a> {
-    basis: Basis<'a>,
-    preconditioner: &'s mut ShiftedPreconditioner<'a>,
-    fallback: Fallback,
+    pub(super) basis: Basis<'s>,
+    stage: &'s mut Stage<'a>,
     krylov: Krylov,
-    /// ‖FFᵀ‖_F.
-    scale: f64,
     cap: usize,
-    tolerance: f64,
+    /// The smallest residual so far, and the rounds since it.
+    best: (f64, usize),
     /// The basis size at which to look for dispensable columns next.
     review_at: usize,
     scratch: Block,
 }
 
 impl<'s, 'a> Adaptive<'s, 'a> {
-    pub(super) fn new(
-        basis: Basis<'a>,
-        preconditioner: &'s mut ShiftedPreconditioner<'a>,
-        fallback: Fallback,
-        options: &Options<'_>,
-        scale: f64,
-        cap: usize,
-    ) -> Self {
+    pub(super) fn new(stage: &'s mut Stage<'a>, equation: Equation<'s>, cap: usize) -> Self {
+        let settings = stage.options.settings;
+        let single = settings.inner_steps.is_none() && stage.preconditioner.quality() == Quality::Exact;
+        stage.pencil.ledger.unused(
+            single && settings.inner != Default::default(),
+            "the inner method",
+            "factors need no inner solve",
+        );
         Self {
-            basis,
-            preconditioner,
-            fallback,
-            krylov: Krylov::new(options.settings.inner),
-            scale,
+            basis: Basis::new(equation, settings.seed, stage.budget),
+            stage,
+            krylov: Krylov::new(settings.inner),
             cap,
-            tolerance: options.settings.tolerance,
+            best: (f64::INFINITY, 0),
             review_at: 96,
             scratch: Block::default(),
         }
     }
 
-    /// Turns right-hand sides into directions.
-    fn solve(&mut self, options: &Options<'_>, shifts: &[f64], z: &mut Block) -> Result<()> {
-        let pencil = self.basis.pencil;
-        // A column of the basis costs dense work in every later round, so a wide basis repays
-        // better directions. Factors give good ones at once.
-        let stop = match options.settings.inner_steps {
-            Some(steps) => Stop::steps(steps),
-            None if self.preconditioner.quality() == Quality::Exact => Stop::steps(1),
-            None if self.preconditioner.quality() == Quality::Strong => {
-                Stop { tolerance: INNER_TOLERANCE, max_steps: 2 + self.basis.len() / COLUMNS_PER_STEP }
-            }
-            None => Stop { tolerance: INNER_TOLERANCE, ..Stop::LOOSE },
+    /// Applies (A + θⱼB)⁻¹ roughly to column j, in at most `strong` steps of multigrid.
+    pub(super) fn invert(&mut self, shifts: &[f64], z: &mut Block, strong: usize) -> Result<()> {
+        let stop = match self.stage.preconditioner.quality() {
+            Quality::Exact => Stop::steps(1),
+            Quality::Strong => Stop { tolerance: INNER_TOLERANCE, max_steps: strong },
+            _ => Stop { tolerance: INNER_TOLERANCE, ..Stop::LOOSE },
         };
-        let steps = match options.settings.metric {
-            Metric::Euclidean => 0,
-            _ if stop.max_steps == 1 => self.preconditioner.apply(shifts, z).map(|()| 1)?,
-            _ => {
-                self.krylov
-                    .solve(&mut Shifted { pencil, preconditioner: self.preconditioner, shifts }, z, stop)?
-                    .steps
-            }
+        self.iterate(shifts, z, stop)
+    }
+
+    fn iterate(&mut self, shifts: &[f64], z: &mut Block, stop: Stop) -> Result<()> {
+        let (pencil, preconditioner) = (self.stage.pencil, &mut self.stage.preconditioner);
+        let steps = match stop.max_steps {
+            1 => preconditioner.apply(shifts, z).map(|()| 1)?,
+            _ => self.krylov.solve(&mut Shifted { pencil, preconditioner, shifts }, z, stop)?.steps,
         };
         pencil.ledger.count(|counts| counts.inner_iterations += steps);
         Ok(())
     }
 
+    /// Turns right-hand sides into directions.
+    fn solve(&mut self, shifts: &[f64], z: &mut Block) -> Result<()> {
+        let settings = self.stage.options.settings;
+        match settings.inner_steps {
+            _ if settings.metric == Metric::Euclidean => Ok(()),
+            Some(steps) => self.iterate(shifts, z, Stop::steps(steps)),
+            // A column of the basis costs dense work in every later round, so a wide basis repays better directions.
+            None => self.invert(shifts, z, 2 + self.basis.len() / COLUMNS_PER_STEP),
+        }
+    }
+
     /// The first basis: the warm start, and the two ends of the spectrum of shifts, A⁻¹F and B⁻¹F.
-    fn start(&mut self, options: &Options<'_>) -> Result<()> {
-        let (pencil, sources) = (self.basis.pencil, self.basis.sources);
-        if let Some(start) = options.start {
+    fn start(&mut self) -> Result<()> {
+        let Equation { pencil, sources, .. } = self.basis.equation;
+        if let Some(start) = self.stage.options.start {
             self.basis.extend(start.clone(), TIGHT)?;
         }
         let (mut smooth, mut rough) = (sources.clone(), sources.clone());
-        self.solve(options, &vec![0.0; sources.cols()], &mut smooth)?;
+        self.solve(&vec![0.0; sources.cols()], &mut smooth)?;
         if let Some(diagonal) = &pencil.b.diagonal {
             rough.scale_rows(&diagonal.iter().map(|b| b.recip()).collect::<Vec<_>>());
         }
@@ -140,73 +143,85 @@ impl<'s, 'a> Adaptive<'s, 'a> {
         ensure!(
             self.basis.len() > 0,
             NotDefinite,
-            "B must be positive definite, and xᵀBx is not positive on the sources"
+            "{0} must be positive definite, and xᵀ{0}x is not positive on the sources",
+            pencil.b.name
         );
         Ok(())
     }
 
-    pub(super) fn run(&mut self, options: &mut Options<'_>) -> Result<(Measured, Status)> {
-        let (ledger, limit) =
-            (&self.basis.pencil.ledger, options.settings.max_iterations.unwrap_or(DEFAULT_ITERATIONS));
-        let round = round_width(self.basis.sources.cols());
-        let (mut target, mut best) = (TARGET * self.tolerance, (f64::INFINITY, 0));
-        let single =
-            options.settings.inner_steps.is_none() && self.preconditioner.quality() == Quality::Exact;
-        ledger.unused(
-            single && options.settings.inner != Default::default(),
-            "the inner method",
-            "factors need no inner solve",
+    /// Grows the basis until the estimated residual is at most `target`, which is `Converged`, or something else
+    /// ends the run. A later call goes on from there.
+    pub(super) fn grow(&mut self, target: f64) -> Result<(Projected, Status)> {
+        let (ledger, limit) = (
+            &self.stage.pencil.ledger,
+            self.stage.options.settings.max_iterations.unwrap_or(DEFAULT_ITERATIONS),
         );
-        self.start(options)?;
+        let round = round_width(self.basis.equation.sources.cols());
+        if self.basis.len() == 0 {
+            self.start()?;
+        }
         loop {
-            let projected = Projected::new(&self.basis, self.scale)?;
+            let projected = Projected::new(&self.basis)?;
             let residual = projected.residual;
-            best = if residual < 0.9 * best.0 { (residual, 0) } else { (best.0, best.1 + 1) };
+            self.best =
+                if residual < 0.9 * self.best.0 { (residual, 0) } else { (self.best.0, self.best.1 + 1) };
             let verdict = match () {
                 () if residual <= target => Some(Status::Converged),
                 () if self.cap_dominates(&projected)? => Some(Status::RankLimit),
-                () => (best.1 > STALL).then_some(Status::Stalled),
+                () => (self.best.1 > STALL).then_some(Status::Stalled),
             };
             let assessment = Assessment { cost: projected.cost(), residual, size: self.basis.len(), verdict };
-            let mut reason = stop_reason(assessment, 0.0, limit, ledger, &mut options.journal);
-            if reason == Some(Status::Converged) {
-                let (measured, status) = self.finish(&projected, Status::Stalled)?;
-                if status != Status::Stalled || residual < 1e-3 * self.tolerance {
-                    return Ok((measured, status));
-                }
-                // The sketch was too hopeful.
-                (target, reason) = (TARGET * residual, None);
-            }
+            let reason = stop_reason(assessment, 0.0, limit, ledger, &mut self.stage.options.journal);
             if let Some(reason) =
                 reason.or_else(|| (!self.basis.has_room(round)).then_some(Status::RankLimit))
             {
-                return self.finish(&projected, reason);
+                return Ok((projected, reason));
             }
             let chosen = projected.select(round);
             let mut z = projected.residual_columns(&self.basis, &chosen, &mut self.scratch)?;
-            self.solve(options, &chosen.iter().map(|&i| projected.theta[i]).collect::<Vec<_>>(), &mut z)?;
+            self.solve(&chosen.iter().map(|&i| projected.theta[i]).collect::<Vec<_>>(), &mut z)?;
             let compressed = self.compress(&projected)?;
-            if self.basis.extend(z, self.growth(&projected))? == 0 && !compressed {
-                return self.finish(&projected, Status::Stalled);
+            if self.basis.extend(z, self.growth(&projected, target))? == 0 && !compressed {
+                return Ok((projected, Status::Stalled));
             }
             ledger.count(|counts| counts.iterations += 1);
-            if best.1 == STALL / 3
-                && self.fallback.switch_to_factors(
-                    self.preconditioner,
-                    100.0 * ledger.counts().preconditioner_columns as f64,
-                )
-            {
-                super::definite::check_definite(self.preconditioner.build_for_all_shifts()?)?;
+            let Stage { fallback, preconditioner, .. } = self.stage;
+            let expected = 100.0 * ledger.counts().preconditioner_columns as f64;
+            if self.best.1 == STALL / 3 && fallback.switch_to_factors(preconditioner, expected) {
+                super::definite::check_definite(preconditioner.build_for_all_shifts()?)?;
             }
         }
     }
 
+    /// A factor that meets the tolerance, or the best that there is.
+    pub(super) fn run(&mut self) -> Result<(Measured, Status)> {
+        if self.basis.equation.scale == 0.0 {
+            return Ok((Measured::zero(self.stage.pencil.space.local()), Status::Converged));
+        }
+        let mut target = TARGET * self.tolerance();
+        loop {
+            let (projected, reason) = self.grow(target)?;
+            let hopeful = reason == Status::Converged;
+            let (measured, status) =
+                self.finish(&projected, if hopeful { Status::Stalled } else { reason })?;
+            if !hopeful || status != Status::Stalled || projected.residual < 1e-3 * self.tolerance() {
+                return Ok((measured, status));
+            }
+            // The sketch was too hopeful.
+            target = TARGET * projected.residual;
+        }
+    }
+
+    fn tolerance(&self) -> f64 {
+        self.stage.options.settings.tolerance
+    }
+
     /// How far new columns may be from orthogonal. Their rounding, amplified by the square of this, meets only a
     /// correction of the residual's size, and must not blur the lowest Ritz value.
-    fn growth(&self, projected: &Projected) -> f64 {
+    fn growth(&self, projected: &Projected, target: f64) -> f64 {
         const MARGIN: f64 = 1e-2;
         const MOST: f64 = 1e3;
-        let room = (self.tolerance / projected.residual).min(projected.theta[0] / max_abs(&projected.theta));
+        let room = (target / projected.residual).min(projected.theta[0] / max_abs(&projected.theta));
         (MARGIN * room / f64::EPSILON).sqrt().clamp(TIGHT, MOST)
     }
 
@@ -214,9 +229,9 @@ impl<'s, 'a> Adaptive<'s, 'a> {
         if self.basis.len() <= self.cap {
             return Ok(false);
         }
-        let residuals = projected.spectrum(self.scale)?.residuals;
+        let residuals = projected.spectrum(self.basis.equation.scale)?.residuals;
         Ok(residuals.get(self.cap).is_some_and(|&capped| {
-            capped > 2.0 * self.tolerance && projected.residual <= CAP_DOMINATES * capped
+            capped > 2.0 * self.tolerance() && projected.residual <= CAP_DOMINATES * capped
         }))
     }
 
@@ -225,7 +240,7 @@ impl<'s, 'a> Adaptive<'s, 'a> {
         if self.basis.len() < self.review_at {
             return Ok(false);
         }
-        let Spectrum { coefficients, energies, .. } = projected.spectrum(self.scale)?;
+        let Spectrum { coefficients, energies, .. } = projected.spectrum(self.basis.equation.scale)?;
         let least = energies.first().map_or(0.0, |first| first * DISPENSABLE * projected.residual.min(1.0));
         let needed = energies.iter().take_while(|&&energy| energy > least).count();
         self.review_at = 2 * needed + 64;
@@ -240,9 +255,9 @@ impl<'s, 'a> Adaptive<'s, 'a> {
     fn finish(&mut self, projected: &Projected, otherwise: Status) -> Result<(Measured, Status)> {
         /// The sketch is good to a tenth, so its rank for this share of the tolerance is enough.
         const SURE: f64 = 0.75;
-        let Spectrum { coefficients, residuals, .. } = projected.spectrum(self.scale)?;
+        let Spectrum { coefficients, residuals, .. } = projected.spectrum(self.basis.equation.scale)?;
         let reachable = residuals.iter().copied().fold(f64::INFINITY, f64::min);
-        let enough = (SURE * self.tolerance).max(1.05 * reachable);
+        let enough = (SURE * self.tolerance()).max(1.05 * reachable);
         // Where no rank beats the empty factor's residual, the whole one still has the least cost.
         let rank = residuals.iter().position(|&residual| residual <= enough).filter(|&rank| rank > 0);
         let rank = rank.unwrap_or(coefficients.cols());
@@ -251,12 +266,11 @@ impl<'s, 'a> Adaptive<'s, 'a> {
         self.scratch = Block::default();
         let mut factor = Block::default();
         self.basis.combine(&coefficients.select(0..rank.min(self.cap)), &mut factor);
-        let measured =
-            Measured::new(self.basis.pencil, self.basis.sources, factor, self.scale)?.trimmed(self.tolerance);
+        let measured = Measured::new(self.basis.equation, factor)?.trimmed(self.tolerance());
         let status = match otherwise {
-            _ if measured.residual() <= self.tolerance => Status::Converged,
+            _ if measured.residual() <= self.tolerance() => Status::Converged,
             Status::Stalled if rank > self.cap => Status::RankLimit,
-            Status::Stalled => measured.at_limit(self.basis.pencil, self.scale)?.unwrap_or(otherwise),
+            Status::Stalled => measured.at_limit(self.basis.equation)?.unwrap_or(otherwise),
             _ => otherwise,
         };
         Ok((measured, status))
@@ -266,7 +280,8 @@ impl<'s, 'a> Adaptive<'s, 'a> {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::precond::Demand;
+    use crate::lowrank::stage::Extent;
+    use crate::options::Options;
     use crate::{Inner, gallery};
 
     #[test]
@@ -274,17 +289,12 @@ mod tests {
         let (rod, f) = gallery::heat(1, 40).unwrap();
         let mut options = Options::new(&rod.a);
         options.settings.inner = Inner::Minres;
-        let (pencil, demand) = (
-            options.pencil().unwrap(),
-            Demand { width: 8, columns: 50.0, inexactness: 1.0, factors: 1, bytes: 0.0 },
-        );
-        let (mut preconditioner, fallback) =
-            crate::lowrank::definite::definite_preconditioner(&pencil, Default::default(), demand).unwrap();
-        let basis = Basis::new(&pencil, &f, 0, f64::INFINITY);
-        let mut adaptive = Adaptive::new(basis, &mut preconditioner, fallback, &options, 1.0, usize::MAX);
-        assert_eq!(
-            (adaptive.run(&mut options).unwrap().1, adaptive.krylov.method),
-            (Status::Converged, Inner::Minres)
-        );
+        let pencil = options.pencil().unwrap();
+        let outcome = Stage::run(options, pencil, Extent { sources: 1, ..Extent::default() }, |mut stage| {
+            let equation = Equation::new(stage.pencil, &f, None)?;
+            let mut adaptive = Adaptive::new(&mut stage, equation, usize::MAX);
+            Ok((adaptive.run()?.1, adaptive.krylov.method))
+        });
+        assert_eq!(outcome.unwrap(), (Status::Converged, Inner::Minres));
     }
 }

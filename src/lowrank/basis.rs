@@ -1,12 +1,12 @@
-//! The growing basis V of the adaptive Lyapunov solver, and all that is known of it in small
+//! The growing basis V of the adaptive solver, and all that is known of it in small
 //! matrices. V is never rotated, and A V and B V are never stored.
 //!
 //! A direction solves (A + θB) η = −R v with R v ⟂ V, so it comes nearly independent of V. It is stored as it is,
 //! and a small triangular matrix does the orthogonalization: V = [panels] T.
 
+use super::equation::Equation;
 use super::grades::Grades;
 use crate::block::{ROUGHLY, Sketch, View, ViewMut};
-use crate::operator::Pencil;
 use crate::small::Small;
 use crate::{Block, Result, memory};
 
@@ -17,8 +17,7 @@ pub(super) const TIGHT: f64 = 4.0;
 const MAX_PASSES: usize = 4;
 
 pub(super) struct Basis<'a> {
-    pub(super) pencil: &'a Pencil<'a>,
-    pub(super) sources: &'a Block,
+    pub(super) equation: Equation<'a>,
     panels: Vec<Block>,
     /// T, and the B-norms of the panels' columns.
     mixing: Small,
@@ -26,10 +25,11 @@ pub(super) struct Basis<'a> {
     grades: Grades,
     /// The grade of the rows on which each panel lives.
     panel_grades: Vec<u8>,
-    /// VᵀAV, VᵀBV and VᵀF. The second is I within each grade.
+    /// VᵀAV, VᵀBV, VᵀF and VᵀU. The second is I within each grade.
     pub(super) h: Small,
     pub(super) g: Small,
     pub(super) f: Small,
+    pub(super) u: Small,
     sketch: Sketch,
     /// The sketches of A V, of B V and of F.
     pub(super) sketches: [Small; 3],
@@ -38,13 +38,14 @@ pub(super) struct Basis<'a> {
 }
 
 impl<'a> Basis<'a> {
-    pub(super) fn new(pencil: &'a Pencil<'a>, sources: &'a Block, seed: u64, budget: f64) -> Self {
+    pub(super) fn new(equation: Equation<'a>, seed: u64, budget: f64) -> Self {
+        let Equation { pencil, sources, controls, .. } = equation;
         let sketch = Sketch::new(pencil.space.global(), seed);
         let empty = || Small::zeros(sketch.rows(), 0);
         let (h, g, f) = (Small::default(), Small::default(), Small::zeros(0, sources.cols()));
         Self {
-            pencil,
-            sources,
+            equation,
+            u: Small::zeros(0, controls.map_or(0, Block::cols)),
             panels: Vec::new(),
             mixing: Small::default(),
             norms: Vec::new(),
@@ -70,13 +71,13 @@ impl<'a> Basis<'a> {
 
     /// `out = V c`.
     pub(super) fn combine(&self, c: &Small, out: &mut Block) {
-        out.set_zeros(self.sources.rows(), c.cols());
+        out.set_zeros(self.equation.sources.rows(), c.cols());
         out.add_products(&self.views(), &self.mixing.mul(c));
     }
 
     /// Whether V has room for `more` columns, beside a factor as wide as itself.
     pub(super) fn has_room(&self, more: usize) -> bool {
-        let (rows, space) = (self.sources.rows() as f64, &self.pencil.space);
+        let (rows, space) = (self.equation.sources.rows() as f64, &self.equation.pencil.space);
         let bytes = 8.0 * rows * (self.len() + 2 * more) as f64;
         !space
             .any(bytes + 8.0 * rows * self.len() as f64 > self.budget || memory::require(bytes, "").is_err())
@@ -90,6 +91,7 @@ impl<'a> Basis<'a> {
         self.panel_grades.clear();
         (self.mixing, self.norms) = (Small::default(), Vec::new());
         (self.h, self.g, self.f) = (Small::default(), Small::default(), self.f.row_range(0..0));
+        self.u = self.u.row_range(0..0);
         self.sketches[..2].fill(Small::zeros(self.sketch.rows(), 0));
         self.extend(kept, TIGHT).map(drop)
     }
@@ -132,7 +134,7 @@ impl<'a> Basis<'a> {
 
     /// Takes V `overlap` from `z`, and makes the rest orthonormal.
     fn project(&self, z: &mut Block, overlap: &Small) -> Result<()> {
-        let space = &self.pencil.space;
+        let space = &self.equation.pencil.space;
         let before = space.column_norms(z);
         z.add_products(&self.views(), &self.mixing.mul(overlap).scaled(-1.0));
         let survives = |(after, before): (&f64, f64)| f64::from(*after > SWALLOWED * before);
@@ -140,7 +142,7 @@ impl<'a> Basis<'a> {
         if kept.contains(&0.0) {
             z.scale_columns(&kept);
         }
-        self.pencil.orthonormalize(z, ROUGHLY)
+        self.equation.pencil.orthonormalize(z, ROUGHLY)
     }
 
     fn extend_grade(&mut self, mut z: Block, grade: u8, allowed: f64) -> Result<()> {
@@ -180,7 +182,10 @@ impl<'a> Basis<'a> {
             matrix.bordered(&image.row_range(0..old).above(&change.t_mul(&image)))
         };
         (self.h, self.g) = (grown(&self.h, &h), grown(&self.g, &g));
-        self.f = self.f.above(&change.t_mul(&self.f.above(&self.pencil.space.gram(&z, self.sources))));
+        self.f = self
+            .f
+            .above(&change.t_mul(&self.f.above(&self.equation.pencil.space.gram(&z, self.equation.sources))));
+        self.u = self.u.above(&change.t_mul(&self.u.above(&self.equation.steering(&z))));
         for (sketch, new) in self.sketches.iter_mut().zip([sketch_a, sketch_b]) {
             *sketch = sketch.beside(&sketch.beside(&new).mul(change));
         }
@@ -191,16 +196,17 @@ impl<'a> Basis<'a> {
     /// [V, Z]ᵀAZ, [V, Z]ᵀBZ, and the sketches of A Z and B Z, in one pass.
     fn measure(&self, z: &Block) -> Result<[Small; 4]> {
         let (basis, sketch, offset) =
-            ([self.views(), vec![z.view()]].concat(), self.sketch, self.pencil.space.offset());
+            ([self.views(), vec![z.view()]].concat(), self.sketch, self.equation.pencil.space.offset());
         let (height, width) = (self.len() + z.cols(), z.cols());
-        let sums = self.pencil.sweep(z, None, 2 * (height + sketch.rows()) * width, |chunk, sums| {
-            let sides = sums.chunks_mut(((height + sketch.rows()) * width).max(1));
-            for (sums, image) in sides.zip([chunk.ax.as_view(), chunk.bx]) {
-                let (gram, sketched) = sums.split_at_mut(height * width);
-                ViewMut::new(gram, height, width).add_grams(&basis, chunk.rows.clone(), image);
-                sketch.add(sketched, offset + chunk.rows.start, image);
-            }
-        })?;
+        let sums =
+            self.equation.pencil.sweep(z, None, 2 * (height + sketch.rows()) * width, |chunk, sums| {
+                let sides = sums.chunks_mut(((height + sketch.rows()) * width).max(1));
+                for (sums, image) in sides.zip([chunk.ax.as_view(), chunk.bx]) {
+                    let (gram, sketched) = sums.split_at_mut(height * width);
+                    ViewMut::new(gram, height, width).add_grams(&basis, chunk.rows.clone(), image);
+                    sketch.add(sketched, offset + chunk.rows.start, image);
+                }
+            })?;
         let (all, side) = (Small::copied(2 * (height + sketch.rows()), width, &sums), height + sketch.rows());
         let with_basis = |first: usize| {
             let (old, new) = (first..first + self.len(), first + self.len()..first + height);

@@ -1,6 +1,6 @@
 //! The public solver for quadratic costs over matrices of a fixed rank.
 
-use super::definite::definite_preconditioner;
+use super::definite::{check_pencil, definite_preconditioner};
 use super::geometry::{Geometry, Iterate, RankMetric, random_factor};
 use super::psd::Psd;
 use super::term::{Linear, Term};
@@ -174,6 +174,7 @@ impl<'a> FixedRank<'a> {
             factors: 3,
             bytes,
         };
+        check_pencil(pencil)?;
         definite_preconditioner(pencil, Preferences { kind: self.precond, ..Default::default() }, demand)
             .map(|(built, _)| built)
     }

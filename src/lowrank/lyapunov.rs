@@ -1,23 +1,20 @@
 //! The public Lyapunov solver.
 
-use super::adaptive::{Adaptive, round_width};
-use super::basis::Basis;
-use super::definite::definite_preconditioner;
+use super::adaptive::{Adaptive, METHOD};
+use super::definite::is_negative;
+use super::equation::Equation;
 use super::geometry::{Geometry, Iterate, RankMetric, random_factor};
 use super::psd::Psd;
 use super::residual::{Measured, limit_status};
+use super::stage::{Extent, Stage};
 use super::term::{Linear, Term};
 use crate::block::Random;
 use crate::descent::descend;
 use crate::krylov::Stop;
 use crate::operator::{Pencil, check_input};
 use crate::options::Options;
-use crate::precond::{Demand, Fallback, ShiftedPreconditioner};
-use crate::{Block, Metric, Omega, Operator, Prepared, Report, Result, Status, Step, memory};
+use crate::{Block, Metric, Omega, Operator, Prepared, Report, Result, Status, Step};
 
-/// What a solve typically takes for each source: basis columns, and solved columns.
-const TYPICAL_COLUMNS: f64 = 50.0;
-const TYPICAL_FACTORS: usize = 5;
 const DEFAULT_DESCENT_ITERATIONS: usize = 1000;
 /// A descent that takes longer than this may have more columns than X has rank.
 const PATIENCE: usize = 200;
@@ -144,177 +141,108 @@ impl<'a> Lyapunov<'a> {
         !pencil.space.is_distributed() && self.sources.rows() != n && self.sources.cols() == n
     }
 
-    /// Checks the memory, and builds the preconditioner.
-    fn preconditioner_for<'p>(
-        &mut self,
-        pencil: &'p Pencil<'p>,
-        budget: f64,
-    ) -> Result<(ShiftedPreconditioner<'p>, Fallback)>
-    where
-        'a: 'p,
-    {
-        let n = pencil.space.local();
-        let (space, p) =
-            (&pencil.space, if self.is_wide(pencil) { self.sources.rows() } else { self.sources.cols() });
-        let width = round_width(p);
-        let columns = (TYPICAL_COLUMNS * p as f64).min(space.global() as f64).min(
-            3.0 * self.rank.or(self.max_rank).map_or(f64::INFINITY, |rank| rank as f64) + 2.0 * p as f64,
-        );
-        let least = 8.0
-            * (n as f64 * (6.0 * (width + p) as f64 + 16.0 * self.rank.unwrap_or(0) as f64)
-                + 40.0 * (p as f64).powi(2));
-        space.agree(memory::require_within(
-            least,
-            budget,
-            format_args!("a Lyapunov equation of {} unknowns and {p} sources", space.global()),
-        ))?;
-        let bytes = (least + 12.0 * n as f64 * columns).min(least.max(0.5 * budget));
-        let demand = Demand { width, columns, inexactness: 3.0, factors: TYPICAL_FACTORS, bytes };
-        let preferences = &self.options.preferences;
-        pencil.ledger.unused(
-            self.options.settings.metric == Metric::Euclidean && preferences.is_chosen(),
-            "the preconditioner",
-            "the Euclidean metric solves nothing",
-        );
-        definite_preconditioner(pencil, std::mem::take(&mut self.options.preferences), demand)
+    fn extent(&self, pencil: &Pencil<'_>) -> Extent {
+        let sources = if self.is_wide(pencil) { self.sources.rows() } else { self.sources.cols() };
+        Extent { sources, cap: self.rank.or(self.max_rank), fixed: self.rank.is_some() }
     }
 
     /// Builds the preconditioner that [`solve`](Self::solve) would start with, for later solves to
     /// [`reuse`](Self::reuse). Factors for further shifts are added by the first that needs them.
     pub fn prepare(mut self) -> Result<Prepared> {
-        let ((pencil, _), budget) = (self.pencil()?, memory::budget(self.options.preferences.memory));
-        self.preconditioner_for(&pencil, budget)?.0.into_prepared()
+        let (pencil, _) = self.pencil()?;
+        let extent = self.extent(&pencil);
+        Stage::prepare(self.options, &pencil, extent)
     }
 
     /// Solves. Bad input is an error; running out of iterations or of rank is a [`Status`].
     pub fn solve(mut self) -> Result<LyapunovFactor> {
-        let ((pencil, negated), budget) = (self.pencil()?, memory::budget(self.options.preferences.memory));
-        let (space, n, transposed) = (&pencil.space, pencil.space.local(), self.is_wide(&pencil));
+        let (pencil, negated) = self.pencil()?;
+        let (extent, transposed) = (self.extent(&pencil), self.is_wide(&pencil));
         let upright = transposed.then(|| self.sources.transpose());
         let sources = upright.as_ref().unwrap_or(self.sources);
-        check_input(space, sources, "F")?;
-        let (mut preconditioner, fallback) = self.preconditioner_for(&pencil, budget)?;
-        let scale = space.gram(sources, sources).frobenius();
-        ensure!(scale.is_finite(), NotFinite, "F Fᵀ overflows: scale F towards 1");
-        let (mut factor, residual, status) = if scale == 0.0 {
-            (Block::zeros(n, 0), 0.0, Status::Converged)
-        } else {
-            let (measured, status) =
-                self.iterate(&pencil, (&mut preconditioner, fallback), sources, scale, budget)?;
-            let residual = measured.residual();
-            (measured.factor, residual, status)
-        };
-        space.fix_signs(&mut factor);
-        Ok(LyapunovFactor {
-            factor,
-            residual,
-            status,
-            negated,
-            transposed,
-            report: preconditioner.report(
-                if self.options.settings.step == Step::Subspace {
-                    "subspace projection"
-                } else {
-                    "line search"
-                },
-                self.options.journal.history,
-            ),
+        check_input(&pencil.space, sources, "F")?;
+        let method = if self.options.settings.step == Step::Subspace { METHOD } else { "line search" };
+        Stage::run(self.options, pencil, extent, |mut stage| {
+            let (sources, space) = (stage.inward(sources), &stage.pencil.space);
+            let equation = Equation::new(stage.pencil, &sources, None)?;
+            let (measured, status) = iterate(&mut stage, equation, extent)?;
+            let (residual, mut factor) = (measured.residual(), stage.outward(measured.factor));
+            space.fix_signs(&mut factor);
+            Ok(LyapunovFactor { factor, residual, status, negated, transposed, report: stage.report(method) })
         })
-    }
-
-    fn iterate<'p>(
-        &mut self,
-        pencil: &'p Pencil<'p>,
-        (preconditioner, fallback): (&mut ShiftedPreconditioner<'p>, Fallback),
-        sources: &'p Block,
-        scale: f64,
-        budget: f64,
-    ) -> Result<(Measured, Status)> {
-        let (options, space) = (&mut self.options, &pencil.space);
-        let cap = self.rank.or(self.max_rank).unwrap_or(usize::MAX);
-        let limit = options.settings.max_iterations.unwrap_or(DEFAULT_DESCENT_ITERATIONS);
-        let (mut start, stop, rule) = if options.settings.step == Step::Subspace {
-            let basis = Basis::new(pencil, sources, options.settings.seed, budget);
-            let (measured, status) =
-                Adaptive::new(basis, preconditioner, fallback, options, scale, cap).run(options)?;
-            if self.rank.is_none() || status != Status::RankLimit {
-                pencil.ledger.unused(
-                    options.settings.omega.is_some(),
-                    "ω",
-                    "an adaptive rank takes its directions at ω = 0",
-                );
-                return Ok((measured, status));
-            }
-            // The truncated solution is close to the best of its rank, where ω may go to 1.
-            (measured.factor, Stop { tolerance: 1e-2, ..Stop::LOOSE }, Omega::Adaptive)
-        } else {
-            (
-                options.start.map_or_else(|| Block::zeros(space.local(), 0), Block::clone),
-                Stop::TIGHT,
-                Omega::Fixed(0.0),
-            )
-        };
-
-        // The energy is twice the semidefinite cost with C = −F Fᵀ / 2.
-        let c = Term::new(Linear::Factored(sources, &sources.clone().scaled(-0.5)), [space, space])?;
-        let mut psd = Psd::new(pencil, preconditioner, &c, 2.0);
-        start = psd.balanced(start)?;
-        let known = start.cols().min(cap);
-        let fill = random_factor(
-            space,
-            &mut Random::new(options.settings.seed),
-            cap - known,
-            scale / (pencil.a.norm * pencil.b.norm),
-        );
-        start = Block::beside(space.local(), &[start.view().slice_cols(0..known), fill.view()]);
-        let metric = if options.settings.metric == Metric::Euclidean {
-            RankMetric::Euclidean
-        } else {
-            RankMetric::Full
-        };
-        pencil.ledger.unused(
-            options.settings.omega.is_some() && metric != RankMetric::Full,
-            "ω",
-            "the Euclidean metric has no weight",
-        );
-        let rule = options.settings.omega.filter(|_| metric == RankMetric::Full).unwrap_or(rule);
-        let (inner, tolerance) = (
-            (options.settings.inner, options.settings.inner_steps.map_or(stop, Stop::steps)),
-            options.settings.tolerance,
-        );
-        let mut descend_from = |start: Block, limit: usize| {
-            let mut iterate = Iterate::new(&mut psd, start, metric, tolerance, inner, &pencil.ledger)?;
-            let status = match descend(&mut iterate, rule, limit, &pencil.ledger, &mut options.journal)? {
-                Status::RoundingLimit => {
-                    limit_status(pencil, options.journal.history.last().map_or(1.0, |last| last.residual))
-                }
-                status => status,
-            };
-            Ok((Measured::new(pencil, sources, psd.point().clone(), scale)?.trimmed(tolerance), status))
-        };
-        let (measured, status) = descend_from(start, limit.min(PATIENCE))?;
-        if status != Status::IterationLimit || limit <= PATIENCE {
-            return Ok((measured, status));
-        }
-        // Columns beyond X's true rank vanish only slowly, and hold the others back.
-        let enough = measured.residuals.iter().position(|&residual| residual <= 10.0 * measured.residual());
-        if let Some(rank) =
-            enough.filter(|&rank| metric == RankMetric::Full && (1..measured.factor.cols()).contains(&rank))
-        {
-            let (shorter, status) = descend_from(measured.factor.select(0..rank), limit.min(2 * PATIENCE))?;
-            if status.is_success() && shorter.residual() <= 10.0 * tolerance {
-                return Ok((shorter, status));
-            }
-        }
-        descend_from(measured.factor, limit)
     }
 }
 
-/// Whether A is negative, by its diagonal or else by a random vector.
-fn is_negative(pencil: &Pencil<'_>) -> Result<bool> {
-    if let Some(diagonal) = &pencil.a.diagonal {
-        return Ok(pencil.space.largest(diagonal.iter().copied()) < 0.0);
+/// The subspace step; then, for a fixed rank that falls short, or for the line search, a descent at that rank.
+fn iterate(stage: &mut Stage<'_>, equation: Equation<'_>, extent: Extent) -> Result<(Measured, Status)> {
+    let (pencil, settings, cap) = (stage.pencil, stage.options.settings, extent.cap.unwrap_or(usize::MAX));
+    let (space, Equation { sources, scale, .. }) = (&pencil.space, equation);
+    let limit = settings.max_iterations.unwrap_or(DEFAULT_DESCENT_ITERATIONS);
+    let (mut start, stop, rule) = if settings.step == Step::Subspace || scale == 0.0 {
+        let (measured, status) = Adaptive::new(stage, equation, cap).run()?;
+        if !extent.fixed || status != Status::RankLimit {
+            pencil.ledger.unused(
+                settings.omega.is_some(),
+                "ω",
+                "an adaptive rank takes its directions at ω = 0",
+            );
+            return Ok((measured, status));
+        }
+        // The truncated solution is close to the best of its rank, where ω may go to 1.
+        (measured.factor, Stop { tolerance: 1e-2, ..Stop::LOOSE }, Omega::Adaptive)
+    } else {
+        (
+            stage.options.start.map_or_else(|| Block::zeros(space.local(), 0), Block::clone),
+            Stop::TIGHT,
+            Omega::Fixed(0.0),
+        )
+    };
+    let Stage { options, preconditioner, .. } = stage;
+
+    // The energy is twice the semidefinite cost with C = −F Fᵀ / 2.
+    let c = Term::new(Linear::Factored(sources, &sources.clone().scaled(-0.5)), [space, space])?;
+    let mut psd = Psd::new(pencil, preconditioner, &c, 2.0);
+    start = psd.balanced(start)?;
+    let known = start.cols().min(cap);
+    let fill = random_factor(
+        space,
+        &mut Random::new(settings.seed),
+        cap - known,
+        scale / (pencil.a.norm * pencil.b.norm),
+    );
+    start = Block::beside(space.local(), &[start.view().slice_cols(0..known), fill.view()]);
+    let metric = if settings.metric == Metric::Euclidean { RankMetric::Euclidean } else { RankMetric::Full };
+    pencil.ledger.unused(
+        settings.omega.is_some() && metric != RankMetric::Full,
+        "ω",
+        "the Euclidean metric has no weight",
+    );
+    let rule = settings.omega.filter(|_| metric == RankMetric::Full).unwrap_or(rule);
+    let (inner, tolerance) =
+        ((settings.inner, settings.inner_steps.map_or(stop, Stop::steps)), settings.tolerance);
+    let mut descend_from = |start: Block, limit: usize| {
+        let mut iterate = Iterate::new(&mut psd, start, metric, tolerance, inner, &pencil.ledger)?;
+        let status = match descend(&mut iterate, rule, limit, &pencil.ledger, &mut options.journal)? {
+            Status::RoundingLimit => {
+                limit_status(pencil, options.journal.history.last().map_or(1.0, |last| last.residual))
+            }
+            status => status,
+        };
+        Ok((Measured::new(equation, psd.point().clone())?.trimmed(tolerance), status))
+    };
+    let (measured, status) = descend_from(start, limit.min(PATIENCE))?;
+    if status != Status::IterationLimit || limit <= PATIENCE {
+        return Ok((measured, status));
     }
-    let probe = Random::new(0).block(&pencil.space, 1);
-    Ok(pencil.space.dot(&probe, &pencil.times_a(&probe)?) < 0.0)
+    // Columns beyond X's true rank vanish only slowly, and hold the others back.
+    let enough = measured.residuals.iter().position(|&residual| residual <= 10.0 * measured.residual());
+    if let Some(rank) =
+        enough.filter(|&rank| metric == RankMetric::Full && (1..measured.factor.cols()).contains(&rank))
+    {
+        let (shorter, status) = descend_from(measured.factor.select(0..rank), limit.min(2 * PATIENCE))?;
+        if status.is_success() && shorter.residual() <= 10.0 * tolerance {
+            return Ok((shorter, status));
+        }
+    }
+    descend_from(measured.factor, limit)
 }

@@ -3,6 +3,8 @@
 mod adaptive;
 mod basis;
 mod definite;
+mod diagonal;
+mod equation;
 mod fixed_rank;
 mod geometry;
 mod grades;
@@ -10,6 +12,7 @@ mod lyapunov;
 mod projected;
 mod psd;
 mod residual;
+mod stage;
 mod term;
 mod two_factor;
 

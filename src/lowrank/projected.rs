@@ -1,6 +1,7 @@
-//! The best X = V K Vᵀ in a basis, in closed form, and what a sketch tells of its residual R.
+//! The X = V K Vᵀ that solves the equation within a basis, and what a sketch tells of its residual R.
 
 use super::basis::Basis;
+use super::diagonal;
 use super::residual::truncation_residuals;
 use crate::small::Small;
 use crate::small::max_abs;
@@ -14,11 +15,12 @@ const WORTHWHILE: f64 = 1e-3;
 pub(super) struct Projected {
     /// Ascending Ritz values, and their vectors in terms of the basis.
     pub(super) theta: Vec<f64>,
-    vectors: Small,
+    pub(super) vectors: Small,
     /// How many of them each grade of rows has.
     grades: Vec<usize>,
-    /// In the Ritz basis from here on: VᵀF, K, and the sketches of A V, B V and F.
-    f: Small,
+    /// In the Ritz basis from here on: VᵀF, VᵀU, K, and the sketches of A V, B V and F.
+    pub(super) f: Small,
+    u: Small,
     k: Small,
     sketches: [Small; 3],
     /// An estimate of ‖R‖_F / ‖FFᵀ‖_F.
@@ -85,24 +87,33 @@ fn block_factor(mut matrix: Small, sizes: &[usize]) -> Result<(Small, Vec<f64>)>
 }
 
 impl Projected {
-    /// `scale` is ‖FFᵀ‖_F.
-    pub(super) fn new(basis: &Basis<'_>, scale: f64) -> Result<Self> {
-        let (size, grades) = (basis.len(), basis.columns_by_grade());
+    pub(super) fn new(basis: &Basis<'_>) -> Result<Self> {
+        let (scale, grades) = (basis.equation.scale, basis.columns_by_grade());
         let (theta, vectors) =
             if grades.len() > 1 { graded_ritz_pairs(basis, &grades)? } else { ritz_pairs(basis)? };
-        super::definite::check_ritz_value(basis.pencil, theta[0])?;
-        // Kᵢⱼ = fᵢ·fⱼ / (θᵢ + θⱼ)
-        let f = vectors.t_mul(&basis.f);
-        let outer = f.mul_t(&f);
-        let k = Small::from_fn(size, size, |i, j| outer[(i, j)] / (theta[i] + theta[j]));
+        super::definite::check_ritz_value(basis.equation.pencil, theta[0])?;
+        let (f, u) = (vectors.t_mul(&basis.f), vectors.t_mul(&basis.u));
+        let k =
+            if u.cols() == 0 { diagonal::lyapunov(&theta, &f) } else { diagonal::riccati(&theta, &f, &u)? };
         let [of_a, of_b, of_f] = &basis.sketches;
         let sketches = [of_a.mul(&vectors), of_b.mul(&vectors), of_f.clone()];
         let half = sketches[0].mul(&k).mul_t(&sketches[1]);
-        let residual = half.symmetric_part().scaled(2.0).plus(-1.0, &of_f.mul_t(of_f)).frobenius() / scale;
-        Ok(Self { theta, vectors, grades: grades.iter().map(Vec::len).collect(), f, k, sketches, residual })
+        let gain = sketches[1].mul(&k.mul(&u));
+        let constant = of_f.mul_t(of_f).plus(-1.0, &gain.mul_t(&gain));
+        let residual = half.symmetric_part().scaled(2.0).plus(-1.0, &constant).frobenius() / scale;
+        Ok(Self {
+            theta,
+            vectors,
+            grades: grades.iter().map(Vec::len).collect(),
+            f,
+            u,
+            k,
+            sketches,
+            residual,
+        })
     }
 
-    /// tr(XAXB) − tr(FᵀXF).
+    /// −½ tr(FᵀXF), which is tr(XAXB) − tr(FᵀXF) for Lyapunov's equation.
     pub(super) fn cost(&self) -> f64 {
         -0.5 * self.k.mul(&self.f).inner(&self.f)
     }
@@ -112,8 +123,10 @@ impl Projected {
     /// and their shifts are.
     pub(super) fn select(&self, most: usize) -> Vec<usize> {
         let ([of_a, of_b, of_f], theta) = (&self.sketches, &self.theta);
-        // R V = AV·K + BV·K·diag(θ) − F(FᵀV), and column i enters R times (B vᵢ)ᵀ.
+        // R V = AV·K + BV·K·(diag(θ) + VᵀU·UᵀV·K) − F(FᵀV), and column i enters R times (B vᵢ)ᵀ.
         let mut columns = of_a.mul(&self.k).plus(-1.0, &of_f.mul_t(&self.f));
+        let gain = self.k.mul(&self.u);
+        columns = columns.plus(1.0, &of_b.mul(&gain).mul_t(&gain));
         columns.add_columns(theta, &of_b.mul(&self.k));
         columns.scale_columns(&of_b.column_norms());
         let gram = columns.t_mul(&columns);
@@ -138,7 +151,7 @@ impl Projected {
         chosen
     }
 
-    /// R vᵢ = (A + θᵢB) V K eᵢ − F fᵢ for the `chosen` Ritz vectors.
+    /// R vᵢ = (A + θᵢB) V K eᵢ + B X U (UᵀV K eᵢ) − F fᵢ for the `chosen` Ritz vectors.
     pub(super) fn residual_columns(
         &self,
         basis: &Basis<'_>,
@@ -148,8 +161,19 @@ impl Projected {
         let shifts: Vec<f64> = chosen.iter().map(|&i| self.theta[i]).collect();
         basis.combine(&self.vectors.mul(&self.k.select(chosen.iter().copied())), scratch);
         let mut columns = Block::default();
-        basis.pencil.combine(scratch, 1.0, &shifts, &mut columns)?;
-        columns.add_product(basis.sources, &self.f.transpose().select(chosen.iter().copied()).scaled(-1.0));
+        basis.equation.pencil.combine(scratch, 1.0, &shifts, &mut columns)?;
+        columns.add_product(
+            basis.equation.sources,
+            &self.f.transpose().select(chosen.iter().copied()).scaled(-1.0),
+        );
+        if self.u.cols() > 0 {
+            let gain = self.k.mul(&self.u);
+            basis.combine(&self.vectors.mul(&gain), scratch);
+            columns.add_product(
+                &basis.equation.pencil.times_b(scratch)?,
+                &gain.transpose().select(chosen.iter().copied()),
+            );
+        }
         Ok(columns)
     }
 
@@ -161,7 +185,11 @@ impl Projected {
         let (factor, energies) = block_factor(weighted, &self.grades)?;
         let factor = Small::from_fn(size, energies.len(), |i, j| factor[(i, j)] / roots[i]);
         let [of_a, of_b, of_f] = &self.sketches;
-        let residuals = truncation_residuals(&of_a.mul(&factor), &of_b.mul(&factor), of_f, scale);
+        let residuals = truncation_residuals(
+            [&of_a.mul(&factor), &of_b.mul(&factor), of_f],
+            &factor.t_mul(&self.u),
+            scale,
+        );
         Ok(Spectrum { coefficients: self.vectors.mul(&factor), energies, residuals })
     }
 }

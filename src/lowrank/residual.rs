@@ -1,13 +1,22 @@
 //! The true residual of a factor. It comes from a QR factorization of [AY, BY, F], since Gram
 //! matrices would lose it below 1e-8.
 
+use super::equation::Equation;
 use crate::block::add_product;
 use crate::operator::{Pencil, Terms};
 use crate::small::Small;
 use crate::{Block, Result, Status};
 
-/// ‖U Vᵀ + V Uᵀ − W Wᵀ‖_F / `scale` with the first 0, 1, 2, … columns of U and V, which are small.
-pub(super) fn truncation_residuals(u: &Small, v: &Small, w: &Small, scale: f64) -> Vec<f64> {
+/// ‖U Vᵀ + V Uᵀ + (V C)(V C)ᵀ − W Wᵀ‖_F / `scale` with the first 0, 1, 2, … columns of U and V, and as many rows of C.
+/// All are small.
+pub(super) fn truncation_residuals([u, v, w]: [&Small; 3], c: &Small, scale: f64) -> Vec<f64> {
+    // The upper triangle of C Cᵀ folds the quadratic term into U, at every rank at once.
+    let folded = (c.cols() > 0).then(|| {
+        let outer = c.mul_t(c);
+        let share = |i: usize, j: usize| if i == j { 0.5 } else { f64::from(i < j) };
+        u.plus(1.0, &v.mul(&Small::from_fn(c.rows(), c.rows(), |i, j| share(i, j) * outer[(i, j)])))
+    });
+    let u = folded.as_ref().unwrap_or(u);
     let mut residual = w.mul_t(w).scaled(-1.0);
     let norm = |residual: &Small| residual.frobenius() / scale;
     let mut norms = vec![norm(&residual)];
@@ -45,11 +54,18 @@ pub(super) struct Measured {
     pub(super) residuals: Vec<f64>,
     /// The norms of the columns of A Y and of B Y.
     images: [Vec<f64>; 2],
+    /// ‖B X U‖_F.
+    gain: f64,
 }
 
 impl Measured {
-    /// `scale` is ‖FFᵀ‖_F.
-    pub(super) fn new(pencil: &Pencil<'_>, sources: &Block, factor: Block, scale: f64) -> Result<Self> {
+    /// The solution where F = 0.
+    pub(super) fn zero(rows: usize) -> Self {
+        Self { factor: Block::zeros(rows, 0), residuals: vec![0.0], images: Default::default(), gain: 0.0 }
+    }
+
+    pub(super) fn new(equation: Equation<'_>, factor: Block) -> Result<Self> {
+        let (Equation { pencil, sources, scale, .. }, steering) = (equation, equation.steering(&factor));
         let (space, rank, width) = (&pencil.space, factor.cols(), 2 * factor.cols() + sources.cols());
         let images = pencil.images(&factor)?;
         let r = space.triangular_factor(width, |rows, mut out| {
@@ -59,19 +75,24 @@ impl Measured {
         let [of_a, of_b, of_f] = [0..rank, rank..2 * rank, 2 * rank..width].map(|columns| r.select(columns));
         drop(images);
         Ok(Self {
-            residuals: truncation_residuals(&of_a, &of_b, &of_f, scale),
+            residuals: truncation_residuals([&of_a, &of_b, &of_f], &steering, scale),
+            gain: of_b.mul(&steering).frobenius(),
             images: [of_a.column_norms(), of_b.column_norms()],
             factor,
         })
     }
 
     /// The status, if the residual is within reach of what rounding the factor's entries may cause.
-    pub(super) fn at_limit(&self, pencil: &Pencil<'_>, scale: f64) -> Result<Option<Status>> {
+    pub(super) fn at_limit(&self, equation: Equation<'_>) -> Result<Option<Status>> {
         /// The orthogonalization and the projected equation each add a few roundings.
         const ROUNDINGS: f64 = 30.0;
+        let Equation { pencil, scale, controls, .. } = equation;
+        let pull = controls.map_or(0.0, |controls| self.gain * pencil.space.norm(controls));
+        let lengths = pencil.space.column_norms(&self.factor);
         let terms = pencil.terms(&self.factor, &mut Default::default())?;
-        let column =
-            |(j, [a, b]): (usize, &[Terms; 2])| a.product * self.images[1][j] + b.product * self.images[0][j];
+        let column = |(j, [a, b]): (usize, &[Terms; 2])| {
+            (a.product + pull * lengths[j]) * self.images[1][j] + b.product * self.images[0][j]
+        };
         let rounding = f64::EPSILON * (terms.iter().enumerate().map(column).sum::<f64>() / scale).max(1.0);
         Ok((self.residual() <= ROUNDINGS * rounding).then(|| limit_status(pencil, self.residual())))
     }

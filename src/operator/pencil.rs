@@ -43,17 +43,17 @@ impl<'a> Pencil<'a> {
         b: Option<&'a dyn Operator>,
         space: Option<&Space>,
     ) -> Result<Self> {
-        Self::named(("A", a), b, space, Rc::new(Ledger::new()))
+        Self::named(("A", a), b.map(|b| ("B", b)), space, Rc::new(Ledger::new()))
     }
 
     pub(crate) fn named(
         a: (&'static str, &'a dyn Operator),
-        b: Option<&'a dyn Operator>,
+        b: Option<(&'static str, &'a dyn Operator)>,
         space: Option<&Space>,
         ledger: Rc<Ledger>,
     ) -> Result<Self> {
         ensure!(
-            !a.1.is_complex() && !b.is_some_and(Operator::is_complex),
+            !a.1.is_complex() && !b.is_some_and(|b| b.1.is_complex()),
             Unsupported,
             "complex matrices are supported only for eigenvalues and singular values"
         );
@@ -63,7 +63,7 @@ impl<'a> Pencil<'a> {
     /// If one operator is complex, both must be.
     pub(crate) fn of_any_field(
         (name, a): (&'static str, &'a dyn Operator),
-        b: Option<&'a dyn Operator>,
+        b: Option<(&'static str, &'a dyn Operator)>,
         space: Option<&Space>,
         ledger: Rc<Ledger>,
     ) -> Result<Self> {
@@ -73,7 +73,7 @@ impl<'a> Pencil<'a> {
             || -> Result<_> {
                 let (a, space) = Side::new(a, name, space, &ledger)?;
                 let mut b = match b {
-                    Some(b) => Side::new(b, "B", Some(&space), &ledger)?.0,
+                    Some((name, b)) => Side::new(b, name, Some(&space), &ledger)?.0,
                     None => Side::identity(&space),
                 };
                 if let (Form::Sparse(a), Form::Sparse(b)) = (&a.form, &mut b.form) {

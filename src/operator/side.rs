@@ -18,7 +18,7 @@ pub(super) enum Form<'a> {
 /// One matrix of a pencil.
 pub(crate) struct Side<'a> {
     pub(super) form: Form<'a>,
-    pub(super) name: &'static str,
+    pub(crate) name: &'static str,
     pub(crate) diagonal: Option<Vec<f64>>,
     /// An estimate of the largest absolute row sum.
     pub(crate) norm: f64,

@@ -77,12 +77,16 @@ fn lowest_scaled(pencil: &Pencil<'_>, steps: usize) -> Result<f64> {
 
 fn check_rows(pencil: &Pencil<'_>, diagonal: &[f64]) -> Result<()> {
     for (i, &entry) in diagonal.iter().enumerate().filter(|(_, entry)| **entry <= 0.0) {
-        let row = pencil.row_number(i);
-        ensure!(entry == 0.0, NotDefinite, "B is indefinite: its diagonal entry in row {row} is {entry:e}");
+        let (name, row) = (pencil.b.name, pencil.row_number(i));
+        ensure!(
+            entry == 0.0,
+            NotDefinite,
+            "{name} is indefinite: its diagonal entry in row {row} is {entry:e}"
+        );
         ensure!(
             pencil.b.csr().is_none_or(|b| b.row(i).next().is_none()),
             NotDefinite,
-            "B is indefinite: row {row} has entries, but a zero diagonal"
+            "{name} is indefinite: row {row} has entries, but a zero diagonal"
         );
     }
     Ok(())
@@ -165,7 +169,7 @@ fn general_mass(pencil: &Pencil<'_>) -> Result<Mass> {
     found.ok_or_else(|| {
         error!(
             NotDefinite,
-            "B is indefinite: xᵀBx is negative for some x, and a mass matrix must be positive semidefinite"
+            "{0} is indefinite: xᵀ{0}x is negative for some x, and a mass matrix must be positive semidefinite", pencil.b.name
         )
     })
 }

@@ -106,7 +106,8 @@ impl Approximation {
         ensure!(
             definite,
             NotDefinite,
-            "A + sB is not positive definite for a positive s, so B is indefinite"
+            "A + s{0} is not positive definite for a positive s, so {0} is indefinite",
+            pencil.b.name
         );
         Ok(())
     }

@@ -1,5 +1,6 @@
 //! Small dense matrices, which every rank holds whole. Nothing here uses threads or messages.
 
+mod general;
 mod lists;
 mod matrix;
 mod spectral;
