@@ -3,6 +3,7 @@
 //! - [`Eigs`] finds eigenpairs of A x = λ B x: at an end, near a target or in an interval.
 //! - [`Svd`] finds the largest singular triplets of a rectangular matrix.
 //! - [`Lyapunov`] finds a thin factor Y with X ≈ Y Yᵀ for A X B + B X A = F Fᵀ.
+//! - [`Reduce`] finds a small model with an error bound for E x′ = A x + B u, y = C x, and [`Riccati`] its optimal feedback.
 //!
 //! They use Riemannian preconditioning (Mishra and Sepulchre, SIAM J. Optim. 26, 2016): the
 //! Hessian of the Lagrangian is the metric, and is only ever applied, through products with A and
@@ -61,7 +62,7 @@ pub use descent::Omega;
 pub use eigen::{Eigenpairs, Eigs, Engine, SingularTriplets, Svd, Verification, Which};
 pub use error::{Error, ErrorKind, Result};
 pub use krylov::Inner;
-pub use lowrank::{Lyapunov, LyapunovFactor};
+pub use lowrank::{Lyapunov, LyapunovFactor, Reduce, ReducedModel, Response, Riccati, RiccatiFactor};
 pub use num_complex::Complex64;
 pub use operator::{
     ComplexMatrix, ComplexProduct, Fallible, Field, MatrixFree, Operator, Rectangular, SparseMatrix,

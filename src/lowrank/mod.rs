@@ -1,7 +1,8 @@
-//! Low-rank problems: Lyapunov equations, and quadratic costs over matrices of a fixed rank.
+//! Low-rank problems: Lyapunov and Riccati equations, model reduction, and quadratic costs over matrices of a fixed rank.
 
 mod adaptive;
 mod basis;
+mod control;
 mod definite;
 mod diagonal;
 mod equation;
@@ -16,6 +17,7 @@ mod stage;
 mod term;
 mod two_factor;
 
+pub use control::{Reduce, ReducedModel, Response, Riccati, RiccatiFactor};
 pub use fixed_rank::{Factors, FixedRank};
 pub use geometry::RankMetric;
 pub use lyapunov::{Lyapunov, LyapunovFactor};

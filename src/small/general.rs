@@ -1,8 +1,12 @@
 //! Small matrices that are not symmetric.
 
+use super::lists::max_abs;
 use super::matrix::Small;
+use crate::Result;
+use faer::diag::Diag;
 use faer::dyn_stack::{MemBuffer, MemStack};
 use faer::linalg::lu::partial_pivoting::{factor, solve};
+use faer::linalg::{evd, svd};
 use faer::{Mat, Par};
 
 impl Small {
@@ -32,5 +36,56 @@ impl Small {
         );
         solve::solve_in_place(lu.as_ref(), lu.as_ref(), exchanges, x.as_mut(), Par::Seq, stack);
         Self::from_faer(&x)
+    }
+
+    /// As [`svd`](Self::svd), through a bidiagonal form: far quicker for hundreds of columns, and accurate to the rounding
+    /// of the largest value.
+    pub(crate) fn wide_svd(&self) -> Result<(Small, Vec<f64>, Small)> {
+        let (rows, cols, scale) = (self.rows(), self.cols(), max_abs(self.as_slice()));
+        if !scale.is_normal() || !self.is_finite() {
+            return self.svd();
+        }
+        let (size, thin) = (rows.min(cols), svd::ComputeSvdVectors::Thin);
+        let (mut u, mut values, mut v) = (Mat::zeros(rows, size), Diag::zeros(size), Mat::zeros(cols, size));
+        let mut scratch =
+            MemBuffer::new(svd::svd_scratch::<f64>(rows, cols, thin, thin, Par::Seq, Default::default()));
+        let (scaled, stack) = (self.clone().scaled(scale.recip()).to_faer(), MemStack::new(&mut scratch));
+        let done = svd::svd(
+            scaled.as_ref(),
+            values.as_mut(),
+            Some(u.as_mut()),
+            Some(v.as_mut()),
+            Par::Seq,
+            stack,
+            Default::default(),
+        );
+        let (u, v) = (Self::from_faer(&u), Self::from_faer(&v));
+        if done.is_err() || !u.is_finite() || !v.is_finite() {
+            return self.svd();
+        }
+        Ok((u, (0..size).map(|i| scale * values[i]).collect(), v))
+    }
+
+    /// Whether every eigenvalue has a negative real part.
+    pub(crate) fn is_stable(&self) -> bool {
+        let (n, none) = (self.rows(), evd::ComputeEigenvectors::No);
+        let scaled = self.clone().scaled(max_abs(self.as_slice()).recip());
+        let (mut re, mut im) = (Diag::<f64>::zeros(n), Diag::zeros(n));
+        let mut scratch =
+            MemBuffer::new(evd::evd_scratch::<f64>(n, none, none, Par::Seq, Default::default()));
+        let stack = MemStack::new(&mut scratch);
+        scaled.is_finite()
+            && evd::evd_real(
+                scaled.to_faer().as_ref(),
+                re.as_mut(),
+                im.as_mut(),
+                None,
+                None,
+                Par::Seq,
+                stack,
+                Default::default(),
+            )
+            .is_ok()
+            && (0..n).all(|i| re[i] < 0.0)
     }
 }

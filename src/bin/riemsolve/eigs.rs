@@ -80,7 +80,8 @@ pub fn run(arguments: &Arguments, world: &World) -> Result<Success> {
             _ => solver.which(arguments.which),
         }
     };
-    let mut pairs = solver().observer(console::observer(flags.tol, "converged")).solve().map_err(in_files)?;
+    let mut pairs =
+        solver().observer(console::observer(flags.tolerance(), "converged")).solve().map_err(in_files)?;
     if arguments.k.is_some() && !arguments.between.is_empty() {
         pairs.report.notes.push("-k had no effect: an interval gives all of its pairs".into());
     }

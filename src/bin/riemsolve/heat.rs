@@ -1,9 +1,10 @@
 //! `riemsolve heat`.
 
-use crate::Success;
+use crate::model::Model;
 use crate::plot::{Chart, Panel};
 use crate::summary::bytes;
 use crate::world::World;
+use crate::{Success, console, reduce};
 use riemsolve::{Block, Result};
 use serde_json::json;
 use std::time::Instant;
@@ -22,6 +23,8 @@ pub struct Arguments {
     /// Interior points along each side [default: 500, 300 or 40]
     #[arg(long, value_name = "POINTS_PER_SIDE")]
     size: Option<usize>,
+    #[command(flatten)]
+    aim: reduce::Aim,
     #[command(flatten)]
     solver: crate::lyap::Solver,
 }
@@ -58,20 +61,34 @@ fn pictures(dimensions: usize, modes: &Block) -> Vec<Panel> {
 pub fn run(arguments: &Arguments, world: &World) -> Result<Success> {
     let (solver, dimensions, started) = (&arguments.solver, usize::from(arguments.dim), Instant::now());
     let size = arguments.size.unwrap_or(DEFAULT_SIZES[dimensions - 1]);
+    arguments.aim.check_outputs(world)?;
     solver.check_outputs(world)?;
     let (model, source) = world.heat(dimensions, size)?;
     let n = model.a.rows();
-    let solved =
-        solver.solve((&model.a, &model.b), &source, &solver.shared.read_blocks(world, n, false)?, started)?;
+    let blocks = solver.shared.read_blocks(world, n, false)?;
+    let solved = solver.solve((&model.a, &model.b), &source, &blocks, started)?;
     let (factor, dense) = (8.0 * n as f64 * solved.gramian.factor.cols() as f64, 8.0 * (n as f64).powi(2));
     let peak =
         world.peak_memory().map_or_else(String::new, |peak| format!("; {} at the peak", bytes(peak as f64)));
-    let lines = format!(
+    let mut lines = format!(
         "unknowns        {n}\nmemory          {} for Y, against {} for a dense X{peak}\n",
         bytes(factor),
         bytes(dense)
     );
-    let own = json!({"unknowns": n, "factor_bytes": factor, "dense_bytes": dense});
-    solver
-        .report(world, &solved, (own, lines), &samples(dimensions, size), |modes| pictures(dimensions, modes))
+    let mut own = json!({"unknowns": n, "factor_bytes": factor, "dense_bytes": dense});
+    let (mut panels, mut outcome) = (Vec::new(), Ok(true));
+    if arguments.aim.is_given() {
+        // The output is the temperature where the heat goes in.
+        let model = Model { a: model.a.scaled(-1.0), e: model.b, c: source.transpose(), b: source };
+        let small = arguments.aim.solve(&model, &solver.shared, &blocks)?;
+        small.report.notes.iter().for_each(|note| console::note(&format!("note: {note}")));
+        let (keys, text) = reduce::describe(&small);
+        keys.as_object().into_iter().flatten().for_each(|(key, value)| own[key] = value.clone());
+        own["reduction_status"] = json!(small.status.to_string());
+        lines += &format!("reduction       {}\n{text}", small.status);
+        panels = reduce::panels(&small);
+        outcome = arguments.aim.write(world, &small).map(|()| small.status.is_success());
+    }
+    let rows = |modes: &Block| vec![pictures(dimensions, modes), panels];
+    Ok(solver.report(world, &solved, (own, lines), &samples(dimensions, size), rows)? & outcome?)
 }

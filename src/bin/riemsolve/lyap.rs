@@ -1,11 +1,12 @@
 //! `riemsolve lyap`, and what `heat` shares with it.
 
+use crate::model::read_upright;
 use crate::options::{Blocks, Shared, configure, name_files, optional, read_pencil};
 use crate::plot::{self, Chart, Panel};
 use crate::summary::{Around, Summary};
 use crate::world::World;
 use crate::{Success, console};
-use riemsolve::{Block, Error, ErrorKind, Lyapunov, LyapunovFactor, Result, SparseMatrix};
+use riemsolve::{Block, Lyapunov, LyapunovFactor, Result, SparseMatrix};
 use serde_json::{Value, json};
 use std::path::PathBuf;
 use std::time::Instant;
@@ -62,19 +63,19 @@ impl Solver {
         let (read, started) = (started.elapsed().as_secs_f64(), Instant::now());
         let mut solver = configure!(Lyapunov::new(a, sources), &self.shared, b, blocks);
         optional!(solver; rank: self.rank, max_rank: self.max_rank);
-        let gramian = solver.observer(console::observer(self.shared.tol, "columns")).solve()?;
+        let gramian = solver.observer(console::observer(self.shared.tolerance(), "columns")).solve()?;
         Ok(Solved { gramian, around: Around { read, setup: 0.0, work: started.elapsed().as_secs_f64() } })
     }
 
-    /// Writes and prints the result, with a command's own keys and lines. `pictures` draws the
-    /// eigenvectors of X from their values at the rows `samples`.
+    /// Writes and prints the result, with a command's own keys and lines. `pictures` gives further rows of
+    /// panels, for the eigenvectors of X from their values at the rows `samples`.
     pub fn report(
         &self,
         world: &World,
         solved: &Solved,
         (mut own, lines): (Value, String),
         samples: &[usize],
-        pictures: impl FnOnce(&Block) -> Vec<Panel>,
+        pictures: impl FnOnce(&Block) -> Vec<Vec<Panel>>,
     ) -> Result<Success> {
         let gramian = &solved.gramian;
         let (summary, rank) = (
@@ -97,10 +98,12 @@ impl Solver {
             let decay = Chart::new("Eigenvalues of X", "index", "eigenvalue")
                 .logarithmic()
                 .dots("", (1..).map(f64::from).zip(values));
+            let (first, more) =
+                ([plot::convergence(&gramian.report), Panel::Chart(decay)], pictures(&vectors));
             world.once(|| {
                 plot::save(
                     path,
-                    &[&[plot::convergence(&gramian.report), Panel::Chart(decay)], &pictures(&vectors)],
+                    &[&first[..]].into_iter().chain(more.iter().map(Vec::as_slice)).collect::<Vec<_>>(),
                 )
             })?;
         }
@@ -112,25 +115,15 @@ pub fn run(arguments: &Arguments, world: &World) -> Result<Success> {
     let (solver, started) = (&arguments.solver, Instant::now());
     solver.check_outputs(world)?;
     let (a, b) = read_pencil(world, &arguments.matrix, arguments.mass.as_deref())?;
-    let (n, mut rhs) = (a.rows(), world.read_matrix(&arguments.rhs)?);
-    let (rows, cols, transposed) = (rhs.rows(), rhs.cols(), rhs.rows() != n);
+    let n = a.rows();
+    let (sources, transposed) = read_upright(world, &arguments.rhs, ("F", false), n)?;
     if transposed {
-        if cols != n {
-            let message = format!(
-                "{}: F is {rows} × {cols}, but needs {n} rows or {n} columns to match A",
-                arguments.rhs.display()
-            );
-            return Err(Error::new(ErrorKind::Shape, message));
-        }
-        console::note(&format!("note: F is {rows} × {cols}, an output matrix, so it is transposed"));
-        rhs = rhs.transpose();
+        console::note(&format!("note: F is {} × {n}, an output matrix, so it is transposed", sources.cols()));
     }
-    let sources = rhs.to_block()?;
-    drop(rhs);
     let blocks = solver.shared.read_blocks(world, n, false)?;
-    let solved = solver
-        .solve((&a, &b), &sources, &blocks, started)
-        .map_err(|error| name_files(error, &arguments.matrix, arguments.mass.as_deref()))?;
+    let solved = solver.solve((&a, &b), &sources, &blocks, started).map_err(|error| {
+        name_files(error, &arguments.matrix, arguments.mass.as_deref().map(|path| ("B", path)))
+    })?;
     if solved.gramian.negated {
         console::note("note: A is negative definite, so the equation solved is A X B + B X A + F Fᵀ = 0");
     }

@@ -8,9 +8,12 @@ mod eigs;
 mod heat;
 mod info;
 mod lyap;
+mod model;
 mod options;
 mod paper;
 mod plot;
+mod reduce;
+mod riccati;
 mod spectrum;
 mod summary;
 mod svd;
@@ -24,7 +27,7 @@ use world::World;
 /// The exit status for bad input.
 const BAD_INPUT: u8 = 2;
 
-/// Eigenpairs and low-rank Lyapunov solutions of huge sparse symmetric problems.
+/// Eigenpairs, Gramians and reduced models of huge sparse symmetric problems.
 ///
 /// Exit status: 0 for a usable result; 3 for one that fell short, which is still printed and
 /// written; 2 for bad input.
@@ -48,7 +51,11 @@ enum Command {
     Svd(svd::Arguments),
     /// Solve A X B + B X A = F Fᵀ for a thin factor Y with X ≈ Y Yᵀ
     Lyap(lyap::Arguments),
-    /// Compute the controllability Gramian of the heat equation on a rod, plate or cube
+    /// Reduce the model E x′ = A x + B u, y = C x by balanced truncation
+    Reduce(reduce::Arguments),
+    /// Solve that model's Riccati equation for its optimal feedback
+    Riccati(riccati::Arguments),
+    /// Compute the Gramian of the heat equation on a rod, plate or cube, and perhaps a reduced model
     Heat(heat::Arguments),
     /// Describe a matrix file
     Info(info::Arguments),
@@ -68,6 +75,8 @@ fn run(arguments: Arguments, world: &World) -> Result<Success> {
         Command::Count(arguments) => world.alone("count").and_then(|()| count::run(&arguments, world)),
         Command::Svd(arguments) => svd::run(&arguments, world),
         Command::Lyap(arguments) => lyap::run(&arguments, world),
+        Command::Reduce(arguments) => reduce::run(&arguments, world),
+        Command::Riccati(arguments) => riccati::run(&arguments, world),
         Command::Heat(arguments) => heat::run(&arguments, world),
         Command::Info(arguments) => world.alone("info").and_then(|()| info::run(&arguments)),
         Command::Bench(arguments) => world.alone("bench").and_then(|()| bench::run(&arguments)),

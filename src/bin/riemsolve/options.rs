@@ -52,9 +52,9 @@ pub fn bytes(text: &str) -> Result<u64, &'static str> {
 #[derive(clap::Args)]
 #[command(next_help_heading = "Solver options")]
 pub struct Shared {
-    /// The relative residual to reach
-    #[arg(long, default_value = "1e-8", allow_negative_numbers = true)]
-    pub tol: f64,
+    /// The relative residual to reach [default: 1e-8; for `reduce`, what its accuracy needs]
+    #[arg(long, allow_negative_numbers = true)]
+    pub tol: Option<f64>,
     /// The most outer iterations
     #[arg(long, value_name = "N")]
     pub max_iter: Option<usize>,
@@ -110,6 +110,10 @@ pub struct Blocks {
 }
 
 impl Shared {
+    pub fn tolerance(&self) -> f64 {
+        self.tol.unwrap_or(1e-8)
+    }
+
     /// Whether any flag for the preconditioner or the step is given.
     pub fn steers_the_method(&self) -> bool {
         (self.precond, self.inner, self.metric, self.step) != Default::default()
@@ -131,9 +135,9 @@ impl Shared {
 macro_rules! configure {
     ($solver:expr, $flags:expr, $mass:expr, $blocks:expr) => {{
         let (flags, blocks): (&$crate::options::Shared, &$crate::options::Blocks) = ($flags, $blocks);
-        let mut solver = $solver.tolerance(flags.tol).precond(flags.precond).inner(flags.inner);
+        let mut solver = $solver.precond(flags.precond).inner(flags.inner);
         solver = solver.metric(flags.metric).step(flags.step).seed(flags.seed);
-        $crate::options::optional!(solver; mass: $mass, max_iterations: flags.max_iter, memory_budget: flags.memory,
+        $crate::options::optional!(solver; tolerance: flags.tol, mass: $mass, max_iterations: flags.max_iter, memory_budget: flags.memory,
             inner_steps: flags.inner_steps, omega: flags.omega, unknowns_per_node: flags.unknowns_per_node,
             start: &blocks.start, near_null: &blocks.near_null, coordinates: &blocks.coordinates);
         solver
@@ -186,10 +190,10 @@ pub fn read_any_pencil(world: &World, a: &Path, b: Option<&Path>) -> Result<(Mat
 }
 
 /// Says which files an error of the solver's is about.
-pub fn name_files(error: Error, a: &Path, b: Option<&Path>) -> Error {
+pub fn name_files(error: Error, a: &Path, b: Option<(&str, &Path)>) -> Error {
     if error.kind() == ErrorKind::InvalidOption {
         return error;
     }
-    let mass = b.map_or_else(String::new, |b| format!(", B is {}", b.display()));
+    let mass = b.map_or_else(String::new, |(name, b)| format!(", {name} is {}", b.display()));
     Error::new(error.kind(), format!("{error} (A is {}{mass})", a.display()))
 }

@@ -33,6 +33,7 @@ struct Series {
 pub struct Chart {
     texts: [String; 3],
     logarithmic: bool,
+    falling: bool,
     series: Vec<Series>,
 }
 
@@ -52,12 +53,22 @@ pub enum Panel {
 
 impl Chart {
     pub fn new(title: &str, x: &str, y: &str) -> Self {
-        Self { texts: [title, x, y].map(String::from), logarithmic: false, series: Vec::new() }
+        Self {
+            texts: [title, x, y].map(String::from),
+            logarithmic: false,
+            falling: false,
+            series: Vec::new(),
+        }
     }
 
     /// Makes the vertical axis logarithmic, for the series that follow.
     pub fn logarithmic(self) -> Self {
         Self { logarithmic: true, ..self }
+    }
+
+    /// Puts the legend where curves that fall to the right leave room.
+    pub fn falling(self) -> Self {
+        Self { falling: true, ..self }
     }
 
     fn add(mut self, label: &str, points: impl IntoIterator<Item = (f64, f64)>, joined: bool) -> Self {
@@ -137,7 +148,9 @@ impl Chart {
         }
         if labels.iter().any(|label| !label.is_empty()) {
             let mut legend = chart.configure_series_labels();
-            let corner = if self.logarithmic {
+            let corner = if self.falling {
+                SeriesLabelPosition::LowerLeft
+            } else if self.logarithmic {
                 SeriesLabelPosition::LowerRight
             } else {
                 SeriesLabelPosition::UpperLeft

@@ -51,7 +51,7 @@ pub struct Pencil {
 impl Files {
     /// Says which files an error of the solver's is about.
     pub fn name(&self, error: Error) -> Error {
-        name_files(error, &self.matrix, self.mass.as_deref())
+        name_files(error, &self.matrix, self.mass.as_deref().map(|path| ("B", path)))
     }
 
     pub fn read(&self, world: &World) -> Result<Pencil> {

@@ -35,11 +35,12 @@ pub fn run(arguments: &Arguments, world: &World) -> Result<Success> {
     let ((rows, cols), complex) = (a.shape(), a.is_complex());
     let start = flags.start.as_ref().map(|path| world.read_vectors(path, cols, complex)).transpose()?;
     let (read, started) = (started.elapsed().as_secs_f64(), Instant::now());
-    let mut solver =
-        Svd::new(&a, arguments.k.unwrap_or(rows.min(cols).min(6))).tolerance(flags.tol).seed(flags.seed);
+    let mut solver = Svd::new(&a, arguments.k.unwrap_or(rows.min(cols).min(6)))
+        .tolerance(flags.tolerance())
+        .seed(flags.seed);
     optional!(solver; max_iterations: flags.max_iter, memory_budget: flags.memory, start: &start);
     let mut triplets = solver
-        .observer(console::observer(flags.tol, "converged"))
+        .observer(console::observer(flags.tolerance(), "converged"))
         .solve()
         .map_err(|error| name_files(error, &arguments.matrix, None))?;
     if flags.steers_the_method() {

@@ -177,6 +177,16 @@ impl World {
         io::write_block(path, block)
     }
 
+    /// Writes a block of a few rows, of which each rank has its own columns.
+    pub fn write_wide(&self, path: &Path, block: &Block) -> Result<()> {
+        on_cluster!(self, |cluster| {
+            let rows = cluster.rows(block.cols());
+            let whole = rows.gather(&block.transpose(), &Vec::from_iter(0..rows.total()))?;
+            self.once(|| io::write_block(path, &whole.transpose()))
+        });
+        io::write_block(path, block)
+    }
+
     /// Writes vectors, which are a real form if they are `complex`.
     pub fn write_vectors(&self, path: &Path, vectors: Block, complex: bool) -> Result<()> {
         if !complex {
