@@ -70,6 +70,8 @@ pub(super) struct Adaptive<'s, 'a> {
     stage: &'s mut Stage<'a>,
     krylov: Krylov,
     cap: usize,
+    /// The smallest residual that may be asked for in the end.
+    pub(super) finest: f64,
     /// The smallest residual so far, and the rounds since it.
     best: (f64, usize),
     /// The basis size at which to look for dispensable columns next.
@@ -91,6 +93,7 @@ impl<'s, 'a> Adaptive<'s, 'a> {
             stage,
             krylov: Krylov::new(settings.inner),
             cap,
+            finest: TARGET * settings.tolerance,
             best: (f64::INFINITY, 0),
             review_at: 96,
             scratch: Block::default(),
@@ -181,7 +184,7 @@ impl<'s, 'a> Adaptive<'s, 'a> {
             let mut z = projected.residual_columns(&self.basis, &chosen, &mut self.scratch)?;
             self.solve(&chosen.iter().map(|&i| projected.theta[i]).collect::<Vec<_>>(), &mut z)?;
             let compressed = self.compress(&projected)?;
-            if self.basis.extend(z, self.growth(&projected, target))? == 0 && !compressed {
+            if self.basis.extend(z, self.growth(&projected))? == 0 && !compressed {
                 return Ok((projected, Status::Stalled));
             }
             ledger.count(|counts| counts.iterations += 1);
@@ -218,10 +221,10 @@ impl<'s, 'a> Adaptive<'s, 'a> {
 
     /// How far new columns may be from orthogonal. Their rounding, amplified by the square of this, meets only a
     /// correction of the residual's size, and must not blur the lowest Ritz value.
-    fn growth(&self, projected: &Projected, target: f64) -> f64 {
+    fn growth(&self, projected: &Projected) -> f64 {
         const MARGIN: f64 = 1e-2;
         const MOST: f64 = 1e3;
-        let room = (target / projected.residual).min(projected.theta[0] / max_abs(&projected.theta));
+        let room = (self.finest / projected.residual).min(projected.theta[0] / max_abs(&projected.theta));
         (MARGIN * room / f64::EPSILON).sqrt().clamp(TIGHT, MOST)
     }
 

@@ -9,6 +9,8 @@ use crate::{Block, Result};
 
 /// Past this ratio of Ritz values, the small ones need Jacobi rotations to keep their digits.
 const GRADED: f64 = 1e9;
+/// Values below this share of the largest have lost digits to it, which a second decomposition restores.
+const LOW: f64 = 1e-4;
 /// Directions are taken until the next would add less than this share of the first one's square.
 const WORTHWHILE: f64 = 1e-3;
 
@@ -39,6 +41,13 @@ pub(super) struct Spectrum {
 fn ritz_pairs(basis: &Basis<'_>) -> Result<(Vec<f64>, Small)> {
     let size = basis.len();
     let (mut theta, mut vectors) = basis.h.eigh()?;
+    let low = theta.partition_point(|&value| value < LOW * theta[size - 1]);
+    if low > 0 {
+        let lowest = vectors.select(0..low);
+        let (values, rotation) = basis.h.congruence(&lowest).eigh()?;
+        theta[..low].copy_from_slice(&values);
+        vectors.set_part(0, 0, &lowest.mul(&rotation));
+    }
     if theta[size - 1] > GRADED * theta[0] {
         let (values, rotation) = basis.h.congruence(&vectors).eigh_graded();
         (theta, vectors) = (values, vectors.mul(&rotation));

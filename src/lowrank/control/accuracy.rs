@@ -8,9 +8,11 @@ use crate::report::Ledger;
 use crate::small::Small;
 use crate::{Result, Status};
 
-/// The last Hankel value that is kept, and the H2 norm, are resolved to this share of themselves.
-const RESOLVED: f64 = 1e-4;
-/// A Hankel value is known if it is this many times the blur.
+/// The last Hankel value that is kept, and the H2 norm, are resolved to this share of themselves. The blur is a bound,
+/// and their errors are some tens of times smaller.
+const RESOLVED: f64 = 1e-3;
+/// A Hankel value is known if it is this many times the blur, or the root of that times what rounding blurs, most of which is
+/// in proportion to each value.
 const KNOWN: f64 = 100.0;
 /// A model whose relative bound rounding holds above this is not fit for use.
 const USABLE: f64 = 1e-5;
@@ -37,7 +39,9 @@ impl Estimate {
 
     /// The Hankel values that are known.
     pub(super) fn known(&self) -> Vec<f64> {
-        self.balanced.values[..self.balanced.above(KNOWN * self.blur.total())].to_vec()
+        self.balanced.values
+            [..self.balanced.above(KNOWN * self.blur.projection + KNOWN.sqrt() * self.blur.rounding)]
+            .to_vec()
     }
 
     pub(super) fn bound(&self, order: usize) -> f64 {
@@ -48,13 +52,18 @@ impl Estimate {
         self.balanced.values.first().copied().unwrap_or(0.0)
     }
 
+    /// The states that balancing can tell from rounding.
+    fn most(&self) -> usize {
+        self.balanced.above(KNOWN * self.balanced.rounding)
+    }
+
     /// The order that meets `aim`, as far as rounding leaves values to keep.
     pub(super) fn order(&self, aim: Aim) -> usize {
-        let most = self.balanced.above(KNOWN * self.blur.rounding);
+        let most = self.most();
         match aim {
             Aim::Order(order) => order.min(most),
             Aim::Error(error) => {
-                let allowed = error * self.first();
+                let allowed = (error * self.first()).max(2.0 * self.blur.rounding);
                 let left = allowed - self.blur.total().min(0.5 * allowed);
                 (1..most).find(|&order| self.balanced.bound(order) <= left).unwrap_or(most)
             }
@@ -72,7 +81,7 @@ impl Estimate {
 
     /// The first stable truncation from `order` up, else below it. Only one between equal values can fail to be.
     pub(super) fn stable(&self, order: usize) -> Truncated {
-        let orders = (order..=self.balanced.above(KNOWN * self.blur.rounding)).chain((1..order).rev());
+        let orders = (order..=self.most()).chain((1..order).rev());
         let mut truncations = orders.map(|order| self.modal.truncate(&self.balanced, order));
         truncations
             .find(|small| small.a.is_stable())
@@ -117,7 +126,10 @@ pub(super) fn resolve(
 ) -> Result<(Estimate, Small, Status)> {
     /// A guess of the residual that will do aims this much lower, and at most a thousand times below the last.
     const MARGIN: f64 = 0.4;
+    /// Rounding enters the transfer function itself, and not as a square.
+    const FINEST: f64 = 1e-9;
     let (mut target, mut random) = (tolerance, Random::new(seed));
+    adaptive.finest = adaptive.finest.min(FINEST);
     loop {
         let (projected, reason) = adaptive.grow(target)?;
         let modal =
