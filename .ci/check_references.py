@@ -107,6 +107,12 @@ def rails(program: str, data: Path) -> Iterator[Outcome]:
             status, result, message = run([program, "lyap", a, "--mass", e, "--rhs", f])
             passed = status == 0 and result["residual"] <= 1e-8
             yield passed, f"{folder.name} with {side}: " + (f"rank {result['rank']}" if result else message)
+        ports = ["--input", str(folder / "B.mtx.gz"), "--output", str(folder / "C.mtx.gz")]
+        status, result, message = run([program, "riccati", a, "--mass", e, *ports])
+        yield status == 0 and result["residual"] <= 1e-8, f"{folder.name}, Riccati: {result.get('rank', message)}"
+        status, result, message = run([program, "reduce", a, "--mass", e, *ports])
+        passed = status == 0 and result["error_bound"] <= 1e-4 * result["hankel_values"][0]
+        yield passed, f"{folder.name}, reduced: {result.get('order', message)}"
 
 
 def main() -> int:

@@ -7,7 +7,8 @@ mod support;
 use command::{Folder, PROGRAM, Run, numbers};
 use riemsolve::distributed::{Cluster, Rows, mpi};
 use riemsolve::{
-    Block, Eigs, ErrorKind, Lyapunov, MatrixFree, Operator, Precond, SparseMatrix, Status, Step, gallery, io,
+    Block, Eigs, ErrorKind, Lyapunov, MatrixFree, Operator, Precond, Reduce, Riccati, SparseMatrix, Status,
+    Step, gallery, io,
 };
 use std::path::Path;
 use std::process::Command;
@@ -223,6 +224,33 @@ fn closures_line_searches_and_errors_on_one_rank() {
 }
 
 #[test]
+fn models_give_the_serial_answers() {
+    on_ranks("models_give_the_serial_answers", |cluster| {
+        let (plate, rows) = (gallery::finite_elements(&[50, 40]).unwrap(), uneven(cluster, 2000));
+        let (a, e, [b, c]) =
+            (plate.a.scaled(-1.0), plate.b.unwrap(), [1, 2].map(|seed| Block::random(2000, 2, seed)));
+        let solve = |a: &SparseMatrix, e: &SparseMatrix, b: &Block, c: &Block| {
+            (
+                Reduce::new(a, b, c).mass(e).order(9).solve().unwrap(),
+                Riccati::new(a, b, c).mass(e).solve().unwrap(),
+            )
+        };
+        let serial = solve(&a, &e, &b, &c.transpose());
+        let (small, regulator) = solve(
+            &spread(&rows, &a),
+            &spread(&rows, &e),
+            &own_part(&rows, &b),
+            &own_part(&rows, &c).transpose(),
+        );
+        assert_eq!((small.status, regulator.status), (Status::Converged, Status::Converged));
+        assert_values(&small.hankel_values[..9], &serial.0.hankel_values[..9], 1e-4);
+        let (found, exact) =
+            (to_faer(&whole(&rows, &regulator.feedback.transpose())), to_faer(&serial.1.feedback));
+        assert!((found.transpose() - &exact).norm_l2() <= 1e-5 * exact.norm_l2());
+    });
+}
+
+#[test]
 fn the_command_line_gives_one_output() {
     let (beam, f) = (gallery::beam([20, 4, 4]).unwrap(), Block::random(2, 500, 1));
     let folder = Folder::new()
@@ -254,6 +282,15 @@ fn the_command_line_gives_one_output() {
         run("heat --dim 3 --size 12 --plot h.svg --json").json(0)["residual"].as_f64().unwrap() <= 1e-8
             && folder.text("h.svg").contains("Heat mode")
     );
+
+    let model = "T.mtx --negate --input C.mtx --output C.mtx --json";
+    assert!(
+        run(&format!("reduce {model} --order 5 --out small")).json(0)["order"]
+            == folder.read("small/A.mtx").rows()
+    );
+    run(&format!("riccati {model} --factor Z.mtx --feedback gain.mtx")).json(0);
+    let (z, gain) = (to_faer(&folder.read("Z.mtx")), to_faer(&folder.read("gain.mtx")));
+    assert!((to_faer(&f) * &z * z.transpose() - &gain).norm_l2() <= 1e-12 * gain.norm_l2());
 
     for (line, words) in [
         ("eigs T.mtx --precond cholesky", "cannot be distributed"),

@@ -3,6 +3,7 @@
 mod bench;
 #[path = "../support/command.rs"]
 mod command;
+mod control;
 #[cfg(target_os = "linux")]
 mod process;
 mod questions;

@@ -1,6 +1,7 @@
 //! The library through its public interface.
 
 mod complex;
+mod control;
 mod eigen;
 mod engines;
 mod faults;
