@@ -1,19 +1,20 @@
 """Eigenpairs, singular triplets and low-rank Lyapunov solutions of huge sparse problems.
 
 `eigsh` and `svds` take the place of SciPy's, and `route` puts them there for other packages.
-`eigenpairs`, `count`, `singular_triplets` and `lyapunov` reach every option, and return error bounds.
+`eigenpairs`, `count`, `singular_triplets`, `lyapunov`, `riccati` and `reduce` reach every option.
 """
 
 from importlib.metadata import version
 
 from scipy.sparse.linalg import ArpackError, ArpackNoConvergence
 
+from ._control import reduce, riccati
 from ._core import Error, Prepared
 from ._eigsh import eigsh
 from ._native import count, eigenpairs, lyapunov, prepare, prepare_lyapunov, singular_triplets
 from ._options import Options
 from ._progress import progress_bar
-from ._results import Eigenpairs, LyapunovFactor, Progress, SingularTriplets
+from ._results import Eigenpairs, LyapunovFactor, Progress, ReducedModel, Response, RiccatiFactor, SingularTriplets
 from ._routing import FallbackWarning, route
 from ._svds import svds
 
@@ -28,6 +29,9 @@ __all__ = [
     "Options",
     "Prepared",
     "Progress",
+    "ReducedModel",
+    "Response",
+    "RiccatiFactor",
     "SingularTriplets",
     "count",
     "eigenpairs",
@@ -36,6 +40,8 @@ __all__ = [
     "prepare",
     "prepare_lyapunov",
     "progress_bar",
+    "reduce",
+    "riccati",
     "route",
     "singular_triplets",
     "svds",

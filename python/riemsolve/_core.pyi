@@ -21,3 +21,12 @@ def lyapunov(
     ranks: tuple[int | None, int | None],
     options: dict[str, Any],
 ) -> Any: ...
+def riccati(
+    operands: tuple[Operand, Operand | None], ports: tuple[Any, Any], max_rank: int | None, options: dict[str, Any]
+) -> dict[str, Any]: ...
+def reduce(
+    operands: tuple[Operand, Operand | None],
+    ports: tuple[Any, Any],
+    aim: tuple[int | None, float | None],
+    options: dict[str, Any],
+) -> dict[str, Any]: ...

@@ -13,7 +13,7 @@ from ._results import Progress
 class Options(TypedDict, total=False):
     """Keyword arguments of every native solver.
 
-    tol: the relative residual to reach; 1e-8.
+    tol: the relative residual to reach; 1e-8, or what `reduce` needs.
     max_iterations: the most outer iterations.
     start: a warm start, such as an earlier result's vectors, with any number of columns.
     seed: of all random choices; 0. A seed gives the same bits on any number of threads.
@@ -49,7 +49,7 @@ class Options(TypedDict, total=False):
     step: Literal["subspace", "line-search"]
 
 
-_DEFAULTS = {"tol": 1e-8, "seed": 0, "precond": "auto", "inner": "cg", "metric": "cost", "step": "subspace"}
+_DEFAULTS = {"seed": 0, "precond": "auto", "inner": "cg", "metric": "cost", "step": "subspace"}
 
 
 def whole(name: str, value: Any) -> int | None:
@@ -73,7 +73,7 @@ def completed(options: Options, is_complex: bool) -> Iterator[dict[str, Any]]:
 
     def observe(step: tuple[Any, ...]) -> Any:
         if shown:
-            _progress.draw(Progress(*step), given["tol"])
+            _progress.draw(Progress(*step), given["tol"] or 1e-8)
         return callback and callback(Progress(*step))
 
     try:

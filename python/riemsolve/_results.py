@@ -116,3 +116,51 @@ class LyapunovFactor(Run):
         return self._describe(
             f"a Lyapunov factor of rank {rank} for {rows} unknowns", [f"residual {self.residual:.1e}"]
         )
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class RiccatiFactor(Run):
+    """X ≈ `factor @ factor.T`. The input `-feedback @ x` is optimal."""
+
+    factor: Array
+    feedback: Array
+    residual: float
+
+    def __repr__(self) -> str:
+        rows, rank = self.factor.shape
+        return self._describe(f"a Riccati factor of rank {rank} for {rows} unknowns", [f"residual {self.residual:.1e}"])
+
+
+class Response(NamedTuple):
+    """Angular frequencies, and the spectral norms of the transfer function and of the reduced model's error there."""
+
+    frequencies: Array
+    gains: Array
+    errors: Array
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class ReducedModel(Run):
+    """The stable model z′ = A z + B u, y = C z, with x ≈ `right @ z` and z = `left.T @ E @ x`.
+
+    `hankel_values` and `h2_norm` are the whole model's. `error_bound` is absolute, on the H∞ error.
+    """
+
+    A: Array
+    B: Array
+    C: Array
+    right: Array
+    left: Array
+    hankel_values: Array
+    error_bound: float
+    h2_norm: float
+    response: Response
+
+    @property
+    def order(self) -> int:
+        """The number of states."""
+        return len(self.A)
+
+    def __repr__(self) -> str:
+        what = f"a model of order {self.order} for {len(self.right)} unknowns"
+        return self._describe(what, [f"H∞ error at most {self.error_bound:.1e}", f"H2 norm {self.h2_norm:.4e}"])

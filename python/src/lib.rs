@@ -4,6 +4,7 @@
 
 mod arrays;
 mod bridge;
+mod control;
 mod operands;
 mod options;
 mod results;
@@ -151,8 +152,8 @@ fn svd<'py>(a: Described<'py>, k: usize, options: &Bound<'py, PyAny>) -> PyResul
     let (mut session, Options { numbers, observer, .. }) = begin(options)?;
     let a = a.take(&mut session)?;
     session.run(move |bridge| {
-        let mut solver = Svd::new(a.rectangular(bridge), k).tolerance(numbers.tol).seed(numbers.seed);
-        optional!(solver; max_iterations: numbers.max_iterations, memory_budget: numbers.memory, start: block(&numbers.start));
+        let mut solver = Svd::new(a.rectangular(bridge), k).seed(numbers.seed);
+        optional!(solver; tolerance: numbers.tol, max_iterations: numbers.max_iterations, memory_budget: numbers.memory, start: block(&numbers.start));
         let found = solver.observer(|progress| bridge.observe(observer, progress)).solve()?;
         let (blocks, run) = ([found.left, found.right].map(|side| Array::new(side, a.is_complex())).into(), Run::new(found.status, found.report));
         Ok(Spectrum { values: found.values, errors: found.errors, residuals: found.residuals, blocks, verification: None, run })
@@ -191,5 +192,5 @@ fn lyapunov<'py>(
 #[pymodule]
 mod _core {
     #[pymodule_export]
-    use super::{Prepared, bridge::Error, eigs, lyapunov, svd};
+    use super::{Prepared, bridge::Error, control::reduce, control::riccati, eigs, lyapunov, svd};
 }

@@ -34,7 +34,7 @@ pub struct Words<'py> {
 #[derive(FromPyObject)]
 #[pyo3(from_item_all)]
 pub struct Numbers {
-    pub tol: f64,
+    pub tol: Option<f64>,
     pub seed: u64,
     pub max_iterations: Option<usize>,
     pub memory: Option<u64>,
@@ -119,9 +119,9 @@ macro_rules! configured {
         });
         let mut prepared = options.reuse.as_ref().map(|prepared| prepared.lock().unwrap_or_else(std::sync::PoisonError::into_inner));
         let (numbers, block) = (&options.numbers, $crate::options::block);
-        let mut $solver = $new.tolerance(numbers.tol).seed(numbers.seed).precond(options.precond).inner(options.inner);
+        let mut $solver = $new.seed(numbers.seed).precond(options.precond).inner(options.inner);
         $solver = $solver.metric(options.metric).step(options.step).observer(|progress| bridge.observe(options.observer, progress));
-        $crate::options::optional!($solver; max_iterations: numbers.max_iterations, memory_budget: numbers.memory,
+        $crate::options::optional!($solver; tolerance: numbers.tol, max_iterations: numbers.max_iterations, memory_budget: numbers.memory,
             inner_steps: numbers.inner_steps, unknowns_per_node: numbers.unknowns_per_node, omega: options.omega,
             start: block(&numbers.start), near_null: block(&numbers.near_null), coordinates: block(&numbers.coordinates),
             preconditioner: &own, reuse: prepared.as_deref_mut());

@@ -74,6 +74,25 @@ pub struct Factor {
     pub run: Run,
 }
 
+#[derive(IntoPyObject)]
+pub struct Regulator {
+    pub factor: Array,
+    pub feedback: Array,
+    pub residual: f64,
+    pub run: Run,
+}
+
+#[derive(IntoPyObject)]
+pub struct Reduced {
+    /// A, B, C, and the right and left bases.
+    pub blocks: Vec<Array>,
+    pub hankel_values: Vec<f64>,
+    pub error_bound: f64,
+    pub h2_norm: f64,
+    pub response: Vec<[f64; 3]>,
+    pub run: Run,
+}
+
 /// What a solver's task gives.
 #[derive(IntoPyObject)]
 pub enum Outcome {

@@ -1,0 +1,53 @@
+"""Feedback and reduction for E x′ = A x + B u, y = C x."""
+
+from typing import Any, Unpack
+
+import numpy as np
+
+from . import _core
+from ._operands import Matrix, Operand, block, square
+from ._options import Options, completed, whole
+from ._results import ReducedModel, Response, RiccatiFactor, run_fields
+
+
+def _operands(a: Matrix, mass: Matrix) -> tuple[Operand, Operand | None]:
+    return square(a, "A"), None if mass is None else square(mass, "mass")
+
+
+def riccati(
+    A: Matrix, B: Any, C: Any, *, mass: Matrix = None, max_rank: int | None = None, **options: Unpack[Options]
+) -> RiccatiFactor:
+    """A thin factor of the X with A X E + E X A − E X B Bᵀ X E + CᵀC = 0, and the feedback Bᵀ X E.
+
+    A is symmetric and negative definite, E = `mass` is symmetric and positive definite, B is n × m and C is p × n.
+    """
+    with completed(options, False) as given:
+        result = _core.riccati(_operands(A, mass), (block(B), block(C)), whole("max_rank", max_rank), given)
+    blocks = {name: np.asarray(result[name]) for name in ("factor", "feedback")}
+    return RiccatiFactor(**run_fields(result) | blocks, residual=result["residual"])
+
+
+def reduce(
+    A: Matrix,
+    B: Any,
+    C: Any,
+    *,
+    mass: Matrix = None,
+    order: int | None = None,
+    error: float | None = None,
+    **options: Unpack[Options],
+) -> ReducedModel:
+    """A small stable model with a bound on its error, by balanced truncation. The matrices are those of `riccati`.
+
+    Give its `order`, or the `error` in the H∞ norm relative to the first Hankel value, which is 1e-4 by default.
+    """
+    with completed(options, False) as given:
+        result = _core.reduce(_operands(A, mass), (block(B), block(C)), (whole("order", order), error), given)
+    blocks = dict(zip(("A", "B", "C", "right", "left"), map(np.asarray, result["blocks"]), strict=True))
+    return ReducedModel(
+        **run_fields(result) | blocks,
+        hankel_values=np.array(result["hankel_values"], float),
+        error_bound=result["error_bound"],
+        h2_norm=result["h2_norm"],
+        response=Response(*np.array(result["response"]).T),
+    )
