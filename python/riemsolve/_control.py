@@ -23,7 +23,7 @@ def riccati(
     """
     with completed(options, False) as given:
         result = _core.riccati(_operands(A, mass), (block(B), block(C)), whole("max_rank", max_rank), given)
-    blocks = {name: np.asarray(result[name]) for name in ("factor", "feedback")}
+    blocks: dict[str, Any] = {name: np.asarray(result[name]) for name in ("factor", "feedback")}
     return RiccatiFactor(**run_fields(result) | blocks, residual=result["residual"])
 
 
@@ -43,7 +43,8 @@ def reduce(
     """
     with completed(options, False) as given:
         result = _core.reduce(_operands(A, mass), (block(B), block(C)), (whole("order", order), error), given)
-    blocks = dict(zip(("A", "B", "C", "right", "left"), map(np.asarray, result["blocks"]), strict=True))
+    names = "A", "B", "C", "right", "left"
+    blocks: dict[str, Any] = dict(zip(names, map(np.asarray, result["blocks"]), strict=True))
     return ReducedModel(
         **run_fields(result) | blocks,
         hankel_values=np.array(result["hankel_values"], float),

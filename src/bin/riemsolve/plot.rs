@@ -149,7 +149,7 @@ impl Chart {
         if labels.iter().any(|label| !label.is_empty()) {
             let mut legend = chart.configure_series_labels();
             let corner = if self.falling {
-                SeriesLabelPosition::LowerLeft
+                SeriesLabelPosition::MiddleLeft
             } else if self.logarithmic {
                 SeriesLabelPosition::LowerRight
             } else {
