@@ -96,3 +96,8 @@ pub(crate) fn beside<R>(own: impl FnOnce() -> R, others: &mut (dyn FnMut() + Sen
         own()
     })
 }
+
+/// Sorts in parallel. Items of one key must be alike, or their order depends on the threads.
+pub(crate) fn sort_by_key<T: Send, K: Ord>(items: &mut [T], key: impl Fn(&T) -> K + Sync) {
+    items.par_sort_unstable_by_key(key);
+}

@@ -64,6 +64,13 @@ impl Space {
         Self { comm: self.comm.clone(), starts: starts.into() }
     }
 
+    /// So many rows, shared out in the same proportions.
+    #[cfg(feature = "mpi")]
+    pub(crate) fn in_proportion(&self, rows: usize) -> Self {
+        let start = |&start: &usize| (start as u128 * rows as u128 / self.global().max(1) as u128) as usize;
+        self.with_starts(self.starts[..self.ranks()].iter().map(start).chain([rows]).collect())
+    }
+
     /// The same shares, with two rows for each.
     pub(crate) fn doubled(&self) -> Self {
         self.with_starts(self.starts.iter().map(|start| 2 * start).collect())

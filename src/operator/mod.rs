@@ -20,6 +20,7 @@ mod rectangular;
 mod renumbering;
 mod rounding;
 mod scales;
+mod scattered;
 mod search;
 mod side;
 mod sparse;
@@ -42,6 +43,9 @@ pub use rectangular::Rectangular;
 pub(crate) use renumbering::Renumbering;
 pub(crate) use rounding::Terms;
 pub(crate) use scales::{Scales, quantile};
+pub(crate) use scattered::Scattered;
 pub(crate) use search::Search;
 pub use sparse::SparseMatrix;
+#[cfg(feature = "mpi")]
 pub(crate) use sparse::Triplets;
+pub(crate) use sparse::check_shape;

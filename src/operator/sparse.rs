@@ -1,7 +1,6 @@
 //! The library's own sparse matrix.
 
-use super::pattern::{ghost_list, local_col};
-use super::{Csr, MAX_ROWS};
+use super::{Csr, MAX_ROWS, Scattered};
 use crate::block::Space;
 use crate::{Block, Result, memory};
 
@@ -30,7 +29,7 @@ pub(crate) struct Triplets {
 }
 
 /// Refuses a shape whose rows cannot be indexed or held.
-pub(super) fn check_shape(rows: &Space, cols: &Space) -> Result<()> {
+pub(crate) fn check_shape(rows: &Space, cols: &Space) -> Result<()> {
     /// The offsets, and the copies of them that building takes.
     const ROW_BYTES: f64 = 32.0;
     let shape = format!("a {} × {} matrix", rows.global(), cols.global());
@@ -51,9 +50,6 @@ pub(super) fn merged(row: &mut [(usize, f64)]) -> impl Iterator<Item = (u32, f64
 }
 
 impl Triplets {
-    /// The bytes that an entry takes until its matrix is complete.
-    pub(crate) const ENTRY_BYTES: f64 = 44.0;
-
     pub(crate) fn new(rows: Space, cols: Space) -> Result<Self> {
         check_shape(&rows, &cols)?;
         Ok(Self {
@@ -79,14 +75,6 @@ impl Triplets {
         }
     }
 
-    /// The global positions taken so far.
-    pub(crate) fn positions(&self) -> impl Iterator<Item = (usize, usize)> {
-        let inside = self.inside.iter().map(|&(i, j, _)| (i, self.own_cols.start + j as usize));
-        inside
-            .chain(self.outside.iter().map(|&(i, j, _)| (i, j)))
-            .map(|(i, j)| (self.own_rows.start + i as usize, j))
-    }
-
     /// Takes entries from a caller, and checks them.
     pub(crate) fn extend_checked(
         &mut self,
@@ -107,27 +95,21 @@ impl Triplets {
 
     /// Sorts the rows and adds duplicates. Collective.
     pub(crate) fn finish(self) -> SparseMatrix {
-        let Self { own_cols, spaces: (rows, cols), mut inside, outside, .. } = self;
-        let ghosts = ghost_list(&own_cols, outside.iter().map(|entry| entry.1));
-        inside.extend(
-            outside
-                .into_iter()
-                .filter_map(|(i, j, value)| Some((i, local_col(&own_cols, &ghosts, j)?, value))),
-        );
-        let mut ends = vec![0; rows.local() + 1];
-        inside.iter().for_each(|entry| ends[entry.0 as usize + 1] += 1);
-        (0..rows.local()).for_each(|i| ends[i + 1] += ends[i]);
-        let (mut indices, mut values) = (vec![0; inside.len()], vec![0.0; inside.len()]);
-        for (i, j, value) in inside {
-            let at = &mut ends[i as usize];
-            (indices[*at], values[*at]) = (j, value);
-            *at += 1;
-        }
-        ends.rotate_right(1);
-        ends[0] = 0;
-        let tidy = ends.windows(2).all(|span| indices[span[0]..span[1]].is_sorted_by(|a, b| a < b));
-        let csr = Csr::new(rows, cols, ghosts, ends, indices, values);
-        if csr.space().any(!tidy) { SparseMatrix::tidied(&csr) } else { SparseMatrix { csr } }
+        SparseMatrix::gathered(self.spaces.0.clone(), self.spaces.1.clone(), &self)
+    }
+}
+
+impl Scattered for Triplets {
+    fn count(&self) -> usize {
+        self.inside.len()
+    }
+
+    fn visit(&self, rows: &std::ops::Range<usize>, mut take: impl FnMut(usize, usize, f64)) {
+        let inside = self.inside.iter().map(|&(i, j, value)| (i, self.own_cols.start + j as usize, value));
+        let all = inside
+            .chain(self.outside.iter().copied())
+            .map(|(i, j, value)| (self.own_rows.start + i as usize, j, value));
+        all.filter(|entry| rows.contains(&entry.0)).for_each(|(i, j, value)| take(i, j, value));
     }
 }
 

@@ -1,0 +1,74 @@
+//! Compressed rows from entries in any order. Each thread gathers its own rows, so the order in which duplicates are added
+//! does not depend on the threads.
+
+use super::{Csr, SparseMatrix, ghost_list, local_col};
+use crate::block::Space;
+use crate::buffer::zeroed;
+use crate::parallel::in_parallel;
+use std::ops::Range;
+
+/// Fewer entries than this do not repay another thread's pass over all of them.
+const TASK_ENTRIES: usize = 1 << 16;
+
+pub(crate) trait Scattered: Sync {
+    /// About how many entries there are.
+    fn count(&self) -> usize;
+
+    /// Passes on the entries of `rows` that are not zero, by their global positions.
+    fn visit(&self, rows: &Range<usize>, take: impl FnMut(usize, usize, f64));
+}
+
+/// `list`, cut into parts of these lengths.
+fn parts<T>(mut list: &mut [T], lengths: impl Iterator<Item = usize>) -> Vec<&mut [T]> {
+    lengths.map(|length| list.split_off_mut(..length).unwrap_or_default()).collect()
+}
+
+impl SparseMatrix {
+    /// Sorts the rows and adds duplicates. Collective.
+    pub(crate) fn gathered(rows: Space, cols: Space, entries: &impl Scattered) -> Self {
+        let (own, own_cols) = (rows.range(), cols.range());
+        let step =
+            own.len().div_ceil(rayon::current_num_threads().min(1 + entries.count() / TASK_ENTRIES)).max(1);
+        let tasks: Vec<Range<usize>> =
+            own.clone().step_by(step).map(|first| first..own.end.min(first + step)).collect();
+        let mut starts: Vec<usize> = zeroed(own.len() + 1);
+        // Each row's slot holds its length, then its next free place within the task, and at last its end.
+        let slots = parts(&mut starts[1..], tasks.iter().map(Range::len));
+        let counted = in_parallel(tasks.iter().zip(slots).collect(), |(task, slots)| {
+            let mut outside = Vec::new();
+            entries.visit(task, |i, j, _| {
+                slots[i - task.start] += 1;
+                if !own_cols.contains(&j) {
+                    outside.push(j);
+                }
+            });
+            (slots.iter_mut().fold(0, |total, slot| total + std::mem::replace(slot, total)), outside, slots)
+        });
+        let ghosts = ghost_list(&own_cols, counted.iter().flat_map(|task| task.1.iter().copied()));
+        let totals: Vec<usize> = counted.iter().map(|task| task.0).collect();
+        let (mut indices, mut values) =
+            (zeroed::<u32>(totals.iter().sum()), zeroed::<f64>(totals.iter().sum()));
+        let rooms = parts(&mut indices, totals.iter().copied())
+            .into_iter()
+            .zip(parts(&mut values, totals.iter().copied()));
+        let tidy = in_parallel(
+            counted.into_iter().zip(rooms).enumerate().collect(),
+            |(at, ((.., slots), (indices, values)))| {
+                let (task, before) = (&tasks[at], totals[..at].iter().sum::<usize>());
+                entries.visit(task, |i, j, value| {
+                    let slot = &mut slots[i - task.start];
+                    (indices[*slot], values[*slot]) = (local_col(&own_cols, &ghosts, j).unwrap_or(0), value);
+                    *slot += 1;
+                });
+                let (mut start, mut tidy) = (0, true);
+                for slot in slots {
+                    tidy &= indices[std::mem::replace(&mut start, *slot)..*slot].is_sorted_by(|a, b| a < b);
+                    *slot += before;
+                }
+                tidy
+            },
+        );
+        let csr = Csr::new(rows, cols, ghosts, starts, indices, values);
+        if csr.space().any(tidy.contains(&false)) { Self::tidied(&csr) } else { Self { csr } }
+    }
+}
