@@ -101,14 +101,21 @@ impl Cluster {
         Rows { space: self.even(total), mpi: self.mpi.clone() }
     }
 
-    /// As [`io::read_matrix`]. Every rank streams the file, and keeps its own rows.
+    /// A reader with which every rank streams each file, and keeps its own rows. Edge lists and binary files pass through
+    /// each rank's memory whole.
+    pub fn reader(&self) -> io::Reader {
+        let cluster = self.clone();
+        io::Reader::on(move |total| cluster.even(total))
+    }
+
+    /// As [`io::read_matrix`], with that reader.
     pub fn read_matrix(&self, path: impl AsRef<Path>) -> Result<SparseMatrix> {
-        io::read_matrix_on(path.as_ref(), &|total| self.even(total))
+        self.reader().real_only().matrix(path)?.into_real()
     }
 
     /// As [`io::read_any_matrix`], in the same way.
     pub fn read_any_matrix(&self, path: impl AsRef<Path>) -> Result<Field<SparseMatrix, ComplexMatrix>> {
-        io::read_any_matrix_on(path.as_ref(), &|total| self.even(total))
+        self.reader().matrix(path)
     }
 
     /// As [`gallery::laplacian`]; each rank assembles its own rows.
@@ -150,17 +157,17 @@ impl Rows {
     /// As [`io::read_block`], keeping this rank's rows. A block with one row for each node, such
     /// as coordinates, is shared out like the nodes' unknowns.
     pub fn read_block(&self, path: impl AsRef<Path>) -> Result<Block> {
-        io::read_block_on(path.as_ref(), &|rows| self.share(rows))
+        self.reader().real_only().block(path)?.into_real()
     }
 
     /// As [`io::read_any_block`], in the same way.
     pub fn read_any_block(&self, path: impl AsRef<Path>) -> Result<Field<Block, ComplexBlock>> {
-        io::read_any_block_on(path.as_ref(), &|rows| self.share(rows))
+        self.reader().block(path)
     }
 
-    fn share(&self, rows: usize) -> Space {
-        let start = |&start: &usize| (start as u128 * rows as u128 / self.total().max(1) as u128) as usize;
-        self.space.with_starts(self.space.starts().iter().map(start).collect())
+    fn reader(&self) -> io::Reader {
+        let space = self.space.clone();
+        io::Reader::on(move |rows| space.in_proportion(rows))
     }
 
     /// As [`io::write_block`], from each rank's rows. Rank 0 writes, and receives one rank's part
@@ -190,10 +197,7 @@ impl Rows {
             rank => world.process_at_rank(rank as i32).receive_vec::<f64>().0,
         };
         let mut parts = (0..ranks * block.cols()).map(part);
-        let written = io::write_file(path, |out| {
-            io::write_block_header(out, self.total(), block.cols(), complex)?;
-            parts.try_for_each(|values| io::write_values(out, &values, complex))
-        });
+        let written = io::write_columns(path, [self.total(), block.cols()], complex, &mut parts);
         // After a failure the other ranks are still sending.
         parts.for_each(drop);
         self.space.agree(written)

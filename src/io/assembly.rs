@@ -1,246 +1,218 @@
-//! Collects a file's entries, whatever its format: checks the header's claims and each position,
-//! and fills in the triangle that a symmetric file leaves out.
+//! Collects a file's entries, whatever its format, and makes a matrix or a block of them. Memory is taken as entries
+//! arrive, and never on a header's word.
 
-use crate::block::Share;
-use crate::operator::Triplets;
-use crate::{Block, Result, memory};
+use super::entries::{Batch, Entry, Header, INDEX_BITS, Listed, Symmetry, check_finite};
+use super::{Notes, mirrors};
+use crate::block::{Share, Space};
+use crate::operator::{MAX_ROWS, check_shape};
+use crate::{Block, Result, SparseMatrix, memory};
 use num_complex::Complex64;
-use std::collections::HashMap;
-use std::ops::Range;
 
-#[derive(Clone, Copy, PartialEq)]
-pub(super) enum Symmetry {
-    General,
-    Symmetric,
-    Hermitian,
-    Skew,
-}
+/// Rows take memory whether they hold entries or not. So many are granted to any file, and so many more for each entry.
+const FREE_ROWS: usize = 1 << 24;
+const ROWS_PER_ENTRY: usize = 64;
+const BATCH_ENTRIES: usize = 1 << 14;
 
+/// What a caller wants.
 #[derive(Clone, Copy)]
-pub(super) enum Target {
-    Sparse,
-    Dense,
+pub(super) struct Wanted<'a> {
+    pub(super) dense: bool,
+    pub(super) real: bool,
+    pub(super) share: Share<'a>,
+    /// A size that earlier files have justified.
+    pub(super) known_rows: usize,
 }
 
-/// The numbers that a caller can take.
+/// The order of a file that lists every value.
 #[derive(Clone, Copy, PartialEq)]
-pub(super) enum Numbers {
-    Real,
-    Any,
-}
-
-/// A complex matrix or block comes in its real form.
-pub(super) enum Content {
-    Sparse(Triplets),
-    /// This rank's rows, and their global range.
-    Dense(Block, Range<usize>),
-}
-
-impl Content {
-    #[inline]
-    fn push(&mut self, row: usize, col: usize, value: f64) {
-        match self {
-            Self::Sparse(triplets) => triplets.push(row, col, value),
-            Self::Dense(block, own) if own.contains(&row) => {
-                let entry = &mut block[(row - own.start, col)];
-                // Adding to zero would lose the sign of a negative zero.
-                *entry = if *entry == 0.0 { value } else { *entry + value };
-            }
-            Self::Dense(..) => {}
-        }
-    }
-
-    fn push_complex(&mut self, row: usize, col: usize, Complex64 { re, im }: Complex64) {
-        let first = if let Self::Sparse(triplets) = self {
-            triplets.push(2 * row, 2 * col + 1, -im);
-            triplets.push(2 * row + 1, 2 * col + 1, re);
-            2 * col
-        } else {
-            col
-        };
-        self.push(2 * row, first, re);
-        self.push(2 * row + 1, first, im);
-    }
+pub(super) enum Order {
+    Rows,
+    Columns,
 }
 
 pub(super) struct Assembly<'a> {
-    target: Target,
-    numbers: Numbers,
-    complex: bool,
-    share: Share<'a>,
-    capacity: f64,
-    content: Content,
-    shape: (usize, usize),
-    symmetry: Symmetry,
-    /// Whether a symmetric file's first entry off the diagonal was below it.
-    lower: Option<bool>,
-    /// Its entries in the other triangle, with their lines. They wait until it is known that the
-    /// file does not hold their mirror images too.
-    strays: Vec<(usize, usize, Complex64, usize)>,
+    wanted: Wanted<'a>,
+    pub(super) header: Header,
+    batches: Vec<Batch>,
+    /// For a file that lists every value: their order, and the next position.
+    array: Option<(Order, [usize; 2])>,
+    /// This rank's values of such a file, if they are for a block and need no positions.
+    values: Vec<f64>,
 }
 
 impl<'a> Assembly<'a> {
-    /// `capacity` is the most bytes that the file can hold.
-    pub(super) fn new((target, numbers): (Target, Numbers), share: Share<'a>, capacity: f64) -> Self {
-        let content = Content::Dense(Block::default(), 0..0);
-        Self {
-            target,
-            numbers,
-            complex: false,
-            share,
-            capacity,
-            content,
-            shape: (0, 0),
-            symmetry: Symmetry::General,
-            lower: None,
-            strays: Vec::new(),
-        }
+    pub(super) fn new(wanted: Wanted<'a>) -> Self {
+        Self { wanted, header: Header::default(), batches: Vec::new(), array: None, values: Vec::new() }
     }
 
-    /// Hears, before the rest of the header, that the entries are complex.
-    pub(super) fn expect_complex(&mut self) -> Result<()> {
-        ensure!(
-            self.numbers == Numbers::Any,
-            Unsupported,
-            "it is complex, and complex matrices are supported only for eigenvalues and singular values"
-        );
-        self.complex = true;
+    /// Hears, before the rest of the header, whether the entries are complex.
+    pub(super) fn expect_complex(&mut self, complex: bool) -> Result<()> {
+        if complex && self.wanted.real {
+            return Err(super::not_real());
+        }
+        self.header.complex = complex;
         Ok(())
     }
 
-    /// Takes the header. Each of its `entries` needs at least `entry_bytes` in the file.
-    pub(super) fn begin(
-        &mut self,
-        (rows, cols): (usize, usize),
-        symmetry: Symmetry,
-        entries: usize,
-        entry_bytes: f64,
-    ) -> Result<()> {
+    fn space(&self, axis: usize) -> Space {
+        let space = (self.wanted.share)(self.header.shape[axis]);
+        if self.header.complex { space.doubled() } else { space }
+    }
+
+    /// A space with no rows, for agreeing between ranks.
+    pub(super) fn ranks(&self) -> Space {
+        (self.wanted.share)(0)
+    }
+
+    fn keeps_values(&self) -> bool {
+        self.wanted.dense && self.array.is_some() && self.header.symmetry == Symmetry::General
+    }
+
+    /// Takes the header of a file that lists its `entries` with their positions.
+    pub(super) fn begin(&mut self, shape: [usize; 2], symmetry: Symmetry, entries: usize) -> Result<()> {
+        let ([rows, cols], copies) = (shape, 1.0 + f64::from(self.header.complex));
         ensure!(
             symmetry == Symmetry::General || rows == cols,
             Format,
             "a symmetric matrix must be square, not {rows} × {cols}"
         );
         ensure!(
-            entries as f64 * entry_bytes <= self.capacity,
-            Format,
-            "the header claims {entries} entries, more than the file can hold: it is truncated, or the count is wrong"
-        );
-        ensure!(
-            rows.max(cols) < 1 << 50,
+            rows.max(cols) < 1 << INDEX_BITS,
             TooLarge,
-            "a {rows} × {cols} matrix passes the limit of {} rows or columns in one process",
-            crate::operator::MAX_ROWS
+            "a {rows} × {cols} matrix passes the limit of {MAX_ROWS} rows or columns in one process"
         );
-        let form = |len: usize| if self.complex { (self.share)(len).doubled() } else { (self.share)(len) };
-        let (space, entry_bytes) = (form(rows), Triplets::ENTRY_BYTES * if self.complex { 4.0 } else { 1.0 });
-        self.content = match self.target {
-            Target::Sparse => {
-                let stored = entries as f64 * if symmetry == Symmetry::General { 1.0 } else { 2.0 }
-                    / space.ranks() as f64;
-                memory::require(stored * entry_bytes, format_args!("a matrix of {entries} entries"))?;
-                Content::Sparse(Triplets::new(space, form(cols))?)
-            }
-            Target::Dense => {
-                memory::require(
-                    8.0 * space.local() as f64 * cols.max(1) as f64,
-                    format_args!("a dense {rows} × {cols} block"),
-                )?;
-                Content::Dense(Block::zeros(space.local(), cols), space.range())
-            }
-        };
-        (self.shape, self.symmetry) = ((rows, cols), symmetry);
+        let own = (self.wanted.share)(rows);
+        self.header = Header { shape, symmetry, kept: own.offset()..own.range().end + 1, ..self.header };
+        let (space, mirrored) = (self.space(0), 1.0 + f64::from(symmetry != Symmetry::General));
+        let listed = if self.keeps_values() { 8.0 * copies } else { Entry::BYTES + 8.0 * (copies - 1.0) };
+        let entries_bytes = |each: f64| each * entries as f64 / space.ranks() as f64;
+        if self.wanted.dense {
+            let bytes = 8.0 * space.local() as f64 * cols.max(1) as f64 + entries_bytes(listed);
+            memory::require(bytes, format_args!("a dense {rows} × {cols} block"))?;
+        } else {
+            check_shape(&space, &self.space(1))?;
+            memory::require(
+                entries_bytes(listed + 12.0 * mirrored * copies * copies),
+                format_args!("a matrix of {entries} entries"),
+            )?;
+        }
+        ensure!(
+            rows.max(cols)
+                <= entries
+                    .saturating_mul(ROWS_PER_ENTRY)
+                    .saturating_add(FREE_ROWS)
+                    .max(self.wanted.known_rows),
+            TooLarge,
+            "the header claims a {rows} × {cols} matrix with only {entries} entries: check its sizes, or number the rows without gaps"
+        );
         Ok(())
     }
 
-    /// Checks a position, counted from 1.
-    #[inline]
-    pub(super) fn check(&self, row: usize, col: usize) -> Result<()> {
-        let (rows, cols) = self.shape;
-        ensure!((1..=rows).contains(&row), Format, "row {row} is outside 1 to {rows}");
-        ensure!((1..=cols).contains(&col), Format, "column {col} is outside 1 to {cols}");
-        Ok(())
+    /// Takes the header of a file that lists every value, or every one of the lower triangle by columns.
+    pub(super) fn begin_array(&mut self, shape: [usize; 2], symmetry: Symmetry, order: Order) -> Result<()> {
+        self.array = Some((order, [1 + usize::from(symmetry == Symmetry::Skew), 1]));
+        self.begin(shape, symmetry, array_entries(shape, symmetry))
     }
 
     /// Takes an entry from the file's `line`, at a position counted from 1.
     #[inline]
-    pub(super) fn push(&mut self, row: usize, col: usize, value: Complex64, line: usize) -> Result<()> {
-        self.check(row, col)?;
-        ensure!(
-            value.is_finite(),
-            NotFinite,
-            "entry ({row}, {col}) is {}, not a finite number",
-            if value.re.is_finite() { value.im } else { value.re }
+    pub(super) fn push(&mut self, position: [usize; 2], value: Complex64, line: usize) -> Result<()> {
+        if self.batches.last().is_none_or(|batch| batch.entries.len() >= BATCH_ENTRIES) {
+            self.batches.push(Batch::with_capacity(BATCH_ENTRIES));
+        }
+        let last = self.batches.len() - 1;
+        self.header.push(&mut self.batches[last], position, value, line)
+    }
+
+    /// Takes an entry of a binary file, at a position counted from 0.
+    #[inline]
+    pub(super) fn put(&mut self, position: [usize; 2], value: Complex64) -> Result<()> {
+        self.push(position.map(|index| index.saturating_add(1)), value, 0)
+    }
+
+    /// Takes an array's next value.
+    #[inline]
+    pub(super) fn next(&mut self, value: Complex64) -> Result<()> {
+        let ([rows, cols], symmetry, keeps) = (self.header.shape, self.header.symmetry, self.keeps_values());
+        let Some((order, next)) = &mut self.array else { return Ok(()) };
+        let [row, col] = *next;
+        *next = match (*order, symmetry) {
+            (Order::Rows, _) if col < cols => [row, col + 1],
+            (Order::Rows, _) => [row + 1, 1],
+            _ if row < rows => [row + 1, col],
+            (_, Symmetry::General) => [1, col + 1],
+            _ => [col + 1 + usize::from(symmetry == Symmetry::Skew), col + 1],
+        };
+        if !keeps {
+            return self.push([row, col], value, 0);
+        }
+        if row > self.header.kept.start && row < self.header.kept.end {
+            self.values.extend_from_slice(&[value.re, value.im][..1 + usize::from(self.header.complex)]);
+        }
+        check_finite([row, col], value)
+    }
+
+    pub(super) fn append(&mut self, batch: Batch) {
+        self.batches.push(batch);
+    }
+
+    /// Settles how the file counts and what it mirrors, and returns its first indices. Collective.
+    fn settle(&mut self, notes: &Notes) -> Result<[usize; 2]> {
+        let (zero, last) = (
+            self.batches.iter().find_map(|batch| batch.zero.clone()),
+            self.batches.iter().find_map(|batch| batch.last),
         );
-        let (row, col) = (row - 1, col - 1);
-        if self.symmetry == Symmetry::General || row == col {
-            ensure!(
-                self.symmetry != Symmetry::Skew || value == Complex64::ZERO,
-                Format,
-                "a skew-symmetric matrix has only zeros on its diagonal"
-            );
-            self.put(row, col, value);
-        } else if *self.lower.get_or_insert(row > col) == (row > col) {
-            self.push_both(row, col, value);
-        } else if value != Complex64::ZERO {
-            self.strays.push((row, col, value, line));
-        }
-        Ok(())
-    }
-
-    #[inline]
-    fn put(&mut self, row: usize, col: usize, value: Complex64) {
-        if self.complex {
-            self.content.push_complex(row, col, value)
-        } else {
-            self.content.push(row, col, value.re)
-        }
-    }
-
-    #[inline]
-    fn push_both(&mut self, row: usize, col: usize, value: Complex64) {
-        let mirror = match self.symmetry {
-            Symmetry::Skew => -value,
-            Symmetry::Hermitian => value.conj(),
-            Symmetry::General | Symmetry::Symmetric => value,
-        };
-        self.put(row, col, value);
-        self.put(col, row, mirror);
-    }
-
-    /// The content, and whether it is complex.
-    pub(super) fn close(mut self) -> Result<(Content, bool)> {
-        let copies = 1 + usize::from(self.complex);
-        let strays = std::mem::take(&mut self.strays);
-        let lines: HashMap<(usize, usize), usize> =
-            strays.iter().map(|&(row, col, _, line)| ((row, col), line)).collect();
-        let clash = match &self.content {
-            _ if strays.is_empty() => None,
-            Content::Sparse(triplets) => triplets
-                .positions()
-                .map(|(row, col)| (row / copies, col / copies))
-                .filter_map(|position| Some((*lines.get(&position)?, position)))
-                .min(),
-            Content::Dense(block, own) => {
-                let is_taken = |&(row, col): &(usize, usize)| {
-                    (copies * row..copies * (row + 1))
-                        .any(|row| own.contains(&row) && block[(row - own.start, col)] != 0.0)
-                };
-                lines
-                    .iter()
-                    .filter(|(position, _)| is_taken(position))
-                    .map(|(&position, &line)| (line, position))
-                    .min()
+        let origin = self.header.may_count_from_zero.map(|may| usize::from(!may || zero.is_none()));
+        match (zero, last) {
+            (Some(zero), Some(line)) => {
+                return Err(error!(Format, "{zero}, and line {line} shows that indices do not count from 0"));
             }
-        };
-        if let Some((line, (row, col))) = clash {
-            let (row, col) = (row + 1, col + 1);
-            return Err(error!(
-                Format,
-                "line {line}: a symmetric file holds both ({row}, {col}) and ({col}, {row}); store one triangle, or declare it `general`"
-            ));
+            (Some(_), None) => notes
+                .add("it has an index of 0 and none as large as its size, so indices were counted from 0"),
+            (None, _) => {}
         }
-        strays.into_iter().for_each(|(row, col, value, _)| self.push_both(row, col, value));
-        Ok((self.content, self.complex))
+        let ranks = self.ranks();
+        mirrors::settle(&mut self.batches, self.header.symmetry, &ranks, notes)?;
+        Ok(origin)
+    }
+
+    /// The matrix, or its real form. Collective.
+    pub(super) fn into_matrix(mut self, notes: &Notes) -> Result<SparseMatrix> {
+        let listed = Listed { origin: self.settle(notes)?, header: &self.header, batches: &self.batches };
+        let matrix = SparseMatrix::gathered(self.space(0), self.space(1), &listed);
+        let overflows = matrix
+            .csr
+            .space()
+            .any(!matrix.csr.values.iter().fold(true, |finite, value| finite & value.is_finite()));
+        ensure!(!overflows, NotFinite, "duplicate entries add up to an infinity");
+        Ok(matrix)
+    }
+
+    /// This rank's rows of the block, or of its real form. Collective.
+    pub(super) fn into_block(mut self, notes: &Notes) -> Result<Block> {
+        let listed = Listed { origin: self.settle(notes)?, header: &self.header, batches: &self.batches };
+        let ([rows, cols], copies) = (self.header.shape, 1 + usize::from(self.header.complex));
+        let (own, values) = ((self.wanted.share)(rows).range(), &self.values);
+        let mut block = Block::zeros(copies * own.len(), cols);
+        if let Some((order, _)) = self.array.filter(|_| !values.is_empty()) {
+            let at = |i: usize, j: usize| if order == Order::Rows { i * cols + j } else { j * own.len() + i };
+            block.update_rows(|i, row| {
+                (0..cols).for_each(|j| row[j] = values[copies * at(i / copies, j) + i % copies])
+            });
+        }
+        listed.each(&own, |i, j, value| {
+            (0..copies)
+                .for_each(|part| block[(copies * (i - own.start) + part, j)] += [value.re, value.im][part]);
+        });
+        Ok(block)
+    }
+}
+
+/// How many values an array lists.
+pub(super) fn array_entries([rows, cols]: [usize; 2], symmetry: Symmetry) -> usize {
+    match symmetry {
+        Symmetry::General => rows.saturating_mul(cols),
+        Symmetry::Symmetric | Symmetry::Hermitian => rows.saturating_mul(rows.saturating_add(1)) / 2,
+        Symmetry::Skew => rows.saturating_mul(rows.saturating_sub(1)) / 2,
     }
 }

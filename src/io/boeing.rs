@@ -1,14 +1,15 @@
 //! Harwell-Boeing and Rutherford-Boeing (Duff, Grimes and Lewis, 1992 and 1997): compressed
 //! columns in fixed-width fields, after a header of four or five lines.
 
-use super::assembly::{Assembly, Symmetry};
+use super::assembly::Assembly;
+use super::entries::Symmetry;
 use super::fortran::{Format, groups};
-use super::lines::{Lines, quoted, whole, words};
+use super::lines::{Lines, Piece, quoted, whole, words};
 use crate::{ErrorKind, Result};
 use num_complex::Complex64;
 
 struct Header {
-    shape: (usize, usize),
+    shape: [usize; 2],
     entries: usize,
     symmetry: Symmetry,
     pattern: bool,
@@ -38,7 +39,7 @@ fn parse_type(line: &[u8]) -> Option<Result<Header>> {
         (_, b'e') => Err(error!(Unsupported, "elemental (unassembled) matrices are not supported")),
         (b'q', _) => Err(error!(Unsupported, "matrices whose values are in another file are not supported")),
         (b'r' | b'i' | b'p' | b'c', b'a') => Ok(Header {
-            shape: (rows, cols),
+            shape: [rows, cols],
             entries,
             symmetry,
             pattern: field == b'p',
@@ -77,37 +78,31 @@ fn index(field: &[u8]) -> Result<usize> {
     whole(field).ok_or_else(|| error!(Format, "{} is not a whole number", quoted(field)))
 }
 
-/// Reads a file whose current line is its title, or the next line if the title is blank.
+/// The header among a file's first lines: the number of its line with the type, its counts of lines, and the rest of it.
+fn find_header(preview: &[u8]) -> Option<(usize, Vec<usize>, Result<Header>)> {
+    let lines: Vec<_> =
+        Piece::new(preview).filter(|(_, line)| !line.trim_ascii().is_empty()).take(5).collect();
+    lines.windows(2).find_map(|pair| {
+        Some((pair[1].0, numbers(pair[0].1).filter(|counts| counts.len() >= 3)?, parse_type(pair[1].1)?))
+    })
+}
+
+pub(super) fn has_header(preview: &[u8]) -> bool {
+    find_header(preview).is_some()
+}
+
 pub(super) fn read(lines: &mut Lines<'_>, assembly: &mut Assembly<'_>) -> Result<()> {
-    let (first, first_line) = (quoted(lines.current().trim_ascii()), lines.number());
-    let foreign = || {
-        error!(
-            Format,
-            "line {first_line}: {first} is no `%%MatrixMarket` banner, and no Harwell-Boeing or Rutherford-Boeing header follows"
-        )
+    let (line, counts, header) =
+        find_header(lines.preview()?).ok_or_else(|| error!(Format, "it has no header"))?;
+    while lines.number() < line && lines.advance()? {}
+    let mut begin = |header: Header| {
+        assembly.expect_complex(header.complex)?;
+        lines.check_claim(header.shape[1], "columns", 1.0)?;
+        lines.check_claim(header.entries, "entries", 1.0)?;
+        assembly.begin(header.shape, header.symmetry, header.entries).map(|()| header)
     };
-    let mut counts = numbers(lines.current());
-    let header = loop {
-        if !lines.advance_to_content()? || lines.number() > first_line + 4 {
-            return Err(foreign());
-        }
-        match parse_type(lines.current()) {
-            Some(header) => break header.map_err(|error| lines.locate(error))?,
-            None => counts = numbers(lines.current()),
-        }
-    };
-    let counts = counts.filter(|counts| counts.len() >= 3).ok_or_else(foreign)?;
-    let Header { shape, entries, symmetry, pattern, complex } = header;
-    if complex {
-        assembly.expect_complex().map_err(|error| lines.locate(error))?;
-    }
-    if shape.1 as f64 > lines.capacity() {
-        return Err(lines.error(
-            ErrorKind::Format,
-            format!("the header claims {} columns, more than the file can hold", shape.1),
-        ));
-    }
-    assembly.begin(shape, symmetry, entries, 1.0).map_err(|error| lines.locate(error))?;
+    let Header { shape, entries, pattern, complex, .. } =
+        header.and_then(&mut begin).map_err(|error| lines.locate(error))?;
 
     lines.advance_to_content()?;
     let wanted = if pattern { 2 } else { 3 };
@@ -126,8 +121,8 @@ pub(super) fn read(lines: &mut Lines<'_>, assembly: &mut Assembly<'_>) -> Result
     }
 
     let mut starts: Vec<usize> = Vec::new();
-    read_fields(lines, &formats[0], (shape.1 + 1, "column pointers"), |field, _| {
-        let (start, last) = (index(field)?, starts.len() == shape.1);
+    read_fields(lines, &formats[0], (shape[1] + 1, "column pointers"), |field, _| {
+        let (start, last) = (index(field)?, starts.len() == shape[1]);
         let allowed = starts.last().map_or(1..=1, |&previous| previous..=entries + 1);
         ensure!(
             allowed.contains(&start) && (!last || start == entries + 1),
@@ -144,10 +139,10 @@ pub(super) fn read(lines: &mut Lines<'_>, assembly: &mut Assembly<'_>) -> Result
     read_fields(lines, &formats[1], (entries, "row indices"), |field, line| {
         let (row, col) = (index(field)?, cols.next().unwrap_or_default());
         if pattern {
-            return assembly.push(row, col, Complex64::ONE, line);
+            return assembly.push([row, col], Complex64::ONE, line);
         }
         rows.push(row);
-        assembly.check(row, col)
+        assembly.header.check(0, row)
     })?;
     let Some(format) = formats.get(2) else { return Ok(()) };
     let (mut positions, mut real) = (rows.into_iter().zip(columns()), None);
@@ -162,6 +157,6 @@ pub(super) fn read(lines: &mut Lines<'_>, assembly: &mut Assembly<'_>) -> Result
             None => number.into(),
         };
         let (row, col) = positions.next().unwrap_or_default();
-        assembly.push(row, col, value, line)
+        assembly.push([row, col], value, line)
     })
 }

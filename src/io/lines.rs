@@ -1,5 +1,6 @@
-//! Numbered lines of a byte stream, in a buffer of fixed size.
+//! Numbered lines of a byte stream, one at a time or in pieces for all threads.
 
+use crate::parallel::in_parallel;
 use crate::{Error, ErrorKind, Result};
 use std::io::{self, Read};
 use std::ops::Range;
@@ -7,12 +8,15 @@ use std::ops::Range;
 /// The longest line, in bytes.
 const MAX_LINE: usize = 1 << 20;
 const FIRST_BUFFER: usize = 1 << 16;
+/// What one task parses, and how many tasks each thread gets between two reads.
+const PIECE_BYTES: usize = 1 << 18;
+const PIECES_PER_THREAD: usize = 8;
 
 pub(super) fn io_error(cause: io::Error) -> Error {
     match cause.kind() {
         io::ErrorKind::UnexpectedEof => error!(Format, "the file is truncated"),
         io::ErrorKind::InvalidInput | io::ErrorKind::InvalidData => {
-            error!(Format, "the file is damaged: {cause}")
+            error!(Format, "the file is damaged: {}", printable(cause.to_string().as_bytes()))
         }
         _ => error!(Io, "{cause}"),
     }
@@ -42,9 +46,14 @@ impl<'a> Lines<'a> {
         }
     }
 
-    /// The most bytes that the stream can hold.
-    pub(super) fn capacity(&self) -> f64 {
-        self.capacity
+    /// Refuses a header's claim to so many items, each of at least `bytes`, if the stream cannot hold them.
+    pub(super) fn check_claim(&self, count: usize, items: &str, bytes: f64) -> Result<()> {
+        ensure!(
+            count as f64 * bytes <= self.capacity,
+            Format,
+            "the header claims {count} {items}, more than the file can hold: it is truncated, or the count is wrong"
+        );
+        Ok(())
     }
 
     pub(super) fn number(&self) -> usize {
@@ -62,7 +71,7 @@ impl<'a> Lines<'a> {
     }
 
     pub(super) fn locate(&self, error: Error) -> Error {
-        error.at(format_args!("line {}", self.number))
+        at_line(self.number)(error)
     }
 
     /// Moves to the next line, which may end in LF, CRLF, CR or the end of the file.
@@ -99,23 +108,123 @@ impl<'a> Lines<'a> {
         Ok(false)
     }
 
+    /// The first lines, none of which is used up. The last may be cut.
+    pub(super) fn preview(&mut self) -> Result<&[u8]> {
+        self.fill(FIRST_BUFFER)?;
+        Ok(&self.buffer[self.unread.clone()])
+    }
+
+    /// Reads until `bytes` are unread, and tells whether there were so many.
+    fn fill(&mut self, bytes: usize) -> Result<bool> {
+        self.buffer.copy_within(self.unread.clone(), 0);
+        self.unread = 0..self.unread.len();
+        self.buffer.resize(bytes.max(self.buffer.len()), 0);
+        while self.unread.end < bytes {
+            match self.reader.read(&mut self.buffer[self.unread.end..]) {
+                Ok(0) => return Ok(false),
+                Ok(added) => self.unread.end += added,
+                Err(cause) if cause.kind() == io::ErrorKind::Interrupted => {}
+                Err(cause) => {
+                    let line = self.number + 1 + count_breaks(&self.buffer[self.unread.clone()]);
+                    return Err(io_error(cause).at(format_args!("line {line}")));
+                }
+            }
+        }
+        Ok(true)
+    }
+
+    /// Runs `parse` on pieces of the remaining lines, in parallel, and passes each outcome to `merge`, in order.
+    pub(super) fn parse_rest<P: Send>(
+        &mut self,
+        parse: impl Fn(Piece<'_>) -> Result<P> + Sync,
+        mut merge: impl FnMut(Piece<'_>, P) -> Result<()>,
+    ) -> Result<()> {
+        let most = PIECE_BYTES * PIECES_PER_THREAD * rayon::current_num_threads().min(32);
+        loop {
+            let more = self.fill((4 * self.buffer.len()).min(most))?;
+            let mut text = &self.buffer[self.unread.clone()];
+            text = text.strip_prefix(b"\n").filter(|_| self.after_return).unwrap_or(text);
+            let whole =
+                if more { memchr::memrchr2(b'\n', b'\r', text).map_or(0, |at| at + 1) } else { text.len() };
+            self.unread.start = self.unread.end - (text.len() - whole);
+            (text, self.after_return) = (&text[..whole], text[..whole].ends_with(b"\r"));
+            let mut pieces = Vec::new();
+            while !text.is_empty() {
+                let mut later = Piece { text: &text[text.len().min(PIECE_BYTES)..], number: 0, count: 0 };
+                later.next();
+                let own = text.split_off(..text.len() - later.text.len()).unwrap_or_default();
+                let count = count_breaks(own) + usize::from(!matches!(own.last(), Some(b'\n' | b'\r')));
+                pieces.push(Piece { text: own, number: self.number, count });
+                self.number += count;
+            }
+            for (piece, parsed) in pieces.iter().zip(in_parallel(pieces.clone(), &parse)) {
+                merge(piece.clone(), parsed?)?;
+            }
+            if !more {
+                return Ok(());
+            }
+            self.check_length()?;
+        }
+    }
+
+    fn check_length(&self) -> Result<()> {
+        ensure!(
+            self.unread.len() < MAX_LINE,
+            TooLarge,
+            "line {}: it is longer than the limit of {MAX_LINE} bytes",
+            self.number + 1
+        );
+        Ok(())
+    }
+
     #[cold]
     fn refill(&mut self) -> Result<bool> {
-        let (kept, next) = (self.unread.len(), self.number + 1);
-        ensure!(kept < MAX_LINE, TooLarge, "line {next}: it is longer than the limit of {MAX_LINE} bytes");
-        self.buffer.copy_within(self.unread.clone(), 0);
-        if kept == self.buffer.len() {
-            self.buffer.resize(MAX_LINE, 0);
-        }
-        let added = loop {
-            match self.reader.read(&mut self.buffer[kept..]) {
-                Err(cause) if cause.kind() == io::ErrorKind::Interrupted => {}
-                result => break result.map_err(|cause| io_error(cause).at(format_args!("line {next}")))?,
-            }
-        };
-        self.unread = 0..kept + added;
-        Ok(added > 0)
+        self.check_length()?;
+        let kept = self.unread.len();
+        self.fill((2 * kept).clamp(FIRST_BUFFER, MAX_LINE)).map(|_| self.unread.len() > kept)
     }
+}
+
+fn count_breaks(text: &[u8]) -> usize {
+    let lone = memchr::memchr_iter(b'\r', text).filter(|&at| text.get(at + 1) != Some(&b'\n'));
+    memchr::memchr_iter(b'\n', text).count() + lone.count()
+}
+
+/// Whole lines, each with its number.
+#[derive(Clone)]
+pub(super) struct Piece<'a> {
+    text: &'a [u8],
+    /// The number of the line before, and how many there were at first.
+    number: usize,
+    pub(super) count: usize,
+}
+
+impl<'a> Piece<'a> {
+    /// The first lines of a file.
+    pub(super) fn new(text: &'a [u8]) -> Self {
+        Self { text, number: 0, count: count_breaks(text) + 1 }
+    }
+}
+
+impl<'a> Iterator for Piece<'a> {
+    type Item = (usize, &'a [u8]);
+
+    #[inline]
+    fn next(&mut self) -> Option<Self::Item> {
+        if self.text.is_empty() {
+            return None;
+        }
+        let (line, rest) =
+            self.text.split_at(memchr::memchr2(b'\n', b'\r', self.text).unwrap_or(self.text.len()));
+        self.text = rest.strip_prefix(b"\r\n").or(rest.get(1..)).unwrap_or(rest);
+        self.number += 1;
+        Some((self.number, line))
+    }
+}
+
+/// Says at which line an error arose.
+pub(super) fn at_line(number: usize) -> impl Fn(Error) -> Error {
+    move |error| error.at(format_args!("line {number}"))
 }
 
 /// The words of a line.
@@ -123,15 +232,26 @@ pub(super) fn words(line: &[u8]) -> impl Iterator<Item = &[u8]> {
     line.split(u8::is_ascii_whitespace).filter(|word| !word.is_empty())
 }
 
-/// A word for a message: quoted, and cut if it is long.
+/// Text from a file, fit to print: cut if it is long, and with `?` for all that a terminal might not show as it is.
+pub(super) fn printable(text: &[u8]) -> String {
+    const SHOWN: usize = 60;
+    let plain = |c: char| c == ' ' || c.is_ascii_graphic() || c.is_alphanumeric();
+    let text = String::from_utf8_lossy(text);
+    let shown = text.chars().take(SHOWN).map(|c| {
+        if plain(c) {
+            c
+        } else if c == '\t' {
+            ' '
+        } else {
+            '?'
+        }
+    });
+    shown.chain(text.chars().nth(SHOWN).map(|_| '…')).collect()
+}
+
+/// The same, in quotes.
 pub(super) fn quoted(word: &[u8]) -> String {
-    const SHOWN: usize = 40;
-    let text: String = String::from_utf8_lossy(word)
-        .chars()
-        .take(SHOWN)
-        .map(|c| if c.is_control() { '\u{fffd}' } else { c })
-        .collect();
-    format!("`{text}{}`", if word.len() > SHOWN { "…" } else { "" })
+    format!("`{}`", printable(word))
 }
 
 /// A whole number without a sign, or with `+`.

@@ -1,8 +1,10 @@
 //! Matrix Market (Boisvert, Pozo and Remington, 1996).
 
-use super::assembly::{Assembly, Symmetry};
+use super::Notes;
+use super::assembly::{Assembly, Order, array_entries};
+use super::entries::{Batch, Symmetry};
 use super::fortran;
-use super::lines::{Lines, quoted, whole, words};
+use super::lines::{Lines, Piece, at_line, quoted, whole, words};
 use crate::ErrorKind::Format;
 use crate::Result;
 use num_complex::Complex64;
@@ -29,9 +31,10 @@ pub(super) fn is_banner(line: &[u8]) -> bool {
     after_keyword(line).is_some()
 }
 
-fn parse_banner(line: &[u8]) -> Result<Banner> {
+fn parse_banner(line: &[u8], notes: &Notes) -> Result<Banner> {
     let rest = after_keyword(line).unwrap_or_default().to_ascii_lowercase();
-    let [object, format, field, symmetry] = words(&rest).collect::<Vec<_>>()[..] else {
+    let all: Vec<&[u8]> = words(&rest).collect();
+    let [object, format, field, symmetry, ref further @ ..] = all[..] else {
         return Err(error!(
             Format,
             "the banner needs four words, as in `%%MatrixMarket matrix coordinate real general`"
@@ -70,22 +73,20 @@ fn parse_banner(line: &[u8]) -> Result<Banner> {
         },
     };
     ensure!(!(banner.array && banner.pattern), Format, "an `array` file cannot be a `pattern`");
+    if !further.is_empty() {
+        notes.add(format!("the words after its banner, {}, were ignored", quoted(&further.join(&b' '))));
+    }
     Ok(banner)
 }
 
-/// Moves to the next line that is neither blank nor a comment.
+/// Whether a line is neither blank nor a comment.
 #[inline]
-fn advance_to_data(lines: &mut Lines<'_>) -> Result<bool> {
-    while lines.advance()? {
-        if !matches!(lines.current().trim_ascii_start().first(), None | Some(b'%')) {
-            return Ok(true);
-        }
-    }
-    Ok(false)
+fn is_data(line: &[u8]) -> bool {
+    !matches!(line.trim_ascii_start().first(), None | Some(b'%'))
 }
 
 /// Takes an index off the front of `rest`.
-#[inline]
+#[inline(always)]
 fn take_index(rest: &mut &[u8], what: &str) -> Result<usize> {
     let text = rest.trim_ascii_start();
     let (mut value, mut length) = (0usize, 0);
@@ -107,7 +108,7 @@ fn take_index(rest: &mut &[u8], what: &str) -> Result<usize> {
 }
 
 /// Takes a value off the front of `rest`.
-#[inline]
+#[inline(always)]
 fn take_value(rest: &mut &[u8]) -> Result<f64> {
     let text = rest.trim_ascii_start();
     let (value, length) = match fast_float2::parse_partial::<f64, _>(text) {
@@ -127,7 +128,7 @@ fn take_value(rest: &mut &[u8]) -> Result<f64> {
     Ok(value)
 }
 
-#[inline]
+#[inline(always)]
 fn expect_end(rest: &[u8]) -> Result<()> {
     let rest = rest.trim_ascii_start();
     ensure!(
@@ -139,67 +140,97 @@ fn expect_end(rest: &[u8]) -> Result<()> {
     Ok(())
 }
 
-/// Reads the size line, and returns the rows and the entries to come.
-fn begin(mut rest: &[u8], banner: &Banner, assembly: &mut Assembly<'_>) -> Result<(usize, usize)> {
+/// Reads the size line, and returns the number of entries to come.
+fn begin(lines: &Lines<'_>, banner: &Banner, assembly: &mut Assembly<'_>) -> Result<usize> {
+    let (mut rest, symmetry) = (lines.current(), banner.symmetry);
     let rows = take_index(&mut rest, "number of rows")?;
-    let cols = if banner.vector { 1 } else { take_index(&mut rest, "number of columns")? };
-    let entries = match banner.symmetry {
-        _ if !banner.array => take_index(&mut rest, "number of entries")?,
-        Symmetry::General => rows.saturating_mul(cols),
-        Symmetry::Symmetric | Symmetry::Hermitian => rows.saturating_mul(rows.saturating_add(1)) / 2,
-        Symmetry::Skew => rows.saturating_mul(rows.saturating_sub(1)) / 2,
+    let shape = [rows, if banner.vector { 1 } else { take_index(&mut rest, "number of columns")? }];
+    let entries = if banner.array {
+        array_entries(shape, symmetry)
+    } else {
+        take_index(&mut rest, "number of entries")?
     };
     expect_end(rest)?;
-    assembly.begin((rows, cols), banner.symmetry, entries, 2.0)?;
-    Ok((rows, entries))
+    lines.check_claim(entries, "entries", 2.0)?;
+    if banner.array {
+        assembly.begin_array(shape, symmetry, Order::Columns)?;
+    } else {
+        assembly.header.may_count_from_zero = [true, !banner.vector];
+        assembly.begin(shape, symmetry, entries)?;
+    }
+    Ok(entries)
 }
 
-/// Reads a file whose current line is its banner.
-pub(super) fn read(lines: &mut Lines<'_>, assembly: &mut Assembly<'_>) -> Result<()> {
-    let banner = parse_banner(lines.current()).map_err(|error| lines.locate(error))?;
-    if banner.complex {
-        assembly.expect_complex().map_err(|error| lines.locate(error))?;
+impl Banner {
+    /// The value that ends a line.
+    #[inline(always)]
+    fn value(&self, mut rest: &[u8]) -> Result<Complex64> {
+        let real = if self.pattern { 1.0 } else { take_value(&mut rest)? };
+        let value = Complex64::new(real, if self.complex { take_value(&mut rest)? } else { 0.0 });
+        expect_end(rest).map(|()| value)
     }
-    if !advance_to_data(lines)? {
-        return Err(lines.error(Format, "the file ends before its size line"));
-    }
-    let (rows, entries) = begin(lines.current(), &banner, assembly).map_err(|error| lines.locate(error))?;
-    // An array runs down its columns, from the diagonal or below it if it is symmetric.
-    let top = |col: usize| match banner.symmetry {
-        Symmetry::General => 1,
-        Symmetry::Symmetric | Symmetry::Hermitian => col,
-        Symmetry::Skew => col + 1,
-    };
-    let mut next = (top(1), 1);
-    for read in 0..entries {
-        if !advance_to_data(lines)? {
-            return Err(lines.error(Format, format!("the file ends after {read} of its {entries} entries: it is truncated, or the count is wrong")));
+}
+
+fn data(piece: Piece<'_>) -> impl Iterator<Item = (usize, &[u8])> {
+    piece.filter(|(_, line)| is_data(line))
+}
+
+/// Reads a file whose first line with content is its banner.
+pub(super) fn read(lines: &mut Lines<'_>, assembly: &mut Assembly<'_>, notes: &Notes) -> Result<()> {
+    lines.advance_to_content()?;
+    let banner = parse_banner(lines.current(), notes).map_err(|error| lines.locate(error))?;
+    assembly.expect_complex(banner.complex).map_err(|error| lines.locate(error))?;
+    while !is_data(lines.current()) {
+        if !lines.advance()? {
+            return Err(lines.error(Format, "the file ends before its size line"));
         }
-        let mut rest = lines.current();
-        let mut entry = || {
-            let (row, col) = match banner.array {
-                true => next,
-                false => (
-                    take_index(&mut rest, "row")?,
-                    if banner.vector { 1 } else { take_index(&mut rest, "column")? },
-                ),
-            };
-            next = if row < rows {
-                (row + 1, col)
-            } else {
-                (top(col.saturating_add(1).min(usize::MAX - 1)), col.saturating_add(1))
-            };
-            let real = if banner.pattern { 1.0 } else { take_value(&mut rest)? };
-            let value = Complex64::new(real, if banner.complex { take_value(&mut rest)? } else { 0.0 });
-            expect_end(rest)?;
-            assembly.push(row, col, value, lines.number())
-        };
-        entry().map_err(|error| lines.locate(error))?;
     }
-    if advance_to_data(lines)? {
+    let entries = begin(lines, &banner, assembly).map_err(|error| lines.locate(error))?;
+    let (header, mut read) = (assembly.header.clone(), 0);
+    let mut count = |piece: Piece<'_>, more: usize| {
+        let surplus = (read + more > entries).then(|| data(piece).nth(entries - read)).flatten();
+        read += more;
+        surplus.map_or(Ok(()), |(line, _)| {
+            Err(error!(
+                Format,
+                "line {line}: there are more than the {entries} entries that the size line declares"
+            ))
+        })
+    };
+    if banner.array {
+        let parse = |piece: Piece<'_>| {
+            data(piece).map(|(number, line)| banner.value(line).map_err(at_line(number))).collect()
+        };
+        lines.parse_rest(parse, |piece, values: Vec<Complex64>| {
+            count(piece.clone(), values.len())?;
+            let line = |at: usize| data(piece.clone()).nth(at).unwrap_or_default().0;
+            (0..values.len())
+                .try_for_each(|at| assembly.next(values[at]).map_err(|error| at_line(line(at))(error)))
+        })?;
+    } else {
+        let parse = |piece: Piece<'_>| {
+            let (mut batch, mut count) = (Batch::with_capacity(piece.count), 0);
+            for (number, mut rest) in data(piece) {
+                let mut entry = || {
+                    let row = take_index(&mut rest, "row")?;
+                    let col = if banner.vector { 1 } else { take_index(&mut rest, "column")? };
+                    header.push(&mut batch, [row, col], banner.value(rest)?, number)
+                };
+                entry().map_err(at_line(number))?;
+                count += 1;
+            }
+            batch.entries.shrink_to_fit();
+            Ok((batch, count))
+        };
+        lines
+            .parse_rest(parse, |piece, (batch, more)| count(piece, more).map(|()| assembly.append(batch)))?;
+    }
+    if read < entries {
         return Err(lines.error(
             Format,
-            format!("there are more than the {entries} entries that the size line declares"),
+            format!(
+                "the file ends after {read} of its {entries} entries: it is truncated, or the count is wrong"
+            ),
         ));
     }
     Ok(())

@@ -1,43 +1,36 @@
-//! From a path to lines of text: gzip, tar and UTF-16 are recognized by content and undone here.
+//! From a path to a stream of bytes: gzip and tar are recognized by content and undone here.
 
-use super::lines::{Lines, io_error};
+use super::lines::{Lines, io_error, printable};
+use super::{Notes, gzip, variables};
 use crate::Result;
 use encoding_rs_io::DecodeReaderBytesBuilder;
-use flate2::read::MultiGzDecoder;
 use std::fs::File;
 use std::io::{self, Cursor, Read};
 use std::path::Path;
 
-const GZIP_MAGIC: [u8; 2] = [0x1f, 0x8b];
-/// Deflate cannot expand its input more than this.
-const GZIP_RATIO: f64 = 1032.0;
 const TAR_HEADER: u64 = 512;
 const TAR_MAGIC: (usize, &[u8]) = (257, b"ustar");
-/// Other containers, by how they begin.
-const FOREIGN: [(&[u8], &str); 6] = [
-    (b"BZh", "a bzip2 file"),
-    (b"\xfd7zXZ", "an xz file"),
-    (b"\x28\xb5\x2f\xfd", "a zstd file"),
-    (b"PK\x03\x04", "a zip archive"),
-    (b"MATLAB ", "a MATLAB file"),
-    (b"\x89HDF", "an HDF5 file"),
-];
 
 /// A stream with its first bytes at hand, and the most bytes that it can hold.
-struct Stream<'a> {
-    head: Vec<u8>,
+pub(super) struct Stream<'a> {
+    pub(super) head: Vec<u8>,
     rest: Box<dyn Read + 'a>,
     capacity: f64,
+    /// The file itself, if it is a plain one in which a reader can seek.
+    pub(super) file: Option<File>,
 }
 
 impl<'a> Stream<'a> {
     /// Undoes gzip, if that is what `reader` holds.
-    fn new(reader: impl Read + 'a, capacity: f64) -> Result<Self> {
+    fn new(reader: impl Read + 'a, capacity: f64, file: Option<File>, notes: &'a Notes) -> Result<Self> {
         let stream = Self::peek(Box::new(reader), capacity)?;
-        if stream.head.starts_with(&GZIP_MAGIC) {
-            return Self::peek(Box::new(MultiGzDecoder::new(stream.into_reader())), GZIP_RATIO * capacity);
+        if stream.head.starts_with(&gzip::MAGIC) {
+            return Self::peek(
+                Box::new(gzip::Members::new(stream.into_reader(), notes)),
+                gzip::RATIO * capacity,
+            );
         }
-        Ok(stream)
+        Ok(Self { file, ..stream })
     }
 
     fn peek(mut rest: Box<dyn Read + 'a>, capacity: f64) -> Result<Self> {
@@ -46,27 +39,23 @@ impl<'a> Stream<'a> {
             .take(TAR_HEADER)
             .read_to_end(&mut head)
             .map_err(|cause| io_error(cause).at("line 1"))?;
-        Ok(Self { head, rest, capacity })
+        Ok(Self { head, rest, capacity, file: None })
     }
 
-    fn open(path: &Path) -> Result<Self> {
+    fn open(path: &Path, notes: &'a Notes) -> Result<Self> {
         let file = File::open(path).map_err(|cause| error!(Io, "cannot be read: {cause}"))?;
         let metadata = file.metadata().map_err(io_error)?;
         ensure!(!metadata.is_dir(), Io, "is a folder, not a file");
-        Self::new(file, if metadata.is_file() { metadata.len() as f64 } else { f64::INFINITY })
+        let twin = file.try_clone().ok().filter(|_| metadata.is_file());
+        Self::new(file, if metadata.is_file() { metadata.len() as f64 } else { f64::INFINITY }, twin, notes)
     }
 
-    fn into_reader(self) -> impl Read + 'a {
+    pub(super) fn into_reader(self) -> impl Read + 'a {
         Cursor::new(self.head).chain(self.rest)
     }
 
-    fn parse<T>(self, parse: impl FnOnce(&mut Lines<'_>) -> Result<T>) -> Result<T> {
-        if let Some((_, name)) = FOREIGN.iter().find(|(magic, _)| self.head.starts_with(magic)) {
-            return Err(error!(
-                Unsupported,
-                "this is {name}, which is not supported: give Matrix Market or Rutherford-Boeing, plain or gzipped"
-            ));
-        }
+    /// Undoes UTF-16 too.
+    pub(super) fn into_lines(self) -> Lines<'a> {
         // UTF-16 without its mark shows as a zero in every other byte; the decoder goes by the mark.
         let mark: &[u8] = match self.head[..] {
             [1..=255, 0, 1..=255, 0, ..] => &[0xff, 0xfe],
@@ -78,11 +67,7 @@ impl<'a> Stream<'a> {
             .utf8_passthru(true)
             .strip_bom(true)
             .build(mark.chain(self.into_reader()));
-        let mut lines = Lines::new(Box::new(text), capacity);
-        let parsed = parse(&mut lines)?;
-        // A checksum comes at the very end.
-        while lines.advance()? {}
-        Ok(parsed)
+        Lines::new(Box::new(text), capacity)
     }
 }
 
@@ -95,67 +80,56 @@ fn is_matrix_file(path: &Path) -> bool {
             .is_some_and(|extension| known.iter().any(|known| extension.eq_ignore_ascii_case(known)))
 }
 
-/// Which matrix of an archive to read.
-#[derive(Clone, Copy)]
-pub(super) enum Member<'a> {
-    /// `Name/Name.mtx`, as the collection has it, or else the archive's only matrix.
-    Main,
-    /// `Name/Name_suffix.mtx`.
-    Companion(&'a str),
+/// Whether `path` is `Name/Name.mtx`, as the collection has it, or `Name/Name_suffix.mtx`.
+fn is_member(path: &Path, suffix: Option<&str>) -> bool {
+    let mut stem = path.parent().and_then(Path::file_name).unwrap_or_default().to_owned();
+    suffix.into_iter().for_each(|suffix| stem.push(format!("_{suffix}")));
+    path.file_stem() == Some(&stem)
 }
 
-impl Member<'_> {
-    fn is(self, path: &Path) -> bool {
-        let mut stem = path.parent().and_then(Path::file_name).unwrap_or_default().to_owned();
-        if let Self::Companion(suffix) = self {
-            stem.push(format!("_{suffix}"));
-        }
-        path.file_stem() == Some(&stem)
-    }
-}
-
-/// Runs `parse` on the lines of a file or of a member of an archive; `None` if a companion is
-/// asked for and there is none.
-pub(super) fn with_lines<T>(
+/// Runs `parse` on a file with the `name` of a matrix in it, or on the member of a tar archive that has that suffix or
+/// name. If the name is `optional` and no member has it, this gives `None`.
+pub(super) fn with_stream<T>(
     path: &Path,
-    member: Member<'_>,
-    parse: impl FnOnce(&mut Lines<'_>) -> Result<T>,
+    (name, optional): (Option<&str>, bool),
+    notes: &Notes,
+    parse: impl FnOnce(Stream<'_>, Option<&str>) -> Result<T>,
 ) -> Result<Option<T>> {
-    let (mut stream, optional) = (Stream::open(path)?, matches!(member, Member::Companion(_)));
+    let mut stream = Stream::open(path, notes)?;
     if !stream.head.get(TAR_MAGIC.0..).is_some_and(|rest| rest.starts_with(TAR_MAGIC.1)) {
-        return (!optional).then(|| stream.parse(parse)).transpose();
+        return (!optional).then(|| parse(stream, name)).transpose();
     }
-    let mut only = None;
+    let (mut only, shown) = (None, |path: &Path| printable(path.as_os_str().as_encoded_bytes()));
     loop {
         let (capacity, mut others) = (stream.capacity, Vec::new());
         let mut archive = tar::Archive::new(stream.into_reader());
-        let damaged = |cause: io::Error| error!(Format, "the archive is truncated or damaged: {cause}");
+        let damaged = |cause: io::Error| {
+            error!(Format, "the archive is truncated or damaged: {}", printable(cause.to_string().as_bytes()))
+        };
         for entry in archive.entries().map_err(damaged)? {
             let entry = entry.map_err(damaged)?;
-            let name = entry.path().map_err(damaged)?.into_owned();
-            if !is_matrix_file(&name) {
+            let member = entry.path().map_err(damaged)?.into_owned();
+            if !is_matrix_file(&member) {
                 continue;
             }
-            if member.is(&name) || only.as_ref() == Some(&name) {
+            if is_member(&member, name)
+                || name.is_some_and(|name| member.ends_with(name))
+                || only.as_ref() == Some(&member)
+            {
                 let size = capacity.min(entry.size() as f64);
-                let parsed = Stream::new(entry, size)
-                    .and_then(|member| member.parse(parse))
-                    .map_err(|error| error.at(name.display()))?;
+                let parsed = Stream::new(entry, size, None, notes).and_then(|stream| parse(stream, None));
+                let parsed = parsed.map_err(|error| error.at(shown(&member)))?;
                 return io::copy(&mut archive.into_inner(), &mut io::sink())
                     .map(|_| Some(parsed))
                     .map_err(damaged);
             }
-            others.push(name);
+            others.push(member);
         }
         if optional {
             return Ok(None);
+        } else if others.len() != 1 || only.is_some() || name.is_some() {
+            return Err(variables::unclear(name, others.iter().map(|member| shown(member))));
         }
-        ensure!(
-            others.len() == 1 && only.is_none(),
-            Format,
-            "the archive holds {} matrix files, and none is named after its folder",
-            others.len()
-        );
-        (only, stream) = (others.pop(), Stream::open(path)?);
+        (only, stream) = (others.pop(), Stream::open(path, notes)?);
     }
 }

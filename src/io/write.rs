@@ -1,4 +1,4 @@
-//! Writes Matrix Market files, with the shortest digits that read back exactly.
+//! Writes Matrix Market files, with the shortest digits that read back exactly, and NumPy's.
 
 use super::AtomicFile;
 use super::atomic::unwritable;
@@ -9,10 +9,10 @@ use std::io::{self, BufWriter, Write};
 use std::path::Path;
 
 /// Where text is written.
-pub(crate) type Output<'a> = BufWriter<&'a mut dyn Write>;
+type Output<'a> = BufWriter<&'a mut dyn Write>;
 
 /// Writes a file atomically, and gzipped if its name ends in `.gz`.
-pub(crate) fn write_file(path: &Path, content: impl FnOnce(&mut Output<'_>) -> io::Result<()>) -> Result<()> {
+fn write_file(path: &Path, content: impl FnOnce(&mut Output<'_>) -> io::Result<()>) -> Result<()> {
     let mut file = AtomicFile::create(path)?;
     let buffered = |sink: &mut dyn Write| {
         let mut out = BufWriter::with_capacity(1 << 16, sink);
@@ -28,37 +28,55 @@ pub(crate) fn write_file(path: &Path, content: impl FnOnce(&mut Output<'_>) -> i
     file.commit()
 }
 
-/// `rows` counts those of the real form, if the block is `complex`.
-pub(crate) fn write_block_header(
-    out: &mut Output<'_>,
-    rows: usize,
-    cols: usize,
+/// NumPy's header, padded so that the values are aligned.
+fn numpy_header(rows: usize, cols: usize, complex: bool) -> Vec<u8> {
+    const LENGTH: u16 = 118;
+    let kind = if complex { "<c16" } else { "<f8" };
+    let text = format!("{{'descr': '{kind}', 'fortran_order': True, 'shape': ({rows}, {cols}), }}");
+    let padded = format!("{text:<width$}\n", width = usize::from(LENGTH) - 1);
+    [super::numpy::MAGIC, &[1, 0], &LENGTH.to_le_bytes(), padded.as_bytes()].concat()
+}
+
+/// Writes a block from `parts` that run down its columns. `rows` counts those of the real form, if it is `complex`.
+pub(crate) fn write_columns(
+    path: &Path,
+    [rows, cols]: [usize; 2],
     complex: bool,
-) -> io::Result<()> {
+    parts: &mut dyn Iterator<Item = Vec<f64>>,
+) -> Result<()> {
     let (field, rows) = if complex { ("complex", rows / 2) } else { ("real", rows) };
-    writeln!(out, "%%MatrixMarket matrix array {field} general\n{rows} {cols}")
-}
-
-pub(crate) fn write_values(out: &mut Output<'_>, values: &[f64], complex: bool) -> io::Result<()> {
-    match complex {
-        true => values.as_chunks().0.iter().try_for_each(|[re, im]| writeln!(out, "{re:e} {im:e}")),
-        false => values.iter().try_for_each(|value| writeln!(out, "{value:e}")),
-    }
-}
-
-fn write_form(path: &Path, form: &Block, complex: bool) -> Result<()> {
+    let name = path.as_os_str().as_encoded_bytes().to_ascii_lowercase();
+    let numpy = name.ends_with(b".npy") || name.ends_with(b".npy.gz");
     write_file(path, |out| {
-        write_block_header(out, form.rows(), form.cols(), complex)?;
-        (0..form.cols()).try_for_each(|j| write_values(out, &form.column(j), complex))
+        if numpy {
+            out.write_all(&numpy_header(rows, cols, complex))?;
+        } else {
+            writeln!(out, "%%MatrixMarket matrix array {field} general\n{rows} {cols}")?;
+        }
+        for values in parts {
+            match (numpy, complex) {
+                (true, _) => values.iter().try_for_each(|value| out.write_all(&value.to_le_bytes()))?,
+                (_, true) => {
+                    values.as_chunks().0.iter().try_for_each(|[re, im]| writeln!(out, "{re:e} {im:e}"))?
+                }
+                _ => values.iter().try_for_each(|value| writeln!(out, "{value:e}"))?,
+            }
+        }
+        Ok(())
     })
 }
 
-/// Writes a block as `array real general`: atomically, and gzipped if the name ends in `.gz`.
+fn write_form(path: &Path, form: &Block, complex: bool) -> Result<()> {
+    write_columns(path, [form.rows(), form.cols()], complex, &mut (0..form.cols()).map(|j| form.column(j)))
+}
+
+/// Writes a block atomically: in NumPy's format if the name ends in `.npy`, and else as Matrix Market's `array real general`.
+/// A further `.gz` has it gzipped.
 pub fn write_block(path: impl AsRef<Path>, block: &Block) -> Result<()> {
     write_form(path.as_ref(), block, false)
 }
 
-/// The same as `array complex general`.
+/// The same for a complex block.
 pub fn write_complex_block(path: impl AsRef<Path>, block: &ComplexBlock) -> Result<()> {
     write_form(path.as_ref(), block.real_form(), true)
 }
