@@ -1,13 +1,14 @@
 //! `riemsolve info`.
 
+use crate::world::World;
 use crate::{Success, console};
-use riemsolve::{Complex64, Field, Result, io};
+use riemsolve::{Complex64, Field, Result};
 use serde_json::json;
 use std::path::PathBuf;
 
 #[derive(clap::Args)]
 pub struct Arguments {
-    /// A Matrix Market, Harwell-Boeing or Rutherford-Boeing file, plain, gzipped or in a .tar.gz
+    /// Matrix Market, Rutherford-Boeing, .npz, .npy, .mat, PETSc, Abaqus, CalculiX or an edge list; FILE:NAME picks a variable
     file: PathBuf,
     /// Print one JSON object and nothing else
     #[arg(long)]
@@ -23,8 +24,8 @@ fn compensated_sum(values: impl Iterator<Item = f64>) -> f64 {
     sum + lost
 }
 
-pub fn run(arguments: &Arguments) -> Result<Success> {
-    let matrix = io::read_any_matrix(&arguments.file)?;
+pub fn run(arguments: &Arguments, world: &World) -> Result<Success> {
+    let matrix = world.read_matrix(&arguments.file)?;
     let entries = || -> Box<dyn Iterator<Item = (usize, usize, Complex64)>> {
         match &matrix {
             Field::Real(matrix) => Box::new(matrix.triplets().map(|(i, j, value)| (i, j, value.into()))),
@@ -42,6 +43,7 @@ pub fn run(arguments: &Arguments) -> Result<Success> {
         ("columns", json!(cols)),
         ("nonzeros", json!(entries().count())),
         ("sum", json!(compensated_sum(entries().map(|(_, _, value)| value.re)))),
+        ("sum_of_magnitudes", json!(compensated_sum(entries().map(|(_, _, value)| value.norm())))),
         ("symmetric", json!(symmetric)),
         ("diagonal_positive", json!(positive)),
         ("diagonal_zero", json!(rows.min(cols) - positive - negative)),
@@ -54,7 +56,8 @@ pub fn run(arguments: &Arguments) -> Result<Success> {
         ]);
     }
     let text = match arguments.json {
-        true => serde_json::Value::from_iter(facts).to_string(),
+        true => serde_json::Value::from_iter(facts.into_iter().chain([("notes", json!(world.notes()))]))
+            .to_string(),
         false => {
             facts.iter().map(|(name, value)| format!("{:<19}{value}\n", name.replace('_', " "))).collect()
         }

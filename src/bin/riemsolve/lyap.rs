@@ -1,7 +1,7 @@
 //! `riemsolve lyap`, and what `heat` shares with it.
 
 use crate::model::read_upright;
-use crate::options::{Blocks, Shared, configure, name_files, optional, read_pencil};
+use crate::options::{Blocks, Shared, configure, name_files, optional};
 use crate::plot::{self, Chart, Panel};
 use crate::summary::{Around, Summary};
 use crate::world::World;
@@ -114,7 +114,7 @@ impl Solver {
 pub fn run(arguments: &Arguments, world: &World) -> Result<Success> {
     let (solver, started) = (&arguments.solver, Instant::now());
     solver.check_outputs(world)?;
-    let (a, b) = read_pencil(world, &arguments.matrix, arguments.mass.as_deref())?;
+    let (a, b) = world.read_real_pencil(&arguments.matrix, arguments.mass.as_deref())?;
     let n = a.rows();
     let (sources, transposed) = read_upright(world, &arguments.rhs, ("F", false), n)?;
     if transposed {

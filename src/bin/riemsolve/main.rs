@@ -39,6 +39,9 @@ struct Arguments {
     /// Threads to use [default: one for each core]
     #[arg(long, global = true, value_name = "N", value_parser = clap::value_parser!(u16).range(1..=1024))]
     threads: Option<u16>,
+    /// Write the node that each row stands for here, where the input names its nodes
+    #[arg(long, global = true, value_name = "FILE.csv")]
+    numbering: Option<std::path::PathBuf>,
 }
 
 #[derive(Subcommand)]
@@ -70,7 +73,8 @@ type Success = bool;
 
 fn run(arguments: Arguments, world: &World) -> Result<Success> {
     world.start_threads(arguments.threads)?;
-    match arguments.command {
+    world.check_outputs(&[&arguments.numbering])?;
+    let success = match arguments.command {
         Command::Eigs(arguments) => eigs::run(&arguments, world),
         Command::Count(arguments) => world.alone("count").and_then(|()| count::run(&arguments, world)),
         Command::Svd(arguments) => svd::run(&arguments, world),
@@ -78,10 +82,11 @@ fn run(arguments: Arguments, world: &World) -> Result<Success> {
         Command::Reduce(arguments) => reduce::run(&arguments, world),
         Command::Riccati(arguments) => riccati::run(&arguments, world),
         Command::Heat(arguments) => heat::run(&arguments, world),
-        Command::Info(arguments) => world.alone("info").and_then(|()| info::run(&arguments)),
+        Command::Info(arguments) => world.alone("info").and_then(|()| info::run(&arguments, world)),
         Command::Bench(arguments) => world.alone("bench").and_then(|()| bench::run(&arguments)),
         Command::Paper(arguments) => world.alone("paper").and_then(|()| paper::run(&arguments)),
-    }
+    }?;
+    arguments.numbering.map_or(Ok(()), |path| world.write_numbering(&path)).map(|()| success)
 }
 
 fn main() -> ExitCode {

@@ -1,7 +1,6 @@
 //! The files of a model E x′ = A x + B u, y = C x, which `reduce` and `riccati` share.
 
-use crate::options::read_pencil;
-use crate::world::World;
+use crate::world::{World, real};
 use riemsolve::{Block, Error, ErrorKind, Result, SparseMatrix};
 use std::path::{Path, PathBuf};
 
@@ -39,7 +38,7 @@ pub fn read_upright(
     (name, wide): (&str, bool),
     n: usize,
 ) -> Result<(Block, bool)> {
-    let matrix = world.read_matrix(path)?;
+    let matrix = real(world.read_matrix(path)?, path)?;
     let (rows, cols) = (matrix.rows(), matrix.cols());
     if rows != n && cols != n {
         let message = format!(
@@ -54,7 +53,7 @@ pub fn read_upright(
 
 impl Files {
     pub fn read(&self, world: &World) -> Result<Model> {
-        let (a, e) = read_pencil(world, &self.matrix, self.mass.as_deref())?;
+        let (a, e) = world.read_real_pencil(&self.matrix, self.mass.as_deref())?;
         let (b, transposed) = read_upright(world, &self.input, ("B", false), a.rows())?;
         if transposed {
             crate::console::note(&format!("note: B is {} × {}, so it is transposed", b.cols(), a.rows()));

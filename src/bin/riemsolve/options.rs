@@ -1,8 +1,8 @@
 //! The flags that all solvers share.
 
-use crate::world::{Matrix, World};
+use crate::world::World;
 use clap::builder::{PossibleValuesParser, TypedValueParser};
-use riemsolve::{Block, Error, ErrorKind, Inner, Metric, Omega, Precond, Result, SparseMatrix, Step};
+use riemsolve::{Block, Error, ErrorKind, Inner, Metric, Omega, Precond, Result, Step};
 use std::path::{Path, PathBuf};
 
 /// A parser for a choice of names.
@@ -126,7 +126,8 @@ impl Shared {
         let vectors = |path: &Option<PathBuf>| {
             path.as_ref().map(|path| world.read_vectors(path, n, complex)).transpose()
         };
-        let coordinates = self.coordinates.as_ref().map(|path| world.read_block(path, n)).transpose()?;
+        let coordinates =
+            self.coordinates.as_ref().map(|path| world.read_coordinates(path, n)).transpose()?;
         Ok(Blocks { start: vectors(&self.start)?, near_null: vectors(&self.near_null)?, coordinates })
     }
 }
@@ -154,40 +155,6 @@ macro_rules! optional {
 }
 
 pub(crate) use {configure, optional};
-
-/// Reads A and perhaps B, and checks their shapes.
-fn read_pair<M>(
-    read: &dyn Fn(&Path) -> Result<M>,
-    shape: fn(&M) -> (usize, usize),
-    a: &Path,
-    b: Option<&Path>,
-) -> Result<(M, Option<M>)> {
-    let fitting = |path: &Path, matrix: M, n: usize, wanted: &str| match shape(&matrix) {
-        found if found == (n, n) => Ok(matrix),
-        (rows, cols) => Err(Error::new(
-            ErrorKind::Shape,
-            format!("{}: it is {rows} × {cols}, but must be {wanted}", path.display()),
-        )),
-    };
-    let stiffness = read(a)?;
-    let n = shape(&stiffness).0;
-    let stiffness = fitting(a, stiffness, n, "square")?;
-    let mass = b.map(|path| fitting(path, read(path)?, n, &format!("{n} × {n} like {}", a.display())));
-    Ok((stiffness, mass.transpose()?))
-}
-
-pub fn read_pencil(
-    world: &World,
-    a: &Path,
-    b: Option<&Path>,
-) -> Result<(SparseMatrix, Option<SparseMatrix>)> {
-    read_pair(&|path| world.read_matrix(path), |matrix| (matrix.rows(), matrix.cols()), a, b)
-}
-
-/// The same, where either may be complex.
-pub fn read_any_pencil(world: &World, a: &Path, b: Option<&Path>) -> Result<(Matrix, Option<Matrix>)> {
-    read_pair(&|path| world.read_any_matrix(path), Matrix::shape, a, b)
-}
 
 /// Says which files an error of the solver's is about.
 pub fn name_files(error: Error, a: &Path, b: Option<(&str, &Path)>) -> Error {

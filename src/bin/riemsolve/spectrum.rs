@@ -1,6 +1,6 @@
 //! What `eigs` and `count` share: the pencil's files, and the numbers that name a part of its spectrum.
 
-use crate::options::{name_files, read_any_pencil};
+use crate::options::name_files;
 use crate::world::{Matrix, World};
 use riemsolve::{Block, Eigs, Error, ErrorKind, Field, Operator, Result};
 use std::path::PathBuf;
@@ -55,7 +55,7 @@ impl Files {
     }
 
     pub fn read(&self, world: &World) -> Result<Pencil> {
-        let (a, b) = read_any_pencil(world, &self.matrix, self.mass.as_deref())?;
+        let (a, b) = world.read_pencil(&self.matrix, self.mass.as_deref())?;
         let started = Instant::now();
         let a = match a {
             Field::Real(graph) if self.normalized => graph.normalized_laplacian().map(Field::Real),

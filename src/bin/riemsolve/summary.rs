@@ -78,7 +78,7 @@ impl Summary<'_> {
             "inner_iterations": counts.inner_iterations,
             "preconditioner": self.report.preconditioner,
             "preconditioner_reason": self.report.reason,
-            "notes": self.report.notes,
+            "notes": ([world.map_or_else(Vec::new, World::notes), self.report.notes.clone()].concat()),
             "seconds": {"read": self.around.read, "setup": setup, "solve": solve},
             "solve_seconds": {"preconditioner": seconds.preconditioner, "products": seconds.products, "dense": seconds.dense},
             "products": {"a": counts.a_products, "b": counts.b_products, "preconditioner": counts.preconditioner_columns},

@@ -5,15 +5,14 @@ use crate::console;
 #[cfg(feature = "mpi")]
 use riemsolve::distributed::{Cluster, mpi};
 use riemsolve::gallery::{self, Model};
-use riemsolve::{
-    Block, ComplexBlock, ComplexMatrix, Error, ErrorKind, Field, LyapunovFactor, Result, SparseMatrix, io,
-};
-use std::path::{Path, PathBuf};
+use riemsolve::{Block, ComplexMatrix, Error, ErrorKind, Field, LyapunovFactor, Result, SparseMatrix, io};
+use std::cell::RefCell;
 
 pub type Matrix = Field<SparseMatrix, ComplexMatrix>;
 
 pub struct World {
-    /// The cluster comes first, so that it is dropped before MPI is finalized.
+    /// It holds the cluster too, and so must be dropped before MPI is finalized.
+    reader: RefCell<io::Reader>,
     #[cfg(feature = "mpi")]
     ranks: Option<(Cluster, mpi::environment::Universe)>,
 }
@@ -44,19 +43,27 @@ macro_rules! on_cluster {
     };
 }
 
-// Without MPI, the numbers of rows that place a block are not needed.
-#[cfg_attr(not(feature = "mpi"), allow(unused_variables))]
+mod files;
+
+pub use files::real;
+
 impl World {
     pub fn join() -> Self {
         if launched_rank().is_some_and(|rank| rank > 0) {
             console::silence();
         }
-        Self {
+        let world = Self {
+            reader: RefCell::default(),
             #[cfg(feature = "mpi")]
             ranks: launched_rank()
                 .and_then(|_| mpi::initialize_with_threading(mpi::Threading::Funneled))
                 .map(|(universe, _)| (Cluster::new(&universe.world()), universe)),
+        };
+        #[cfg(feature = "mpi")]
+        if let Some((cluster, _)) = &world.ranks {
+            world.reader.replace(cluster.reader());
         }
+        world
     }
 
     fn size(&self) -> usize {
@@ -107,94 +114,6 @@ impl World {
         self.agree(pool.build_global().map_err(|cause| {
             Error::new(ErrorKind::TooLarge, format!("the threads cannot be started: {cause}"))
         }))
-    }
-
-    /// Finds an unwritable output before any work is done.
-    pub fn check_outputs(&self, paths: &[&Option<PathBuf>]) -> Result<()> {
-        // Opening a pipe only to close it would end its reader's input.
-        let is_special =
-            |path: &&PathBuf| path.metadata().is_ok_and(|metadata| !metadata.is_file() && !metadata.is_dir());
-        self.once(|| {
-            paths
-                .iter()
-                .copied()
-                .flatten()
-                .filter(|path| !is_special(path))
-                .try_for_each(|path| io::AtomicFile::create(path).map(drop))
-        })
-    }
-
-    pub fn read_matrix(&self, path: &Path) -> Result<SparseMatrix> {
-        on_cluster!(self, |cluster| cluster.read_matrix(path));
-        io::read_matrix(path)
-    }
-
-    pub fn read_any_matrix(&self, path: &Path) -> Result<Matrix> {
-        on_cluster!(self, |cluster| cluster.read_any_matrix(path));
-        io::read_any_matrix(path)
-    }
-
-    fn read_any_block(&self, path: &Path, n: usize) -> Result<Field<Block, ComplexBlock>> {
-        on_cluster!(self, |cluster| cluster.even_rows(n).read_any_block(path));
-        io::read_any_block(path)
-    }
-
-    /// Reads a block for a problem of `n` unknowns.
-    pub fn read_block(&self, path: &Path, n: usize) -> Result<Block> {
-        on_cluster!(self, |cluster| cluster.even_rows(n).read_block(path));
-        io::read_block(path)
-    }
-
-    /// Reads a block that must have a row for each of `n` unknowns. If the problem is `complex`, it may be too, and
-    /// comes in its real form.
-    pub fn read_vectors(&self, path: &Path, n: usize, complex: bool) -> Result<Block> {
-        let (block, copies) = match self.read_any_block(path, n)? {
-            Field::Real(block) => (block, 1),
-            Field::Complex(block) if complex => (block.into_real_form(), 2),
-            Field::Complex(_) => {
-                return Err(Error::new(
-                    ErrorKind::Unsupported,
-                    format!("{}: it is complex, but the problem is real", path.display()),
-                ));
-            }
-        };
-        match self.total_rows(&block) / copies {
-            rows if rows == n => Ok(block),
-            rows => Err(Error::new(
-                ErrorKind::Shape,
-                format!("{}: it has {rows} rows, but A has {n}", path.display()),
-            )),
-        }
-    }
-
-    fn total_rows(&self, block: &Block) -> usize {
-        on_cluster!(self, |cluster| cluster.rows(block.rows()).total());
-        block.rows()
-    }
-
-    pub fn write_block(&self, path: &Path, block: &Block) -> Result<()> {
-        on_cluster!(self, |cluster| cluster.rows(block.rows()).write_block(path, block));
-        io::write_block(path, block)
-    }
-
-    /// Writes a block of a few rows, of which each rank has its own columns.
-    pub fn write_wide(&self, path: &Path, block: &Block) -> Result<()> {
-        on_cluster!(self, |cluster| {
-            let rows = cluster.rows(block.cols());
-            let whole = rows.gather(&block.transpose(), &Vec::from_iter(0..rows.total()))?;
-            self.once(|| io::write_block(path, &whole.transpose()))
-        });
-        io::write_block(path, block)
-    }
-
-    /// Writes vectors, which are a real form if they are `complex`.
-    pub fn write_vectors(&self, path: &Path, vectors: Block, complex: bool) -> Result<()> {
-        if !complex {
-            return self.write_block(path, &vectors);
-        }
-        let block = ComplexBlock::from_real_form(vectors)?;
-        on_cluster!(self, |cluster| cluster.rows(block.rows()).write_complex_block(path, &block));
-        io::write_complex_block(path, &block)
     }
 
     pub fn heat(&self, dimensions: usize, size: usize) -> Result<(Model, Block)> {
