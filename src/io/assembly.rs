@@ -1,10 +1,11 @@
 //! Collects a file's entries, whatever its format, and makes a matrix or a block of them. Memory is taken as entries
 //! arrive, and never on a header's word.
 
-use super::entries::{Batch, Entry, Header, INDEX_BITS, Listed, Symmetry, check_finite};
+use super::entries::{Batch, ENTRY_BYTES, Header, INDEX_BITS, Listed, Symmetry, check_finite};
 use super::{Notes, mirrors};
 use crate::block::{Share, Space};
 use crate::operator::{MAX_ROWS, check_shape};
+use crate::parallel::in_parallel;
 use crate::{Block, Result, SparseMatrix, memory};
 use num_complex::Complex64;
 
@@ -84,7 +85,7 @@ impl<'a> Assembly<'a> {
         let own = (self.wanted.share)(rows);
         self.header = Header { shape, symmetry, kept: own.offset()..own.range().end + 1, ..self.header };
         let (space, mirrored) = (self.space(0), 1.0 + f64::from(symmetry != Symmetry::General));
-        let listed = if self.keeps_values() { 8.0 * copies } else { Entry::BYTES + 8.0 * (copies - 1.0) };
+        let listed = if self.keeps_values() { 8.0 * copies } else { ENTRY_BYTES + 8.0 * (copies - 1.0) };
         let entries_bytes = |each: f64| each * entries as f64 / space.ranks() as f64;
         if self.wanted.dense {
             let bytes = 8.0 * space.local() as f64 * cols.max(1) as f64 + entries_bytes(listed);
@@ -117,7 +118,7 @@ impl<'a> Assembly<'a> {
     /// Takes an entry from the file's `line`, at a position counted from 1.
     #[inline]
     pub(super) fn push(&mut self, position: [usize; 2], value: Complex64, line: usize) -> Result<()> {
-        if self.batches.last().is_none_or(|batch| batch.entries.len() >= BATCH_ENTRIES) {
+        if self.batches.last().is_none_or(|batch| batch.len() >= BATCH_ENTRIES) {
             self.batches.push(Batch::with_capacity(BATCH_ENTRIES));
         }
         let last = self.batches.len() - 1;
@@ -126,8 +127,8 @@ impl<'a> Assembly<'a> {
 
     /// Takes an entry of a binary file, at a position counted from 0.
     #[inline]
-    pub(super) fn put(&mut self, position: [usize; 2], value: Complex64) -> Result<()> {
-        self.push(position.map(|index| index.saturating_add(1)), value, 0)
+    pub(super) fn put(&mut self, [row, col]: [usize; 2], value: Complex64) -> Result<()> {
+        self.push([row.saturating_add(1), col.saturating_add(1)], value, 0)
     }
 
     /// Takes an array's next value.
@@ -180,10 +181,10 @@ impl<'a> Assembly<'a> {
     pub(super) fn into_matrix(mut self, notes: &Notes) -> Result<SparseMatrix> {
         let listed = Listed { origin: self.settle(notes)?, header: &self.header, batches: &self.batches };
         let matrix = SparseMatrix::gathered(self.space(0), self.space(1), &listed);
-        let overflows = matrix
-            .csr
-            .space()
-            .any(!matrix.csr.values.iter().fold(true, |finite, value| finite & value.is_finite()));
+        let finite = in_parallel(matrix.csr.values.chunks(1 << 18).collect(), |values| {
+            values.iter().fold(true, |finite, value| finite & value.is_finite())
+        });
+        let overflows = matrix.csr.space().any(finite.contains(&false));
         ensure!(!overflows, NotFinite, "duplicate entries add up to an infinity");
         Ok(matrix)
     }

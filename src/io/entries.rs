@@ -5,9 +5,9 @@ use crate::{Error, Result};
 use num_complex::Complex64;
 use std::ops::Range;
 
-/// An index shares its word with 24 bits of its line's number.
+/// An index is kept in four bytes, and in one more where it needs that.
 pub(super) const INDEX_BITS: u32 = 40;
-const LINE_BITS: u32 = u64::BITS - INDEX_BITS;
+pub(super) const ENTRY_BYTES: f64 = 16.0;
 
 #[derive(Clone, Copy, Default, PartialEq)]
 pub(super) enum Symmetry {
@@ -41,30 +41,14 @@ pub(super) struct Header {
     pub(super) kept: Range<usize>,
 }
 
-#[derive(Clone, Copy)]
-pub(super) struct Entry {
-    words: [u64; 2],
-    pub(super) real: f64,
-}
-
-impl Entry {
-    pub(super) const BYTES: f64 = size_of::<Self>() as f64;
-
-    #[inline]
-    pub(super) fn position(self) -> [usize; 2] {
-        self.words.map(|word| (word >> LINE_BITS) as usize)
-    }
-
-    pub(super) fn line(self) -> usize {
-        let [high, low] = self.words.map(|word| word % (1 << LINE_BITS));
-        (high << LINE_BITS | low) as usize
-    }
-}
-
 pub(super) struct Batch {
-    pub(super) entries: Vec<Entry>,
-    /// Empty unless the file is complex.
+    entries: Vec<(u32, u32, f64)>,
+    /// Empty unless the file is complex, or has over 2³² rows or columns.
     imaginary: Vec<f64>,
+    high_bytes: Vec<(u8, u8)>,
+    /// In a symmetric file, the places and lines of the entries that are not on the line after the last.
+    jumps: Vec<(usize, usize)>,
+    next_line: usize,
     /// The least and the greatest row, and the same of the columns.
     spans: [[usize; 2]; 2],
     /// The complaint about the first index of 0, and the first line with an index that needs counting from 1.
@@ -77,24 +61,52 @@ pub(super) struct Batch {
 impl Batch {
     pub(super) fn with_capacity(entries: usize) -> Self {
         let (entries, spans) = (Vec::with_capacity(entries), [[usize::MAX, 0]; 2]);
-        Self { entries, imaginary: Vec::new(), spans, zero: None, last: None, sides: [false; 2] }
+        Self {
+            entries,
+            imaginary: Vec::new(),
+            high_bytes: Vec::new(),
+            jumps: Vec::new(),
+            next_line: usize::MAX,
+            spans,
+            zero: None,
+            last: None,
+            sides: [false; 2],
+        }
+    }
+
+    pub(super) fn len(&self) -> usize {
+        self.entries.len()
+    }
+
+    /// Gives back the room of lines that held nothing to keep.
+    pub(super) fn trim(&mut self) {
+        self.entries.shrink_to_fit();
+    }
+
+    #[inline]
+    pub(super) fn position(&self, at: usize) -> [usize; 2] {
+        let ((row, col, _), high) = (self.entries[at], self.high_bytes.get(at).copied().unwrap_or_default());
+        let index = |low: u32, high: u8| (u64::from(high) << u32::BITS | u64::from(low)) as usize;
+        [index(row, high.0), index(col, high.1)]
+    }
+
+    pub(super) fn line(&self, at: usize) -> usize {
+        let earlier = &self.jumps[..self.jumps.partition_point(|jump| jump.0 <= at)];
+        earlier.last().map_or(0, |(place, line)| line + (at - place))
     }
 
     #[inline]
     pub(super) fn value(&self, at: usize) -> Complex64 {
-        Complex64::new(self.entries[at].real, self.imaginary.get(at).copied().unwrap_or(0.0))
+        Complex64::new(self.entries[at].2, self.imaginary.get(at).copied().unwrap_or(0.0))
     }
 
     /// Zeroes the entries above the diagonal.
     pub(super) fn clear_upper(&mut self) {
-        for (at, entry) in self
-            .entries
-            .iter_mut()
-            .enumerate()
-            .filter(|(_, entry)| entry.position().is_sorted_by(|i, j| i < j))
-        {
-            entry.real = 0.0;
-            self.imaginary.get_mut(at).into_iter().for_each(|part| *part = 0.0);
+        for at in 0..self.len() {
+            if self.position(at).is_sorted_by(|row, col| row < col) {
+                self.entries[at].2 = 0.0;
+                self.imaginary.get_mut(at).into_iter().for_each(|part| *part = 0.0);
+            }
         }
     }
 }
@@ -145,8 +157,13 @@ impl Header {
             Format,
             "a skew-symmetric matrix has only zeros on its diagonal"
         );
-        let word = |index: usize, line: usize| (index as u64) << LINE_BITS | (line as u64 % (1 << LINE_BITS));
-        batch.entries.push(Entry { words: [word(row, line >> LINE_BITS), word(col, line)], real: value.re });
+        if std::mem::replace(&mut batch.next_line, line + 1) != line && mirrored && line > 0 {
+            batch.jumps.push((batch.entries.len(), line));
+        }
+        batch.entries.push((row as u32, col as u32, value.re));
+        if u32::try_from(self.shape[0] | self.shape[1]).is_err() {
+            batch.high_bytes.push(((row as u64 >> u32::BITS) as u8, (col as u64 >> u32::BITS) as u8));
+        }
         if self.complex {
             batch.imaginary.push(value.im);
         }
@@ -174,7 +191,7 @@ pub(super) struct Listed<'a> {
 
 impl Listed<'_> {
     /// Passes on the entries of `rows`, counted from 0, with their mirror images.
-    #[inline]
+    #[inline(always)]
     pub(super) fn each(&self, rows: &Range<usize>, mut take: impl FnMut(usize, usize, Complex64)) {
         let (symmetry, [top, left]) = (self.header.symmetry, self.origin);
         let (mirrored, reaches) = (symmetry != Symmetry::General, |[low, high]: [usize; 2]| {
@@ -185,8 +202,8 @@ impl Listed<'_> {
             .iter()
             .filter(|batch| reaches(batch.spans[0]) || (mirrored && reaches(batch.spans[1])))
         {
-            for (at, entry) in batch.entries.iter().enumerate() {
-                let [row, col] = entry.position();
+            for at in 0..batch.entries.len() {
+                let [row, col] = batch.position(at);
                 let (row, col) = (row - top, col - left);
                 if rows.contains(&row) {
                     take(row, col, batch.value(at));
@@ -207,11 +224,15 @@ impl Scattered for Listed<'_> {
 
     fn visit(&self, rows: &Range<usize>, mut take: impl FnMut(usize, usize, f64)) {
         if !self.header.complex {
-            return self.each(rows, |i, j, value| {
-                if value.re != 0.0 {
-                    take(i, j, value.re);
-                }
-            });
+            return self.each(
+                rows,
+                #[inline(always)]
+                |i, j, value| {
+                    if value.re != 0.0 {
+                        take(i, j, value.re);
+                    }
+                },
+            );
         }
         self.each(&(rows.start / 2..rows.end.div_ceil(2)), |i, j, Complex64 { re, im }| {
             for (i, j, part) in [
@@ -225,5 +246,27 @@ impl Scattered for Listed<'_> {
                 }
             }
         });
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_rank_keeps_its_part_of_a_matrix_of_over_four_billion_rows() {
+        let (size, row) = (1 << 39, (1 << 38) + 5);
+        let header = Header {
+            shape: [size; 2],
+            symmetry: Symmetry::Symmetric,
+            kept: row..row + 1,
+            ..Header::default()
+        };
+        let mut batch = Batch::with_capacity(0);
+        for (position, line) in [([size, row], 3), ([row, 7], 4), ([9, 8], 5), ([row, row], 6)] {
+            header.push(&mut batch, position, 2.0.into(), line).unwrap();
+        }
+        let kept: Vec<_> = (0..batch.len()).map(|at| (batch.position(at), batch.line(at))).collect();
+        assert_eq!(kept, [([size, row], 3), ([row, 7], 4), ([row, row], 6)]);
     }
 }

@@ -1,6 +1,6 @@
 //! Numbered lines of a byte stream, one at a time or in pieces for all threads.
 
-use crate::parallel::in_parallel;
+use crate::parallel::{beside, in_parallel};
 use crate::{Error, ErrorKind, Result};
 use std::io::{self, Read};
 use std::ops::Range;
@@ -9,8 +9,8 @@ use std::ops::Range;
 const MAX_LINE: usize = 1 << 20;
 const FIRST_BUFFER: usize = 1 << 16;
 /// What one task parses, and how many tasks each thread gets between two reads.
-const PIECE_BYTES: usize = 1 << 18;
-const PIECES_PER_THREAD: usize = 8;
+const PIECE_BYTES: usize = 1 << 17;
+const PIECES_PER_THREAD: usize = 16;
 
 pub(super) fn io_error(cause: io::Error) -> Error {
     match cause.kind() {
@@ -120,7 +120,7 @@ impl<'a> Lines<'a> {
         self.unread = 0..self.unread.len();
         self.buffer.resize(bytes.max(self.buffer.len()), 0);
         while self.unread.end < bytes {
-            match self.reader.read(&mut self.buffer[self.unread.end..]) {
+            match self.reader.read(&mut self.buffer[self.unread.end..bytes]) {
                 Ok(0) => return Ok(false),
                 Ok(added) => self.unread.end += added,
                 Err(cause) if cause.kind() == io::ErrorKind::Interrupted => {}
@@ -139,32 +139,48 @@ impl<'a> Lines<'a> {
         parse: impl Fn(Piece<'_>) -> Result<P> + Sync,
         mut merge: impl FnMut(Piece<'_>, P) -> Result<()>,
     ) -> Result<()> {
-        let most = PIECE_BYTES * PIECES_PER_THREAD * rayon::current_num_threads().min(32);
+        let (mut size, most) =
+            (FIRST_BUFFER, PIECE_BYTES * PIECES_PER_THREAD * rayon::current_num_threads().min(32));
+        let (mut more, mut held) = (self.fill(size)?, Vec::new());
         loop {
-            let more = self.fill((4 * self.buffer.len()).min(most))?;
-            let mut text = &self.buffer[self.unread.clone()];
+            // The whole lines go to the pool, and what is left starts the next buffer.
+            std::mem::swap(&mut held, &mut self.buffer);
+            let mut text = &held[self.unread.clone()];
             text = text.strip_prefix(b"\n").filter(|_| self.after_return).unwrap_or(text);
             let whole =
                 if more { memchr::memrchr2(b'\n', b'\r', text).map_or(0, |at| at + 1) } else { text.len() };
-            self.unread.start = self.unread.end - (text.len() - whole);
-            (text, self.after_return) = (&text[..whole], text[..whole].ends_with(b"\r"));
-            let mut pieces = Vec::new();
-            while !text.is_empty() {
-                let mut later = Piece { text: &text[text.len().min(PIECE_BYTES)..], number: 0, count: 0 };
-                later.next();
-                let own = text.split_off(..text.len() - later.text.len()).unwrap_or_default();
-                let count = count_breaks(own) + usize::from(!matches!(own.last(), Some(b'\n' | b'\r')));
-                pieces.push(Piece { text: own, number: self.number, count });
-                self.number += count;
-            }
-            for (piece, parsed) in pieces.iter().zip(in_parallel(pieces.clone(), &parse)) {
-                merge(piece.clone(), parsed?)?;
-            }
-            if !more {
-                return Ok(());
-            }
+            let (text, rest) = text.split_at(whole);
+            self.buffer.resize(self.buffer.len().max(rest.len()), 0);
+            self.buffer[..rest.len()].copy_from_slice(rest);
+            (self.unread, self.after_return, size) =
+                (0..rest.len(), text.ends_with(b"\r"), (4 * size).min(most));
+            let (pieces, mut parsed) = (self.cut(text), Vec::new());
             self.check_length()?;
+            let filled = beside(|| more.then(|| self.fill(size)), &mut || {
+                parsed = in_parallel(pieces.clone(), &parse)
+            });
+            pieces.into_iter().zip(parsed).try_for_each(|(piece, parsed)| merge(piece, parsed?))?;
+            let Some(filled) = filled else { return Ok(()) };
+            more = filled?;
         }
+    }
+
+    /// Cuts the next lines into pieces, and numbers them.
+    fn cut<'t>(&mut self, mut text: &'t [u8]) -> Vec<Piece<'t>> {
+        let mut texts = Vec::new();
+        while !text.is_empty() {
+            let mut later = Piece { text: &text[text.len().min(PIECE_BYTES)..], number: 0, count: 0 };
+            later.next();
+            texts.extend(text.split_off(..text.len() - later.text.len()));
+        }
+        let counted = in_parallel(texts, |text| {
+            (text, count_breaks(text) + usize::from(!matches!(text.last(), Some(b'\n' | b'\r'))))
+        });
+        let number = |(text, count)| {
+            self.number += count;
+            Piece { text, number: self.number - count, count }
+        };
+        counted.into_iter().map(number).collect()
     }
 
     fn check_length(&self) -> Result<()> {
@@ -185,9 +201,39 @@ impl<'a> Lines<'a> {
     }
 }
 
+/// LF, CRLF and CR count once each.
 fn count_breaks(text: &[u8]) -> usize {
-    let lone = memchr::memchr_iter(b'\r', text).filter(|&at| text.get(at + 1) != Some(&b'\n'));
-    memchr::memchr_iter(b'\n', text).count() + lone.count()
+    const RUN: usize = 128;
+    let ends = |byte: u8, next: u8| u8::from((byte == b'\n') | ((byte == b'\r') & (next != b'\n')));
+    let (mut count, mut rest) = (0, text);
+    while let Some(run) = rest.first_chunk::<{ RUN + 1 }>() {
+        let mut within = 0;
+        for at in 0..RUN {
+            within += ends(run[at], run[at + 1]);
+        }
+        (count, rest) = (count + usize::from(within), &rest[RUN..]);
+    }
+    count
+        + (0..rest.len())
+            .map(|at| usize::from(ends(rest[at], rest.get(at + 1).copied().unwrap_or(0))))
+            .sum::<usize>()
+}
+
+/// The length of the first line. Lines are short, so this goes a word at a time, and calls nothing.
+#[inline(always)]
+fn line_length(text: &[u8]) -> usize {
+    const ONES: u64 = u64::MAX / 255;
+    let mut length = 0;
+    while let Some(bytes) = text[length..].first_chunk() {
+        // The lowest mark is on the first byte that is zero.
+        let zeros = |word: u64| word.wrapping_sub(ONES) & !word & (ONES << 7);
+        let word = u64::from_le_bytes(*bytes);
+        match zeros(word ^ (ONES * u64::from(b'\n'))) | zeros(word ^ (ONES * u64::from(b'\r'))) {
+            0 => length += 8,
+            marks => return length + marks.trailing_zeros() as usize / 8,
+        }
+    }
+    length + text[length..].iter().take_while(|byte| !matches!(byte, b'\n' | b'\r')).count()
 }
 
 /// Whole lines, each with its number.
@@ -204,19 +250,34 @@ impl<'a> Piece<'a> {
     pub(super) fn new(text: &'a [u8]) -> Self {
         Self { text, number: 0, count: count_breaks(text) + 1 }
     }
+
+    /// Moves past the next line if `parse`, given all that is left, gives a result and the length of that whole line.
+    /// This saves the search for its end.
+    #[inline(always)]
+    pub(super) fn next_if<T>(
+        &mut self,
+        parse: impl FnOnce(&'a [u8]) -> Option<(T, usize)>,
+    ) -> Option<(usize, T)> {
+        let (parsed, length) = parse(self.text)?;
+        let ([b'\r', b'\n', rest @ ..] | [b'\n', rest @ ..]) = &self.text[length..] else { return None };
+        (self.text, self.number) = (rest, self.number + 1);
+        Some((self.number, parsed))
+    }
 }
 
 impl<'a> Iterator for Piece<'a> {
     type Item = (usize, &'a [u8]);
 
-    #[inline]
+    #[inline(always)]
     fn next(&mut self) -> Option<Self::Item> {
         if self.text.is_empty() {
             return None;
         }
-        let (line, rest) =
-            self.text.split_at(memchr::memchr2(b'\n', b'\r', self.text).unwrap_or(self.text.len()));
-        self.text = rest.strip_prefix(b"\r\n").or(rest.get(1..)).unwrap_or(rest);
+        let (line, rest) = self.text.split_at(line_length(self.text));
+        self.text = match rest {
+            [b'\r', b'\n', after @ ..] | [_, after @ ..] => after,
+            [] => rest,
+        };
         self.number += 1;
         Some((self.number, line))
     }

@@ -85,8 +85,38 @@ fn is_data(line: &[u8]) -> bool {
     !matches!(line.trim_ascii_start().first(), None | Some(b'%'))
 }
 
-/// Takes an index off the front of `rest`.
+/// The number that eight bytes begin with, and its digits, found without a branch (after Lemire, 2021).
 #[inline(always)]
+fn leading_digits(bytes: u64) -> (usize, usize) {
+    const ONES: u64 = u64::MAX / 255;
+    let digits = bytes ^ (0x30 * ONES);
+    let length = ((digits | digits.wrapping_add(0x76 * ONES)) & (0x80 * ONES)).trailing_zeros() / 8;
+    let digits = digits.checked_shl(64 - 8 * length).unwrap_or(0);
+    let pairs = (digits.wrapping_mul(1 + (10 << 8)) >> 8) & 0x00ff_00ff_00ff_00ff;
+    let fours = (pairs.wrapping_mul(1 + (100 << 16)) >> 16) & 0x0000_ffff_0000_ffff;
+    ((fours.wrapping_mul(1 + (10_000 << 32)) >> 32) as usize, length as usize)
+}
+
+/// An entry as most files write it: `row col value` with single blanks. Returns its length too. Graphs and stencils
+/// repeat their values, so the `last` is kept with its text, as far as the line's end.
+#[inline(always)]
+fn usual_entry<'t>(text: &'t [u8], last: &mut (&'t [u8], f64)) -> Option<(([usize; 2], f64), usize)> {
+    let (row, first) = leading_digits(u64::from_le_bytes(*text.first_chunk()?));
+    let (col, second) = leading_digits(u64::from_le_bytes(*text.get(first + 1..)?.first_chunk()?));
+    let end = first + 1 + second;
+    if first == 0 || second == 0 || text[first] != b' ' || text.get(end) != Some(&b' ') {
+        return None;
+    }
+    let rest = &text[end + 1..];
+    if rest.first_chunk::<4>() != last.0.first_chunk() || !rest.starts_with(last.0) {
+        let (value, length) = fast_float2::parse_partial(rest).ok()?;
+        *last = (rest.get(..=length)?, value);
+    }
+    Some((([row, col], last.1), end + last.0.len()))
+}
+
+/// Takes an index off the front of `rest`.
+#[inline]
 fn take_index(rest: &mut &[u8], what: &str) -> Result<usize> {
     let text = rest.trim_ascii_start();
     let (mut value, mut length) = (0usize, 0);
@@ -108,7 +138,7 @@ fn take_index(rest: &mut &[u8], what: &str) -> Result<usize> {
 }
 
 /// Takes a value off the front of `rest`.
-#[inline(always)]
+#[inline]
 fn take_value(rest: &mut &[u8]) -> Result<f64> {
     let text = rest.trim_ascii_start();
     let (value, length) = match fast_float2::parse_partial::<f64, _>(text) {
@@ -128,7 +158,7 @@ fn take_value(rest: &mut &[u8]) -> Result<f64> {
     Ok(value)
 }
 
-#[inline(always)]
+#[inline]
 fn expect_end(rest: &[u8]) -> Result<()> {
     let rest = rest.trim_ascii_start();
     ensure!(
@@ -162,6 +192,13 @@ fn begin(lines: &Lines<'_>, banner: &Banner, assembly: &mut Assembly<'_>) -> Res
 }
 
 impl Banner {
+    #[inline]
+    fn entry(&self, mut rest: &[u8]) -> Result<([usize; 2], Complex64)> {
+        let row = take_index(&mut rest, "row")?;
+        let col = if self.vector { 1 } else { take_index(&mut rest, "column")? };
+        Ok(([row, col], self.value(rest)?))
+    }
+
     /// The value that ends a line.
     #[inline(always)]
     fn value(&self, mut rest: &[u8]) -> Result<Complex64> {
@@ -208,18 +245,25 @@ pub(super) fn read(lines: &mut Lines<'_>, assembly: &mut Assembly<'_>, notes: &N
                 .try_for_each(|at| assembly.next(values[at]).map_err(|error| at_line(line(at))(error)))
         })?;
     } else {
-        let parse = |piece: Piece<'_>| {
-            let (mut batch, mut count) = (Batch::with_capacity(piece.count), 0);
-            for (number, mut rest) in data(piece) {
-                let mut entry = || {
-                    let row = take_index(&mut rest, "row")?;
-                    let col = if banner.vector { 1 } else { take_index(&mut rest, "column")? };
-                    header.push(&mut batch, [row, col], banner.value(rest)?, number)
-                };
-                entry().map_err(at_line(number))?;
+        let usual = !(banner.vector || banner.pattern || banner.complex);
+        let parse = |mut piece: Piece<'_>| {
+            let (mut batch, mut count, mut last) = (Batch::with_capacity(piece.count), 0, (&b"0\n"[..], 0.0));
+            loop {
+                while usual
+                    && let Some((number, (position, value))) =
+                        piece.next_if(|text| usual_entry(text, &mut last))
+                {
+                    header.push(&mut batch, position, value.into(), number).map_err(at_line(number))?;
+                    count += 1;
+                }
+                let Some((number, line)) = piece.find(|(_, line)| is_data(line)) else { break };
+                let pushed = banner
+                    .entry(line)
+                    .and_then(|(position, value)| header.push(&mut batch, position, value, number));
+                pushed.map_err(at_line(number))?;
                 count += 1;
             }
-            batch.entries.shrink_to_fit();
+            batch.trim();
             Ok((batch, count))
         };
         lines

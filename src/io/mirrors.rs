@@ -14,9 +14,9 @@ pub(super) fn settle(batches: &mut [Batch], symmetry: Symmetry, ranks: &Space, n
     if symmetry == Symmetry::General || !(on_side(0) && on_side(1)) {
         return Ok(());
     }
-    let places = (0u32..).zip(&*batches).flat_map(|(number, batch)| {
-        (0u32..).zip(&batch.entries).map(move |(at, entry)| (entry.position(), number, at))
-    });
+    let places = (0u32..)
+        .zip(&*batches)
+        .flat_map(|(number, batch)| (0..batch.len()).map(move |at| (batch.position(at), number, at as u32)));
     let mut places: Vec<_> = places
         .filter(|([i, j], ..)| i != j)
         .map(|([i, j], number, at)| ([i.min(j), i.max(j)], number, at))
@@ -28,9 +28,9 @@ pub(super) fn settle(batches: &mut [Batch], symmetry: Symmetry, ranks: &Space, n
         let (mut sums, mut firsts) = ([Complex64::ZERO; 2], [None; 2]);
         for &(_, number, at) in pair {
             let (batch, at) = (&batches[number as usize], at as usize);
-            let [row, col] = batch.entries[at].position();
+            let [row, col] = batch.position(at);
             sums[usize::from(row > col)] += batch.value(at);
-            firsts[usize::from(row > col)].get_or_insert((batch.entries[at].line(), row, col));
+            firsts[usize::from(row > col)].get_or_insert((batch.line(at), row, col));
         }
         let Some(later) = firsts[0].zip(firsts[1]).map(|(upper, lower)| upper.max(lower)) else {
             single = true;

@@ -36,12 +36,16 @@ impl SparseMatrix {
         let slots = parts(&mut starts[1..], tasks.iter().map(Range::len));
         let counted = in_parallel(tasks.iter().zip(slots).collect(), |(task, slots)| {
             let mut outside = Vec::new();
-            entries.visit(task, |i, j, _| {
-                slots[i - task.start] += 1;
-                if !own_cols.contains(&j) {
-                    outside.push(j);
-                }
-            });
+            entries.visit(
+                task,
+                #[inline(always)]
+                |i, j, _| {
+                    slots[i - task.start] += 1;
+                    if !own_cols.contains(&j) {
+                        outside.push(j);
+                    }
+                },
+            );
             (slots.iter_mut().fold(0, |total, slot| total + std::mem::replace(slot, total)), outside, slots)
         });
         let ghosts = ghost_list(&own_cols, counted.iter().flat_map(|task| task.1.iter().copied()));
@@ -55,14 +59,21 @@ impl SparseMatrix {
             counted.into_iter().zip(rooms).enumerate().collect(),
             |(at, ((.., slots), (indices, values)))| {
                 let (task, before) = (&tasks[at], totals[..at].iter().sum::<usize>());
-                entries.visit(task, |i, j, value| {
-                    let slot = &mut slots[i - task.start];
-                    (indices[*slot], values[*slot]) = (local_col(&own_cols, &ghosts, j).unwrap_or(0), value);
-                    *slot += 1;
-                });
+                entries.visit(
+                    task,
+                    #[inline(always)]
+                    |i, j, value| {
+                        let slot = &mut slots[i - task.start];
+                        (indices[*slot], values[*slot]) =
+                            (local_col(&own_cols, &ghosts, j).unwrap_or(0), value);
+                        *slot += 1;
+                    },
+                );
                 let (mut start, mut tidy) = (0, true);
                 for slot in slots {
-                    tidy &= indices[std::mem::replace(&mut start, *slot)..*slot].is_sorted_by(|a, b| a < b);
+                    tidy &= indices[std::mem::replace(&mut start, *slot)..*slot]
+                        .windows(2)
+                        .fold(true, |rising, pair| rising & (pair[0] < pair[1]));
                     *slot += before;
                 }
                 tidy

@@ -25,7 +25,10 @@ fn compensated_sum(values: impl Iterator<Item = f64>) -> f64 {
 }
 
 pub fn run(arguments: &Arguments, world: &World) -> Result<Success> {
+    let started = std::time::Instant::now();
     let matrix = world.read_matrix(&arguments.file)?;
+    let run =
+        [("notes", json!(world.notes())), ("seconds", json!({"read": started.elapsed().as_secs_f64()}))];
     let entries = || -> Box<dyn Iterator<Item = (usize, usize, Complex64)>> {
         match &matrix {
             Field::Real(matrix) => Box::new(matrix.triplets().map(|(i, j, value)| (i, j, value.into()))),
@@ -56,8 +59,7 @@ pub fn run(arguments: &Arguments, world: &World) -> Result<Success> {
         ]);
     }
     let text = match arguments.json {
-        true => serde_json::Value::from_iter(facts.into_iter().chain([("notes", json!(world.notes()))]))
-            .to_string(),
+        true => serde_json::Value::from_iter(facts.into_iter().chain(run)).to_string(),
         false => {
             facts.iter().map(|(name, value)| format!("{:<19}{value}\n", name.replace('_', " "))).collect()
         }

@@ -208,9 +208,9 @@ impl List {
                 let ends = if self.symmetry == Symmetry::General { link.ends } else { link.pair() };
                 header.push(
                     &mut batch,
-                    ends.map(|key| numbering.row(key) + 1),
+                    [numbering.row(ends[0]) + 1, numbering.row(ends[1]) + 1],
                     link.value.into(),
-                    link.line,
+                    0,
                 )?;
             }
             Ok(batch)
