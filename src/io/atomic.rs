@@ -8,12 +8,13 @@ use tempfile::NamedTempFile;
 
 enum Sink {
     Temporary(NamedTempFile),
-    /// A device or a pipe, which cannot be replaced.
+    /// A device, a pipe or an open descriptor, which cannot be replaced.
     Direct(File),
 }
 
 /// A file that is written beside its destination, and replaces it only on [`commit`](Self::commit).
-/// Dropping it leaves the destination as it was.
+/// Dropping it leaves the destination as it was. Links are followed. A pipe, a device or an open descriptor, such as
+/// `/dev/stdout`, is added to.
 pub struct AtomicFile {
     path: PathBuf,
     sink: Sink,
@@ -25,29 +26,66 @@ pub(super) fn unwritable(path: &Path, cause: io::Error) -> Error {
     error!(Io, "{}: cannot be written: {cause}", path.display())
 }
 
+/// The end of a chain of links, which need not exist; `None` if the chain names an open descriptor.
+fn follow(given: &Path) -> io::Result<Option<PathBuf>> {
+    /// As many as Linux follows.
+    const MAX_LINKS: usize = 40;
+    let mut path = given.to_owned();
+    for _ in 0..MAX_LINKS {
+        let folder = fs::canonicalize(folder_of(&path))?;
+        if folder == Path::new("/dev/fd") || (folder.starts_with("/proc") && folder.ends_with("fd")) {
+            return Ok(None);
+        }
+        match (fs::read_link(&path), path.file_name()) {
+            (Ok(target), _) => path = folder.join(target),
+            (_, Some(name)) if !path.as_os_str().as_encoded_bytes().ends_with(b"/") => {
+                return Ok(Some(folder.join(name)));
+            }
+            _ => return Err(io::ErrorKind::IsADirectory.into()),
+        }
+    }
+    fs::metadata(given).and(Err(io::ErrorKind::InvalidInput.into()))
+}
+
+fn folder_of(path: &Path) -> &Path {
+    path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."))
+}
+
+/// Standard output or error, if that goes to this file. Writing through it keeps one position with what is printed.
+#[cfg(unix)]
+fn standard_stream(file: &fs::Metadata) -> Option<File> {
+    use std::os::{fd::AsFd, unix::fs::MetadataExt};
+    let streams = [io::stdout().as_fd().try_clone_to_owned(), io::stderr().as_fd().try_clone_to_owned()];
+    let is_same =
+        |stream: &File| stream.metadata().is_ok_and(|own| (own.dev(), own.ino()) == (file.dev(), file.ino()));
+    streams.into_iter().flatten().map(File::from).find(is_same)
+}
+
+#[cfg(not(unix))]
+fn standard_stream(_: &fs::Metadata) -> Option<File> {
+    None
+}
+
 impl AtomicFile {
     /// Starts a file. Fails at once if `path` cannot be written.
     pub fn create(path: impl AsRef<Path>) -> Result<Self> {
         let given = path.as_ref();
         let open = || {
             let existing = fs::metadata(given).ok();
-            if let Some(existing) = &existing {
-                // This neither creates nor truncates, and refuses a folder or a protected file.
-                let file = File::options().write(true).open(given)?;
-                if !existing.is_file() {
-                    return Ok(Self { path: given.into(), sink: Sink::Direct(file) });
-                }
+            let direct = |file: File| Ok(Self { path: given.into(), sink: Sink::Direct(file) });
+            if let Some(stream) = existing.as_ref().and_then(standard_stream) {
+                return direct(stream);
             }
-            // A link keeps pointing at the file that it named.
-            let path = fs::canonicalize(given).unwrap_or_else(|_| given.into());
-            if path.file_name().is_none() || path.as_os_str().as_encoded_bytes().ends_with(b"/") {
-                return Err(io::ErrorKind::IsADirectory.into());
-            }
-            let folder =
-                path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."));
+            // This neither creates nor truncates, and refuses a folder or a protected file.
+            let opened = || File::options().append(true).open(given);
+            let Some(path) = follow(given)?.filter(|_| existing.as_ref().is_none_or(fs::Metadata::is_file))
+            else {
+                return direct(opened()?);
+            };
+            existing.as_ref().map(|_| opened()).transpose()?;
             let file = tempfile::Builder::new()
                 .prefix(".riemsolve-")
-                .make_in(folder, |name| File::create_new(name))?;
+                .make_in(folder_of(&path), |name| File::create_new(name))?;
             if let Some(existing) = existing {
                 file.as_file().set_permissions(existing.permissions())?;
             }
