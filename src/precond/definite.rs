@@ -49,7 +49,7 @@ fn analysis_within(first: &Csr, second: &Csr, flops: f64) -> Option<Analysis> {
         return None;
     }
     let ordering = Ordering::choose(&graph, 1.0, &|cost| cost.flops <= flops).ok()?;
-    let affordable = ordering.cost.flops <= flops && 2.0 * ordering.cost.bytes() <= memory::available();
+    let affordable = ordering.cost.flops <= flops && 2.0 * ordering.cost.bytes() <= memory::budget(None);
     affordable.then(|| Analysis::new(&graph, &ordering))
 }
 
