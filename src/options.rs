@@ -170,6 +170,9 @@ impl<'a> Options<'a> {
         if let Some(start) = self.start {
             crate::operator::check_input(&pencil.space, start, "the start")?;
         }
+        if crate::small::is_portable() && pencil.space.is_distributed() {
+            pencil.ledger.note("the ranks' processors may differ, so small dense problems take a slower path that rounds alike on all");
+        }
         self.journal.ranks = Some(pencil.space.clone());
         Ok(pencil)
     }

@@ -251,6 +251,117 @@ fn models_give_the_serial_answers() {
 }
 
 #[test]
+fn a_panic_on_one_rank_ends_all() {
+    if std::env::var_os("OMPI_COMM_WORLD_RANK").is_some() {
+        let (universe, _) = mpi::initialize_with_threading(mpi::Threading::Funneled).unwrap();
+        let cluster = Cluster::new(&universe.world());
+        let rows = cluster.even_rows(1000);
+        let faulty = MatrixFree::new(rows.range().len(), |_: &Block, _: &mut Block| {
+            assert!(cluster.rank() == 0, "a bug")
+        });
+        let _ = Eigs::new(&faulty, 2).across(&rows).solve();
+        return;
+    }
+    let mut command = mpirun(2, std::env::current_exe().unwrap());
+    let run =
+        Run::from(command.args(["a_panic_on_one_rank_ends_all", "--exact", "--nocapture"]).output().unwrap());
+    assert!(run.status == Some(101) && run.err.contains("a bug"), "{:?}: {}", run.status, run.err);
+}
+
+#[test]
+fn a_long_halo_goes_in_pieces() {
+    on_ranks("a_long_halo_goes_in_pieces", |cluster| {
+        // Each row needs the row that mirrors it. Two ranks trade 40 MB each, or over 2 GiB with HALO_COLUMNS=2700.
+        let (n, width) = (200_000, std::env::var("HALO_COLUMNS").map_or(50, |count| count.parse().unwrap()));
+        let (rows, before) = (cluster.even_rows(n), cluster.traffic());
+        let (own, reverse) = (rows.range(), rows.matrix(rows.range().map(|i| (i, n - 1 - i, 1.0))).unwrap());
+        let product = reverse
+            .times(&Block::from_fn(own.len(), width, |i, j| ((own.start + i) * width + j) as f64))
+            .unwrap();
+        assert!(
+            (0..own.len())
+                .all(|i| (0..width).all(|j| product[(i, j)] == ((n - 1 - own.start - i) * width + j) as f64))
+        );
+        assert!(cluster.size() != 2 || cluster.traffic().halo_messages - before.halo_messages >= 3);
+    });
+}
+
+#[test]
+fn ranks_share_the_cores_and_the_memory_of_a_machine() {
+    let folder = Folder::new().matrix("A.mtx", &chain(300_000));
+    let run = |ranks: usize, line: &str| {
+        let mut command = folder.prepare(mpirun(ranks, PROGRAM), line);
+        Run::from(
+            command
+                .env_remove("RAYON_NUM_THREADS")
+                .env("OMPI_MCA_hwloc_base_binding_policy", "none")
+                .output()
+                .unwrap(),
+        )
+    };
+    let cores = std::thread::available_parallelism().unwrap().get();
+    assert_eq!(run(2, "heat --size 20 --json").json(0)["mpi"]["threads"], (cores / 2).max(1));
+    // A refusal tells what is available.
+    let [alone, shared] = [1, 4].map(|ranks| {
+        let message = run(ranks, "eigs A.mtx -k 200000").err;
+        let words: Vec<&str> = message.split(" is available").next().unwrap().rsplit(' ').collect();
+        words[1].parse::<f64>().unwrap()
+            * 1e3f64.powi(["MB", "GB", "TB"].iter().position(|unit| *unit == words[0]).unwrap() as i32)
+    });
+    assert!(shared < 0.5 * alone, "{shared} MB of {alone}");
+}
+
+#[test]
+fn one_unlike_rank_makes_all_round_alike() {
+    let folder = Folder::new()
+        .matrix("A.mtx", &chain(600))
+        .block("B.mtx", &Block::random(600, 1, 1))
+        .block("C.mtx", &Block::random(1, 600, 2));
+    let model = "A.mtx --negate --input B.mtx --output C.mtx";
+    for (line, key) in [
+        ("eigs A.mtx".into(), "eigenvalues"),
+        (format!("reduce {model} --order 4"), "h2_norm"),
+        (format!("riccati {model}"), "rank"),
+    ] {
+        let line = format!("{line} --json");
+        let mut command = folder.prepare(mpirun(1, PROGRAM), &line);
+        command.args([":", "-n", "1", "env", "RIEMSOLVE_PORTABLE=1", PROGRAM]).args(line.split(' '));
+        let (mixed, serial) = (Run::from(command.output().unwrap()).json(0), folder.run(&line).json(0));
+        assert!(mixed["notes"].to_string().contains("rounds alike"), "{mixed}");
+        let values = |result: &serde_json::Value| {
+            result[key]
+                .as_f64()
+                .map(|value| vec![value])
+                .or(result[key].is_array().then(|| numbers(&result[key])))
+        };
+        assert_values(&values(&mixed).unwrap_or_default(), &values(&serial).unwrap_or_default(), 1e-6);
+    }
+}
+
+#[test]
+fn named_unknowns_and_mended_files_are_read_alike_on_ranks() {
+    let folder = Folder::new();
+    let edges: String = (0..40).map(|i| format!("{},{}\n", 7 * i, 7 * (i + 1))).collect();
+    let both: String = path(41).triplets().map(|(i, j, value)| format!("{i} {j} {value}\n")).collect();
+    std::fs::write(folder.path("edges.csv"), format!("from,to\n{edges}")).unwrap();
+    std::fs::write(
+        folder.path("both.mtx"),
+        format!("%%MatrixMarket matrix coordinate real symmetric\n41 41 121\n{both}"),
+    )
+    .unwrap();
+    for name in ["edges.csv --laplacian", "both.mtx"] {
+        let line = format!("eigs {name} -k 3 --vectors X.npy --json");
+        let result = Run::from(folder.prepare(mpirun(3, PROGRAM), &line).output().unwrap()).json(0);
+        assert_values(&numbers(&result["eigenvalues"])[1..], &chain_values(40, 2), 1e-9);
+        let x = folder.read("X.npy");
+        assert!(
+            (product(Some(&path(41)), &x).col(2) - to_faer(&x).col(2) * chain_value(40, 2)).norm_l2() < 1e-9
+                && x[(0, 2)] != 0.0
+        );
+    }
+}
+
+#[test]
 fn the_command_line_gives_one_output() {
     let (beam, f) = (gallery::beam([20, 4, 4]).unwrap(), Block::random(2, 500, 1));
     let folder = Folder::new()

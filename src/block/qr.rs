@@ -76,7 +76,10 @@ impl Space {
                 out.copy_from(stacked.slice_rows(rows))
             })
         };
-        let r = merge(self.all_to_all(vec![merge(runs); self.ranks()]));
+        // Rank 0 merges for all, since another processor might round differently.
+        let mut to_first = vec![Vec::new(); self.ranks()];
+        to_first[0] = merge(runs);
+        let r = self.all_to_all(vec![merge(self.all_to_all(to_first)); self.ranks()]).swap_remove(0);
         Small::copied(r.len() / cols.max(1), cols, &r)
     }
 }

@@ -2,7 +2,6 @@
 
 use crate::block::Comm;
 use mpi::collective::SystemOperation;
-use mpi::datatype::{Partition, PartitionMut};
 use mpi::topology::SimpleCommunicator;
 use mpi::traits::{Communicator, CommunicatorCollectives, Destination, Source};
 use std::sync::Mutex;
@@ -56,13 +55,44 @@ impl Mpi {
     }
 }
 
-/// MPI counts in 32 bits: messages go in words of this many bytes, padded.
-const WORD: usize = size_of::<u64>();
+/// MPI counts in 32 bits, so longer messages go in pieces. Those of one sender arrive in order.
+const PIECE_BYTES: usize = 1 << 24;
+/// Rust's exit status for a panic.
+const PANICKED: i32 = 101;
 
-fn words(lengths: &[u64]) -> (Vec<i32>, Vec<i32>) {
-    let counts: Vec<i32> = lengths.iter().map(|length| length.div_ceil(WORD as u64) as i32).collect();
-    let starts = counts.iter().scan(0, |next, count| Some(std::mem::replace(next, *next + count))).collect();
-    (counts, starts)
+impl Mpi {
+    /// Exchanges messages of known lengths, and runs `meanwhile` while they travel.
+    fn trade(
+        &self,
+        sends: &[(usize, &[u8])],
+        receives: Vec<(usize, &mut [u8])>,
+        meanwhile: &mut dyn FnMut(),
+    ) {
+        let peer = |rank: usize| self.communicator.process_at_rank(rank as i32);
+        mpi::request::scope(|scope| {
+            let rooms = receives
+                .into_iter()
+                .flat_map(|(rank, room)| room.chunks_mut(PIECE_BYTES).map(move |room| (rank, room)));
+            let incoming: Vec<_> =
+                rooms.map(|(rank, room)| peer(rank).immediate_receive_into(scope, room)).collect();
+            let pieces = sends
+                .iter()
+                .flat_map(|&(rank, bytes)| bytes.chunks(PIECE_BYTES).map(move |piece| (rank, piece)));
+            let outgoing: Vec<_> =
+                pieces.map(|(rank, piece)| peer(rank).immediate_send(scope, piece)).collect();
+            meanwhile();
+            incoming.into_iter().chain(outgoing).for_each(|request| request.wait_without_status());
+        });
+    }
+}
+
+impl Drop for Mpi {
+    fn drop(&mut self) {
+        // The other ranks would wait for ever for one that has panicked, and so would its own end of MPI.
+        if std::thread::panicking() && self.size > 1 {
+            self.communicator.abort(PANICKED);
+        }
+    }
 }
 
 impl Comm for Mpi {
@@ -82,23 +112,10 @@ impl Comm for Mpi {
         let sent: Vec<u64> = messages.iter().map(|message| message.len() as u64).collect();
         let mut expected = vec![0u64; self.size];
         self.communicator.all_to_all_into(&sent[..], &mut expected[..]);
-        let ((send_counts, send_starts), (counts, starts)) = (words(&sent), words(&expected));
-        let room = |counts: &[i32]| vec![0u64; counts.iter().map(|&count| count as usize).sum()];
-        let (mut outgoing, mut incoming) = (room(&send_counts), room(&counts));
-        for (message, &start) in messages.iter().zip(&send_starts) {
-            bytemuck::cast_slice_mut(&mut outgoing[start as usize..])[..message.len()]
-                .copy_from_slice(message);
-        }
-        let mut target = PartitionMut::new(&mut incoming[..], &counts[..], &starts[..]);
-        self.communicator
-            .all_to_all_varcount_into(&Partition::new(&outgoing[..], send_counts, send_starts), &mut target);
-        starts
-            .iter()
-            .zip(expected)
-            .map(|(&start, length)| {
-                bytemuck::cast_slice(&incoming[start as usize..])[..length as usize].to_vec()
-            })
-            .collect()
+        let mut incoming: Vec<Vec<u8>> = expected.iter().map(|&length| vec![0; length as usize]).collect();
+        let sends: Vec<_> = messages.iter().copied().enumerate().collect();
+        self.trade(&sends, incoming.iter_mut().map(Vec::as_mut_slice).enumerate().collect(), &mut || ());
+        incoming
     }
 
     fn exchange(
@@ -107,18 +124,9 @@ impl Comm for Mpi {
         receives: Vec<(usize, &mut [u8])>,
         meanwhile: &mut dyn FnMut(),
     ) {
-        self.traffic().halo_messages += sends.len() as u64;
+        self.traffic().halo_messages +=
+            sends.iter().map(|(_, bytes)| bytes.len().div_ceil(PIECE_BYTES) as u64).sum::<u64>();
         self.traffic().halo_bytes += sends.iter().map(|(_, bytes)| bytes.len() as u64).sum::<u64>();
-        let peer = |rank: usize| self.communicator.process_at_rank(rank as i32);
-        mpi::request::scope(|scope| {
-            let incoming: Vec<_> = receives
-                .into_iter()
-                .map(|(rank, room)| peer(rank).immediate_receive_into(scope, room))
-                .collect();
-            let outgoing: Vec<_> =
-                sends.iter().map(|&(rank, bytes)| peer(rank).immediate_send(scope, bytes)).collect();
-            meanwhile();
-            incoming.into_iter().chain(outgoing).for_each(|request| request.wait_without_status());
-        });
+        self.trade(sends, receives, meanwhile);
     }
 }

@@ -2,7 +2,7 @@
 //!
 //! Each rank holds consecutive rows of the matrices and of every block. All ranks must make the
 //! same calls in the same order, from a thread that may call MPI: initialize it with at least
-//! `Threading::Funneled`. An error on one rank is returned on all. Drop clusters, rows and
+//! `Threading::Funneled`. An error on one rank is returned on all, and a panic that drops the cluster aborts all. Drop clusters, rows and
 //! matrices before MPI is finalized.
 //!
 //! ```no_run
@@ -18,6 +18,7 @@
 //! ```
 
 mod comm;
+mod machine;
 
 pub use comm::Traffic;
 pub use mpi;
@@ -41,6 +42,7 @@ pub struct Cluster {
     mpi: Arc<Mpi>,
     /// A space with no rows, from which others are made.
     empty: Space,
+    threads: usize,
 }
 
 /// How the rows of a problem are shared out.
@@ -51,10 +53,16 @@ pub struct Rows {
 }
 
 impl Cluster {
-    /// Works on a duplicate of `communicator`.
+    /// Works on a duplicate of `communicator`. From here on, the ranks of one machine each count on an equal part of its
+    /// memory.
     pub fn new(communicator: &impl Communicator) -> Self {
         let mpi = Arc::new(Mpi::new(communicator));
-        Self { empty: Space::spread(mpi.clone(), mpi.size), mpi }
+        Self { empty: Space::spread(mpi.clone(), mpi.size), threads: machine::settle(&mpi), mpi }
+    }
+
+    /// The threads that this rank can keep busy: its part of the cores that it may run on.
+    pub fn threads(&self) -> usize {
+        self.threads
     }
 
     /// This rank's number.

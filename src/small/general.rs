@@ -20,6 +20,12 @@ impl Small {
 
     /// `self⁻¹ · right`, by elimination with row exchanges. It is not finite if `self` is singular.
     pub(crate) fn solve(&self, right: &Small) -> Small {
+        if super::is_portable()
+            && let Ok((u, values, mut v)) = self.svd()
+        {
+            v.scale_columns(&values.iter().map(|value| value.recip()).collect::<Vec<_>>());
+            return v.mul(&u.t_mul(right));
+        }
         let (n, mut lu, mut x) = (self.rows(), self.to_faer(), right.to_faer());
         let (mut forward, mut backward) = (vec![0usize; n], vec![0usize; n]);
         let needs = factor::lu_in_place_scratch::<usize, f64>(n, n, Par::Seq, Default::default())
@@ -42,7 +48,7 @@ impl Small {
     /// of the largest value.
     pub(crate) fn wide_svd(&self) -> Result<(Small, Vec<f64>, Small)> {
         let (rows, cols, scale) = (self.rows(), self.cols(), max_abs(self.as_slice()));
-        if !scale.is_normal() || !self.is_finite() {
+        if super::is_portable() || !scale.is_normal() || !self.is_finite() {
             return self.svd();
         }
         let (size, thin) = (rows.min(cols), svd::ComputeSvdVectors::Thin);

@@ -234,6 +234,14 @@ impl Small {
 fn multiply(left: MatRef<'_, f64>, right: MatRef<'_, f64>) -> Small {
     let (rows, cols) = (left.nrows(), right.ncols());
     let mut product = Small::zeros(rows, cols);
+    if super::is_portable() {
+        let right = Small::from_fn(right.nrows(), cols, |i, j| right[(i, j)]);
+        for (i, k) in (0..rows).flat_map(|i| (0..right.rows).map(move |k| (i, k))) {
+            let factor = left[(i, k)];
+            product.row_mut(i).iter_mut().zip(right.row(k)).for_each(|(sum, entry)| *sum += factor * entry);
+        }
+        return product;
+    }
     let out = MatMut::from_row_major_slice_mut(product.as_mut_slice(), rows, cols);
     faer::linalg::matmul::matmul(out, Accum::Replace, left, right, 1.0, Par::Seq);
     product

@@ -8,3 +8,18 @@ mod spectral;
 pub(crate) use lists::{ascending, inverse_root, max_abs, sort};
 pub(crate) use matrix::Small;
 pub(crate) use spectral::Whitening;
+
+use std::sync::atomic::{AtomicBool, Ordering};
+
+static PORTABLE: AtomicBool = AtomicBool::new(false);
+
+/// Ranks solve small problems each for itself, and must get the same bits, or even an eigenvector's sign could differ.
+/// faer's kernels round differently on unlike processors. From here on, plain loops and Jacobi rotations replace them.
+#[cfg(feature = "mpi")]
+pub(crate) fn make_portable() {
+    PORTABLE.store(true, Ordering::Relaxed);
+}
+
+pub(crate) fn is_portable() -> bool {
+    PORTABLE.load(Ordering::Relaxed)
+}

@@ -28,8 +28,13 @@ fn jacobi_rotation(app: f64, aqq: f64, apq: f64, size: fn(f64, f64) -> f64) -> O
         return None;
     }
     let cot = (aqq - app) / (2.0 * apq);
-    let tan = 1f64.copysign(cot) / (cot.abs() + cot.hypot(1.0));
-    Some((tan.hypot(1.0).recip(), tan))
+    let tan = 1f64.copysign(cot) / (cot.abs() + secant(cot));
+    Some((secant(tan).recip(), tan))
+}
+
+/// √(1 + x²), from operations that round alike everywhere.
+fn secant(x: f64) -> f64 {
+    if x.abs() > f64::EPSILON.recip() { x.abs() } else { (1.0 + x * x).sqrt() }
 }
 
 fn geometric_mean(a: f64, b: f64) -> f64 {
@@ -44,6 +49,9 @@ impl Small {
         let scale = max_abs(self.as_slice());
         if scale == 0.0 {
             return Ok((vec![0.0; n], Small::identity(n)));
+        }
+        if super::is_portable() {
+            return Ok(Small::from_fn(n, n, |i, j| self[(i.max(j), i.min(j))]).eigh_graded());
         }
         let scaled = Mat::from_fn(n, n, |i, j| self[(i, j)] / scale);
         let (mut values, mut vectors) = (Diag::<f64>::zeros(n), Mat::<f64>::zeros(n, n));

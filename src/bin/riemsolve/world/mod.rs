@@ -29,6 +29,7 @@ fn launcher_number(names: &[&str]) -> Option<usize> {
     names.iter().find_map(|name| std::env::var(name).ok()?.parse().ok())
 }
 
+#[cfg(feature = "mpi")]
 fn launched_rank() -> Option<usize> {
     launcher_number(&["OMPI_COMM_WORLD_RANK", "PMI_RANK", "PMIX_RANK"])
 }
@@ -49,9 +50,6 @@ pub use files::real;
 
 impl World {
     pub fn join() -> Self {
-        if launched_rank().is_some_and(|rank| rank > 0) {
-            console::silence();
-        }
         let world = Self {
             reader: RefCell::default(),
             #[cfg(feature = "mpi")]
@@ -62,6 +60,9 @@ impl World {
         #[cfg(feature = "mpi")]
         if let Some((cluster, _)) = &world.ranks {
             world.reader.replace(cluster.reader());
+            if cluster.rank() > 0 {
+                console::silence();
+            }
         }
         world
     }
@@ -103,13 +104,21 @@ impl World {
         self.agree(if console::is_speaker() { work() } else { Ok(()) })
     }
 
+    /// Zero leaves the choice to rayon.
+    fn fair_threads(&self) -> usize {
+        on_cluster!(self, |cluster| cluster.threads());
+        0
+    }
+
     pub fn start_threads(&self, wanted: Option<u16>) -> Result<()> {
-        let neighbours = launcher_number(&["OMPI_COMM_WORLD_LOCAL_SIZE", "MPI_LOCALNRANKS"]);
-        let fair_share = neighbours
-            .map(|ranks| (std::thread::available_parallelism().map_or(1, usize::from) / ranks.max(1)).max(1));
-        // Zero leaves the choice to rayon. Working on the main thread saves a hand-over in every pass.
+        // Working on the main thread saves a hand-over in every pass.
         let pool = rayon::ThreadPoolBuilder::new()
-            .num_threads(wanted.map(usize::from).or(fair_share).unwrap_or(0))
+            .num_threads(
+                wanted
+                    .map(usize::from)
+                    .or(launcher_number(&["RAYON_NUM_THREADS"]))
+                    .unwrap_or(self.fair_threads()),
+            )
             .use_current_thread();
         self.agree(pool.build_global().map_err(|cause| {
             Error::new(ErrorKind::TooLarge, format!("the threads cannot be started: {cause}"))
@@ -145,7 +154,7 @@ impl World {
         on_cluster!(self, |cluster| {
             let sent = cluster.traffic();
             Some(
-                serde_json::json!({"ranks": cluster.size(), "reductions": sent.reductions, "reduced_bytes": sent.reduced_bytes, "halo_messages": sent.halo_messages, "halo_bytes": sent.halo_bytes}),
+                serde_json::json!({"ranks": cluster.size(), "threads": rayon::current_num_threads(), "reductions": sent.reductions, "reduced_bytes": sent.reduced_bytes, "halo_messages": sent.halo_messages, "halo_bytes": sent.halo_bytes}),
             )
         });
         None
