@@ -1,7 +1,7 @@
 //! Downloads from the SuiteSparse Matrix Collection (Davis and Hu, 2011) into a cache.
 
-use super::AtomicFile;
 use super::atomic::unwritable;
+use super::{AtomicFile, Notes, gzip};
 use crate::Result;
 use std::io::{Read, Write};
 use std::path::PathBuf;
@@ -31,9 +31,36 @@ impl Collection {
         Self { site: site.trim_end_matches('/').into(), ..self }
     }
 
+    /// As [`fetch`](Self::fetch), for a name that is only a guess. The cache remembers that the site has no such matrix,
+    /// in a file `Name.absent`.
+    pub fn find(&self, name: &str, progress: impl FnMut(u64, Option<u64>)) -> Result<Option<PathBuf>> {
+        let path = self.path(name)?;
+        let marker = self.cache.join(format!("{name}.absent"));
+        if !path.is_file() && std::fs::read_to_string(&marker).is_ok_and(|site| site == self.site) {
+            return Ok(None);
+        }
+        let found = self.download(name, progress)?;
+        if found.is_none() {
+            // A cache that cannot be written only means asking again.
+            let _ = path.parent().map(std::fs::create_dir_all);
+            let _ = std::fs::write(marker, &self.site);
+        }
+        Ok(found)
+    }
+
     /// The cached archive of `name`, such as `HB/bcsstk24`, downloaded first if need be.
     /// `progress` gets the bytes so far, and the total if it is known.
-    pub fn fetch(&self, name: &str, mut progress: impl FnMut(u64, Option<u64>)) -> Result<PathBuf> {
+    pub fn fetch(&self, name: &str, progress: impl FnMut(u64, Option<u64>)) -> Result<PathBuf> {
+        let missing =
+            || error!(Io, "the collection has no matrix `{name}` ({} was not found)", self.url(name));
+        self.download(name, progress)?.ok_or_else(missing)
+    }
+
+    fn url(&self, name: &str) -> String {
+        format!("{}/MM/{name}.tar.gz", self.site)
+    }
+
+    fn path(&self, name: &str) -> Result<PathBuf> {
         let is_word = |word: &str| {
             !word.is_empty()
                 && !word.starts_with('.')
@@ -42,12 +69,15 @@ impl Collection {
         let parts = name.split_once('/').filter(|&(group, matrix)| is_word(group) && is_word(matrix));
         let (group, matrix) =
             parts.ok_or_else(|| error!(InvalidOption, "`{name}` is not a name of the form Group/Matrix"))?;
-        let folder = self.cache.join(group);
-        let path = folder.join(format!("{matrix}.tar.gz"));
+        Ok(self.cache.join(group).join(format!("{matrix}.tar.gz")))
+    }
+
+    /// `None` if the site has no such matrix.
+    fn download(&self, name: &str, mut progress: impl FnMut(u64, Option<u64>)) -> Result<Option<PathBuf>> {
+        let (path, url) = (self.path(name)?, self.url(name));
         if path.is_file() {
-            return Ok(path);
+            return Ok(Some(path));
         }
-        let url = format!("{}/MM/{name}.tar.gz", self.site);
         // ring has no post-quantum key exchange, which public files do not need.
         #[allow(deprecated)]
         let tls = ureq::tls::TlsConfig::builder()
@@ -58,20 +88,22 @@ impl Collection {
             .timeout_recv_response(Some(RESPONSE_TIMEOUT))
             .timeout_recv_body(Some(BODY_TIMEOUT));
         let mut response =
-            config.build().new_agent().get(&url).header("Accept-Encoding", "identity").call().map_err(
-                |cause| match cause {
-                    ureq::Error::StatusCode(404) => {
-                        error!(Io, "the collection has no matrix `{name}` ({url} was not found)")
-                    }
-                    ureq::Error::StatusCode(code) => error!(Network, "{url} answered with status {code}"),
-                    cause => error!(
+            match config.build().new_agent().get(&url).header("Accept-Encoding", "identity").call() {
+                Ok(response) => response,
+                Err(ureq::Error::StatusCode(404)) => return Ok(None),
+                Err(ureq::Error::StatusCode(code)) => {
+                    return Err(error!(Network, "{url} answered with status {code}"));
+                }
+                Err(cause) => {
+                    return Err(error!(
                         Network,
                         "cannot reach {url} ({cause}); if this machine is offline, put the archive at {}",
                         path.display()
-                    ),
-                },
-            )?;
-        std::fs::create_dir_all(&folder).map_err(|cause| unwritable(&folder, cause))?;
+                    ));
+                }
+            };
+        let folder = path.parent().unwrap_or(&self.cache);
+        std::fs::create_dir_all(folder).map_err(|cause| unwritable(folder, cause))?;
         let total = response.body().content_length();
         let mut copy = Copy {
             from: response.body_mut().as_reader(),
@@ -80,11 +112,12 @@ impl Collection {
             report: |done| progress(done, total),
         };
         // Unpacking on the way proves the archive whole, even where the server gave no length.
-        let unpacked = std::io::copy(&mut flate2::read::MultiGzDecoder::new(&mut copy), &mut std::io::sink());
+        let unpacked =
+            std::io::copy(&mut gzip::Members::new(&mut copy, &Notes::default()), &mut std::io::sink());
         unpacked.map_err(|cause| {
             error!(Network, "the download of {url} broke off or is no archive ({cause}); nothing was kept")
         })?;
-        copy.to.commit().map(|()| path)
+        copy.to.commit().map(|()| Some(path))
     }
 }
 

@@ -50,6 +50,10 @@ fn names_download_into_a_cache_and_failures_do_not_end_the_run() {
         ("HB/bcsstm99", archive(&folder, "bcsstm99", &[("", "m")])),
         ("HB/cut", archive(&folder, "cut", &[("", "k")])),
         ("Models/rod", archive(&folder, "rod", &[("_E", "m"), ("", "minus"), ("_B", "f")])),
+        ("Models/damped", archive(&folder, "damped", &[("_E", "k"), ("", "k"), ("_M", "m")])),
+        ("Models/gyro_k", archive(&folder, "gyro_k", &[("", "k")])),
+        ("Models/gyro_m", archive(&folder, "gyro_m", &[("", "m")])),
+        ("Models/lone_k", archive(&folder, "lone_k", &[("", "k")])),
     ];
     let listener = TcpListener::bind("127.0.0.1:0").unwrap();
     let address = listener.local_addr().unwrap();
@@ -58,6 +62,8 @@ fn names_download_into_a_cache_and_failures_do_not_end_the_run() {
 
     let result =
         folder.run(&format!("bench HB/cut HB/none HB/bcsstk99 Models/rod lyap:Models/rod {flags}")).json(3);
+    let masses = || folder.run(&format!("bench Models/damped Models/gyro_k Models/lone_k {flags}")).json(0);
+    let online = masses();
     std::net::TcpStream::connect(address).unwrap().write_all(b"GET /stop HTTP/1.1\r\n\r\n").unwrap();
     server.join().unwrap();
     let problems = result["problems"].as_array().unwrap();
@@ -71,6 +77,16 @@ fn names_download_into_a_cache_and_failures_do_not_end_the_run() {
     assert_eq!(problems[4]["status"], "converged");
     assert_eq!(folder.path("cache/HB").read_dir().unwrap().count(), 2);
 
+    // With the server gone, nothing may be asked again.
+    for result in [online, masses()] {
+        for (at, mass) in [2.0, 2.0, 1.0].into_iter().enumerate() {
+            assert_values(
+                &numbers(&result["problems"][at]["eigenvalues"]),
+                &[1, 2].map(|j| chain_value(40, j) / mass),
+                1e-10,
+            );
+        }
+    }
     let offline = folder.run(&format!("bench HB/bcsstk99 HB/other {flags}")).json(3);
     assert!(
         offline["problems"][0]["status"] == "converged"

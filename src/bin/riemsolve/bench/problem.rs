@@ -2,16 +2,25 @@
 
 use super::Arguments;
 use crate::console;
+use crate::world::real;
 use riemsolve::io::{self, Collection};
 use riemsolve::{Block, Error, ErrorKind, Operator, Result, SparseMatrix, gallery};
 use std::path::{Path, PathBuf};
 use std::time::Instant;
 
 const SUITE: &str = include_str!("../../../../data/suite.tsv");
-/// How the name of a mass matrix follows from that of its stiffness matrix.
-const MASS_NAMES: [(&str, &str); 5] =
-    [("bcsstk", "bcsstm"), ("crystk", "crystm"), ("lund_a", "lund_b"), ("_K.", "_M."), ("_k.", "_m.")];
-const EXTENSIONS: [&str; 10] = ["mtx", "mm", "gz", "tgz", "rb", "hb", "rsa", "rua", "psa", "tar"];
+/// How the name of a mass matrix follows from that of its stiffness matrix. A name is taken to end in a point.
+const MASS_NAMES: [(&str, &str); 7] = [
+    ("bcsstk", "bcsstm"),
+    ("crystk", "crystm"),
+    ("lund_a", "lund_b"),
+    ("_K.", "_M."),
+    ("_k.", "_m."),
+    ("_STIF", "_MASS"),
+    (".sti.", ".mas."),
+];
+const EXTENSIONS: [&str; 14] =
+    ["mtx", "mm", "gz", "tgz", "rb", "hb", "rsa", "rua", "psa", "tar", "npz", "mat", "sti", "mas"];
 
 pub struct Problem {
     pub a: SparseMatrix,
@@ -46,10 +55,9 @@ pub fn label(name: &str) -> String {
 
 fn mass_name(name: &str) -> Option<String> {
     let (folder, file) = name.split_at(name.rfind('/').map_or(0, |at| at + 1));
-    MASS_NAMES
-        .iter()
-        .find(|(stiffness, _)| file.contains(stiffness))
-        .map(|(stiffness, mass)| format!("{folder}{}", file.replacen(stiffness, mass, 1)))
+    let file = format!("{file}.");
+    let (stiffness, mass) = MASS_NAMES.iter().find(|(stiffness, _)| file.contains(stiffness))?;
+    Some(format!("{folder}{}", file.replacen(stiffness, mass, 1).strip_suffix('.')?))
 }
 
 /// The file `stem`.mtx or `stem`.mtx.gz in a folder.
@@ -121,11 +129,12 @@ fn model(body: &str) -> Option<Result<gallery::Model>> {
     })
 }
 
-/// The file for a path, or for a name in the collection.
-fn locate(name: &str, arguments: &Arguments) -> Result<PathBuf> {
+/// The file for a path, or for a name in the collection. One that is only `guessed` need not exist, but any other failure to
+/// get it must not change the problem.
+fn locate(name: &str, guessed: bool, arguments: &Arguments) -> Result<Option<PathBuf>> {
     let path = Path::new(name);
     if path.exists() || path.extension().is_some() || name.matches('/').count() != 1 || path.is_absolute() {
-        return Ok(path.into());
+        return Ok((!guessed || path.is_file()).then(|| path.into()));
     }
     let home = || {
         Some(
@@ -142,10 +151,11 @@ fn locate(name: &str, arguments: &Arguments) -> Result<PathBuf> {
     let mut collection = Collection::new(cache);
     crate::options::optional!(collection; mirror: &arguments.mirror);
     let bar = console::bar("{msg} {bar:30} {bytes}/{total_bytes}").with_message(name.to_owned());
-    collection.fetch(name, |done, total| {
+    let progress = |done, total: Option<u64>| {
         bar.set_length(total.unwrap_or(done));
         bar.set_position(done);
-    })
+    };
+    if guessed { collection.find(name, progress) } else { collection.fetch(name, progress).map(Some) }
 }
 
 /// A, the mass matrix if there is one, and a control model's input matrix if it is wanted.
@@ -163,18 +173,23 @@ fn read(
         .split_once('+')
         .filter(|_| !folder.exists())
         .map_or((body, None), |(name, mass)| (name, Some(mass)));
-    let path = locate(name, arguments)?;
-    let a = io::read_matrix(&path)?;
-    // A guessed name need not exist; any other failure to get it must not change the problem.
-    let guessed = mass_name(name).filter(|_| mass.is_none()).map(|guess| locate(&guess, arguments));
-    let guessed = guessed.filter(|found| {
-        found.as_ref().map_or_else(|error| error.kind() != ErrorKind::Io, |path| path.is_file())
-    });
-    let b = match mass.map(|mass| locate(mass, arguments)).or(guessed) {
-        Some(found) => Some(io::read_matrix(found?)?),
-        None => io::read_companion(&path, "E")?
-            .map_or_else(|| io::read_companion(&path, "M"), |mass| Ok(Some(mass)))?,
+    let path = locate(name, false, arguments)?.unwrap_or_default();
+    let mass = match (mass, mass_name(name)) {
+        (Some(mass), _) => locate(mass, false, arguments)?,
+        (None, guess) => guess.map_or(Ok(None), |guess| locate(&guess, true, arguments))?,
     };
+    let mut reader = io::Reader::new();
+    let (a, b) = match mass {
+        Some(mass) => reader.pencil(&path, &mass).and_then(|(a, b)| Ok((a, Some(real(b, &mass)?))))?,
+        // Beside a mass matrix, E is a second-order model's damping.
+        None => (
+            reader.matrix(&path)?,
+            io::read_companion(&path, "M")?
+                .map_or_else(|| io::read_companion(&path, "E"), |mass| Ok(Some(mass)))?,
+        ),
+    };
+    reader.notes().iter().for_each(|note| console::note(&format!("note: {note}")));
+    let a = real(a, &path)?;
     Ok((a, b, if wants_input { io::read_companion(&path, "B")? } else { None }))
 }
 
