@@ -6,9 +6,9 @@ use crate::spectrum::{Files, eigenvalue};
 use crate::summary::{Around, Summary, table};
 use crate::world::World;
 use crate::{Success, console};
-use riemsolve::{Engine, Result, Status, Verification, Which};
+use riemsolve::{Eigenpairs, Engine, Result, Status, Verification, Which};
 use serde_json::json;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::time::Instant;
 
 const ENGINES: &[(&str, Engine)] = &[
@@ -85,19 +85,54 @@ pub fn run(arguments: &Arguments, world: &World) -> Result<Success> {
     if arguments.k.is_some() && !arguments.between.is_empty() {
         pairs.report.notes.push("-k had no effect: an interval gives all of its pairs".into());
     }
-    let verification = match arguments.verify {
-        true if pairs.status.is_success() => Some(solver().verify(&pairs.values).map_err(in_files)?),
-        true => Some(Verification::Undecided("the values have not converged".into())),
-        false => None,
+    let solved = setup + started.elapsed().as_secs_f64();
+    // Files come before the verification, which may take longer than the solve. The result is printed even if they fail.
+    let vectors = std::mem::take(&mut pairs.vectors);
+    let written = arguments
+        .vectors
+        .as_ref()
+        .map_or(Ok(()), |path| world.write_vectors(path, vectors, pencil.is_complex()));
+    let drawn = flags.plot.as_ref().map_or(Ok(()), |path| world.once(|| draw(path, &pairs)));
+    let summary = |status: Status, work: f64| Summary {
+        status,
+        report: &pairs.report,
+        around: Around { read, setup, work },
+    };
+    summary(pairs.status, solved).print_notes();
+    let (verification, work) = match arguments.verify {
+        true if pairs.status.is_success() => {
+            let unfinished = Verification::Undecided("it was interrupted; the values had converged".into());
+            let last_words =
+                output(arguments, world, &pairs, &summary(Status::Interrupted, solved), Some(&unfinished));
+            let started = Instant::now();
+            let found = console::unless_interrupted(&last_words, || solver().verify(&pairs.values));
+            let found = found.unwrap_or_else(|error| Verification::Undecided(error.to_string()));
+            (Some(found), solved + started.elapsed().as_secs_f64())
+        }
+        true => (Some(Verification::Undecided("the values have not converged".into())), solved),
+        false => (None, solved),
     };
     let status =
         if matches!(verification, Some(Verification::Skipped(_))) { Status::Stalled } else { pairs.status };
-    let summary = Summary {
-        status,
-        report: &pairs.report,
-        around: Around { read, setup, work: setup + started.elapsed().as_secs_f64() },
-    };
+    let text = output(arguments, world, &pairs, &summary(status, work), verification.as_ref());
+    world.once(|| console::print(&text))?;
+    written.and(drawn).map(|()| status.is_success())
+}
 
+fn draw(path: &Path, pairs: &Eigenpairs) -> Result<()> {
+    let spectrum = Chart::new("Eigenvalues", "pair", "eigenvalue")
+        .dots("", (1..).map(f64::from).zip(pairs.values.iter().copied()));
+    plot::save(path, &[&[plot::convergence(&pairs.report), Panel::Chart(spectrum)]])
+}
+
+/// What is printed. Collective.
+fn output(
+    arguments: &Arguments,
+    world: &World,
+    pairs: &Eigenpairs,
+    summary: &Summary<'_>,
+    verification: Option<&Verification>,
+) -> String {
     let mut own = json!({"eigenvalues": pairs.values, "errors": pairs.errors, "residuals": pairs.residuals});
     let frequencies = arguments.hertz.then(|| pairs.frequencies());
     frequencies.iter().for_each(|frequencies| own["frequencies"] = json!(frequencies));
@@ -108,24 +143,10 @@ pub fn run(arguments: &Arguments, world: &World) -> Result<Success> {
         frequencies.as_deref(),
     );
     let mut text = format!("{values}\n{}", summary.text());
-    if let Some(verification) = &verification {
+    if let Some(verification) = verification {
         own["verified"] = json!(*verification == Verification::Complete);
         own["verification"] = json!(describe(verification));
         text += &format!("verified        {}", describe(verification));
     }
-    summary.print_notes();
-    let object = summary.json(Some(world), own);
-    // The result is printed even if a file then cannot be written.
-    let written = arguments
-        .vectors
-        .as_ref()
-        .map_or(Ok(()), |path| world.write_vectors(path, pairs.vectors, pencil.is_complex()));
-    world.once(|| {
-        console::print(&if flags.json { object.to_string() } else { text })?;
-        let spectrum = Chart::new("Eigenvalues", "pair", "eigenvalue")
-            .dots("", (1..).map(f64::from).zip(pairs.values.iter().copied()));
-        let panels = [plot::convergence(&pairs.report), Panel::Chart(spectrum)];
-        flags.plot.as_ref().map_or(Ok(()), |path| plot::save(path, &[&panels]))
-    })?;
-    written.map(|()| status.is_success())
+    if arguments.shared.json { summary.json(Some(world), own).to_string() } else { text }
 }

@@ -24,8 +24,9 @@ use riemsolve::Result;
 use std::process::ExitCode;
 use world::World;
 
-/// The exit status for bad input.
+/// Exit statuses.
 const BAD_INPUT: u8 = 2;
+const FELL_SHORT: u8 = 3;
 
 /// Eigenpairs, Gramians and reduced models of huge sparse symmetric problems.
 ///
@@ -103,7 +104,7 @@ fn main() -> ExitCode {
     };
     let status = match outcome {
         Ok(true) => 0,
-        Ok(false) => 3,
+        Ok(false) => FELL_SHORT,
         Err(error) => {
             console::note(&format!("error: {error}"));
             BAD_INPUT
