@@ -18,6 +18,9 @@ pub(super) fn io_error(cause: io::Error) -> Error {
         io::ErrorKind::InvalidInput | io::ErrorKind::InvalidData => {
             error!(Format, "the file is damaged: {}", printable(cause.to_string().as_bytes()))
         }
+        io::ErrorKind::Unsupported => {
+            error!(Unsupported, "{cause}: pack it again with deflate, or not at all")
+        }
         _ => error!(Io, "{cause}"),
     }
 }

@@ -140,3 +140,18 @@ fn bad_input_names_the_file_and_touches_no_output() {
         ("precious", 6)
     );
 }
+
+#[test]
+fn an_edge_list_gives_vectors_that_can_be_matched_to_its_nodes() {
+    let folder = Folder::new();
+    std::fs::write(folder.path("edges.csv"), "from;to\r\n500;7\r\n7;90\r\n").unwrap();
+    let run = folder.run("eigs edges.csv --laplacian -k 2 --vectors X.npy --numbering nodes.csv --json");
+    assert!(
+        run.json(0)["notes"][0].as_str().unwrap().contains("2 undirected edges")
+            && run.err.contains("3 nodes")
+    );
+    assert_eq!(folder.text("nodes.csv"), "row,node\n1,7\n2,90\n3,500\n");
+    // Node 7 is the middle of the path, where the second mode is zero.
+    let mode = folder.read("X.npy").column(1);
+    assert!(mode[0].abs() < 1e-12 && (mode[1] * mode[2] + 0.5).abs() < 1e-12);
+}

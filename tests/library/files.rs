@@ -20,7 +20,7 @@ fn read(bytes: impl AsRef<[u8]>) -> Result<SparseMatrix, Error> {
     sparse
 }
 
-fn gzip(bytes: &[u8]) -> Vec<u8> {
+pub fn gzip(bytes: &[u8]) -> Vec<u8> {
     let mut encoder = flate2::write::GzEncoder::new(Vec::new(), Default::default());
     encoder.write_all(bytes).unwrap();
     encoder.finish().unwrap()
@@ -36,7 +36,7 @@ fn archive(members: &[(&str, &str)]) -> Vec<u8> {
     gzip(&builder.into_inner().unwrap())
 }
 
-fn boeing(kind: &str, format: &str, values: &str) -> String {
+pub fn boeing(kind: &str, format: &str, values: &str) -> String {
     format!(
         "A title{:65}KEY\n{:14}{:14}{:14}{:14}\n{kind}{:25}{:14}{:14}{:14}\n(4I1)           (4I1)           {format}\n1345\n1223\n{values}\n",
         "", 3, 1, 1, 1, 3, 3, 4, 0
@@ -128,7 +128,7 @@ fn errors_name_the_line_and_the_cause() {
         (with(" 0.5", ""), ErrorKind::Format, "line 4: the value is missing"),
         (with("0.5", "0.5 0.1"), ErrorKind::Format, "line 4: `0.1` is more than"),
         (
-            with("2 2 2.5", "1 2 0.5"),
+            with("2 2 2.5", "1 2 0.75"),
             ErrorKind::Format,
             "line 5: a symmetric file holds both (1, 2) and (2, 1)",
         ),

@@ -4,6 +4,7 @@ mod complex;
 mod control;
 mod eigen;
 mod engines;
+mod exports;
 mod faults;
 mod files;
 mod framework;

@@ -146,7 +146,7 @@ impl Columns {
             .take(MAX_PREAMBLE + 1)
             .collect();
         let &(number, line) =
-            lines.first().ok_or_else(|| error!(Format, "the file is empty, but for any comments"))?;
+            lines.first().ok_or_else(|| error!(Format, "the file is empty, or holds only comments"))?;
         let found = lines.iter().enumerate().find_map(|(at, (_, line))| Some((at, separator_of(line)?)));
         let (at, separator) = found.ok_or_else(|| unknown_format(number, line))?;
         let ((first_line, first), above) = (lines[at], &lines[..at]);

@@ -112,9 +112,15 @@ fn weight(field: &[u8], columns: &Columns, line: usize, marks: &mut Marks) -> Re
 fn link(fields: &Fields<'_>, columns: &Columns, line: usize, marks: &mut Marks) -> Result<Link> {
     let ([least, most], found) = (columns.count, fields.len());
     ensure!(
-        (least..=most).contains(&found),
+        found >= least,
         Format,
-        "it has {found} columns, where line {} has {most}",
+        "column {} is empty or missing, but should hold a node or a value",
+        found + 1
+    );
+    ensure!(
+        found <= most,
+        Format,
+        "it has {found} columns, where line {} has only {most}",
         columns.first_line
     );
     let end = |at: usize| match columns.freedoms {
