@@ -7,12 +7,17 @@ import json
 import subprocess
 import sys
 import time
+from collections import defaultdict
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 AGREEMENT = 1e-6
 REFERENCE_ACCURACY = 1e-11
+CONTENT_ACCURACY = 1e-11
+# CalculiX's eigenvalues of its bar, and the Hankel values that Chahlaoui and Van Dooren (2002) publish for their rod.
+CALCULIX = [1.045298e6, 1.414169e6, 4.261223e7, 5.550360e7]
+SLICOT = [3.255453e-02, 4.565947e-03, 1.919371e-04, 1.153649e-04, 1.488974e-05, 1.968383e-06]
 TIME_LIMIT = 60.0
 Outcome = tuple[bool, str]
 
@@ -89,15 +94,67 @@ def interior(program: str, data: Path) -> Iterator[Outcome]:
             yield passed, f"{name} {flag}: {result.get('status')}, {result.get('verification')} {message}"
 
 
+def listed_sums(path: Path) -> tuple[float, float] | None:
+    """The sum of a Matrix Market file's real parts and that of their magnitudes, by a plain loop."""
+    banner, *lines = path.read_text(errors="replace").lower().splitlines() or [""]
+    if "matrixmarket" not in banner:
+        return None
+    _, kind, layout, field, symmetry = banner.split()[:5]
+    sizes, *entries = (line.split() for line in lines if line.strip() and not line.lstrip().startswith("%"))
+    skew, mirrored, indices = symmetry == "skew-symmetric", symmetry != "general", 2 - (kind == "vector")
+    rows, cols = int(sizes[0]), 1 if kind == "vector" else int(sizes[1])
+    places = ((i, j) for j in range(cols) for i in range(j + skew if mirrored else 0, rows))
+    sums: dict[tuple[int, ...], complex] = defaultdict(complex)
+    for words in entries:
+        place = next(places) if layout == "array" else tuple(map(int, words[:indices]))
+        value = 1 if field == "pattern" else complex(*map(float, words[-1 - (field == "complex") :]))
+        sums[place] += value
+        if mirrored and place[0] != place[1]:
+            sums[place[::-1]] += -value if skew else value
+    return sum(value.real for value in sums.values()), sum(map(abs, sums.values()))
+
+
+def close(found: float, expected: float, scale: float) -> bool:
+    return abs(found - expected) <= CONTENT_ACCURACY * scale
+
+
 def formats(program: str, data: Path) -> Iterator[Outcome]:
-    """Every sample reads, unless it is elemental, and then the error says so."""
+    """Samples hold what a plain loop finds, what the collection publishes, and what their other formats hold."""
+    table = (data / "format" / "collection_archives" / "ssstats.csv").read_text().splitlines()[2:]
+    published = {row[1]: [int(number) for number in row[2:5]] for row in (line.split(",") for line in table)}
+    twins: dict[str, float] = {}
     for path in sorted(path for path in (data / "format").rglob("*") if path.is_file() and path.suffix != ".csv"):
         status, result, message = run([program, "info", str(path)])
-        banner = path.read_bytes()[:80].split(b"\n")[0].lower()
-        unsupported = "elemental" if path.suffix == ".pse" else None
-        passed = status == 2 and unsupported in message if unsupported else status == 0 and result["nonzeros"] > 0
-        passed = passed and result.get("complex", False) == (b"complex" in banner)
-        yield passed, f"{path.name}: {unsupported or message or result['nonzeros']}"
+        if path.suffix == ".pse" or status != 0:
+            yield path.suffix == ".pse" and "elemental" in message, message
+            continue
+        name, size, sums = path.name.split(".")[0], result["sum_of_magnitudes"], listed_sums(path)
+        facts = [result[key] for key in ("rows", "columns", "nonzeros")]
+        checks = [close(result["sum"], sums[0], size) and close(size, sums[1], size)] if sums else []
+        checks += [facts == published[name]] if name in published else []
+        checks += [close(size, twins[name], size)] if name in twins else []
+        twins[name] = size
+        yield all(checks), f"{path.name}: {facts[2]} entries, {len(checks)} comparisons"
+
+
+def exports(program: str, data: Path) -> Iterator[Outcome]:
+    """Other programs' files hold what is expected, and give those programs' own results."""
+    folder = data / "exports"
+    for line in (folder / "expected.tsv").read_text().splitlines()[1:]:
+        name, *fields = line.split("\t")
+        *facts, size, total = map(float, fields)
+        status, result, message = run([program, "info", str(folder / name)])
+        passed = status == 0 and [result[key] for key in ("rows", "columns", "nonzeros")] == facts
+        passed = passed and close(result["sum_of_magnitudes"], size, size) and close(result["sum"], total, size)
+        yield passed, f"{name}: {result.get('nonzeros', message)}"
+    heat = str(folder / "heat-cont.mat")
+    for command, key, expected, share in (
+        (["eigs", str(folder / "bar.sti"), "--mass", str(folder / "bar.mas")], "eigenvalues", CALCULIX, 1e-6),
+        (["reduce", f"{heat}:A", "--input", f"{heat}:B", "--output", f"{heat}:C"], "hankel_values", SLICOT, 1e-4),
+    ):
+        found = run([program, *command])[1].get(key, [])[: len(expected)]
+        pairs = zip(found, expected, strict=False)
+        yield len(found) == len(expected) and all(abs(x / y - 1) <= share for x, y in pairs), f"{key}: {found}"
 
 
 def rails(program: str, data: Path) -> Iterator[Outcome]:
@@ -118,7 +175,7 @@ def rails(program: str, data: Path) -> Iterator[Outcome]:
 def main() -> int:
     program, data, flags = sys.argv[1], Path(sys.argv[2]), sys.argv[3:]
     checks = [eigenvalues(program, data, flags)] + (
-        [] if flags else [check(program, data) for check in (interior, formats, rails)]
+        [] if flags else [check(program, data) for check in (interior, formats, exports, rails)]
     )
     counts = {True: 0, False: 0}
     for check in checks:
