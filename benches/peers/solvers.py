@@ -113,8 +113,8 @@ def plain_arpack(problem: Problem) -> Any:
 
 
 def svds(problem: Problem, solver: str) -> Any:
-    """The right vectors. ARPACK's tolerance is squared by SciPy, and then applies to the residual of AᵀA."""
-    tolerance = problem.tolerance**0.5 if solver == "arpack" else problem.tolerance
+    """The right vectors. SciPy squares the tolerance before either solver sees it."""
+    tolerance = problem.tolerance**0.5
     return linalg.svds(problem.a, problem.pairs, tol=tolerance, solver=solver, rng=0)[2].T
 
 

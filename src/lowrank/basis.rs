@@ -12,8 +12,8 @@ use crate::{Block, Result, memory};
 
 /// A new column that keeps less than this share of its norm after projection is rounding.
 const SWALLOWED: f64 = 1e-13;
-/// A column of T may always be this long, for panels of unit columns.
-pub(super) const TIGHT: f64 = 4.0;
+/// A column of T may always be this long, for panels of unit columns. So short a one needs an orthogonalized panel.
+pub(super) const TIGHT: f64 = 1.01;
 const MAX_PASSES: usize = 4;
 
 pub(super) struct Basis<'a> {
@@ -147,22 +147,27 @@ impl<'a> Basis<'a> {
 
     fn extend_grade(&mut self, mut z: Block, grade: u8, allowed: f64) -> Result<()> {
         let old = self.len();
-        let mut overlap = (old == 0).then(|| Small::zeros(0, z.cols()));
+        let mut overlap = None;
+        if allowed <= TIGHT {
+            overlap = Some(
+                self.within(grade, &self.mixing.t_mul(&self.equation.pencil.mass_gram(&self.views(), &z)?)),
+            );
+        }
         for _ in 0..MAX_PASSES {
             if let Some(overlap) = &overlap {
                 self.project(&mut z, overlap)?;
             }
             let (measures, new) = (self.measure(&z)?, old..old + z.cols());
             let (shared, own) = (self.within(grade, &measures[1]), measures[1].row_range(new));
-            let whitening =
-                own.plus(-1.0, &shared.t_mul(&shared)).whiten_against(&own.diagonal(), allowed.powi(-2))?;
-            let change = shared.mul(&whitening.transform).scaled(-1.0).above(&whitening.transform);
+            // Smooth columns come first, and take none of the rough ones' rounding.
+            let whitening = own.plus(-1.0, &shared.t_mul(&shared)).gram_schmidt(0.0);
+            let change = shared.mul(&whitening).scaled(-1.0).above(&whitening);
             let norms: Vec<f64> =
                 self.norms.iter().copied().chain(own.diagonal().into_iter().map(f64::sqrt)).collect();
-            let mixing = self.mixing.mul(&change.row_range(0..old)).above(&whitening.transform);
+            let mixing = self.mixing.mul(&change.row_range(0..old)).above(&whitening);
             let growth =
                 Small::from_fn(norms.len(), mixing.cols(), |i, j| norms[i] * mixing[(i, j)]).column_norms();
-            if mixing.cols() == z.cols() && growth.iter().all(|&growth| growth <= allowed) {
+            if growth.iter().all(|&growth| growth > 0.0 && growth <= allowed) {
                 self.mixing = self.mixing.above(&Small::zeros(z.cols(), old)).beside(&mixing);
                 self.norms = norms;
 

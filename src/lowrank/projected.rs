@@ -1,6 +1,7 @@
 //! The X = V K Vᵀ that solves the equation within a basis, and what a sketch tells of its residual R.
 
 use super::basis::Basis;
+use super::definite::check_ritz_value;
 use super::diagonal;
 use super::residual::truncation_residuals;
 use crate::small::Small;
@@ -40,7 +41,10 @@ pub(super) struct Spectrum {
 
 fn ritz_pairs(basis: &Basis<'_>) -> Result<(Vec<f64>, Small)> {
     let size = basis.len();
-    let (mut theta, mut vectors) = basis.h.eigh()?;
+    // G = I + E with E tiny, so G^-½ = I − E/2 to rounding. E still counts where it joins a low value to a high one.
+    let root = Small::identity(size).scaled(1.5).plus(-0.5, &basis.g);
+    let (mut theta, rotation) = basis.h.congruence(&root).eigh()?;
+    let mut vectors = root.mul(&rotation);
     let low = theta.partition_point(|&value| value < LOW * theta[size - 1]);
     if low > 0 {
         let lowest = vectors.select(0..low);
@@ -95,12 +99,28 @@ fn block_factor(mut matrix: Small, sizes: &[usize]) -> Result<(Small, Vec<f64>)>
     Ok((factor.select(order.iter().copied()), order.iter().map(|&j| energies[j]).collect()))
 }
 
+/// Refuses an A that is not definite. The rounding of the highest Ritz values can push the lowest below zero, so only a
+/// fresh product counts as evidence.
+fn check_lowest(basis: &Basis<'_>, theta: &mut [f64], vectors: &Small) -> Result<()> {
+    let (pencil, mut x) = (basis.equation.pencil, Block::default());
+    let doubtful = theta.partition_point(|&value| check_ritz_value(pencil, value).is_err());
+    if doubtful > 0 {
+        basis.combine(&vectors.select([0]), &mut x);
+        let (energy, mass) = pencil.project(&[], &x)?;
+        let quotient = energy[(0, 0)] / mass[(0, 0)];
+        check_ritz_value(pencil, quotient)?;
+        let lowest = theta.get(doubtful).map_or(quotient, |next| next.min(quotient));
+        theta[..doubtful].fill(lowest);
+    }
+    Ok(())
+}
+
 impl Projected {
     pub(super) fn new(basis: &Basis<'_>) -> Result<Self> {
         let (scale, grades) = (basis.equation.scale, basis.columns_by_grade());
-        let (theta, vectors) =
+        let (mut theta, vectors) =
             if grades.len() > 1 { graded_ritz_pairs(basis, &grades)? } else { ritz_pairs(basis)? };
-        super::definite::check_ritz_value(basis.equation.pencil, theta[0])?;
+        check_lowest(basis, &mut theta, &vectors)?;
         let (f, u) = (vectors.t_mul(&basis.f), vectors.t_mul(&basis.u));
         let k =
             if u.cols() == 0 { diagonal::lyapunov(&theta, &f) } else { diagonal::riccati(&theta, &f, &u)? };

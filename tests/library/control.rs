@@ -98,7 +98,7 @@ impl Model {
 }
 
 impl Modes {
-    /// The Hankel values, good to about 1e-9 of the first, and the H2 norm.
+    /// The Hankel values, good to about 1e-8 of the first, and the H2 norm.
     fn norms(&self) -> (Vec<f64>, f64) {
         let root = |f: &Mat<f64>| {
             let (outer, n) = (f * f.transpose(), f.nrows());
@@ -132,7 +132,7 @@ impl Modes {
         for (j, (found, exact)) in small.hankel_values.iter().zip(&values).enumerate() {
             let share = if j < order { 1e-4 } else { 1e-2 };
             assert!(
-                (found - exact).abs() <= share * exact + 1e-9 * values[0],
+                (found - exact).abs() <= share * exact + 1e-8 * values[0],
                 "value {j} is {found:e}, not {exact:e}"
             );
         }

@@ -219,3 +219,15 @@ fn descents_get_factors_for_their_own_shifts() {
         assert!(counts.factorizations > 2 && counts.inner_iterations <= 25 * counts.iterations, "{counts:?}");
     }
 }
+
+#[test]
+fn masses_that_span_eight_digits_converge() {
+    let (a, f) = (
+        gallery::laplacian(&[40, 30]).unwrap().a,
+        Block::from_row_major(1200, 2, &uniform(2400, 1)).unwrap(),
+    );
+    let b = diagonal(uniform(1200, 2).into_iter().map(|share| 10f64.powf(8.0 * share - 4.0)));
+    let gramian = Lyapunov::new(&a, &f).mass(&b).tolerance(2e-8).solve().unwrap();
+    assert_eq!(gramian.status, Status::Converged);
+    assert_true_residual(&a, Some(&b), &f, &gramian);
+}
