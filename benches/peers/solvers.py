@@ -113,8 +113,8 @@ def plain_arpack(problem: Problem) -> Any:
 
 
 def svds(problem: Problem, solver: str) -> Any:
-    """The right vectors. SciPy squares the tolerance before either solver sees it."""
-    tolerance = problem.tolerance**0.5
+    """The right vectors. SciPy squares the tolerance. PROPACK gets the loosest power of ten that is enough for it."""
+    tolerance = problem.tolerance**0.5 if solver == "arpack" else 100 * problem.tolerance
     return linalg.svds(problem.a, problem.pairs, tol=tolerance, solver=solver, rng=0)[2].T
 
 
