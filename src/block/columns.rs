@@ -139,6 +139,13 @@ impl Space {
 }
 
 impl Block {
+    /// Drops all but the first `cols` columns, in place.
+    pub(crate) fn keep_columns(&mut self, cols: usize) {
+        let (rows, old) = (self.rows(), self.cols());
+        (1..rows).for_each(|i| self.as_mut_slice().copy_within(i * old..i * old + cols, i * cols));
+        self.reshape(rows, cols);
+    }
+
     /// `selfⱼ ← keep[j] selfⱼ + add[j] xⱼ`.
     pub(crate) fn combine(&mut self, keep: &[f64], x: &Block, add: &[f64]) {
         for_tasks(self.view_mut(), |rows, part| combine_rows(part, keep, x.view().slice_rows(rows), add));

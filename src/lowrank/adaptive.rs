@@ -180,7 +180,7 @@ impl<'s, 'a> Adaptive<'s, 'a> {
             {
                 return Ok((projected, reason));
             }
-            let chosen = projected.select(round);
+            let chosen = projected.select(self.width(round, target));
             let mut z = projected.residual_columns(&self.basis, &chosen, &mut self.scratch)?;
             self.solve(&chosen.iter().map(|&i| projected.theta[i]).collect::<Vec<_>>(), &mut z)?;
             let compressed = self.compress(&projected)?;
@@ -217,6 +217,19 @@ impl<'s, 'a> Adaptive<'s, 'a> {
 
     fn tolerance(&self) -> f64 {
         self.stage.options.settings.tolerance
+    }
+
+    /// The directions of the next round: fewer than `most`, if at the last round's rate those reach `target`.
+    fn width(&self, most: usize, target: f64) -> usize {
+        const MARGIN: f64 = 1.15;
+        let [.., before, last] = self.stage.options.journal.history[..] else { return most };
+        let columns = (last.size as f64 - before.size as f64)
+            * (target / last.residual).log(last.residual / before.residual);
+        if columns > 0.0 && last.residual < before.residual {
+            ((MARGIN * columns) as usize + 1).min(most).next_multiple_of(4).max(8)
+        } else {
+            most
+        }
     }
 
     /// How far new columns may be from orthogonal. Their rounding, amplified by the square of this, meets only a

@@ -109,7 +109,7 @@ impl Measured {
             .position(|&residual| residual <= tolerance)
             .filter(|&rank| rank < self.factor.cols())
         {
-            self.factor = self.factor.select(0..rank);
+            self.factor.keep_columns(rank);
         }
         self
     }

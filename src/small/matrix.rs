@@ -1,8 +1,13 @@
 //! The type, its parts and its products.
 
 use crate::buffer::Buffer;
+use crate::parallel::in_parallel;
 use faer::{Accum, MatMut, MatRef, Par};
 use std::ops::Range;
+
+/// A product of so many multiplications is cut into bands of rows, for the threads.
+const SHARED_FROM: usize = 1 << 22;
+const BANDS: usize = 4;
 
 /// A matrix whose sides count columns of tall blocks: a Gram matrix, or the coefficients of a
 /// change of basis. It is stored row by row.
@@ -242,8 +247,18 @@ fn multiply(left: MatRef<'_, f64>, right: MatRef<'_, f64>) -> Small {
         }
         return product;
     }
-    let out = MatMut::from_row_major_slice_mut(product.as_mut_slice(), rows, cols);
-    faer::linalg::matmul::matmul(out, Accum::Replace, left, right, 1.0, Par::Seq);
+    let multiply = |part: &mut [f64], first: usize, height: usize| {
+        let out = MatMut::from_row_major_slice_mut(part, height, cols);
+        faer::linalg::matmul::matmul(out, Accum::Replace, left.subrows(first, height), right, 1.0, Par::Seq);
+    };
+    // The bands depend on the sizes alone, so threads do not change the bits.
+    if rows * cols * right.nrows() < SHARED_FROM {
+        multiply(product.as_mut_slice(), 0, rows);
+    } else {
+        let band = rows.div_ceil(BANDS).next_multiple_of(12);
+        let bands = product.as_mut_slice().chunks_mut(band * cols).enumerate().collect();
+        in_parallel(bands, |(at, part)| multiply(part, at * band, band.min(rows - at * band)));
+    }
     product
 }
 

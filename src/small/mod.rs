@@ -1,4 +1,4 @@
-//! Small dense matrices, which every rank holds whole. Nothing here uses threads or messages.
+//! Small dense matrices, which every rank holds whole. Nothing here sends messages, and only large products use threads.
 
 mod general;
 mod lists;
