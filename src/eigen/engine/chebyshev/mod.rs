@@ -7,6 +7,7 @@
 
 mod degree;
 mod factors;
+mod groups;
 mod one_pair;
 mod outlook;
 mod recurrence;

@@ -1,189 +1,177 @@
 //! One task's rows of a matrix, in single precision, laid out for the passes of a recurrence.
 //!
-//! Rows are taken a window at a time and there by length, so that the processor foresees where each
-//! ends. Where all couplings are equal, as in graphs and spin models, no values are stored. Where a row
-//! is the last one moved along the diagonal, as on a grid, nothing is.
+//! Rows are multiplied in groups, and groups are taken a window at a time and there by length, so that
+//! the processor foresees where each ends: the sliced format of Kreutzer et al. (2014). What the rows of
+//! a group have on one diagonal is stored once. Where all couplings are equal, no values are stored.
 
-use crate::buffer::{prefetch, prefetch_stream};
+use super::groups::{Couplings, GROUP, Group, WINDOW};
+use crate::buffer::prefetch;
 use crate::operator::Csr;
+use std::ops::Range;
 
-/// The rows of a window stay in the first-level cache.
-const WINDOW: usize = 128;
-/// How many entries ahead a scattered row of z is asked for, and how many rows ahead on a grid.
-const LOOK_AHEAD: usize = 48;
-const STENCIL_AHEAD: usize = 6;
+/// How many shared and own entries ahead their rows of z are asked for, and how many the lists themselves.
+const SHARED_AHEAD: usize = 24;
+const OWN_AHEAD: usize = 12;
+const LIST_AHEAD: usize = 128;
 
-/// Rows of equal length.
+/// The places of a group's rows in the task, and their diagonal.
+type Head = ([u32; GROUP], [f32; GROUP]);
+
+/// Groups of equal lengths.
 struct Run {
-    rows: u32,
-    len: u32,
-    /// Whether they repeat the stencil of the row before the run.
-    repeated: bool,
+    groups: u32,
+    shared: u32,
+    own: u32,
+}
+
+/// Entries, one group after the other.
+#[derive(Default)]
+struct Entries<I, V> {
+    indices: Vec<I>,
+    /// Empty if all are the same.
+    values: Vec<V>,
+}
+
+impl<I, V> Entries<I, V> {
+    /// The `len` entries from `first`, with the indices of `ahead` more.
+    #[inline(always)]
+    fn part<const VALUES: bool>(&self, first: usize, len: usize, ahead: usize) -> (&[I], &[V]) {
+        (&self.indices[first..][..len + ahead], if VALUES { &self.values[first..][..len] } else { &[] })
+    }
 }
 
 #[derive(Default)]
 pub(super) struct Rows {
     runs: Vec<Run>,
-    /// Each row's place in the task, and its diagonal.
-    rows: Vec<(u32, f32)>,
-    indices: Vec<u32>,
-    /// Empty if all are the same.
-    values: Vec<f32>,
-    /// The first value, or 1 if they differ.
-    common: f32,
-    /// The largest column.
-    largest: usize,
+    heads: Vec<Head>,
+    /// By the first row's column.
+    shared: Entries<u32, f32>,
+    own: Entries<[u32; GROUP], [f32; GROUP]>,
+    /// The value of all couplings, if they are equal.
+    common: Option<f32>,
+    /// The rows of z that are read.
+    reach: usize,
 }
 
-/// Adds entry `at` of a row times its row of `z`, and asks for a later one.
-///
-/// # Safety
-/// `indices` must reach [`LOOK_AHEAD`] past `at`, and its entry at `at` must be a row of `z`.
 #[inline(always)]
-unsafe fn add_term<const W: usize, const VALUES: bool, const REPEATED: bool>(
-    sum: &mut [f32; W],
-    (indices, values): (&[u32], &[f32]),
-    at: usize,
-    z: &[[f32; W]],
-) {
-    // SAFETY: by the caller's contract. Checks would double the instructions of this loop.
-    let x = unsafe {
-        let j = *indices.get_unchecked(at) as usize;
-        if W > 2 {
-            let later =
-                if REPEATED { j + STENCIL_AHEAD } else { *indices.get_unchecked(at + LOOK_AHEAD) as usize };
-            prefetch(z.as_ptr().wrapping_add(later));
-        }
-        *z.get_unchecked(j)
-    };
-    let value = if VALUES { values[at] } else { 1.0 };
+fn add_term<const W: usize>(sum: &mut [f32; W], value: f32, x: [f32; W]) {
     for lane in 0..W {
         sum[lane] += value * x[lane];
     }
 }
 
-/// The first `len` entries of a row times `z`.
-///
-/// # Safety
-/// As for [`add_term`], at each of those entries.
+/// Asks for the group of rows from `first`.
 #[inline(always)]
-unsafe fn row_sum<const W: usize, const VALUES: bool, const REPEATED: bool>(
-    row: (&[u32], &[f32]),
-    len: usize,
-    z: &[[f32; W]],
-) -> [f32; W] {
-    // Two sums, so that one addition need not wait for the last.
-    let (mut sums, mut at) = ([[0.0; W]; 2], 0);
-    // SAFETY: by the caller's contract.
-    unsafe {
-        while at + 1 < len {
-            add_term::<W, VALUES, REPEATED>(&mut sums[0], row, at, z);
-            add_term::<W, VALUES, REPEATED>(&mut sums[1], row, at + 1, z);
-            at += 2;
-        }
-        if at < len {
-            add_term::<W, VALUES, REPEATED>(&mut sums[0], row, at, z);
-        }
+fn prefetch_group<const W: usize>(block: &[[f32; W]], first: usize) {
+    const LINE: usize = 16;
+    for line in 0..((GROUP - 1) * W).div_ceil(LINE) + 1 {
+        prefetch(block.as_ptr().wrapping_add(first).cast::<f32>().wrapping_add(LINE * line));
     }
-    let [mut sum, other] = sums;
-    for lane in 0..W {
-        sum[lane] += other[lane];
-    }
-    sum
 }
 
 impl Rows {
     /// `entry` gives the value to store for a row, a column and an entry. No column stands for the diagonal.
-    pub(super) fn new(
-        a: &Csr,
-        rows: std::ops::Range<usize>,
-        entry: impl Fn(usize, usize, f64) -> f32,
-    ) -> Self {
-        let columns = &a.pattern.indices[a.pattern.starts[rows.start]..a.pattern.starts[rows.end]];
-        let (mut indices, mut values, mut used) =
-            (vec![0; columns.len() + LOOK_AHEAD], vec![0.0; columns.len() + 1], 0);
-        let (mut part, mut order) =
-            (Self { rows: Vec::with_capacity(rows.len()), ..Self::default() }, Vec::new());
-        // The last row whose entries were stored.
-        let mut stencil = 0;
-        for first in rows.clone().step_by(WINDOW) {
-            order.clear();
-            order.extend(
-                (first..rows.end.min(first + WINDOW)).map(|i| a.pattern.span(i).len() * WINDOW + i - first),
-            );
-            order.sort_unstable();
-            for i in order.iter().map(|key| first + key % WINDOW) {
-                let (mut end, mut diagonal) = (used, 0);
-                for (j, value) in a.row(i) {
-                    (indices[end], values[end]) = (j as u32, entry(i, j, value));
-                    diagonal |= value.to_bits() * u64::from(j == i);
-                    end += usize::from(j != i);
-                }
-                part.rows.push(((i - rows.start) as u32, entry(i, usize::MAX, f64::from_bits(diagonal))));
-                let len = end - used;
-                let run = part.runs.last_mut().filter(|run| run.len as usize == len);
-                let repeats = |at: usize| {
-                    indices[at] as usize + stencil == indices[at - len] as usize + i
-                        && values[at] == values[at - len]
-                };
-                let repeated = run.is_some() && i > stencil && (used..end).all(repeats);
-                match run.filter(|run| run.repeated == repeated) {
-                    Some(run) => run.rows += 1,
-                    None => part.runs.push(Run { rows: 1, len: len as u32, repeated }),
-                }
-                (stencil, used) = if repeated { (stencil, used) } else { (i, end) };
-            }
-        }
-        let uniform = values[..used].iter().all(|&value| value == values[0]);
-        Self {
-            largest: columns.iter().fold(0, |largest, &j| j.max(largest)) as usize,
-            indices,
-            common: if uniform { values[0] } else { 1.0 },
-            values: if uniform { Vec::new() } else { values },
-            ..part
-        }
+    pub(super) fn new(a: &Csr, rows: Range<usize>, entry: impl Fn(usize, usize, f64) -> f32) -> Self {
+        let mut couplings = Couplings::new(a, rows.clone(), entry);
+        let (entries, first) = (&couplings.entries, couplings.entries.first().map_or(0, |entry| entry.1));
+        let mut part = Self {
+            heads: Vec::with_capacity(rows.len().div_ceil(GROUP)),
+            common: (entries.iter().fold(0, |differing, entry| differing | (entry.1 ^ first)) == 0)
+                .then_some(f32::from_bits(first)),
+            reach: rows.end.max(entries.iter().fold(0, |largest, entry| entry.0.max(largest)) as usize + 1),
+            ..Self::default()
+        };
+        part.own.indices.reserve(entries.len() / 3 + OWN_AHEAD);
+        part.own.values.reserve(if part.common.is_some() { 0 } else { entries.len() / 3 });
+        couplings.for_groups(|group, diagonals| part.push(&rows, group, diagonals));
+        part.own.indices.extend([[0; GROUP]; OWN_AHEAD]);
+        part.shared.indices.extend([0; SHARED_AHEAD]);
+        part
     }
 
-    /// Passes each row's turn, place and diagonal to `finish`, with the rest of its product with `z`.
+    #[inline(always)]
+    fn push(&mut self, rows: &Range<usize>, group: Group<'_>, mut diagonals: [f32; GROUP]) {
+        let (Group { places, shared, own }, len) = (&group, group.lengths().1);
+        match self.runs.last_mut().filter(|run| (run.shared as usize, run.own as usize) == group.lengths()) {
+            Some(run) => run.groups += 1,
+            None => self.runs.push(Run { groups: 1, shared: shared.len() as u32, own: len as u32 }),
+        }
+        // A short row is filled up with its own column, which its diagonal makes up for.
+        let fillers = places.map(|place| ((rows.start + place as usize).min(rows.end - 1) as u32, 0));
+        let entries = || (0..len).map(|at| std::array::from_fn(|k| *own[k].get(at).unwrap_or(&fillers[k])));
+        self.shared.indices.extend(shared.iter().map(|entry| entry.0));
+        self.own.indices.extend(entries().map(|entries| entries.map(|entry| entry.0)));
+        if let Some(common) = self.common {
+            (0..GROUP).for_each(|k| diagonals[k] -= common * (len - own[k].len()) as f32);
+        } else {
+            self.shared.values.extend(shared.iter().map(|entry| f32::from_bits(entry.1)));
+            self.own.values.extend(entries().map(|entries| entries.map(|entry| f32::from_bits(entry.1))));
+        }
+        self.heads.push((*places, diagonals));
+    }
+
+    /// Passes each group's turn and head to `finish`, with the rest of its product with `z`.
     #[inline(always)]
     fn visit<const W: usize, const VALUES: bool>(
         &self,
         z: &[[f32; W]],
-        mut finish: impl FnMut(usize, usize, f32, [f32; W]),
+        mut finish: impl FnMut(usize, &Head, [[f32; W]; GROUP]),
     ) {
-        assert!(self.largest < z.len());
-        let (mut turn, mut next, mut stencil) = (0, 0, 0);
+        assert!(self.reach <= z.len());
+        let (mut turn, mut next, common) = (0, (0, 0), self.common.unwrap_or(1.0));
         for run in &self.runs {
-            let len = run.len as usize;
-            for &(i, diagonal) in &self.rows[turn..][..run.rows as usize] {
-                let first = if run.repeated { next - len } else { next };
-                let indices = &self.indices[first..][..len + LOOK_AHEAD];
-                let row = (indices, if VALUES { &self.values[first..][..len] } else { &[] });
-                let mut sum = if run.repeated {
-                    // SAFETY: `indices` was cut to that length. Moved so, they are this row's columns, which the
-                    // assertion covers.
-                    unsafe { row_sum::<W, VALUES, true>(row, len, &z[(i - stencil) as usize..]) }
-                } else {
-                    prefetch_stream(&self.indices, &(first..first + len));
-                    if VALUES {
-                        prefetch_stream(&self.values, &(first..first + len));
+            let (shared, own) = (run.shared as usize, run.own as usize);
+            for head in &self.heads[turn..][..run.groups as usize] {
+                let mut sums = [[0.0; W]; GROUP];
+                let (indices, values) = self.shared.part::<VALUES>(next.0, shared, SHARED_AHEAD);
+                prefetch(indices.as_ptr().wrapping_add(LIST_AHEAD));
+                for at in 0..shared {
+                    // SAFETY: the list reaches that far, and its rows are within the assertion's. Checks would
+                    // double the instructions of these loops.
+                    let (x, later) = unsafe {
+                        let j = *indices.get_unchecked(at) as usize;
+                        (z.get_unchecked(j..j + GROUP), *indices.get_unchecked(at + SHARED_AHEAD))
+                    };
+                    if W > 2 {
+                        prefetch_group(z, later as usize);
                     }
-                    (next, stencil) = (next + len, i);
-                    // SAFETY: as above.
-                    unsafe { row_sum::<W, VALUES, false>(row, len, z) }
-                };
-                for sum in &mut sum {
-                    *sum *= self.common;
+                    for k in 0..GROUP {
+                        add_term(&mut sums[k], if VALUES { values[at] } else { 1.0 }, x[k]);
+                    }
                 }
-                finish(turn, i as usize, diagonal, sum);
-                turn += 1;
+                let (indices, values) = self.own.part::<VALUES>(next.1, own, OWN_AHEAD);
+                for at in 0..own {
+                    prefetch(indices.as_ptr().wrapping_add(at + LIST_AHEAD));
+                    if VALUES {
+                        prefetch(values.as_ptr().wrapping_add(at + LIST_AHEAD));
+                    }
+                    for k in 0..GROUP {
+                        // SAFETY: as above.
+                        let (x, later) = unsafe {
+                            (
+                                *z.get_unchecked(indices.get_unchecked(at)[k] as usize),
+                                indices.get_unchecked(at + OWN_AHEAD)[k],
+                            )
+                        };
+                        if W > 2 {
+                            prefetch(z.as_ptr().wrapping_add(later as usize));
+                        }
+                        add_term(&mut sums[k], if VALUES { values[at][k] } else { 1.0 }, x);
+                    }
+                }
+                if !VALUES {
+                    sums.as_flattened_mut().iter_mut().for_each(|sum| *sum *= common);
+                }
+                prefetch(self.heads.as_ptr().wrapping_add(turn + WINDOW / GROUP));
+                finish(turn, head, sums);
+                (turn, next) = (turn + 1, (next.0 + shared, next.1 + own));
             }
         }
     }
 
     #[inline(always)]
-    fn each<const W: usize>(&self, z: &[[f32; W]], finish: impl FnMut(usize, usize, f32, [f32; W])) {
-        if self.values.is_empty() {
+    fn each<const W: usize>(&self, z: &[[f32; W]], finish: impl FnMut(usize, &Head, [[f32; W]; GROUP])) {
+        if self.common.is_some() {
             self.visit::<W, false>(z, finish)
         } else {
             self.visit::<W, true>(z, finish)
@@ -192,13 +180,20 @@ impl Rows {
 
     /// Overwrites `out` with these rows of the product with `all`, and returns its dot product with `own`.
     pub(super) fn times(&self, own: &[f32], all: &[f32], out: &mut [f32]) -> f64 {
-        let mut overlap = 0.0;
+        let (mut overlap, own) = (0.0, &own[..out.len()]);
         self.each(
             all.as_chunks::<1>().0,
             #[inline(always)]
-            |_, i, diagonal, [sum]| {
-                out[i] = diagonal * own[i] + sum;
-                overlap += f64::from(own[i] * out[i]);
+            |_, (places, diagonals), sums| {
+                let mut part = 0.0;
+                for k in 0..GROUP {
+                    let i = places[k] as usize;
+                    if i < out.len() {
+                        out[i] = diagonals[k] * own[i] + sums[k][0];
+                        part += own[i] * out[i];
+                    }
+                }
+                overlap += f64::from(part);
             },
         );
         overlap
@@ -212,22 +207,65 @@ impl Rows {
         [right, own, current]: [&[[f32; W]]; 3],
         earlier: &mut [[f32; W]],
     ) {
+        let (right, own) = (&right[..earlier.len()], &own[..earlier.len()]);
         self.each(
             current,
             #[inline(always)]
-            |turn, i, diagonal, sum| {
+            |turn, (places, diagonals), sums| {
                 // Hardware would not follow the jumps within a window.
                 for stream in [right, own, earlier] {
-                    prefetch(stream.as_ptr().wrapping_add(turn + WINDOW));
+                    prefetch_group(stream, GROUP * turn + WINDOW);
                 }
-                prefetch(self.rows.as_ptr().wrapping_add(turn + WINDOW));
-                let (z, right, mut out) = (own[i], right[i], earlier[i]);
-                for lane in 0..W {
-                    let residual = right[lane] - diagonal * z[lane] - sum[lane];
-                    out[lane] = keep[lane] * z[lane] - back[lane] * out[lane] + forth[lane] * residual;
+                for k in 0..GROUP {
+                    let i = places[k] as usize;
+                    if i < earlier.len() {
+                        let (z, right, mut out) = (own[i], right[i], earlier[i]);
+                        for lane in 0..W {
+                            let residual = right[lane] - diagonals[k] * z[lane] - sums[k][lane];
+                            out[lane] =
+                                keep[lane] * z[lane] - back[lane] * out[lane] + forth[lane] * residual;
+                        }
+                        earlier[i] = out;
+                    }
                 }
-                earlier[i] = out;
             },
         );
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::SparseMatrix;
+    use crate::block::mix;
+
+    #[test]
+    fn every_layout_gives_the_product_of_the_matrix() {
+        const N: usize = 403;
+        type Shape = fn(usize, usize) -> bool;
+        let shapes: [(Shape, bool); 4] = [
+            (|i, j| [0, 1, 20].contains(&i.abs_diff(j)) && (i / 20 == j / 20 || i.abs_diff(j) == 20), true),
+            (|i, j| (i ^ j).is_power_of_two(), true),
+            (|i, j| mix((i * N + j) as u64).is_multiple_of(40) || i == 7, false),
+            (|i, j| i == j, false),
+        ];
+        let x: Vec<f32> = (0..N).map(|i| (mix(i as u64) % 17) as f32 - 8.0).collect();
+        for ((shape, banded), kinds) in
+            shapes.into_iter().flat_map(|shape| [1, 3].map(|kinds| (shape, kinds)))
+        {
+            // Small whole numbers leave no rounding.
+            let value =
+                |i: usize, j: usize| if i == j { i % 5 } else { 2 + (i.abs_diff(j) + i / 50) % kinds } as f64;
+            let entries = (0..N * N).map(|at| (at / N, at % N)).filter(|&(i, j)| shape(i, j));
+            let a = SparseMatrix::from_triplets(N, N, entries.map(|(i, j)| (i, j, value(i, j)))).unwrap().csr;
+            for rows in [0..N, 128..N, 0..256] {
+                let (part, mut product) =
+                    (Rows::new(&a, rows.clone(), |_, _, value| value as f32), vec![0.0; rows.len()]);
+                part.times(&x[rows.clone()], &x, &mut product);
+                let exact = rows.map(|i| a.row(i).map(|(j, value)| value as f32 * x[j]).sum());
+                assert_eq!(product, exact.collect::<Vec<f32>>());
+                assert_eq!(part.shared.indices.len() > SHARED_AHEAD, banded);
+            }
+        }
     }
 }
