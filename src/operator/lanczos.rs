@@ -20,9 +20,12 @@ pub(crate) struct End {
     pub(crate) weight: f64,
 }
 
+#[derive(Default)]
 pub(crate) struct Ends {
     pub(crate) low: End,
     pub(crate) top: End,
+    /// Those of all Ritz values, ascending.
+    pub(crate) all: Vec<End>,
     /// The Ritz vectors, ascending, in terms of the vectors that `apply` was given.
     pub(crate) vectors: Small,
 }
@@ -40,7 +43,7 @@ pub(crate) fn lanczos_ends(
     // The vectors are not normalized: these are the lengths of the last two.
     let (mut length, mut earlier) = (space.norm(&current), 1.0);
     let (mut diagonal, mut couplings, mut lengths) = (Vec::new(), vec![0.0], Vec::new());
-    let mut ends = Ends { low: End::default(), top: End::default(), vectors: Small::default() };
+    let mut ends = Ends::default();
     for step in 1..=steps {
         apply(&current, &mut next)?;
         let (x, before) = (current.as_slice(), previous.as_slice());
@@ -75,6 +78,7 @@ pub(crate) fn lanczos_ends(
             ends = Ends {
                 low: end(0),
                 top: end(step - 1),
+                all: (0..step).map(end).collect(),
                 vectors: Small::from_fn(step, step, |i, j| vectors[(i, j)] / lengths[i]),
             };
             if last || enough(step, [ends.low, ends.top]) {

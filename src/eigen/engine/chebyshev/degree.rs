@@ -64,6 +64,12 @@ impl Interval {
         values.iter().zip(residuals).map(limit).fold(MAX_DEGREE, f64::min)
     }
 
+    /// The steps that a block of noise can bear, if no eigenvalue is expected below `lower`. They may use all of
+    /// single precision, since the block's last mode lies well under a first cut.
+    pub(super) fn first_steps(self, lower: f64) -> f64 {
+        (-LEAST_SHARE.ln() / self.rate(lower)).clamp(1.0, MAX_DEGREE)
+    }
+
     /// The steps in which a column would shrink its residual by the factor `excess`.
     pub(super) fn steps_for(self, value: f64, excess: f64) -> f64 {
         (2.0 * (OVERSHOOT * excess).max(LEAST_GAIN)).ln() / self.rate(value)

@@ -24,6 +24,11 @@ impl Factors {
         Self { radius, distance, shift: shift.min(cut), ratio: radius / distance }
     }
 
+    /// Those of the step before the first [`advance`](Self::advance).
+    pub(super) fn first(&self) -> [f64; 3] {
+        [1.0 + self.shift / self.distance, 0.0, self.distance.recip()]
+    }
+
     pub(super) fn advance(&mut self) -> [f64; 3] {
         let next = (2.0 * self.distance / self.radius - self.ratio).recip();
         let (earlier, residual) = (next * std::mem::replace(&mut self.ratio, next), 2.0 * next / self.radius);

@@ -6,6 +6,8 @@ pub(crate) struct Outlook {
     pub(super) lower: f64,
     pub(super) upper: f64,
     pub(super) ceiling: f64,
+    /// A value that more eigenvalues lie under than the block has columns.
+    pub(super) cut: Option<f64>,
     pub(crate) passes: f64,
     /// The time of a pass with its share of an outer step, and that of the first steps.
     pub(super) pass_time: f64,

@@ -7,6 +7,18 @@ use super::single::Single;
 use crate::operator::Pencil;
 use crate::{Block, Result};
 
+/// Calls a method for the narrowest panel that holds so many columns.
+macro_rules! by_width {
+    ($columns:expr, $single:ident.$method:ident $arguments:tt) => {
+        match $columns {
+            ..=2 => $single.$method::<2> $arguments,
+            3..=4 => $single.$method::<4> $arguments,
+            5..=8 => $single.$method::<8> $arguments,
+            _ => $single.$method::<PANEL> $arguments,
+        }
+    };
+}
+
 pub(super) struct Recurrence<'a> {
     pencil: &'a Pencil<'a>,
     scale: Option<Vec<f64>>,
@@ -18,6 +30,26 @@ pub(super) struct Recurrence<'a> {
 impl<'a> Recurrence<'a> {
     pub(super) fn new(pencil: &'a Pencil<'a>, single: Option<Single>) -> Self {
         Self { pencil, scale: mass_scale(pencil), single, work: Default::default() }
+    }
+
+    /// Damps the `interval` in a block of noise, which needs neither Ritz values nor double precision. No
+    /// eigenvalue is expected below `lower`. Returns the steps taken: none for a closure.
+    pub(super) fn filter(&mut self, interval: Interval, lower: f64, x: &mut Block) -> usize {
+        let Some(single) = &mut self.single else { return 0 };
+        let (ledger, scale, degree) =
+            (&self.pencil.ledger, self.scale.as_deref(), interval.first_steps(lower).ceil() as usize);
+        ledger.count(|counts| {
+            counts.a_products += degree * x.cols();
+            counts.inner_iterations += degree;
+        });
+        for first in (0..x.cols()).step_by(PANEL) {
+            let (columns, plan) = (first..x.cols().min(first + PANEL), (interval, degree));
+            ledger.time(
+                |t| &mut t.preconditioner,
+                || by_width!(columns.len(), single.filter(scale, plan, lower, columns, x)),
+            );
+        }
+        degree
     }
 
     /// Subtracts from the listed columns of `x` their directions after `degree` steps. `r` holds the
@@ -37,12 +69,7 @@ impl<'a> Recurrence<'a> {
         ledger.count(|counts| counts.a_products += (degree - 1) * columns.len());
         ledger.time(
             |t| &mut t.preconditioner,
-            || match columns.len() {
-                ..=2 => single.solve::<2>(scale, plan, columns, r, x),
-                3..=4 => single.solve::<4>(scale, plan, columns, r, x),
-                5..=8 => single.solve::<8>(scale, plan, columns, r, x),
-                _ => single.solve::<PANEL>(scale, plan, columns, r, x),
-            },
+            || by_width!(columns.len(), single.solve(scale, plan, columns, r, x)),
         );
         Ok(())
     }

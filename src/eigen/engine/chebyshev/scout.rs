@@ -56,6 +56,16 @@ fn forecast(crowds: &[f64], width: f64) -> f64 {
     PASSES_PER_STEP * steps as f64 * (crowd / width).max(1.0).powf(power.recip())
 }
 
+/// The lowest Ritz value that has this `share` of the spectrum below it. The weights of those before it are a
+/// lower bound on that, by the inequalities of Chebyshev, Markov and Stieltjes.
+fn first_cut(ritz: &[End], share: f64) -> Option<End> {
+    let mut below = 0.0;
+    ritz.windows(2).find_map(|pair| {
+        below += pair[0].weight;
+        (below >= share).then_some(pair[1])
+    })
+}
+
 /// The lowest Ritz vector, as a start for a single pair. `kept` holds each Lanczos vector over its size.
 fn lowest_vector(kept: &[(f64, Vec<f32>)], coefficients: &Small, scale: Option<&[f64]>) -> Option<Block> {
     let mut start = Block::zeros(kept.first()?.1.len(), 1);
@@ -115,7 +125,7 @@ pub(crate) fn scout(pencil: &Pencil<'_>, count: usize, seed: u64) -> Result<Outl
         let passes = forecast(&crowds, width);
         step >= STEPS || (step >= LEAST_STEPS && (passes > HOPELESS || (bounded && passes <= FEW_PASSES)))
     };
-    let Ends { low, top, vectors } = lanczos_ends(space, (STEPS + 1, seed), &mut apply, &mut enough)?;
+    let Ends { low, top, all, vectors } = lanczos_ends(space, (STEPS + 1, seed), &mut apply, &mut enough)?;
     let ([low, top], passes) = ([low, top].map(of_pencil), forecast(&crowds, width));
     let (entries, rows) = (
         space.total(pencil.a.csr().map_or(0, |a| a.stored()) as f64) / space.ranks() as f64,
@@ -129,6 +139,7 @@ pub(crate) fn scout(pencil: &Pencil<'_>, count: usize, seed: u64) -> Result<Outl
         lower: low.value - low.residual.max(HEADROOM * HEADROOM * range),
         upper: (top.value + top.residual + HEADROOM * range).min(ceiling.max(low.value + range)),
         ceiling,
+        cut: first_cut(&all, 2.0 * width / space.global() as f64).map(|end| of_pencil(end).value),
         passes,
         pass_time: pass + outer / DEGREE,
         start_time: FIRST_STEPS * outer,

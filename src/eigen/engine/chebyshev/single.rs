@@ -9,6 +9,7 @@ use crate::block::{View, ViewMut};
 use crate::buffer::Buffer;
 use crate::operator::{Pattern, Pencil};
 use crate::parallel::{in_parallel, task_ranges, task_rows};
+use std::ops::Range;
 use std::sync::Arc;
 
 /// Products with anything smaller would be subnormal, and slow.
@@ -27,7 +28,7 @@ pub(super) struct Single {
 pub(super) fn combination(
     vectors: &[&[f32]],
     coefficients: &[f64],
-    rows: std::ops::Range<usize>,
+    rows: Range<usize>,
 ) -> impl Iterator<Item = f64> {
     let size = crate::small::max_abs(coefficients).max(f64::MIN_POSITIVE);
     let mut sums = vec![0f32; rows.len()];
@@ -93,6 +94,75 @@ impl Single {
         in_parallel(tasks.collect(), |((rows, out), part)| part.times(&vector[rows], vector, out))
     }
 
+    /// Makes room for panels of `W` columns.
+    fn reserve<const W: usize>(&mut self, rows: usize) {
+        let len = W * (rows + self.pattern.ghosts.len());
+        self.work.iter_mut().for_each(|buffer| buffer.reserve(len));
+    }
+
+    fn factors(&self, interval: Interval, shift: f64) -> Factors {
+        let [cut, upper, shift] = [interval.cut, interval.upper, shift].map(|value| self.mapped(value).0);
+        Factors::new(cut, upper, shift)
+    }
+
+    /// One step on `n` rows, with each column's `factors`. Unless it is `driven`, r is zero. Collective.
+    fn step<const W: usize>(&mut self, n: usize, factors: [[f64; 3]; W], driven: bool) {
+        let Self { pattern, parts, work: [right, current, earlier], .. } = self;
+        // The iterate can stand in for r, which spares a stream.
+        let factors = factors.map(|[own, back, forth]| [if driven { own } else { own - forth }, back, forth]);
+        let next = [0, 1, 2].map(|which| factors.map(|factors| factors[which] as f32));
+        let ghosts = pattern.fetch(View::new(current, n, W));
+        current[n * W..][..ghosts.len()].copy_from_slice(&ghosts);
+        let all = current.as_chunks::<W>().0;
+        let right = if driven { right.as_chunks::<W>().0 } else { all };
+        let tasks = task_ranges(n).into_iter().zip(ViewMut::new(earlier, n, W).tasks()).zip(&*parts);
+        in_parallel(tasks.collect(), |((rows, out), part)| {
+            let (sources, out) =
+                ([&right[rows.clone()], &all[rows], all], out.into_slice().as_chunks_mut::<W>().0);
+            vectorized(
+                #[inline(always)]
+                || part.step(next, sources, out),
+            );
+        });
+        std::mem::swap(current, earlier);
+    }
+
+    /// See [`Recurrence::filter`](super::recurrence::Recurrence::filter). Collective.
+    pub(super) fn filter<const W: usize>(
+        &mut self,
+        scale: Option<&[f64]>,
+        (interval, degree): (Interval, usize),
+        lower: f64,
+        columns: Range<usize>,
+        x: &mut Block,
+    ) {
+        let (n, mut factors) = (x.rows(), self.factors(interval, lower));
+        self.reserve::<W>(n);
+        let row_scale = |i: usize| scale.map_or(1.0, |scale| scale[i]);
+        let [_, currents, earliers] = self.work.each_mut().map(|buffer| ViewMut::new(buffer, n, W).tasks());
+        in_parallel(
+            task_ranges(n).into_iter().zip(currents).zip(earliers).collect(),
+            |((rows, current), earlier)| {
+                earlier.into_slice().fill(0.0);
+                for (out, i) in current.into_slice().as_chunks_mut::<W>().0.iter_mut().zip(rows) {
+                    let (row, inverse) = (&x.row(i)[columns.clone()], row_scale(i).recip());
+                    *out = [0.0; W];
+                    out.iter_mut().zip(row).for_each(|(out, value)| *out = (value * inverse) as f32);
+                }
+            },
+        );
+        self.step(n, [factors.first(); W], false);
+        (1..degree).for_each(|_| self.step(n, [factors.advance(); W], false));
+        let filtered = self.work[1].as_chunks::<W>().0;
+        x.update_rows(|i, row| {
+            let scale = row_scale(i);
+            row[columns.clone()]
+                .iter_mut()
+                .zip(&filtered[i])
+                .for_each(|(out, &value)| *out = f64::from(value) * scale);
+        });
+    }
+
     /// See [`Recurrence::subtract`](super::recurrence::Recurrence::subtract). Collective.
     pub(super) fn solve<const W: usize>(
         &mut self,
@@ -102,21 +172,17 @@ impl Single {
         r: &Block,
         x: &mut Block,
     ) {
-        let Self { pattern, parts, centre, range, work } = self;
-        let (n, len, map) =
-            (r.rows(), W * (r.rows() + pattern.ghosts.len()), |value: f64| (value - *centre) / *range);
-        work.iter_mut().for_each(|buffer| buffer.reserve(len));
-        let [right, current, earlier] = work;
+        let n = r.rows();
+        self.reserve::<W>(n);
         let lanes: [Column; W] = std::array::from_fn(|lane| columns[lane.min(columns.len() - 1)]);
-        let mut factors =
-            lanes.map(|column| Factors::new(map(interval.cut), map(interval.upper), map(column.shift)));
+        let mut factors = lanes.map(|column| self.factors(interval, column.shift));
         let (inverse, first) = (
             lanes.map(|column| column.size.recip()),
-            factors.each_ref().map(|factors| factors.distance.recip() as f32),
+            factors.each_ref().map(|factors| factors.first()[2] as f32),
         );
         let row_scale = |i: usize| scale.map_or(1.0, |scale| scale[i]);
         let [rights, currents, earliers] =
-            [&mut *right, current, earlier].map(|buffer| ViewMut::new(buffer, n, W).tasks());
+            self.work.each_mut().map(|buffer| ViewMut::new(buffer, n, W).tasks());
         let tasks = task_ranges(n).into_iter().zip(rights).zip(currents).zip(earliers);
         in_parallel(tasks.collect(), |(((rows, right), current), earlier)| {
             let [right, current] = [right, current].map(|view| view.into_slice().as_chunks_mut::<W>().0);
@@ -129,24 +195,8 @@ impl Single {
                 }
             }
         });
-        for _ in 1..degree {
-            let next = factors.each_mut().map(Factors::advance);
-            let next = [0, 1, 2].map(|which| next.map(|factors| factors[which] as f32));
-            let ghosts = pattern.fetch(View::new(current, n, W));
-            current[n * W..len].copy_from_slice(&ghosts);
-            let (right, all) = (right.as_chunks::<W>().0, current.as_chunks::<W>().0);
-            let tasks = task_ranges(n).into_iter().zip(ViewMut::new(earlier, n, W).tasks()).zip(&*parts);
-            in_parallel(tasks.collect(), |((rows, out), part)| {
-                let (sources, out) =
-                    ([&right[rows.clone()], &all[rows], all], out.into_slice().as_chunks_mut::<W>().0);
-                vectorized(
-                    #[inline(always)]
-                    || part.step(next, sources, out),
-                );
-            });
-            std::mem::swap(current, earlier);
-        }
-        let (solved, sizes) = (current.as_chunks::<W>().0, lanes.map(|column| column.size / *range));
+        (1..degree).for_each(|_| self.step(n, factors.each_mut().map(Factors::advance), true));
+        let (solved, sizes) = (self.work[1].as_chunks::<W>().0, lanes.map(|column| column.size / self.range));
         x.update_rows(|i, row| {
             let (scale, z) = (row_scale(i), &solved[i]);
             for lane in 0..W.min(columns.len()) {

@@ -154,15 +154,21 @@ pub(super) fn solve(context: &mut Context<'_>, start: Pairs) -> Result<Found> {
         block_width(wanted, pencil.space.global()).min(problem.room),
     );
     let (warm, mut residual) = (start.len() > 0, Block::default());
+    let (mut recurrence, mut x, mut passes) =
+        (Recurrence::new(pencil, outlook.single.take()), start.vectors, 0);
+    if let Some(cut) = outlook.cut.filter(|&cut| !warm && settings.omega.is_none() && cut < outlook.upper) {
+        x = noise(pencil, random, width);
+        passes = recurrence.filter(Interval { cut, upper: outlook.upper }, outlook.lower, &mut x);
+    }
     let Rotated { pairs, mut orthonormal, residuals: mut derived } =
-        ritz_pairs(problem, random, (start.vectors, width), false, Some(&mut residual))?;
+        ritz_pairs(problem, random, (x, width), false, Some(&mut residual))?;
     let mut run = Iteration {
         judge: Judge::new(settings.tolerance, wanted, 0.0, Some(Start { exposure: FAIR_EXPOSURE, warm })),
         pairs,
-        recurrence: Recurrence::new(pencil, outlook.single.take()),
+        recurrence,
         outlook,
         residual,
-        passes: 0,
+        passes,
     };
     let (limit, all) = (settings.max_iterations.unwrap_or(DEFAULT_ITERATIONS), Vec::from_iter(0..width));
     let (mut schedule, mut movement, mut best) =
