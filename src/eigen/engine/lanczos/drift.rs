@@ -5,12 +5,43 @@
 use crate::Block;
 use crate::block::{Random, Space, View};
 use crate::eigen::probes::PROBES;
+use crate::small::{Small, max_abs};
 
 /// The overlap that a block may keep at first. A restart makes what was kept the least that later blocks
 /// have, so it then grows by the second number.
 const LIMIT: (f64, f64) = (1e-13, 30.0);
 /// A pass over fewer blocks than this costs no more than the test for it.
 const FEW_PANELS: usize = 4;
+
+/// A pass takes out overlaps down to this share of those that call for one, so that the next step may need none.
+const THOROUGH: f64 = 0.1;
+
+/// The overlaps that a pass takes out. Orthogonality is lost towards converged vectors (Paige, 1971), and
+/// those lie in few of the blocks.
+pub(super) struct Due<'b> {
+    pub(super) blocks: Vec<View<'b>>,
+    /// The overlaps with those blocks alone, and with zeros for the others.
+    pub(super) parts: Small,
+    pub(super) all: Small,
+}
+
+impl<'b> Due<'b> {
+    /// `normalized` is the `overlap` with the `basis` for columns of unit length.
+    pub(super) fn among(basis: &[View<'b>], overlap: &Small, normalized: &Small, negligible: f64) -> Self {
+        let (mut blocks, mut taken, mut rows) = (Vec::new(), Vec::new(), 0..0);
+        let (width, needed) = (overlap.cols(), max_abs(normalized.as_slice()) > negligible);
+        let mut all = Small::zeros(overlap.rows(), width);
+        for &block in basis.iter().filter(|_| needed) {
+            rows = rows.end..rows.end + block.cols();
+            if max_abs(normalized.row_range(rows.clone()).as_slice()) > THOROUGH * negligible {
+                all.set_part(rows.start, 0, &overlap.row_range(rows.clone()));
+                taken.extend(rows.clone());
+                blocks.push(block);
+            }
+        }
+        Self { blocks, parts: Small::from_fn(taken.len(), width, |i, j| overlap[(taken[i], j)]), all }
+    }
+}
 
 #[derive(Default)]
 pub(super) struct Drift {

@@ -1,6 +1,6 @@
 //! The relation Op V = V T + Q C, with Op = (A + σB)⁻¹B and [V, Q] orthonormal in B.
 
-use super::drift::Drift;
+use super::drift::{Drift, Due};
 use crate::block::{Random, View, set_product};
 use crate::eigen::probes::PROBES;
 use crate::eigen::problem::noise;
@@ -170,21 +170,15 @@ impl<'r, 'a> Recurrence<'r, 'a> {
             if transform.cols() < width {
                 return Ok(None);
             }
-            let found = max_abs(overlap.mul(&transform).as_slice());
-            let orthogonal = raise == 0.0 && found <= self.negligible && self.drift.limit == 0.0;
-            if !orthogonal {
-                *h = h.plus(1.0, &overlap.row_range(known - h.rows()..known).mul(&beta));
-            }
-            Self::complete(
-                self.pencil,
-                [w, &mut self.image],
-                (!orthogonal).then_some((&basis, &overlap)),
-                &transform,
-            )?;
+            let (found, own) = (overlap.mul(&transform), known - h.rows()..known);
+            let negligible = if raise == 0.0 && self.drift.limit == 0.0 { self.negligible } else { 0.0 };
+            let Due { blocks: due, parts, all } = Due::among(&basis, &overlap, &found, negligible);
+            *h = h.plus(1.0, &all.row_range(own.clone()).mul(&beta));
+            let overlaps = (!due.is_empty()).then_some((&due[..], &parts));
+            Self::complete(self.pencil, [w, &mut self.image], overlaps, &transform)?;
             beta = transform.t_mul(&raised.mul(&beta));
             if raise == 0.0 {
-                let own = max_abs(overlap.row_range(known - h.rows()..known).mul(&transform).as_slice());
-                self.drift.record(own, !orthogonal);
+                self.drift.record(max_abs(found.row_range(own).as_slice()), !due.is_empty());
                 return Ok(Some(beta));
             }
         }
