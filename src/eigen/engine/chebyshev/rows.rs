@@ -179,12 +179,14 @@ impl Rows {
     }
 
     /// Overwrites `out` with these rows of the product with `all`, and returns its dot product with `own`.
+    #[inline(always)]
     pub(super) fn times(&self, own: &[f32], all: &[f32], out: &mut [f32]) -> f64 {
         let (mut overlap, own) = (0.0, &own[..out.len()]);
         self.each(
             all.as_chunks::<1>().0,
             #[inline(always)]
-            |_, (places, diagonals), sums| {
+            |turn, (places, diagonals), sums| {
+                prefetch(out.as_ptr().wrapping_add(GROUP * turn + 4 * WINDOW));
                 let mut part = 0.0;
                 for k in 0..GROUP {
                     let i = places[k] as usize;

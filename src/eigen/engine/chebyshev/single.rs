@@ -91,7 +91,12 @@ impl Single {
         let (n, ghosts) = (vector.len(), self.pattern.fetch(View::new(vector, vector.len(), 1)));
         let vector = if ghosts.is_empty() { vector } else { &[vector, &ghosts].concat() };
         let tasks = task_ranges(n).into_iter().zip(out.chunks_mut(task_rows(n))).zip(&self.parts);
-        in_parallel(tasks.collect(), |((rows, out), part)| part.times(&vector[rows], vector, out))
+        in_parallel(tasks.collect(), |((rows, out), part)| {
+            vectorized(
+                #[inline(always)]
+                || part.times(&vector[rows], vector, out),
+            )
+        })
     }
 
     /// Makes room for panels of `W` columns.
