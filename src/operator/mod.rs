@@ -4,6 +4,7 @@ mod adapters;
 mod algebra;
 mod changes;
 mod checks;
+mod communities;
 mod complex;
 mod compressed;
 mod csr;

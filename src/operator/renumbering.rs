@@ -1,6 +1,7 @@
 //! A numbering of the unknowns in which passes over the matrices stay in cache. A mesher's own
 //! numbering is nearly random, which also spoils multigrid's aggregates.
 
+use super::communities::community_order;
 use super::{Csr, Pattern, Search, node_graph};
 use crate::Block;
 use crate::block::simd::AHEAD;
@@ -21,16 +22,12 @@ pub(crate) struct Renumbering {
     blocks: Option<Arc<Pattern>>,
 }
 
-/// With hubs, most entries point at a few rows, which should lie together. Else neighbours should,
-/// as a breadth-first search leaves them (Cuthill and McKee, 1969).
+/// Neighbours should lie together, as a breadth-first search leaves them (Cuthill and McKee, 1969).
 fn local_order(graph: &Pattern) -> Vec<u32> {
-    let (nodes, mut order) = (graph.rows.local(), Vec::new());
     if graph.has_hubs() {
-        let most = graph.longest_row();
-        let mut by_degree = vec![Vec::new(); most + 1];
-        (0..nodes).for_each(|node| by_degree[most - graph.span(node).len()].push(node as u32));
-        return by_degree.concat();
+        return community_order(graph);
     }
+    let mut order = Vec::new();
     let mut search = Search::new(graph);
     while let Some((part, _)) = search.next_component() {
         order.extend_from_slice(part);
