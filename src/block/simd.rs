@@ -285,6 +285,15 @@ entry!(pulp::x86::V4, "avx2,fma,bmi1,bmi2,avx512f,avx512bw,avx512cd,avx512dq,avx
 #[cfg(target_arch = "aarch64")]
 entry!(pulp::aarch64::Neon);
 
+/// How many numbers in double precision fill the widest register that [`dispatch`] uses.
+pub(crate) fn register_width() -> usize {
+    match pulp::Arch::new() {
+        #[cfg(target_arch = "x86_64")]
+        pulp::Arch::V4(_) if !cfg!(no_avx512) => 8,
+        _ => 4,
+    }
+}
+
 /// Runs `kernel` on every panel of `width` columns.
 #[inline]
 pub(crate) fn dispatch<T: Real, K: Kernel<T>>(width: usize, mut kernel: K) {

@@ -3,15 +3,19 @@
 //! A front is a lower triangle, stored as panels of columns. A panel is column-major, from its own
 //! diagonal down. The factor's diagonal holds sign / lⱼⱼ.
 
+use super::packed::Packed;
 use super::pivoting::{Turn, arrange};
 use crate::block::simd::vectorized;
-use crate::parallel::in_parallel;
+use crate::buffer::Buffer;
+use crate::parallel::{in_parallel, in_turn};
 use crate::small::max_abs;
 use faer::linalg::matmul::matmul;
 use faer::{Accum, Mat, MatMut, MatRef, Par};
 
 /// Wide enough for a matrix product to run at full speed.
 const FACTOR_PANEL: usize = 192;
+/// A panel of so many columns, with so many rows below its own, repays packing.
+const PACKED_FROM: (usize, usize) = (24, 120);
 /// So many columns are eliminated by plain loops.
 const LEAF: usize = 8;
 /// Products of fewer flops stay on one thread.
@@ -78,13 +82,10 @@ impl Panels {
         earlier + within * (self.rows - panel * self.width + 1)
     }
 
-    fn split(self, mut values: &mut [f64]) -> impl Iterator<Item = MatMut<'_, f64>> {
+    /// The entries and the height of each.
+    fn split(self, mut values: &mut [f64]) -> impl Iterator<Item = (&mut [f64], usize)> {
         self.shapes().map(move |(_, width, height)| {
-            MatMut::from_column_major_slice_mut(
-                values.split_off_mut(..width * height).unwrap_or_default(),
-                height,
-                width,
-            )
+            (values.split_off_mut(..width * height).unwrap_or_default(), height)
         })
     }
 }
@@ -167,6 +168,7 @@ pub(super) fn factor(
     panels: Panels,
     mut values: &mut [f64],
     update: &mut [f64],
+    scratch: &mut Buffer<f64>,
     pivots: Pivots,
     record: &dyn Fn(usize, Vec<Turn>),
 ) -> bool {
@@ -182,16 +184,24 @@ pub(super) fn factor(
         }
         let done = MatRef::from_column_major_slice(panel, height, width);
         let later = Panels { columns: panels.columns - first - width, rows: height - width, ..panels };
-        let fresh = if first == 0 { Accum::Replace } else { Accum::Add };
         let targets = later
             .split(values)
-            .map(|target| (target, Accum::Add))
-            .chain(below.split(update).map(|target| (target, fresh)));
-        let task = |(target, accumulate)| subtract(target, done, accumulate, false);
+            .map(|target| (target, true))
+            .chain(below.split(update).map(|target| (target, first > 0)));
+        let packed = (width >= PACKED_FROM.0 && later.rows >= PACKED_FROM.1)
+            .then(|| Packed::new(panel, height, scratch));
+        let task = |((target, rows), accumulate): ((&mut [f64], usize), bool)| match &packed {
+            Some(packed) => packed.subtract(target, rows, accumulate),
+            None => {
+                let (columns, accumulate) =
+                    (target.len() / rows, if accumulate { Accum::Add } else { Accum::Replace });
+                subtract(MatMut::from_column_major_slice_mut(target, rows, columns), done, accumulate, false)
+            }
+        };
         if width * later.rows * later.rows < PARALLEL_FLOPS {
             targets.for_each(task);
         } else {
-            in_parallel(targets.collect(), task);
+            in_turn(targets.collect(), task);
         }
     }
     true

@@ -7,6 +7,7 @@ mod front;
 mod ldl;
 mod numeric;
 mod ordering;
+mod packed;
 mod parts;
 mod pivoted;
 mod pivoting;

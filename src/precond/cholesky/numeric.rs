@@ -61,6 +61,7 @@ struct Worker {
     local: Vec<u32>,
     placements: Vec<Placement>,
     spares: Vec<Buffer<f64>>,
+    packed: Buffer<f64>,
 }
 
 impl Worker {
@@ -90,7 +91,7 @@ impl Worker {
         let (panels, Shifted { matrices, shift, bump, pivots }) = (supernode.panels(), job.matrix);
         let below = Panels::of_update(panels.rows - panels.columns);
         let mut update = self.take(below.stored());
-        let Self { local, placements, .. } = self;
+        let Self { local, placements, packed, .. } = self;
         for (at, &row) in analysis.rows[supernode.rows.clone()].iter().enumerate() {
             local[row as usize] = at as u32;
         }
@@ -117,7 +118,7 @@ impl Worker {
         let record = |first: usize, turns| {
             job.turns.lock().unwrap_or_else(PoisonError::into_inner)[supernode.columns.start + first] = turns;
         };
-        front::factor(panels, values, &mut update, pivots, &record).then_some(())?;
+        front::factor(panels, values, &mut update, packed, pivots, &record).then_some(())?;
         for_panels(below, &mut update, &|(first, width, height), panel| {
             add_children((panels.columns + first, width, height), panel)
         });
