@@ -23,8 +23,8 @@ use crate::{Block, Result, Status};
 
 /// Guards that always get directions; the others do while they fit in the same vector registers.
 const NEEDED_GUARDS: usize = 2;
-/// The columns in the widest vector register.
-pub(super) const REGISTER: usize = 8;
+/// The columns in a register of AVX2. Every processor gets the same, and so takes the same steps.
+const REGISTER: usize = 4;
 
 /// One block of Ritz pairs on its way to convergence.
 pub(super) struct Lobpcg<'a> {

@@ -1,7 +1,7 @@
 //! Works through the wanted pairs: in one block if they are few, else in windows that are locked
 //! one after the other.
 
-use super::step::{Lobpcg, REGISTER};
+use super::step::Lobpcg;
 use crate::eigen::engine::{Context, Found, Size};
 use crate::eigen::judge::{Judge, Start, Verdict};
 use crate::eigen::problem::Pairs;
@@ -13,6 +13,8 @@ use std::ops::ControlFlow;
 
 /// Up to this many pairs are found in one block. Beyond, its dense work would grow as their square.
 const ONE_WINDOW: usize = 48;
+/// The columns in the widest vector register.
+const REGISTER: usize = 8;
 /// With their guards, so many pairs fill five vector registers.
 const WINDOW_PAIRS: usize = 32;
 /// Outer iterations that a window is allowed, unless the user says otherwise.
