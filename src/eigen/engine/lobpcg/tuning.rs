@@ -18,7 +18,7 @@ const SLOW: f64 = 50.0;
 /// Slowness is judged only after so many iterations: the first ones sort out the block.
 const PATIENCE: usize = 6;
 /// The lowest modes show a solid's rotations once a step moves them by less than this share of a middle value.
-const SMOOTH: f64 = 2e-4;
+const SMOOTH: f64 = 1e-3;
 /// A shift moves closer only if that cuts its distance from the open values to this share.
 const WORTH_MOVING: f64 = 0.2;
 /// How close a shift may come, relative to the value. Closer, it would be lost in the rounding of
