@@ -125,11 +125,11 @@ impl Rows {
                 let mut sums = [[0.0; W]; GROUP];
                 let (indices, values) = self.shared.part::<VALUES>(next.0, shared, SHARED_AHEAD);
                 prefetch(indices.as_ptr().wrapping_add(LIST_AHEAD));
-                for at in 0..shared {
+                for (at, &j) in indices[..shared].iter().enumerate() {
                     // SAFETY: the list reaches that far, and its rows are within the assertion's. Checks would
                     // double the instructions of these loops.
                     let (x, later) = unsafe {
-                        let j = *indices.get_unchecked(at) as usize;
+                        let j = j as usize;
                         (z.get_unchecked(j..j + GROUP), *indices.get_unchecked(at + SHARED_AHEAD))
                     };
                     if W > 2 {
