@@ -56,6 +56,13 @@ fn buckling_shift(
     Ok(size.is_normal().then_some(POWER_CLEARANCE * size))
 }
 
+/// A semidefinite matrix is factored with a raised diagonal. That is another pencil, whose pairs Lanczos would
+/// find, and an ill-conditioned one's are far off. So it comes second.
+fn rebuild_exactly(preconditioner: &mut ShiftedPreconditioner<'_>, shift: f64) -> Result<bool> {
+    Ok(preconditioner.rebuild(shift, Expect::Definite)?
+        || preconditioner.rebuild(shift, Expect::Semidefinite)?)
+}
+
 /// Builds the preconditioner on a shift σ that makes A + σB definite, as far as can be told
 /// before any Ritz value is known. σ is 0 or tiny for a definite A.
 pub(super) fn shift_below_spectrum(
@@ -83,7 +90,7 @@ pub(super) fn shift_below_spectrum(
             return Ok(());
         }
         for nudge in NUDGES {
-            if preconditioner.rebuild(nudge * unit, Expect::Semidefinite)? {
+            if rebuild_exactly(preconditioner, nudge * unit)? {
                 return Ok(());
             }
         }
@@ -92,7 +99,7 @@ pub(super) fn shift_below_spectrum(
         || pencil.gershgorin(-1.0).unwrap_or(pencil.a.norm / pencil.b.norm).max(NUDGES[1] * unit) * CLEARANCE;
     let mut shift = estimate.unwrap_or_else(outside);
     for _ in 0..GROWTH.1 {
-        if preconditioner.rebuild(shift, Expect::Semidefinite)? {
+        if rebuild_exactly(preconditioner, shift)? {
             return Ok(());
         }
         shift *= GROWTH.0;
