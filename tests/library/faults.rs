@@ -105,8 +105,10 @@ fn a_stiffness_matrix_as_b_gives_buckling_loads() {
     let geometric = [[36, 3, -36, 3], [3, 4, -3, -1], [-36, -3, 36, -3], [3, -1, -3, 4]];
     let [a, b] = [(geometric, 1.0 / (30.0 * h)), (bending, h.powi(-3))]
         .map(|(element, factor)| assemble(element.map(|row| row.map(f64::from)), factor));
-    let pairs = Eigs::new(&a, 4).mass(&b).which(Which::Largest).solve().unwrap();
-    right(&pairs, &[0.5, 1.5, 2.5, 3.5].map(|j| (j * PI).powi(-2)), 1e-6);
+    for seed in 0..12 {
+        let pairs = Eigs::new(&a, 4).mass(&b).which(Which::Largest).seed(seed).solve().unwrap();
+        right(&pairs, &[0.5, 1.5, 2.5, 3.5].map(|j| (j * PI).powi(-2)), 1e-6);
+    }
 }
 
 #[test]

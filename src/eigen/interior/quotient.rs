@@ -63,8 +63,7 @@ impl Quotient<'_, '_> {
                 room,
             };
             let (pairs, stopped) = nearest.find(start)?;
-            let finish =
-                Finish { problem, solve: &mut |_| Ok(()), shift: 0.0, random: &mut random, tolerance };
+            let finish = Finish { problem, solve: &mut |_| Ok(()), random: &mut random, tolerance };
             let (pairs, judge) = finish.run(pairs, stopped.is_none(), 0)?;
             let status = pace.close(&pairs.values, &judge, stopped, &pencil.ledger, journal);
             if status != Status::Stalled

@@ -82,8 +82,8 @@ impl<'s, 'a> Search<'s, 'a> {
 
     fn finish(&mut self, pairs: Pairs, converged: bool) -> Result<(Pairs, Judge)> {
         let Self { problem, inverse, random } = self;
-        let (tolerance, shift) = (inverse.tolerance, inverse.shift);
-        Finish { problem, shift, solve: &mut |block| inverse.solve(block, true), random, tolerance }.run(
+        let tolerance = inverse.tolerance;
+        Finish { problem, solve: &mut |block| inverse.solve(block, true), random, tolerance }.run(
             pairs,
             converged,
             REFINEMENTS,

@@ -11,8 +11,6 @@ use crate::{Block, Result};
 pub(crate) struct Finish<'f, 'a> {
     pub(crate) problem: &'f Problem<'a>,
     pub(crate) solve: &'f mut Solve<'f>,
-    /// The σ of the solve.
-    pub(crate) shift: f64,
     pub(crate) random: &'f mut Random,
     pub(crate) tolerance: f64,
 }
@@ -46,18 +44,24 @@ impl Finish<'_, '_> {
     /// A step of inverse iteration on the `open` columns, which removes what the recurrence has added to them.
     fn refine(&mut self, pairs: &mut Pairs, residuals: &mut Residuals, open: &[usize]) -> Result<()> {
         let mut part = pairs.select(open);
-        let (_, mut z) = self.measure(&part, &Vec::from_iter(0..open.len()))?;
+        let all = Vec::from_iter(0..open.len());
+        let (_, before) = self.measure(&part, &all)?;
+        let mut z = before.clone();
         (self.solve)(&mut z)?;
         // The step amplifies the modes near the shift, which are known.
         z.add_product(
             &pairs.vectors,
             &self.problem.pencil.mass_gram(&[pairs.vectors.view()], &z)?.scaled(-1.0),
         );
-        // The noise lies in the rough modes. Their values are huge, or in a swapped pencil near zero.
-        let length = |value: &f64| {
-            if self.problem.pencil.swapped && value.is_normal() { -self.shift / value } else { -1.0 }
-        };
-        part.vectors.add_columns(&part.values.iter().map(length).collect::<Vec<_>>(), &z);
+        // The noise lies in the rough modes, whose values are huge, or near zero if B is a stiffness. So each
+        // column goes as far as leaves the least residual.
+        let step = Pairs { values: part.values.clone(), vectors: z };
+        let (space, (_, change)) = (&self.problem.pencil.space, self.measure(&step, &all)?);
+        let sums = space.column_dots(&before, &change).into_iter().zip(space.column_dots(&change, &change));
+        let lengths: Vec<f64> =
+            sums.map(|(slope, square)| if square.is_normal() { -slope / square } else { 0.0 }).collect();
+        part.vectors.add_columns(&lengths, &step.vectors);
+        drop((before, change, step));
         part = self.filled(part.vectors, open.len())?;
         pairs.vectors.update_rows(|i, row| {
             part.vectors.row(i).iter().enumerate().for_each(|(at, &x)| row[open[at]] = x)

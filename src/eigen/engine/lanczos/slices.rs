@@ -19,7 +19,7 @@ const SLICE_FLOPS: f64 = 12.0;
 /// A shift that passes too many values is tried again this much nearer, so many times.
 const RETREAT: (f64, usize) = (0.3, 4);
 /// Pairs that so many steps of inverse iteration cannot finish go to the next engine.
-const REFINEMENTS: usize = 2;
+const REFINEMENTS: usize = 3;
 /// Runs in a row that may find nothing.
 const MAX_BARREN: usize = 6;
 
@@ -157,10 +157,8 @@ pub(super) fn solve(context: &mut Context<'_>, start: Pairs) -> Result<Found> {
     let (mut pace, mut locked) = (Pace::new(count, settings.max_iterations), Locked::default());
     let stopped = gather(context, start.vectors, &mut locked, &mut pace)?;
     let Context { problem, preconditioner, random, journal, .. } = context;
-    let shift = -preconditioner.base();
     let finish = Finish {
         problem,
-        shift,
         solve: &mut |block| preconditioner.solve(block),
         random,
         tolerance: settings.tolerance,
