@@ -13,7 +13,7 @@ use crate::precond::Expect;
 use crate::{Block, Inner, Result, Status};
 
 /// The pairs of a slice. Its dense work grows as their square, and each slice costs a factor.
-const SLICE: (usize, usize) = (64, 400);
+const SLICE: (usize, usize) = (100, 400);
 /// A slice of s pairs takes about the time of this many times s² flops of a factorization, in each row.
 const SLICE_FLOPS: f64 = 12.0;
 /// A shift that passes too many values is tried again this much nearer, so many times.
