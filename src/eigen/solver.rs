@@ -105,8 +105,9 @@ impl<'a> Eigs<'a> {
     /// use riemsolve::{Eigs, gallery};
     ///
     /// let a = gallery::laplacian(&[30, 30])?.a;
-    /// let pairs = Eigs::new(&a, 5).near(4.0).solve()?;
-    /// assert!(pairs.values.iter().all(|value| (value - 4.0).abs() < 1e-10));
+    /// let middle = 4.0 * 31.0 * 31.0; // repeated 30 times
+    /// let pairs = Eigs::new(&a, 5).near(middle).solve()?;
+    /// assert!(pairs.values.iter().all(|value| (value / middle - 1.0).abs() < 1e-11));
     /// # Ok::<(), riemsolve::Error>(())
     /// ```
     pub fn near(mut self, target: f64) -> Self {
@@ -276,7 +277,8 @@ impl<'a> Eigs<'a> {
     /// use riemsolve::{Eigs, gallery};
     ///
     /// let a = gallery::laplacian(&[30, 30])?.a;
-    /// assert_eq!(Eigs::new(&a, 0).count(0.0, 4.0)?, (900 + 30) / 2);
+    /// let middle = 4.0 * 31.0 * 31.0; // repeated 30 times
+    /// assert_eq!(Eigs::new(&a, 0).count(0.0, middle)?, (900 + 30) / 2);
     /// # Ok::<(), riemsolve::Error>(())
     /// ```
     pub fn count(self, low: f64, high: f64) -> Result<usize> {
