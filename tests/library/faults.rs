@@ -3,7 +3,7 @@
 
 use crate::support::*;
 use riemsolve::{
-    Block, Eigenpairs, Eigs, Lyapunov, Precond, SparseMatrix, Status, Verification, Which, gallery,
+    Block, Eigenpairs, Eigs, Engine, Lyapunov, Precond, SparseMatrix, Status, Verification, Which, gallery,
 };
 use std::f64::consts::PI;
 
@@ -108,6 +108,18 @@ fn a_stiffness_matrix_as_b_gives_buckling_loads() {
     for seed in 0..12 {
         let pairs = Eigs::new(&a, 4).mass(&b).which(Which::Largest).seed(seed).solve().unwrap();
         right(&pairs, &[0.5, 1.5, 2.5, 3.5].map(|j| (j * PI).powi(-2)), 1e-6);
+    }
+}
+
+#[test]
+fn more_zeros_than_a_block_holds() {
+    let chords = (0..3000).map(|i| (i, (i * i + 7) % 3000)).filter(|(i, j)| i != j);
+    let paths = (0..3899).filter(|i| *i < 2999 || i % 3 != 2).map(|i| (i, i + 1));
+    let a = graph(3900, paths.chain(chords).map(|(i, j)| (i, j, 1.0)));
+    for k in [10, 22] {
+        let pairs = Eigs::new(&a, k).engine(Engine::Lobpcg).precond(Precond::Cholesky).solve().unwrap();
+        assert_eq!(pairs.status, Status::Converged, "{k} pairs");
+        assert!(pairs.values.iter().all(|value| value.abs() < 1e-14));
     }
 }
 

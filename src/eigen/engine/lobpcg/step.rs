@@ -212,7 +212,10 @@ impl<'a> Lobpcg<'a> {
         let open = |j: &usize| self.judge.states[*j] == State::Open;
         let mut active: Vec<usize> = (0..self.pairs.len()).filter(open).collect();
         let needed = active.iter().filter(|&&j| j < self.wanted + NEEDED_GUARDS).count();
-        active.truncate(needed.next_multiple_of(REGISTER));
+        // Rounding mixes a rough guard into wanted zeros, whose residuals must fall to rounding too.
+        if self.pairs.values[self.wanted - 1].abs() > self.judge.zero_spread {
+            active.truncate(needed.next_multiple_of(REGISTER));
+        }
         active
     }
 
