@@ -8,6 +8,7 @@ import subprocess
 import sys
 import tempfile
 from dataclasses import asdict, dataclass, replace
+from itertools import groupby
 from pathlib import Path
 from typing import Any
 
@@ -41,6 +42,7 @@ NARROW_PEERS = ("krylov_schur", "plain_arpack")
 FACTORING_PEERS = ("pardiso", "arpack")
 LYAPUNOV_PEERS = ("adi_cholmod", "adi_multigrid", "pymor")
 OVER_MPI = ("slepc", "krylov_schur")
+PHASES = ("set-up", "preconditioner", "products", "dense")
 
 
 @dataclass
@@ -110,6 +112,7 @@ class Result:
     seconds: float
     megabytes: float
     residual: float
+    rows: int
     columns: int
     details: dict[str, Any] | None = None
 
@@ -204,7 +207,7 @@ def race(label: str, options: argparse.Namespace) -> list[Result]:
         runs: list[Result] = []
 
         def record(solver: str, seconds: float, peak: float, block: Any) -> None:
-            runs.append(Result(label, solver, seconds, peak / 1e6, residual(entry, problem, block), block.shape[1]))
+            runs.append(Result(label, solver, seconds, peak / 1e6, residual(entry, problem, block), *block.shape))
             print(runs[-1], file=sys.stderr, flush=True)
 
         # Every contender runs twice, in turns, and keeps its better time. For a serial peer the
@@ -244,6 +247,7 @@ def contenders(results: list[Result]) -> list[tuple[Result, Result]]:
 
 
 def table(results: list[Result]) -> str:
+    """Every contender's better run."""
     own = {result.problem: result.seconds for result in results if result.solver == "riemsolve"}
     lines = ["| problem | solver | seconds | × riemsolve | MB | residual | columns |", "|---|---|---|---|---|---|---|"]
     for r in results:
@@ -251,14 +255,26 @@ def table(results: list[Result]) -> str:
             f"{r.seconds:.2f} | {r.seconds / own[r.problem]:.1f} | {r.megabytes:.0f} | {r.residual:.0e} | {r.columns}"
         )
         lines.append(f"| {r.problem} | {LABELS[r.solver]} | {cells} |")
-    for kind in (USERS, GRIDS, SMALL, QUESTIONS, SINGULAR, LYAPUNOV):
-        ratios = [
-            best.seconds / ours.seconds for ours, best in contenders(results) if PROBLEMS[ours.problem].group == kind
-        ]
-        lines += (
-            [f"\nGeometric mean over {len(ratios)} {kind}: {statistics.geometric_mean(ratios):.1f}"] if ratios else []
-        )
     return "\n".join(lines)
+
+
+def summary(results: list[Result]) -> str:
+    """Each problem's time by phase and its ratio to the fastest peer, with a mean for each group."""
+    heads = ["problem", "n", "columns", "engine", "s", f"% in {' / '.join(PHASES)}", "peer", "peer, s", "ratio"]
+    rows = [[*heads, "MB, ours / peer"], ["---"] * 10]
+    for group, members in groupby(contenders(results), lambda pair: PROBLEMS[pair[0].problem].group):
+        ratios = []
+        for ours, best in members:
+            details = ours.details or {}
+            ratios.append(best.seconds / ours.seconds)
+            shares = " / ".join(f"{100 * details[phase] / ours.seconds:.0f}" for phase in PHASES)
+            columns = str(ours.columns) if ours.columns == best.columns else f"{ours.columns}, peer {best.columns}"
+            own = [ours.problem, f"{ours.rows:,}", columns, details["method"], f"{ours.seconds:.3g}", shares]
+            other = [LABELS[best.solver], f"{best.seconds:.3g}", f"{ratios[-1]:.2f}"]
+            rows.append([*own, *other, f"{ours.megabytes:.0f} / {best.megabytes:.0f}"])
+        if len(ratios) > 1:
+            rows.append([f"**{group}, geometric mean**", *[""] * 7, f"**{statistics.geometric_mean(ratios):.2f}**", ""])
+    return "\n".join(f"| {' | '.join(row)} |" for row in rows)
 
 
 def chart(results: list[Result], path: Path) -> None:
@@ -301,7 +317,7 @@ def main() -> None:
             results += race(label, options)
         except subprocess.CalledProcessError as failure:
             print(f"{label}: {failure}", file=sys.stderr)
-    print(table(results))
+    print(table(results), summary(results), sep="\n\n")
     if options.json:
         options.json.write_text(json.dumps([asdict(result) for result in results], indent=1))
     if options.plot and contenders(results):
