@@ -88,6 +88,21 @@ fn spectral_radii(a: &Csr, b: Option<&Csr>, diagonals: &[Vec<f64>; 2]) -> Result
     Ok([radius, b.map_or(1.0, |b| row_sum_bound(b, &jacobi(1)))])
 }
 
+/// A diagonal that bounds `b` from above, if it is as good as `b` on the `near_null` vectors, and so on
+/// whatever a coarse level holds. Collective.
+fn lumped(b: &Csr, diagonal: &[f64], near_null: &Block) -> Option<Vec<f64>> {
+    const EXCESS: f64 = 1.03;
+    let scale = b.pattern.extend(b.per_row(|i| inverse_root(diagonal[i])), 1);
+    let masses = b
+        .per_row(|i| diagonal[i] * scale[i] * b.row(i).map(|(j, value)| value.abs() * scale[j]).sum::<f64>());
+    let (space, mut image) = (b.space(), b.times(near_null));
+    let exact = space.column_dots(near_null, &image);
+    image.assign(near_null.view());
+    image.scale_rows(&masses);
+    let bounds = space.column_dots(near_null, &image);
+    bounds.iter().zip(exact).all(|(&bound, exact)| bound <= EXCESS * exact).then_some(masses)
+}
+
 impl Level {
     fn new((a, b): &(Csr, Csr), diagonal_mass: bool, known: Option<[f64; 2]>) -> Result<Self> {
         let (a, signed) = (a.clone(), [a.diagonal(), b.diagonal()]);
@@ -132,9 +147,11 @@ impl Level {
         let restrictor = prolongator.transpose();
         let stiffness = restrictor.product_with(&half);
         drop(half);
+        let weighted = |masses: &[f64]| prolongator.map(|i, _, value| masses[i] * value);
         let half = match &self.b {
-            Some(b) => b.product_with(&prolongator),
-            None => prolongator.map(|i, _, value| self.diagonals[1][i] * value),
+            Some(b) => lumped(b, &self.diagonals[1], near_null)
+                .map_or_else(|| b.product_with(&prolongator), |masses| weighted(&masses)),
+            None => weighted(&self.diagonals[1]),
         };
         let next = on_one_pattern((stiffness, restrictor.product_with(&half)));
         self.transfers = Some((prolongator, restrictor));
