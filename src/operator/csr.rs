@@ -17,6 +17,9 @@ pub(crate) struct Csr<V = f64> {
     pub(crate) values: Arc<Vec<V>>,
 }
 
+/// One pass for two matrices is worth so many times the entries of the smaller.
+const MAX_SPREAD: f64 = 1.5;
+
 /// The rows of one task, as they are produced.
 pub(crate) struct RowBuilder<V> {
     ends: Vec<usize>,
@@ -215,5 +218,37 @@ impl<V: Copy + Default + Send + Sync> Csr<V> {
         if !self.space().any(!self.pattern.same_as(&other.pattern)) {
             self.pattern = other.pattern.clone();
         }
+    }
+
+    /// This matrix on `other`'s pattern, if that is only a little larger and lists its entries in the same order.
+    /// Assembly often drops the entries of a stiffness matrix that cancel. Collective.
+    pub(crate) fn spread_over(&self, other: &Self) -> Option<Self> {
+        let (own, wide, space) = (&*self.pattern, &*other.pattern, self.space());
+        let [entries, room] = [self, other].map(|matrix| space.total(matrix.stored() as f64));
+        if entries >= room || MAX_SPREAD * entries < room {
+            return None;
+        }
+        let mut values = zeroed(other.stored());
+        let mut rest = &mut values[..];
+        let tasks = task_ranges(self.rows()).into_iter().map(|rows| {
+            (rest.split_off_mut(..wide.starts[rows.end] - wide.starts[rows.start]).unwrap_or_default(), rows)
+        });
+        let placed = in_parallel(tasks.collect(), |(values, mut rows)| {
+            let first = wide.starts[rows.start];
+            rows.all(|i| {
+                let mut left = own.span(i);
+                for at in wide.span(i) {
+                    if !left.is_empty()
+                        && own.global_col(own.indices[left.start]) == wide.global_col(wide.indices[at])
+                    {
+                        values[at - first] = self.values[left.start];
+                        left.start += 1;
+                    }
+                }
+                left.is_empty()
+            })
+        });
+        (!space.any(placed.contains(&false)))
+            .then(|| Self { pattern: other.pattern.clone(), values: Arc::new(values) })
     }
 }

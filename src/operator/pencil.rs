@@ -71,13 +71,16 @@ impl<'a> Pencil<'a> {
         let (a, b, space) = ledger.time(
             |t| &mut t.setup,
             || -> Result<_> {
-                let (a, space) = Side::new(a, name, space, &ledger)?;
+                let (mut a, space) = Side::new(a, name, space, &ledger)?;
                 let mut b = match b {
                     Some((name, b)) => Side::new(b, name, Some(&space), &ledger)?.0,
                     None => Side::identity(&space),
                 };
-                if let (Form::Sparse(a), Form::Sparse(b)) = (&a.form, &mut b.form) {
+                if let (Form::Sparse(a), Form::Sparse(b)) = (&mut a.form, &mut b.form) {
                     b.adopt_pattern_of(a);
+                    if let Some(spread) = a.spread_over(b) {
+                        *a = spread;
+                    }
                 }
                 Ok((a, b, space))
             },
