@@ -1,4 +1,4 @@
-//! Small matrices that are not symmetric.
+//! Factorizations of small matrices, other than the symmetric eigendecomposition.
 
 use super::lists::max_abs;
 use super::matrix::Small;
@@ -6,7 +6,7 @@ use crate::Result;
 use faer::diag::Diag;
 use faer::dyn_stack::{MemBuffer, MemStack};
 use faer::linalg::lu::partial_pivoting::{factor, solve};
-use faer::linalg::{evd, svd};
+use faer::linalg::{cholesky::llt, evd, svd, triangular_inverse};
 use faer::{Mat, Par};
 
 impl Small {
@@ -42,6 +42,29 @@ impl Small {
         );
         solve::solve_in_place(lu.as_ref(), lu.as_ref(), exchanges, x.as_mut(), Par::Seq, stack);
         Self::from_faer(&x)
+    }
+
+    /// A basis in which a Gram matrix becomes the identity, by Cholesky's method. `None` unless it is definite,
+    /// or where results must be portable.
+    pub(crate) fn inverse_factor(&self) -> Option<Small> {
+        if super::is_portable() {
+            return None;
+        }
+        let (n, mut factor) = (self.rows(), self.to_faer());
+        let mut scratch =
+            MemBuffer::new(llt::factor::cholesky_in_place_scratch::<f64>(n, Par::Seq, Default::default()));
+        let stack = MemStack::new(&mut scratch);
+        llt::factor::cholesky_in_place(
+            factor.as_mut(),
+            Default::default(),
+            Par::Seq,
+            stack,
+            Default::default(),
+        )
+        .ok()?;
+        let mut inverse = Mat::zeros(n, n);
+        triangular_inverse::invert_lower_triangular(inverse.as_mut(), factor.as_ref(), Par::Seq);
+        Some(Self::from_faer(&inverse).transpose()).filter(Self::is_finite)
     }
 
     /// As [`svd`](Self::svd), through a bidiagonal form: far quicker for hundreds of columns, and accurate to the rounding

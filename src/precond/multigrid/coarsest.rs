@@ -49,21 +49,23 @@ impl Coarsest {
             .filter(|&i| a[(i, i)].abs() > NULL_ENERGY && b[(i, i)] > 0.0)
             .map(|i| a[(i, i)].abs() / b[(i, i)]);
         let mut lift = ratios.reduce(f64::min).unwrap_or(1.0);
-        let orthonormal = |lift: f64| {
+        let mut basis = Small::zeros(n, 0);
+        for _ in 0..=MAX_LIFTS {
             // The raised diagonal keeps the motions of stiff links, which would pass for dependence.
             let sum = a.plus(lift, &b);
-            sum.plus(RAISE, &Small::from_diagonal(&sum.diagonal())).whiten(0.1 * RAISE)
-        };
-        let mut basis = orthonormal(lift)?;
-        for _ in 0..MAX_LIFTS {
-            if basis.lowest > -1e-8 {
+            let sum = sum.plus(RAISE, &Small::from_diagonal(&sum.diagonal()));
+            let lowest;
+            (basis, lowest) = match sum.inverse_factor() {
+                Some(basis) => (basis, 0.0),
+                None => sum.whiten(0.1 * RAISE).map(|found| (found.transform, found.lowest))?,
+            };
+            if lowest > -1e-8 {
                 break;
             }
             lift *= 8.0;
-            basis = orthonormal(lift)?;
         }
-        let (_, rotation) = b.congruence(&basis.transform).eigh()?;
-        let mut vectors = basis.transform.mul(&rotation).select((0..rotation.cols()).rev());
+        let (_, rotation) = b.congruence(&basis).eigh()?;
+        let mut vectors = basis.mul(&rotation).select((0..rotation.cols()).rev());
         vectors.scale_columns(&vectors.column_norms().iter().map(|norm| norm.recip()).collect::<Vec<_>>());
         let [energies, masses] = [a, b].map(|matrix| vectors.column_dots(&matrix.mul(&vectors)));
         let modes = energies
