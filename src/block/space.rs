@@ -84,6 +84,7 @@ impl Space {
         self.comm.is_some()
     }
 
+    #[inline]
     pub(crate) fn rank(&self) -> usize {
         self.comm().map_or(0, Comm::rank)
     }
@@ -97,6 +98,7 @@ impl Space {
     }
 
     /// The global indices of this rank's rows.
+    #[inline]
     pub(crate) fn range(&self) -> Range<usize> {
         self.starts[self.rank()]..self.starts[self.rank() + 1]
     }

@@ -107,8 +107,13 @@ pub(super) fn smoothed(
     };
     let is_odd = |i: usize| a.pattern.span(i).len() as f64 > hub || !a.pattern.row(i).contains(&(i as u32));
     if a.pattern.triples && !filtered && !space.any((0..a.rows()).any(is_odd)) {
-        // On A's own pattern, which keeps the triples.
-        return a.map(|i, j, value| f64::from(i == j) - weight(i) * value).product_with(tentative);
+        // The product on A's own pattern keeps the triples, and has an entry wherever `tentative` has one.
+        let (image, weights) = (a.product_with(tentative), a.per_row(weight));
+        return image.map(|i, j, value| {
+            let col = image.pattern.global_col(j as u32);
+            let own = tentative.row(i).find(|&(j, _)| tentative.pattern.global_col(j as u32) == col);
+            own.map_or(0.0, |(_, own)| own) - weights[i] * value
+        });
     }
     let v = a.pattern.extend(near_null.column(0), 1);
     let step = Csr::build(space, space, a.pattern.ghosts.clone(), |rows, out| {
