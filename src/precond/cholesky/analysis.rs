@@ -3,7 +3,9 @@
 use super::front::Panels;
 use super::ordering::{FactorCost, Graph, Ordering};
 use super::tree::{ROOT, inverse};
-use crate::operator::Csr;
+use crate::buffer::zeroed;
+use crate::operator::{Csr, Pattern};
+use crate::parallel::{in_parallel, task_rows};
 use std::ops::Range;
 
 /// Supernodes of up to so many columns merge if that leaves at most this share of zeros. Every
@@ -77,6 +79,86 @@ fn runs(ordering: &Ordering, size: usize) -> Vec<Run> {
     runs
 }
 
+/// Lists the rows of the supernodes. Row k is in every one on the paths from its entries up to its own, so going
+/// down the rows lists them in order.
+struct Listing<'a> {
+    pattern: &'a Pattern,
+    size: usize,
+    order: &'a [usize],
+    places: &'a [usize],
+    owners: &'a [u32],
+}
+
+/// Where a supernode's next row goes, the last that it got, and its parent.
+type Cursor = (usize, u32, u32);
+
+impl Listing<'_> {
+    /// Lists the rows of these `nodes`. The `cursors` and `rows` start at `base`, and hold all of their descendants.
+    fn list(&self, nodes: Range<usize>, base: (usize, usize), cursors: &mut [Cursor], rows: &mut [u32]) {
+        let size = self.size;
+        for k in nodes {
+            let mut climb = |mut s: u32| {
+                while let (next, mark, parent) = &mut cursors[s as usize - base.0]
+                    && *mark != k as u32
+                {
+                    (0..size).for_each(|at| rows[*next - base.1 + at] = (size * k + at) as u32);
+                    (*next, *mark) = (*next + size, k as u32);
+                    s = self.owners[k].min(*parent);
+                }
+            };
+            climb(self.owners[k]);
+            for &j in self.pattern.row(self.order[k]) {
+                climb(self.owners[self.places[j as usize].min(k)]);
+            }
+        }
+    }
+
+    /// Subtrees list their own rows in parallel, and those above them follow.
+    fn rows(&self, supernodes: &[Supernode], len: usize) -> Vec<u32> {
+        let (mut rows, size) = (zeroed(len), self.size);
+        let mut cursors: Vec<Cursor> =
+            supernodes.iter().map(|s| (s.rows.start, u32::MAX, s.parent as u32)).collect();
+        let nodes = |run: &Range<usize>| {
+            supernodes[run.start].columns.start / size..supernodes[run.end - 1].columns.end / size
+        };
+        let (mut cursor_room, mut row_room, mut tasks, mut above) =
+            (&mut cursors[..], &mut rows[..], Vec::new(), Vec::new());
+        for (run, whole) in subtrees(supernodes) {
+            let span = supernodes[run.start].rows.start..supernodes[run.end - 1].rows.end;
+            let cursors = cursor_room.split_off_mut(..run.len()).unwrap_or_default();
+            let rows = row_room.split_off_mut(..span.len()).unwrap_or_default();
+            if whole {
+                tasks.push((nodes(&run), (run.start, span.start), cursors, rows));
+            } else {
+                above.push(nodes(&run));
+            }
+        }
+        in_parallel(tasks, |(nodes, base, cursors, rows)| self.list(nodes, base, cursors, rows));
+        above.into_iter().for_each(|nodes| self.list(nodes, (0, 0), &mut cursors, &mut rows));
+        rows
+    }
+}
+
+/// Cuts the supernodes into runs, and tells of each whether it consists of whole, small subtrees.
+fn subtrees(supernodes: &[Supernode]) -> Vec<(Range<usize>, bool)> {
+    let (limit, mut sizes) = (task_rows(supernodes.len()), vec![1; supernodes.len()]);
+    for s in (0..sizes.len()).filter(|&s| supernodes[s].parent != ROOT) {
+        sizes[supernodes[s].parent] += sizes[s];
+    }
+    let (mut runs, mut end) = (Vec::<(Range<usize>, bool)>::new(), sizes.len());
+    while end > 0 {
+        let whole = sizes[end - 1] <= limit;
+        let start = end - if whole { sizes[end - 1] } else { 1 };
+        match runs.last_mut() {
+            Some((run, alike)) if *alike == whole && run.end - start <= limit => run.start = start,
+            _ => runs.push((start..end, whole)),
+        }
+        end = start;
+    }
+    runs.reverse();
+    runs
+}
+
 impl Analysis {
     /// For the combinations A + sB of the graph's two matrices.
     pub(crate) fn new(graph: &Graph, ordering: &Ordering) -> Self {
@@ -94,21 +176,14 @@ impl Analysis {
             (used, stored) = (supernode.rows.end, stored + supernode.panels().stored());
             supernodes.push(supernode);
         }
-        // Row k is in every supernode on the paths from its entries up to its own. Going down the
-        // rows lists them in order.
-        let mut rows = vec![0; used];
-        let mut states: Vec<_> =
-            supernodes.iter().map(|s| (s.rows.start, u32::MAX, s.parent as u32)).collect();
-        for (k, &node) in ordering.order.iter().enumerate() {
-            let earlier = graph.pattern.row(node).iter().map(|&j| places[j as usize]).filter(|&j| j < k);
-            for mut s in [k].into_iter().chain(earlier).map(|j| owners[j] as usize) {
-                while let Some((next, mark, parent)) = states.get_mut(s).filter(|state| state.1 != k as u32) {
-                    rows[*next..][..size].iter_mut().zip(size * k..).for_each(|(row, at)| *row = at as u32);
-                    (*next, *mark) = (*next + size, k as u32);
-                    s = if s == owners[k] as usize { ROOT } else { *parent as usize };
-                }
-            }
+        let rows = Listing {
+            pattern: &graph.pattern,
+            size,
+            order: &ordering.order,
+            places: &places,
+            owners: &owners,
         }
+        .rows(&supernodes, used);
         let unknowns = |nodes: &[usize]| {
             nodes.iter().flat_map(|node| (size * node) as u32..(size * (node + 1)) as u32).collect()
         };
