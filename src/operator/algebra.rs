@@ -3,7 +3,6 @@
 
 use super::pattern::{ghost_list, local_col};
 use super::{Csr, RowBuilder};
-use crate::block::simd::vectorized;
 use crate::buffer::zeroed;
 use crate::parallel::{in_parallel, task_ranges, task_rows};
 use std::sync::Mutex;
@@ -246,60 +245,6 @@ impl<V: Entry> Csr<V> {
 }
 
 impl Csr {
-    /// `self · right`. Collective.
-    pub(crate) fn product_with(&self, right: &Csr) -> Csr {
-        if self.space().is_distributed() || !(self.pattern.has_blocks() && right.pattern.has_blocks()) {
-            return self.multiply(right, |a, b| a * b);
-        }
-        let [rows, cols] =
-            [self.rows(), right.pattern.cols.local()].map(|len| crate::block::Space::serial(len / 3));
-        let blocks = Csr::<[f64; 9]>::accumulate(&rows, &cols, Vec::new(), |node, row| {
-            vectorized(
-                #[inline(always)]
-                || {
-                    let (indices, lefts) = self.block_row(node);
-                    for at in 0..indices.len() {
-                        let (targets, rights) = right.block_row(indices[at][0] as usize / 3);
-                        let left = [lefts[0][at], lefts[1][at], lefts[2][at]];
-                        for place in 0..targets.len() {
-                            let (right, mut block) =
-                                ([rights[0][place], rights[1][place], rights[2][place]], [0.0; 9]);
-                            for i in 0..3 {
-                                for j in 0..3 {
-                                    block[3 * i + j] = left[i][0] * right[0][j]
-                                        + left[i][1] * right[1][j]
-                                        + left[i][2] * right[2][j];
-                                }
-                            }
-                            row.add(targets[place][0] as usize / 3, block);
-                        }
-                    }
-                },
-            );
-        });
-        Csr::with_lengths(
-            self.space(),
-            &right.pattern.cols,
-            &|i| 3 * blocks.pattern.span(i / 3).len(),
-            &|i, indices, values, _| {
-                for (at, (node, block)) in blocks.row(i / 3).enumerate() {
-                    for j in 0..3 {
-                        (indices[3 * at + j], values[3 * at + j]) =
-                            ((3 * node + j) as u32, block[3 * (i % 3) + j]);
-                    }
-                }
-            },
-        )
-    }
-
-    /// The columns of a row of 3 × 3 blocks, and the blocks' three rows.
-    #[inline(always)]
-    fn block_row(&self, node: usize) -> (&[[u32; 3]], [&[[f64; 3]]; 3]) {
-        let (span, indices) = (self.pattern.span(3 * node), self.pattern.row(3 * node).as_chunks().0);
-        let (values, len) = (self.values[span.start..].as_chunks().0, indices.len());
-        (indices, [&values[..len], &values[len..][..len], &values[2 * len..][..len]])
-    }
-
     /// `self + factor · other`. Collective.
     pub(crate) fn plus(&self, factor: f64, other: &Csr) -> Csr {
         self.merge(other, |a| a, |b| factor * b)

@@ -4,7 +4,7 @@ use super::coarsest::{Coarsest, NULL_ENERGY};
 use super::near_null::{self, Hints};
 use super::strength::Couplings;
 use super::{aggregate, prolong};
-use crate::operator::{Csr, End, Ends, lanczos_ends};
+use crate::operator::{Csr, End, Ends, Product, lanczos_ends};
 use crate::small::inverse_root;
 use crate::{Block, Result};
 
@@ -138,15 +138,14 @@ impl Level {
         let mut prolongator =
             prolong::smoothed(a, diagonal, self.radii[0], &couplings, near_null, &tentative);
         drop(couplings);
-        let mut half = a.product_with(&prolongator);
+        let mut half = Product::of(a, &prolongator);
         let widening = near_null.cols().div_ceil(size) as f64;
         if space.total(half.stored() as f64 - MAX_FILL * widening * a.stored() as f64) > 0.0 {
             prolongator = tentative;
-            half = a.product_with(&prolongator);
+            half = Product::of(a, &prolongator);
         }
         let restrictor = prolongator.transpose();
-        let stiffness = restrictor.product_with(&half);
-        drop(half);
+        let stiffness = half.after(&restrictor).into_matrix();
         let weighted = |masses: &[f64]| prolongator.map(|i, _, value| masses[i] * value);
         let half = match &self.b {
             Some(b) => lumped(b, &self.diagonals[1], near_null)
