@@ -61,7 +61,7 @@ impl CostModel {
 
     /// Factors, if they fit in memory and would finish within `time`. The analysis that tells is
     /// started only if the `guess` is promising, or if little is lost should it be right: it is far
-    /// too high on graphs with hubs.
+    /// too high on graphs with hubs, and good on uniform grids.
     pub(super) fn factors_within(
         &self,
         graph: &Graph,
@@ -75,8 +75,10 @@ impl CostModel {
         };
         let at_best = FactorCost { flops: guess.flops / DOUBT.0, entries: guess.entries / DOUBT.1 };
         let worthwhile = promising(guess)
-            || analysis <= (GAMBLE * time).max(TRIVIAL_TIME / 10.0)
-            || (!graph.is_uniform() && promising(at_best) && graph.probe_cost().is_some_and(promising));
+            || analysis <= TRIVIAL_TIME / 10.0
+            || (!graph.is_uniform()
+                && (analysis <= GAMBLE * time
+                    || (promising(at_best) && graph.probe_cost().is_some_and(promising))));
         if !worthwhile {
             return None;
         }
