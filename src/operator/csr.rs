@@ -252,3 +252,19 @@ impl<V: Copy + Default + Send + Sync> Csr<V> {
             .then(|| Self { pattern: other.pattern.clone(), values: Arc::new(values) })
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use crate::SparseMatrix;
+
+    #[test]
+    fn a_matrix_spreads_only_over_a_pattern_that_holds_it() {
+        let all = [(0, 0, 1.0), (0, 1, 2.0), (0, 2, 3.0), (1, 1, 4.0), (2, 0, 5.0), (2, 1, 6.0)];
+        let matrix = |entries: &[_]| SparseMatrix::from_triplets(3, 3, entries.iter().copied()).unwrap().csr;
+        let wide = matrix(&all[..5]);
+        let spread = matrix(&[all[0], all[2], all[3], all[4]]).spread_over(&wide).unwrap();
+        assert_eq!(*spread.values, [1.0, 0.0, 3.0, 4.0, 5.0]);
+        assert!(matrix(&all[2..]).spread_over(&wide).is_none());
+        assert!(matrix(&all[..2]).spread_over(&wide).is_none());
+    }
+}

@@ -90,7 +90,7 @@ fn spectral_radii(a: &Csr, b: Option<&Csr>, diagonals: &[Vec<f64>; 2]) -> Result
 
 /// A diagonal that bounds `b` from above, if it is as good as `b` on the `near_null` vectors, and so on
 /// whatever a coarse level holds. Collective.
-fn lumped(b: &Csr, diagonal: &[f64], near_null: &Block) -> Option<Vec<f64>> {
+pub(super) fn lumped(b: &Csr, diagonal: &[f64], near_null: &Block) -> Option<Vec<f64>> {
     const EXCESS: f64 = 1.03;
     let scale = b.pattern.extend(b.per_row(|i| inverse_root(diagonal[i])), 1);
     let masses = b

@@ -51,3 +51,14 @@ fn unknowns_per_node_come_from_the_pattern() {
         assert_eq!(crate::operator::detect_node_size(&gallery::laplacian(points).unwrap().a.csr), 1);
     }
 }
+
+#[test]
+fn a_lumped_mass_bounds_the_true_one_and_must_suit_the_near_null_vectors() {
+    let b = gallery::finite_elements(&[70, 60]).unwrap().b.unwrap().csr;
+    let (smooth, rough) = (Block::from_fn(4200, 1, |_, _| 1.0), Block::random(4200, 4, 3));
+    assert!(setup::lumped(&b, &b.diagonal(), &rough).is_none());
+    let masses = setup::lumped(&b, &b.diagonal(), &smooth).unwrap();
+    for (j, exact) in b.space().column_dots(&rough, &b.times(&rough)).into_iter().enumerate() {
+        assert!(rough.column(j).iter().zip(&masses).map(|(x, mass)| mass * x * x).sum::<f64>() > exact);
+    }
+}
