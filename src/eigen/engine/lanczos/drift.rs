@@ -66,6 +66,12 @@ impl Drift {
         panels > FEW_PANELS && (self.growth * self.left[1]).max(2.0 * self.left[0]) <= self.limit
     }
 
+    /// The overlap that a pass may leave, if blocks may drift. It needs several steps to reach the limit.
+    pub(super) fn negligible(&self) -> Option<f64> {
+        const SHARE: f64 = 0.03;
+        (self.limit > 0.0).then_some(SHARE * self.limit)
+    }
+
     pub(super) fn record(&mut self, found: f64, restored: bool) {
         self.growth =
             if restored { 1.0 } else { found / self.left[0].max(self.left[1]).max(4.0 * f64::EPSILON) };

@@ -171,7 +171,8 @@ impl<'r, 'a> Recurrence<'r, 'a> {
                 return Ok(None);
             }
             let (found, own) = (overlap.mul(&transform), known - h.rows()..known);
-            let negligible = if raise == 0.0 && self.drift.limit == 0.0 { self.negligible } else { 0.0 };
+            let negligible =
+                if raise == 0.0 { self.drift.negligible().unwrap_or(self.negligible) } else { 0.0 };
             let Due { blocks: due, parts, all } = Due::among(&basis, &overlap, &found, negligible);
             *h = h.plus(1.0, &all.row_range(own.clone()).mul(&beta));
             let overlaps = (!due.is_empty()).then_some((&due[..], &parts));
