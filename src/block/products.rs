@@ -1,6 +1,8 @@
 //! Products of tall blocks: Gram matrices and updates by small matrices.
 
+use super::view::copy_row;
 use super::{Block, Space, View, ViewMut, add_gram, add_product, for_tasks, set_product};
+use crate::buffer::prefetch;
 use crate::parallel::task_ranges;
 use crate::parallel::{CHUNK_ROWS, chunks};
 use crate::small::Small;
@@ -38,6 +40,19 @@ impl Space {
 }
 
 impl ViewMut<'_> {
+    /// Puts these `rows` of each x side by side, and asks for the next: hardware does not follow so many streams.
+    pub(crate) fn join<'x>(mut self, xs: impl Iterator<Item = View<'x>>, rows: Range<usize>) {
+        let mut first = 0;
+        for x in xs {
+            for i in rows.clone() {
+                let row = x.row(i);
+                prefetch(row.as_ptr().wrapping_add(rows.len() * x.stride));
+                copy_row(&mut self.row_mut(i - rows.start)[first..first + row.len()], row);
+            }
+            first += x.cols();
+        }
+    }
+
     /// `self += [x₁ x₂ …]ᵀ y`, where `y` is the chunk that goes with `rows` of each x.
     pub(crate) fn add_grams(mut self, xs: &[View<'_>], rows: Range<usize>, y: View<'_>) {
         let mut first = 0;
@@ -85,14 +100,7 @@ impl Block {
             let mut joined = Block::zeros(CHUNK_ROWS, c.rows());
             for chunk in chunks(rows.clone()) {
                 joined.reshape(chunk.len(), c.rows());
-                let mut first = 0;
-                for x in xs {
-                    joined
-                        .view_mut()
-                        .slice_cols(first..first + x.cols())
-                        .copy_from(x.slice_rows(chunk.clone()));
-                    first += x.cols();
-                }
+                joined.view_mut().join(xs.iter().copied(), chunk.clone());
                 set_product(
                     part.slice_rows(chunk.start - rows.start..chunk.end - rows.start),
                     joined.view(),

@@ -1,7 +1,7 @@
 //! The relation Op V = V T + Q C, with Op = (A + σB)⁻¹B and [V, Q] orthonormal in B.
 
 use super::drift::{Drift, Due};
-use crate::block::{Random, View, set_product};
+use crate::block::{Random, View, ViewMut, set_product};
 use crate::eigen::probes::PROBES;
 use crate::eigen::problem::noise;
 use crate::operator::Pencil;
@@ -232,11 +232,7 @@ impl<'r, 'a> Recurrence<'r, 'a> {
             for chunk in chunks(0..parts[0].rows()) {
                 old.reshape(chunk.len(), coefficients.rows());
                 new.reshape(chunk.len(), values.len());
-                for (part, first) in parts.iter().zip((0..).step_by(width)) {
-                    old.view_mut()
-                        .slice_cols(first..first + width)
-                        .copy_from(part.as_view().slice_rows(chunk.clone()));
-                }
+                old.view_mut().join(parts.iter().map(ViewMut::as_view), chunk.clone());
                 set_product(new.view_mut(), old.view(), coefficients.view());
                 for (part, first) in parts.iter_mut().zip((0..values.len()).step_by(width)) {
                     part.slice_rows(chunk.clone()).copy_from(new.view().slice_cols(first..first + width));
