@@ -1,10 +1,10 @@
 //! The Ritz pairs of a recurrence, with the errors that it estimates for them.
 
-use super::recurrence::Recurrence;
+use super::recurrence::{Apply, Recurrence};
 use crate::Result;
 use crate::eigen::problem::Pairs;
 use crate::operator::Pencil;
-use crate::small::{Small, ascending};
+use crate::small::{Small, ascending, max_abs};
 
 /// Estimates aim this far below the tolerance: they are in another norm than the judge's.
 pub(super) const MARGIN: f64 = 0.25;
@@ -90,6 +90,26 @@ impl Estimates {
             chosen.iter().map(|&j| if self.targets[j] > ROUGH { 0.0 } else { self.inverses[j] }).collect();
         let vectors = recurrence.vectors(&self.coefficients.select(chosen.iter().copied()), &inverses);
         Pairs { values: chosen.iter().map(|&j| self.values[j]).collect(), vectors }
+    }
+
+    /// The same for pairs that drown the others. A nearly singular solve gets their amounts wrong, which
+    /// T takes for a coupling, and all later pairs would inherit the error. A real step with Op removes it.
+    pub(super) fn dominant_pairs(
+        &self,
+        recurrence: &Recurrence<'_, '_>,
+        chosen: &[usize],
+        apply: &mut Apply<'_>,
+    ) -> Result<Pairs> {
+        let inverses: Vec<f64> = chosen.iter().map(|&j| self.inverses[j]).collect();
+        // In a far smaller one, the step would amplify the errors of the largest.
+        let least = max_abs(&inverses) / DOMINANT_RANGE.0;
+        let shares: Vec<f64> = inverses
+            .iter()
+            .map(|inverse| if inverse.abs() > least { inverse.recip() } else { 0.0 })
+            .collect();
+        let mut pairs = self.pairs(recurrence, chosen);
+        recurrence.correct(&mut pairs.vectors, &shares, apply)?;
+        Ok(pairs)
     }
 
     /// Keeps the first `wanted` pairs, and the third of the rest whose values of Op have the most `weight`.

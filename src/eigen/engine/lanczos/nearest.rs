@@ -186,10 +186,14 @@ impl Nearest<'_, '_, '_> {
             if let Some((chosen, ending)) = ending.or_else(|| self.ending(&ritz, wanted, enough.is_some())) {
                 recurrence.finish();
                 let order = ascending(&chosen.iter().map(|&j| ritz.values[j]).collect::<Vec<_>>());
-                return Ok((
-                    ritz.pairs(&recurrence, &order.iter().map(|&at| chosen[at]).collect::<Vec<_>>()),
-                    ending,
-                ));
+                let chosen: Vec<usize> = order.iter().map(|&at| chosen[at]).collect();
+                let pairs = match ending {
+                    Ending::Dominant | Ending::Crowded(f64::NEG_INFINITY) => {
+                        ritz.dominant_pairs(&recurrence, &chosen, &mut |x, out| self.transform.apply(x, out))?
+                    }
+                    _ => ritz.pairs(&recurrence, &chosen),
+                };
+                return Ok((pairs, ending));
             } else if full {
                 let error = max_abs(&ritz.errors[..wanted]);
                 (best, idle) =

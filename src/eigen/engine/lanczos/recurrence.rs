@@ -219,6 +219,15 @@ impl<'r, 'a> Recurrence<'r, 'a> {
         Block::product_of(self.next.rows(), &views, &coefficients.above(&further))
     }
 
+    /// Adds to each of these Ritz vectors its share of the part of Op x that lies outside them and the deflated.
+    pub(super) fn correct(&self, vectors: &mut Block, shares: &[f64], apply: &mut Apply<'_>) -> Result<()> {
+        let (known, mut image) = ([&self.deflated[..], &[vectors.view()]].concat(), Block::default());
+        apply([vectors, &self.pencil.times_b(vectors)?], &mut image)?;
+        image.add_products(&known, &self.pencil.mass_gram(&known, &image)?.scaled(-1.0));
+        vectors.add_columns(shares, &image);
+        Ok(())
+    }
+
     /// Keeps only these Ritz vectors, of which there must be whole blocks.
     pub(super) fn restart(&mut self, coefficients: &Small, values: &[f64]) {
         let (width, rows) = (self.width(), self.next.rows());

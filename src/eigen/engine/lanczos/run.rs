@@ -192,6 +192,14 @@ pub(super) fn run(
             continue;
         };
         recurrence.finish();
-        return Ok((survey.ritz.pairs(&recurrence, &chosen), ending));
+        let pairs = match ending {
+            Ending::Dominant => {
+                survey.ritz.dominant_pairs(&recurrence, &chosen, &mut |[_, image], out| {
+                    context.preconditioner.solve_into(image, out)
+                })?
+            }
+            _ => survey.ritz.pairs(&recurrence, &chosen),
+        };
+        return Ok((pairs, ending));
     }
 }
