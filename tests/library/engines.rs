@@ -218,3 +218,18 @@ fn an_engine_that_cannot_run_is_refused_and_a_slow_one_hands_over() {
     assert_solved(&held, None, &pairs, &chain_values(400, 2));
     assert!(pairs.report.reason.contains("slower than forecast"), "{}", pairs.report.reason);
 }
+
+#[test]
+fn a_rigid_mode_does_not_spoil_the_others_at_full_precision() {
+    let along = (0..70 * 51).filter(|i| i % 70 > 0).map(|i| (i - 1, i, 1.0));
+    let free = graph(70 * 51, along.chain((70..70 * 51).map(|i| (i - 70, i, 1.0))));
+    let d: Vec<f64> = uniform(free.rows(), 1).iter().map(|u| 0.5 + u).collect();
+    let (a, b) = (rescaled(&free, &d), diagonal(d.iter().map(|d| d * d)));
+    let line = |n: usize| (0..n).map(move |j| 2.0 - 2.0 * (std::f64::consts::PI * j as f64 / n as f64).cos());
+    let all: Vec<f64> = line(70).flat_map(|x| line(51).map(move |y| x + y)).collect();
+    for seed in 0..4 {
+        let pairs = Eigs::new(&a, 30).mass(&b).tolerance(1e-14).seed(seed).solve().unwrap();
+        assert_within_bounds(&pairs, &best(&all, 30, |value| value), 1e-14);
+        assert_eq!((pairs.status, pairs.report.method), (Status::RoundingLimit, "block Lanczos"));
+    }
+}
