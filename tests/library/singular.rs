@@ -85,6 +85,16 @@ fn repeated_values_and_zeros_get_orthonormal_vectors() {
 }
 
 #[test]
+fn rounding_in_an_exhausted_space_is_not_taken_for_a_value() {
+    let values =
+        [4.0, 4.0, 4.0, 4.0, 4.0, 4.0, 2.0, 2.0, 1e-9, 1e-9, 1e-9, 1e-10, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0];
+    let a = with_values(300, 400, &values);
+    for (k, seed) in [10, 18].into_iter().flat_map(|k| (0..30).map(move |seed| (k, seed))) {
+        assert_triplets(&a, &Svd::new(&a, k).seed(seed).solve().unwrap(), &values[..k]);
+    }
+}
+
+#[test]
 fn closures_warm_starts_limits_and_threads_work_as_for_eigenvalues() {
     let values: Vec<f64> = (0..3000).map(|j| 1.0 / (10.0 + j as f64)).collect();
     let a = with_values(3000, 4000, &values);

@@ -118,11 +118,13 @@ impl Nearest<'_, '_, '_> {
     /// The pairs that are finished, and why the run may end.
     fn ending(&self, ritz: &Estimates, wanted: usize, whole: bool) -> Option<(Vec<usize>, Ending)> {
         let (size, done) = (ritz.values.len(), (0..wanted).take_while(|&j| ritz.has_converged(j)).count());
-        // The far half of the Ritz values is far from any eigenvalue.
-        let (top, least) =
-            (max_abs(&ritz.inverses[..wanted]), ritz.inverses[wanted.min(size.div_ceil(2)) - 1].abs());
-        let level = top / dominance(self.tolerance);
-        if least < level {
+        // The far half of the Ritz values is far from any eigenvalue, unless the space is exhausted.
+        let (top, least) = (
+            max_abs(&ritz.inverses[..wanted]),
+            ritz.inverses[wanted.min(size.div_ceil(2)).max(done) - 1].abs(),
+        );
+        let (level, is_rounding) = (top / dominance(self.tolerance), ritz.targets[0] >= 1.0);
+        if least < level && !is_rounding {
             let dominant: Vec<usize> = (0..wanted).filter(|&j| ritz.inverses[j].abs() >= level).collect();
             let ending = if dominant.len() < self.width {
                 Ending::Dominant

@@ -87,9 +87,9 @@ impl Survey {
     /// Those that drown the wanted ones, if all of them have converged.
     fn dominant(&self, tolerance: f64) -> Option<Vec<usize>> {
         let ratio = dominance(tolerance);
-        // The far half of the Ritz values is far from any eigenvalue.
-        let last =
-            self.wanted.min(self.below + (self.ritz.values.len() - self.below).div_ceil(2)).checked_sub(1)?;
+        // The far half of the Ritz values is far from any eigenvalue, unless the space is exhausted.
+        let near = self.below + (self.ritz.values.len() - self.below).div_ceil(2);
+        let last = self.wanted.min(near).max(self.done).checked_sub(1)?;
         let least = self.ritz.inverses[self.below / 2].abs().min(self.ritz.inverses[last].abs());
         let dominant: Vec<usize> =
             (0..self.wanted).filter(|&j| self.ritz.inverses[j].abs() > ratio * least).collect();
