@@ -69,6 +69,15 @@ fn chebyshev_weights(degree: usize) -> Vec<f64> {
     (0..degree).map(|k| root(k).recip()).collect()
 }
 
+/// The factor of a coarse correction (Braess, 1995). A coarse level overrates the energy of smooth vectors, the
+/// more so the larger its aggregates are. Any factor leaves the cycle symmetric and definite.
+fn overcorrection<T: Real>(restrictor: &Csr<T>) -> f64 {
+    const RANGE: (f64, f64) = (1.05, 1.3);
+    const PER_ROW: f64 = 0.008;
+    let aggregate = restrictor.pattern.cols.global() as f64 / restrictor.space().global() as f64;
+    (RANGE.0 + PER_ROW * aggregate).min(RANGE.1)
+}
+
 impl<T: Real> Stage<T> {
     /// Jacobi steps on `work.x`.
     fn relax(&self, weights: &[f64], shifts: &Shifts<T>, work: &mut Work<T>, width: usize) {
@@ -219,7 +228,8 @@ impl<T: Real> Cycle<T> {
     }
 
     fn unload(&self, sizes: &[f64], block: ViewMut<'_>) {
-        convert(View::new(&self.work[0].x, block.rows(), sizes.len()), &self.scale, sizes, block);
+        let scale = &self.scale;
+        convert(View::new(&self.work[0].x, block.rows(), sizes.len()), |i| scale[i], sizes, block);
     }
 
     /// Solves from the finest right-hand side into the finest solution.
@@ -239,6 +249,17 @@ impl<T: Real> Cycle<T> {
                 );
                 restrictor.set_product(
                     View::new(&work.next, work.rows, width),
+                    ViewMut::new(&mut coarse.next, coarse.rows, width),
+                );
+                // A positive shift adds mass, which no level overrates.
+                let factors: Vec<f64> = values
+                    .iter()
+                    .map(|&shift| if shift > 0.0 { 1.0 } else { overcorrection(restrictor) })
+                    .collect();
+                convert(
+                    View::new(&coarse.next, coarse.rows, width),
+                    |_| 1.0,
+                    &factors,
                     ViewMut::new(&mut coarse.b, coarse.rows, width),
                 );
             }
@@ -295,13 +316,18 @@ impl<T: Real> Cycle<T> {
 }
 
 /// `to = diag(rows) · from · diag(columns)`, from one precision to another.
-fn convert<A: Real, B: Real>(from: View<'_, A>, rows: &[f64], columns: &[f64], to: ViewMut<'_, B>) {
+fn convert<A: Real, B: Real>(
+    from: View<'_, A>,
+    rows: impl Fn(usize) -> f64 + Sync,
+    columns: &[f64],
+    to: ViewMut<'_, B>,
+) {
     for_tasks(to, |range, mut to| {
         vectorized(
             #[inline(always)]
             || {
                 for (at, i) in range.enumerate() {
-                    let row = rows[i];
+                    let row = rows(i);
                     map_row(to.row_mut(at), from.row(i), columns, |_, from, column| {
                         B::narrow(from.widen() * row * column)
                     });
