@@ -19,7 +19,7 @@ pub(crate) use columns::{add_column_dots, combine_rows};
 pub use complex::ComplexBlock;
 pub(crate) use gemm::{add_gram, add_product, set_product};
 pub(crate) use ortho::{EXACTLY, ROUGHLY};
-pub(crate) use random::{Random, mix};
+pub(crate) use random::{Random, mix, sampled};
 pub(crate) use sketch::Sketch;
 #[cfg(feature = "mpi")]
 pub(crate) use space::Comm;

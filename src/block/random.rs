@@ -14,6 +14,12 @@ pub(crate) const fn mix(counter: u64) -> u64 {
     z ^ (z >> 31)
 }
 
+/// About `count` indices, one from each stretch of `range`. Evenly spaced ones could all lie on a grid's edge.
+pub(crate) fn sampled(range: std::ops::Range<usize>, count: usize) -> impl Iterator<Item = usize> + Clone {
+    let (end, step) = (range.end, (range.len() / count).max(1));
+    range.step_by(step).map(move |first| first + (mix(first as u64) % step.min(end - first) as u64) as usize)
+}
+
 /// A sequence of independent random blocks.
 pub(crate) struct Random {
     key: u64,

@@ -2,12 +2,13 @@
 
 use super::Csr;
 use super::pattern::Pattern;
+use crate::block::sampled;
 use std::sync::Arc;
 
 /// Unknowns per node that are tried, largest first: shells, solids, plane problems.
 const NODE_SIZES: [usize; 3] = [6, 3, 2];
 /// The rows of a node must agree on this share of their neighbouring nodes. On a scalar grid,
-/// consecutive rows agree on three quarters at most.
+/// consecutive rows agree on five sixths at most, but at its edges.
 const NODE_AGREEMENT: f64 = 0.87;
 const SAMPLED_NODES: usize = 500;
 
@@ -20,7 +21,7 @@ pub(crate) fn detect_node_size(a: &Csr) -> usize {
     let agreement = |size: usize| {
         let nodes = a.rows() / size;
         let mut sums = [0.0; 2];
-        for node in (0..nodes).step_by((nodes / SAMPLED_NODES) | 1) {
+        for node in sampled(0..nodes, SAMPLED_NODES) {
             let neighbours = |rows: std::ops::Range<usize>| {
                 let mut nodes: Vec<usize> =
                     rows.flat_map(|i| a.pattern.row(i)).map(|&j| a.pattern.global_col(j) / size).collect();
@@ -66,4 +67,16 @@ pub(crate) fn node_graph(a: &Csr, b: &Csr, size: usize) -> Arc<Pattern> {
         }
     });
     graph.pattern
+}
+
+#[cfg(test)]
+mod tests {
+    use crate::gallery;
+
+    #[test]
+    fn a_scalar_grid_is_not_judged_by_its_edge() {
+        for sides in [[30, 20, 25], [42, 20, 25], [150, 20, 25]] {
+            assert_eq!(super::detect_node_size(&gallery::laplacian(&sides).unwrap().a.csr), 1, "{sides:?}");
+        }
+    }
 }

@@ -5,7 +5,7 @@
 
 use super::halo::{Halo, Source};
 use crate::block::simd::Real;
-use crate::block::{Space, View};
+use crate::block::{Space, View, sampled};
 use crate::parallel::{in_parallel, task_ranges};
 use bytemuck::Pod;
 use std::ops::Range;
@@ -64,7 +64,7 @@ impl Pattern {
     pub(crate) fn is_scattered(&self, size: usize) -> bool {
         const SCATTERED_SHARE: f64 = 0.2;
         let (n, mut counts) = (self.rows.local(), [0.0; 2]);
-        for i in (2 * size..n).step_by((n / SAMPLES) | 1).filter(|_| n > 4 * NEAR) {
+        for i in sampled(2 * size..n, SAMPLES).filter(|_| n > 4 * NEAR) {
             let earlier = |back: usize| self.row(i - back * size).iter().take(256);
             for &j in self.row(i).iter().step_by(self.row(i).len().div_ceil(16).max(1)) {
                 let follows =
@@ -106,7 +106,7 @@ impl Pattern {
         const FAR_ENTRIES: usize = 1;
         *self.jumps.get_or_init(|| {
             let (n, mut counts) = (self.rows.local(), [0; 2]);
-            for i in (0..n).step_by((n / SAMPLES) | 1).filter(|_| n > 4 * NEAR) {
+            for i in sampled(0..n, SAMPLES).filter(|_| n > 4 * NEAR) {
                 // Hardware follows a far entry that has close neighbours.
                 let far = |run: &&[u32]| {
                     run[1].abs_diff(run[0]).min(run[1].abs_diff(run[2])) > 8

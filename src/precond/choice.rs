@@ -4,6 +4,7 @@ use super::cholesky::{Analysis, FactorCost, Factors, Graph, Ordering};
 use super::cost::CostModel;
 use super::method::Method;
 use super::preferences::Precond;
+use crate::block::sampled;
 use crate::operator::{Csr, Pencil};
 use crate::small::inverse_root;
 use crate::{Result, memory};
@@ -34,7 +35,7 @@ fn is_awkward(a: &Csr, graph: &Graph) -> bool {
     }
     let diagonal = |i: usize| a.row(i).find(|&(j, _)| j == i).map_or(0.0, |(_, value)| value.abs());
     let mut sums = [0.0; 2];
-    for i in (0..a.rows()).step_by((a.rows() / SAMPLES) | 1) {
+    for i in sampled(0..a.rows(), SAMPLES) {
         for (j, value) in a.row(i).filter(|&(j, _)| j != i).take(SAMPLES) {
             sums[usize::from(value > 0.0)] += value.abs() * inverse_root(diagonal(i) * diagonal(j));
         }

@@ -2,6 +2,7 @@
 
 use super::dissection::Dissection;
 use super::tree::{ROOT, column_counts, elimination_tree, inverse, postorder};
+use crate::block::sampled;
 use crate::operator::{Csr, Pattern, Search, detect_node_size, node_graph};
 use crate::{Result, memory};
 use faer::dyn_stack::{MemBuffer, MemStack};
@@ -94,7 +95,7 @@ impl Graph {
     pub(crate) fn is_uniform(&self) -> bool {
         const SAMPLES: usize = 256;
         let (a, size) = (&self.matrices.0, self.size);
-        let rows = (0..a.rows().saturating_sub(size)).step_by((a.rows() / SAMPLES) | 1);
+        let rows = sampled(0..a.rows().saturating_sub(size), SAMPLES);
         let is_same = |((j, own), (next, other)): ((usize, f64), (usize, f64))| {
             j + size == next && (own - other).abs() <= 1e-9 * own.abs()
         };

@@ -4,6 +4,7 @@
 //! along the diagonal. There a group is of consecutive rows, and shares those entries. Elsewhere it is of
 //! rows of like length.
 
+use crate::block::sampled;
 use crate::operator::Csr;
 use std::ops::Range;
 
@@ -95,7 +96,7 @@ impl Couplings {
     /// Whether consecutive rows share enough to make up for their unlike lengths.
     fn is_banded(&self) -> bool {
         let (groups, mut cost, mut entries) = (self.diagonal.len() / GROUP, 0, 0);
-        for group in (0..groups).step_by((groups / SAMPLES) | 1) {
+        for group in sampled(0..groups, SAMPLES) {
             let mut rows: [Vec<Entry>; GROUP] = std::array::from_fn(|k| self.row(GROUP * group + k).to_vec());
             let shared = share(rows.each_mut().map(Vec::as_mut_slice), &mut Vec::new());
             cost +=
