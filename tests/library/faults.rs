@@ -124,6 +124,19 @@ fn more_zeros_than_a_block_holds() {
 }
 
 #[test]
+fn outliers_that_barely_touch_a_graph_are_all_zeros() {
+    let tie = |j: usize| (37 * j, 1500 + j, 1e-20f64.powf(1.0 + 0.25 * j as f64));
+    let a = graph(1512, (1..1500).map(|i| (i - 1, i, 1.0)).chain((0..12).map(tie)));
+    for (k, seed) in [2, 3, 6].into_iter().flat_map(|k| (0..4).map(move |seed| (k, seed))) {
+        let pairs = Eigs::new(&a, k).engine(Engine::Lanczos).seed(seed).solve().unwrap();
+        assert!(
+            pairs.status.is_success() && pairs.values.iter().all(|value| value.abs() < 1e-13),
+            "{k}, {seed}"
+        );
+    }
+}
+
+#[test]
 fn small_grids_with_penalty_rows() {
     for (m, kind) in [5, 12, 25].into_iter().flat_map(|m| KINDS.map(|kind| (m, kind))) {
         right(
