@@ -1,7 +1,7 @@
 //! When a block of pairs is finished: each has converged or reached the limit of rounding, and none
 //! is likely to be missing.
 
-use super::evidence::{Evidence, Sizes, State, Trend, Zeros};
+use super::evidence::{Evidence, Sizes, State, Trend, ZERO, Zeros};
 use crate::eigen::problem::Pairs;
 use crate::eigen::residuals::Residuals;
 use crate::operator::Pencil;
@@ -20,6 +20,8 @@ const DOMINANT: f64 = 1e4;
 const ENOUGH: (f64, f64) = (1e-8, 1e-6);
 /// A witness's residual counts against this share of its value, beside its gap.
 const LEAST_GAP: f64 = 1e-4;
+/// A finished value may differ from its estimate by this share of it, and this multiple of its blur.
+const STRAY: (f64, f64) = (1e-3, 100.0);
 
 /// What the start tells about missing modes.
 ///
@@ -130,6 +132,15 @@ impl Judge {
         }
         self.decide(columns, sizes);
         Ok(())
+    }
+
+    /// Withholds success if a value has left its estimate. Only the `estimates` are known to be the wanted
+    /// values, and a pair that moves may pass others.
+    pub(crate) fn hold_to(&mut self, estimates: &[f64]) {
+        self.complete &= self.evidence.iter().zip(estimates).all(|(column, estimate)| {
+            let blur = (ZERO * column.terms[0].form).max(self.zero_spread);
+            (column.value - estimate).abs() <= STRAY.0.max(self.tolerance) * estimate.abs() + STRAY.1 * blur
+        });
     }
 
     fn mark_zeros(&self, columns: &mut [Evidence], sizes: Sizes) -> Zeros {
@@ -317,6 +328,17 @@ mod tests {
             [after(2e-14, 2), after(2e-14, 5), after(1e-11, 100)],
             [None, Some(Status::RoundingLimit), None]
         );
+    }
+
+    #[test]
+    fn a_pair_that_has_left_its_estimate_is_no_success() {
+        let estimated = |estimates: [f64; 2]| {
+            let mut judge = Judge::new(1e-8, 2, 0.0, None);
+            judge.decide(vec![pair(1e-16, 0.0), pair(0.5, 0.0)], SIZES);
+            judge.hold_to(&estimates);
+            judge.status().is_some()
+        };
+        assert_eq!([[-1e-14, 0.5001], [0.0, 1e-15], [0.0, 0.6]].map(estimated), [true, false, false]);
     }
 
     #[test]

@@ -6,7 +6,7 @@
 use crate::operator::{Pencil, Terms};
 
 /// A value within this many roundings of zero is zero.
-const ZERO: f64 = 8.0 * f64::EPSILON;
+pub(super) const ZERO: f64 = 8.0 * f64::EPSILON;
 /// One below this share of the terms that cancel in it may be a zero that 13 digits have blurred.
 const BLUR: f64 = 1e-12;
 /// A residual is at the limit if it is within one of these multiples of its rounding, and has not

@@ -89,6 +89,7 @@ impl Finish<'_, '_> {
         if !converged {
             pairs.values.clear();
         }
+        let estimates = pairs.values.clone();
         self.tidy(&mut pairs)?;
         self.problem.polish(&mut pairs);
         let (mut residuals, _) = self.measure(&pairs, &[])?;
@@ -96,6 +97,7 @@ impl Finish<'_, '_> {
             let mut judge = Judge::after_direct_method(self.tolerance, count, done);
             judge.examine(self.problem.pencil, &pairs, &residuals, &vec![0.0; count])?;
             if !converged || judge.status().is_some() || done == refinements {
+                judge.hold_to(&estimates);
                 return Ok((pairs, judge));
             }
             let open: Vec<usize> = (0..count).filter(|&j| judge.states[j] == State::Open).collect();

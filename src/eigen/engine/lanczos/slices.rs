@@ -20,8 +20,6 @@ const SLICE_FLOPS: f64 = 12.0;
 const RETREAT: (f64, usize) = (0.3, 4);
 /// Pairs that so many steps of inverse iteration cannot finish go to the next engine.
 const REFINEMENTS: usize = 3;
-/// A finished value may exceed its estimate by this share of it, and this multiple of the blur of zeros.
-const STRAY: (f64, f64) = (1e-3, 100.0);
 /// Runs in a row that may find nothing.
 const MAX_BARREN: usize = 6;
 
@@ -166,13 +164,7 @@ pub(super) fn solve(context: &mut Context<'_>, start: Pairs) -> Result<Found> {
         tolerance: settings.tolerance,
     };
     let best = locked.into_best(pencil.space.local(), count, &|value| value);
-    let estimates = best.values.clone();
     let (pairs, judge) = finish.run(best, stopped.is_none(), REFINEMENTS)?;
-    // Only the estimated values are known to be the lowest. A pair that has left its own may have passed others.
-    let has_left = |(value, estimate): (&f64, &f64)| {
-        value - estimate > STRAY.0 * estimate.abs() + STRAY.1 * judge.zero_spread
-    };
-    let stopped = stopped.or(pairs.values.iter().zip(&estimates).any(has_left).then_some(Status::Stalled));
     let status = pace.close(&pairs.values, &judge, stopped, &pencil.ledger, journal);
     Ok(Found { pairs, verdict: judge.verdict(status) })
 }
