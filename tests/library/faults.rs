@@ -123,16 +123,32 @@ fn more_zeros_than_a_block_holds() {
     }
 }
 
+/// The Laplacian of a cloud with long tails, where each point is tied to its neighbours by a Gaussian kernel.
+fn cloud(n: usize, seed: u64) -> SparseMatrix {
+    let draws = uniform(2 * n, seed);
+    let point = |pair: &[f64]| ((2.0 * PI * pair[0]).sin_cos(), (-2.0 * pair[1].ln()).sqrt());
+    let points: Vec<_> =
+        draws.chunks(2).map(point).map(|((y, x), radius)| (radius * x, radius * y)).collect();
+    let distance = |i: usize, j: usize| (points[i].0 - points[j].0).hypot(points[i].1 - points[j].1);
+    let mut edges = std::collections::BTreeSet::new();
+    for i in 0..n {
+        let mut others: Vec<_> = (0..n).filter(|&j| j != i).map(|j| (distance(i, j).to_bits(), j)).collect();
+        edges.extend(others.select_nth_unstable(10).0.iter().map(|&(_, j)| (i.min(j), i.max(j))));
+    }
+    graph(n, edges.into_iter().map(|(i, j)| (i, j, (-(distance(i, j) / 0.05).powi(2)).exp())))
+}
+
 #[test]
 fn outliers_that_barely_touch_a_graph_are_all_zeros() {
     let tie = |j: usize| (37 * j, 1500 + j, 1e-20f64.powf(1.0 + 0.25 * j as f64));
-    let a = graph(1512, (1..1500).map(|i| (i - 1, i, 1.0)).chain((0..12).map(tie)));
-    for (k, seed) in [2, 3, 6].into_iter().flat_map(|k| (0..4).map(move |seed| (k, seed))) {
-        let pairs = Eigs::new(&a, k).engine(Engine::Lanczos).seed(seed).solve().unwrap();
-        assert!(
-            pairs.status.is_success() && pairs.values.iter().all(|value| value.abs() < 1e-13),
-            "{k}, {seed}"
-        );
+    let tied = graph(1512, (1..1500).map(|i| (i - 1, i, 1.0)).chain((0..12).map(tie)));
+    for (at, a) in [tied].into_iter().chain((0..4).map(|seed| cloud(4000, seed))).enumerate() {
+        for (k, seed) in [2, 3, 6].into_iter().flat_map(|k| (0..2).map(move |seed| (k, seed))) {
+            let pairs = Eigs::new(&a, k).engine(Engine::Lanczos).seed(seed).solve().unwrap();
+            let zeros = pairs.values.iter().all(|value| value.abs() < 1e-13);
+            assert!(pairs.status.is_success() && zeros, "{at}, {k}, {seed}");
+            assert_eq!(pairs.report.method, "block Lanczos", "{at}, {k}, {seed}");
+        }
     }
 }
 

@@ -19,6 +19,11 @@ const ALL_ZERO: f64 = 100.0;
 /// No value has to settle more finely than this.
 const FINEST_SETTLING: f64 = 1e-11;
 
+/// Values below this are zeros, whatever their vectors: nothing is gained by telling them apart.
+pub(crate) fn resolution(pencil: &Pencil<'_>) -> f64 {
+    ZERO * pencil.scales.typical
+}
+
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) enum State {
     Open,

@@ -14,5 +14,5 @@ pub(super) use bounds::{Certificate, Doubtful, certify, widen_clusters};
 pub(super) use conclusion::{Answer, Found, Resumable, Route, conclude};
 pub(super) use convergence::{Judge, Start, Verdict};
 pub(super) use copies::first_crowded;
-pub(super) use evidence::State;
+pub(super) use evidence::{State, resolution};
 pub(super) use norms::{by_energy, by_inverse};

@@ -2,6 +2,7 @@
 
 use super::recurrence::{Apply, Recurrence};
 use crate::Result;
+use crate::eigen::judge::resolution;
 use crate::eigen::problem::Pairs;
 use crate::operator::Pencil;
 use crate::small::{Small, ascending, max_abs};
@@ -13,6 +14,8 @@ const STIFF_MARGIN: f64 = 0.02;
 /// No pair ends with a larger error, which keeps the vectors orthogonal and copies of a value in
 /// sight; and none needs a smaller one.
 pub(crate) const ERRORS: (f64, f64) = (1e-14, 1e-6);
+/// The residual of a zero aims at this share of the judge's resolution.
+const ZERO_MARGIN: f64 = 1e-4;
 /// Errors below this that a whole restart does not reduce are the noise of the solves.
 const NOISE: f64 = 1e-11;
 /// A looser target means that the value is mostly rounding, and a further step with Op would be too.
@@ -26,9 +29,9 @@ const EIGH_COST: f64 = 12.0;
 
 /// The error that the pair of this `value` should come down to, where Op has its shifted `inverse`.
 pub(crate) fn target(pencil: &Pencil<'_>, tolerance: f64, value: f64, inverse: f64) -> f64 {
-    (if pencil.swapped { STIFF_MARGIN } else { MARGIN } * tolerance * (value * inverse).abs())
-        .max(ERRORS.0)
-        .min(ERRORS.1)
+    let (margin, zero) = (if pencil.swapped { STIFF_MARGIN } else { MARGIN }, resolution(pencil));
+    let residual = if value.abs() <= zero { ZERO_MARGIN * zero } else { margin * tolerance * value.abs() };
+    (residual * inverse.abs()).max(ERRORS.0).min(ERRORS.1)
 }
 
 /// The ratio between values of Op at which the larger drowns the smaller.

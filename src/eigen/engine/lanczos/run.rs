@@ -4,7 +4,7 @@ use super::estimates::{ERRORS, Estimates, MARGIN, dominance, is_due, target};
 use super::pace::Pace;
 use super::recurrence::Recurrence;
 use crate::eigen::engine::Context;
-use crate::eigen::judge::first_crowded;
+use crate::eigen::judge::{first_crowded, resolution};
 use crate::eigen::problem::Pairs;
 use crate::eigen::shift::SPREAD_SHARE;
 use crate::{Block, Result, Status};
@@ -96,8 +96,9 @@ impl Survey {
         (!dominant.is_empty() && dominant.iter().all(|&j| self.ritz.has_converged(j))).then_some(dominant)
     }
 
-    /// A shift just under the open values, if they cluster far from the present one.
-    fn closer_shift(&self, width: usize) -> Option<f64> {
+    /// A shift just under the open values, if they cluster far from the present one. Nearer than
+    /// `resolution`, it would be lost in the rounding of the factor's diagonal.
+    fn closer_shift(&self, width: usize, resolution: f64) -> Option<f64> {
         let (first, last) = (self.done, self.wanted + width);
         let (value, beyond) = (
             *self.ritz.values.get(first).filter(|_| first >= self.below)?,
@@ -105,7 +106,10 @@ impl Survey {
         );
         let (far, spread) =
             (self.ritz.inverses[first].recip(), beyond.recip() - self.ritz.inverses[first].recip());
-        let distance = (SPREAD_SHARE * spread).max(self.ritz.errors[first] * far).max(CLOSEST * value.abs());
+        let distance = (SPREAD_SHARE * spread)
+            .max(self.ritz.errors[first] * far)
+            .max(CLOSEST * value.abs())
+            .max(resolution);
         (distance < WORTH_MOVING * far).then_some(distance - value)
     }
 
@@ -173,7 +177,9 @@ pub(super) fn run(
             .fold(0.0, f64::max);
         let slow = full
             && excess > (task.patience + FRESH_START) * (std::mem::replace(&mut earlier, excess) - excess);
-        let closer = survey.closer_shift(width).filter(|_| slow && (restarts > 1 || survey.done == 0));
+        let closer = survey
+            .closer_shift(width, resolution(context.problem.pencil))
+            .filter(|_| slow && (restarts > 1 || survey.done == 0));
         let (chosen, ending) = if let Some(dominant) =
             survey.dominant(context.settings.tolerance).filter(|_| stopped.is_none())
         {

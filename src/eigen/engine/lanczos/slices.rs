@@ -8,6 +8,7 @@ use super::pace::Pace;
 use super::recurrence::Recurrence;
 use super::run::{Ending, Task, run};
 use crate::eigen::engine::{Context, Found, Size};
+use crate::eigen::judge::resolution;
 use crate::eigen::problem::Pairs;
 use crate::precond::Expect;
 use crate::{Block, Inner, Result, Status};
@@ -121,7 +122,7 @@ fn gather(
                 // Half of the next slice is to lie on each side of its shift.
                 let (missing, step) = (count - up_to(frontier), spacing.unwrap_or(0.0));
                 let next = if 2 * missing <= 3 * slice { missing } else { slice };
-                let moved = step > 0.0
+                let moved = step * next as f64 > resolution(pencil)
                     && move_shift(
                         context,
                         frontier,
