@@ -81,6 +81,19 @@ impl Estimates {
         self.errors[j] <= self.targets[j]
     }
 
+    /// The size of Op's last wanted value that is near an eigenvalue. Of those after the first `skipped`, the
+    /// far half is not, unless so many are `done`.
+    pub(super) fn last_trusted(&self, skipped: usize, wanted: usize, done: usize) -> Option<f64> {
+        let near = skipped + (self.values.len() - skipped).div_ceil(2);
+        Some(self.inverses[wanted.min(near).max(done).checked_sub(1)?].abs())
+    }
+
+    /// The wanted pairs whose values of Op exceed `level`, if there are some and all have converged.
+    pub(super) fn converged_above(&self, level: f64, wanted: usize) -> Option<Vec<usize>> {
+        let above: Vec<usize> = (0..wanted).filter(|&j| self.inverses[j].abs() > level).collect();
+        (!above.is_empty() && above.iter().all(|&j| self.has_converged(j))).then_some(above)
+    }
+
     /// The largest relative residual of the first `count`, roughly.
     pub(super) fn residual(&self, count: usize, tolerance: f64) -> f64 {
         (0..count)

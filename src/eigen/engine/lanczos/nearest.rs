@@ -80,7 +80,10 @@ enum Ending {
     Reached(f64),
     /// The same, and the block was too narrow for the copies.
     Crowded(f64),
-    Dominant,
+    /// Values that drown the others have converged, and may have filled the block.
+    Dominant {
+        crowded: bool,
+    },
     /// The space has no further block.
     Exhausted,
     Stopped(Status),
@@ -117,21 +120,13 @@ impl Nearest<'_, '_, '_> {
 
     /// The pairs that are finished, and why the run may end.
     fn ending(&self, ritz: &Estimates, wanted: usize, whole: bool) -> Option<(Vec<usize>, Ending)> {
-        let (size, done) = (ritz.values.len(), (0..wanted).take_while(|&j| ritz.has_converged(j)).count());
-        // The far half of the Ritz values is far from any eigenvalue, unless the space is exhausted.
-        let (top, least) = (
-            max_abs(&ritz.inverses[..wanted]),
-            ritz.inverses[wanted.min(size.div_ceil(2)).max(done) - 1].abs(),
-        );
-        let (level, is_rounding) = (top / dominance(self.tolerance), ritz.targets[0] >= 1.0);
-        if least < level && !is_rounding {
-            let dominant: Vec<usize> = (0..wanted).filter(|&j| ritz.inverses[j].abs() >= level).collect();
-            let ending = if dominant.len() < self.width {
-                Ending::Dominant
-            } else {
-                Ending::Crowded(f64::NEG_INFINITY)
-            };
-            return dominant.iter().all(|&j| ritz.has_converged(j)).then_some((dominant, ending));
+        let done = (0..wanted).take_while(|&j| ritz.has_converged(j)).count();
+        let level = max_abs(&ritz.inverses[..wanted]) / dominance(self.tolerance);
+        let is_rounding = ritz.targets[0] >= 1.0;
+        if ritz.last_trusted(0, wanted, done).is_some_and(|least| least < level) && !is_rounding {
+            let dominant = ritz.converged_above(level, wanted)?;
+            let crowded = dominant.len() >= self.width;
+            return Some((dominant, Ending::Dominant { crowded }));
         }
         let distance = |j: usize| self.transform.distance(ritz.values[j]);
         // Copies are neighbours among the values on one side.
@@ -190,7 +185,7 @@ impl Nearest<'_, '_, '_> {
                 let order = ascending(&chosen.iter().map(|&j| ritz.values[j]).collect::<Vec<_>>());
                 let chosen: Vec<usize> = order.iter().map(|&at| chosen[at]).collect();
                 let pairs = match ending {
-                    Ending::Dominant | Ending::Crowded(f64::NEG_INFINITY) => {
+                    Ending::Dominant { .. } => {
                         ritz.dominant_pairs(&recurrence, &chosen, &mut |x, out| self.transform.apply(x, out))?
                     }
                     _ => ritz.pairs(&recurrence, &chosen),
@@ -251,13 +246,13 @@ impl Nearest<'_, '_, '_> {
             };
             self.transform.lock(&pairs.vectors)?;
             locked.add(pencil, pairs, self.random)?;
+            if matches!(ending, Ending::Crowded(_) | Ending::Dominant { crowded: true }) {
+                self.width = (2 * self.width).min(MAX_WIDTH);
+            }
             match ending {
                 Ending::Stopped(status) => break Some(status),
-                Ending::Reached(distance) => frontier = frontier.max(distance),
-                Ending::Crowded(distance) => {
-                    (frontier, self.width) = (frontier.max(distance), (2 * self.width).min(MAX_WIDTH))
-                }
-                Ending::Dominant | Ending::Exhausted => {}
+                Ending::Reached(distance) | Ending::Crowded(distance) => frontier = frontier.max(distance),
+                Ending::Dominant { .. } | Ending::Exhausted => {}
             }
         };
         Ok((

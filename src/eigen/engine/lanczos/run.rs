@@ -86,14 +86,9 @@ impl Survey {
 
     /// Those that drown the wanted ones, if all of them have converged.
     fn dominant(&self, tolerance: f64) -> Option<Vec<usize>> {
-        let ratio = dominance(tolerance);
-        // The far half of the Ritz values is far from any eigenvalue, unless the space is exhausted.
-        let near = self.below + (self.ritz.values.len() - self.below).div_ceil(2);
-        let last = self.wanted.min(near).max(self.done).checked_sub(1)?;
-        let least = self.ritz.inverses[self.below / 2].abs().min(self.ritz.inverses[last].abs());
-        let dominant: Vec<usize> =
-            (0..self.wanted).filter(|&j| self.ritz.inverses[j].abs() > ratio * least).collect();
-        (!dominant.is_empty() && dominant.iter().all(|&j| self.ritz.has_converged(j))).then_some(dominant)
+        let last = self.ritz.last_trusted(self.below, self.wanted, self.done)?;
+        let least = self.ritz.inverses[self.below / 2].abs().min(last);
+        self.ritz.converged_above(dominance(tolerance) * least, self.wanted)
     }
 
     /// A shift just under the open values, if they cluster far from the present one. Nearer than
