@@ -2,7 +2,7 @@
 
 use super::simd::{AHEAD, Kernel, Lanes, dispatch};
 use super::{Block, Space, View, ViewMut, for_tasks};
-use crate::parallel::task_ranges;
+use crate::parallel::{chunks, task_ranges};
 use pulp::Simd;
 
 struct Dots<'a> {
@@ -237,10 +237,9 @@ impl Block {
     pub(crate) fn beside(rows: usize, parts: &[View<'_>]) -> Block {
         let mut joined = Block::zeros(rows, parts.iter().map(View::cols).sum());
         for_tasks(joined.view_mut(), |rows, mut out| {
-            let mut first = 0;
-            for part in parts {
-                out.reborrow().slice_cols(first..first + part.cols).copy_from(part.slice_rows(rows.clone()));
-                first += part.cols;
+            for chunk in chunks(0..rows.len()) {
+                let from = rows.start + chunk.start..rows.start + chunk.end;
+                out.slice_rows(chunk).join(parts.iter().copied(), from);
             }
         });
         joined
