@@ -247,21 +247,19 @@ impl<T: Real> Cycle<T> {
                     b,
                     ViewMut::new(&mut work.next, work.rows, width),
                 );
-                restrictor.set_product(
-                    View::new(&work.next, work.rows, width),
-                    ViewMut::new(&mut coarse.next, coarse.rows, width),
-                );
+                let residual = View::new(&work.next, work.rows, width);
                 // A positive shift adds mass, which no level overrates.
                 let factors: Vec<f64> = values
                     .iter()
                     .map(|&shift| if shift > 0.0 { 1.0 } else { overcorrection(restrictor) })
                     .collect();
-                convert(
-                    View::new(&coarse.next, coarse.rows, width),
-                    |_| 1.0,
-                    &factors,
-                    ViewMut::new(&mut coarse.b, coarse.rows, width),
-                );
+                let right = ViewMut::new(&mut coarse.b, coarse.rows, width);
+                if factors.iter().all(|&factor| factor == 1.0) {
+                    restrictor.set_product(residual, right);
+                } else {
+                    restrictor.set_product(residual, ViewMut::new(&mut coarse.next, coarse.rows, width));
+                    convert(View::new(&coarse.next, coarse.rows, width), |_| 1.0, &factors, right);
+                }
             }
         }
         if let (Some(coarsest), Some(work)) = (&self.coarsest, self.work.last_mut()) {
