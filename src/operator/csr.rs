@@ -4,7 +4,6 @@ use super::pattern::Pattern;
 use crate::block::Space;
 use crate::buffer::zeroed;
 use crate::parallel::{in_parallel, task_ranges};
-use std::ops::Range;
 use std::sync::Arc;
 
 /// The most rows or columns on one rank: indices are 32 bits wide, and orderings want them signed.
@@ -20,30 +19,6 @@ pub(crate) struct Csr<V = f64> {
 /// One pass for two matrices is worth so many times the entries of the smaller.
 const MAX_SPREAD: f64 = 1.5;
 
-/// The rows of one task, as they are produced.
-pub(crate) struct RowBuilder<V> {
-    ends: Vec<usize>,
-    pub(crate) indices: Vec<u32>,
-    pub(crate) values: Vec<V>,
-}
-
-type Fill<'a, V> = dyn Fn(Range<usize>, &mut RowBuilder<V>) + Sync + 'a;
-
-type FillRow<'a, V> = dyn Fn(usize, &mut [u32], &mut [V], &mut Vec<u32>) + Sync + 'a;
-
-impl<V> RowBuilder<V> {
-    #[inline]
-    pub(crate) fn push(&mut self, col: u32, value: V) {
-        self.indices.push(col);
-        self.values.push(value);
-    }
-
-    #[inline]
-    pub(crate) fn end_row(&mut self) {
-        self.ends.push(self.indices.len());
-    }
-}
-
 impl<V: Copy + Default + Send + Sync> Csr<V> {
     /// Collective.
     pub(crate) fn new(
@@ -58,78 +33,6 @@ impl<V: Copy + Default + Send + Sync> Csr<V> {
             pattern: Arc::new(Pattern::new(rows, cols, starts, indices, ghosts)),
             values: Arc::new(values),
         }
-    }
-
-    /// Builds rows in parallel: `fill` produces the given range, in local columns. Collective.
-    pub(crate) fn build(
-        rows: &Space,
-        cols: &Space,
-        ghosts: Vec<usize>,
-        fill: impl Fn(Range<usize>, &mut RowBuilder<V>) + Sync,
-    ) -> Self {
-        Self::build_erased(rows, cols, ghosts, &fill)
-    }
-
-    #[inline(never)]
-    fn build_erased(rows: &Space, cols: &Space, ghosts: Vec<usize>, fill: &Fill<'_, V>) -> Self {
-        let parts = in_parallel(task_ranges(rows.local()), |range| {
-            let mut part =
-                RowBuilder { ends: Vec::with_capacity(range.len()), indices: Vec::new(), values: Vec::new() };
-            fill(range, &mut part);
-            part
-        });
-        let mut starts = Vec::with_capacity(rows.local() + 1);
-        starts.push(0);
-        let mut total = 0;
-        for part in &parts {
-            starts.extend(part.ends.iter().map(|end| total + end));
-            total += part.indices.len();
-        }
-        let (mut indices, mut values) = (zeroed(total), zeroed(total));
-        let (mut index_room, mut value_room) = (&mut indices[..], &mut values[..]);
-        let copies = parts.into_iter().map(|part| {
-            let len = part.indices.len();
-            (
-                index_room.split_off_mut(..len).unwrap_or_default(),
-                value_room.split_off_mut(..len).unwrap_or_default(),
-                part,
-            )
-        });
-        in_parallel(copies.collect(), |(indices, values, part)| {
-            indices.copy_from_slice(&part.indices);
-            values.copy_from_slice(&part.values);
-        });
-        Self::new(rows.clone(), cols.clone(), ghosts, starts, indices, values)
-    }
-
-    /// The matrix whose row i has `len(i)` entries, which `fill` writes with a scratch list of its
-    /// task's. For one process.
-    pub(super) fn with_lengths(
-        rows: &Space,
-        cols: &Space,
-        len: &dyn Fn(usize) -> usize,
-        fill: &FillRow<'_, V>,
-    ) -> Self {
-        let (n, mut starts) = (rows.local(), zeroed(rows.local() + 1));
-        (0..n).for_each(|i| starts[i + 1] = starts[i] + len(i));
-        let (mut indices, mut values) = (zeroed(starts[n]), zeroed(starts[n]));
-        let (mut index_room, mut value_room) = (&mut indices[..], &mut values[..]);
-        let tasks = task_ranges(n).into_iter().map(|rows| {
-            let len = starts[rows.end] - starts[rows.start];
-            (
-                rows,
-                index_room.split_off_mut(..len).unwrap_or_default(),
-                value_room.split_off_mut(..len).unwrap_or_default(),
-            )
-        });
-        in_parallel(tasks.collect(), |(rows, indices, values)| {
-            let (first, mut scratch) = (starts[rows.start], Vec::new());
-            for i in rows {
-                let span = starts[i] - first..starts[i + 1] - first;
-                fill(i, &mut indices[span.clone()], &mut values[span], &mut scratch);
-            }
-        });
-        Self::new(rows.clone(), cols.clone(), Vec::new(), starts, indices, values)
     }
 
     /// The diagonal matrix with the given entries. Collective.

@@ -2,6 +2,7 @@
 
 mod adapters;
 mod algebra;
+mod building;
 mod changes;
 mod checks;
 mod communities;
@@ -32,7 +33,7 @@ pub(crate) use changes::Snapshot;
 pub(crate) use checks::{check_callback, check_input};
 pub(crate) use complex::Promoted;
 pub use complex::{ComplexMatrix, ComplexProduct, Field};
-pub(crate) use csr::{Csr, MAX_ROWS, RowBuilder};
+pub(crate) use csr::{Csr, MAX_ROWS};
 pub(crate) use galerkin::Product;
 pub(crate) use halo::Source;
 pub use interface::{Fallible, MatrixFree, Operator};
