@@ -73,6 +73,44 @@ impl<V: Entry> Accumulator<V> {
     }
 }
 
+/// A matrix's local columns, in another list of ghosts.
+struct Moved {
+    own: usize,
+    ghosts: Vec<u32>,
+}
+
+impl Moved {
+    #[inline(always)]
+    fn of(&self, j: usize) -> usize {
+        if j < self.own { j } else { self.ghosts[j - self.own] as usize }
+    }
+}
+
+/// The right factor of a product: this rank's rows, and then those fetched from others.
+pub(crate) struct Rows<'a, V> {
+    own: &'a Csr<V>,
+    moved: Moved,
+    starts: Vec<usize>,
+    columns: Vec<u32>,
+    values: Vec<V>,
+}
+
+impl<V: Entry> Rows<'_, V> {
+    /// Adds `term` of each entry of row `k` to `sum`.
+    #[inline(always)]
+    pub(crate) fn add<W: Entry>(&self, k: usize, term: impl Fn(V) -> W, sum: &mut Accumulator<W>) {
+        if let Some(fetched) = k.checked_sub(self.own.rows()) {
+            for at in self.starts[fetched]..self.starts[fetched + 1] {
+                sum.add(self.columns[at] as usize, term(self.values[at]));
+            }
+        } else {
+            for (j, value) in self.own.row(k) {
+                sum.add(self.moved.of(j), term(value));
+            }
+        }
+    }
+}
+
 impl<V: Entry> Csr<V> {
     /// The matrix whose row i is the sum of the terms that `terms(i, …)` adds. Collective.
     pub(crate) fn accumulate(
@@ -103,12 +141,10 @@ impl<V: Entry> Csr<V> {
     }
 
     /// For each ghost of this matrix, its local column among `ghosts`.
-    fn renumbered_ghosts(&self, ghosts: &[usize]) -> impl Fn(usize) -> usize + Sync + use<V> {
+    fn moved_ghosts(&self, ghosts: &[usize]) -> Moved {
         let own = self.pattern.cols.range();
-        let moved: Vec<u32> =
-            self.pattern.ghosts.iter().filter_map(|&col| local_col(&own, ghosts, col)).collect();
-        let own = own.len();
-        move |j| if j < own { j } else { moved[j - own] as usize }
+        let ghosts = self.pattern.ghosts.iter().filter_map(|&col| local_col(&own, ghosts, col)).collect();
+        Moved { own: own.len(), ghosts }
     }
 
     /// The sum of `left` of this matrix's entries and `right` of `other`'s. Collective.
@@ -126,10 +162,10 @@ impl<V: Entry> Csr<V> {
         let cols = &self.pattern.cols;
         let ghosts =
             ghost_list(&cols.range(), self.pattern.ghosts.iter().chain(&other.pattern.ghosts).copied());
-        let (own_col, other_col) = (self.renumbered_ghosts(&ghosts), other.renumbered_ghosts(&ghosts));
+        let (own_cols, other_cols) = (self.moved_ghosts(&ghosts), other.moved_ghosts(&ghosts));
         Csr::accumulate(self.space(), cols, ghosts, |i, row| {
-            self.row(i).for_each(|(j, value)| row.add(own_col(j), left(value)));
-            other.row(i).for_each(|(j, value)| row.add(other_col(j), right(value)));
+            self.row(i).for_each(|(j, value)| row.add(own_cols.of(j), left(value)));
+            other.row(i).for_each(|(j, value)| row.add(other_cols.of(j), right(value)));
         })
     }
 
@@ -155,29 +191,31 @@ impl<V: Entry> Csr<V> {
         (starts, space.all_to_all(columns).concat(), space.all_to_all(values).concat())
     }
 
+    /// The matrix whose row i is what `terms(i, …)` adds up from rows of `right`. It may take row i itself, and
+    /// those that this matrix's row i has as columns. Collective.
+    pub(crate) fn combine<U: Entry, W: Entry>(
+        &self,
+        right: &Csr<U>,
+        terms: impl Fn(usize, &Rows<'_, U>, &mut Accumulator<W>) + Sync,
+    ) -> Csr<W> {
+        let (starts, columns, values) = right.rows_for(self);
+        let cols = &right.pattern.cols;
+        let own = cols.range();
+        let ghosts = ghost_list(&own, right.pattern.ghosts.iter().chain(&columns).copied());
+        let columns = columns.iter().filter_map(|&col| local_col(&own, &ghosts, col)).collect();
+        let rows = Rows { own: right, moved: right.moved_ghosts(&ghosts), starts, columns, values };
+        Csr::accumulate(self.space(), cols, ghosts, |i, row| terms(i, &rows, row))
+    }
+
     /// `self · right`, with `times` as the product of two entries. Collective.
     pub(crate) fn multiply<U: Entry, W: Entry>(
         &self,
         right: &Csr<U>,
         times: impl Fn(V, U) -> W + Sync,
     ) -> Csr<W> {
-        let (starts, columns, values) = right.rows_for(self);
-        let cols = &right.pattern.cols;
-        let own = cols.range();
-        let ghosts = ghost_list(&own, right.pattern.ghosts.iter().chain(&columns).copied());
-        let columns: Vec<u32> = columns.iter().filter_map(|&col| local_col(&own, &ghosts, col)).collect();
-        let (right_col, own_rows) = (right.renumbered_ghosts(&ghosts), right.rows());
-        Csr::accumulate(self.space(), cols, ghosts, |i, row| {
+        self.combine(right, |i, rows, sum| {
             for (k, factor) in self.row(i) {
-                if k < own_rows {
-                    for (j, value) in right.row(k) {
-                        row.add(right_col(j), times(factor, value));
-                    }
-                } else {
-                    for at in starts[k - own_rows]..starts[k - own_rows + 1] {
-                        row.add(columns[at] as usize, times(factor, values[at]));
-                    }
-                }
+                rows.add(k, |value| times(factor, value), sum);
             }
         })
     }

@@ -14,6 +14,9 @@ const DEPENDENT: f64 = 1e-8;
 /// The Jacobi step times the spectral radius: a little above the classical 4/3, since the radius
 /// is an upper bound, and that of the unfiltered matrix.
 const DAMPING: f64 = 1.5;
+/// Scalar coarse levels with aggregates of over so many rows, as in three dimensions, take a step this much
+/// longer: little of such an aggregate lies at the top of the spectrum.
+const WIDE: (usize, f64) = (12, 1.15);
 /// A row this many times longer than the mean is a hub: smoothing it would fill the coarse level.
 const HUB_RATIO: f64 = 10.0;
 
@@ -86,14 +89,20 @@ pub(super) fn tentative(
     (tentative, vectors)
 }
 
-/// One damped Jacobi step on `tentative`; `radius` is that of the Jacobi-scaled matrix.
+/// The length of the smoothing step, where the Jacobi-scaled matrix has this spectral `radius`.
+pub(super) fn damping(radius: f64, tentative: &Csr, scalar_coarse: bool) -> f64 {
+    let wide = scalar_coarse && tentative.space().global() > WIDE.0 * tentative.pattern.cols.global();
+    DAMPING * if wide { WIDE.1 } else { 1.0 } / radius
+}
+
+/// One damped Jacobi step on `tentative`.
 ///
 /// With a single near-null vector, weak couplings are moved to the diagonal in a way that keeps
 /// the row's product with that vector. Otherwise stretched meshes would fill the coarse levels.
 pub(super) fn smoothed(
     a: &Csr,
     diagonal: &[f64],
-    radius: f64,
+    damping: f64,
     couplings: &Couplings,
     near_null: &Block,
     tentative: &Csr,
@@ -101,7 +110,6 @@ pub(super) fn smoothed(
     let space = a.space();
     let hub = HUB_RATIO * space.total(a.stored() as f64) / space.global() as f64;
     let filtered = near_null.cols() == 1 && couplings.graph.shares_pattern(a);
-    let damping = DAMPING / radius;
     let weight = |i: usize| {
         if diagonal[i] > 0.0 && a.pattern.span(i).len() as f64 <= hub { damping / diagonal[i] } else { 0.0 }
     };
@@ -116,27 +124,22 @@ pub(super) fn smoothed(
         });
     }
     let v = a.pattern.extend(near_null.column(0), 1);
-    let step = Csr::build(space, space, a.pattern.ghosts.clone(), |rows, out| {
-        for i in rows {
-            let mut centre = 1.0;
-            if weight(i) > 0.0 {
-                let (weight, mut lumped) = (weight(i), 0.0);
-                for (at, (j, value)) in a.pattern.span(i).zip(a.row(i)) {
-                    if j == i {
-                        centre -= weight * value;
-                    } else if filtered && !couplings.matters_to(i, j, couplings.graph.values[at]) {
-                        lumped += value * v[j];
-                    } else if value != 0.0 {
-                        out.push(j as u32, -weight * value);
-                    }
-                }
-                if v[i] != 0.0 {
-                    centre -= weight * (lumped / v[i]).clamp(-diagonal[i], diagonal[i]);
+    a.combine(tentative, |i, rows, sum| {
+        let (weight, mut centre, mut lumped) = (weight(i), 1.0, 0.0);
+        if weight > 0.0 {
+            for (at, (j, value)) in a.pattern.span(i).zip(a.row(i)) {
+                if j == i {
+                    centre -= weight * value;
+                } else if filtered && !couplings.matters_to(i, j, couplings.graph.values[at]) {
+                    lumped += value * v[j];
+                } else if value != 0.0 {
+                    rows.add(j, |entry| -weight * value * entry, sum);
                 }
             }
-            out.push(i as u32, centre);
-            out.end_row();
+            if v[i] != 0.0 {
+                centre -= weight * (lumped / v[i]).clamp(-diagonal[i], diagonal[i]);
+            }
         }
-    });
-    step.product_with(tentative)
+        rows.add(i, |entry| centre * entry, sum);
+    })
 }

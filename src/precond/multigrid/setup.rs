@@ -23,9 +23,6 @@ const NODE_THRESHOLD: f64 = 0.1;
 /// On meshes, A P has about as many entries as A. Past this ratio the graph is a small world,
 /// where only the unsmoothed prolongator keeps coarse levels sparse.
 const MAX_FILL: f64 = 3.0;
-/// Scalar coarse levels with aggregates of over so many rows, as in three dimensions, smooth their prolongator
-/// by a step this much longer: little of such an aggregate lies at the top of the spectrum.
-const WIDE: (usize, f64) = (12, 1.15);
 const RADIUS_STEPS: usize = 10;
 /// Lanczos approaches the spectral radius from below.
 const RADIUS_MARGIN: f64 = 1.06;
@@ -138,9 +135,8 @@ impl Level {
             return None;
         }
         let (tentative, vectors) = prolong::tentative(space, near_null, &aggregates, &coarse, size);
-        let wide = !finest && size == 1 && space.global() > WIDE.0 * coarse.global();
-        let radius = if wide { self.radii[0] / WIDE.1 } else { self.radii[0] };
-        let mut prolongator = prolong::smoothed(a, diagonal, radius, &couplings, near_null, &tentative);
+        let damping = prolong::damping(self.radii[0], &tentative, !finest && size == 1);
+        let mut prolongator = prolong::smoothed(a, diagonal, damping, &couplings, near_null, &tentative);
         drop(couplings);
         let mut half = Product::of(a, &prolongator);
         let widening = near_null.cols().div_ceil(size) as f64;
