@@ -1,14 +1,15 @@
 //! Smoothed-aggregation multigrid (Vaněk, Mandel and Brezina, 1996) for A + sⱼB, with a different
 //! shift in each column of a block.
 //!
-//! Every level carries both PᵀAP and PᵀBP, and the coarsest pencil is diagonalized, so one
-//! hierarchy serves every shift. The cycle is symmetric and definite for any shift, negative ones
+//! Every level carries both PᵀAP and PᵀBP, or a diagonal as good as that, and the coarsest pencil is
+//! diagonalized, so one hierarchy serves every shift. The cycle is symmetric and definite for any shift, negative ones
 //! included: the smoother's diagonal bounds the operator from above, and the coarsest solve takes
 //! absolute values.
 
 mod aggregate;
 mod coarsest;
 mod cycle;
+mod mass;
 mod near_null;
 mod prolong;
 mod rotations;

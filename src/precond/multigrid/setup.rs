@@ -1,6 +1,7 @@
 //! Builds the levels, in `f64`.
 
 use super::coarsest::{Coarsest, NULL_ENERGY};
+use super::mass::{lumped, lumped_product, on_one_pattern};
 use super::near_null::{self, Hints};
 use super::strength::Couplings;
 use super::{aggregate, prolong};
@@ -88,25 +89,10 @@ fn spectral_radii(a: &Csr, b: Option<&Csr>, diagonals: &[Vec<f64>; 2]) -> Result
     Ok([radius, b.map_or(1.0, |b| row_sum_bound(b, &jacobi(1)))])
 }
 
-/// A diagonal that bounds `b` from above, if it is as good as `b` on the `near_null` vectors, and so on
-/// whatever a coarse level holds. Collective.
-pub(super) fn lumped(b: &Csr, diagonal: &[f64], near_null: &Block) -> Option<Vec<f64>> {
-    const EXCESS: f64 = 1.03;
-    let scale = b.pattern.extend(b.per_row(|i| inverse_root(diagonal[i])), 1);
-    let masses = b
-        .per_row(|i| diagonal[i] * scale[i] * b.row(i).map(|(j, value)| value.abs() * scale[j]).sum::<f64>());
-    let (space, mut image) = (b.space(), b.times(near_null));
-    let exact = space.column_dots(near_null, &image);
-    image.assign(near_null.view());
-    image.scale_rows(&masses);
-    let bounds = space.column_dots(near_null, &image);
-    bounds.iter().zip(exact).all(|(&bound, exact)| bound <= EXCESS * exact).then_some(masses)
-}
-
 impl Level {
-    fn new((a, b): &(Csr, Csr), diagonal_mass: bool, known: Option<[f64; 2]>) -> Result<Self> {
+    fn new((a, b): &(Csr, Csr), known: Option<[f64; 2]>) -> Result<Self> {
         let (a, signed) = (a.clone(), [a.diagonal(), b.diagonal()]);
-        let b = (!diagonal_mass).then(|| b.clone());
+        let b = (!b.is_diagonal()).then(|| b.clone());
         let diagonals = signed.each_ref().map(|diagonal| a.per_row(|i| diagonal[i].abs()));
         let radii = known.map_or_else(|| spectral_radii(&a, b.as_ref(), &diagonals), Ok)?;
         let is_lone = |&i: &usize| {
@@ -146,15 +132,37 @@ impl Level {
         }
         let restrictor = prolongator.transpose();
         let stiffness = half.after(&restrictor).into_matrix();
-        let weighted = |masses: &[f64]| prolongator.map(|i, _, value| masses[i] * value);
-        let half = match &self.b {
-            Some(b) => lumped(b, &self.diagonals[1], near_null)
-                .map_or_else(|| b.product_with(&prolongator), |masses| weighted(&masses)),
-            None => weighted(&self.diagonals[1]),
-        };
-        let next = on_one_pattern((stiffness, restrictor.product_with(&half)));
-        self.transfers = Some((prolongator, restrictor));
+        let transfers = (prolongator, restrictor);
+        let next = self.coarse_pencil(stiffness, &transfers, near_null, &vectors);
+        self.transfers = Some(transfers);
         Some((isolate_null_rows(next), vectors))
+    }
+
+    /// Joins the next level's B to its A. `vectors` are the `near_null` ones on that level.
+    fn coarse_pencil(
+        &self,
+        a: Csr,
+        transfers: &(Csr, Csr),
+        near_null: &Block,
+        vectors: &Block,
+    ) -> (Csr, Csr) {
+        let ((prolongator, restrictor), diagonal) = (transfers, &self.diagonals[1]);
+        let masses = match &self.b {
+            None => diagonal,
+            Some(b) => &match lumped(b, diagonal, near_null) {
+                Some(masses) => masses,
+                None => return on_one_pattern((a, restrictor.product_with(&b.product_with(prolongator)))),
+            },
+        };
+        // The coarsest level's modes start the iteration, and need their true masses.
+        if vectors.cols() == 1
+            && a.space().global() > COARSEST_ROWS
+            && let Some(masses) = lumped_product(masses, transfers, vectors.column(0))
+        {
+            let b = Csr::from_diagonal(a.space(), masses);
+            return (a, b);
+        }
+        on_one_pattern((a, restrictor.product_with(&prolongator.map(|i, _, value| masses[i] * value))))
     }
 }
 
@@ -170,16 +178,6 @@ fn isolate_null_rows((a, b): (Csr, Csr)) -> (Csr, Csr) {
             .map(|i, j, value| if null[i] | null[j] == 0 || (keep_diagonal && i == j) { value } else { 0.0 })
     };
     (cut(&a, false), cut(&b, true))
-}
-
-/// So that one pass can serve both. Triples take a pass for each in any case. Collective.
-fn on_one_pattern((a, mut b): (Csr, Csr)) -> (Csr, Csr) {
-    b.adopt_pattern_of(&a);
-    if a.shares_pattern(&b) || a.pattern.triples {
-        return (a, b);
-    }
-    let joint = a.merge(&b, |a| [a, 0.0], |b| [0.0, b]);
-    (joint.map(|_, _, [a, _]| a), joint.map(|_, _, [_, b]| b))
 }
 
 impl Hierarchy {
@@ -212,7 +210,7 @@ impl Hierarchy {
                 break;
             }
             let finest = levels.is_empty();
-            let mut level = Level::new(&pencil, finest && diagonal_mass, hints.radii.filter(|_| finest))?;
+            let mut level = Level::new(&pencil, hints.radii.filter(|_| finest))?;
             if finest {
                 vectors =
                     near_null::vectors(&level.a, &scale, &level.diagonals[1], size, level.radii[0], hints);

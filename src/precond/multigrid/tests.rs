@@ -56,9 +56,26 @@ fn unknowns_per_node_come_from_the_pattern() {
 fn a_lumped_mass_bounds_the_true_one_and_must_suit_the_near_null_vectors() {
     let b = gallery::finite_elements(&[70, 60]).unwrap().b.unwrap().csr;
     let (smooth, rough) = (Block::from_fn(4200, 1, |_, _| 1.0), Block::random(4200, 4, 3));
-    assert!(setup::lumped(&b, &b.diagonal(), &rough).is_none());
-    let masses = setup::lumped(&b, &b.diagonal(), &smooth).unwrap();
+    assert!(mass::lumped(&b, &b.diagonal(), &rough).is_none());
+    let masses = mass::lumped(&b, &b.diagonal(), &smooth).unwrap();
     for (j, exact) in b.space().column_dots(&rough, &b.times(&rough)).into_iter().enumerate() {
         assert!(rough.column(j).iter().zip(&masses).map(|(x, mass)| mass * x * x).sum::<f64>() > exact);
     }
+}
+
+#[test]
+fn a_lumped_product_bounds_the_true_one_and_is_exact_on_its_vector() {
+    let hats = |wing: f64| {
+        let entries = (0..50).flat_map(|j| [(2 * j, j, wing), (2 * j + 1, j, 1.0), (2 * j + 2, j, 0.5)]);
+        let p = crate::SparseMatrix::from_triplets(101, 50, entries).unwrap().csr;
+        (p.clone(), p.transpose())
+    };
+    let (masses, transfers) = (Vec::from_iter((1..=101).map(f64::from)), hats(0.5));
+    let smooth = Block::from_fn(50, 1, |i, _| 1.0 + i as f64);
+    assert!(mass::lumped_product(&masses, &hats(-0.5), smooth.column(0)).is_none());
+    let lumps = mass::lumped_product(&masses, &transfers, smooth.column(0)).unwrap();
+    let weight = |x: Vec<f64>, masses: &[f64]| x.iter().zip(masses).map(|(x, m)| m * x * x).sum::<f64>();
+    let ratio = |x: &Block| weight(x.column(0), &lumps) / weight(transfers.0.times(x).column(0), &masses);
+    assert!((ratio(&smooth) - 1.0).abs() < 1e-14);
+    assert!((0..5).all(|seed| ratio(&Block::random(50, 1, seed)) > 1.0));
 }
