@@ -94,6 +94,17 @@ pub(crate) fn prefetch<T>(_address: *const T) {
     }
 }
 
+/// Asks for a cache line that will soon be written. Taking it from another core's cache is slow, and
+/// stores would wait for their lines one by one.
+#[inline(always)]
+pub(crate) fn claim<T>(_address: *const T) {
+    #[cfg(target_arch = "x86_64")]
+    // SAFETY: as in `prefetch`. The intrinsic gives this instruction only under an unstable target feature.
+    unsafe {
+        std::arch::asm!("prefetchw [{}]", in(reg) _address, options(nostack, readonly, preserves_flags));
+    }
+}
+
 /// For a loop that is about to read `span` of a long list: asks for as much of it further on. Hardware
 /// does that too late when the loop also gathers.
 #[inline(always)]

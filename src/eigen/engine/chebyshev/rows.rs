@@ -5,7 +5,7 @@
 //! a group have on one diagonal is stored once. Where all couplings are equal, no values are stored.
 
 use super::groups::{Couplings, GROUP, Group, WINDOW};
-use crate::buffer::prefetch;
+use crate::buffer::{claim, prefetch};
 use crate::operator::Csr;
 use std::ops::Range;
 
@@ -62,10 +62,10 @@ fn add_term<const W: usize>(sum: &mut [f32; W], value: f32, x: [f32; W]) {
 
 /// Asks for the group of rows from `first`.
 #[inline(always)]
-fn prefetch_group<const W: usize>(block: &[[f32; W]], first: usize) {
+fn ask_for_group<const W: usize>(block: &[[f32; W]], first: usize, ask: impl Fn(*const f32)) {
     const LINE: usize = 16;
     for line in 0..((GROUP - 1) * W).div_ceil(LINE) + 1 {
-        prefetch(block.as_ptr().wrapping_add(first).cast::<f32>().wrapping_add(LINE * line));
+        ask(block.as_ptr().wrapping_add(first).cast::<f32>().wrapping_add(LINE * line));
     }
 }
 
@@ -133,7 +133,7 @@ impl Rows {
                         (z.get_unchecked(j..j + GROUP), *indices.get_unchecked(at + SHARED_AHEAD))
                     };
                     if W > 2 {
-                        prefetch_group(z, later as usize);
+                        ask_for_group(z, later as usize, prefetch);
                     }
                     for k in 0..GROUP {
                         add_term(&mut sums[k], if VALUES { values[at] } else { 1.0 }, x[k]);
@@ -186,7 +186,7 @@ impl Rows {
             all.as_chunks::<1>().0,
             #[inline(always)]
             |turn, (places, diagonals), sums| {
-                prefetch(out.as_ptr().wrapping_add(GROUP * turn + 4 * WINDOW));
+                claim(out.as_ptr().wrapping_add(GROUP * turn + 4 * WINDOW));
                 let mut part = 0.0;
                 for k in 0..GROUP {
                     let i = places[k] as usize;
@@ -215,9 +215,10 @@ impl Rows {
             #[inline(always)]
             |turn, (places, diagonals), sums| {
                 // Hardware would not follow the jumps within a window.
-                for stream in [right, own, earlier] {
-                    prefetch_group(stream, GROUP * turn + WINDOW);
-                }
+                let ahead = GROUP * turn + WINDOW;
+                ask_for_group(right, ahead, prefetch);
+                ask_for_group(own, ahead, prefetch);
+                ask_for_group(earlier, ahead, claim);
                 for k in 0..GROUP {
                     let i = places[k] as usize;
                     if i < earlier.len() {
