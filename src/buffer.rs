@@ -2,28 +2,36 @@
 
 use bytemuck::Pod;
 use memmap2::MmapMut;
+use std::ops::Range;
 
 const CACHE_LINE: usize = 64;
-/// From two huge pages up, a mapping of its own saves page faults and TLB misses.
-const MAPPED_FROM: usize = 4 << 20;
+const HUGE_PAGE: usize = 2 << 20;
+/// From this size up, a mapping of its own in huge pages saves page faults and TLB misses.
+const MAPPED_FROM: usize = 3 * HUGE_PAGE / 4;
 
 pub(crate) enum Buffer<T> {
     Heap { items: Vec<T>, start: usize, len: usize },
-    Mapped(MmapMut),
+    Mapped { map: MmapMut, bytes: Range<usize> },
 }
 
 impl<T: Pod> Buffer<T> {
     pub(crate) fn zeros(len: usize) -> Self {
         let bytes = len.saturating_mul(size_of::<T>());
         if bytes >= MAPPED_FROM
-            && let Ok(map) = MmapMut::map_anon(bytes)
+            && let Ok(map) = MmapMut::map_anon(bytes.saturating_add(2 * HUGE_PAGE))
         {
+            // Huge pages lie at multiples of their size. What is skipped is never touched, and takes no memory.
+            let start = map.as_ptr().addr().wrapping_neg() % HUGE_PAGE;
             #[cfg(test)]
             tests::MAPPINGS.set(tests::MAPPINGS.get() + 1);
-            // Only a hint: small pages serve where it is refused.
+            // Only a hint: small pages serve where it is refused, and for a rest of under half a page.
             #[cfg(target_os = "linux")]
-            let _ = map.advise(memmap2::Advice::HugePage);
-            return Self::Mapped(map);
+            let _ = map.advise_range(
+                memmap2::Advice::HugePage,
+                start,
+                (bytes + HUGE_PAGE / 2) / HUGE_PAGE * HUGE_PAGE,
+            );
+            return Self::Mapped { map, bytes: start..start + bytes };
         }
         let slack = CACHE_LINE / size_of::<T>();
         let items = vec![T::zeroed(); len.saturating_add(slack)];
@@ -54,7 +62,7 @@ impl<T: Pod> std::ops::Deref for Buffer<T> {
     fn deref(&self) -> &[T] {
         match self {
             Self::Heap { items, start, len } => &items[*start..*start + *len],
-            Self::Mapped(map) => bytemuck::cast_slice(map),
+            Self::Mapped { map, bytes } => bytemuck::cast_slice(&map[bytes.clone()]),
         }
     }
 }
@@ -64,7 +72,7 @@ impl<T: Pod> std::ops::DerefMut for Buffer<T> {
     fn deref_mut(&mut self) -> &mut [T] {
         match self {
             Self::Heap { items, start, len } => &mut items[*start..*start + *len],
-            Self::Mapped(map) => bytemuck::cast_slice_mut(map),
+            Self::Mapped { map, bytes } => bytemuck::cast_slice_mut(&mut map[bytes.clone()]),
         }
     }
 }
@@ -73,7 +81,7 @@ impl<T: Pod> std::ops::DerefMut for Buffer<T> {
 pub(crate) fn zeroed<T: Copy + Default>(len: usize) -> Vec<T> {
     let items = vec![T::default(); len];
     #[cfg(target_os = "linux")]
-    if size_of_val(&items[..]) >= MAPPED_FROM {
+    if size_of_val(&items[..]) >= 2 * HUGE_PAGE {
         const PAGE: usize = 1 << 16;
         let skip = items.as_ptr().addr().wrapping_neg() % PAGE;
         let (start, bytes) =
@@ -108,7 +116,7 @@ pub(crate) fn claim<T>(_address: *const T) {
 /// For a loop that is about to read `span` of a long list: asks for as much of it further on. Hardware
 /// does that too late when the loop also gathers.
 #[inline(always)]
-pub(crate) fn prefetch_stream<T>(items: &[T], span: &std::ops::Range<usize>) {
+pub(crate) fn prefetch_stream<T>(items: &[T], span: &Range<usize>) {
     const DISTANCE: usize = 32 * CACHE_LINE;
     let from = items.as_ptr().wrapping_add(span.start).cast::<u8>().wrapping_add(DISTANCE);
     // The first lines take no branch, which rows of varying length would mispredict.
@@ -125,12 +133,23 @@ pub(crate) fn prefetch_stream<T>(items: &[T], span: &std::ops::Range<usize>) {
 
 #[cfg(test)]
 mod tests {
+    use super::{Buffer, CACHE_LINE, HUGE_PAGE, MAPPED_FROM};
     use crate::{Eigs, Inner, Precond, gallery};
     use std::cell::Cell;
 
     thread_local! {
         /// The mappings that this thread has made. A counting allocator cannot see them.
         pub(super) static MAPPINGS: Cell<usize> = const { Cell::new(0) };
+    }
+
+    #[test]
+    fn a_buffer_has_its_length_and_starts_on_a_line_or_a_huge_page() {
+        for bytes in [0, 8, MAPPED_FROM - 8, MAPPED_FROM, HUGE_PAGE, 3 * HUGE_PAGE / 2 + 8] {
+            let mut buffer = Buffer::<f64>::zeros(bytes / 8);
+            let boundary = if bytes < MAPPED_FROM { CACHE_LINE } else { HUGE_PAGE };
+            assert_eq!((buffer.len(), buffer.as_mut_ptr().addr() % boundary), (bytes / 8, 0));
+            assert!(buffer.iter().all(|&item| item == 0.0));
+        }
     }
 
     #[test]
