@@ -6,8 +6,8 @@ use std::ops::Range;
 
 const CACHE_LINE: usize = 64;
 const HUGE_PAGE: usize = 2 << 20;
-/// From this size up, a mapping of its own in huge pages saves page faults and TLB misses.
-const MAPPED_FROM: usize = 3 * HUGE_PAGE / 4;
+/// From one huge page up, a mapping of its own saves page faults and TLB misses.
+const MAPPED_FROM: usize = HUGE_PAGE;
 
 pub(crate) enum Buffer<T> {
     Heap { items: Vec<T>, start: usize, len: usize },
@@ -24,13 +24,14 @@ impl<T: Pod> Buffer<T> {
             let start = map.as_ptr().addr().wrapping_neg() % HUGE_PAGE;
             #[cfg(test)]
             tests::MAPPINGS.set(tests::MAPPINGS.get() + 1);
-            // Only a hint: small pages serve where it is refused, and for a rest of under half a page.
             #[cfg(target_os = "linux")]
-            let _ = map.advise_range(
-                memmap2::Advice::HugePage,
-                start,
-                (bytes + HUGE_PAGE / 2) / HUGE_PAGE * HUGE_PAGE,
-            );
+            {
+                // Only hints: small pages serve where they are refused. A last huge page is taken if it
+                // wastes little, since predictions of memory do not count that.
+                let huge = (bytes + (bytes / 8).min(HUGE_PAGE / 2)) / HUGE_PAGE * HUGE_PAGE;
+                let _ = map.advise(memmap2::Advice::NoHugePage);
+                let _ = map.advise_range(memmap2::Advice::HugePage, start, huge);
+            }
             return Self::Mapped { map, bytes: start..start + bytes };
         }
         let slack = CACHE_LINE / size_of::<T>();
@@ -144,7 +145,7 @@ mod tests {
 
     #[test]
     fn a_buffer_has_its_length_and_starts_on_a_line_or_a_huge_page() {
-        for bytes in [0, 8, MAPPED_FROM - 8, MAPPED_FROM, HUGE_PAGE, 3 * HUGE_PAGE / 2 + 8] {
+        for bytes in [0, 8, MAPPED_FROM - 8, MAPPED_FROM, 3 * HUGE_PAGE / 2 + 8] {
             let mut buffer = Buffer::<f64>::zeros(bytes / 8);
             let boundary = if bytes < MAPPED_FROM { CACHE_LINE } else { HUGE_PAGE };
             assert_eq!((buffer.len(), buffer.as_mut_ptr().addr() % boundary), (bytes / 8, 0));

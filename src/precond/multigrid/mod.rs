@@ -2,9 +2,9 @@
 //! shift in each column of a block.
 //!
 //! Every level carries both PᵀAP and PᵀBP, or a diagonal as good as that, and the coarsest pencil is
-//! diagonalized, so one hierarchy serves every shift. The cycle is symmetric and definite for any shift, negative ones
-//! included: the smoother's diagonal bounds the operator from above, and the coarsest solve takes
-//! absolute values.
+//! diagonalized, so one hierarchy serves every shift. The cycle is symmetric and definite for any shift,
+//! negative ones included: the smoother's diagonal bounds the operator from above, and the coarsest solve
+//! takes absolute values.
 
 mod aggregate;
 mod coarsest;
