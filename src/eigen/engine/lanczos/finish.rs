@@ -2,7 +2,7 @@
 
 use crate::block::Random;
 use crate::eigen::judge::{Judge, State};
-use crate::eigen::probes::is_orthonormal;
+use crate::eigen::probes::{Overlaps, straighten};
 use crate::eigen::problem::{Pairs, Problem, Solve};
 use crate::eigen::residuals::{Grams, Residuals};
 use crate::eigen::start;
@@ -32,13 +32,15 @@ impl Finish<'_, '_> {
 
     /// Makes them as many as are wanted, orthonormal and ascending, unless they are. Returns whether they were.
     fn tidy(&mut self, pairs: &mut Pairs) -> Result<bool> {
-        let fine = pairs.len() == self.problem.count
-            && pairs.values.is_sorted()
-            && is_orthonormal(self.problem.pencil, &pairs.vectors, self.random, &mut Block::default())?;
-        if !fine {
+        let overlaps = if pairs.len() == self.problem.count && pairs.values.is_sorted() {
+            straighten(self.problem.pencil, pairs, self.tolerance, self.random)?
+        } else {
+            Overlaps::Large
+        };
+        if overlaps == Overlaps::Large {
             *pairs = self.filled(std::mem::take(&mut pairs.vectors), self.problem.count)?;
         }
-        Ok(fine)
+        Ok(overlaps == Overlaps::None)
     }
 
     /// A step of inverse iteration on the `open` columns, which removes what the recurrence has added to them.
