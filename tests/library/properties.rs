@@ -78,7 +78,7 @@ proptest! {
         // The equation's operator is at least 2 λ_min(A) λ_min(B).
         let least = |m: &SparseMatrix| dense(m).self_adjoint_eigenvalues(faer::Side::Lower).unwrap()[0];
         let least_a = least(&a.scaled(10f64.powi(-unit))) * 10f64.powi(unit);
- let bound = residual * (to_faer(&f).transpose() * to_faer(&f)).norm_l2() / (2.0 * least_a * least(&b));
+        let bound = residual * (to_faer(&f).transpose() * to_faer(&f)).norm_l2() / (2.0 * least_a * least(&b));
         prop_assert!((&y * y.transpose() - &exact).norm_l2() <= bound + 1e-9 * exact.norm_l2());
     }
 }
