@@ -143,7 +143,7 @@ fn outliers_that_barely_touch_a_graph_are_all_zeros() {
     let tie = |j: usize| (37 * j, 1500 + j, 1e-20f64.powf(1.0 + 0.25 * j as f64));
     let tied = graph(1512, (1..1500).map(|i| (i - 1, i, 1.0)).chain((0..12).map(tie)));
     for (at, a) in [tied].into_iter().chain((0..4).map(|seed| cloud(4000, seed))).enumerate() {
-        for (k, seed) in [2, 3, 6].into_iter().flat_map(|k| (0..2).map(move |seed| (k, seed))) {
+        for (k, seed) in [2, 3, 6].into_iter().flat_map(|k| (0..4).map(move |seed| (k, seed))) {
             let pairs = Eigs::new(&a, k).engine(Engine::Lanczos).seed(seed).solve().unwrap();
             let zeros = pairs.values.iter().all(|value| value.abs() < 1e-13);
             assert!(pairs.status.is_success() && zeros, "{at}, {k}, {seed}");
