@@ -286,7 +286,7 @@ impl<'s, 'a> Adaptive<'s, 'a> {
         let status = match otherwise {
             _ if measured.residual() <= self.tolerance() => Status::Converged,
             Status::Stalled if rank > self.cap => Status::RankLimit,
-            Status::Stalled => measured.at_limit(self.basis.equation)?.unwrap_or(otherwise),
+            Status::Stalled => measured.at_limit(self.basis.equation, self.basis.len())?.unwrap_or(otherwise),
             _ => otherwise,
         };
         Ok((measured, status))

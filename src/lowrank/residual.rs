@@ -82,9 +82,10 @@ impl Measured {
         })
     }
 
-    /// The status, if the residual is within reach of what rounding the factor's entries may cause.
-    pub(super) fn at_limit(&self, equation: Equation<'_>) -> Result<Option<Status>> {
-        /// The orthogonalization and the projected equation each add a few roundings.
+    /// The status, if rounding can explain the residual. It has two sources: the factor's entries, and the projected
+    /// equation, whose eigenvectors are off by about ε times the number of `basis_columns`.
+    pub(super) fn at_limit(&self, equation: Equation<'_>, basis_columns: usize) -> Result<Option<Status>> {
+        /// Both are typical sizes, and this covers their scatter.
         const ROUNDINGS: f64 = 30.0;
         let Equation { pencil, scale, controls, .. } = equation;
         let pull = controls.map_or(0.0, |controls| self.gain * pencil.space.norm(controls));
@@ -93,7 +94,8 @@ impl Measured {
         let column = |(j, [a, b]): (usize, &[Terms; 2])| {
             (a.product + pull * lengths[j]) * self.images[1][j] + b.product * self.images[0][j]
         };
-        let rounding = f64::EPSILON * (terms.iter().enumerate().map(column).sum::<f64>() / scale).max(1.0);
+        let of_entries = terms.iter().enumerate().map(column).sum::<f64>() / scale;
+        let rounding = f64::EPSILON * (of_entries + basis_columns as f64);
         Ok((self.residual() <= ROUNDINGS * rounding).then(|| limit_status(pencil, self.residual())))
     }
 

@@ -180,6 +180,16 @@ fn limits_interruptions_and_a_warm_start() {
 }
 
 #[test]
+fn a_tolerance_below_rounding_ends_at_the_rounding_limit_at_every_size() {
+    for size in (10..50).step_by(3) {
+        let (plate, f) = gallery::heat(2, size).unwrap();
+        let solver = Lyapunov::new(&plate.a, &f).mass(plate.b.as_ref().unwrap());
+        let gramian = solver.tolerance(1e-20).solve().unwrap();
+        assert_eq!(gramian.status, Status::RoundingLimit, "{size} points, at {:e}", gramian.residual);
+    }
+}
+
+#[test]
 fn one_source_takes_few_cycles() {
     let [small, large] = [100, 400].map(|size| {
         let (plate, f) = gallery::heat(2, size).unwrap();
