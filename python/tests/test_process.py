@@ -61,9 +61,14 @@ def test_a_callbacks_exception_arrives_as_itself(solver):
 
 def test_ctrl_c_ends_a_solve_that_holds_no_lock():
     """The solve would run for hours, and the timer's thread needs the GIL."""
-    threading.Timer(0.3, os.kill, (os.getpid(), signal.SIGINT)).start()
-    with pytest.raises(KeyboardInterrupt):
-        riemsolve.eigenpairs(line(1_000_000), 2, precond="none", max_iterations=10**9)
+    # A background job inherits an ignored SIGINT.
+    inherited = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        with pytest.raises(KeyboardInterrupt):
+            threading.Timer(0.3, os.kill, (os.getpid(), signal.SIGINT)).start()
+            riemsolve.eigenpairs(line(1_000_000), 2, precond="none", max_iterations=10**9)
+    finally:
+        signal.signal(signal.SIGINT, inherited)
     assert_allclose(lowest(), grid_values()[:3])
 
 
