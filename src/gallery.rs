@@ -3,7 +3,7 @@
 //! Grids fill the unit interval, square or cube, with zero values on the boundary. They are given
 //! by their interior points along each axis, and the first axis is numbered fastest.
 
-use crate::block::{Share, Space};
+use crate::dense::{Share, Space};
 use crate::operator::{Csr, MAX_ROWS, ghost_list, local_col};
 use crate::{Block, Result, SparseMatrix, memory};
 use std::f64::consts::PI;
@@ -31,7 +31,7 @@ impl Model {
             let mut sums: Vec<f64> = terms
                 .flat_map(|(j, value)| sums.iter().take(count / (j + 1)).map(move |sum| sum + value))
                 .collect();
-            crate::small::sort(&mut sums);
+            crate::dense::sort(&mut sums);
             sums.truncate(count);
             sums
         };

@@ -39,8 +39,8 @@ mod error;
 #[macro_use]
 mod options;
 
-mod block;
 mod buffer;
+mod dense;
 mod descent;
 #[cfg(feature = "mpi")]
 pub mod distributed;
@@ -55,9 +55,8 @@ mod parallel;
 mod precond;
 mod report;
 pub mod riemann;
-mod small;
 
-pub use block::{Block, ComplexBlock};
+pub use dense::{Block, ComplexBlock};
 pub use descent::Omega;
 pub use eigen::{Eigenpairs, Eigs, Engine, SingularTriplets, Svd, Verification, Which};
 pub use error::{Error, ErrorKind, Result};

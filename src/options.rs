@@ -1,6 +1,6 @@
 //! The options that the solvers share, under the same names.
 
-use crate::block::Space;
+use crate::dense::Space;
 use crate::operator::{Pencil, Renumbering, detect_node_size};
 use crate::precond::Preferences;
 use crate::report::{Journal, Ledger};
@@ -170,7 +170,7 @@ impl<'a> Options<'a> {
         if let Some(start) = self.start {
             crate::operator::check_input(&pencil.space, start, "the start")?;
         }
-        if crate::small::is_portable() && pencil.space.is_distributed() {
+        if crate::dense::is_portable() && pencil.space.is_distributed() {
             pencil.ledger.note("the ranks' processors may differ, so small dense problems take a slower path that rounds alike on all");
         }
         self.journal.ranks = Some(pencil.space.clone());

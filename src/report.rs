@@ -237,7 +237,7 @@ pub(crate) struct Journal<'a> {
     pub(crate) observer: Option<Observer<'a>>,
     pub(crate) history: Vec<Progress>,
     /// The ranks that must stop together, if there are several.
-    pub(crate) ranks: Option<crate::block::Space>,
+    pub(crate) ranks: Option<crate::dense::Space>,
     stopped: bool,
 }
 

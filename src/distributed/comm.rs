@@ -1,6 +1,6 @@
 //! The solvers' communication, on MPI.
 
-use crate::block::Comm;
+use crate::dense::Comm;
 use mpi::collective::SystemOperation;
 use mpi::topology::SimpleCommunicator;
 use mpi::traits::{Communicator, CommunicatorCollectives, Destination, Source};

@@ -2,7 +2,7 @@
 
 use super::comm::Mpi;
 use crate::Block;
-use crate::block::{Comm, mix};
+use crate::dense::{Comm, mix};
 use mpi::traits::{Communicator, CommunicatorCollectives};
 
 /// Processors with higher numbers count as the ones below, modulo this.
@@ -49,7 +49,7 @@ pub(super) fn settle(mpi: &Mpi) -> usize {
     let mut extremes = [own, -own, f64::from(std::env::var_os(PORTABLE_VARIABLE).is_some())];
     mpi.max(&mut extremes);
     if extremes[0] != -extremes[1] || extremes[2] > 0.0 {
-        crate::small::make_portable();
+        crate::dense::make_portable();
     }
 
     let machine = mpi.communicator.split_shared(0);

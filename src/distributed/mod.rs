@@ -23,7 +23,7 @@ mod machine;
 pub use comm::Traffic;
 pub use mpi;
 
-use crate::block::{Comm, Space};
+use crate::dense::{Comm, Space};
 use crate::gallery::{self, Model};
 use crate::operator::{Triplets, check_input};
 use crate::{Block, ComplexBlock, ComplexMatrix, Field, LyapunovFactor, Result, SparseMatrix, io};

@@ -1,8 +1,7 @@
 //! Complex problems are solved in their real form, which has each eigenvalue twice: with the vectors x and
 //! i·x. This takes the user's blocks there, and picks complex vectors from the real ones.
 
-use crate::block::Space;
-use crate::small::{Small, ascending, inverse_root};
+use crate::dense::{Small, Space, ascending, inverse_root};
 use crate::{Block, ComplexBlock};
 use num_complex::Complex64;
 

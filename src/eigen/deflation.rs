@@ -1,6 +1,6 @@
 //! Vectors that the search stays B-orthogonal to: the user's, and those of finished windows.
 
-use crate::block::{EXACTLY, Space};
+use crate::dense::{EXACTLY, Space};
 use crate::operator::Pencil;
 use crate::{Block, Result};
 
@@ -49,11 +49,11 @@ impl Deflation {
         self.blocks.is_empty()
     }
 
-    fn vectors(&self) -> Vec<crate::block::View<'_>> {
+    fn vectors(&self) -> Vec<crate::dense::View<'_>> {
         self.blocks.iter().map(|(vectors, _)| vectors.view()).collect()
     }
 
-    pub(super) fn images(&self) -> Vec<crate::block::View<'_>> {
+    pub(super) fn images(&self) -> Vec<crate::dense::View<'_>> {
         self.blocks.iter().map(|(vectors, image)| image.as_ref().unwrap_or(vectors).view()).collect()
     }
 

@@ -3,7 +3,7 @@
 //! With λ diagonal, column j sees the operator α A + βⱼ B, and one pass over A and B serves all.
 
 use super::deflation::Deflation;
-use crate::block::Space;
+use crate::dense::Space;
 use crate::krylov::{Krylov, Outcome, Projection, Stop, System, Tangency};
 use crate::operator::Pencil;
 use crate::precond::ShiftedPreconditioner;
@@ -98,7 +98,7 @@ impl<'a> Directions<'a> {
             }
             Metric::Constraint => {
                 let floor =
-                    (SMALLEST_MULTIPLIER * crate::small::max_abs(point.multipliers)).max(f64::MIN_POSITIVE);
+                    (SMALLEST_MULTIPLIER * crate::dense::max_abs(point.multipliers)).max(f64::MIN_POSITIVE);
                 let omega = point.omegas.iter().copied().fold(1.0, f64::min);
                 Some((omega, point.multipliers.iter().map(|lambda| lambda.abs().max(floor)).collect()))
             }

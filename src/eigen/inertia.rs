@@ -133,7 +133,7 @@ impl Inertia {
             let Some(mut factor) = Pivoted::new(&self.analysis, &self.is_multiplier, shift, lift) else {
                 return Ok(None);
             };
-            let space = crate::block::Space::serial(self.constraints.rows());
+            let space = crate::dense::Space::serial(self.constraints.rows());
             let restriction = Restriction::new(&space, self.constraints.clone(), &mut |block| {
                 factor.solve(block, 1);
                 Ok(())

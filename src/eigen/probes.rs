@@ -1,9 +1,8 @@
 //! Finds lost orthogonality in one pass, and mends it: a few random combinations stand in for a block.
 
-use crate::block::{Random, Space};
+use crate::dense::{Random, Small, Space};
 use crate::eigen::problem::Pairs;
 use crate::operator::Pencil;
-use crate::small::Small;
 use crate::{Block, Result};
 
 /// Overlaps below this are left.
@@ -87,7 +86,7 @@ pub(super) fn straighten(
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::small::max_abs;
+    use crate::dense::max_abs;
 
     #[test]
     fn slight_overlaps_leave_the_vectors_of_the_larger_values() {

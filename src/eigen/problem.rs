@@ -3,10 +3,9 @@
 use super::deflation::Deflation;
 use super::question::Question;
 use super::ritz::{Noise, rayleigh_ritz};
-use crate::block::{EXACTLY, ROUGHLY, Random};
+use crate::dense::{EXACTLY, ROUGHLY, Random, inverse_root};
 use crate::operator::Pencil;
 use crate::precond::{Mass, MassRank};
-use crate::small::inverse_root;
 use crate::{Block, Error, Result};
 
 /// In the pencil's unit, this is safely above the rounding of a zero eigenvalue.

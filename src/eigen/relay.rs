@@ -6,7 +6,7 @@ use super::plan::{Plan, Stage};
 use super::problem::{Pairs, Problem};
 use super::question::Question;
 use super::{shift, start};
-use crate::block::Random;
+use crate::dense::Random;
 use crate::operator::Pencil;
 use crate::options::Options;
 use crate::precond::{Mass, Preferences, choose};

@@ -1,10 +1,9 @@
 //! The pass over X that gives its residuals, their norms and, if need be, its Gram matrices.
 
 use super::problem::{Pairs, Problem};
-use crate::block::{View, ViewMut, add_column_dots, combine_rows, set_product};
+use crate::dense::{Small, View, ViewMut, add_column_dots, combine_rows, set_product};
 use crate::operator::Pencil;
 use crate::parallel::{CHUNK_ROWS, chunks, task_ranges};
-use crate::small::Small;
 use crate::{Block, Result};
 
 /// Where [X, P]ᵀAX and [X, P]ᵀBX come from.

@@ -5,8 +5,7 @@
 //! costs the wanted values no accuracy, so singular B and penalty rows need no special case.
 
 use crate::Result;
-use crate::small::Small;
-use crate::small::ascending;
+use crate::dense::{Small, ascending};
 
 /// A combination of directions that keeps less of its energy than this, after projection, is
 /// dependent. Anything smaller would amplify the rounding in the Gram matrices too much.

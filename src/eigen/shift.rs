@@ -2,7 +2,7 @@
 
 use super::problem::{Problem, noise, not_definite};
 use crate::Result;
-use crate::block::Random;
+use crate::dense::Random;
 use crate::operator::Pencil;
 use crate::precond::{Expect, Quality, ShiftedPreconditioner, check_stiffness, not_stiff};
 

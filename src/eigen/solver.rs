@@ -9,10 +9,9 @@ use super::problem::not_definite;
 use super::question::{Question, Wanted, Which};
 use super::relay::Relay;
 use super::verify::{Verification, verify};
-use crate::block::Space;
+use crate::dense::{Space, ascending};
 use crate::operator::{Promoted, check_input};
 use crate::options::Options;
-use crate::small::ascending;
 use crate::{Block, ComplexBlock, Operator, Prepared, Report, Result, Status};
 
 /// Eigenpairs, the wanted end first; ascending near a target or in an interval.

@@ -1,9 +1,8 @@
 //! Starting blocks.
 
 use super::problem::{Pairs, Problem, Solve, noise};
-use crate::block::Random;
+use crate::dense::{Random, Small};
 use crate::precond::ShiftedPreconditioner;
-use crate::small::Small;
 use crate::{Block, Result};
 
 /// The share of smoothed noise in a start from multigrid's coarsest modes. Those may lack a mode

@@ -3,7 +3,7 @@
 
 use super::entries::{Batch, ENTRY_BYTES, Header, INDEX_BITS, Listed, Symmetry, check_finite};
 use super::{Notes, mirrors};
-use crate::block::{Share, Space};
+use crate::dense::{Share, Space};
 use crate::operator::{MAX_ROWS, check_shape};
 use crate::parallel::in_parallel;
 use crate::{Block, Result, SparseMatrix, memory};

@@ -1,10 +1,9 @@
 //! Matrix Market (Boisvert, Pozo and Remington, 1996).
 
-use super::Notes;
 use super::assembly::{Assembly, Order, array_entries};
 use super::entries::{Batch, Symmetry};
-use super::fortran;
 use super::lines::{Lines, Piece, at_line, quoted, whole, words};
+use super::{Notes, fortran};
 use crate::ErrorKind::Format;
 use crate::Result;
 use num_complex::Complex64;

@@ -4,7 +4,7 @@
 use super::Notes;
 use super::entries::{Batch, Symmetry};
 use crate::Result;
-use crate::block::Space;
+use crate::dense::Space;
 use crate::parallel::sort_by_key;
 use num_complex::Complex64;
 

@@ -1,11 +1,10 @@
 //! PETSc's binary matrices and vectors. The file does not say how wide its numbers are: the first word shows that of the
 //! indices, and the end of the values theirs.
 
-use super::Notes;
 use super::assembly::{Assembly, Order};
 use super::binary::{Kind, Number, Numbers, up_to};
 use super::entries::Symmetry;
-use super::variables;
+use super::{Notes, variables};
 use crate::Result;
 use std::io::Read;
 

@@ -3,7 +3,7 @@
 use super::assembly::{Assembly, Wanted};
 use super::lists::{List, Numbering, Unknown};
 use super::{Notes, formats, source, variables};
-use crate::block::Space;
+use crate::dense::Space;
 use crate::{Block, ComplexBlock, ComplexMatrix, Field, Result, SparseMatrix};
 use std::path::Path;
 

@@ -9,7 +9,7 @@ mod projection;
 
 pub(crate) use projection::{Projection, Tangency};
 
-use crate::block::Space;
+use crate::dense::Space;
 use crate::{Block, Result};
 
 /// The Krylov method that computes search directions.

@@ -3,8 +3,7 @@
 //! If r loses BX μ, with μ from S, then M⁻¹ r is tangent. Taking it off the residual itself, at
 //! every step, keeps rounding from building up in it.
 
-use crate::block::Space;
-use crate::small::Small;
+use crate::dense::{Small, Space};
 use crate::{Block, Result};
 
 /// The constraint on a direction Z.

@@ -8,12 +8,11 @@ use super::equation::Equation;
 use super::projected::{Projected, Spectrum};
 use super::residual::Measured;
 use super::stage::Stage;
-use crate::block::Space;
+use crate::dense::{Space, max_abs};
 use crate::descent::{Assessment, stop_reason};
 use crate::krylov::{Krylov, Stop, System};
 use crate::operator::Pencil;
 use crate::precond::{Quality, ShiftedPreconditioner};
-use crate::small::max_abs;
 use crate::{Block, Metric, Result, Status};
 
 /// The basis is grown until its residual is this share of the tolerance. The rest is what lets

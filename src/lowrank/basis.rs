@@ -6,8 +6,7 @@
 
 use super::equation::Equation;
 use super::grades::Grades;
-use crate::block::{ROUGHLY, Sketch, View, ViewMut};
-use crate::small::Small;
+use crate::dense::{ROUGHLY, Sketch, Small, View, ViewMut};
 use crate::{Block, Result, memory};
 
 /// A new column that keeps less than this share of its norm after projection is rounding.

@@ -1,7 +1,7 @@
 //! Checks that a pencil is definite, and gives it a preconditioner for all positive shifts.
 
 use crate::Result;
-use crate::block::Random;
+use crate::dense::Random;
 use crate::operator::Pencil;
 use crate::precond::{Demand, Fallback, MassRank, Preferences, ShiftedPreconditioner, check_mass, choose};
 

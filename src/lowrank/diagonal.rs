@@ -1,7 +1,7 @@
 //! The projected equations. In a Ritz basis A is Θ = diag(θ) and B is I, so none needs a dense Schur form.
 
 use crate::Result;
-use crate::small::{Small, inverse_root, max_abs};
+use crate::dense::{Small, inverse_root, max_abs};
 
 /// A sweep of shifts this far apart takes three digits off the residual on each real pole.
 const SHIFT_RATIO: f64 = 3.0;

@@ -1,8 +1,8 @@
 //! A X B + B X A + (B X U)(B X U)ᵀ = F Fᵀ, for positive definite A and B. With no columns in U this is Lyapunov's
 //! equation, and with some it is Riccati's.
 
+use crate::dense::Small;
 use crate::operator::Pencil;
-use crate::small::Small;
 use crate::{Block, Result};
 
 #[derive(Clone, Copy)]

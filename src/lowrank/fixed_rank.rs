@@ -5,7 +5,7 @@ use super::geometry::{Geometry, Iterate, RankMetric, random_factor};
 use super::psd::Psd;
 use super::term::{Linear, Term};
 use super::two_factor::{Half, TwoFactor};
-use crate::block::Random;
+use crate::dense::Random;
 use crate::descent::descend;
 use crate::krylov::Stop;
 use crate::operator::{Pencil, check_input};

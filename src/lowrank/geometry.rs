@@ -1,10 +1,9 @@
 //! Descent over factored matrices of a fixed rank, for either factorization.
 
-use crate::block::{Random, Space};
+use crate::dense::{Random, Small, Space};
 use crate::descent::{Assessment, Direction, Model, verdict};
 use crate::krylov::{Krylov, Stop, System};
 use crate::report::Ledger;
-use crate::small::Small;
 use crate::{Block, Inner, Result, Status};
 
 /// A gradient this small is the rounding of its terms.

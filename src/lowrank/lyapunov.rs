@@ -8,7 +8,7 @@ use super::psd::Psd;
 use super::residual::{Measured, limit_status};
 use super::stage::{Extent, Stage};
 use super::term::{Linear, Term};
-use crate::block::Random;
+use crate::dense::Random;
 use crate::descent::descend;
 use crate::krylov::Stop;
 use crate::operator::{Pencil, check_input};
@@ -41,16 +41,16 @@ impl LyapunovFactor {
     /// The eigenvalues of X = Y Yᵀ that are not zero, largest first, and its eigenvectors. For a
     /// distributed factor, use `Rows::gramian_modes`.
     pub fn modes(&self) -> Result<(Vec<f64>, Block)> {
-        self.modes_in(&crate::block::Space::serial(self.factor.rows()))
+        self.modes_in(&crate::dense::Space::serial(self.factor.rows()))
     }
 
-    pub(crate) fn modes_in(&self, space: &crate::block::Space) -> Result<(Vec<f64>, Block)> {
+    pub(crate) fn modes_in(&self, space: &crate::dense::Space) -> Result<(Vec<f64>, Block)> {
         let y = &self.factor;
         let (_, values, mut rotation) = space
             .triangular_factor(y.cols(), |rows, mut out| out.copy_from(y.view().slice_rows(rows)))
             .svd()?;
         rotation.scale_columns(
-            &values.iter().map(|value| crate::small::inverse_root(value * value)).collect::<Vec<_>>(),
+            &values.iter().map(|value| crate::dense::inverse_root(value * value)).collect::<Vec<_>>(),
         );
         let mut vectors = y.times(&rotation);
         space.fix_signs(&mut vectors);

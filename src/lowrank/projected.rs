@@ -4,8 +4,7 @@ use super::basis::Basis;
 use super::definite::check_ritz_value;
 use super::diagonal;
 use super::residual::truncation_residuals;
-use crate::small::Small;
-use crate::small::max_abs;
+use crate::dense::{Small, max_abs};
 use crate::{Block, Result};
 
 /// Past this ratio of Ritz values, the small ones need Jacobi rotations to keep their digits.
@@ -95,7 +94,7 @@ fn block_factor(mut matrix: Small, sizes: &[usize]) -> Result<(Small, Vec<f64>)>
         energies.extend(roots.iter().map(|root| root * root));
         first += size;
     }
-    let order = crate::small::ascending(&energies.iter().map(|energy| -energy).collect::<Vec<_>>());
+    let order = crate::dense::ascending(&energies.iter().map(|energy| -energy).collect::<Vec<_>>());
     Ok((factor.select(order.iter().copied()), order.iter().map(|&j| energies[j]).collect()))
 }
 

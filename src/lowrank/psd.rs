@@ -2,11 +2,9 @@
 
 use super::geometry::{Geometry, Weighted, product_coefficients};
 use super::term::Term;
-use crate::block::Space;
+use crate::dense::{Small, Space, inverse_root};
 use crate::operator::Pencil;
 use crate::precond::ShiftedPreconditioner;
-use crate::small::Small;
-use crate::small::inverse_root;
 use crate::{Block, Result};
 
 /// A column of Y with less than this share of the largest squared norm adds only rounding to X.
@@ -52,7 +50,7 @@ impl Geometry for Psd<'_, '_> {
     fn balanced(&self, y: Block) -> Result<Block> {
         let (sizes, rotation) =
             self.space().gram(&y, &self.pencil.times_b(&y)?).symmetric_part().eigh_graded();
-        let largest = crate::small::max_abs(&sizes);
+        let largest = crate::dense::max_abs(&sizes);
         Ok(y.times(&rotation.select((0..sizes.len()).rev().filter(|&j| sizes[j] > VANISHED * largest))))
     }
 

@@ -2,9 +2,8 @@
 //! matrices would lose it below 1e-8.
 
 use super::equation::Equation;
-use crate::block::add_product;
+use crate::dense::{Small, add_product};
 use crate::operator::{Pencil, Terms};
-use crate::small::Small;
 use crate::{Block, Result, Status};
 
 /// ‖U Vᵀ + V Uᵀ + (V C)(V C)ᵀ − W Wᵀ‖_F / `scale` with the first 0, 1, 2, … columns of U and V, and as many rows of C.

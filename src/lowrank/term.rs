@@ -1,6 +1,6 @@
 //! The linear term of a quadratic cost.
 
-use crate::block::Space;
+use crate::dense::Space;
 use crate::operator::{Csr, check_input};
 use crate::{Block, Result, SparseMatrix};
 

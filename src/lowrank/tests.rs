@@ -6,12 +6,12 @@ use super::psd::Psd;
 use super::term::Term;
 use super::two_factor::{Half, TwoFactor};
 use super::{Linear, RankMetric};
+use crate::dense::Small;
 use crate::descent::{Model, descend};
 use crate::krylov::Stop;
 use crate::operator::Pencil;
 use crate::precond::{Demand, ShiftedPreconditioner};
 use crate::report::{Journal, Ledger};
-use crate::small::Small;
 use crate::{Block, Inner, Omega, gallery};
 use faer::linalg::solvers::DenseSolveCore;
 

@@ -2,11 +2,9 @@
 
 use super::geometry::{Geometry, Weighted, product_coefficients};
 use super::term::Term;
-use crate::block::Space;
+use crate::dense::{Small, Space, inverse_root};
 use crate::operator::Pencil;
 use crate::precond::ShiftedPreconditioner;
-use crate::small::Small;
-use crate::small::inverse_root;
 use crate::{Block, Result};
 
 /// A singular value of X below this share of the largest is rounding.

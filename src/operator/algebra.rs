@@ -114,8 +114,8 @@ impl<V: Entry> Rows<'_, V> {
 impl<V: Entry> Csr<V> {
     /// The matrix whose row i is the sum of the terms that `terms(i, …)` adds. Collective.
     pub(crate) fn accumulate(
-        rows: &crate::block::Space,
-        cols: &crate::block::Space,
+        rows: &crate::dense::Space,
+        cols: &crate::dense::Space,
         ghosts: Vec<usize>,
         terms: impl Fn(usize, &mut Accumulator<V>) + Sync,
     ) -> Self {

@@ -1,8 +1,8 @@
 //! Builds compressed rows in parallel.
 
 use super::Csr;
-use crate::block::Space;
 use crate::buffer::zeroed;
+use crate::dense::Space;
 use crate::parallel::{in_parallel, task_ranges};
 use std::ops::Range;
 

@@ -1,6 +1,6 @@
 //! Checks of the blocks that a caller gives, or that a callback returns.
 
-use crate::block::Space;
+use crate::dense::Space;
 use crate::{Block, Result};
 
 /// Refuses what a callback left in `block` unless it is finite and of the shape it was given.

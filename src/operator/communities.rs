@@ -52,7 +52,7 @@ pub(super) fn community_order(graph: &Pattern) -> Vec<u32> {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::block::mix;
+    use crate::dense::mix;
 
     #[test]
     fn interleaved_communities_come_apart() {

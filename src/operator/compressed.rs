@@ -2,8 +2,8 @@
 
 use super::csr::Csr;
 use super::sparse::{SparseMatrix, check_shape};
-use crate::block::Space;
 use crate::buffer::zeroed;
+use crate::dense::Space;
 use crate::{Result, memory};
 
 /// An index and a value.

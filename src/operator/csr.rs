@@ -1,8 +1,8 @@
 //! Compressed rows, whole or spread over ranks.
 
 use super::pattern::Pattern;
-use crate::block::Space;
 use crate::buffer::zeroed;
+use crate::dense::Space;
 use crate::parallel::{in_parallel, task_ranges};
 use std::sync::Arc;
 

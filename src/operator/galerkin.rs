@@ -1,8 +1,8 @@
 //! The sparse products of multigrid's set-up, in 3 × 3 blocks where both factors have them.
 
 use super::Csr;
-use crate::block::Space;
-use crate::block::simd::vectorized;
+use crate::dense::Space;
+use crate::dense::simd::vectorized;
 
 type Tile = [f64; 9];
 

@@ -1,7 +1,7 @@
 //! The exchange of ghost rows that a product needs across ranks.
 
-use crate::block::simd::{Lanes, Pack, Real};
-use crate::block::{Space, View};
+use crate::dense::simd::{Lanes, Pack, Real};
+use crate::dense::{Space, View};
 use crate::parallel::task_ranges;
 use pulp::Simd;
 

@@ -2,7 +2,7 @@
 
 use super::side::Side;
 use super::{Csr, Pencil, Source};
-use crate::block::ViewMut;
+use crate::dense::ViewMut;
 use crate::{Block, Result};
 use std::borrow::Cow;
 use std::ops::Range;

@@ -1,8 +1,7 @@
 //! A few Lanczos steps, to estimate the ends of a spectrum.
 
-use crate::block::{Random, Space};
+use crate::dense::{Random, Small, Space};
 use crate::parallel::{task_ranges, task_rows};
-use crate::small::Small;
 use crate::{Block, Result};
 
 /// Below this share of the diagonal, the next vector is rounding: the space is invariant.
@@ -62,7 +61,7 @@ pub(crate) fn lanczos_ends(
         lengths.push(length);
         diagonal.push(alpha);
         couplings.push(beta);
-        let last = step == steps || beta <= EXHAUSTED * crate::small::max_abs(&diagonal);
+        let last = step == steps || beta <= EXHAUSTED * crate::dense::max_abs(&diagonal);
         if last || step < 2 * CHECK_EVERY || step % CHECK_EVERY == 0 {
             let tridiagonal = Small::from_fn(step, step, |i, j| match i.abs_diff(j) {
                 0 => diagonal[i],

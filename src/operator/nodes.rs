@@ -2,7 +2,7 @@
 
 use super::Csr;
 use super::pattern::Pattern;
-use crate::block::sampled;
+use crate::dense::sampled;
 use std::sync::Arc;
 
 /// Unknowns per node that are tried, largest first: shells, solids, plane problems.
@@ -12,7 +12,7 @@ const NODE_SIZES: [usize; 3] = [6, 3, 2];
 const NODE_AGREEMENT: f64 = 0.87;
 const SAMPLED_NODES: usize = 500;
 
-pub(crate) fn whole_nodes(space: &crate::block::Space, size: usize) -> bool {
+pub(crate) fn whole_nodes(space: &crate::dense::Space, size: usize) -> bool {
     space.starts().iter().all(|start| start % size == 0)
 }
 
@@ -47,7 +47,7 @@ pub(crate) fn node_graph(a: &Csr, b: &Csr, size: usize) -> Arc<Pattern> {
     if size == 1 && (a.shares_pattern(b) || b.is_diagonal()) {
         return a.pattern.clone();
     }
-    let (nodes, divisor) = (crate::block::Space::serial(a.rows() / size), size as u32);
+    let (nodes, divisor) = (crate::dense::Space::serial(a.rows() / size), size as u32);
     let graph = Csr::<()>::build(&nodes, &nodes, Vec::new(), |range, out| {
         let mut seen = vec![0; nodes.local()];
         for node in range {

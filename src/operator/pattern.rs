@@ -4,8 +4,8 @@
 //! columns that its rows touch, the ghosts, follow in ascending global order.
 
 use super::halo::{Halo, Source};
-use crate::block::simd::Real;
-use crate::block::{Space, View, sampled};
+use crate::dense::simd::Real;
+use crate::dense::{Space, View, sampled};
 use crate::parallel::{in_parallel, task_ranges};
 use bytemuck::Pod;
 use std::ops::Range;

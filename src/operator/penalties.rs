@@ -5,7 +5,7 @@
 
 use super::{Pencil, Source};
 use crate::Block;
-use crate::small::inverse_root;
+use crate::dense::inverse_root;
 
 /// A penalty makes a diagonal at least this many times a typical row's,
 const PENALTY: f64 = 1e4;

@@ -2,10 +2,9 @@
 
 use super::side::{Form, Side};
 use super::{Csr, Operator, Scales, Source};
-use crate::block::{Space, View, ViewMut};
+use crate::dense::{Small, Space, View, ViewMut, inverse_root};
 use crate::parallel::{CHUNK_ROWS, chunks, in_parallel, task_ranges};
 use crate::report::Ledger;
-use crate::small::{Small, inverse_root};
 use crate::{Block, Result};
 use std::cell::RefCell;
 use std::ops::Range;
@@ -315,8 +314,8 @@ impl<'a> Pencil<'a> {
         out.reshape(x.rows(), x.cols());
         let of_a = vec![of_a; x.cols()];
         self.sweep(x, Some(out), x.cols(), |mut chunk, sums| {
-            crate::block::combine_rows(chunk.ax.reborrow(), &of_a, chunk.bx, of_b);
-            crate::block::add_column_dots(sums, x.view().slice_rows(chunk.rows), chunk.ax.as_view());
+            crate::dense::combine_rows(chunk.ax.reborrow(), &of_a, chunk.bx, of_b);
+            crate::dense::add_column_dots(sums, x.view().slice_rows(chunk.rows), chunk.ax.as_view());
             chunk.out.copy_from(chunk.ax.as_view());
         })
     }

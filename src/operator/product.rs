@@ -2,9 +2,9 @@
 
 use super::{Csr, Source};
 use crate::Block;
-use crate::block::simd::{AHEAD, Kernel, Lanes, Pack, Real, dispatch};
-use crate::block::{View, ViewMut};
 use crate::buffer::{prefetch, prefetch_stream};
+use crate::dense::simd::{AHEAD, Kernel, Lanes, Pack, Real, dispatch};
+use crate::dense::{View, ViewMut};
 use pulp::Simd;
 
 /// How many entries ahead a scattered row of the block is asked for.

@@ -2,7 +2,7 @@
 
 use super::complex::on_real_forms;
 use super::{ComplexMatrix, Csr, Field, SparseMatrix, check_callback};
-use crate::block::{Random, Space};
+use crate::dense::{Random, Space};
 use crate::report::Ledger;
 use crate::{Block, ComplexBlock, Result, memory};
 

@@ -4,8 +4,8 @@
 use super::communities::community_order;
 use super::{Csr, Pattern, Search, node_graph};
 use crate::Block;
-use crate::block::simd::AHEAD;
 use crate::buffer::prefetch;
+use crate::dense::simd::AHEAD;
 use crate::parallel::tabulate;
 use std::sync::Arc;
 

@@ -2,10 +2,9 @@
 
 use super::side::Side;
 use super::{Csr, Pencil};
-use crate::block::simd::vectorized;
-use crate::block::{View, for_tasks, mix};
+use crate::dense::simd::vectorized;
+use crate::dense::{View, for_tasks, inverse_root, mix};
 use crate::parallel::task_ranges;
-use crate::small::inverse_root;
 use crate::{Block, Result};
 
 /// The size of the terms that cancel in a product with one column x. Its rounding is ε times this.

@@ -1,7 +1,7 @@
 //! The sizes that a pencil's eigenvalues are compared with. No threshold in the solvers is absolute.
 
 use super::side::Side;
-use crate::block::Space;
+use crate::dense::Space;
 
 /// Quantiles come from at least so many rows.
 const SAMPLED_ROWS: usize = 500;

@@ -2,8 +2,8 @@
 //! does not depend on the threads.
 
 use super::{Csr, SparseMatrix, ghost_list, local_col};
-use crate::block::Space;
 use crate::buffer::zeroed;
+use crate::dense::Space;
 use crate::parallel::in_parallel;
 use std::ops::Range;
 

@@ -26,8 +26,8 @@ impl<'a> Search<'a> {
             let end = len;
             widest = widest.max(end - first);
             for at in first..end {
-                if at + crate::block::simd::AHEAD < len {
-                    let soon = self.pattern.row(self.queue[at + crate::block::simd::AHEAD] as usize);
+                if at + crate::dense::simd::AHEAD < len {
+                    let soon = self.pattern.row(self.queue[at + crate::dense::simd::AHEAD] as usize);
                     crate::buffer::prefetch(soon.as_ptr());
                 }
                 // Without a branch: whether a node is new cannot be predicted.

@@ -1,7 +1,7 @@
 //! One matrix of a pencil, checked, whether it is known by its entries or by its products.
 
 use super::{Csr, Operator, check_callback, symmetry};
-use crate::block::{Random, Space};
+use crate::dense::{Random, Space};
 use crate::report::Ledger;
 use crate::{Block, Result};
 use std::cell::OnceCell;

@@ -1,7 +1,7 @@
 //! The library's own sparse matrix.
 
 use super::{Csr, MAX_ROWS, Scattered};
-use crate::block::Space;
+use crate::dense::Space;
 use crate::{Block, Result, memory};
 
 /// A real sparse matrix in compressed rows. Clones are cheap: they share the entries.
@@ -206,7 +206,7 @@ impl SparseMatrix {
     pub fn normalized_laplacian(&self) -> Result<Self> {
         let csr = self.laplacian()?.csr;
         let scale =
-            csr.pattern.extend(csr.diagonal().into_iter().map(crate::small::inverse_root).collect(), 1);
+            csr.pattern.extend(csr.diagonal().into_iter().map(crate::dense::inverse_root).collect(), 1);
         Ok(Self { csr: csr.map(|i, j, value| if i == j { 1.0 } else { value * (scale[i] * scale[j]) }) })
     }
 

@@ -2,7 +2,7 @@
 
 use super::pattern::local_col;
 use super::{Csr, SparseMatrix};
-use crate::block::Space;
+use crate::dense::Space;
 use crate::parallel::{in_parallel, task_ranges};
 use crate::{Block, Result};
 
@@ -12,7 +12,7 @@ const ENTRY_TOLERANCE: f64 = 1e-6;
 /// Up to this it is not worth a word: the rounding of an assembly, or of a file with a dozen digits.
 const UNREMARKABLE: f64 = 1e-10;
 /// Arbitrary bits, which keep the factors of a hash away from zero.
-const KEYS: [u64; 3] = [crate::block::mix(1), crate::block::mix(2), crate::block::mix(3)];
+const KEYS: [u64; 3] = [crate::dense::mix(1), crate::dense::mix(2), crate::dense::mix(3)];
 /// The same for xᵀAy − yᵀAx, relative to the size that such products have for random vectors. A product
 /// that is summed in single precision passes.
 pub(super) const PROBE_TOLERANCE: f64 = 5e-6;

@@ -4,9 +4,8 @@ use super::cholesky::{Analysis, FactorCost, Factors, Graph, Ordering};
 use super::cost::CostModel;
 use super::method::Method;
 use super::preferences::Precond;
-use crate::block::sampled;
+use crate::dense::{inverse_root, sampled};
 use crate::operator::{Csr, Pencil};
-use crate::small::inverse_root;
 use crate::{Result, memory};
 
 /// A factor this quick is taken without comparing: exact solves are the most dependable.

@@ -1,8 +1,8 @@
 //! Checks that B is semidefinite, and finds the null vectors that it shares with A.
 
 use super::cholesky::{Analysis, Graph, Ordering};
+use crate::dense::inverse_root;
 use crate::operator::{Csr, Pencil, lanczos_ends, quantile};
-use crate::small::inverse_root;
 use crate::{Block, Result, memory};
 
 /// Scaled to a unit diagonal, mass matrices have no eigenvalue near zero. One that shows none

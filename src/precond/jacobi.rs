@@ -1,9 +1,8 @@
 //! The diagonal of A + sⱼB.
 
 use crate::Block;
-use crate::block::ViewMut;
-use crate::block::for_tasks;
-use crate::block::simd::{Kernel, Lanes, dispatch};
+use crate::dense::simd::{Kernel, Lanes, dispatch};
+use crate::dense::{ViewMut, for_tasks};
 use pulp::Simd;
 
 /// An entry that a negative shift cancels keeps this share of the shift's term.

@@ -3,7 +3,7 @@
 use super::cholesky::Factors;
 use super::jacobi::Jacobi;
 use super::multigrid::{Hints, Multigrid};
-use crate::block::Random;
+use crate::dense::Random;
 use crate::operator::Pencil;
 use crate::{Block, Result};
 

@@ -2,7 +2,7 @@
 
 use super::Problem;
 use super::problem::At;
-use crate::block::{Random, Space};
+use crate::dense::{Random, Space};
 use crate::{Block, Result};
 
 /// Steps run from a tenth of the point's norm down by halves, so many times.
@@ -38,7 +38,7 @@ fn slope(remainders: &[f64], noise: f64) -> f64 {
     let usable = remainders.windows(2).take_while(|pair| pair[1].abs() > noise);
     let orders: Vec<f64> = usable.map(|pair| (pair[0] / pair[1]).abs().log2()).collect();
     let mut last = orders[orders.len().saturating_sub(3)..].to_vec();
-    crate::small::sort(&mut last);
+    crate::dense::sort(&mut last);
     last.get(last.len() / 2).copied().unwrap_or(f64::INFINITY)
 }
 
@@ -85,7 +85,7 @@ pub fn check_derivatives(problem: &dyn Problem, x: &Block, seed: u64) -> Result<
     Ok(DerivativeCheck {
         gradient_slope: slope(&linear, noise),
         hessian_slope: slope(&quadratic, noise),
-        tangency: crate::small::max_abs(&tangency),
+        tangency: crate::dense::max_abs(&tangency),
         asymmetry,
     })
 }

@@ -1,7 +1,7 @@
 //! The generalized power method (Journée, Nesterov, Richtárik and Sepulchre, 2010).
 
 use super::Solution;
-use crate::block::Space;
+use crate::dense::Space;
 use crate::descent::{Assessment, stop_reason};
 use crate::operator::{check_callback, check_input};
 use crate::report::{Journal, Ledger};

@@ -1,7 +1,7 @@
 //! A user's own problem, and steepest descent on it.
 
 use super::Solution;
-use crate::block::Space;
+use crate::dense::Space;
 use crate::descent::{Assessment, Direction, Model, Omega, descend, verdict};
 use crate::krylov::{Krylov, Stop, System};
 use crate::operator::{check_callback, check_input};

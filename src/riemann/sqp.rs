@@ -2,9 +2,8 @@
 //! Lagrangian's full Hessian, with a projection on the constraints as the retraction.
 
 use super::{Descent, Problem, Solution};
-use crate::block::Space;
+use crate::dense::{Small, Space};
 use crate::report::Journal;
-use crate::small::Small;
 use crate::{Block, Error, Result};
 use std::cell::{Ref, RefCell};
 

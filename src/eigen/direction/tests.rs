@@ -1,8 +1,8 @@
 //! The computed direction against a dense solve of the saddle-point system.
 
 use super::*;
+use crate::dense::Small;
 use crate::precond::{Demand, Expect, Preferences};
-use crate::small::Small;
 use crate::{Precond, gallery};
 use faer::Mat;
 use faer::linalg::solvers::Solve;

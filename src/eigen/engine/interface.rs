@@ -1,7 +1,7 @@
 //! What the planner knows of an engine, and what it hands to one.
 
 use super::Outlook;
-use crate::block::Random;
+use crate::dense::Random;
 use crate::eigen::judge::Found;
 use crate::eigen::problem::{Pairs, Problem};
 use crate::options::Settings;

@@ -2,7 +2,8 @@
 //! tangent space, backtracking from a step of 1, and the polar retraction.
 
 use super::{Context, Found, Routine, Size};
-use crate::block::Random;
+use crate::dense::Random;
+use crate::dense::Small;
 use crate::descent::{Assessment, Direction, Model, descend};
 use crate::eigen::direction::{Directions, Point};
 use crate::eigen::judge::{Judge, Start};
@@ -12,7 +13,6 @@ use crate::eigen::{shift::keep_shift_below, start};
 use crate::krylov::{Stop, Tangency};
 use crate::options::Settings;
 use crate::precond::ShiftedPreconditioner;
-use crate::small::Small;
 use crate::{Block, Inner, Metric, Result, Status};
 
 /// The Euclidean metric takes hundreds of iterations on easy problems.

@@ -13,11 +13,10 @@ use super::judge::{Answer, Route};
 use super::plan::{Engine, Goal};
 use super::problem::{Pairs, Problem};
 use super::question::{Question, Wanted, Which};
-use crate::block::Random;
+use crate::dense::{Random, ascending};
 use crate::operator::Pencil;
 use crate::options::Options;
 use crate::precond::Mass;
-use crate::small::ascending;
 use crate::{Block, Operator, Precond, Result, Status, memory};
 
 /// Complex vectors are combinations of real ones, which therefore reach this share of the tolerance.

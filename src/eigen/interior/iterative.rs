@@ -1,6 +1,6 @@
 //! Solves with A − σB by MINRES, where there is no factor.
 
-use crate::block::Space;
+use crate::dense::Space;
 use crate::eigen::shift::shift_below_spectrum;
 use crate::krylov::{Krylov, Stop, System};
 use crate::operator::Pencil;

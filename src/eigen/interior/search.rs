@@ -1,7 +1,7 @@
 //! One search around one shift, from the start to the bounds.
 
 use super::inverse::Inverse;
-use crate::block::Random;
+use crate::dense::Random;
 use crate::eigen::admission::multipliers;
 use crate::eigen::engine::lanczos::{Finish, Nearest, Pace, block_width, capacity};
 use crate::eigen::judge::{

@@ -166,7 +166,7 @@ impl Slicing<'_> {
         let max_iterations = patience.or(self.settings.max_iterations);
         let settings = Settings {
             max_iterations,
-            seed: self.settings.seed ^ crate::block::mix(slice.below[0] as u64),
+            seed: self.settings.seed ^ crate::dense::mix(slice.below[0] as u64),
             ..self.settings
         };
         inverse.target = Target::Value(0.5 * (low + high));

@@ -6,8 +6,8 @@
 
 use super::convergence::Verdict;
 use super::evidence::{Evidence, Sizes};
+use crate::dense::inverse_root;
 use crate::eigen::problem::{Pairs, Problem};
-use crate::small::inverse_root;
 use crate::{Block, Result, Status};
 
 /// Success needs bounds below this share of the values, or this multiple of a looser tolerance,

@@ -2,10 +2,10 @@
 
 use super::bounds::{Certificate, Shortfall};
 use super::convergence::{Judge, Verdict};
+use crate::dense::max_abs;
 use crate::eigen::problem::{Pairs, Problem};
 use crate::eigen::residuals::{Grams, Residuals};
 use crate::report::Ledger;
-use crate::small::max_abs;
 use crate::{Block, Result, Status};
 
 /// Where a small residual leaves a large bound, as under badly scaled rows, the engine goes on to a

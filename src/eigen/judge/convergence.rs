@@ -2,10 +2,10 @@
 //! is likely to be missing.
 
 use super::evidence::{Evidence, Sizes, State, Trend, ZERO, Zeros};
+use crate::dense::max_abs;
 use crate::eigen::problem::Pairs;
 use crate::eigen::residuals::Residuals;
 use crate::operator::Pencil;
-use crate::small::max_abs;
 use crate::{Block, Result, Status};
 
 /// A residual is approaching its rounding once that is this share of it.

@@ -9,7 +9,7 @@ const LEAST_ERROR: f64 = 1e-13;
 pub(crate) fn first_crowded(values: &[f64], errors: &[f64], width: usize) -> Option<usize> {
     let is_tie = |(values, errors): (&[f64], &[f64])| {
         (values[0] - values[width - 1]).abs()
-            <= RESOLVED * crate::small::max_abs(errors).max(LEAST_ERROR) * values[0].abs()
+            <= RESOLVED * crate::dense::max_abs(errors).max(LEAST_ERROR) * values[0].abs()
     };
     values.windows(width).zip(errors.windows(width)).position(is_tie)
 }

@@ -24,7 +24,7 @@ struct Energy<'s, 'a> {
 }
 
 impl System for Energy<'_, '_> {
-    fn space(&self) -> &crate::block::Space {
+    fn space(&self) -> &crate::dense::Space {
         &self.problem.pencil.space
     }
 

@@ -1,12 +1,11 @@
 //! The operator AᵀA, and the left vectors that go with its eigenvectors.
 
 use super::triplets::{ROUNDING, Triplets};
-use crate::block::{EXACTLY, Random, Space};
+use crate::dense::{EXACTLY, Random, Space, inverse_root, max_abs};
 use crate::eigen::engine::lanczos::{ERRORS, Transform};
 use crate::eigen::probes::is_orthonormal;
 use crate::operator::{Pencil, Products};
 use crate::report::Ledger;
-use crate::small::{inverse_root, max_abs};
 use crate::{Block, Result};
 use std::rc::Rc;
 

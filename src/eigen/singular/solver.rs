@@ -2,7 +2,7 @@
 
 use super::normal::Normal;
 use super::triplets::Triplets;
-use crate::block::Random;
+use crate::dense::Random;
 use crate::eigen::complex::spanning;
 use crate::eigen::engine::lanczos::{Nearest, Pace, block_width};
 use crate::eigen::interior;

@@ -1,11 +1,10 @@
 //! Triplets on their way to the user, and their judge.
 
-use crate::block::Space;
+use crate::dense::{Space, ascending};
 use crate::eigen::complex::Folding;
 use crate::eigen::judge::widen_clusters;
 use crate::operator::Products;
 use crate::report::Ledger;
-use crate::small::ascending;
 use crate::{Block, Result, Status};
 
 /// Estimates aim at this multiple of the largest value, and a residual within the second is at the limit.

@@ -2,10 +2,9 @@
 
 use super::balance::{Balanced, Modal, Truncated};
 use super::resolution::{self, Blur};
-use crate::block::Random;
+use crate::dense::{Random, Small};
 use crate::lowrank::adaptive::Adaptive;
 use crate::report::Ledger;
-use crate::small::Small;
 use crate::{Result, Status};
 
 /// The last Hankel value that is kept, and the H2 norm, are resolved to this share of themselves. The blur is a bound,

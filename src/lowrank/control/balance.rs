@@ -2,7 +2,7 @@
 //! (Tombs and Postlethwaite, 1987).
 
 use crate::Result;
-use crate::small::{Small, inverse_root};
+use crate::dense::{Small, inverse_root};
 
 /// The model within a basis, in its Ritz vectors.
 pub(super) struct Modal {

@@ -5,14 +5,12 @@
 
 use super::accuracy::{Aim, Estimate, resolve};
 use super::balance::{Modal, Truncated};
-use super::resolution;
-use super::system;
-use crate::block::Space;
+use super::{resolution, system};
+use crate::dense::{Small, Space};
 use crate::lowrank::adaptive::Adaptive;
 use crate::lowrank::equation::Equation;
 use crate::lowrank::stage::{Extent, Stage};
 use crate::options::Options;
-use crate::small::Small;
 use crate::{Block, Operator, Prepared, Report, Result, Status};
 
 const METHOD: &str = "balanced truncation";

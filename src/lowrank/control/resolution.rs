@@ -5,9 +5,8 @@
 //! zero but for rounding.
 
 use super::balance::Modal;
-use crate::block::{Random, Space};
+use crate::dense::{Random, Small, Space, max_abs};
 use crate::lowrank::adaptive::Adaptive;
-use crate::small::{Small, max_abs};
 use crate::{Block, Result};
 
 /// All poles are real, so nothing happens between frequencies that are this far apart.

@@ -5,10 +5,10 @@
 
 use super::packed::Packed;
 use super::pivoting::{Turn, arrange};
-use crate::block::simd::vectorized;
 use crate::buffer::Buffer;
+use crate::dense::max_abs;
+use crate::dense::simd::vectorized;
 use crate::parallel::{in_parallel, in_turn};
-use crate::small::max_abs;
 use faer::linalg::matmul::matmul;
 use faer::{Accum, Mat, MatMut, MatRef, Par};
 

@@ -119,7 +119,7 @@ impl Factors {
         let mut missing: Vec<f64> =
             shifts.iter().filter(|&&shift| shift > 0.0).map(|&shift| rung(shift)).collect();
         missing.retain(|&shift| self.factors.iter().all(|held| held.0 != shift));
-        crate::small::sort(&mut missing);
+        crate::dense::sort(&mut missing);
         missing.dedup();
         missing.truncate(self.capacity.saturating_sub(self.factors.len()));
         let tried = missing.len();

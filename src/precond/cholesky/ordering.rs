@@ -2,7 +2,7 @@
 
 use super::dissection::Dissection;
 use super::tree::{ROOT, column_counts, elimination_tree, inverse, postorder};
-use crate::block::sampled;
+use crate::dense::sampled;
 use crate::operator::{Csr, Pattern, Search, detect_node_size, node_graph};
 use crate::{Result, memory};
 use faer::dyn_stack::{MemBuffer, MemStack};
@@ -238,7 +238,7 @@ mod tests {
             |_, _| false,
             |i, j| i.min(j) == 0,
             |i, j| i % 90 == j % 90,
-            |i, j| crate::block::mix((i * j + i + j) as u64).is_multiple_of(200),
+            |i, j| crate::dense::mix((i * j + i + j) as u64).is_multiple_of(200),
         ];
         for (shape, most) in shapes.into_iter().zip([N * (N + 1) / 2, N, 2 * N, 5 * N, N * N / 16]) {
             let pairs = (0..N * N).map(|at| (at / N, at % N, 1.0)).filter(|&(i, j, _)| shape(i, j));

@@ -1,9 +1,9 @@
 //! What a finished panel takes from the rest of its front. The panel is both sides of every product, so it
 //! is packed once for all of them, in the order in which the kernel reads (Goto and van de Geijn, 2008).
 
-use crate::block::simd::{Kernel, Lanes, dispatch, register_width};
-use crate::block::{View, ViewMut};
 use crate::buffer::{Buffer, prefetch};
+use crate::dense::simd::{Kernel, Lanes, dispatch, register_width};
+use crate::dense::{View, ViewMut};
 use crate::parallel::in_parallel;
 use pulp::Simd;
 
@@ -157,7 +157,7 @@ impl Kernel<f64> for Tiles<'_> {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::block::mix;
+    use crate::dense::mix;
 
     #[test]
     fn every_cut_of_the_triangle_gets_its_signed_product() {

@@ -121,7 +121,7 @@ mod tests {
     use super::super::{Graph, Ordering};
     use super::*;
     use crate::SparseMatrix;
-    use crate::small::Small;
+    use crate::dense::Small;
 
     fn factored(n: usize, entry: impl Fn(usize, usize) -> f64) -> (Pivoted, usize) {
         let dense = Small::from_fn(n, n, |i, j| entry(i.min(j), i.max(j)));

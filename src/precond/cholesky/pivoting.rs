@@ -4,7 +4,7 @@
 //! A rotation makes a 2 × 2 pivot diagonal, and a swap is a rotation by a right angle. So the choice
 //! is a list of plane rotations, after which the panel is eliminated in order.
 
-use crate::block::simd::vectorized;
+use crate::dense::simd::vectorized;
 
 /// A pivot must be this share of the largest entry beside it.
 const THRESHOLD: f64 = 0.3;

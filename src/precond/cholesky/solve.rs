@@ -8,9 +8,9 @@ use super::numeric::Triangle;
 use super::parts::Part;
 use super::substitution::{Panel, Substitution};
 use crate::Block;
-use crate::block::simd::{AHEAD, dispatch};
-use crate::block::{View, ViewMut, copy_row, for_tasks};
 use crate::buffer::Buffer;
+use crate::dense::simd::{AHEAD, dispatch};
+use crate::dense::{View, ViewMut, copy_row, for_tasks};
 use crate::parallel::in_parallel;
 use std::ops::Range;
 

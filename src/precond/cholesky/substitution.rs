@@ -2,9 +2,9 @@
 
 use super::numeric::Triangle;
 use super::pivoting::Turn;
-use crate::block::ViewMut;
-use crate::block::simd::{Kernel, Lanes};
 use crate::buffer::prefetch;
+use crate::dense::ViewMut;
+use crate::dense::simd::{Kernel, Lanes};
 use pulp::Simd;
 use std::ops::Range;
 

@@ -1,8 +1,8 @@
 //! What a finished supernode passes to its parent, and how that is added to the parent's front.
 
 use super::front::Panels;
-use crate::block::simd::vectorized;
 use crate::buffer::Buffer;
+use crate::dense::simd::vectorized;
 
 /// Runs of consecutive rows are added whole if they are this long on average.
 const LONG_RUN: usize = 8;

@@ -2,7 +2,7 @@
 //! reach across ranks, so that their quality does not depend on how the rows are shared out.
 
 use super::strength::Couplings;
-use crate::block::{Space, mix};
+use crate::dense::{Space, mix};
 
 /// The mark of a node that is in no aggregate.
 pub(super) const FREE: usize = usize::MAX;

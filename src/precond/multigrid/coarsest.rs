@@ -1,8 +1,7 @@
 //! The coarsest pencil, diagonalized once for every shift.
 
-use crate::block::Space;
+use crate::dense::{Small, Space};
 use crate::operator::Csr;
-use crate::small::Small;
 use crate::{Block, Result};
 
 /// A unit vector with less energy than this is null: the finest diagonal is 1, and the rest is

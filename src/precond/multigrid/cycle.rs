@@ -4,9 +4,9 @@ use super::coarsest::{Coarsest, gain};
 use super::setup::Hierarchy;
 use super::smoother::{Pass, Shifts, Smoother, rounded};
 use crate::Block;
-use crate::block::simd::{Real, map_row, vectorized};
-use crate::block::{Space, View, ViewMut, for_tasks, mix};
 use crate::buffer::Buffer;
+use crate::dense::simd::{Real, map_row, vectorized};
+use crate::dense::{Space, View, ViewMut, for_tasks, mix};
 use crate::operator::Csr;
 use crate::parallel::task_ranges;
 

@@ -1,8 +1,8 @@
 //! B on coarse levels. They hold smooth vectors, on which a diagonal mostly weighs the same.
 
 use crate::Block;
+use crate::dense::inverse_root;
 use crate::operator::Csr;
-use crate::small::inverse_root;
 
 /// A diagonal stands in for a matrix if it overrates no near-null vector by more than this.
 const EXCESS: f64 = 1.03;

@@ -74,7 +74,7 @@ impl Multigrid {
     }
 
     /// The vectors that a new hierarchy should reproduce, from approximate low `modes`. Collective.
-    pub(crate) fn worth_learning(&self, space: &crate::block::Space, modes: &Block) -> Block {
+    pub(crate) fn worth_learning(&self, space: &crate::dense::Space, modes: &Block) -> Block {
         match self.node_size() {
             1 => modes.select([0]),
             size => rotations::from_modes(space, modes, size),

@@ -26,7 +26,7 @@ impl Hints<'_> {
     }
 
     /// Checks the hints against the problem, and returns the unknowns per node that they imply.
-    pub(crate) fn check(&self, space: &crate::block::Space) -> Result<Option<usize>> {
+    pub(crate) fn check(&self, space: &crate::dense::Space) -> Result<Option<usize>> {
         let mut size = self.node_size;
         if let Some(vectors) = self.near_null {
             check_input(space, vectors, "the near-null block")?;
@@ -153,5 +153,5 @@ fn constant(a: &Csr, unscale: &[f64], mass: &[f64], size: usize) -> Vec<f64> {
     }
     a.space().sum_over_ranks(&mut defects);
     defects[0] *= CLEARLY;
-    candidates.column(crate::small::ascending(&defects)[0])
+    candidates.column(crate::dense::ascending(&defects)[0])
 }

@@ -3,10 +3,8 @@
 use super::aggregate::FREE;
 use super::strength::Couplings;
 use crate::Block;
-use crate::block::{Space, for_tasks};
+use crate::dense::{Small, Space, for_tasks, inverse_root};
 use crate::operator::{Csr, ghost_list, local_col};
-use crate::small::Small;
-use crate::small::inverse_root;
 
 /// On an aggregate, a near-null vector that keeps less of its squared norm against the earlier
 /// ones adds no unknown.

@@ -4,7 +4,7 @@
 //! independent serve as well as the coordinates would.
 
 use crate::Block;
-use crate::block::Space;
+use crate::dense::Space;
 
 /// A free body's six rigid motions are among so many modes.
 const CANDIDATES: usize = 8;

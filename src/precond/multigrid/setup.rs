@@ -5,8 +5,8 @@ use super::mass::{lumped, lumped_product, on_one_pattern};
 use super::near_null::{self, Hints};
 use super::strength::Couplings;
 use super::{aggregate, prolong};
+use crate::dense::inverse_root;
 use crate::operator::{Csr, End, Ends, Product, lanczos_ends};
-use crate::small::inverse_root;
 use crate::{Block, Result};
 
 /// A level of at most this many rows is diagonalized.
@@ -230,12 +230,12 @@ impl Hierarchy {
         lone.chain(self.coarsest.iter().flat_map(|coarsest| coarsest.modes.iter().copied()))
     }
 
-    pub(super) fn space(&self) -> crate::block::Space {
+    pub(super) fn space(&self) -> crate::dense::Space {
         let finest = self.levels.first().map(|level| level.a.space());
         finest
             .or(self.coarsest.as_ref().map(|coarsest| &coarsest.space))
             .cloned()
-            .unwrap_or_else(|| crate::block::Space::serial(0))
+            .unwrap_or_else(|| crate::dense::Space::serial(0))
     }
 
     /// The smallest scale that the cycle must resolve, in A or, far less finely, in B.

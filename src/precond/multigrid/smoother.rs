@@ -1,9 +1,9 @@
 //! One level's operator, A + sⱼB, and the damped Jacobi steps that make up Chebyshev smoothing.
 
 use super::setup::Level;
-use crate::block::simd::{AHEAD, Kernel, Lanes, Real, dispatch};
-use crate::block::{View, ViewMut, for_tasks};
 use crate::buffer::prefetch_stream;
+use crate::dense::simd::{AHEAD, Kernel, Lanes, Real, dispatch};
+use crate::dense::{View, ViewMut, for_tasks};
 use crate::operator::{Csr, Source, prefetch_row, row_product, row_products};
 use pulp::Simd;
 
@@ -41,7 +41,7 @@ impl<T: Real> Shifts<T> {
         Self {
             signed: clamped(|shift| shift),
             sizes: clamped(f64::abs),
-            largest: crate::small::max_abs(shifts),
+            largest: crate::dense::max_abs(shifts),
         }
     }
 }

@@ -1,8 +1,8 @@
 //! How strongly the nodes of a level are coupled.
 
 use crate::Block;
+use crate::dense::inverse_root;
 use crate::operator::Csr;
-use crate::small::inverse_root;
 
 /// A coupling of the wrong sign counts this much: it does not make smooth vectors alike at its
 /// ends, as in stretched elements, but it is all that some rows have.

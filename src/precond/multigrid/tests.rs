@@ -1,5 +1,5 @@
 use super::*;
-use crate::block::Space;
+use crate::dense::Space;
 use crate::gallery;
 
 fn hierarchy(model: &gallery::Model) -> Multigrid {

@@ -4,7 +4,7 @@
 //! along the diagonal. There a group is of consecutive rows, and shares those entries. Elsewhere it is of
 //! rows of like length.
 
-use crate::block::sampled;
+use crate::dense::sampled;
 use crate::operator::Csr;
 use std::ops::Range;
 

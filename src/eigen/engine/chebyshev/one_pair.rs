@@ -5,8 +5,8 @@
 
 use super::scout::mass_scale;
 use super::single::{Single, combination, dot};
-use crate::block::{ViewMut, for_tasks};
 use crate::buffer::Buffer;
+use crate::dense::{Small, ViewMut, for_tasks};
 use crate::descent::{Assessment, stop_reason};
 use crate::eigen::engine::{Context, Found, Outlook, Size};
 use crate::eigen::judge::{Judge, Start};
@@ -14,7 +14,6 @@ use crate::eigen::problem::Pairs;
 use crate::eigen::residuals::{Grams, Residuals};
 use crate::eigen::start::{self, FAIR_EXPOSURE};
 use crate::parallel::{in_parallel, task_ranges, task_rows};
-use crate::small::Small;
 use crate::{Block, Inner, Result, Status};
 
 /// The vectors of a cycle.

@@ -240,7 +240,7 @@ impl Rows {
 mod tests {
     use super::*;
     use crate::SparseMatrix;
-    use crate::block::mix;
+    use crate::dense::mix;
 
     #[test]
     fn every_layout_gives_the_product_of_the_matrix() {

@@ -3,10 +3,9 @@
 use super::degree::block_width;
 use super::outlook::Outlook;
 use super::single::{Single, combination};
-use crate::block::for_tasks;
+use crate::dense::{Small, for_tasks, inverse_root};
 use crate::operator::{End, Ends, Pencil, lanczos_ends};
 use crate::parallel::tabulate;
-use crate::small::{Small, inverse_root};
 use crate::{Block, Result};
 
 /// Enough steps to find the top of a spectrum, and to see how its low end thins out.

@@ -4,9 +4,9 @@ use super::degree::Interval;
 use super::factors::{Column, Factors};
 use super::rows::Rows;
 use crate::Block;
-use crate::block::simd::vectorized;
-use crate::block::{View, ViewMut};
 use crate::buffer::Buffer;
+use crate::dense::simd::vectorized;
+use crate::dense::{View, ViewMut};
 use crate::operator::{Pattern, Pencil};
 use crate::parallel::{in_parallel, task_ranges, task_rows};
 use std::ops::Range;
@@ -30,7 +30,7 @@ pub(super) fn combination(
     coefficients: &[f64],
     rows: Range<usize>,
 ) -> impl Iterator<Item = f64> {
-    let size = crate::small::max_abs(coefficients).max(f64::MIN_POSITIVE);
+    let size = crate::dense::max_abs(coefficients).max(f64::MIN_POSITIVE);
     let mut sums = vec![0f32; rows.len()];
     for (coefficient, vector) in coefficients.iter().zip(vectors) {
         let (factor, vector) = ((coefficient / size) as f32, &vector[rows.clone()][..sums.len()]);

@@ -4,7 +4,7 @@ use super::degree::{Interval, PANEL, block_width};
 use super::factors::Column;
 use super::recurrence::Recurrence;
 use super::scout::scout;
-use crate::block::Random;
+use crate::dense::Random;
 use crate::descent::{Assessment, Schedule, stop_reason};
 use crate::eigen::engine::{Context, Found, Outlook, Size};
 use crate::eigen::judge::{Judge, Start, State};

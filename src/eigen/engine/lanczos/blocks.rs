@@ -2,7 +2,7 @@
 
 use super::locked::Locked;
 use super::recurrence::Apply;
-use crate::block::Random;
+use crate::dense::Random;
 use crate::eigen::probes::combinations;
 use crate::eigen::problem::noise;
 use crate::operator::Pencil;

@@ -3,9 +3,8 @@
 //! 1984), measured instead of modelled.
 
 use crate::Block;
-use crate::block::{Random, Space, View};
+use crate::dense::{Random, Small, Space, View, max_abs};
 use crate::eigen::probes::PROBES;
-use crate::small::{Small, max_abs};
 
 /// The overlap that a block may keep at first. A restart makes what was kept the least that later blocks
 /// have, so it then grows by the second number.

@@ -2,10 +2,10 @@
 
 use super::recurrence::{Apply, Recurrence};
 use crate::Result;
+use crate::dense::{Small, ascending, max_abs};
 use crate::eigen::judge::resolution;
 use crate::eigen::problem::Pairs;
 use crate::operator::Pencil;
-use crate::small::{Small, ascending, max_abs};
 
 /// Estimates aim this far below the tolerance: they are in another norm than the judge's.
 pub(super) const MARGIN: f64 = 0.25;

@@ -1,6 +1,6 @@
 //! Takes the pairs that a recurrence has estimated to the judge, on fresh products.
 
-use crate::block::Random;
+use crate::dense::Random;
 use crate::eigen::judge::{Judge, State};
 use crate::eigen::probes::{Overlaps, straighten};
 use crate::eigen::problem::{Pairs, Problem, Solve};

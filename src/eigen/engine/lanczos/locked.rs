@@ -1,10 +1,9 @@
 //! The pairs that earlier runs have finished.
 
-use crate::block::{Random, View, for_tasks};
+use crate::dense::{Random, Small, View, ascending, for_tasks, max_abs};
 use crate::eigen::probes::{ORTHOGONAL, PROBES, combinations};
 use crate::eigen::problem::Pairs;
 use crate::operator::Pencil;
-use crate::small::{Small, ascending, max_abs};
 use crate::{Block, Result};
 
 /// A vector that keeps less of its squared norm against earlier ones repeats them.
@@ -17,7 +16,7 @@ impl Locked {
     /// Ascending.
     pub(super) fn values(&self) -> Vec<f64> {
         let mut values: Vec<f64> = self.0.iter().flat_map(|pairs| pairs.values.iter().copied()).collect();
-        crate::small::sort(&mut values);
+        crate::dense::sort(&mut values);
         values
     }
 

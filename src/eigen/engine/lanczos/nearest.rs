@@ -6,12 +6,11 @@ use super::locked::Locked;
 use super::pace::Pace;
 use super::recurrence::Recurrence;
 use super::whole::whole;
-use crate::block::Random;
+use crate::dense::{Random, ascending, max_abs, sort};
 use crate::eigen::judge::first_crowded;
 use crate::eigen::problem::Pairs;
 use crate::operator::Pencil;
 use crate::report::Journal;
-use crate::small::{ascending, max_abs, sort};
 use crate::{Block, Result, Status};
 
 /// The next Ritz value on each side cannot become a wanted one once its error is below this.

@@ -1,12 +1,11 @@
 //! The relation Op V = V T + Q C, with Op = (A + σB)⁻¹B and [V, Q] orthonormal in B.
 
 use super::drift::{Drift, Due};
-use crate::block::{Random, View, ViewMut, set_product};
+use crate::dense::{Random, Small, View, ViewMut, Whitening, max_abs, set_product};
 use crate::eigen::probes::PROBES;
 use crate::eigen::problem::noise;
 use crate::operator::Pencil;
 use crate::parallel::{CHUNK_ROWS, chunks, in_parallel, task_ranges};
-use crate::small::{Small, Whitening, max_abs};
 use crate::{Block, Result};
 
 /// A block is finished by one pass if its columns keep this much, against the basis and each other.

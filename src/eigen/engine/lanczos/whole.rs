@@ -3,10 +3,9 @@
 use super::estimates::ROUGH;
 use super::locked::Locked;
 use super::nearest::Transform;
-use crate::block::{EXACTLY, Random};
+use crate::dense::{EXACTLY, Random, ascending, max_abs};
 use crate::eigen::problem::{Pairs, noise};
 use crate::operator::Pencil;
-use crate::small::{ascending, max_abs};
 use crate::{Block, Result, memory};
 
 /// Rounding is relative to the largest value of Op. So only those within this ratio are taken at a time.

@@ -1,9 +1,9 @@
 //! The Gram matrices of the basis [X, P, Z], and a model of their rounding. That decides which may
 //! be carried over from the last step, and which must be computed afresh.
 
+use crate::dense::{Small, inverse_root, max_abs};
 use crate::eigen::problem::{Pairs, Problem};
 use crate::eigen::residuals::{Grams, Residuals};
-use crate::small::{Small, inverse_root, max_abs};
 use crate::{Block, Result};
 
 /// A direction with less than this share of its mass outside X is projected explicitly, since

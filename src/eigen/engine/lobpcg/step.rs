@@ -5,7 +5,7 @@
 
 use super::grams::{GramCache, couple_consistently};
 use super::tuning::Tuner;
-use crate::block::{add_product, set_product};
+use crate::dense::{Small, add_product, set_product};
 use crate::descent::{Assessment, Schedule, stop_reason};
 use crate::eigen::direction::{Directions, Point};
 use crate::eigen::engine::Context;
@@ -18,7 +18,6 @@ use crate::krylov::{Stop, Tangency};
 use crate::options::Settings;
 use crate::parallel::{CHUNK_ROWS, chunks, in_parallel, task_ranges};
 use crate::precond::ShiftedPreconditioner;
-use crate::small::Small;
 use crate::{Block, Result, Status};
 
 /// Guards that always get directions; the others do while they fit in the same vector registers.

@@ -2,12 +2,12 @@
 //! one after the other.
 
 use super::step::Lobpcg;
+use crate::dense::max_abs;
 use crate::eigen::engine::{Context, Found, Size};
 use crate::eigen::judge::{Judge, Start, Verdict};
 use crate::eigen::problem::Pairs;
 use crate::eigen::residuals::Residuals;
 use crate::eigen::start;
-use crate::small::max_abs;
 use crate::{Block, Inner, Result, Status};
 use std::ops::ControlFlow;
 

@@ -1,7 +1,7 @@
 //! Orders small domains by approximate minimum fill (Rothberg and Eisenstat, 1998), on rows of bits.
 //! Degrees count the separators around a domain too, or its rim would be eliminated first.
 
-use crate::block::simd::vectorized;
+use crate::dense::simd::vectorized;
 use crate::operator::Pattern;
 use crate::parallel::in_parallel;
 

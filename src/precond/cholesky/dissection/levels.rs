@@ -1,6 +1,6 @@
 //! Coarser and coarser graphs, each of pairs of the last one's nodes.
 
-use crate::block::Space;
+use crate::dense::Space;
 use crate::operator::{Csr, Pattern};
 use std::sync::Arc;
 use std::sync::atomic::AtomicU32;

@@ -49,7 +49,7 @@ fn bisect<'n>(levels: &[Level], id: u32, nodes: &'n mut [u32]) -> [&'n mut [u32]
     let (starts, mut seed) = (&members[coarsest], members[coarsest][0]);
     for attempt in 0..TRIES.iter().find(|rule| nodes.len() >= rule.0).map_or(1, |rule| rule.1) {
         if attempt > 0 && attempt % 2 == 0 {
-            seed = starts[crate::block::mix(attempt as u64) as usize % starts.len()];
+            seed = starts[crate::dense::mix(attempt as u64) as usize % starts.len()];
         }
         seed = separator.grow(&levels[coarsest], starts, seed);
         separator.refine(&levels[coarsest]);

@@ -1,7 +1,7 @@
 //! A sparse sign sketch: a few hundred rows that keep the norms of a tall block's columns.
 
 use super::{Block, View, mix};
-use crate::small::Small;
+use crate::dense::small::Small;
 
 /// Rows of the sketch; norms come out within about a tenth.
 const ROWS: usize = 256;

@@ -2,8 +2,8 @@
 
 use super::{Block, Space, View, ViewMut};
 use crate::buffer::Buffer;
+use crate::dense::small::Small;
 use crate::parallel::{CHUNK_ROWS, chunks, in_parallel};
-use crate::small::Small;
 use faer::dyn_stack::{MemBuffer, MemStack};
 use faer::linalg::qr::no_pivoting::factor;
 use faer::{Mat, MatMut, Par};

@@ -28,7 +28,7 @@ pub(crate) use view::{View, ViewMut, copy_row, for_tasks};
 
 use crate::Result;
 use crate::buffer::Buffer;
-use crate::small::Small;
+use crate::dense::small::Small;
 
 /// A dense matrix stored row by row: a few long vectors side by side.
 ///

@@ -2,7 +2,7 @@
 
 use super::{Block, Space};
 use crate::Result;
-use crate::small::Small;
+use crate::dense::small::Small;
 
 /// A pass keeps directions whose share of the scaled Gram matrix is above this. What is left of
 /// a dependent column is rounding, some orders below.

@@ -3,9 +3,8 @@
 use super::view::copy_row;
 use super::{Block, Space, View, ViewMut, add_gram, add_product, for_tasks, set_product};
 use crate::buffer::prefetch;
-use crate::parallel::task_ranges;
-use crate::parallel::{CHUNK_ROWS, chunks};
-use crate::small::Small;
+use crate::dense::small::Small;
+use crate::parallel::{CHUNK_ROWS, chunks, task_ranges};
 use std::ops::Range;
 
 /// A small matrix as an operand of the kernels.
