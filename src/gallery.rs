@@ -4,7 +4,7 @@
 //! by their interior points along each axis, and the first axis is numbered fastest.
 
 use crate::dense::{Share, Space};
-use crate::operator::{Csr, MAX_ROWS, ghost_list, local_col};
+use crate::sparse::{Csr, MAX_ROWS, ghost_list, local_col};
 use crate::{Block, Result, SparseMatrix, memory};
 use std::f64::consts::PI;
 

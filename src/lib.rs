@@ -46,6 +46,7 @@ mod descent;
 pub mod distributed;
 mod eigen;
 pub mod gallery;
+mod graph;
 pub mod io;
 mod krylov;
 mod lowrank;
@@ -55,6 +56,7 @@ mod parallel;
 mod precond;
 mod report;
 pub mod riemann;
+mod sparse;
 
 pub use dense::{Block, ComplexBlock};
 pub use descent::Omega;
@@ -63,9 +65,8 @@ pub use error::{Error, ErrorKind, Result};
 pub use krylov::Inner;
 pub use lowrank::{Lyapunov, LyapunovFactor, Reduce, ReducedModel, Response, Riccati, RiccatiFactor};
 pub use num_complex::Complex64;
-pub use operator::{
-    ComplexMatrix, ComplexProduct, Fallible, Field, MatrixFree, Operator, Rectangular, SparseMatrix,
-};
+pub use operator::{ComplexMatrix, ComplexProduct, Fallible, Field, MatrixFree, Operator, Rectangular};
 pub use options::{Metric, Step};
 pub use precond::{Precond, Preconditioner, Prepared};
 pub use report::{Counts, Progress, Report, Status, Timings};
+pub use sparse::SparseMatrix;

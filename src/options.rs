@@ -1,7 +1,8 @@
 //! The options that the solvers share, under the same names.
 
 use crate::dense::Space;
-use crate::operator::{Pencil, Renumbering, detect_node_size};
+use crate::graph::{Renumbering, detect_node_size};
+use crate::operator::{Pencil, check_input};
 use crate::precond::Preferences;
 use crate::report::{Journal, Ledger};
 use crate::{Block, Inner, Omega, Operator, Result, memory};
@@ -168,7 +169,7 @@ impl<'a> Options<'a> {
             Rc::new(Ledger::new()),
         )?;
         if let Some(start) = self.start {
-            crate::operator::check_input(&pencil.space, start, "the start")?;
+            check_input(&pencil.space, start, "the start")?;
         }
         if crate::dense::is_portable() && pencil.space.is_distributed() {
             pencil.ledger.note("the ranks' processors may differ, so small dense problems take a slower path that rounds alike on all");

@@ -4,4 +4,5 @@ mod block;
 mod small;
 
 pub use block::{Block, ComplexBlock};
+pub(crate) use block::{View, for_tasks};
 pub(crate) use {block::*, small::*};

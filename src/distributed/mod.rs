@@ -25,7 +25,8 @@ pub use mpi;
 
 use crate::dense::{Comm, Space};
 use crate::gallery::{self, Model};
-use crate::operator::{Triplets, check_input};
+use crate::operator::check_input;
+use crate::sparse::Triplets;
 use crate::{Block, ComplexBlock, ComplexMatrix, Field, LyapunovFactor, Result, SparseMatrix, io};
 use comm::Mpi;
 use mpi::traits::{Communicator, Destination, Source};

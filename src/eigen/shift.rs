@@ -5,6 +5,7 @@ use crate::Result;
 use crate::dense::Random;
 use crate::operator::Pencil;
 use crate::precond::{Expect, Quality, ShiftedPreconditioner, check_stiffness, not_stiff};
+use crate::sparse::Csr;
 
 /// This share of a typical row is above the rounding of a zero, and below the values that can be resolved.
 const SAFE: f64 = 2e-12;
@@ -75,7 +76,7 @@ pub(super) fn shift_below_spectrum(
     let (space, unit) = (&pencil.space, pencil.scales.unit);
     let lowest_diagonal =
         pencil.a.diagonal.as_ref().map_or(1.0, |diagonal| space.smallest(diagonal.iter().copied()));
-    let hollow = |a: &crate::operator::Csr, diagonal: &[f64]| {
+    let hollow = |a: &Csr, diagonal: &[f64]| {
         space.any((0..a.rows()).any(|i| diagonal[i] == 0.0 && a.row(i).next().is_some()))
     };
     let indefinite = lowest_diagonal < 0.0

@@ -1,7 +1,8 @@
 //! What a few Lanczos steps tell of the signs of A − sB, and so of where s lies in the spectrum.
 
 use crate::dense::inverse_root;
-use crate::operator::{End, Pencil, lanczos_ends};
+use crate::krylov::{End, lanczos_ends};
+use crate::operator::Pencil;
 use crate::{Block, Result};
 
 const QUICK_STEPS: usize = 12;

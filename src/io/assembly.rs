@@ -4,8 +4,8 @@
 use super::entries::{Batch, ENTRY_BYTES, Header, INDEX_BITS, Listed, Symmetry, check_finite};
 use super::{Notes, mirrors};
 use crate::dense::{Share, Space};
-use crate::operator::{MAX_ROWS, check_shape};
 use crate::parallel::in_parallel;
+use crate::sparse::{MAX_ROWS, check_shape};
 use crate::{Block, Result, SparseMatrix, memory};
 use num_complex::Complex64;
 

@@ -1,6 +1,6 @@
 //! A file's entries as it lists them, checked one by one. Threads fill batches side by side.
 
-use crate::operator::Scattered;
+use crate::sparse::Scattered;
 use crate::{Error, Result};
 use num_complex::Complex64;
 use std::ops::Range;

@@ -4,9 +4,11 @@
 //! couples them.
 
 mod cg;
+mod ends;
 mod minres;
 mod projection;
 
+pub(crate) use ends::{End, Ends, lanczos_ends};
 pub(crate) use projection::{Projection, Tangency};
 
 use crate::dense::Space;

@@ -2,7 +2,8 @@
 
 use super::adaptive::round_width;
 use super::definite::{check_pencil, definite_preconditioner};
-use crate::operator::{Pencil, Renumbering};
+use crate::graph::Renumbering;
+use crate::operator::Pencil;
 use crate::options::Options;
 use crate::precond::{Demand, Fallback, ShiftedPreconditioner};
 use crate::{Block, Metric, Prepared, Report, Result, memory};

@@ -1,7 +1,8 @@
 //! The linear term of a quadratic cost.
 
 use crate::dense::Space;
-use crate::operator::{Csr, check_input};
+use crate::operator::check_input;
+use crate::sparse::Csr;
 use crate::{Block, Result, SparseMatrix};
 
 /// The matrix C of the linear term tr(XᵀC).

@@ -1,7 +1,7 @@
 //! Operators from the sparse matrices of other crates. A solver copies their entries once.
 
-use super::{Operator, SparseMatrix};
-use crate::{Block, Result};
+use super::Operator;
+use crate::{Block, Result, SparseMatrix};
 
 /// Implements [`Operator`] from a type's shape and an iterator over its entries.
 macro_rules! adapt {

@@ -1,8 +1,12 @@
 //! What a solver may do to a pencil before it starts: hold unknowns, renumber, negate, swap and copy.
 
+use super::pencil::Pencil;
+use super::scales::{Scales, quantile};
 use super::side::{Form, Side};
-use super::{Csr, Pencil, Renumbering, Scales, SparseMatrix};
+use crate::SparseMatrix;
+use crate::graph::Renumbering;
 use crate::report::Ledger;
+use crate::sparse::Csr;
 use std::cell::OnceCell;
 use std::rc::Rc;
 
@@ -35,7 +39,7 @@ impl Pencil<'_> {
     pub(crate) fn pin(&mut self, rows: &[usize]) {
         let Some((a, b)) = self.matrices() else { return };
         let mut held = vec![0.0; a.rows()];
-        let stiffness = super::quantile(&self.space, &mut a.diagonal().into_iter(), 0.5).unwrap_or(1.0);
+        let stiffness = quantile(&self.space, &mut a.diagonal().into_iter(), 0.5).unwrap_or(1.0);
         rows.iter().for_each(|&i| held[i] = stiffness);
         let cut = |matrix: &Csr| {
             let held = matrix.pattern.extend(held.clone(), 1);

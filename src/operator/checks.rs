@@ -3,6 +3,10 @@
 use crate::dense::Space;
 use crate::{Block, Result};
 
+/// How far xᵀAy and yᵀAx may differ, relative to the size that such products have for random vectors. A product
+/// that is summed in single precision passes.
+pub(super) const PROBE_TOLERANCE: f64 = 5e-6;
+
 /// Refuses what a callback left in `block` unless it is finite and of the shape it was given.
 pub(crate) fn check_callback(space: &Space, block: &Block, cols: usize, source: &str) -> Result<()> {
     let check = || {
@@ -38,4 +42,25 @@ pub(crate) fn check_input(space: &Space, block: &Block, name: &str) -> Result<()
         "the ranks disagree on the columns of {name}"
     );
     Ok(())
+}
+
+/// Checks an operator by its `image` of a random `probe`, and returns an estimate of its norm.
+pub(super) fn check_probe(
+    space: &Space,
+    probe: &Block,
+    image: &Block,
+    (name, complex): (&str, bool),
+) -> Result<f64> {
+    let forms = space.gram(probe, image);
+    let typical = space.norm(image) / (image.cols() as f64).sqrt();
+    let asymmetry = forms.plus(-1.0, &forms.transpose()).frobenius();
+    ensure!(
+        asymmetry <= PROBE_TOLERANCE * typical,
+        NotSymmetric,
+        "the operator {name} is not {}: xᵀ{name}y and yᵀ{name}x differ by {:.1e} of their size",
+        if complex { "Hermitian" } else { "symmetric" },
+        asymmetry / typical
+    );
+    // The largest entry of the image sees a few huge rows, which a mean would hide.
+    Ok(2.0 * space.largest(image.as_slice().iter().map(|value| value.abs())).max(0.0))
 }

@@ -1,8 +1,9 @@
 //! Complex matrices and closures, as operators on real forms: a + ib becomes the block [a, −b; b, a].
 //! That is symmetric if the matrix is Hermitian, and has each of its eigenvalues twice.
 
-use super::{Csr, MatrixFree, Operator, SparseMatrix};
-use crate::{Block, ComplexBlock, Error, Result};
+use super::{MatrixFree, Operator};
+use crate::sparse::Csr;
+use crate::{Block, ComplexBlock, Error, Result, SparseMatrix};
 use num_complex::Complex64;
 
 /// A complex sparse matrix. Clones are cheap: they share the entries.
@@ -52,7 +53,7 @@ impl ComplexMatrix {
         let shape = |matrix: &SparseMatrix| (matrix.csr.space().starts().to_vec(), matrix.cols());
         ensure!(shape(real) == shape(imaginary), Shape, "the real and the imaginary part differ in shape");
         let (rows, cols) = (real.csr.space().doubled(), real.csr.pattern.cols.doubled());
-        rows.agree(super::sparse::check_shape(&rows, &cols))?;
+        rows.agree(crate::sparse::check_shape(&rows, &cols))?;
         Ok(Self {
             form: SparseMatrix::tidied(&spread(&real.csr, false).plus(1.0, &spread(&imaginary.csr, true))),
         })

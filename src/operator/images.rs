@@ -1,8 +1,9 @@
 //! [A Y, B Y] for a wide Y, served a few rows at a time and stored only where it must be.
 
+use super::pencil::Pencil;
 use super::side::Side;
-use super::{Csr, Pencil, Source};
 use crate::dense::ViewMut;
+use crate::sparse::{Csr, Source};
 use crate::{Block, Result};
 use std::borrow::Cow;
 use std::ops::Range;

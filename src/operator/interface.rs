@@ -1,7 +1,6 @@
 //! The operator trait, and operators made of closures.
 
-use super::sparse::SparseMatrix;
-use crate::{Block, Result};
+use crate::{Block, Result, SparseMatrix};
 
 /// A symmetric matrix, known by its products with blocks.
 ///

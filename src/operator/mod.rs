@@ -1,55 +1,25 @@
-//! Block operators: the trait, sparse matrices, closures, and the pencil that solvers work on.
+//! The operator trait, closures, and the pencil that solvers work on.
 
 mod adapters;
-mod algebra;
-mod building;
 mod changes;
 mod checks;
-mod communities;
 mod complex;
-mod compressed;
-mod csr;
-mod galerkin;
-mod halo;
 mod images;
 mod interface;
-mod lanczos;
-mod nodes;
-mod pattern;
 mod penalties;
 mod pencil;
-mod product;
 mod rectangular;
-mod renumbering;
 mod rounding;
 mod scales;
-mod scattered;
-mod search;
 mod side;
-mod sparse;
-mod symmetry;
 
 pub(crate) use changes::Snapshot;
 pub(crate) use checks::{check_callback, check_input};
 pub(crate) use complex::Promoted;
 pub use complex::{ComplexMatrix, ComplexProduct, Field};
-pub(crate) use csr::{Csr, MAX_ROWS};
-pub(crate) use galerkin::Product;
-pub(crate) use halo::Source;
 pub use interface::{Fallible, MatrixFree, Operator};
-pub(crate) use lanczos::{End, Ends, lanczos_ends};
-pub(crate) use nodes::{detect_node_size, node_graph, whole_nodes};
-pub(crate) use pattern::{Pattern, ghost_list, local_col};
 pub(crate) use pencil::Pencil;
-pub(crate) use product::{prefetch_row, row_product, row_products};
 pub(crate) use rectangular::Products;
 pub use rectangular::Rectangular;
-pub(crate) use renumbering::Renumbering;
 pub(crate) use rounding::Terms;
-pub(crate) use scales::{Scales, quantile};
-pub(crate) use scattered::Scattered;
-pub(crate) use search::Search;
-pub use sparse::SparseMatrix;
-#[cfg(feature = "mpi")]
-pub(crate) use sparse::Triplets;
-pub(crate) use sparse::check_shape;
+pub(crate) use scales::quantile;

@@ -3,9 +3,10 @@
 //! A residual multiplies such an entry of x by 1e30, say, while the entry adds nothing to the energy.
 //! So no projection can get it right to its own tiny size.
 
-use super::{Pencil, Source};
+use super::pencil::Pencil;
 use crate::Block;
 use crate::dense::inverse_root;
+use crate::sparse::Source;
 
 /// A penalty makes a diagonal at least this many times a typical row's,
 const PENALTY: f64 = 1e4;

@@ -1,10 +1,12 @@
 //! The pair (A, B) as the solvers see it: checked, counted, and multiplied in fused passes.
 
+use super::Operator;
+use super::scales::Scales;
 use super::side::{Form, Side};
-use super::{Csr, Operator, Scales, Source};
 use crate::dense::{Small, Space, View, ViewMut, inverse_root};
 use crate::parallel::{CHUNK_ROWS, chunks, in_parallel, task_ranges};
 use crate::report::Ledger;
+use crate::sparse::{Csr, Source};
 use crate::{Block, Result};
 use std::cell::RefCell;
 use std::ops::Range;

@@ -1,10 +1,12 @@
 //! Matrices of any shape, by their entries or by two closures.
 
+use super::checks::{PROBE_TOLERANCE, check_callback};
 use super::complex::on_real_forms;
-use super::{ComplexMatrix, Csr, Field, SparseMatrix, check_callback};
+use super::{ComplexMatrix, Field};
 use crate::dense::{Random, Space};
 use crate::report::Ledger;
-use crate::{Block, ComplexBlock, Result, memory};
+use crate::sparse::Csr;
+use crate::{Block, ComplexBlock, Result, SparseMatrix, memory};
 
 const PROBES: usize = 2;
 
@@ -118,7 +120,7 @@ impl<'a> Products<'a> {
         let (gap, size) =
             (tall.gram(&y, &image).plus(-1.0, &short.gram(&back, &x)).frobenius(), tall.norm(&image));
         ensure!(
-            gap <= super::symmetry::PROBE_TOLERANCE * size,
+            gap <= PROBE_TOLERANCE * size,
             NotSymmetric,
             "the second product is not the conjugate transpose of the first: they differ by {:.1e} of their size",
             gap / size

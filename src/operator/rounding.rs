@@ -1,10 +1,10 @@
 //! How much of a product is rounding, and products that have none.
 
+use super::pencil::Pencil;
 use super::side::Side;
-use super::{Csr, Pencil};
-use crate::dense::simd::vectorized;
-use crate::dense::{View, for_tasks, inverse_root, mix};
+use crate::dense::{inverse_root, mix};
 use crate::parallel::task_ranges;
+use crate::sparse::Csr;
 use crate::{Block, Result};
 
 /// The size of the terms that cancel in a product with one column x. Its rounding is ε times this.
@@ -85,60 +85,5 @@ impl Pencil<'_> {
             }
         };
         Ok([image(&self.a, wanted[0])?, image(&self.b, wanted[1])?])
-    }
-}
-
-impl Csr {
-    /// `self · x` as if in twice the precision (Ogita, Rump and Oishi, 2005). Collective.
-    fn compensated_product(&self, x: &Block) -> Block {
-        const LANES: usize = 8;
-        let mut product = Block::zeros(self.rows(), x.cols());
-        for first in (0..x.cols()).step_by(LANES) {
-            let width = LANES.min(x.cols() - first);
-            let panel = x.select((first..first + LANES).map(|j| j.min(x.cols() - 1)));
-            let ghosts = self.pattern.fetch(panel.view());
-            let (own, ghosts) = (panel.view(), View::new(&ghosts, ghosts.len() / LANES, LANES));
-            for_tasks(product.view_mut().slice_cols(first..first + width), |rows, mut out| {
-                vectorized(
-                    #[inline(always)]
-                    || {
-                        for (at, i) in rows.enumerate() {
-                            let (mut sum, mut lost) = ([0.0; LANES], [0.0; LANES]);
-                            for (j, entry) in self.row(i) {
-                                let row =
-                                    if j < own.rows() { own.row(j) } else { ghosts.row(j - own.rows()) };
-                                let row = &row[..LANES];
-                                for lane in 0..LANES {
-                                    let term = entry * row[lane];
-                                    let next = sum[lane] + term;
-                                    let taken = next - sum[lane];
-                                    lost[lane] += entry.mul_add(row[lane], -term)
-                                        + ((sum[lane] - (next - taken)) + (term - taken));
-                                    sum[lane] = next;
-                                }
-                            }
-                            for (lane, out) in out.row_mut(at).iter_mut().enumerate() {
-                                *out = sum[lane] + lost[lane];
-                            }
-                        }
-                    },
-                );
-            });
-        }
-        product
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use crate::{Block, SparseMatrix};
-
-    #[test]
-    fn a_compensated_product_keeps_what_a_plain_one_cancels() {
-        let (big, tiny) = (2f64.powi(60), 2f64.powi(-30));
-        let row = [(0, 0, big * (1.0 + tiny)), (0, 1, 3.0), (0, 2, -big)];
-        let matrix = SparseMatrix::from_triplets(1, 3, row).unwrap().csr;
-        let x = Block::from_fn(3, 5, |i, j| [1.0 - tiny, j as f64, 1.0][i]);
-        assert_eq!(matrix.compensated_product(&x).row(0), [-1.0, 2.0, 5.0, 8.0, 11.0]);
     }
 }

@@ -1,8 +1,10 @@
 //! One matrix of a pencil, checked, whether it is known by its entries or by its products.
 
-use super::{Csr, Operator, check_callback, symmetry};
+use super::Operator;
+use super::checks::{check_callback, check_input, check_probe};
 use crate::dense::{Random, Space};
 use crate::report::Ledger;
+use crate::sparse::Csr;
 use crate::{Block, Result};
 use std::cell::OnceCell;
 
@@ -86,7 +88,7 @@ impl<'a> Side<'a> {
         let diagonal = operator.diagonal();
         let diagonal = if space.any(diagonal.is_none()) { None } else { diagonal };
         if let Some(diagonal) = &diagonal {
-            super::check_input(
+            check_input(
                 &space,
                 &Block::copied(diagonal.len(), 1, diagonal),
                 &format!("the diagonal of {name}"),
@@ -95,7 +97,7 @@ impl<'a> Side<'a> {
         let mut side = Self::with(Form::Free { operator, negated: false }, name, diagonal, 0.0);
         let (probe, mut image) = (Random::new(0).block(&space, PROBE_COLUMNS), Block::default());
         side.apply(&space, &probe, &mut image)?;
-        side.norm = symmetry::check_probe(&space, &probe, &image, (name, operator.is_complex()))?;
+        side.norm = check_probe(&space, &probe, &image, (name, operator.is_complex()))?;
         Ok((side, space))
     }
 

@@ -1,11 +1,13 @@
 //! Chooses a preconditioner by its predicted cost.
 
-use super::cholesky::{Analysis, FactorCost, Factors, Graph, Ordering};
+use super::cholesky::{Analysis, Factors};
 use super::cost::CostModel;
 use super::method::Method;
 use super::preferences::Precond;
 use crate::dense::{inverse_root, sampled};
-use crate::operator::{Csr, Pencil};
+use crate::graph::{FactorCost, Graph, Ordering};
+use crate::operator::Pencil;
+use crate::sparse::Csr;
 use crate::{Result, memory};
 
 /// A factor this quick is taken without comparing: exact solves are the most dependable.

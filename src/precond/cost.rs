@@ -1,9 +1,10 @@
 //! Predicts the time and memory of each preconditioner. Predictions count operations and never
 //! read the clock, so a run repeats exactly.
 
-use super::cholesky::{FactorCost, Graph};
+use crate::graph::{FactorCost, Graph};
 use crate::memory;
-use crate::operator::{Csr, Pencil};
+use crate::operator::Pencil;
+use crate::sparse::Csr;
 
 // Nanoseconds for each unit of work, measured on two cores. Only their ratios matter. A pair is
 // the cost of each entry of the matrix, and of each row.

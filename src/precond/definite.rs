@@ -1,8 +1,11 @@
 //! Checks that B is semidefinite, and finds the null vectors that it shares with A.
 
-use super::cholesky::{Analysis, Graph, Ordering};
+use super::cholesky::Analysis;
 use crate::dense::inverse_root;
-use crate::operator::{Csr, Pencil, lanczos_ends, quantile};
+use crate::graph::{Graph, Ordering};
+use crate::krylov::lanczos_ends;
+use crate::operator::{Pencil, quantile};
+use crate::sparse::Csr;
 use crate::{Block, Result, memory};
 
 /// Scaled to a unit diagonal, mass matrices have no eigenvalue near zero. One that shows none

@@ -1,12 +1,13 @@
 //! The first choice of a preconditioner, and its revision when convergence is slow.
 
-use super::cholesky::{FactorCost, Graph};
 use super::cost::{CostModel, Demand};
 use super::method::{Approximation, Method};
 use super::preferences::{Precond, Preferences};
 use super::shifted::{ShiftedPreconditioner, Source};
 use crate::Result;
-use crate::operator::{Csr, Pencil};
+use crate::graph::{FactorCost, Graph};
+use crate::operator::Pencil;
+use crate::sparse::Csr;
 
 /// What a solver needs to weigh a rebuild, or a change of method, against more iterations.
 pub(crate) struct Fallback {

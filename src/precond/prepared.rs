@@ -1,7 +1,8 @@
 //! A built-in preconditioner that outlives a solve.
 
 use super::method::Approximation;
-use crate::operator::{Csr, Pencil};
+use crate::operator::Pencil;
+use crate::sparse::Csr;
 
 /// A preconditioner that is built once, and then serves any number of solves.
 ///

@@ -1,10 +1,10 @@
 //! The preconditioner of a running solve, whether built in or the caller's: counted, timed and checked.
 
-use super::cholesky::FactorCost;
 use super::method::{Approximation, Expect, Method};
 use super::multigrid::Hints;
 use super::preferences::Preconditioner;
 use super::prepared::Prepared;
+use crate::graph::FactorCost;
 use crate::operator::{Pencil, check_callback};
 use crate::{Block, Progress, Report, Result};
 

@@ -3,6 +3,7 @@
 use super::Problem;
 use super::problem::At;
 use crate::dense::{Random, Space};
+use crate::operator::check_input;
 use crate::{Block, Result};
 
 /// Steps run from a tenth of the point's norm down by halves, so many times.
@@ -45,7 +46,7 @@ fn slope(remainders: &[f64], noise: f64) -> f64 {
 /// Tests `problem` at the point `x` of its manifold, along random tangent vectors.
 pub fn check_derivatives(problem: &dyn Problem, x: &Block, seed: u64) -> Result<DerivativeCheck> {
     let (space, mut random) = (&Space::serial(x.rows()), Random::new(seed));
-    crate::operator::check_input(space, x, "the point")?;
+    check_input(space, x, "the point")?;
     let at = At { problem, space, x };
     let (raw, length) =
         (random.block(space, x.cols()), Some(space.norm(x)).filter(|&norm| norm > 0.0).unwrap_or(1.0));

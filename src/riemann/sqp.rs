@@ -3,6 +3,7 @@
 
 use super::{Descent, Problem, Solution};
 use crate::dense::{Small, Space};
+use crate::operator::check_callback;
 use crate::report::Journal;
 use crate::{Block, Error, Result};
 use std::cell::{Ref, RefCell};
@@ -96,8 +97,8 @@ impl Manifold<'_> {
         if self.frame.borrow().x != *x {
             let (space, jacobian, gradient) =
                 (Space::serial(x.rows()), self.problem.jacobian(x.as_slice()), self.gradient(x));
-            crate::operator::check_callback(&space, &gradient, 1, "the problem's `gradient`")?;
-            crate::operator::check_callback(
+            check_callback(&space, &gradient, 1, "the problem's `gradient`")?;
+            check_callback(
                 &space,
                 &jacobian,
                 self.problem.constraints(x.as_slice()).len(),

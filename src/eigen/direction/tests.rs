@@ -2,6 +2,7 @@
 
 use super::*;
 use crate::dense::Small;
+use crate::operator::Pencil;
 use crate::precond::{Demand, Expect, Preferences};
 use crate::{Precond, gallery};
 use faer::Mat;

@@ -262,7 +262,6 @@ impl Judge {
 #[cfg(test)]
 mod tests {
     use super::*;
-
     use crate::operator::Terms;
 
     const SIZES: Sizes = Sizes { norm_a: 4.0, norm_b: 1.0, typical: 2.0 };

@@ -1,11 +1,10 @@
 //! The supernodes of a factor: runs of columns that share their rows, and so form dense blocks.
 
 use super::front::Panels;
-use super::ordering::{FactorCost, Graph, Ordering};
-use super::tree::{ROOT, inverse};
 use crate::buffer::zeroed;
-use crate::operator::{Csr, Pattern};
+use crate::graph::{FactorCost, Graph, Ordering, ROOT, inverse};
 use crate::parallel::{in_parallel, task_rows};
+use crate::sparse::{Csr, Pattern};
 use std::ops::Range;
 
 /// Supernodes of up to so many columns merge if that leaves at most this share of zeros. Every

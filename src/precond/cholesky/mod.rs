@@ -1,28 +1,25 @@
 //! Sparse factors of A + sB: one analysis serves every shift.
 
 mod analysis;
-mod dissection;
 mod front;
 #[cfg(feature = "ldl")]
 mod ldl;
 mod numeric;
-mod ordering;
 mod packed;
 mod parts;
 mod pivoted;
 mod pivoting;
 mod solve;
 mod substitution;
-mod tree;
 mod update;
 
 pub(crate) use analysis::Analysis;
 use front::Pivots;
 use numeric::Triangle;
-pub(crate) use ordering::{FactorCost, Graph, Ordering};
 pub(crate) use pivoted::Pivoted;
 
 use crate::Block;
+use crate::graph::FactorCost;
 use crate::parallel::in_parallel;
 
 /// Shifts of the ladder are this far apart. The nearest one is within a factor of 4 of any

@@ -5,11 +5,11 @@ use super::analysis::{Analysis, Supernode};
 use super::front::{self, Panels, Pivots};
 use super::parts::Part;
 use super::pivoting::Turn;
-use super::tree::ROOT;
 use super::update::{Placement, Update};
 use crate::buffer::Buffer;
-use crate::operator::Csr;
+use crate::graph::ROOT;
 use crate::parallel::{in_parallel, in_turn};
+use crate::sparse::Csr;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::sync::{Mutex, PoisonError};
 

@@ -5,7 +5,7 @@ use super::front::Pivots;
 use super::numeric::{Shifted, Triangle};
 use super::solve::Solver;
 use crate::Block;
-use crate::operator::Csr;
+use crate::sparse::Csr;
 
 /// Each sweep halves the logarithm of a row's excess.
 const MAX_SWEEPS: usize = 10;
@@ -118,10 +118,10 @@ impl Pivoted {
 
 #[cfg(test)]
 mod tests {
-    use super::super::{Graph, Ordering};
     use super::*;
     use crate::SparseMatrix;
     use crate::dense::Small;
+    use crate::graph::{Graph, Ordering};
 
     fn factored(n: usize, entry: impl Fn(usize, usize) -> f64) -> (Pivoted, usize) {
         let dense = Small::from_fn(n, n, |i, j| entry(i.min(j), i.max(j)));

@@ -1,7 +1,7 @@
 //! The coarsest pencil, diagonalized once for every shift.
 
 use crate::dense::{Small, Space};
-use crate::operator::Csr;
+use crate::sparse::Csr;
 use crate::{Block, Result};
 
 /// A unit vector with less energy than this is null: the finest diagonal is 1, and the rest is

@@ -7,8 +7,8 @@ use crate::Block;
 use crate::buffer::Buffer;
 use crate::dense::simd::{Real, map_row, vectorized};
 use crate::dense::{Space, View, ViewMut, for_tasks, mix};
-use crate::operator::Csr;
 use crate::parallel::task_ranges;
+use crate::sparse::Csr;
 
 /// Chebyshev smoothing damps the part of the spectrum above this share of its top.
 const SMOOTHED_FROM: f64 = 1.0 / 6.0;

@@ -2,7 +2,7 @@
 
 use crate::Block;
 use crate::dense::inverse_root;
-use crate::operator::Csr;
+use crate::sparse::Csr;
 
 /// A diagonal stands in for a matrix if it overrates no near-null vector by more than this.
 const EXCESS: f64 = 1.03;

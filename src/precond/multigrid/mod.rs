@@ -20,6 +20,7 @@ mod strength;
 pub(crate) use near_null::Hints;
 
 use crate::Block;
+use crate::sparse::Csr;
 use cycle::Cycle;
 
 /// The cycle runs in `f32` unless the scaled matrix has an eigenvalue below this. Rounding a
@@ -45,7 +46,7 @@ impl Multigrid {
     /// A hierarchy for A + shift·B, which should be close to semidefinite. `unit` is a typical
     /// eigenvalue. Collective.
     pub(crate) fn new(
-        matrices: &(crate::operator::Csr, crate::operator::Csr),
+        matrices: &(Csr, Csr),
         shift: f64,
         unit: f64,
         hints: &Hints<'_>,

@@ -1,6 +1,8 @@
 //! The vectors that coarse levels must reproduce, and the unknowns per node.
 
-use crate::operator::{Csr, check_input, whole_nodes};
+use crate::graph::whole_nodes;
+use crate::operator::check_input;
+use crate::sparse::Csr;
 use crate::{Block, Result};
 
 /// Jacobi sweeps on A v = 0, which bend the vectors towards the boundary conditions.

@@ -4,7 +4,7 @@ use super::aggregate::FREE;
 use super::strength::Couplings;
 use crate::Block;
 use crate::dense::{Small, Space, for_tasks, inverse_root};
-use crate::operator::{Csr, ghost_list, local_col};
+use crate::sparse::{Csr, ghost_list, local_col};
 
 /// On an aggregate, a near-null vector that keeps less of its squared norm against the earlier
 /// ones adds no unknown.

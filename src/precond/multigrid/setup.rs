@@ -6,7 +6,9 @@ use super::near_null::{self, Hints};
 use super::strength::Couplings;
 use super::{aggregate, prolong};
 use crate::dense::inverse_root;
-use crate::operator::{Csr, End, Ends, Product, lanczos_ends};
+use crate::graph::detect_node_size;
+use crate::krylov::{End, Ends, lanczos_ends};
+use crate::sparse::{Csr, Product};
 use crate::{Block, Result};
 
 /// A level of at most this many rows is diagonalized.
@@ -201,7 +203,7 @@ impl Hierarchy {
         if !diagonal_mass {
             pencil = on_one_pattern(pencil);
         }
-        let node_size = hints.check(space)?.unwrap_or_else(|| crate::operator::detect_node_size(a));
+        let node_size = hints.check(space)?.unwrap_or_else(|| detect_node_size(a));
         let (mut levels, mut coarsest) = (Vec::new(), None);
         let (mut vectors, mut size) = (Block::default(), node_size);
         while levels.len() < MAX_LEVELS {

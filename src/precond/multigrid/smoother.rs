@@ -4,7 +4,7 @@ use super::setup::Level;
 use crate::buffer::prefetch_stream;
 use crate::dense::simd::{AHEAD, Kernel, Lanes, Real, dispatch};
 use crate::dense::{View, ViewMut, for_tasks};
-use crate::operator::{Csr, Source, prefetch_row, row_product, row_products};
+use crate::sparse::{Csr, Source, prefetch_row, row_product, row_products};
 use pulp::Simd;
 
 /// Shifts that change no diagonal entry by more than this share are left out on a level.

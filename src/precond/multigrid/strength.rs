@@ -2,7 +2,7 @@
 
 use crate::Block;
 use crate::dense::inverse_root;
-use crate::operator::Csr;
+use crate::sparse::Csr;
 
 /// A coupling of the wrong sign counts this much: it does not make smooth vectors alike at its
 /// ends, as in stretched elements, but it is all that some rows have.

@@ -1,6 +1,7 @@
 use super::*;
 use crate::dense::Space;
 use crate::gallery;
+use crate::graph::detect_node_size;
 
 fn hierarchy(model: &gallery::Model) -> Multigrid {
     let matrices = (model.a.csr.clone(), model.b.clone().unwrap().csr);
@@ -45,10 +46,10 @@ fn one_cycle_serves_a_different_shift_in_each_column() {
 
 #[test]
 fn unknowns_per_node_come_from_the_pattern() {
-    assert_eq!(crate::operator::detect_node_size(&gallery::beam([9, 5, 5]).unwrap().a.csr), 3);
+    assert_eq!(detect_node_size(&gallery::beam([9, 5, 5]).unwrap().a.csr), 3);
     for points in [&[600][..], &[30, 30], &[12, 12, 12]] {
-        assert_eq!(crate::operator::detect_node_size(&gallery::finite_elements(points).unwrap().a.csr), 1);
-        assert_eq!(crate::operator::detect_node_size(&gallery::laplacian(points).unwrap().a.csr), 1);
+        assert_eq!(detect_node_size(&gallery::finite_elements(points).unwrap().a.csr), 1);
+        assert_eq!(detect_node_size(&gallery::laplacian(points).unwrap().a.csr), 1);
     }
 }
 

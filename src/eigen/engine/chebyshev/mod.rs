@@ -7,11 +7,9 @@
 
 mod degree;
 mod factors;
-mod groups;
 mod one_pair;
 mod outlook;
 mod recurrence;
-mod rows;
 mod scout;
 mod single;
 mod step;

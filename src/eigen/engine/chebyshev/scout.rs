@@ -4,7 +4,8 @@ use super::degree::block_width;
 use super::outlook::Outlook;
 use super::single::{Single, combination};
 use crate::dense::{Small, for_tasks, inverse_root};
-use crate::operator::{End, Ends, Pencil, lanczos_ends};
+use crate::krylov::{End, Ends, lanczos_ends};
+use crate::operator::Pencil;
 use crate::parallel::tabulate;
 use crate::{Block, Result};
 

@@ -2,13 +2,13 @@
 
 use super::degree::Interval;
 use super::factors::{Column, Factors};
-use super::rows::Rows;
 use crate::Block;
 use crate::buffer::Buffer;
 use crate::dense::simd::vectorized;
 use crate::dense::{View, ViewMut};
-use crate::operator::{Pattern, Pencil};
+use crate::operator::Pencil;
 use crate::parallel::{in_parallel, task_ranges, task_rows};
+use crate::sparse::{Pattern, SingleRows};
 use std::ops::Range;
 use std::sync::Arc;
 
@@ -18,7 +18,7 @@ const TINY: f64 = 1e-12;
 /// (C − centre) / range, and room for r and two iterates.
 pub(super) struct Single {
     pattern: Arc<Pattern>,
-    parts: Vec<Rows>,
+    parts: Vec<SingleRows>,
     centre: f64,
     range: f64,
     work: [Buffer<f32>; 3],
@@ -71,7 +71,7 @@ impl Single {
             } * inverse;
             if value.abs() < TINY { 0.0 } else { value as f32 }
         };
-        let parts = in_parallel(task_ranges(a.rows()), |rows| Rows::new(a, rows, entry));
+        let parts = in_parallel(task_ranges(a.rows()), |rows| SingleRows::new(a, rows, entry));
         Some(Self { pattern: a.pattern.clone(), parts, centre, range, work: Default::default() })
     }
 

@@ -1,12 +1,12 @@
 //! One task's rows of a matrix, in single precision, laid out for the passes of a recurrence.
 //!
-//! Rows are multiplied in groups, and groups are taken a window at a time and there by length, so that
+//! SingleRows are multiplied in groups, and groups are taken a window at a time and there by length, so that
 //! the processor foresees where each ends: the sliced format of Kreutzer et al. (2014). What the rows of
 //! a group have on one diagonal is stored once. Where all couplings are equal, no values are stored.
 
 use super::groups::{Couplings, GROUP, Group, WINDOW};
 use crate::buffer::{claim, prefetch};
-use crate::operator::Csr;
+use crate::sparse::csr::Csr;
 use std::ops::Range;
 
 /// How many shared and own entries ahead their rows of z are asked for, and how many the lists themselves.
@@ -41,7 +41,7 @@ impl<I, V> Entries<I, V> {
 }
 
 #[derive(Default)]
-pub(super) struct Rows {
+pub(crate) struct SingleRows {
     runs: Vec<Run>,
     heads: Vec<Head>,
     /// By the first row's column.
@@ -69,9 +69,9 @@ fn ask_for_group<const W: usize>(block: &[[f32; W]], first: usize, ask: impl Fn(
     }
 }
 
-impl Rows {
+impl SingleRows {
     /// `entry` gives the value to store for a row, a column and an entry. No column stands for the diagonal.
-    pub(super) fn new(a: &Csr, rows: Range<usize>, entry: impl Fn(usize, usize, f64) -> f32) -> Self {
+    pub(crate) fn new(a: &Csr, rows: Range<usize>, entry: impl Fn(usize, usize, f64) -> f32) -> Self {
         let mut couplings = Couplings::new(a, rows.clone(), entry);
         let (entries, first) = (&couplings.entries, couplings.entries.first().map_or(0, |entry| entry.1));
         let mut part = Self {
@@ -180,7 +180,7 @@ impl Rows {
 
     /// Overwrites `out` with these rows of the product with `all`, and returns its dot product with `own`.
     #[inline(always)]
-    pub(super) fn times(&self, own: &[f32], all: &[f32], out: &mut [f32]) -> f64 {
+    pub(crate) fn times(&self, own: &[f32], all: &[f32], out: &mut [f32]) -> f64 {
         let (mut overlap, own) = (0.0, &own[..out.len()]);
         self.each(
             all.as_chunks::<1>().0,
@@ -203,7 +203,7 @@ impl Rows {
 
     /// One step, from `current` into `earlier`. `right` and `own` are these rows of r and of `current`.
     #[inline(always)]
-    pub(super) fn step<const W: usize>(
+    pub(crate) fn step<const W: usize>(
         &self,
         [keep, back, forth]: [[f32; W]; 3],
         [right, own, current]: [&[[f32; W]]; 3],
@@ -263,7 +263,7 @@ mod tests {
             let a = SparseMatrix::from_triplets(N, N, entries.map(|(i, j)| (i, j, value(i, j)))).unwrap().csr;
             for rows in [0..N, 128..N, 0..256] {
                 let (part, mut product) =
-                    (Rows::new(&a, rows.clone(), |_, _, value| value as f32), vec![0.0; rows.len()]);
+                    (SingleRows::new(&a, rows.clone(), |_, _, value| value as f32), vec![0.0; rows.len()]);
                 part.times(&x[rows.clone()], &x, &mut product);
                 let exact = rows.map(|i| a.row(i).map(|(j, value)| value as f32 * x[j]).sum());
                 assert_eq!(product, exact.collect::<Vec<f32>>());

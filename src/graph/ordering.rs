@@ -1,9 +1,11 @@
 //! Fill-reducing orderings, and what a factor will cost.
 
 use super::dissection::Dissection;
+use super::nodes::{detect_node_size, node_graph};
+use super::search::Search;
 use super::tree::{ROOT, column_counts, elimination_tree, inverse, postorder};
 use crate::dense::sampled;
-use crate::operator::{Csr, Pattern, Search, detect_node_size, node_graph};
+use crate::sparse::{Csr, Pattern};
 use crate::{Result, memory};
 use faer::dyn_stack::{MemBuffer, MemStack};
 use faer::sparse::SymbolicSparseColMatRef;
@@ -38,10 +40,10 @@ impl FactorCost {
 
 /// The nodes of a pair of matrices, and their couplings.
 pub(crate) struct Graph {
-    pub(super) matrices: (Csr, Csr),
-    pub(super) pattern: Arc<Pattern>,
+    pub(crate) matrices: (Csr, Csr),
+    pub(crate) pattern: Arc<Pattern>,
     /// Unknowns in each node.
-    pub(super) size: usize,
+    pub(crate) size: usize,
     /// The nodes that wait for their neighbours; empty if none does.
     late: Vec<bool>,
     begun: Cell<Option<Dissection>>,
@@ -149,9 +151,9 @@ impl Graph {
 /// A postordered fill-reducing permutation of the nodes.
 pub(crate) struct Ordering {
     /// The original node at each position, its parent in the elimination tree, and the nodes in its column.
-    pub(super) order: Vec<usize>,
-    pub(super) parents: Vec<usize>,
-    pub(super) counts: Vec<i64>,
+    pub(crate) order: Vec<usize>,
+    pub(crate) parents: Vec<usize>,
+    pub(crate) counts: Vec<i64>,
     pub(crate) cost: FactorCost,
 }
 

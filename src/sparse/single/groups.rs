@@ -5,7 +5,7 @@
 //! rows of like length.
 
 use crate::dense::sampled;
-use crate::operator::Csr;
+use crate::sparse::csr::Csr;
 use std::ops::Range;
 
 /// The sums of so many rows fit in registers.

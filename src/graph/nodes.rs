@@ -1,8 +1,7 @@
 //! Nodes: runs of consecutive unknowns that have the same neighbours.
 
-use super::Csr;
-use super::pattern::Pattern;
 use crate::dense::sampled;
+use crate::sparse::{Csr, Pattern};
 use std::sync::Arc;
 
 /// Unknowns per node that are tried, largest first: shells, solids, plane problems.

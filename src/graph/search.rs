@@ -1,6 +1,6 @@
 //! Breadth-first search of a matrix's graph, in one process.
 
-use super::Pattern;
+use crate::sparse::Pattern;
 
 /// A part has no ends worth finding if one level holds more than one in so many of its nodes.
 const SMALL_WORLD: usize = 6;

@@ -1,6 +1,7 @@
 //! Sparse matrix × row-major block.
 
-use super::{Csr, Source};
+use super::csr::Csr;
+use super::halo::Source;
 use crate::Block;
 use crate::buffer::{prefetch, prefetch_stream};
 use crate::dense::simd::{AHEAD, Kernel, Lanes, Pack, Real, dispatch};
@@ -278,7 +279,7 @@ impl Csr {
     }
 
     /// As [`product_rows`](Self::product_rows), for two matrices that share their pattern.
-    pub(super) fn pair_rows(
+    pub(crate) fn pair_rows(
         &self,
         other: &Csr,
         first: usize,

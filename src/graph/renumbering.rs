@@ -2,11 +2,13 @@
 //! numbering is nearly random, which also spoils multigrid's aggregates.
 
 use super::communities::community_order;
-use super::{Csr, Pattern, Search, node_graph};
+use super::nodes::node_graph;
+use super::search::Search;
 use crate::Block;
 use crate::buffer::prefetch;
 use crate::dense::simd::AHEAD;
 use crate::parallel::tabulate;
+use crate::sparse::{Csr, Pattern};
 use std::sync::Arc;
 
 /// Dense blocks are worth this many times the entries.
@@ -136,7 +138,7 @@ impl Renumbering {
     }
 
     /// A and B in the new numbering. Their rows are not sorted.
-    pub(super) fn matrices(&self, a: &Csr, b: Option<&Csr>) -> (Csr, Option<Csr>) {
+    pub(crate) fn matrices(&self, a: &Csr, b: Option<&Csr>) -> (Csr, Option<Csr>) {
         let moved = |old: &Csr| {
             self.blocks.as_ref().map_or_else(|| self.plain(old), |graph| self.blocked(old, graph))
         };

@@ -8,8 +8,8 @@ mod leaves;
 mod levels;
 mod separator;
 
-use crate::operator::Pattern;
 use crate::parallel::in_parallel;
+use crate::sparse::Pattern;
 use levels::Level;
 use separator::{CUT, Separator};
 use std::sync::Arc;

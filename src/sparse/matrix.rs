@@ -1,6 +1,7 @@
 //! The library's own sparse matrix.
 
-use super::{Csr, MAX_ROWS, Scattered};
+use super::csr::{Csr, MAX_ROWS};
+use super::scattered::Scattered;
 use crate::dense::Space;
 use crate::{Block, Result, memory};
 

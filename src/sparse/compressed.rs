@@ -1,7 +1,7 @@
 //! Matrices from compressed rows or columns, copied once.
 
 use super::csr::Csr;
-use super::sparse::{SparseMatrix, check_shape};
+use super::matrix::{SparseMatrix, check_shape};
 use crate::buffer::zeroed;
 use crate::dense::Space;
 use crate::{Result, memory};
@@ -107,7 +107,7 @@ impl SparseMatrix {
     }
 
     /// From entries that can be listed twice: once to count them, and once to put them in place.
-    pub(super) fn from_two_passes<E: Iterator<Item = (usize, usize, f64)>>(
+    pub(crate) fn from_two_passes<E: Iterator<Item = (usize, usize, f64)>>(
         rows: usize,
         cols: usize,
         entries: impl Fn() -> E,
@@ -154,7 +154,7 @@ fn tidy(starts: &mut [usize], indices: &mut Vec<u32>, values: &mut Vec<f64>) {
         }
         row.clear();
         row.extend(span.map(|at| (indices[at] as usize, values[at])));
-        for (j, sum) in super::sparse::merged(&mut row) {
+        for (j, sum) in super::matrix::merged(&mut row) {
             (indices[kept], values[kept]) = (j, sum);
             kept += 1;
         }

@@ -1,7 +1,7 @@
 //! Coarser and coarser graphs, each of pairs of the last one's nodes.
 
 use crate::dense::Space;
-use crate::operator::{Csr, Pattern};
+use crate::sparse::{Csr, Pattern};
 use std::sync::Arc;
 use std::sync::atomic::AtomicU32;
 

@@ -1,6 +1,6 @@
 //! The sparse products of multigrid's set-up, in 3 × 3 blocks where both factors have them.
 
-use super::Csr;
+use super::csr::Csr;
 use crate::dense::Space;
 use crate::dense::simd::vectorized;
 

@@ -2,8 +2,8 @@
 //! Degrees count the separators around a domain too, or its rim would be eliminated first.
 
 use crate::dense::simd::vectorized;
-use crate::operator::Pattern;
 use crate::parallel::in_parallel;
+use crate::sparse::Pattern;
 
 /// Each group of leaves is a task, with a list as long as the graph.
 const GROUPS: usize = 16;

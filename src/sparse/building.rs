@@ -1,6 +1,6 @@
 //! Builds compressed rows in parallel.
 
-use super::Csr;
+use super::csr::Csr;
 use crate::buffer::zeroed;
 use crate::dense::Space;
 use crate::parallel::{in_parallel, task_ranges};
@@ -114,7 +114,7 @@ impl<V: Copy + Default + Send + Sync> Csr<V> {
 
     /// The matrix whose row i has `len(i)` entries, which `fill` writes with a scratch list of its
     /// task's. For one process.
-    pub(super) fn with_lengths(
+    pub(crate) fn with_lengths(
         rows: &Space,
         cols: &Space,
         len: &dyn Fn(usize) -> usize,

@@ -1,10 +1,10 @@
 //! The elimination tree of an ordered graph, and the size of each column of its factor.
 
-use crate::operator::Pattern;
+use crate::sparse::Pattern;
 
-pub(super) const ROOT: usize = usize::MAX;
+pub(crate) const ROOT: usize = usize::MAX;
 
-pub(super) fn inverse(order: &[usize]) -> Vec<usize> {
+pub(crate) fn inverse(order: &[usize]) -> Vec<usize> {
     let mut positions = vec![0; order.len()];
     order.iter().enumerate().for_each(|(at, &row)| positions[row] = at);
     positions

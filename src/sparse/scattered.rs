@@ -1,7 +1,9 @@
 //! Compressed rows from entries in any order. Each thread gathers its own rows, so the order in which duplicates are added
 //! does not depend on the threads.
 
-use super::{Csr, SparseMatrix, ghost_list, local_col};
+use super::SparseMatrix;
+use super::csr::Csr;
+use super::pattern::{ghost_list, local_col};
 use crate::buffer::zeroed;
 use crate::dense::Space;
 use crate::parallel::in_parallel;

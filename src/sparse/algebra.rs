@@ -1,8 +1,8 @@
 //! Sums, products and transposes of sparse matrices, whole or spread over ranks. Rows of the
 //! results are not sorted.
 
-use super::Csr;
 use super::building::RowBuilder;
+use super::csr::Csr;
 use super::pattern::{ghost_list, local_col};
 use crate::buffer::zeroed;
 use crate::parallel::{in_parallel, task_ranges, task_rows};

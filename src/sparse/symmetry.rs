@@ -1,10 +1,10 @@
-//! Checks that a matrix or an operator is symmetric.
+//! Checks that a matrix is symmetric.
 
+use super::SparseMatrix;
+use super::csr::Csr;
 use super::pattern::local_col;
-use super::{Csr, SparseMatrix};
-use crate::dense::Space;
+use crate::Result;
 use crate::parallel::{in_parallel, task_ranges};
-use crate::{Block, Result};
 
 /// Mirrored entries may differ by this much, relative to themselves or to their diagonals: a few
 /// roundings in single precision.
@@ -13,9 +13,6 @@ const ENTRY_TOLERANCE: f64 = 1e-6;
 const UNREMARKABLE: f64 = 1e-10;
 /// Arbitrary bits, which keep the factors of a hash away from zero.
 const KEYS: [u64; 3] = [crate::dense::mix(1), crate::dense::mix(2), crate::dense::mix(3)];
-/// The same for xᵀAy − yᵀAx, relative to the size that such products have for random vectors. A product
-/// that is summed in single precision passes.
-pub(super) const PROBE_TOLERANCE: f64 = 5e-6;
 
 /// Whether all entries are finite and equal to their mirrors. Each adds a hash of its value and place
 /// above the diagonal, and takes it away below, so the rows are read in order. Collective.
@@ -53,7 +50,7 @@ impl SparseMatrix {
     }
 
     /// The same, where it may be the real form of a `complex` matrix.
-    pub(super) fn symmetrized_as(&self, name: &str, complex: bool) -> Result<(Csr, Option<f64>)> {
+    pub(crate) fn symmetrized_as(&self, name: &str, complex: bool) -> Result<(Csr, Option<f64>)> {
         let copies = 1 + usize::from(complex);
         let (rows, cols, csr) = (self.rows() / copies, self.cols() / copies, &self.csr);
         ensure!(rows == cols, Shape, "{name} is {rows} × {cols}, but must be square");
@@ -126,25 +123,4 @@ impl SparseMatrix {
         let mean = Self::tidied(&csr.merge(&csr.transpose(), |a| 0.5 * a, |b| 0.5 * b)).csr;
         Ok((mean, (worst > UNREMARKABLE).then_some(worst)))
     }
-}
-
-/// Checks an operator by its `image` of a random `probe`, and returns an estimate of its norm.
-pub(super) fn check_probe(
-    space: &Space,
-    probe: &Block,
-    image: &Block,
-    (name, complex): (&str, bool),
-) -> Result<f64> {
-    let forms = space.gram(probe, image);
-    let typical = space.norm(image) / (image.cols() as f64).sqrt();
-    let asymmetry = forms.plus(-1.0, &forms.transpose()).frobenius();
-    ensure!(
-        asymmetry <= PROBE_TOLERANCE * typical,
-        NotSymmetric,
-        "the operator {name} is not {}: xᵀ{name}y and yᵀ{name}x differ by {:.1e} of their size",
-        if complex { "Hermitian" } else { "symmetric" },
-        asymmetry / typical
-    );
-    // The largest entry of the image sees a few huge rows, which a mean would hide.
-    Ok(2.0 * space.largest(image.as_slice().iter().map(|value| value.abs())).max(0.0))
 }

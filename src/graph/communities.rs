@@ -1,7 +1,7 @@
 //! An order for graphs with hubs, in which breadth-first search finds no locality.
 
-use super::Pattern;
 use crate::buffer::prefetch;
+use crate::sparse::Pattern;
 
 /// Each of so many hubs founds a community. A label takes one byte, so that all stay in cache.
 const FOUNDERS: usize = u8::MAX as usize;

@@ -1,0 +1,27 @@
+//! Sparse storage and its kernels, in one process or spread over ranks.
+
+mod algebra;
+mod building;
+mod compensated;
+mod compressed;
+mod csr;
+mod galerkin;
+mod halo;
+mod matrix;
+mod pattern;
+mod product;
+mod scattered;
+mod single;
+mod symmetry;
+
+pub(crate) use csr::{Csr, MAX_ROWS};
+pub(crate) use galerkin::Product;
+pub(crate) use halo::Source;
+pub use matrix::SparseMatrix;
+#[cfg(feature = "mpi")]
+pub(crate) use matrix::Triplets;
+pub(crate) use matrix::check_shape;
+pub(crate) use pattern::{Pattern, ghost_list, local_col};
+pub(crate) use product::{prefetch_row, row_product, row_products};
+pub(crate) use scattered::Scattered;
+pub(crate) use single::SingleRows;
