@@ -1,8 +1,8 @@
 //! Makes a user's pencil fit for the engines, or refuses it with the cause.
 
 use super::question::{Question, Wanted, Which};
+use crate::direct::{Mass, check_mass, check_stiffness, null_motions};
 use crate::operator::Pencil;
-use crate::precond::{Mass, check_mass, check_stiffness, null_motions};
 use crate::{ErrorKind, Result};
 
 /// Holding one unknown may leave a motion that is still nearly null, which a further round finds.

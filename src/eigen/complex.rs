@@ -9,7 +9,7 @@ use num_complex::Complex64;
 const NEGLIGIBLE: f64 = 1e-12;
 
 /// Real columns with the complex span of a user's block, which is a real form of so many `rows`, or real.
-pub(super) fn spanning(block: &Block, rows: usize) -> Block {
+pub(crate) fn spanning(block: &Block, rows: usize) -> Block {
     if 2 * block.rows() == rows {
         ComplexBlock::from(block).real_form().with_times_i()
     } else if block.rows() == rows {
@@ -21,9 +21,9 @@ pub(super) fn spanning(block: &Block, rows: usize) -> Block {
 }
 
 /// Complex combinations of some columns that are orthonormal.
-pub(super) struct Folding {
+pub(crate) struct Folding {
     /// The column that each is mostly made of.
-    pub(super) chosen: Vec<usize>,
+    pub(crate) chosen: Vec<usize>,
     /// The real and the imaginary parts of their coefficients.
     parts: [Small; 2],
 }
@@ -31,7 +31,7 @@ pub(super) struct Folding {
 impl Folding {
     /// Gram–Schmidt in the complex inner product, where `image` is B x. It keeps one column in `step`: of
     /// the first `step` · j, the j-th is the one with most left. So no value takes the place of an earlier one.
-    pub(super) fn new(space: &Space, x: &Block, image: &Block, step: usize) -> Self {
+    pub(crate) fn new(space: &Space, x: &Block, image: &Block, step: usize) -> Self {
         let (size, real, imaginary) = (x.cols(), space.gram(x, image), space.gram(&x.times_i(), image));
         let (mut left, mut chosen) = (real.diagonal(), Vec::new());
         // Each new vector's coefficients, and the Gram matrix times them.
@@ -62,7 +62,7 @@ impl Folding {
         Self { chosen, parts }
     }
 
-    pub(super) fn apply(&self, x: &Block) -> Block {
+    pub(crate) fn apply(&self, x: &Block) -> Block {
         let mut folded = x.times(&self.parts[1]).times_i();
         folded.add_product(x, &self.parts[0]);
         folded

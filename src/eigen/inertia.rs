@@ -6,10 +6,9 @@
 use super::admission::multipliers;
 use super::deflation::{Deflation, Restriction};
 use super::problem::Problem;
+use crate::direct::{Analysis, MassRank, Pivoted};
 use crate::graph::{FactorCost, Graph, Ordering};
 use crate::operator::Pencil;
-use crate::precond::MassRank;
-use crate::precond::cholesky::{Analysis, Pivoted};
 use crate::report::Ledger;
 use crate::{Block, Result, memory};
 

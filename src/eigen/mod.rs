@@ -7,13 +7,13 @@
 
 mod admission;
 mod complex;
+mod convergence;
 mod deflation;
 mod direction;
 mod engine;
 mod inertia;
 mod inquiry;
 mod interior;
-mod judge;
 mod plan;
 mod probes;
 mod problem;
@@ -23,13 +23,16 @@ mod residuals;
 mod ritz;
 mod shift;
 mod signs;
-mod singular;
 mod solver;
 mod start;
 mod verify;
 
+pub(crate) use complex::{Folding, spanning};
+pub(crate) use convergence::widen_clusters;
+pub(crate) use engine::{ERRORS, Nearest, Pace, Transform, block_width};
+pub(crate) use interior::bytes_of_search;
 pub use plan::Engine;
+pub(crate) use probes::is_orthonormal;
 pub use question::Which;
-pub use singular::{SingularTriplets, Svd};
 pub use solver::{Eigenpairs, Eigs};
 pub use verify::Verification;

@@ -4,7 +4,8 @@ use super::engine::{Context, Outlook, Routine, Size, chebyshev, lanczos, line_se
 use super::question::Question;
 use crate::operator::Pencil;
 use crate::options::Options;
-use crate::precond::{Demand, Quality};
+use crate::plan::Demand;
+use crate::precond::Quality;
 use crate::{Block, Inner, Metric, Precond, Result, Status, Step, memory};
 
 /// Multigrid's start from coarse modes leaves this share of the columns that LOBPCG solves with a factor.

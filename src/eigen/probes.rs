@@ -29,7 +29,7 @@ fn leaning(pencil: &Pencil<'_>, x: &Block, random: &mut Random, probes: &mut Blo
 }
 
 /// Whether the columns of `x` are B-orthonormal. `probes` is scratch.
-pub(super) fn is_orthonormal(
+pub(crate) fn is_orthonormal(
     pencil: &Pencil<'_>,
     x: &Block,
     random: &mut Random,

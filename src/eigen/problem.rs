@@ -4,8 +4,8 @@ use super::deflation::Deflation;
 use super::question::Question;
 use super::ritz::{Noise, rayleigh_ritz};
 use crate::dense::{EXACTLY, ROUGHLY, Random, inverse_root};
+use crate::direct::{Mass, MassRank};
 use crate::operator::Pencil;
-use crate::precond::{Mass, MassRank};
 use crate::{Block, Error, Result};
 
 /// In the pencil's unit, this is safely above the rounding of a zero eigenvalue.
@@ -16,8 +16,8 @@ const SWALLOWED: f64 = 1e-11;
 /// Ascending Ritz values, and their B-orthonormal vectors.
 #[derive(Clone)]
 pub(crate) struct Pairs {
-    pub(super) values: Vec<f64>,
-    pub(super) vectors: Block,
+    pub(crate) values: Vec<f64>,
+    pub(crate) vectors: Block,
 }
 
 impl Pairs {

@@ -1,8 +1,8 @@
 //! Which pairs are wanted. Engines and the judge seek the lowest end of a pencil, or the values nearest a
 //! shift: the question turns the user's pencil so that those are the wanted ones, and the values back.
 
+use crate::direct::MassRank;
 use crate::operator::Pencil;
-use crate::precond::MassRank;
 use crate::{Block, Result};
 
 /// The end of the spectrum that is wanted.

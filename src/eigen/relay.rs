@@ -1,15 +1,17 @@
 //! Carries out a plan: hands the iterate from engine to engine, and then to the judge.
 
+use super::convergence::{Answer, Certificate, Found, Resumable, Route, by_energy, certify, conclude};
 use super::engine::Context;
-use super::judge::{Answer, Certificate, Found, Resumable, Route, by_energy, certify, conclude};
 use super::plan::{Plan, Stage};
 use super::problem::{Pairs, Problem};
 use super::question::Question;
 use super::{shift, start};
 use crate::dense::Random;
+use crate::direct::Mass;
 use crate::operator::Pencil;
 use crate::options::Options;
-use crate::precond::{Mass, Preferences, choose};
+use crate::plan::choose;
+use crate::precond::Preferences;
 use crate::{Prepared, Result};
 
 pub(super) struct Relay<'a> {

@@ -3,8 +3,9 @@
 use super::problem::{Problem, noise, not_definite};
 use crate::Result;
 use crate::dense::Random;
+use crate::direct::{check_stiffness, not_stiff};
 use crate::operator::Pencil;
-use crate::precond::{Expect, Quality, ShiftedPreconditioner, check_stiffness, not_stiff};
+use crate::precond::{Expect, Quality, ShiftedPreconditioner};
 use crate::sparse::Csr;
 
 /// This share of a typical row is above the rounding of a zero, and below the values that can be resolved.

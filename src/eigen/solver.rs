@@ -2,8 +2,8 @@
 
 use super::admission::admit;
 use super::complex::spanning;
+use super::convergence::Answer;
 use super::inquiry::Inquiry;
-use super::judge::Answer;
 use super::plan::{Engine, Goal, Plan};
 use super::problem::not_definite;
 use super::question::{Question, Wanted, Which};

@@ -2,8 +2,10 @@
 
 use crate::Result;
 use crate::dense::Random;
+use crate::direct::{MassRank, check_mass};
 use crate::operator::Pencil;
-use crate::precond::{Demand, Fallback, MassRank, Preferences, ShiftedPreconditioner, check_mass, choose};
+use crate::plan::{Demand, Fallback, choose};
+use crate::precond::{Preferences, ShiftedPreconditioner};
 
 /// A Ritz value this small, in the pencil's own unit, is zero to rounding.
 const SINGULAR: f64 = 8.0 * f64::EPSILON;

@@ -9,7 +9,8 @@ use crate::dense::Random;
 use crate::descent::descend;
 use crate::krylov::Stop;
 use crate::operator::{Pencil, check_input};
-use crate::precond::{Demand, Preferences, ShiftedPreconditioner};
+use crate::plan::Demand;
+use crate::precond::{Preferences, ShiftedPreconditioner};
 use crate::report::{Journal, Ledger};
 use crate::{Block, Inner, Omega, Operator, Precond, Report, Result, Status};
 

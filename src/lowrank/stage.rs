@@ -5,7 +5,8 @@ use super::definite::{check_pencil, definite_preconditioner};
 use crate::graph::Renumbering;
 use crate::operator::Pencil;
 use crate::options::Options;
-use crate::precond::{Demand, Fallback, ShiftedPreconditioner};
+use crate::plan::{Demand, Fallback};
+use crate::precond::ShiftedPreconditioner;
 use crate::{Block, Metric, Prepared, Report, Result, memory};
 use std::borrow::Cow;
 

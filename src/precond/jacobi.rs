@@ -9,7 +9,7 @@ use pulp::Simd;
 const CANCELLED: f64 = 1e-6;
 
 /// The positive diagonal of A + base·B, and that of B.
-pub(super) struct Jacobi(Vec<[f64; 2]>);
+pub(crate) struct Jacobi(Vec<[f64; 2]>);
 
 impl Jacobi {
     /// `unit` is a typical eigenvalue, which stands in where the diagonal is zero.

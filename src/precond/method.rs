@@ -1,9 +1,9 @@
 //! A built-in preconditioner's own data, built on one base shift.
 
-use super::cholesky::Factors;
 use super::jacobi::Jacobi;
 use super::multigrid::{Hints, Multigrid};
 use crate::dense::Random;
+use crate::direct::Factors;
 use crate::operator::Pencil;
 use crate::{Block, Result};
 
@@ -23,7 +23,7 @@ pub(crate) enum Expect {
     Negative(usize),
 }
 
-pub(super) enum Method {
+pub(crate) enum Method {
     Identity,
     /// These two are `None` until they are built on a base shift.
     Jacobi(Option<Jacobi>),
@@ -32,21 +32,21 @@ pub(super) enum Method {
 }
 
 /// An approximation of (A + sB)⁻¹ for s near `base`, or above it.
-pub(super) struct Approximation {
-    pub(super) method: Method,
-    pub(super) base: f64,
-    pub(super) expected: Expect,
+pub(crate) struct Approximation {
+    pub(crate) method: Method,
+    pub(crate) base: f64,
+    pub(crate) expected: Expect,
     /// The lowest rung, once factors are kept for a ladder of shifts and not for the base alone.
     anchor: Option<f64>,
 }
 
 impl Approximation {
     /// [`build`](Self::build) must follow.
-    pub(super) fn new(method: Method) -> Self {
+    pub(crate) fn new(method: Method) -> Self {
         Self { method, base: 0.0, expected: Expect::Definite, anchor: None }
     }
 
-    pub(super) fn name(&self) -> &'static str {
+    pub(crate) fn name(&self) -> &'static str {
         match &self.method {
             Method::Identity => "none",
             Method::Jacobi(_) => "jacobi",
@@ -58,7 +58,7 @@ impl Approximation {
 
     /// Builds on A + shift·B. Returns false, and stays as it was, if a factorization shows that
     /// matrix to be other than `expected`.
-    pub(super) fn build(
+    pub(crate) fn build(
         &mut self,
         pencil: &Pencil<'_>,
         hints: &Hints<'_>,
@@ -94,7 +94,7 @@ impl Approximation {
     }
 
     /// Gives a factorization the rungs of its ladder that are nearest to `shifts`.
-    pub(super) fn extend_ladder(&mut self, pencil: &Pencil<'_>, shifts: &[f64]) -> Result<()> {
+    pub(crate) fn extend_ladder(&mut self, pencil: &Pencil<'_>, shifts: &[f64]) -> Result<()> {
         let (Method::Factors(factors), true) = (&mut self.method, shifts.iter().any(|&shift| shift > 0.0))
         else {
             return Ok(());
@@ -113,7 +113,7 @@ impl Approximation {
     }
 
     /// Applies it in place, with `shifts[j]` in column j.
-    pub(super) fn apply(&mut self, shifts: &[f64], block: &mut Block) {
+    pub(crate) fn apply(&mut self, shifts: &[f64], block: &mut Block) {
         let relative: Vec<f64> = shifts.iter().map(|shift| shift - self.base).collect();
         match &mut self.method {
             Method::Jacobi(Some(jacobi)) => jacobi.apply(&relative, block),

@@ -1,6 +1,5 @@
 //! What a user can say about preconditioning.
 
-use super::cost::{CostModel, Demand};
 use super::multigrid::Hints;
 use super::prepared::Prepared;
 use crate::operator::Pencil;
@@ -82,21 +81,6 @@ impl Preferences<'_> {
     /// Only what the user said of the memory.
     pub(crate) fn without_preconditioner(&self) -> Self {
         Self { kind: Precond::None, memory: self.memory, ..Default::default() }
-    }
-
-    /// The predicted time of a solve with the best built-in method. A factor is looked at only if it could
-    /// decide against a `rival` time.
-    pub(crate) fn best_time(&self, pencil: &Pencil<'_>, demand: Demand, off_zero: bool, rival: f64) -> f64 {
-        pencil.ledger.time(
-            |t| &mut t.setup,
-            || CostModel::new(pencil, self.memory, demand).best_time(pencil, off_zero, rival),
-        )
-    }
-
-    /// Whether a hierarchy fits in memory. Collective.
-    pub(crate) fn allows_multigrid(&self, pencil: &Pencil<'_>, demand: Demand) -> bool {
-        let costs = CostModel::new(pencil, self.memory, demand);
-        !pencil.space.any(costs.multigrid_bytes() > costs.budget)
     }
 
     /// Whether the user has left room for a factorization of our own.

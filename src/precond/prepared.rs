@@ -23,15 +23,15 @@ use crate::sparse::Csr;
 /// # Ok::<(), riemsolve::Error>(())
 /// ```
 pub struct Prepared {
-    pub(super) approximation: Approximation,
+    pub(crate) approximation: Approximation,
     /// Each rank's first row, then the total.
-    pub(super) starts: Vec<usize>,
+    pub(crate) starts: Vec<usize>,
     /// What it was built for.
     matrices: Option<(Csr, Csr)>,
 }
 
 impl Prepared {
-    pub(super) fn new(approximation: Approximation, pencil: &Pencil<'_>) -> Self {
+    pub(crate) fn new(approximation: Approximation, pencil: &Pencil<'_>) -> Self {
         Self { approximation, starts: pencil.space.starts().to_vec(), matrices: pencil.matrices() }
     }
 
@@ -41,7 +41,7 @@ impl Prepared {
     }
 
     /// Whether it was built for these very entries. Collective.
-    pub(super) fn is_for(&self, pencil: &Pencil<'_>) -> bool {
+    pub(crate) fn is_for(&self, pencil: &Pencil<'_>) -> bool {
         let same = |x: &Csr, y: &Csr| x.pattern.same_as(&y.pattern) && x.values == y.values;
         let matrices = pencil.matrices();
         let both = self.matrices.as_ref().zip(matrices.as_ref());

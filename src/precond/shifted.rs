@@ -21,7 +21,7 @@ pub(crate) enum Quality {
     Weak,
 }
 
-pub(super) enum Source<'a> {
+pub(crate) enum Origin<'a> {
     Own(Approximation),
     /// From a [`Prepared`]; `same` tells whether that was for these matrices.
     Lent {
@@ -36,8 +36,8 @@ pub(super) enum Source<'a> {
 
 /// Approximates (A + sⱼB)⁻¹ on column j of a block.
 pub(crate) struct ShiftedPreconditioner<'a> {
-    pub(super) pencil: &'a Pencil<'a>,
-    pub(super) source: Source<'a>,
+    pub(crate) pencil: &'a Pencil<'a>,
+    pub(crate) source: Origin<'a>,
     /// Why it was chosen.
     pub(crate) reason: String,
     hints: Hints<'a>,
@@ -47,29 +47,29 @@ pub(crate) struct ShiftedPreconditioner<'a> {
 }
 
 impl<'a> ShiftedPreconditioner<'a> {
-    pub(super) fn new(pencil: &'a Pencil<'a>, source: Source<'a>, reason: String, hints: Hints<'a>) -> Self {
+    pub(crate) fn new(pencil: &'a Pencil<'a>, source: Origin<'a>, reason: String, hints: Hints<'a>) -> Self {
         Self { pencil, source, reason, hints, learned: None, all_shifts: false }
     }
 
     fn approximation(&self) -> Option<&Approximation> {
         match &self.source {
-            Source::Own(approximation) => Some(approximation),
-            Source::Lent { approximation, .. } => Some(approximation),
-            Source::Custom { .. } => None,
+            Origin::Own(approximation) => Some(approximation),
+            Origin::Lent { approximation, .. } => Some(approximation),
+            Origin::Custom { .. } => None,
         }
     }
 
     fn approximation_mut(&mut self) -> Option<&mut Approximation> {
         match &mut self.source {
-            Source::Own(approximation) => Some(approximation),
-            Source::Lent { approximation, .. } => Some(approximation),
-            Source::Custom { .. } => None,
+            Origin::Own(approximation) => Some(approximation),
+            Origin::Lent { approximation, .. } => Some(approximation),
+            Origin::Custom { .. } => None,
         }
     }
 
     /// The method, if this solve built it and so may build it again.
-    pub(super) fn own_method(&self) -> Option<&Method> {
-        if let Source::Own(approximation) = &self.source { Some(&approximation.method) } else { None }
+    pub(crate) fn own_method(&self) -> Option<&Method> {
+        if let Origin::Own(approximation) = &self.source { Some(&approximation.method) } else { None }
     }
 
     pub(crate) fn report(&self, method: &'static str, history: Vec<Progress>) -> Report {
@@ -88,14 +88,14 @@ impl<'a> ShiftedPreconditioner<'a> {
     /// The shift that it is built on.
     pub(crate) fn base(&self) -> f64 {
         match &self.source {
-            Source::Custom { base, .. } => *base,
+            Origin::Custom { base, .. } => *base,
             _ => self.approximation().map_or(0.0, |approximation| approximation.base),
         }
     }
 
     pub(crate) fn quality(&self) -> Quality {
         match self.approximation().map(|approximation| &approximation.method) {
-            Some(Method::Factors(_)) if !matches!(self.source, Source::Lent { same: false, .. }) => {
+            Some(Method::Factors(_)) if !matches!(self.source, Origin::Lent { same: false, .. }) => {
                 Quality::Exact
             }
             Some(Method::Factors(_) | Method::Multigrid(_)) => Quality::Strong,
@@ -133,13 +133,13 @@ impl<'a> ShiftedPreconditioner<'a> {
 
     /// Whether it came built, and must stay on its base shift.
     pub(crate) fn is_frozen(&self) -> bool {
-        matches!(self.source, Source::Lent { .. })
+        matches!(self.source, Origin::Lent { .. })
     }
 
     /// Keeps what was built for later solves.
     pub(crate) fn into_prepared(self) -> Result<Prepared> {
         match self.source {
-            Source::Own(approximation) => Ok(Prepared::new(approximation, self.pencil)),
+            Origin::Own(approximation) => Ok(Prepared::new(approximation, self.pencil)),
             _ => Err(error!(InvalidOption, "there is nothing to prepare, since a preconditioner is given")),
         }
     }
@@ -153,7 +153,7 @@ impl<'a> ShiftedPreconditioner<'a> {
         if let Some(Method::Factors(factors)) = self.own_method() { Some(factors.cost()) } else { None }
     }
 
-    pub(super) fn is_multigrid(&self) -> bool {
+    pub(crate) fn is_multigrid(&self) -> bool {
         matches!(self.own_method(), Some(Method::Multigrid(_)))
     }
 
@@ -165,11 +165,11 @@ impl<'a> ShiftedPreconditioner<'a> {
             Hints { learned: self.learned.as_ref(), radii: self.hints.radii.take(), ..self.hints },
         );
         match &mut self.source {
-            Source::Own(own) => {
+            Origin::Own(own) => {
                 pencil.ledger.time(|t| &mut t.setup, || own.build(pencil, &hints, shift, expected))
             }
-            Source::Lent { .. } => Ok(false),
-            Source::Custom { base, .. } => {
+            Origin::Lent { .. } => Ok(false),
+            Origin::Custom { base, .. } => {
                 *base = shift;
                 Ok(true)
             }
@@ -190,7 +190,7 @@ impl<'a> ShiftedPreconditioner<'a> {
         let (pencil, all_shifts) = (self.pencil, self.all_shifts);
         let ledger = &pencil.ledger;
         ledger.count(|counts| counts.preconditioner_columns += block.cols());
-        if let Source::Custom { preconditioner, base } = self.source {
+        if let Origin::Custom { preconditioner, base } = self.source {
             // A negative shift could make the caller's approximation indefinite.
             let shifts: Vec<f64> = shifts.iter().map(|shift| shift.max(base)).collect();
             let outcome = ledger.time(|t| &mut t.preconditioner, || preconditioner.try_apply(&shifts, block));

@@ -162,7 +162,7 @@ mod tests {
                 })
             });
             assert!((0..n).all(|i| built.row(i).eq(row(i))));
-            assert_eq!(built.stored(), (0..n).map(length).sum());
+            assert_eq!(built.stored(), (0..n).map(length).sum::<usize>());
         }
     }
 }

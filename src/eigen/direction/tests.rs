@@ -3,7 +3,8 @@
 use super::*;
 use crate::dense::Small;
 use crate::operator::Pencil;
-use crate::precond::{Demand, Expect, Preferences};
+use crate::plan::{Demand, choose};
+use crate::precond::{Expect, Preferences};
 use crate::{Precond, gallery};
 use faer::Mat;
 use faer::linalg::solvers::Solve;
@@ -54,7 +55,7 @@ fn directions_solve_the_saddle_point_system() {
         for inner in [Inner::Cg, Inner::Minres] {
             let demand = Demand { width: 3, columns: 3.0, inexactness: 1.0, factors: 1, bytes: 0.0 };
             let (mut preconditioner, _) =
-                crate::precond::choose(&pencil, Preferences { kind, ..Default::default() }, demand).unwrap();
+                choose(&pencil, Preferences { kind, ..Default::default() }, demand).unwrap();
             assert!(preconditioner.rebuild(0.0, Expect::Definite).unwrap());
             let mut directions = Directions::new(&pencil, metric, inner);
             for (omega, tangency) in [0.0, 0.5, 0.9]

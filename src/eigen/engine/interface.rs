@@ -2,10 +2,11 @@
 
 use super::Outlook;
 use crate::dense::Random;
-use crate::eigen::judge::Found;
+use crate::eigen::convergence::Found;
 use crate::eigen::problem::{Pairs, Problem};
 use crate::options::Settings;
-use crate::precond::{Fallback, ShiftedPreconditioner};
+use crate::plan::Fallback;
+use crate::precond::ShiftedPreconditioner;
 use crate::report::Journal;
 use crate::{Inner, Result};
 

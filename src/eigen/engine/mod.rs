@@ -7,6 +7,7 @@ pub(super) mod line_search;
 pub(super) mod lobpcg;
 pub(super) mod refine;
 
-use super::judge::Found;
+use super::convergence::Found;
 pub(super) use chebyshev::Outlook;
 pub(super) use interface::{Context, Routine, Size};
+pub(crate) use lanczos::{ERRORS, Nearest, Pace, Transform, block_width};

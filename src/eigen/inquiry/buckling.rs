@@ -1,9 +1,9 @@
 //! The load factors nearest zero.
 
 use super::Inquiry;
+use crate::eigen::convergence::Answer;
 use crate::eigen::inertia::Bound;
-use crate::eigen::interior::{self, Target};
-use crate::eigen::judge::Answer;
+use crate::eigen::interior::{self, Target, bytes_of_search};
 use crate::eigen::plan::Goal;
 use crate::{Engine, Result, Status, Step};
 
@@ -15,7 +15,7 @@ const ROUNDING: f64 = 16.0 * f64::EPSILON;
 impl Inquiry<'_> {
     /// Load factors from a factor of the stiffness alone. `None` if a shift or multigrid would do better.
     pub(super) fn by_stiffness(&mut self, target: Target, count: usize) -> Result<Option<Answer>> {
-        let (settings, bytes) = (self.options.settings, interior::bytes(self.pencil.space.local(), count));
+        let (settings, bytes) = (self.options.settings, bytes_of_search(self.pencil.space.local(), count));
         if !matches!(self.engine, Engine::Auto | Engine::Lanczos)
             || settings.step != Step::Subspace
             || self.goal != Goal::Extreme

@@ -1,8 +1,8 @@
 //! The ends of the spectrum, one or both.
 
 use super::Inquiry;
+use crate::eigen::convergence::Answer;
 use crate::eigen::interior::{Quotient, count_between};
-use crate::eigen::judge::Answer;
 use crate::eigen::plan::Plan;
 use crate::eigen::problem::Problem;
 use crate::eigen::question::{Question, Wanted};

@@ -1,9 +1,9 @@
 //! Every pair in an interval, and their number.
 
 use super::Inquiry;
+use crate::eigen::convergence::{Answer, Route};
 use crate::eigen::inertia::Inertia;
 use crate::eigen::interior::{Slicing, count_between};
-use crate::eigen::judge::{Answer, Route};
 use crate::eigen::problem::Problem;
 use crate::eigen::question::Question;
 use crate::{Result, Status};

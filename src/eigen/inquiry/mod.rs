@@ -7,16 +7,16 @@ mod targets;
 
 use super::admission::multipliers;
 use super::complex::Folding;
+use super::convergence::{Answer, Route};
 use super::engine::lanczos::Locked;
 use super::inertia::Inertia;
-use super::judge::{Answer, Route};
 use super::plan::{Engine, Goal};
 use super::problem::{Pairs, Problem};
 use super::question::{Question, Wanted, Which};
 use crate::dense::{Random, ascending};
+use crate::direct::Mass;
 use crate::operator::Pencil;
 use crate::options::Options;
-use crate::precond::Mass;
 use crate::{Block, Operator, Precond, Result, Status, memory};
 
 /// Complex vectors are combinations of real ones, which therefore reach this share of the tolerance.

@@ -1,14 +1,14 @@
 //! The pairs nearest a target, and what comes down to that.
 
 use super::Inquiry;
+use crate::direct::{MassRank, not_stiff};
+use crate::eigen::convergence::Answer;
 use crate::eigen::inertia::Inertia;
-use crate::eigen::interior::{self, Inverse, Search, Target};
-use crate::eigen::judge::Answer;
+use crate::eigen::interior::{self, Inverse, Search, Target, bytes_of_search};
 use crate::eigen::problem::Problem;
 use crate::eigen::question::Question;
 use crate::eigen::signs::side_of_spectrum;
 use crate::options::Options;
-use crate::precond::{MassRank, not_stiff};
 use crate::{Engine, Metric, Result, Status, Step, memory};
 
 /// Halvings, on a log scale, of the range in which the lowest value beside multipliers lies.
@@ -58,7 +58,7 @@ impl Inquiry<'_> {
 
     pub(super) fn require_search(&self, count: usize) -> Result<f64> {
         let (space, copies) = (&self.pencil.space, self.pencil.copies());
-        let bytes = interior::bytes(space.local(), count);
+        let bytes = bytes_of_search(space.local(), count);
         let what =
             format_args!("finding {} eigenpairs of {} unknowns", count / copies, space.global() / copies);
         space.agree(memory::require_within(bytes, self.budget(), what)).map(|()| bytes)

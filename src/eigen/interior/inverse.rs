@@ -1,15 +1,15 @@
 //! Accurate solves with A − σB, for a σ next to a target.
 
 use super::iterative::Iterative;
+use crate::direct::{MassRank, Pivoted, not_stiff};
+use crate::eigen::convergence::Route;
 use crate::eigen::deflation::Restriction;
 use crate::eigen::engine::lanczos::{Transform, target};
 use crate::eigen::inertia::{Factored, Inertia};
-use crate::eigen::judge::Route;
 use crate::eigen::problem::Problem;
 use crate::eigen::shift::stiffness_alone;
 use crate::operator::Pencil;
-use crate::precond::cholesky::Pivoted;
-use crate::precond::{MassRank, Preferences, not_stiff};
+use crate::precond::Preferences;
 use crate::{Block, Result};
 
 /// The target may be an eigenvalue. So the shift stays below it by these shares of it and of a typical row,

@@ -4,7 +4,8 @@ use crate::dense::Space;
 use crate::eigen::shift::shift_below_spectrum;
 use crate::krylov::{Krylov, Stop, System};
 use crate::operator::Pencil;
-use crate::precond::{Demand, Preferences, Quality, ShiftedPreconditioner, choose};
+use crate::plan::{Demand, choose};
+use crate::precond::{Preferences, Quality, ShiftedPreconditioner};
 use crate::{Block, Inner, Precond, Result};
 
 /// Multigrid serves a shift below this share of a typical row: few modes then have the wrong sign.

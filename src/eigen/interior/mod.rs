@@ -7,7 +7,7 @@ mod quotient;
 mod search;
 mod slices;
 
-pub(super) use inverse::{Inverse, Target};
-pub(super) use quotient::Quotient;
-pub(super) use search::{Search, bytes, patience};
-pub(super) use slices::{Slicing, count_between};
+pub(crate) use inverse::{Inverse, Target};
+pub(crate) use quotient::Quotient;
+pub(crate) use search::{Search, bytes_of_search, patience};
+pub(crate) use slices::{Slicing, count_between};

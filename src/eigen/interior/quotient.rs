@@ -1,8 +1,8 @@
 //! Block Lanczos on B⁻¹A as the caller applies it. It takes the fewest products, which suits costly closures.
 
 use crate::dense::Random;
+use crate::eigen::convergence::{Answer, Certificate, Doubtful, Found, Resumable, Route, certify, conclude};
 use crate::eigen::engine::lanczos::{ERRORS, Finish, Nearest, Pace, Transform};
-use crate::eigen::judge::{Answer, Certificate, Doubtful, Found, Resumable, Route, certify, conclude};
 use crate::eigen::problem::{Pairs, Problem};
 use crate::operator::check_callback;
 use crate::options::Settings;

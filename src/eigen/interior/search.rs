@@ -3,10 +3,10 @@
 use super::inverse::Inverse;
 use crate::dense::Random;
 use crate::eigen::admission::multipliers;
-use crate::eigen::engine::lanczos::{Finish, Nearest, Pace, block_width, capacity};
-use crate::eigen::judge::{
+use crate::eigen::convergence::{
     Answer, Certificate, Doubtful, Found, Judge, Resumable, Route, by_inverse, certify, conclude,
 };
+use crate::eigen::engine::lanczos::{Finish, Nearest, Pace, block_width, capacity};
 use crate::eigen::problem::{Pairs, Problem};
 use crate::options::Settings;
 use crate::report::Journal;
@@ -27,7 +27,7 @@ pub(crate) fn patience(count: usize, limit: Option<usize>) -> Option<usize> {
 }
 
 /// What a search for `count` pairs takes beside its factor.
-pub(crate) fn bytes(rows: usize, count: usize) -> f64 {
+pub(crate) fn bytes_of_search(rows: usize, count: usize) -> f64 {
     let basis = capacity(count, block_width(count, 0.0)) as f64;
     8.0 * (rows as f64 * (basis + (2 * count + WORKSPACE) as f64) + 6.0 * basis * basis)
 }

@@ -2,15 +2,15 @@
 //! each around its middle. A slice is complete once it holds as many orthonormal pairs as its count.
 
 use super::inverse::{Inverse, Target};
-use super::search::{Search, bytes, patience};
+use super::search::{Search, bytes_of_search, patience};
+use crate::direct::Mass;
+use crate::eigen::convergence::Answer;
 use crate::eigen::inertia::{Bound, Inertia};
-use crate::eigen::judge::Answer;
 use crate::eigen::problem::Problem;
 use crate::eigen::question::Question;
 use crate::operator::{Pencil, Snapshot};
 use crate::options::Settings;
 use crate::parallel::{beside, in_parallel};
-use crate::precond::Mass;
 use crate::report::Journal;
 use crate::{Block, Progress, Report, Result, Status, memory};
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
@@ -82,7 +82,7 @@ impl Slice {
 }
 
 /// Counts the eigenvalues in each closed interval. One that is within rounding of an end is inside.
-pub(in crate::eigen) fn count_between(
+pub(crate) fn count_between(
     pencil: &Pencil<'_>,
     inertia: &Inertia,
     intervals: &[[f64; 2]],
@@ -114,7 +114,7 @@ enum Outcome {
 }
 
 /// What all slices share.
-pub(in crate::eigen) struct Slicing<'s> {
+pub(crate) struct Slicing<'s> {
     pub(crate) snapshot: Snapshot,
     pub(crate) inertia: &'s Inertia,
     pub(crate) mass: Mass,
@@ -201,7 +201,7 @@ impl Slicing<'_> {
         // The vectors are copied once, into one block.
         let (vectors, each) = (
             8.0 * rows as f64 * count as f64,
-            self.inertia.bytes + bytes(rows, count.min(self.most_pairs(pencil))),
+            self.inertia.bytes + bytes_of_search(rows, count.min(self.most_pairs(pencil))),
         );
         let what = format_args!(
             "the interval holds {} eigenvalues, and finding their vectors",

@@ -3,7 +3,7 @@
 use super::recurrence::{Apply, Recurrence};
 use crate::Result;
 use crate::dense::{Small, ascending, max_abs};
-use crate::eigen::judge::resolution;
+use crate::eigen::convergence::resolution;
 use crate::eigen::problem::Pairs;
 use crate::operator::Pencil;
 

@@ -1,7 +1,7 @@
 //! Takes the pairs that a recurrence has estimated to the judge, on fresh products.
 
 use crate::dense::Random;
-use crate::eigen::judge::{Judge, State};
+use crate::eigen::convergence::{Judge, State};
 use crate::eigen::probes::{Overlaps, straighten};
 use crate::eigen::problem::{Pairs, Problem, Solve};
 use crate::eigen::residuals::{Grams, Residuals};

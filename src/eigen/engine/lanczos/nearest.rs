@@ -7,7 +7,7 @@ use super::pace::Pace;
 use super::recurrence::Recurrence;
 use super::whole::whole;
 use crate::dense::{Random, ascending, max_abs, sort};
-use crate::eigen::judge::first_crowded;
+use crate::eigen::convergence::first_crowded;
 use crate::eigen::problem::Pairs;
 use crate::operator::Pencil;
 use crate::report::Journal;

@@ -2,7 +2,7 @@
 
 use crate::Status;
 use crate::descent::{Assessment, stop_reason};
-use crate::eigen::judge::Judge;
+use crate::eigen::convergence::Judge;
 use crate::report::{Journal, Ledger};
 
 /// Solved columns in an iteration, and the iterations for each such set of pairs.

@@ -3,8 +3,8 @@
 use super::estimates::{ERRORS, Estimates, MARGIN, dominance, is_due, target};
 use super::pace::Pace;
 use super::recurrence::Recurrence;
+use crate::eigen::convergence::{first_crowded, resolution};
 use crate::eigen::engine::Context;
-use crate::eigen::judge::{first_crowded, resolution};
 use crate::eigen::problem::Pairs;
 use crate::eigen::shift::SPREAD_SHARE;
 use crate::{Block, Result, Status};

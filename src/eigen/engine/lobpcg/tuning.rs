@@ -2,13 +2,14 @@
 //! solves carry the work. They rest on counts and Ritz values, never on the clock.
 
 use crate::dense::max_abs;
-use crate::eigen::judge::{Judge, State};
+use crate::eigen::convergence::{Judge, State};
 use crate::eigen::problem::{Pairs, Problem};
 use crate::eigen::residuals::Residuals;
 use crate::eigen::shift::{SPREAD_SHARE, keep_shift_below, shift_below_spectrum};
 use crate::krylov::Stop;
 use crate::options::Settings;
-use crate::precond::{Expect, Fallback, Quality, ShiftedPreconditioner};
+use crate::plan::Fallback;
+use crate::precond::{Expect, Quality, ShiftedPreconditioner};
 use crate::{Block, Metric, Result};
 
 /// Iterations over which the rate of convergence is taken.

@@ -3,8 +3,8 @@
 
 use super::step::Lobpcg;
 use crate::dense::max_abs;
+use crate::eigen::convergence::{Judge, Start, Verdict};
 use crate::eigen::engine::{Context, Found, Size};
-use crate::eigen::judge::{Judge, Start, Verdict};
 use crate::eigen::problem::Pairs;
 use crate::eigen::residuals::Residuals;
 use crate::eigen::start;

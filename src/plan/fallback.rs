@@ -1,13 +1,11 @@
 //! The first choice of a preconditioner, and its revision when convergence is slow.
 
 use super::cost::{CostModel, Demand};
-use super::method::{Approximation, Method};
-use super::preferences::{Precond, Preferences};
-use super::shifted::{ShiftedPreconditioner, Source};
-use crate::Result;
 use crate::graph::{FactorCost, Graph};
 use crate::operator::Pencil;
+use crate::precond::{Approximation, Method, Origin, Preferences, ShiftedPreconditioner};
 use crate::sparse::Csr;
+use crate::{Precond, Result};
 
 /// What a solver needs to weigh a rebuild, or a change of method, against more iterations.
 pub(crate) struct Fallback {
@@ -46,16 +44,16 @@ pub(crate) fn choose<'a>(
             );
             let same = prepared.is_for(pencil);
             let reason = if same { "prepared earlier" } else { "prepared earlier, for other matrices" };
-            (Source::Lent { approximation: &mut prepared.approximation, same }, reason.to_owned())
+            (Origin::Lent { approximation: &mut prepared.approximation, same }, reason.to_owned())
         }
-        (None, Some(preconditioner)) => (Source::Custom { preconditioner, base: 0.0 }, "as given".to_owned()),
+        (None, Some(preconditioner)) => (Origin::Custom { preconditioner, base: 0.0 }, "as given".to_owned()),
         (None, None) => {
             let (method, reason) = pencil.ledger.time(|t| &mut t.setup, || costs.method_for(pencil, kind))?;
-            (Source::Own(Approximation::new(method)), reason)
+            (Origin::Own(Approximation::new(method)), reason)
         }
     };
     let hinted = hints.is_given();
-    let coarsens = matches!(&source, Source::Own(Approximation { method: Method::Multigrid(_), .. }));
+    let coarsens = matches!(&source, Origin::Own(Approximation { method: Method::Multigrid(_), .. }));
     pencil.ledger.unused(hinted && !coarsens, "the hint for multigrid", "no hierarchy was built");
     let may_factor = kind == Precond::Auto && !pencil.space.is_distributed();
     Ok((
@@ -107,7 +105,7 @@ impl Fallback {
         let found = pencil.ledger.time(|t| &mut t.setup, || pencil.matrices().and_then(search));
         self.refused_at = time;
         let Some((method, cost)) = found else { return false };
-        preconditioner.source = Source::Own(Approximation::new(method));
+        preconditioner.source = Origin::Own(Approximation::new(method));
         preconditioner.reason =
             format!("multigrid converged slowly, and the factor takes {:.1e} flops", cost.flops);
         true

@@ -2,8 +2,7 @@
 
 use super::triplets::{ROUNDING, Triplets};
 use crate::dense::{EXACTLY, Random, Space, inverse_root, max_abs};
-use crate::eigen::engine::lanczos::{ERRORS, Transform};
-use crate::eigen::probes::is_orthonormal;
+use crate::eigen::{ERRORS, Transform, is_orthonormal};
 use crate::operator::{Pencil, Products};
 use crate::report::Ledger;
 use crate::{Block, Result};

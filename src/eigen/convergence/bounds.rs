@@ -4,8 +4,8 @@
 //! and mostly suffices. In a stiff pencil r is mostly rough noise that moves no eigenvalue. It is
 //! then computed without rounding, and measured through a solve: see `norms`.
 
-use super::convergence::Verdict;
 use super::evidence::{Evidence, Sizes};
+use super::judge::Verdict;
 use crate::dense::inverse_root;
 use crate::eigen::problem::{Pairs, Problem};
 use crate::{Block, Result, Status};

@@ -3,9 +3,7 @@
 use super::normal::Normal;
 use super::triplets::Triplets;
 use crate::dense::Random;
-use crate::eigen::complex::spanning;
-use crate::eigen::engine::lanczos::{Nearest, Pace, block_width};
-use crate::eigen::interior;
+use crate::eigen::{Nearest, Pace, block_width, bytes_of_search, spanning};
 use crate::operator::{Pencil, Products, Rectangular, check_input};
 use crate::options::check_tolerance;
 use crate::report::{Journal, Ledger};
@@ -117,7 +115,7 @@ impl<'a> Svd<'a> {
         );
         let (what, count) = (format!("finding {count} singular triplets"), copies * count);
         let bytes =
-            interior::bytes(short.local(), count) + 8.0 * (3 * count + 32) as f64 * tall.local() as f64;
+            bytes_of_search(short.local(), count) + 8.0 * (3 * count + 32) as f64 * tall.local() as f64;
         short.agree(memory::require_within(bytes, memory::budget(memory), what))?;
         let user = usize::from(!products.is_wide);
         let mut start = match start {

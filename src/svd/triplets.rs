@@ -1,8 +1,7 @@
 //! Triplets on their way to the user, and their judge.
 
 use crate::dense::{Space, ascending};
-use crate::eigen::complex::Folding;
-use crate::eigen::judge::widen_clusters;
+use crate::eigen::{Folding, widen_clusters};
 use crate::operator::Products;
 use crate::report::Ledger;
 use crate::{Block, Result, Status};

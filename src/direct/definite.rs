@@ -1,6 +1,6 @@
 //! Checks that B is semidefinite, and finds the null vectors that it shares with A.
 
-use super::cholesky::Analysis;
+use super::analysis::Analysis;
 use crate::dense::inverse_root;
 use crate::graph::{Graph, Ordering};
 use crate::krylov::lanczos_ends;

@@ -1,7 +1,7 @@
 //! The last word on a run: a success that the bounds do not support is withdrawn.
 
 use super::bounds::{Certificate, Shortfall};
-use super::convergence::{Judge, Verdict};
+use super::judge::{Judge, Verdict};
 use crate::dense::max_abs;
 use crate::eigen::problem::{Pairs, Problem};
 use crate::eigen::residuals::{Grams, Residuals};

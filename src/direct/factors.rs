@@ -1,23 +1,11 @@
-//! Sparse factors of A + sB: one analysis serves every shift.
+//! The factors of A + sB for one or several shifts s, on one analysis.
 
-mod analysis;
-mod front;
+use super::analysis::Analysis;
+use super::front::Pivots;
 #[cfg(feature = "ldl")]
-mod ldl;
-mod numeric;
-mod packed;
-mod parts;
-mod pivoted;
-mod pivoting;
-mod solve;
-mod substitution;
-mod update;
-
-pub(crate) use analysis::Analysis;
-use front::Pivots;
-use numeric::Triangle;
-pub(crate) use pivoted::Pivoted;
-
+use super::ldl;
+use super::numeric::Triangle;
+use super::solve::Solver;
 use crate::Block;
 use crate::graph::FactorCost;
 use crate::parallel::in_parallel;
@@ -35,7 +23,7 @@ enum Factor {
 /// The factors of one pencil.
 pub(crate) struct Factors {
     analysis: Analysis,
-    solver: solve::Solver,
+    solver: Solver,
     simplicial: bool,
     /// By their shifts.
     factors: Vec<(f64, Factor)>,
@@ -48,7 +36,7 @@ pub(crate) struct Factors {
 impl Factors {
     pub(crate) fn new(analysis: Analysis, simplicial: bool, capacity: usize) -> Self {
         Self {
-            solver: solve::Solver::new(&analysis),
+            solver: Solver::new(&analysis),
             analysis,
             simplicial,
             factors: Vec::new(),

@@ -1,14 +1,13 @@
 //! Chooses a preconditioner by its predicted cost.
 
-use super::cholesky::{Analysis, Factors};
-use super::cost::CostModel;
-use super::method::Method;
-use super::preferences::Precond;
+use super::cost::{CostModel, Demand};
 use crate::dense::{inverse_root, sampled};
+use crate::direct::{Analysis, Factors};
 use crate::graph::{FactorCost, Graph, Ordering};
 use crate::operator::Pencil;
+use crate::precond::{Method, Preferences};
 use crate::sparse::Csr;
-use crate::{Result, memory};
+use crate::{Precond, Result, memory};
 
 /// A factor this quick is taken without comparing: exact solves are the most dependable.
 const TRIVIAL_TIME: f64 = 2e8;
@@ -204,5 +203,22 @@ impl CostModel {
                 memory::describe(self.budget.max(0.0))
             ),
         )
+    }
+}
+
+impl Preferences<'_> {
+    /// The predicted time of a solve with the best built-in method. A factor is looked at only if it could
+    /// decide against a `rival` time.
+    pub(crate) fn best_time(&self, pencil: &Pencil<'_>, demand: Demand, off_zero: bool, rival: f64) -> f64 {
+        pencil.ledger.time(
+            |t| &mut t.setup,
+            || CostModel::new(pencil, self.memory, demand).best_time(pencil, off_zero, rival),
+        )
+    }
+
+    /// Whether a hierarchy fits in memory. Collective.
+    pub(crate) fn allows_multigrid(&self, pencil: &Pencil<'_>, demand: Demand) -> bool {
+        let costs = CostModel::new(pencil, self.memory, demand);
+        !pencil.space.any(costs.multigrid_bytes() > costs.budget)
     }
 }

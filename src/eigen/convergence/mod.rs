@@ -1,0 +1,18 @@
+//! Whether pairs are good enough. Every engine asks here, and none decides for itself.
+//!
+//! `convergence` follows an iteration, and says when it may end. `bounds` then bounds each value's
+//! error, and `conclusion` says whether that is success.
+
+mod bounds;
+mod conclusion;
+mod copies;
+mod evidence;
+mod judge;
+mod norms;
+
+pub(crate) use bounds::{Certificate, Doubtful, certify, widen_clusters};
+pub(crate) use conclusion::{Answer, Found, Resumable, Route, conclude};
+pub(crate) use copies::first_crowded;
+pub(crate) use evidence::{State, resolution};
+pub(crate) use judge::{Judge, Start, Verdict};
+pub(crate) use norms::{by_energy, by_inverse};
