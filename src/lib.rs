@@ -52,6 +52,7 @@ pub mod io;
 mod krylov;
 mod lowrank;
 mod memory;
+mod monitor;
 mod operator;
 mod parallel;
 mod plan;

@@ -2,9 +2,9 @@
 
 use crate::dense::Space;
 use crate::graph::{Renumbering, detect_node_size};
+use crate::monitor::{Monitor, Phase, Stats};
 use crate::operator::{Pencil, check_input};
 use crate::precond::Preferences;
-use crate::report::{Journal, Ledger};
 use crate::{Block, Inner, Omega, Operator, Result, memory};
 use std::rc::Rc;
 
@@ -70,7 +70,7 @@ type NewPencil<'a> = fn(
     (&'static str, &'a dyn Operator),
     Option<(&'static str, &'a dyn Operator)>,
     Option<&Space>,
-    Rc<Ledger>,
+    Rc<Stats>,
 ) -> Result<Pencil<'a>>;
 
 pub(crate) struct Options<'a> {
@@ -82,7 +82,7 @@ pub(crate) struct Options<'a> {
     pub(crate) settings: Settings,
     pub(crate) preferences: Preferences<'a>,
     pub(crate) start: Option<&'a Block>,
-    pub(crate) journal: Journal<'a>,
+    pub(crate) monitor: Monitor<'a>,
 }
 
 pub(crate) fn check_tolerance(tolerance: f64) -> Result<()> {
@@ -104,11 +104,11 @@ impl<'a> Options<'a> {
             settings: Settings::default(),
             preferences: Preferences::default(),
             start: None,
-            journal: Journal::default(),
+            monitor: Monitor::default(),
         }
     }
 
-    /// The same options for one part of a solve, whose progress goes on in this journal.
+    /// The same options for one part of a solve, whose progress goes on in this monitor.
     pub(crate) fn lend(&mut self) -> Options<'_> {
         let Self { a, b, mass_name, settings, start, .. } = *self;
         let Preferences { kind, custom, memory, hints, .. } = self.preferences;
@@ -122,7 +122,7 @@ impl<'a> Options<'a> {
             settings,
             preferences,
             start,
-            journal: self.journal.lend(),
+            monitor: self.monitor.lend(),
         }
     }
 
@@ -152,7 +152,7 @@ impl<'a> Options<'a> {
                 .filter(|size| size % pencil.copies() == 0)
                 .unwrap_or(2)
         };
-        let found = pencil.ledger.time(|t| &mut t.setup, || Renumbering::new(a, node_size(a)));
+        let found = pencil.stats.time(Phase::Setup, || Renumbering::new(a, node_size(a)));
         Ok(found.filter(|renumbering| {
             renumbering.bytes(a, pencil.b.csr()) <= COPY_SHARE * memory::budget(preferences.memory)
         }))
@@ -166,15 +166,15 @@ impl<'a> Options<'a> {
             ("A", self.a),
             self.b.map(|b| (self.mass_name, b)),
             self.space.as_ref(),
-            Rc::new(Ledger::new()),
+            Rc::new(Stats::new()),
         )?;
         if let Some(start) = self.start {
             check_input(&pencil.space, start, "the start")?;
         }
         if crate::dense::is_portable() && pencil.space.is_distributed() {
-            pencil.ledger.note("the ranks' processors may differ, so small dense problems take a slower path that rounds alike on all");
+            pencil.stats.note("the ranks' processors may differ, so small dense problems take a slower path that rounds alike on all");
         }
-        self.journal.ranks = Some(pencil.space.clone());
+        self.monitor.ranks = Some(pencil.space.clone());
         Ok(pencil)
     }
 }
@@ -293,7 +293,7 @@ macro_rules! shared_options {
             mut self,
             observer: impl FnMut(&$crate::Progress) -> std::ops::ControlFlow<()> + 'a,
         ) -> Self {
-            self.options.journal.observer = Some(Box::new(observer));
+            self.options.monitor.observer = Some(Box::new(observer));
             self
         }
 
@@ -308,7 +308,7 @@ macro_rules! shared_options {
 }
 
 /// The builder methods of a small solver with the fields `tolerance`, `max_iterations` and
-/// `journal`; `$measure` says what the tolerance bounds.
+/// `monitor`; `$measure` says what the tolerance bounds.
 macro_rules! iteration_options {
     ($measure:literal) => {
         #[doc = concat!("The bound on ", $measure, "; 1e-8 by default.")]
@@ -329,7 +329,7 @@ macro_rules! iteration_options {
             mut self,
             observer: impl FnMut(&$crate::Progress) -> std::ops::ControlFlow<()> + 'a,
         ) -> Self {
-            self.journal.observer = Some(Box::new(observer));
+            self.monitor.observer = Some(Box::new(observer));
             self
         }
     };

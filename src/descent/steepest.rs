@@ -2,7 +2,7 @@
 //! library is this loop on a [`Model`].
 
 use super::omega::{Omega, Schedule};
-use crate::report::{Journal, Ledger};
+use crate::monitor::{Monitor, Stats};
 use crate::{Progress, Result, Status};
 
 /// Armijo's condition: a step must gain this share of what the slope promises.
@@ -76,11 +76,11 @@ pub(crate) fn stop_reason(
     assessment: Assessment,
     omega: f64,
     max_iterations: usize,
-    ledger: &Ledger,
-    journal: &mut Journal<'_>,
+    stats: &Stats,
+    monitor: &mut Monitor<'_>,
 ) -> Option<Status> {
-    let (Assessment { cost, residual, size, verdict }, iteration) = (assessment, ledger.counts().iterations);
-    let stopped = journal.record(Progress { iteration, residual, cost, omega, size });
+    let (Assessment { cost, residual, size, verdict }, iteration) = (assessment, stats.counts().iterations);
+    let stopped = monitor.record(Progress { iteration, residual, cost, omega, size });
     verdict
         .or(stopped.then_some(Status::Interrupted))
         .or((iteration >= max_iterations).then_some(Status::IterationLimit))
@@ -90,12 +90,12 @@ pub(crate) fn descend(
     model: &mut dyn Model,
     rule: Omega,
     max_iterations: usize,
-    ledger: &Ledger,
-    journal: &mut Journal<'_>,
+    stats: &Stats,
+    monitor: &mut Monitor<'_>,
 ) -> Result<Status> {
     let (mut schedule, mut omega) = (Schedule::new(rule), 0.0);
     loop {
-        if let Some(status) = stop_reason(model.assess()?, omega, max_iterations, ledger, journal) {
+        if let Some(status) = stop_reason(model.assess()?, omega, max_iterations, stats, monitor) {
             return Ok(status);
         }
         let step = loop {
@@ -112,6 +112,6 @@ pub(crate) fn descend(
             }
         };
         model.advance(step)?;
-        ledger.count(|counts| counts.iterations += 1);
+        stats.count(|counts| counts.iterations += 1);
     }
 }

@@ -4,6 +4,7 @@ use super::analysis::Analysis;
 use crate::dense::inverse_root;
 use crate::graph::{Graph, Ordering};
 use crate::krylov::lanczos_ends;
+use crate::monitor::Phase;
 use crate::operator::{Pencil, quantile};
 use crate::sparse::Csr;
 use crate::{Block, Result, memory};
@@ -118,7 +119,7 @@ pub(crate) fn check_mass(pencil: &Pencil<'_>) -> Result<Mass> {
             Mass { rank: MassRank::Deficient, lowest: 0.0 }
         })
     };
-    pencil.ledger.time(|t| &mut t.setup, check)
+    pencil.stats.time(Phase::Setup, check)
 }
 
 pub(crate) fn not_stiff() -> crate::Error {
@@ -199,5 +200,5 @@ pub(crate) fn null_motions(pencil: &Pencil<'_>) -> Vec<usize> {
         let proved = || analysis.is_definite(1.0, -ROUNDING);
         (!rows.is_empty() && proved()).then_some(rows)
     };
-    pencil.ledger.time(|t| &mut t.setup, search).unwrap_or_default()
+    pencil.stats.time(Phase::Setup, search).unwrap_or_default()
 }

@@ -21,14 +21,14 @@ pub(crate) fn spanning(block: &Block, rows: usize) -> Block {
 }
 
 /// Complex combinations of some columns that are orthonormal.
-pub(crate) struct Folding {
+pub(crate) struct ComplexBasis {
     /// The column that each is mostly made of.
     pub(crate) chosen: Vec<usize>,
     /// The real and the imaginary parts of their coefficients.
     parts: [Small; 2],
 }
 
-impl Folding {
+impl ComplexBasis {
     /// Gram–Schmidt in the complex inner product, where `image` is B x. It keeps one column in `step`: of
     /// the first `step` · j, the j-th is the one with most left. So no value takes the place of an earlier one.
     pub(crate) fn new(space: &Space, x: &Block, image: &Block, step: usize) -> Self {

@@ -3,13 +3,13 @@
 //! Factors are exact only for a nearby matrix. So for a proof the diagonal is moved by more than their
 //! backward error: down for a count that cannot be too low, and up for one that cannot be too high.
 
-use super::admission::multipliers;
 use super::deflation::{Deflation, Restriction};
 use super::problem::Problem;
+use super::validation::multipliers;
 use crate::direct::{Analysis, MassRank, Pivoted};
 use crate::graph::{FactorCost, Graph, Ordering};
+use crate::monitor::{Phase, Stats};
 use crate::operator::Pencil;
-use crate::report::Ledger;
 use crate::{Block, Result, memory};
 
 /// About ten minutes of one core.
@@ -55,11 +55,11 @@ impl Inertia {
     /// Or the reason why there can be no factorization in `budget` bytes.
     pub(super) fn new(problem: &Problem<'_>, budget: f64) -> Result<Result<Self, String>> {
         let (pencil, deflation) = (problem.pencil, &problem.deflation);
-        let analysed = pencil.ledger.time(|t| &mut t.setup, || Self::analyse(pencil, deflation, budget));
+        let analysed = pencil.stats.time(Phase::Setup, || Self::analyse(pencil, deflation, budget));
         let Ok(mut inertia) = analysed else { return Ok(analysed) };
         inertia.total = (problem.mass.rank == MassRank::Full).then_some(problem.room);
         if inertia.is_multiplier.contains(&true) {
-            let Some(far) = inertia.factor(Self::far(pencil), 0.0, &pencil.ledger)? else {
+            let Some(far) = inertia.factor(Self::far(pencil), 0.0, &pencil.stats)? else {
                 return Ok(Err("its entries overflow".into()));
             };
             inertia.base = far.below;
@@ -127,8 +127,8 @@ impl Inertia {
     }
 
     /// With the diagonal moved by the share `lift` of each row. `None` if an entry overflows.
-    pub(super) fn factor(&self, shift: f64, lift: f64, ledger: &Ledger) -> Result<Option<Factored>> {
-        ledger.count(|counts| counts.factorizations += 1);
+    pub(super) fn factor(&self, shift: f64, lift: f64, stats: &Stats) -> Result<Option<Factored>> {
+        stats.count(|counts| counts.factorizations += 1);
         let work = || {
             let Some(mut factor) = Pivoted::new(&self.analysis, &self.is_multiplier, shift, lift) else {
                 return Ok(None);
@@ -141,7 +141,7 @@ impl Inertia {
             let below = factor.negative.saturating_sub(self.base + restriction.negative);
             Ok(Some(Factored { factor, restriction, below }))
         };
-        ledger.time(|t| &mut t.setup, work)
+        stats.time(Phase::Setup, work)
     }
 
     /// A bound on the number of eigenvalues below `cut`. The diagonal moves by `share`, which grows
@@ -151,7 +151,7 @@ impl Inertia {
         cut: f64,
         bound: Bound,
         share: &mut f64,
-        ledger: &Ledger,
+        stats: &Stats,
     ) -> Result<Option<usize>> {
         if cut == f64::NEG_INFINITY || (cut == f64::INFINITY && self.total.is_some()) {
             return Ok(if cut < 0.0 { Some(0) } else { self.total });
@@ -159,8 +159,8 @@ impl Inertia {
         let (cut, mut tried) = (Self::finite(cut), *share);
         for _ in 0..ATTEMPTS {
             let lift = if bound == Bound::AtLeast { tried } else { -tried };
-            let Some(Factored { mut factor, below, .. }) = self.factor(cut, lift, ledger)? else { break };
-            let error = ledger.time(|t| &mut t.setup, || factor.backward_errors().next());
+            let Some(Factored { mut factor, below, .. }) = self.factor(cut, lift, stats)? else { break };
+            let error = stats.time(Phase::Setup, || factor.backward_errors().next());
             let needed = SAFETY * error.unwrap_or(f64::NAN);
             if needed <= tried {
                 *share = tried;

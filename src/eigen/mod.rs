@@ -5,7 +5,6 @@
 //! question into searches: at the low end `plan` picks the engines and `relay` runs them, and `interior`
 //! does the rest.
 
-mod admission;
 mod complex;
 mod convergence;
 mod deflation;
@@ -25,11 +24,12 @@ mod shift;
 mod signs;
 mod solver;
 mod start;
+mod validation;
 mod verify;
 
-pub(crate) use complex::{Folding, spanning};
+pub(crate) use complex::{ComplexBasis, spanning};
 pub(crate) use convergence::widen_clusters;
-pub(crate) use engine::{ERRORS, Nearest, Pace, Transform, block_width};
+pub(crate) use engine::{ERRORS, IterationCounter, Nearest, Transform, block_width};
 pub(crate) use interior::bytes_of_search;
 pub use plan::Engine;
 pub(crate) use probes::is_orthonormal;

@@ -1,10 +1,11 @@
 //! The planner: picks the engines by their predicted cost, and checks their memory.
 
-use super::engine::{Context, Outlook, Routine, Size, chebyshev, lanczos, line_search, lobpcg, refine};
+use super::engine::{Context, Forecast, Routine, Size, chebyshev, lanczos, line_search, lobpcg, refine};
 use super::question::Question;
+use crate::monitor::Phase;
 use crate::operator::Pencil;
 use crate::options::Options;
-use crate::plan::Demand;
+use crate::plan::Workload;
 use crate::precond::Quality;
 use crate::{Block, Inner, Metric, Precond, Result, Status, Step, memory};
 
@@ -82,10 +83,10 @@ impl Stage {
 
 pub(super) struct Plan {
     pub(super) stages: Vec<Stage>,
-    pub(super) demand: Demand,
+    pub(super) workload: Workload,
     /// The most columns that a stage keeps orthogonal.
     pub(super) width: usize,
-    pub(super) outlook: Option<Outlook>,
+    pub(super) forecast: Option<Forecast>,
     /// Why the first stage needs no preconditioner, if it does not.
     pub(super) reason: String,
 }
@@ -194,7 +195,7 @@ impl Plan {
 
         let (size, exact) =
             (needs(last).0, needs(*stages.iter().find(|stage| stage.is_preconditioned()).unwrap_or(&last)));
-        let demand = Demand {
+        let workload = Workload {
             width: size.width,
             columns: exact.0.solves,
             inexactness: INEXACTNESS * size.solves / exact.0.solves,
@@ -207,9 +208,9 @@ impl Plan {
         } else {
             size.width
         };
-        let mut plan = Self { stages, demand, width, outlook: None, reason: "as asked".into() };
+        let mut plan = Self { stages, workload, width, forecast: None, reason: "as asked".into() };
         if options.settings.metric != Metric::Cost {
-            options.preferences.discard(&pencil.ledger);
+            options.preferences.discard(&pencil.stats);
         }
         if engine == Engine::Lanczos && !options.preferences.is_chosen() {
             options.preferences.kind = Precond::Cholesky;
@@ -222,7 +223,7 @@ impl Plan {
         }
         let cold =
             options.start.is_none() && options.settings.omega.is_none() && !pencil.space.is_distributed();
-        if count == 1 && cold && plan.outlook.as_ref().is_some_and(Outlook::is_short) && room_for_one_pair {
+        if count == 1 && cold && plan.forecast.as_ref().is_some_and(Forecast::is_short) && room_for_one_pair {
             plan.stages.insert(0, Stage::OnePair);
         }
         Ok(plan)
@@ -248,16 +249,17 @@ impl Plan {
         if pencil.space.global() < TINY {
             return Ok(false);
         }
-        let outlook = pencil
-            .ledger
-            .time(|t| &mut t.setup, || chebyshev::scout(pencil, count, options.settings.seed))?;
-        let rival = options.preferences.best_time(pencil, self.demand, outlook.is_off_zero(), outlook.time());
+        let forecast = pencil
+            .stats
+            .time(Phase::Setup, || chebyshev::estimate_spectrum(pencil, count, options.settings.seed))?;
+        let rival =
+            options.preferences.best_time(pencil, self.workload, forecast.is_off_zero(), forecast.time());
         self.reason = format!(
             "the spectrum is narrow: about {:.0} passes cost less than a factor or multigrid would",
-            outlook.passes
+            forecast.passes
         );
-        self.outlook = (outlook.time() < rival).then(|| outlook.against(rival));
-        Ok(self.outlook.is_some())
+        self.forecast = (forecast.time() < rival).then(|| forecast.against(rival));
+        Ok(self.forecast.is_some())
     }
 }
 
@@ -300,7 +302,7 @@ mod tests {
             plan(&a, count, Goal::Extreme, |options| {
                 (options.preferences.kind, options.settings.inner) = (kind, inner)
             })
-            .demand
+            .workload
             .bytes
                 / 8e5
         };

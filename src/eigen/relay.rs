@@ -1,6 +1,6 @@
 //! Carries out a plan: hands the iterate from engine to engine, and then to the judge.
 
-use super::convergence::{Answer, Certificate, Found, Resumable, Route, by_energy, certify, conclude};
+use super::convergence::{Answer, Certificate, Found, MethodUsed, Resumable, by_energy, certify, conclude};
 use super::engine::Context;
 use super::plan::{Plan, Stage};
 use super::problem::{Pairs, Problem};
@@ -31,13 +31,13 @@ impl<'a> Relay<'a> {
         question: &Question<'_>,
         options: Options<'a>,
     ) -> Result<Self> {
-        let Options { settings, preferences, journal, .. } = options;
+        let Options { settings, preferences, monitor, .. } = options;
         let problem = Problem::new(pencil, mass, question, plan.width)?;
         let (mut preconditioner, fallback) =
-            choose(pencil, preferences.without_preconditioner(), plan.demand)?;
+            choose(pencil, preferences.without_preconditioner(), plan.workload)?;
         preconditioner.explain(plan.reason.clone(), true);
-        let (random, outlook) = (Random::new(settings.seed), plan.outlook.take());
-        let context = Context { problem, settings, preconditioner, fallback, journal, random, outlook };
+        let (random, forecast) = (Random::new(settings.seed), plan.forecast.take());
+        let context = Context { problem, settings, preconditioner, fallback, monitor, random, forecast };
         Ok(Self { plan, context, preferences: Some(preferences), stage: 0 })
     }
 
@@ -45,7 +45,7 @@ impl<'a> Relay<'a> {
     fn precondition(&mut self) -> Result<()> {
         let (pencil, context) = (self.context.problem.pencil, &mut self.context);
         if let Some(preferences) = self.preferences.take() {
-            (context.preconditioner, context.fallback) = choose(pencil, preferences, self.plan.demand)?;
+            (context.preconditioner, context.fallback) = choose(pencil, preferences, self.plan.workload)?;
             if self.stage > 0 && !self.plan.stages[0].is_preconditioned() {
                 context.preconditioner.explain("Chebyshev iteration was slower than forecast".into(), false);
             }
@@ -82,7 +82,7 @@ impl<'a> Relay<'a> {
     pub(super) fn run(mut self, given: Option<&crate::Block>) -> Result<Answer> {
         let (pencil, tolerance) = (self.context.problem.pencil, self.context.settings.tolerance);
         let found = self.advance(start::given(&self.context.problem, given)?)?;
-        conclude(&mut self, found, tolerance, &pencil.ledger)
+        conclude(&mut self, found, tolerance, &pencil.stats)
     }
 }
 
@@ -103,9 +103,9 @@ impl Resumable for Relay<'_> {
         self.advance(pairs)
     }
 
-    fn route(&self) -> Route {
+    fn route(&self) -> MethodUsed {
         let (method, preconditioner) =
             (self.plan.stages[self.stage].routine().name, &self.context.preconditioner);
-        Route { method, preconditioner: preconditioner.name(), reason: preconditioner.reason.clone() }
+        MethodUsed { method, preconditioner: preconditioner.name(), reason: preconditioner.reason.clone() }
     }
 }

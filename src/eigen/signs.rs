@@ -2,6 +2,7 @@
 
 use crate::dense::inverse_root;
 use crate::krylov::{End, lanczos_ends};
+use crate::monitor::Phase;
 use crate::operator::Pencil;
 use crate::{Block, Result};
 
@@ -36,9 +37,8 @@ fn ends(
         scaled.scale_rows(&scale);
         pencil.combine(&scaled, 1.0, &[-shift.unwrap_or(0.0)], y).map(|_| y.scale_rows(&scale))
     };
-    let ends = pencil
-        .ledger
-        .time(|t| &mut t.setup, || lanczos_ends(&pencil.space, (steps, 0), &mut apply, enough))?;
+    let ends =
+        pencil.stats.time(Phase::Setup, || lanczos_ends(&pencil.space, (steps, 0), &mut apply, enough))?;
     Ok([ends.low.value, ends.top.value])
 }
 

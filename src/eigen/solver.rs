@@ -1,6 +1,5 @@
 //! The public eigensolver.
 
-use super::admission::admit;
 use super::complex::spanning;
 use super::convergence::Answer;
 use super::inquiry::Inquiry;
@@ -8,6 +7,7 @@ use super::plan::{Engine, Goal, Plan};
 use super::problem::not_definite;
 use super::question::{Question, Wanted, Which};
 use super::relay::Relay;
+use super::validation::validate;
 use super::verify::{Verification, verify};
 use crate::dense::{Space, ascending};
 use crate::operator::{Promoted, check_input};
@@ -174,7 +174,7 @@ impl<'a> Eigs<'a> {
             options.space = options.space.as_ref().map(Space::doubled);
         }
         let mut pencil = options.pencil_of_any_field()?;
-        pencil.ledger.unused(
+        pencil.stats.unused(
             complex && hints.coordinates.is_some(),
             "the coordinates",
             "they serve real structures",
@@ -182,7 +182,7 @@ impl<'a> Eigs<'a> {
         if let Some(constraints) = question.constraints {
             check_input(&pencil.space, constraints, "the deflation block")?;
         }
-        let mass = admit(&mut pencil, &question)?;
+        let mass = validate(&mut pencil, &question)?;
         let quotient =
             quotient.map(|(given, width)| (promoted[2].as_ref().map_or(given, |promoted| promoted), width));
         work(Inquiry { pencil, mass, question, options, quotient, engine, goal, combined: false })
@@ -239,9 +239,9 @@ impl<'a> Eigs<'a> {
                 "only {finite} load factors are finite, and not {}: B is singular",
                 errors.len()
             );
-            let report = pencil.ledger.report(
+            let report = pencil.stats.report(
                 route.method,
-                options.journal.history,
+                options.monitor.history,
                 route.preconditioner,
                 route.reason,
             );

@@ -54,8 +54,8 @@ pub(super) fn verify(inquiry: &Inquiry<'_>, values: &[f64]) -> Result<Verificati
         let (opposite, mut total) =
             (if bound == Bound::AtMost { Bound::AtLeast } else { Bound::AtMost }, Some(0));
         for &[low, high] in intervals {
-            let upper = inertia.count_below(high, bound, &mut share, &pencil.ledger)?;
-            let ends = upper.zip(inertia.count_below(low, opposite, &mut share, &pencil.ledger)?);
+            let upper = inertia.count_below(high, bound, &mut share, &pencil.stats)?;
+            let ends = upper.zip(inertia.count_below(low, opposite, &mut share, &pencil.stats)?);
             total = total.zip(ends).map(|(total, (upper, lower))| total + upper.saturating_sub(lower));
         }
         Ok(total.map(|total| {

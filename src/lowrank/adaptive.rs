@@ -7,7 +7,7 @@ use super::basis::{Basis, TIGHT};
 use super::equation::Equation;
 use super::projected::{Projected, Spectrum};
 use super::residual::Measured;
-use super::stage::Stage;
+use super::setup::Setup;
 use crate::dense::{Space, max_abs};
 use crate::descent::{Assessment, stop_reason};
 use crate::krylov::{Krylov, Stop, System};
@@ -66,7 +66,7 @@ impl System for Shifted<'_, '_> {
 
 pub(super) struct Adaptive<'s, 'a> {
     pub(super) basis: Basis<'s>,
-    stage: &'s mut Stage<'a>,
+    setup: &'s mut Setup<'a>,
     krylov: Krylov,
     cap: usize,
     /// The smallest residual that may be asked for in the end.
@@ -79,17 +79,17 @@ pub(super) struct Adaptive<'s, 'a> {
 }
 
 impl<'s, 'a> Adaptive<'s, 'a> {
-    pub(super) fn new(stage: &'s mut Stage<'a>, equation: Equation<'s>, cap: usize) -> Self {
-        let settings = stage.options.settings;
-        let single = settings.inner_steps.is_none() && stage.preconditioner.quality() == Quality::Exact;
-        stage.pencil.ledger.unused(
+    pub(super) fn new(setup: &'s mut Setup<'a>, equation: Equation<'s>, cap: usize) -> Self {
+        let settings = setup.options.settings;
+        let single = settings.inner_steps.is_none() && setup.preconditioner.quality() == Quality::Exact;
+        setup.pencil.stats.unused(
             single && settings.inner != Default::default(),
             "the inner method",
             "factors need no inner solve",
         );
         Self {
-            basis: Basis::new(equation, settings.seed, stage.budget),
-            stage,
+            basis: Basis::new(equation, settings.seed, setup.budget),
+            setup,
             krylov: Krylov::new(settings.inner),
             cap,
             finest: TARGET * settings.tolerance,
@@ -101,7 +101,7 @@ impl<'s, 'a> Adaptive<'s, 'a> {
 
     /// Applies (A + θⱼB)⁻¹ roughly to column j, in at most `strong` steps of multigrid.
     pub(super) fn invert(&mut self, shifts: &[f64], z: &mut Block, strong: usize) -> Result<()> {
-        let stop = match self.stage.preconditioner.quality() {
+        let stop = match self.setup.preconditioner.quality() {
             Quality::Exact => Stop::steps(1),
             Quality::Strong => Stop { tolerance: INNER_TOLERANCE, max_steps: strong },
             _ => Stop { tolerance: INNER_TOLERANCE, ..Stop::LOOSE },
@@ -110,18 +110,18 @@ impl<'s, 'a> Adaptive<'s, 'a> {
     }
 
     fn iterate(&mut self, shifts: &[f64], z: &mut Block, stop: Stop) -> Result<()> {
-        let (pencil, preconditioner) = (self.stage.pencil, &mut self.stage.preconditioner);
+        let (pencil, preconditioner) = (self.setup.pencil, &mut self.setup.preconditioner);
         let steps = match stop.max_steps {
             1 => preconditioner.apply(shifts, z).map(|()| 1)?,
             _ => self.krylov.solve(&mut Shifted { pencil, preconditioner, shifts }, z, stop)?.steps,
         };
-        pencil.ledger.count(|counts| counts.inner_iterations += steps);
+        pencil.stats.count(|counts| counts.inner_iterations += steps);
         Ok(())
     }
 
     /// Turns right-hand sides into directions.
     fn solve(&mut self, shifts: &[f64], z: &mut Block) -> Result<()> {
-        let settings = self.stage.options.settings;
+        let settings = self.setup.options.settings;
         match settings.inner_steps {
             _ if settings.metric == Metric::Euclidean => Ok(()),
             Some(steps) => self.iterate(shifts, z, Stop::steps(steps)),
@@ -133,7 +133,7 @@ impl<'s, 'a> Adaptive<'s, 'a> {
     /// The first basis: the warm start, and the two ends of the spectrum of shifts, A⁻¹F and B⁻¹F.
     fn start(&mut self) -> Result<()> {
         let Equation { pencil, sources, .. } = self.basis.equation;
-        if let Some(start) = self.stage.options.start {
+        if let Some(start) = self.setup.options.start {
             self.basis.extend(start.clone(), TIGHT)?;
         }
         let (mut smooth, mut rough) = (sources.clone(), sources.clone());
@@ -154,9 +154,9 @@ impl<'s, 'a> Adaptive<'s, 'a> {
     /// Grows the basis until the estimated residual is at most `target`, which is `Converged`, or something else
     /// ends the run. A later call goes on from there.
     pub(super) fn grow(&mut self, target: f64) -> Result<(Projected, Status)> {
-        let (ledger, limit) = (
-            &self.stage.pencil.ledger,
-            self.stage.options.settings.max_iterations.unwrap_or(DEFAULT_ITERATIONS),
+        let (stats, limit) = (
+            &self.setup.pencil.stats,
+            self.setup.options.settings.max_iterations.unwrap_or(DEFAULT_ITERATIONS),
         );
         let round = round_width(self.basis.equation.sources.cols());
         if self.basis.len() == 0 {
@@ -173,7 +173,7 @@ impl<'s, 'a> Adaptive<'s, 'a> {
                 () => (self.best.1 > STALL).then_some(Status::Stalled),
             };
             let assessment = Assessment { cost: projected.cost(), residual, size: self.basis.len(), verdict };
-            let reason = stop_reason(assessment, 0.0, limit, ledger, &mut self.stage.options.journal);
+            let reason = stop_reason(assessment, 0.0, limit, stats, &mut self.setup.options.monitor);
             if let Some(reason) =
                 reason.or_else(|| (!self.basis.has_room(round)).then_some(Status::RankLimit))
             {
@@ -186,9 +186,9 @@ impl<'s, 'a> Adaptive<'s, 'a> {
             if self.basis.extend(z, self.growth(&projected))? == 0 && !compressed {
                 return Ok((projected, Status::Stalled));
             }
-            ledger.count(|counts| counts.iterations += 1);
-            let Stage { fallback, preconditioner, .. } = self.stage;
-            let expected = 100.0 * ledger.counts().preconditioner_columns as f64;
+            stats.count(|counts| counts.iterations += 1);
+            let Setup { fallback, preconditioner, .. } = self.setup;
+            let expected = 100.0 * stats.counts().preconditioner_columns as f64;
             if self.best.1 == STALL / 3 && fallback.switch_to_factors(preconditioner, expected) {
                 super::definite::check_definite(preconditioner.build_for_all_shifts()?)?;
             }
@@ -198,7 +198,7 @@ impl<'s, 'a> Adaptive<'s, 'a> {
     /// A factor that meets the tolerance, or the best that there is.
     pub(super) fn run(&mut self) -> Result<(Measured, Status)> {
         if self.basis.equation.scale == 0.0 {
-            return Ok((Measured::zero(self.stage.pencil.space.local()), Status::Converged));
+            return Ok((Measured::zero(self.setup.pencil.space.local()), Status::Converged));
         }
         let mut target = TARGET * self.tolerance();
         loop {
@@ -215,13 +215,13 @@ impl<'s, 'a> Adaptive<'s, 'a> {
     }
 
     fn tolerance(&self) -> f64 {
-        self.stage.options.settings.tolerance
+        self.setup.options.settings.tolerance
     }
 
     /// The directions of the next round: fewer than `most`, if at the last round's rate those reach `target`.
     fn width(&self, most: usize, target: f64) -> usize {
         const MARGIN: f64 = 1.15;
-        let [.., before, last] = self.stage.options.journal.history[..] else { return most };
+        let [.., before, last] = self.setup.options.monitor.history[..] else { return most };
         let columns = (last.size as f64 - before.size as f64)
             * (target / last.residual).log(last.residual / before.residual);
         if columns > 0.0 && last.residual < before.residual {
@@ -295,7 +295,7 @@ impl<'s, 'a> Adaptive<'s, 'a> {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::lowrank::stage::Extent;
+    use crate::lowrank::setup::ProblemSize;
     use crate::options::Options;
     use crate::{Inner, gallery};
 
@@ -305,11 +305,12 @@ mod tests {
         let mut options = Options::new(&rod.a);
         options.settings.inner = Inner::Minres;
         let pencil = options.pencil().unwrap();
-        let outcome = Stage::run(options, pencil, Extent { sources: 1, ..Extent::default() }, |mut stage| {
-            let equation = Equation::new(stage.pencil, &f, None)?;
-            let mut adaptive = Adaptive::new(&mut stage, equation, usize::MAX);
-            Ok((adaptive.run()?.1, adaptive.krylov.method))
-        });
+        let outcome =
+            Setup::run(options, pencil, ProblemSize { sources: 1, ..ProblemSize::default() }, |mut setup| {
+                let equation = Equation::new(setup.pencil, &f, None)?;
+                let mut adaptive = Adaptive::new(&mut setup, equation, usize::MAX);
+                Ok((adaptive.run()?.1, adaptive.krylov.method))
+            });
         assert_eq!(outcome.unwrap(), (Status::Converged, Inner::Minres));
     }
 }

@@ -4,7 +4,7 @@ use crate::Result;
 use crate::dense::Random;
 use crate::direct::{MassRank, check_mass};
 use crate::operator::Pencil;
-use crate::plan::{Demand, Fallback, choose};
+use crate::plan::{Fallback, Workload, choose};
 use crate::precond::{Preferences, ShiftedPreconditioner};
 
 /// A Ritz value this small, in the pencil's own unit, is zero to rounding.
@@ -55,9 +55,9 @@ pub(super) fn check_pencil(pencil: &Pencil<'_>) -> Result<()> {
 pub(super) fn definite_preconditioner<'a>(
     pencil: &'a Pencil<'a>,
     preferences: Preferences<'a>,
-    demand: Demand,
+    workload: Workload,
 ) -> Result<(ShiftedPreconditioner<'a>, Fallback)> {
-    let (mut preconditioner, fallback) = choose(pencil, preferences, demand)?;
+    let (mut preconditioner, fallback) = choose(pencil, preferences, workload)?;
     check_definite(preconditioner.build_for_all_shifts()?)?;
     Ok((preconditioner, fallback))
 }

@@ -8,10 +8,10 @@ use super::two_factor::{Half, TwoFactor};
 use crate::dense::Random;
 use crate::descent::descend;
 use crate::krylov::Stop;
+use crate::monitor::{Monitor, Stats};
 use crate::operator::{Pencil, check_input};
-use crate::plan::Demand;
+use crate::plan::Workload;
 use crate::precond::{Preferences, ShiftedPreconditioner};
-use crate::report::{Journal, Ledger};
 use crate::{Block, Inner, Omega, Operator, Precond, Report, Result, Status};
 
 /// A matrix X = `left` · `right`ᵀ that minimizes a cost.
@@ -56,7 +56,7 @@ pub struct FixedRank<'a> {
     seed: u64,
     tolerance: f64,
     max_iterations: usize,
-    journal: Journal<'a>,
+    monitor: Monitor<'a>,
 }
 
 impl<'a> FixedRank<'a> {
@@ -75,7 +75,7 @@ impl<'a> FixedRank<'a> {
             seed: 0,
             tolerance: 1e-8,
             max_iterations: 1000,
-            journal: Journal::default(),
+            monitor: Monitor::default(),
         }
     }
 
@@ -132,18 +132,18 @@ impl<'a> FixedRank<'a> {
             let (c, start) = self.prepare(&[&pencil])?;
             let mut preconditioner = self.preconditioner(&pencil)?;
             let mut psd = Psd::new(&pencil, &mut preconditioner, &c, 1.0);
-            let status = self.descend_from(&mut psd, start, &pencil.ledger)?;
+            let status = self.descend_from(&mut psd, start, &pencil.stats)?;
             let (y, cost) = (psd.point().clone(), psd.cost());
             return Ok(Factors {
                 left: y.clone(),
                 right: y,
                 cost,
                 status,
-                report: preconditioner.report("line search", self.journal.history),
+                report: preconditioner.report("line search", self.monitor.history),
             });
         }
         let left = Pencil::new(a, None, None)?;
-        let right = Pencil::named(("B", b), None, None, left.ledger.clone())?;
+        let right = Pencil::named(("B", b), None, None, left.stats.clone())?;
         ensure!(
             !left.space.is_distributed(),
             Unsupported,
@@ -154,21 +154,21 @@ impl<'a> FixedRank<'a> {
             [Half::new(&left, self.preconditioner(&left)?), Half::new(&right, self.preconditioner(&right)?)],
             &c,
         );
-        let status = self.descend_from(&mut problem, start, &left.ledger)?;
+        let status = self.descend_from(&mut problem, start, &left.stats)?;
         let [left, right] = problem.split(problem.point());
         Ok(Factors {
             left,
             right,
             cost: problem.cost(),
             status,
-            report: problem.halves[0].preconditioner.report("line search", self.journal.history),
+            report: problem.halves[0].preconditioner.report("line search", self.monitor.history),
         })
     }
 
     fn preconditioner<'p>(&self, pencil: &'p Pencil<'p>) -> Result<ShiftedPreconditioner<'p>> {
         let bytes = 8.0 * 16.0 * self.rank as f64 * pencil.space.local() as f64;
         crate::memory::require(bytes, format_args!("a factor of rank {}", self.rank))?;
-        let demand = Demand {
+        let workload = Workload {
             width: self.rank,
             columns: 300.0 * self.rank as f64,
             inexactness: 1.0,
@@ -176,7 +176,7 @@ impl<'a> FixedRank<'a> {
             bytes,
         };
         check_pencil(pencil)?;
-        definite_preconditioner(pencil, Preferences { kind: self.precond, ..Default::default() }, demand)
+        definite_preconditioner(pencil, Preferences { kind: self.precond, ..Default::default() }, workload)
             .map(|(built, _)| built)
     }
 
@@ -213,10 +213,10 @@ impl<'a> FixedRank<'a> {
         Ok((c, stacked))
     }
 
-    fn descend_from(&mut self, geometry: &mut dyn Geometry, start: Block, ledger: &Ledger) -> Result<Status> {
+    fn descend_from(&mut self, geometry: &mut dyn Geometry, start: Block, stats: &Stats) -> Result<Status> {
         let rule = if self.metric == RankMetric::Full { self.omega } else { Omega::Fixed(0.0) };
         let mut iterate =
-            Iterate::new(geometry, start, self.metric, self.tolerance, (self.inner, Stop::TIGHT), ledger)?;
+            Iterate::new(geometry, start, self.metric, self.tolerance, (self.inner, Stop::TIGHT), stats)?;
         ensure!(
             self.start.is_none()
                 || iterate.geometry.point().cols() == self.rank
@@ -224,6 +224,6 @@ impl<'a> FixedRank<'a> {
             Singular,
             "the start has dependent columns"
         );
-        descend(&mut iterate, rule, self.max_iterations, ledger, &mut self.journal)
+        descend(&mut iterate, rule, self.max_iterations, stats, &mut self.monitor)
     }
 }

@@ -3,7 +3,7 @@
 use crate::dense::{Random, Small, Space};
 use crate::descent::{Assessment, Direction, Model, verdict};
 use crate::krylov::{Krylov, Stop, System};
-use crate::report::Ledger;
+use crate::monitor::Stats;
 use crate::{Block, Inner, Result, Status};
 
 /// A gradient this small is the rounding of its terms.
@@ -124,7 +124,7 @@ pub(super) struct Iterate<'a> {
     tolerance: f64,
     stop: Stop,
     krylov: Krylov,
-    ledger: &'a Ledger,
+    stats: &'a Stats,
     pub(super) z: Block,
     /// The coefficients of t to t⁴ in the cost along `z`: differences of costs would drown in rounding.
     line: [f64; 4],
@@ -140,7 +140,7 @@ impl<'a> Iterate<'a> {
         metric: RankMetric,
         tolerance: f64,
         (inner, stop): (Inner, Stop),
-        ledger: &'a Ledger,
+        stats: &'a Stats,
     ) -> Result<Self> {
         let start = geometry.balanced(start)?;
         geometry.move_to(start)?;
@@ -151,7 +151,7 @@ impl<'a> Iterate<'a> {
             tolerance,
             stop,
             krylov: Krylov::new(inner),
-            ledger,
+            stats,
             z,
             line,
             best,
@@ -181,7 +181,7 @@ impl Model for Iterate<'_> {
             RankMetric::BlockDiagonal | RankMetric::Full => {
                 let outcome =
                     self.krylov.solve(&mut Equation { geometry: self.geometry, omega }, &mut z, self.stop)?;
-                self.ledger.count(|counts| counts.inner_iterations += outcome.steps);
+                self.stats.count(|counts| counts.inner_iterations += outcome.steps);
                 indefinite = outcome.indefinite.contains(&true);
             }
         }

@@ -6,7 +6,7 @@ use super::equation::Equation;
 use super::geometry::{Geometry, Iterate, RankMetric, random_factor};
 use super::psd::Psd;
 use super::residual::{Measured, limit_status};
-use super::stage::{Extent, Stage};
+use super::setup::{ProblemSize, Setup};
 use super::term::{Linear, Term};
 use crate::dense::Random;
 use crate::descent::descend;
@@ -141,47 +141,47 @@ impl<'a> Lyapunov<'a> {
         !pencil.space.is_distributed() && self.sources.rows() != n && self.sources.cols() == n
     }
 
-    fn extent(&self, pencil: &Pencil<'_>) -> Extent {
+    fn size(&self, pencil: &Pencil<'_>) -> ProblemSize {
         let sources = if self.is_wide(pencil) { self.sources.rows() } else { self.sources.cols() };
-        Extent { sources, cap: self.rank.or(self.max_rank), fixed: self.rank.is_some() }
+        ProblemSize { sources, cap: self.rank.or(self.max_rank), fixed: self.rank.is_some() }
     }
 
     /// Builds the preconditioner that [`solve`](Self::solve) would start with, for later solves to
     /// [`reuse`](Self::reuse). Factors for further shifts are added by the first that needs them.
     pub fn prepare(mut self) -> Result<Prepared> {
         let (pencil, _) = self.pencil()?;
-        let extent = self.extent(&pencil);
-        Stage::prepare(self.options, &pencil, extent)
+        let size = self.size(&pencil);
+        Setup::prepare(self.options, &pencil, size)
     }
 
     /// Solves. Bad input is an error; running out of iterations or of rank is a [`Status`].
     pub fn solve(mut self) -> Result<LyapunovFactor> {
         let (pencil, negated) = self.pencil()?;
-        let (extent, transposed) = (self.extent(&pencil), self.is_wide(&pencil));
+        let (size, transposed) = (self.size(&pencil), self.is_wide(&pencil));
         let upright = transposed.then(|| self.sources.transpose());
         let sources = upright.as_ref().unwrap_or(self.sources);
         check_input(&pencil.space, sources, "F")?;
         let method = if self.options.settings.step == Step::Subspace { METHOD } else { "line search" };
-        Stage::run(self.options, pencil, extent, |mut stage| {
-            let (sources, space) = (stage.inward(sources), &stage.pencil.space);
-            let equation = Equation::new(stage.pencil, &sources, None)?;
-            let (measured, status) = iterate(&mut stage, equation, extent)?;
-            let (residual, mut factor) = (measured.residual(), stage.outward(measured.factor));
+        Setup::run(self.options, pencil, size, |mut setup| {
+            let (sources, space) = (setup.inward(sources), &setup.pencil.space);
+            let equation = Equation::new(setup.pencil, &sources, None)?;
+            let (measured, status) = iterate(&mut setup, equation, size)?;
+            let (residual, mut factor) = (measured.residual(), setup.outward(measured.factor));
             space.fix_signs(&mut factor);
-            Ok(LyapunovFactor { factor, residual, status, negated, transposed, report: stage.report(method) })
+            Ok(LyapunovFactor { factor, residual, status, negated, transposed, report: setup.report(method) })
         })
     }
 }
 
 /// The subspace step; then, for a fixed rank that falls short, or for the line search, a descent at that rank.
-fn iterate(stage: &mut Stage<'_>, equation: Equation<'_>, extent: Extent) -> Result<(Measured, Status)> {
-    let (pencil, settings, cap) = (stage.pencil, stage.options.settings, extent.cap.unwrap_or(usize::MAX));
+fn iterate(setup: &mut Setup<'_>, equation: Equation<'_>, size: ProblemSize) -> Result<(Measured, Status)> {
+    let (pencil, settings, cap) = (setup.pencil, setup.options.settings, size.cap.unwrap_or(usize::MAX));
     let (space, Equation { sources, scale, .. }) = (&pencil.space, equation);
     let limit = settings.max_iterations.unwrap_or(DEFAULT_DESCENT_ITERATIONS);
     let (mut start, stop, rule) = if settings.step == Step::Subspace || scale == 0.0 {
-        let (measured, status) = Adaptive::new(stage, equation, cap).run()?;
-        if !extent.fixed || status != Status::RankLimit {
-            pencil.ledger.unused(
+        let (measured, status) = Adaptive::new(setup, equation, cap).run()?;
+        if !size.fixed || status != Status::RankLimit {
+            pencil.stats.unused(
                 settings.omega.is_some(),
                 "ω",
                 "an adaptive rank takes its directions at ω = 0",
@@ -192,12 +192,12 @@ fn iterate(stage: &mut Stage<'_>, equation: Equation<'_>, extent: Extent) -> Res
         (measured.factor, Stop { tolerance: 1e-2, ..Stop::LOOSE }, Omega::Adaptive)
     } else {
         (
-            stage.options.start.map_or_else(|| Block::zeros(space.local(), 0), Block::clone),
+            setup.options.start.map_or_else(|| Block::zeros(space.local(), 0), Block::clone),
             Stop::TIGHT,
             Omega::Fixed(0.0),
         )
     };
-    let Stage { options, preconditioner, .. } = stage;
+    let Setup { options, preconditioner, .. } = setup;
 
     // The energy is twice the semidefinite cost with C = −F Fᵀ / 2.
     let c = Term::new(Linear::Factored(sources, &sources.clone().scaled(-0.5)), [space, space])?;
@@ -212,7 +212,7 @@ fn iterate(stage: &mut Stage<'_>, equation: Equation<'_>, extent: Extent) -> Res
     );
     start = Block::beside(space.local(), &[start.view().slice_cols(0..known), fill.view()]);
     let metric = if settings.metric == Metric::Euclidean { RankMetric::Euclidean } else { RankMetric::Full };
-    pencil.ledger.unused(
+    pencil.stats.unused(
         settings.omega.is_some() && metric != RankMetric::Full,
         "ω",
         "the Euclidean metric has no weight",
@@ -221,10 +221,10 @@ fn iterate(stage: &mut Stage<'_>, equation: Equation<'_>, extent: Extent) -> Res
     let (inner, tolerance) =
         ((settings.inner, settings.inner_steps.map_or(stop, Stop::steps)), settings.tolerance);
     let mut descend_from = |start: Block, limit: usize| {
-        let mut iterate = Iterate::new(&mut psd, start, metric, tolerance, inner, &pencil.ledger)?;
-        let status = match descend(&mut iterate, rule, limit, &pencil.ledger, &mut options.journal)? {
+        let mut iterate = Iterate::new(&mut psd, start, metric, tolerance, inner, &pencil.stats)?;
+        let status = match descend(&mut iterate, rule, limit, &pencil.stats, &mut options.monitor)? {
             Status::RoundingLimit => {
-                limit_status(pencil, options.journal.history.last().map_or(1.0, |last| last.residual))
+                limit_status(pencil, options.monitor.history.last().map_or(1.0, |last| last.residual))
             }
             status => status,
         };

@@ -13,7 +13,7 @@ mod lyapunov;
 mod projected;
 mod psd;
 mod residual;
-mod stage;
+mod setup;
 mod term;
 mod two_factor;
 

@@ -39,7 +39,7 @@ pub(super) fn limit_status(pencil: &Pencil<'_>, residual: f64) -> Status {
     if residual <= USABLE {
         return Status::RoundingLimit;
     }
-    pencil.ledger.note(format!(
+    pencil.stats.note(format!(
         "the residual stops at {residual:.0e}, which is the rounding of the terms that cancel in A X B. Soften any stiff \
          links, or eliminate the unknowns that they tie"
     ));

@@ -9,10 +9,10 @@ use super::{Linear, RankMetric};
 use crate::dense::Small;
 use crate::descent::{Model, descend};
 use crate::krylov::Stop;
+use crate::monitor::{Monitor, Stats};
 use crate::operator::Pencil;
-use crate::plan::Demand;
+use crate::plan::Workload;
 use crate::precond::ShiftedPreconditioner;
-use crate::report::{Journal, Ledger};
 use crate::{Block, Inner, Omega, gallery};
 use faer::linalg::solvers::DenseSolveCore;
 
@@ -23,7 +23,7 @@ fn preconditioner<'a>(pencil: &'a Pencil<'a>) -> ShiftedPreconditioner<'a> {
     definite_preconditioner(
         pencil,
         Default::default(),
-        Demand { width: RANK, columns: 1.0, inexactness: 1.0, factors: 1, bytes: 0.0 },
+        Workload { width: RANK, columns: 1.0, inexactness: 1.0, factors: 1, bytes: 0.0 },
     )
     .unwrap()
     .0
@@ -74,11 +74,11 @@ fn random(geometry: &dyn Geometry, seed: u64) -> Block {
 
 /// Moves `geometry` to its minimum.
 fn minimize(geometry: &mut dyn Geometry) {
-    let (ledger, start) = (Ledger::new(), random(geometry, 3));
+    let (stats, start) = (Stats::new(), random(geometry, 3));
     let mut iterate =
-        Iterate::new(geometry, start, RankMetric::Full, 1e-11, (Inner::Cg, Stop::TIGHT), &ledger).unwrap();
+        Iterate::new(geometry, start, RankMetric::Full, 1e-11, (Inner::Cg, Stop::TIGHT), &stats).unwrap();
     assert!(
-        descend(&mut iterate, Omega::Adaptive, 500, &ledger, &mut Journal::default()).unwrap().is_success()
+        descend(&mut iterate, Omega::Adaptive, 500, &stats, &mut Monitor::default()).unwrap().is_success()
     );
 }
 
@@ -118,14 +118,14 @@ fn directions_are_horizontal() {
         let near =
             geometry.point().plus(1e-3 * geometry.point().to_small().frobenius(), &random(geometry, 7));
         for omega in [0.0, 0.5] {
-            let ledger = Ledger::new();
+            let stats = Stats::new();
             let mut iterate = Iterate::new(
                 geometry,
                 near.clone(),
                 RankMetric::Full,
                 1e-8,
                 (Inner::Minres, Stop::TIGHT),
-                &ledger,
+                &stats,
             )
             .unwrap();
             iterate.find_direction(omega).unwrap();

@@ -5,7 +5,7 @@ use super::scales::{Scales, quantile};
 use super::side::{Form, Side};
 use crate::SparseMatrix;
 use crate::graph::Renumbering;
-use crate::report::Ledger;
+use crate::monitor::{Phase, Stats};
 use crate::sparse::Csr;
 use std::cell::OnceCell;
 use std::rc::Rc;
@@ -20,13 +20,13 @@ pub(crate) struct Snapshot {
 }
 
 impl Snapshot {
-    /// With a ledger of its own.
+    /// With a stats of its own.
     pub(crate) fn pencil(&self) -> Pencil<'static> {
         let (a, b) = self.matrices.clone();
         let space = a.space().clone();
         let sides =
             [Side::sparse(a, "A"), b.map_or_else(|| Side::identity(&space), |b| Side::sparse(b, "B"))];
-        let mut pencil = Pencil::of_sides(space, sides, Rc::new(Ledger::new()));
+        let mut pencil = Pencil::of_sides(space, sides, Rc::new(Stats::new()));
         (pencil.scales, pencil.pinned, pencil.complex, pencil.swapped) =
             (self.scales, self.pinned.clone(), self.complex, self.swapped);
         pencil
@@ -54,8 +54,8 @@ impl Pencil<'_> {
 
     /// Puts the rows of sparse matrices in a new order.
     pub(crate) fn renumber(&mut self, renumbering: &Renumbering) {
-        let ledger = self.ledger.clone();
-        let moved = ledger.time(|t| &mut t.setup, || Some(renumbering.matrices(self.a.csr()?, self.b.csr())));
+        let stats = self.stats.clone();
+        let moved = stats.time(Phase::Setup, || Some(renumbering.matrices(self.a.csr()?, self.b.csr())));
         let Some((a, b)) = moved else { return };
         for (side, matrix) in [(&mut self.a, Some(a)), (&mut self.b, b)] {
             if let (Some(matrix), Some(diagonal)) = (matrix, &side.diagonal) {

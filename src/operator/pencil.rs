@@ -4,8 +4,8 @@ use super::Operator;
 use super::scales::Scales;
 use super::side::{Form, Side};
 use crate::dense::{Small, Space, View, ViewMut, inverse_root};
+use crate::monitor::{Phase, Stats};
 use crate::parallel::{CHUNK_ROWS, chunks, in_parallel, task_ranges};
-use crate::report::Ledger;
 use crate::sparse::{Csr, Source};
 use crate::{Block, Result};
 use std::cell::RefCell;
@@ -32,7 +32,7 @@ pub(crate) struct Pencil<'a> {
     /// Whether it is the real form of a complex pencil, and whether A and B have changed places.
     pub(crate) complex: bool,
     pub(crate) swapped: bool,
-    pub(crate) ledger: Rc<Ledger>,
+    pub(crate) stats: Rc<Stats>,
     /// Whole products of matrix-free sides, which cannot be computed by chunks.
     stored: RefCell<[Block; 2]>,
 }
@@ -44,21 +44,21 @@ impl<'a> Pencil<'a> {
         b: Option<&'a dyn Operator>,
         space: Option<&Space>,
     ) -> Result<Self> {
-        Self::named(("A", a), b.map(|b| ("B", b)), space, Rc::new(Ledger::new()))
+        Self::named(("A", a), b.map(|b| ("B", b)), space, Rc::new(Stats::new()))
     }
 
     pub(crate) fn named(
         a: (&'static str, &'a dyn Operator),
         b: Option<(&'static str, &'a dyn Operator)>,
         space: Option<&Space>,
-        ledger: Rc<Ledger>,
+        stats: Rc<Stats>,
     ) -> Result<Self> {
         ensure!(
             !a.1.is_complex() && !b.is_some_and(|b| b.1.is_complex()),
             Unsupported,
             "complex matrices are supported only for eigenvalues and singular values"
         );
-        Self::of_any_field(a, b, space, ledger)
+        Self::of_any_field(a, b, space, stats)
     }
 
     /// If one operator is complex, both must be.
@@ -66,30 +66,27 @@ impl<'a> Pencil<'a> {
         (name, a): (&'static str, &'a dyn Operator),
         b: Option<(&'static str, &'a dyn Operator)>,
         space: Option<&Space>,
-        ledger: Rc<Ledger>,
+        stats: Rc<Stats>,
     ) -> Result<Self> {
         let complex = a.is_complex();
-        let (a, b, space) = ledger.time(
-            |t| &mut t.setup,
-            || -> Result<_> {
-                let (mut a, space) = Side::new(a, name, space, &ledger)?;
-                let mut b = match b {
-                    Some((name, b)) => Side::new(b, name, Some(&space), &ledger)?.0,
-                    None => Side::identity(&space),
-                };
-                if let (Form::Sparse(a), Form::Sparse(b)) = (&mut a.form, &mut b.form) {
-                    b.adopt_pattern_of(a);
-                    if let Some(spread) = a.spread_over(b) {
-                        *a = spread;
-                    }
+        let (a, b, space) = stats.time(Phase::Setup, || -> Result<_> {
+            let (mut a, space) = Side::new(a, name, space, &stats)?;
+            let mut b = match b {
+                Some((name, b)) => Side::new(b, name, Some(&space), &stats)?.0,
+                None => Side::identity(&space),
+            };
+            if let (Form::Sparse(a), Form::Sparse(b)) = (&mut a.form, &mut b.form) {
+                b.adopt_pattern_of(a);
+                if let Some(spread) = a.spread_over(b) {
+                    *a = spread;
                 }
-                Ok((a, b, space))
-            },
-        )?;
-        Ok(Self { complex, ..Self::of_sides(space, [a, b], ledger) })
+            }
+            Ok((a, b, space))
+        })?;
+        Ok(Self { complex, ..Self::of_sides(space, [a, b], stats) })
     }
 
-    pub(super) fn of_sides(space: Space, [a, b]: [Side<'a>; 2], ledger: Rc<Ledger>) -> Self {
+    pub(super) fn of_sides(space: Space, [a, b]: [Side<'a>; 2], stats: Rc<Stats>) -> Self {
         let scales = Scales::of(&space, &a, &b);
         Self {
             scales,
@@ -99,14 +96,14 @@ impl<'a> Pencil<'a> {
             space,
             a,
             b,
-            ledger,
+            stats,
             stored: RefCell::default(),
         }
     }
 
     /// (I, I), for a method that only needs the inner product.
-    pub(crate) fn identity(space: &Space, ledger: Rc<Ledger>) -> Self {
-        Self::of_sides(space.clone(), [Side::identity(space), Side::identity(space)], ledger)
+    pub(crate) fn identity(space: &Space, stats: Rc<Stats>) -> Self {
+        Self::of_sides(space.clone(), [Side::identity(space), Side::identity(space)], stats)
     }
 
     /// Both matrices by their entries, if both are known so. Collective.
@@ -154,7 +151,7 @@ impl<'a> Pencil<'a> {
     }
 
     pub(super) fn count(&self, a: usize, b: usize) {
-        self.ledger.count(|counts| {
+        self.stats.count(|counts| {
             let b = if self.b.is_identity() { 0 } else { b };
             let (a, b) = if self.swapped { (b, a) } else { (a, b) };
             (counts.a_products, counts.b_products) = (counts.a_products + a, counts.b_products + b);
@@ -167,7 +164,7 @@ impl<'a> Pencil<'a> {
 
     pub(super) fn apply(&self, side: &Side<'_>, x: &Block, y: &mut Block) -> Result<()> {
         self.count_for(side, x.cols());
-        self.ledger.time(|t| &mut t.products, || side.apply(&self.space, x, y))
+        self.stats.time(Phase::Products, || side.apply(&self.space, x, y))
     }
 
     /// `y = A x`.
@@ -209,7 +206,7 @@ impl<'a> Pencil<'a> {
             sums
         };
         let partial =
-            self.ledger.time(|t| &mut t.products, || b.pattern.sweep(y.view(), task_ranges(y.rows()), task));
+            self.stats.time(Phase::Products, || b.pattern.sweep(y.view(), task_ranges(y.rows()), task));
         Ok(Small::copied(height, width, &self.space.add_up(height * width, partial)))
     }
 
@@ -228,60 +225,53 @@ impl<'a> Pencil<'a> {
         visit: impl Fn(Chunk<'_>, &mut [f64]) + Sync,
     ) -> Result<Vec<f64>> {
         self.count(x.cols(), x.cols());
-        self.ledger.time(
-            |t| &mut t.products,
-            || {
-                let [stored_a, stored_b] = &mut *self.stored.borrow_mut();
-                let (a, b) = (self.a.csr(), self.b.csr());
-                if a.is_none() {
-                    self.a.apply(&self.space, x, stored_a)?;
-                }
-                if let Form::Free { .. } = self.b.form {
-                    self.b.apply(&self.space, x, stored_b)?;
-                }
-                let paired = a.zip(b).filter(|(a, b)| a.shares_pattern(b));
-                let ghosts =
-                    b.filter(|_| paired.is_none()).map_or_else(Vec::new, |b| b.pattern.fetch(x.view()));
-                let (stored_a, whole_b) = (&*stored_a, if self.b.is_identity() { x } else { &*stored_b });
-                let task = |rows: Range<usize>, mut out: ViewMut<'_>, source: Source<'_, f64>| {
-                    let mut sums = vec![0.0; len];
-                    let (mut ax, mut bx) =
-                        (Block::zeros(CHUNK_ROWS, x.cols()), Block::zeros(CHUNK_ROWS, x.cols()));
-                    for chunk in chunks(rows.clone()) {
-                        ax.reshape(chunk.len(), x.cols());
-                        bx.reshape(chunk.len(), x.cols());
-                        match (paired, a) {
-                            (Some((a, b)), _) => {
-                                a.pair_rows(b, chunk.start, source, ax.view_mut(), bx.view_mut())
-                            }
-                            (None, Some(a)) => a.product_rows(chunk.start, source, ax.view_mut()),
-                            (None, None) => {
-                                ax.view_mut().copy_from(stored_a.view().slice_rows(chunk.clone()))
-                            }
+        self.stats.time(Phase::Products, || {
+            let [stored_a, stored_b] = &mut *self.stored.borrow_mut();
+            let (a, b) = (self.a.csr(), self.b.csr());
+            if a.is_none() {
+                self.a.apply(&self.space, x, stored_a)?;
+            }
+            if let Form::Free { .. } = self.b.form {
+                self.b.apply(&self.space, x, stored_b)?;
+            }
+            let paired = a.zip(b).filter(|(a, b)| a.shares_pattern(b));
+            let ghosts = b.filter(|_| paired.is_none()).map_or_else(Vec::new, |b| b.pattern.fetch(x.view()));
+            let (stored_a, whole_b) = (&*stored_a, if self.b.is_identity() { x } else { &*stored_b });
+            let task = |rows: Range<usize>, mut out: ViewMut<'_>, source: Source<'_, f64>| {
+                let mut sums = vec![0.0; len];
+                let (mut ax, mut bx) =
+                    (Block::zeros(CHUNK_ROWS, x.cols()), Block::zeros(CHUNK_ROWS, x.cols()));
+                for chunk in chunks(rows.clone()) {
+                    ax.reshape(chunk.len(), x.cols());
+                    bx.reshape(chunk.len(), x.cols());
+                    match (paired, a) {
+                        (Some((a, b)), _) => {
+                            a.pair_rows(b, chunk.start, source, ax.view_mut(), bx.view_mut())
                         }
-                        if let (None, Some(b)) = (paired, b) {
-                            b.product_rows(chunk.start, Source::new(x.view(), &ghosts), bx.view_mut());
-                        }
-                        let bx =
-                            if b.is_some() { bx.view() } else { whole_b.view().slice_rows(chunk.clone()) };
-                        let out = out.slice_rows(chunk.start - rows.start..chunk.end - rows.start);
-                        visit(Chunk { rows: chunk, ax: ax.view_mut(), bx, out }, &mut sums);
+                        (None, Some(a)) => a.product_rows(chunk.start, source, ax.view_mut()),
+                        (None, None) => ax.view_mut().copy_from(stored_a.view().slice_rows(chunk.clone())),
                     }
-                    sums
-                };
-                let outs = out.map_or_else(|| ViewMut::new(&mut [], x.rows(), 0), Block::view_mut).tasks();
-                let partial = match a {
-                    Some(a) => a.pattern.sweep(x.view(), outs, task),
-                    None => {
-                        let source = Source::new(x.view(), &[]);
-                        in_parallel(task_ranges(x.rows()).into_iter().zip(outs).collect(), |(rows, out)| {
-                            task(rows, out, source)
-                        })
+                    if let (None, Some(b)) = (paired, b) {
+                        b.product_rows(chunk.start, Source::new(x.view(), &ghosts), bx.view_mut());
                     }
-                };
-                Ok(self.space.add_up(len, partial))
-            },
-        )
+                    let bx = if b.is_some() { bx.view() } else { whole_b.view().slice_rows(chunk.clone()) };
+                    let out = out.slice_rows(chunk.start - rows.start..chunk.end - rows.start);
+                    visit(Chunk { rows: chunk, ax: ax.view_mut(), bx, out }, &mut sums);
+                }
+                sums
+            };
+            let outs = out.map_or_else(|| ViewMut::new(&mut [], x.rows(), 0), Block::view_mut).tasks();
+            let partial = match a {
+                Some(a) => a.pattern.sweep(x.view(), outs, task),
+                None => {
+                    let source = Source::new(x.view(), &[]);
+                    in_parallel(task_ranges(x.rows()).into_iter().zip(outs).collect(), |(rows, out)| {
+                        task(rows, out, source)
+                    })
+                }
+            };
+            Ok(self.space.add_up(len, partial))
+        })
     }
 
     /// [S, x]ᵀ A x and [S, x]ᵀ B x, where S is the blocks `before`, side by side.

@@ -4,7 +4,7 @@ use super::checks::{PROBE_TOLERANCE, check_callback};
 use super::complex::on_real_forms;
 use super::{ComplexMatrix, Field};
 use crate::dense::{Random, Space};
-use crate::report::Ledger;
+use crate::monitor::{Phase, Stats};
 use crate::sparse::Csr;
 use crate::{Block, ComplexBlock, Result, SparseMatrix, memory};
 
@@ -88,11 +88,11 @@ pub(crate) struct Products<'a> {
 
 impl<'a> Products<'a> {
     /// Collective.
-    pub(crate) fn new(Rectangular { source, complex }: Rectangular<'a>, ledger: &Ledger) -> Result<Self> {
+    pub(crate) fn new(Rectangular { source, complex }: Rectangular<'a>, stats: &Stats) -> Result<Self> {
         let (mut spaces, mut ways) = match source {
             Source::Sparse(SparseMatrix { csr }) => {
                 csr.space().agree(memory::require(12.0 * csr.stored() as f64, "the transposed matrix"))?;
-                let transposed = ledger.time(|t| &mut t.setup, || csr.transpose());
+                let transposed = stats.time(Phase::Setup, || csr.transpose());
                 ([csr.space().clone(), csr.pattern.cols.clone()], [csr, transposed].map(Way::Sparse))
             }
             Source::Free((rows, cols), products) => {
@@ -107,16 +107,16 @@ impl<'a> Products<'a> {
         ensure!(spaces[1].global() > 0, Shape, "A has no rows or no columns");
         let products = Self { ways, spaces, is_wide, complex };
         if let Way::Free(_) = products.ways[0] {
-            products.check_adjoint(ledger)?;
+            products.check_adjoint(stats)?;
         }
         Ok(products)
     }
 
-    fn check_adjoint(&self, ledger: &Ledger) -> Result<()> {
+    fn check_adjoint(&self, stats: &Stats) -> Result<()> {
         memory::require(32.0 * PROBES as f64 * self.spaces[0].local() as f64, "the operator A")?;
         let ([tall, short], mut random) = (&self.spaces, Random::new(0));
         let (y, x) = (random.block(tall, PROBES), random.block(short, PROBES));
-        let (image, back) = (self.times(0, &x, ledger)?, self.times(1, &y, ledger)?);
+        let (image, back) = (self.times(0, &x, stats)?, self.times(1, &y, stats)?);
         let (gap, size) =
             (tall.gram(&y, &image).plus(-1.0, &short.gram(&back, &x)).frobenius(), tall.norm(&image));
         ensure!(
@@ -129,9 +129,9 @@ impl<'a> Products<'a> {
     }
 
     /// `y` becomes the product with the tall matrix (`way` 0) or with its transpose (1).
-    pub(crate) fn apply(&self, way: usize, x: &Block, y: &mut Block, ledger: &Ledger) -> Result<()> {
+    pub(crate) fn apply(&self, way: usize, x: &Block, y: &mut Block, stats: &Stats) -> Result<()> {
         let space = &self.spaces[way];
-        ledger.count(|counts| counts.a_products += x.cols());
+        stats.count(|counts| counts.a_products += x.cols());
         y.reshape(space.local(), x.cols());
         let work = || match &self.ways[way] {
             _ if x.cols() == 0 => Ok(()),
@@ -145,11 +145,11 @@ impl<'a> Products<'a> {
                 check_callback(space, y, x.cols(), "the operator A")
             }
         };
-        ledger.time(|t| &mut t.products, work)
+        stats.time(Phase::Products, work)
     }
 
-    pub(crate) fn times(&self, way: usize, x: &Block, ledger: &Ledger) -> Result<Block> {
+    pub(crate) fn times(&self, way: usize, x: &Block, stats: &Stats) -> Result<Block> {
         let mut y = Block::default();
-        self.apply(way, x, &mut y, ledger).map(|()| y)
+        self.apply(way, x, &mut y, stats).map(|()| y)
     }
 }

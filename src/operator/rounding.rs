@@ -3,6 +3,7 @@
 use super::pencil::Pencil;
 use super::side::Side;
 use crate::dense::{inverse_root, mix};
+use crate::monitor::Phase;
 use crate::parallel::task_ranges;
 use crate::sparse::Csr;
 use crate::{Block, Result};
@@ -77,7 +78,7 @@ impl Pencil<'_> {
         let image = |side: &Side<'_>, wanted: bool| match side.csr().filter(|_| wanted) {
             Some(matrix) => {
                 self.count_for(side, x.cols());
-                Ok(self.ledger.time(|t| &mut t.products, || matrix.compensated_product(x)))
+                Ok(self.stats.time(Phase::Products, || matrix.compensated_product(x)))
             }
             None => {
                 let mut image = Block::default();

@@ -3,7 +3,7 @@
 use super::Operator;
 use super::checks::{check_callback, check_input, check_probe};
 use crate::dense::{Random, Space};
-use crate::report::Ledger;
+use crate::monitor::Stats;
 use crate::sparse::Csr;
 use crate::{Block, Result};
 use std::cell::OnceCell;
@@ -56,7 +56,7 @@ impl<'a> Side<'a> {
         operator: &'a dyn Operator,
         name: &'static str,
         space: Option<&Space>,
-        ledger: &Ledger,
+        stats: &Stats,
     ) -> Result<(Self, Space)> {
         let entries = operator.entries().transpose().map_err(|error| error.at(name))?;
         let own = entries.as_ref().map(|matrix| matrix.csr.space().clone());
@@ -79,7 +79,7 @@ impl<'a> Side<'a> {
         if let Some(matrix) = entries {
             let (csr, asymmetry) = matrix.symmetrized_as(name, operator.is_complex())?;
             if let Some(share) = asymmetry {
-                ledger.note(format!("{name} is symmetric only to {share:.0e}, as from single precision: ({name} + {name}ᵀ)/2 was used"));
+                stats.note(format!("{name} is symmetric only to {share:.0e}, as from single precision: ({name} + {name}ᵀ)/2 was used"));
             }
             return Ok((Self::sparse(csr, name), space));
         }

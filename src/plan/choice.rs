@@ -1,9 +1,10 @@
 //! Chooses a preconditioner by its predicted cost.
 
-use super::cost::{CostModel, Demand};
+use super::cost::{CostModel, Workload};
 use crate::dense::{inverse_root, sampled};
 use crate::direct::{Analysis, Factors};
 use crate::graph::{FactorCost, Graph, Ordering};
+use crate::monitor::Phase;
 use crate::operator::Pencil;
 use crate::precond::{Method, Preferences};
 use crate::sparse::Csr;
@@ -15,8 +16,8 @@ const TRIVIAL_TIME: f64 = 2e8;
 const UNIFORM: f64 = 0.8;
 const UNEVEN: f64 = 1.3;
 const AWKWARD: f64 = 2.5;
-/// A guess may be so many times too high in its flops, and in its entries.
-const DOUBT: (f64, f64) = (30.0, 2.0);
+/// The quick guess of a factor's cost may be so many times too high.
+const OVERESTIMATE: FactorCost = FactorCost { flops: 30.0, entries: 2.0 };
 const SAMPLES: usize = 256;
 /// Against a rough forecast, a factor counts this share of its time.
 const DEPENDABLE: f64 = 0.65;
@@ -24,7 +25,7 @@ const DEPENDABLE: f64 = 0.65;
 /// vectors need not be smooth.
 const OFF_ZERO: f64 = 5.0;
 /// The share of the time at stake that may go on an analysis that the guess speaks against.
-const GAMBLE: f64 = 0.05;
+const SPECULATIVE_SHARE: f64 = 0.05;
 
 /// Whether aggregates will serve badly: on an irregular mesh of a solid or a shell, or where many
 /// couplings have the wrong sign, as in plates and elements of higher order.
@@ -45,7 +46,7 @@ fn is_awkward(a: &Csr, graph: &Graph) -> bool {
 
 impl CostModel {
     fn order(&self, graph: &Graph, time: f64) -> Result<Ordering> {
-        Ordering::choose(graph, self.demand.factors as f64, &|cost| self.time_with_factors(cost) <= time)
+        Ordering::choose(graph, self.workload.factors as f64, &|cost| self.time_with_factors(cost) <= time)
     }
 
     fn factors(&self, graph: &Graph, ordering: &Ordering, simplicial: bool) -> Result<Method> {
@@ -74,11 +75,14 @@ impl CostModel {
             cost.bytes() + self.factor_overhead() <= self.budget
                 && analysis + self.time_with_factors(cost) <= time
         };
-        let at_best = FactorCost { flops: guess.flops / DOUBT.0, entries: guess.entries / DOUBT.1 };
+        let at_best = FactorCost {
+            flops: guess.flops / OVERESTIMATE.flops,
+            entries: guess.entries / OVERESTIMATE.entries,
+        };
         let worthwhile = promising(guess)
             || analysis <= TRIVIAL_TIME / 10.0
             || (!graph.is_uniform()
-                && (analysis <= GAMBLE * time
+                && (analysis <= SPECULATIVE_SHARE * time
                     || (promising(at_best) && graph.probe_cost().is_some_and(promising))));
         if !worthwhile {
             return None;
@@ -135,7 +139,7 @@ impl CostModel {
     }
 
     fn multigrid_time(&self) -> f64 {
-        self.coarsening_time() + self.demand.inexactness * self.demand.columns * self.column_time(None)
+        self.coarsening_time() + self.workload.inexactness * self.workload.columns * self.column_time(None)
     }
 
     /// See [`Preferences::best_time`](super::Preferences::best_time). Collective.
@@ -209,16 +213,21 @@ impl CostModel {
 impl Preferences<'_> {
     /// The predicted time of a solve with the best built-in method. A factor is looked at only if it could
     /// decide against a `rival` time.
-    pub(crate) fn best_time(&self, pencil: &Pencil<'_>, demand: Demand, off_zero: bool, rival: f64) -> f64 {
-        pencil.ledger.time(
-            |t| &mut t.setup,
-            || CostModel::new(pencil, self.memory, demand).best_time(pencil, off_zero, rival),
-        )
+    pub(crate) fn best_time(
+        &self,
+        pencil: &Pencil<'_>,
+        workload: Workload,
+        off_zero: bool,
+        rival: f64,
+    ) -> f64 {
+        pencil.stats.time(Phase::Setup, || {
+            CostModel::new(pencil, self.memory, workload).best_time(pencil, off_zero, rival)
+        })
     }
 
     /// Whether a hierarchy fits in memory. Collective.
-    pub(crate) fn allows_multigrid(&self, pencil: &Pencil<'_>, demand: Demand) -> bool {
-        let costs = CostModel::new(pencil, self.memory, demand);
+    pub(crate) fn allows_multigrid(&self, pencil: &Pencil<'_>, workload: Workload) -> bool {
+        let costs = CostModel::new(pencil, self.memory, workload);
         !pencil.space.any(costs.multigrid_bytes() > costs.budget)
     }
 }

@@ -26,7 +26,7 @@ const OUTER: [f64; 2] = [0.25, 7.0];
 
 /// What a solver will ask of its preconditioner.
 #[derive(Clone, Copy)]
-pub(crate) struct Demand {
+pub(crate) struct Workload {
     /// Columns solved at once.
     pub(crate) width: usize,
     /// Columns solved in all, if solves are exact.
@@ -40,7 +40,7 @@ pub(crate) struct Demand {
 }
 
 pub(super) struct CostModel {
-    pub(super) demand: Demand,
+    pub(super) workload: Workload,
     /// Bytes left for the preconditioner.
     pub(super) budget: f64,
     rows: f64,
@@ -48,20 +48,20 @@ pub(super) struct CostModel {
 }
 
 impl CostModel {
-    pub(super) fn new(pencil: &Pencil<'_>, memory: Option<u64>, demand: Demand) -> Self {
+    pub(super) fn new(pencil: &Pencil<'_>, memory: Option<u64>, workload: Workload) -> Self {
         let stored = [&pencil.a, &pencil.b].map(|side| side.csr().map_or(0, Csr::stored));
-        let budget = memory::budget(memory) - demand.bytes;
-        Self { demand, budget, rows: pencil.space.local() as f64, entries: stored[0].max(stored[1]) as f64 }
+        let budget = memory::budget(memory) - workload.bytes;
+        Self { workload, budget, rows: pencil.space.local() as f64, entries: stored[0].max(stored[1]) as f64 }
     }
 
     /// The peak is in the set-up, which is over before the solver takes its own memory.
     pub(super) fn multigrid_bytes(&self) -> f64 {
-        let cycle = 18.0 * self.entries + (40.0 + 15.0 * self.demand.width.min(32) as f64) * self.rows;
-        cycle.max(85.0 * self.entries + 100.0 * self.rows - self.demand.bytes)
+        let cycle = 18.0 * self.entries + (40.0 + 15.0 * self.workload.width.min(32) as f64) * self.rows;
+        cycle.max(85.0 * self.entries + 100.0 * self.rows - self.workload.bytes)
     }
 
     pub(super) fn factor_overhead(&self) -> f64 {
-        24.0 * self.entries + (120.0 + 9.0 * self.demand.width.min(24) as f64) * self.rows
+        24.0 * self.entries + (120.0 + 9.0 * self.workload.width.min(24) as f64) * self.rows
     }
 
     fn time(&self, [per_entry, per_row]: [f64; 2]) -> f64 {
@@ -78,7 +78,7 @@ impl CostModel {
 
     /// One column of one outer iteration, with a factor or else with multigrid.
     pub(super) fn column_time(&self, factor: Option<FactorCost>) -> f64 {
-        let solve = |cost: FactorCost| match self.demand.factors {
+        let solve = |cost: FactorCost| match self.workload.factors {
             1 => NARROW_SOLVE[0] * cost.entries + NARROW_SOLVE[1] * self.rows,
             _ => SOLVE * cost.entries,
         };
@@ -86,8 +86,8 @@ impl CostModel {
     }
 
     pub(super) fn time_with_factors(&self, cost: FactorCost) -> f64 {
-        self.demand.factors as f64 * self.factor_time(cost)
-            + self.demand.columns * self.column_time(Some(cost))
+        self.workload.factors as f64 * self.factor_time(cost)
+            + self.workload.columns * self.column_time(Some(cost))
     }
 
     /// As [`analysis_time`](Self::analysis_time), once the nodes are known.

@@ -1,7 +1,8 @@
 //! The first choice of a preconditioner, and its revision when convergence is slow.
 
-use super::cost::{CostModel, Demand};
+use super::cost::{CostModel, Workload};
 use crate::graph::{FactorCost, Graph};
+use crate::monitor::Phase;
 use crate::operator::Pencil;
 use crate::precond::{Approximation, Method, Origin, Preferences, ShiftedPreconditioner};
 use crate::sparse::Csr;
@@ -20,19 +21,19 @@ pub(crate) struct Fallback {
 pub(crate) fn choose<'a>(
     pencil: &'a Pencil<'a>,
     preferences: Preferences<'a>,
-    demand: Demand,
+    workload: Workload,
 ) -> Result<(ShiftedPreconditioner<'a>, Fallback)> {
     let Preferences { kind, custom, prepared, memory, hints } = preferences;
     hints.check(&pencil.space)?;
     let overruled =
         usize::from(kind != Precond::Auto) + usize::from(custom.is_some()) + usize::from(prepared.is_some())
             > 1;
-    pencil.ledger.unused(
+    pencil.stats.unused(
         overruled,
         "a choice of preconditioner",
         "a prepared one comes first, and then the caller's own",
     );
-    let costs = CostModel::new(pencil, memory, demand);
+    let costs = CostModel::new(pencil, memory, workload);
     let (source, reason) = match (prepared, custom) {
         (Some(prepared), _) => {
             let (rows, n) = (prepared.starts[prepared.starts.len() - 1], pencil.space.global());
@@ -48,13 +49,13 @@ pub(crate) fn choose<'a>(
         }
         (None, Some(preconditioner)) => (Origin::Custom { preconditioner, base: 0.0 }, "as given".to_owned()),
         (None, None) => {
-            let (method, reason) = pencil.ledger.time(|t| &mut t.setup, || costs.method_for(pencil, kind))?;
+            let (method, reason) = pencil.stats.time(Phase::Setup, || costs.method_for(pencil, kind))?;
             (Origin::Own(Approximation::new(method)), reason)
         }
     };
     let hinted = hints.is_given();
     let coarsens = matches!(&source, Origin::Own(Approximation { method: Method::Multigrid(_), .. }));
-    pencil.ledger.unused(hinted && !coarsens, "the hint for multigrid", "no hierarchy was built");
+    pencil.stats.unused(hinted && !coarsens, "the hint for multigrid", "no hierarchy was built");
     let may_factor = kind == Precond::Auto && !pencil.space.is_distributed();
     Ok((
         ShiftedPreconditioner::new(pencil, source, reason, hints),
@@ -102,7 +103,7 @@ impl Fallback {
             let graph = Graph::new(&a, &b);
             self.costs.factors_within(&graph, graph.guess_cost(), time)
         };
-        let found = pencil.ledger.time(|t| &mut t.setup, || pencil.matrices().and_then(search));
+        let found = pencil.stats.time(Phase::Setup, || pencil.matrices().and_then(search));
         self.refused_at = time;
         let Some((method, cost)) = found else { return false };
         preconditioner.source = Origin::Own(Approximation::new(method));

@@ -4,5 +4,5 @@ mod choice;
 mod cost;
 mod fallback;
 
-pub(crate) use cost::Demand;
+pub(crate) use cost::Workload;
 pub(crate) use fallback::{Fallback, choose};

@@ -102,7 +102,7 @@ impl Approximation {
         let anchor = self.anchor.map_or_else(|| lowest_value(pencil, factors), Ok)?;
         self.anchor = Some(anchor);
         let (tried, definite) = factors.extend_ladder(anchor, shifts);
-        pencil.ledger.count(|counts| counts.factorizations += tried);
+        pencil.stats.count(|counts| counts.factorizations += tried);
         ensure!(
             definite,
             NotDefinite,
@@ -125,7 +125,7 @@ impl Approximation {
 }
 
 fn refactor(pencil: &Pencil<'_>, factors: &mut Factors, shift: f64, expected: Expect) -> bool {
-    pencil.ledger.count(|counts| counts.factorizations += 1);
+    pencil.stats.count(|counts| counts.factorizations += 1);
     match expected {
         Expect::Definite => factors.refactor(shift, 0.0),
         Expect::Semidefinite => factors.refactor(shift, BUMP),

@@ -2,8 +2,7 @@
 
 use super::multigrid::Hints;
 use super::prepared::Prepared;
-use crate::operator::Pencil;
-use crate::report::Ledger;
+use crate::monitor::Stats;
 use crate::{Block, Fallible, Result};
 
 /// A built-in preconditioner.
@@ -91,8 +90,8 @@ impl Preferences<'_> {
     }
 
     /// For a metric that does not invert A + sB.
-    pub(crate) fn discard(&mut self, ledger: &Ledger) {
-        ledger.unused(self.is_chosen(), "the preconditioner", "only the cost metric solves with A + sB");
+    pub(crate) fn discard(&mut self, stats: &Stats) {
+        stats.unused(self.is_chosen(), "the preconditioner", "only the cost metric solves with A + sB");
         (self.kind, self.custom, self.prepared) = (Precond::None, None, None);
     }
 }

@@ -5,6 +5,7 @@ use super::multigrid::Hints;
 use super::preferences::Preconditioner;
 use super::prepared::Prepared;
 use crate::graph::FactorCost;
+use crate::monitor::Phase;
 use crate::operator::{Pencil, check_callback};
 use crate::{Block, Progress, Report, Result};
 
@@ -73,7 +74,7 @@ impl<'a> ShiftedPreconditioner<'a> {
     }
 
     pub(crate) fn report(&self, method: &'static str, history: Vec<Progress>) -> Report {
-        self.pencil.ledger.report(method, history, self.name(), self.reason.clone())
+        self.pencil.stats.report(method, history, self.name(), self.reason.clone())
     }
 
     pub(crate) fn name(&self) -> &'static str {
@@ -166,7 +167,7 @@ impl<'a> ShiftedPreconditioner<'a> {
         );
         match &mut self.source {
             Origin::Own(own) => {
-                pencil.ledger.time(|t| &mut t.setup, || own.build(pencil, &hints, shift, expected))
+                pencil.stats.time(Phase::Setup, || own.build(pencil, &hints, shift, expected))
             }
             Origin::Lent { .. } => Ok(false),
             Origin::Custom { base, .. } => {
@@ -188,19 +189,19 @@ impl<'a> ShiftedPreconditioner<'a> {
     /// Applies it in place, with `shifts[j]` in column j.
     pub(crate) fn apply(&mut self, shifts: &[f64], block: &mut Block) -> Result<()> {
         let (pencil, all_shifts) = (self.pencil, self.all_shifts);
-        let ledger = &pencil.ledger;
-        ledger.count(|counts| counts.preconditioner_columns += block.cols());
+        let stats = &pencil.stats;
+        stats.count(|counts| counts.preconditioner_columns += block.cols());
         if let Origin::Custom { preconditioner, base } = self.source {
             // A negative shift could make the caller's approximation indefinite.
             let shifts: Vec<f64> = shifts.iter().map(|shift| shift.max(base)).collect();
-            let outcome = ledger.time(|t| &mut t.preconditioner, || preconditioner.try_apply(&shifts, block));
+            let outcome = stats.time(Phase::Preconditioner, || preconditioner.try_apply(&shifts, block));
             pencil.space.agree(outcome.map_err(|error| error.at("the preconditioner")))?;
             check_callback(&pencil.space, block, shifts.len(), "the preconditioner")?;
         } else if let Some(approximation) = self.approximation_mut() {
             if all_shifts {
-                ledger.time(|t| &mut t.setup, || approximation.extend_ladder(pencil, shifts))?;
+                stats.time(Phase::Setup, || approximation.extend_ladder(pencil, shifts))?;
             }
-            ledger.time(|t| &mut t.preconditioner, || approximation.apply(shifts, block));
+            stats.time(Phase::Preconditioner, || approximation.apply(shifts, block));
         }
         Ok(())
     }
@@ -218,9 +219,9 @@ impl<'a> ShiftedPreconditioner<'a> {
 
     /// Approximations of up to `count` lowest modes, if the method has any for free.
     pub(crate) fn lowest_modes(&mut self, count: usize) -> Option<Block> {
-        let ledger = &self.pencil.ledger;
+        let stats = &self.pencil.stats;
         let Method::Multigrid(Some(multigrid)) = &mut self.approximation_mut()?.method else { return None };
-        Some(ledger.time(|t| &mut t.preconditioner, || multigrid.lowest_modes(count)))
+        Some(stats.time(Phase::Preconditioner, || multigrid.lowest_modes(count)))
     }
 
     pub(crate) fn can_learn(&self) -> bool {

@@ -3,8 +3,8 @@
 use super::Solution;
 use crate::dense::Space;
 use crate::descent::{Assessment, stop_reason};
+use crate::monitor::{Monitor, Stats};
 use crate::operator::{check_callback, check_input};
-use crate::report::{Journal, Ledger};
 use crate::{Block, Result};
 
 /// Maximizes a convex function of X subject to XᵀX = I.
@@ -30,7 +30,7 @@ pub struct PowerMethod<'a> {
     function: &'a dyn Fn(&Block) -> (f64, Block),
     tolerance: f64,
     max_iterations: usize,
-    journal: Journal<'a>,
+    monitor: Monitor<'a>,
 }
 
 /// U Vᵀ of the thin singular value decomposition.
@@ -44,7 +44,7 @@ fn polar_factor(space: &Space, m: &Block, name: &str) -> Result<Block> {
 impl<'a> PowerMethod<'a> {
     /// `function` returns the value and the Euclidean gradient.
     pub fn new(function: &'a dyn Fn(&Block) -> (f64, Block)) -> Self {
-        Self { function, tolerance: 1e-8, max_iterations: 1000, journal: Journal::default() }
+        Self { function, tolerance: 1e-8, max_iterations: 1000, monitor: Monitor::default() }
     }
 
     iteration_options!("the norm of the gradient's tangent part, relative to the whole gradient");
@@ -52,7 +52,7 @@ impl<'a> PowerMethod<'a> {
     /// Iterates from the polar factor of `start`.
     pub fn solve(mut self, start: &Block) -> Result<Solution> {
         crate::options::check_tolerance(self.tolerance)?;
-        let (space, ledger) = (Space::serial(start.rows()), Ledger::new());
+        let (space, stats) = (Space::serial(start.rows()), Stats::new());
         check_input(&space, start, "the start")?;
         ensure!(start.cols() > 0, Shape, "the start has no columns");
         let mut x = polar_factor(&space, start, "the start")?;
@@ -64,13 +64,12 @@ impl<'a> PowerMethod<'a> {
             let residual = space.norm(&tangent) / space.norm(&gradient).max(f64::MIN_POSITIVE);
             let verdict = crate::descent::verdict(residual, self.tolerance, 16.0 * f64::EPSILON);
             let assessment = Assessment { cost, residual, size: x.cols(), verdict };
-            if let Some(status) =
-                stop_reason(assessment, 0.0, self.max_iterations, &ledger, &mut self.journal)
+            if let Some(status) = stop_reason(assessment, 0.0, self.max_iterations, &stats, &mut self.monitor)
             {
-                return Ok(Solution::new(x, status, self.journal, &ledger));
+                return Ok(Solution::new(x, status, self.monitor, &stats));
             }
             x = polar_factor(&space, &gradient, "the gradient")?;
-            ledger.count(|counts| counts.iterations += 1);
+            stats.count(|counts| counts.iterations += 1);
         }
     }
 }

@@ -4,8 +4,8 @@ use super::Solution;
 use crate::dense::Space;
 use crate::descent::{Assessment, Direction, Model, Omega, descend, verdict};
 use crate::krylov::{Krylov, Stop, System};
+use crate::monitor::{Monitor, Stats};
 use crate::operator::{check_callback, check_input};
-use crate::report::{Journal, Ledger};
 use crate::{Block, Inner, Metric, Result};
 
 /// A difference of costs below this share of the cost is mostly rounding.
@@ -176,7 +176,7 @@ pub struct Descent<'a> {
     inner: Inner,
     pub(super) tolerance: f64,
     pub(super) max_iterations: usize,
-    pub(super) journal: Journal<'a>,
+    pub(super) monitor: Monitor<'a>,
 }
 
 impl<'a> Descent<'a> {
@@ -191,7 +191,7 @@ impl<'a> Descent<'a> {
             inner: Inner::Cg,
             tolerance: 1e-8,
             max_iterations: 1000,
-            journal: Journal::default(),
+            monitor: Monitor::default(),
         }
     }
 
@@ -242,7 +242,7 @@ impl<'a> Descent<'a> {
         );
         let in_range = self.weights.is_none_or(|(a, b)| (0.0..=1.0).contains(&a) && (0.0..=1.0).contains(&b));
         ensure!(in_range, InvalidOption, "the weights ω₁ and ω₂ must be between 0 and 1");
-        let (space, ledger) = (Space::serial(start.rows()), Ledger::new());
+        let (space, stats) = (Space::serial(start.rows()), Stats::new());
         check_input(&space, start, "the start")?;
         ensure!(!start.as_slice().is_empty(), Shape, "the start has no entries");
         let rule = if self.weights.is_some() || self.metric == Metric::Euclidean {
@@ -250,11 +250,11 @@ impl<'a> Descent<'a> {
         } else {
             self.omega
         };
-        let mut journal = std::mem::take(&mut self.journal);
+        let mut monitor = std::mem::take(&mut self.monitor);
         let mut iterate = Iterate {
             options: &self,
             space,
-            ledger: &ledger,
+            stats: &stats,
             krylov: Krylov::new(self.inner),
             x: start.clone(),
             cost: 0.0,
@@ -263,15 +263,15 @@ impl<'a> Descent<'a> {
             z: Block::default(),
             trial: Block::default(),
         };
-        let status = descend(&mut iterate, rule, self.max_iterations, &ledger, &mut journal)?;
-        Ok(Solution::new(iterate.x, status, journal, &ledger))
+        let status = descend(&mut iterate, rule, self.max_iterations, &stats, &mut monitor)?;
+        Ok(Solution::new(iterate.x, status, monitor, &stats))
     }
 }
 
 struct Iterate<'a> {
     options: &'a Descent<'a>,
     space: Space,
-    ledger: &'a Ledger,
+    stats: &'a Stats,
     krylov: Krylov,
     x: Block,
     cost: f64,
@@ -307,7 +307,7 @@ impl Model for Iterate<'_> {
         let at = At { problem: self.options.problem, space: &self.space, x: &self.x };
         self.z = self.gradient.clone().scaled(-1.0);
         let outcome = self.krylov.solve(&mut Equation { at, weights }, &mut self.z, Stop::TIGHT)?;
-        self.ledger.count(|counts| counts.inner_iterations += outcome.steps);
+        self.stats.count(|counts| counts.inner_iterations += outcome.steps);
         if omega == 0.0 && self.space.dot(&self.gradient, &self.z) >= 0.0 {
             // Even the safest metric is indefinite here, and MINRES went uphill in it.
             self.z = self.gradient.clone().scaled(-1.0);

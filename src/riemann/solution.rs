@@ -1,6 +1,6 @@
 //! The result of the general solvers.
 
-use crate::report::{Journal, Ledger};
+use crate::monitor::{Monitor, Stats};
 use crate::{Block, Counts, Progress, Status};
 
 /// Where a solver of this module ended.
@@ -22,15 +22,15 @@ pub struct Solution {
 }
 
 impl Solution {
-    pub(super) fn new(point: Block, status: Status, journal: Journal<'_>, ledger: &Ledger) -> Self {
-        let cost = journal.history.last().map_or(f64::NAN, |progress| progress.cost);
+    pub(super) fn new(point: Block, status: Status, monitor: Monitor<'_>, stats: &Stats) -> Self {
+        let cost = monitor.history.last().map_or(f64::NAN, |progress| progress.cost);
         Self {
             point,
             cost,
             multipliers: Vec::new(),
             status,
-            history: journal.history,
-            counts: ledger.counts(),
+            history: monitor.history,
+            counts: stats.counts(),
         }
     }
 }

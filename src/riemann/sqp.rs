@@ -3,8 +3,8 @@
 
 use super::{Descent, Problem, Solution};
 use crate::dense::{Small, Space};
+use crate::monitor::Monitor;
 use crate::operator::check_callback;
-use crate::report::Journal;
 use crate::{Block, Error, Result};
 use std::cell::{Ref, RefCell};
 
@@ -38,13 +38,13 @@ pub struct Sqp<'a> {
     problem: &'a dyn Constrained,
     tolerance: f64,
     max_iterations: usize,
-    journal: Journal<'a>,
+    monitor: Monitor<'a>,
 }
 
 impl<'a> Sqp<'a> {
     /// SQP on `problem`.
     pub fn new(problem: &'a dyn Constrained) -> Self {
-        Self { problem, tolerance: 1e-8, max_iterations: 200, journal: Journal::default() }
+        Self { problem, tolerance: 1e-8, max_iterations: 200, monitor: Monitor::default() }
     }
 
     iteration_options!("the norm of the Lagrangian's gradient, relative to the cost's here or at the start");
@@ -58,7 +58,7 @@ impl<'a> Sqp<'a> {
             .ok_or_else(|| error!(InvalidOption, "the start could not be projected on the constraints"))?;
         let mut descent = Descent::new(&manifold).weights(1.0, 1.0);
         (descent.tolerance, descent.max_iterations) = (self.tolerance, self.max_iterations);
-        let mut observer = self.journal.observer;
+        let mut observer = self.monitor.observer;
         let solved = descent
             .observer(|progress| {
                 observer.as_mut().map_or(std::ops::ControlFlow::Continue(()), |observer| observer(progress))

@@ -3,8 +3,8 @@
 use super::triplets::{ROUNDING, Triplets};
 use crate::dense::{EXACTLY, Random, Space, inverse_root, max_abs};
 use crate::eigen::{ERRORS, Transform, is_orthonormal};
+use crate::monitor::Stats;
 use crate::operator::{Pencil, Products};
-use crate::report::Ledger;
 use crate::{Block, Result};
 use std::rc::Rc;
 
@@ -20,7 +20,7 @@ const TRACE: f64 = 1e-25;
 /// AᵀA without the locked triplets. Its values stand for −σ, so that the wanted ones come first.
 pub(super) struct Normal<'s, 'a> {
     products: &'s Products<'a>,
-    ledger: &'s Ledger,
+    stats: &'s Stats,
     tolerance: f64,
     /// An orthonormal basis of A times the locked vectors, and about σ₁ once there are any.
     left: Block,
@@ -52,12 +52,12 @@ fn extend(space: &Space, known: &Block, mut x: Block, cols: usize, random: &mut 
 impl Transform for Normal<'_, '_> {
     fn apply(&mut self, [x, _]: [&Block; 2], out: &mut Block) -> Result<()> {
         self.absorb()?;
-        self.products.apply(0, x, &mut self.image, self.ledger)?;
+        self.products.apply(0, x, &mut self.image, self.stats)?;
         if self.left.cols() > 0 {
             self.image
                 .add_product(&self.left, &self.products.spaces[0].gram(&self.left, &self.image).scaled(-1.0));
         }
-        self.products.apply(1, &self.image, out, self.ledger)
+        self.products.apply(1, &self.image, out, self.stats)
     }
 
     fn meaning(&self, image: f64) -> (f64, f64) {
@@ -80,16 +80,16 @@ impl Transform for Normal<'_, '_> {
 
     fn lock(&mut self, vectors: &Block) -> Result<()> {
         self.absorb()?;
-        self.pending = self.products.times(0, vectors, self.ledger)?;
+        self.pending = self.products.times(0, vectors, self.stats)?;
         self.largest = self.largest.max(max_abs(&self.products.spaces[0].column_norms(&self.pending)));
         Ok(())
     }
 }
 
 impl<'s, 'a> Normal<'s, 'a> {
-    pub(super) fn new(products: &'s Products<'a>, ledger: &'s Ledger, tolerance: f64, seed: u64) -> Self {
+    pub(super) fn new(products: &'s Products<'a>, stats: &'s Stats, tolerance: f64, seed: u64) -> Self {
         let [left, pending, image] = Default::default();
-        Self { products, ledger, tolerance, left, largest: 0.0, pending, image, random: Random::new(seed) }
+        Self { products, stats, tolerance, left, largest: 0.0, pending, image, random: Random::new(seed) }
     }
 
     fn absorb(&mut self) -> Result<()> {
@@ -105,7 +105,7 @@ impl<'s, 'a> Normal<'s, 'a> {
     pub(super) fn triplets(mut self, mut right: Block, count: usize) -> Result<Triplets> {
         let ([tall, short], found) = (&self.products.spaces, right.cols());
         let (plain, values) =
-            (Pencil::identity(short, Rc::new(Ledger::new())), tall.column_norms(&self.pending));
+            (Pencil::identity(short, Rc::new(Stats::new())), tall.column_norms(&self.pending));
         if found < count || !is_orthonormal(&plain, &right, &mut self.random, &mut Block::default())? {
             right = extend(short, &Block::default(), right, found, &mut self.random)?;
             right = extend(short, &right, Block::zeros(right.rows(), 0), count - found, &mut self.random)?;
@@ -116,13 +116,13 @@ impl<'s, 'a> Normal<'s, 'a> {
         {
             self.pending
                 .scale_columns(&values.iter().map(|value| inverse_root(value * value)).collect::<Vec<_>>());
-            let plain = Pencil::identity(tall, plain.ledger);
+            let plain = Pencil::identity(tall, plain.stats);
             if is_orthonormal(&plain, &self.pending, &mut self.random, &mut Block::default())? {
                 return Ok(Triplets { values, sides: [self.pending, right], exact_left: true });
             }
         }
         self.absorb()?;
-        let core = tall.gram(&self.left, &self.products.times(0, &right, self.ledger)?);
+        let core = tall.gram(&self.left, &self.products.times(0, &right, self.stats)?);
         let (size, noise) = (max_abs(core.as_slice()), Block::random(core.rows(), count, 0).to_small());
         let (u, mut values, v) = core.plus(if size > 0.0 { TRACE * size } else { 1.0 }, &noise).svd()?;
         values

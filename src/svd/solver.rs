@@ -3,10 +3,10 @@
 use super::normal::Normal;
 use super::triplets::Triplets;
 use crate::dense::Random;
-use crate::eigen::{Nearest, Pace, block_width, bytes_of_search, spanning};
+use crate::eigen::{IterationCounter, Nearest, block_width, bytes_of_search, spanning};
+use crate::monitor::{Monitor, Stats};
 use crate::operator::{Pencil, Products, Rectangular, check_input};
 use crate::options::check_tolerance;
-use crate::report::{Journal, Ledger};
 use crate::{Block, ComplexBlock, Report, Result, Status, memory};
 use std::rc::Rc;
 
@@ -61,13 +61,13 @@ pub struct Svd<'a> {
     seed: u64,
     memory: Option<u64>,
     start: Option<&'a Block>,
-    journal: Journal<'a>,
+    monitor: Monitor<'a>,
 }
 
 impl<'a> Svd<'a> {
     /// Asks for the `count` largest triplets of `matrix`.
     pub fn new(matrix: impl Into<Rectangular<'a>>, count: usize) -> Self {
-        let (matrix, journal) = (matrix.into(), Journal::default());
+        let (matrix, monitor) = (matrix.into(), Monitor::default());
         Self {
             matrix,
             count,
@@ -76,7 +76,7 @@ impl<'a> Svd<'a> {
             seed: 0,
             memory: None,
             start: None,
-            journal,
+            monitor,
         }
     }
 
@@ -102,10 +102,10 @@ impl<'a> Svd<'a> {
 
     /// Solves. Bad input is an error; running out of iterations is a [`Status`].
     pub fn solve(self) -> Result<SingularTriplets> {
-        let Self { matrix, count, tolerance, max_iterations, seed, memory, start, mut journal } = self;
+        let Self { matrix, count, tolerance, max_iterations, seed, memory, start, mut monitor } = self;
         check_tolerance(tolerance)?;
-        let ledger = Rc::new(Ledger::new());
-        let products = Products::new(matrix, &ledger)?;
+        let stats = Rc::new(Stats::new());
+        let products = Products::new(matrix, &stats)?;
         let ([tall, short], copies) = (&products.spaces, 1 + usize::from(products.complex));
         let most = short.global() / copies;
         ensure!(
@@ -123,24 +123,26 @@ impl<'a> Svd<'a> {
                 let space = &products.spaces[user];
                 let start = if products.complex { spanning(start, space.local()) } else { start.clone() };
                 check_input(space, &start, "the start")?;
-                if products.is_wide { products.times(1, &start, &ledger)? } else { start }
+                if products.is_wide { products.times(1, &start, &stats)? } else { start }
             }
             None => Block::default(),
         };
-        journal.ranks = Some(short.clone());
-        let (pencil, mut random) = (Pencil::identity(short, ledger.clone()), Random::new(seed));
-        let (mut pace, mut share) =
-            (Pace::new(count, (max_iterations < usize::MAX).then_some(max_iterations)), 1.0 / copies as f64);
+        monitor.ranks = Some(short.clone());
+        let (pencil, mut random) = (Pencil::identity(short, stats.clone()), Random::new(seed));
+        let (mut counter, mut share) = (
+            IterationCounter::new(count, (max_iterations < usize::MAX).then_some(max_iterations)),
+            1.0 / copies as f64,
+        );
         loop {
             let aim = share * tolerance;
-            let mut normal = Normal::new(&products, &ledger, aim, !seed);
+            let mut normal = Normal::new(&products, &stats, aim, !seed);
             let (width, room) = (block_width(count, 0.0), (short.global(), short.global()));
             let nearest = Nearest {
                 pencil: &pencil,
                 transform: &mut normal,
                 random: &mut random,
-                journal: &mut journal,
-                pace: &mut pace,
+                monitor: &mut monitor,
+                counter: &mut counter,
                 tolerance: aim,
                 count,
                 radius: None,
@@ -154,7 +156,7 @@ impl<'a> Svd<'a> {
                 triplets = triplets.folded(&products.spaces);
             }
             let triplets = triplets.sorted();
-            let (errors, residuals, status) = triplets.examine(&products, &ledger, tolerance)?;
+            let (errors, residuals, status) = triplets.examine(&products, &stats, tolerance)?;
             let Triplets { values, mut sides, .. } = triplets;
             if stopped.is_none() && status == Status::Stalled && share > SECOND_ATTEMPT {
                 (start, share) = (std::mem::take(&mut sides[1]), SECOND_ATTEMPT);
@@ -167,12 +169,8 @@ impl<'a> Svd<'a> {
             } else {
                 left.scale_columns(&products.spaces[user].fix_signs(&mut right));
             }
-            let report = ledger.report(
-                "block Lanczos",
-                journal.history,
-                "none",
-                "the largest values need none".into(),
-            );
+            let report =
+                stats.report("block Lanczos", monitor.history, "none", "the largest values need none".into());
             let status = stopped.unwrap_or(status);
             return Ok(SingularTriplets {
                 values,

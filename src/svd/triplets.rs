@@ -1,9 +1,9 @@
 //! Triplets on their way to the user, and their judge.
 
 use crate::dense::{Space, ascending};
-use crate::eigen::{Folding, widen_clusters};
+use crate::eigen::{ComplexBasis, widen_clusters};
+use crate::monitor::Stats;
 use crate::operator::Products;
-use crate::report::Ledger;
 use crate::{Block, Result, Status};
 
 /// Estimates aim at this multiple of the largest value, and a residual within the second is at the limit.
@@ -20,10 +20,10 @@ pub(super) struct Triplets {
 impl Triplets {
     /// Complex triplets from twice as many real ones.
     pub(super) fn folded(self, [tall, short]: &[Space; 2]) -> Self {
-        let folding = Folding::new(short, &self.sides[1], &self.sides[1], 2);
+        let folding = ComplexBasis::new(short, &self.sides[1], &self.sides[1], 2);
         let [left, right] = self.sides.map(|side| folding.apply(&side));
         // The left vectors of zeros are not tied to the right ones.
-        let sides = [Folding::new(tall, &left, &left, 1).apply(&left), right];
+        let sides = [ComplexBasis::new(tall, &left, &left, 1).apply(&left), right];
         Self { values: folding.chosen.iter().map(|&j| self.values[j]).collect(), sides, exact_left: false }
     }
 
@@ -41,14 +41,14 @@ impl Triplets {
     pub(super) fn examine(
         &self,
         products: &Products<'_>,
-        ledger: &Ledger,
+        stats: &Stats,
         tolerance: f64,
     ) -> Result<(Vec<f64>, Vec<f64>, Status)> {
         let Self { values, sides, exact_left } = self;
         let (negated, mut norms): (Vec<f64>, _) =
             (values.iter().map(|value| -value).collect(), vec![0f64; values.len()]);
         for way in usize::from(*exact_left)..2 {
-            let mut residual = products.times(way, &sides[1 - way], ledger)?;
+            let mut residual = products.times(way, &sides[1 - way], stats)?;
             residual.add_columns(&negated, &sides[way]);
             norms
                 .iter_mut()

@@ -4,8 +4,8 @@
 //! and mostly suffices. In a stiff pencil r is mostly rough noise that moves no eigenvalue. It is
 //! then computed without rounding, and measured through a solve: see `norms`.
 
-use super::evidence::{Evidence, Sizes};
 use super::judge::Verdict;
+use super::pair::{PairData, Sizes};
 use crate::dense::inverse_root;
 use crate::eigen::problem::{Pairs, Problem};
 use crate::{Block, Result, Status};
@@ -49,7 +49,7 @@ pub(crate) struct Certificate {
 }
 
 /// Pairs whose residuals are too large in the norm of B⁻¹.
-pub(crate) struct Doubtful<'d> {
+pub(crate) struct LooseBounds<'d> {
     pub(crate) vectors: &'d Block,
     pub(crate) residuals: Block,
     pub(crate) values: &'d [f64],
@@ -60,7 +60,7 @@ pub(crate) struct Doubtful<'d> {
 }
 
 /// Bounds the errors of such pairs in a sharper norm.
-pub(crate) type Sharper<'s> = dyn FnMut(Doubtful<'_>) -> Result<Vec<f64>> + 's;
+pub(crate) type Sharper<'s> = dyn FnMut(LooseBounds<'_>) -> Result<Vec<f64>> + 's;
 
 pub(super) fn is_too_wide(bounds: &[f64], scales: &[f64], target: f64) -> bool {
     bounds.iter().zip(scales).any(|(bound, scale)| *bound > target * scale)
@@ -85,7 +85,7 @@ pub(crate) fn widen_clusters(values: &[f64], bounds: &mut [f64]) {
 }
 
 /// What stands between one pair and success. `number` counts from 1.
-fn shortfall(number: usize, column: &Evidence, typical: f64, bound: f64, allowed: f64) -> Option<Shortfall> {
+fn shortfall(number: usize, column: &PairData, typical: f64, bound: f64, allowed: f64) -> Option<Shortfall> {
     let (size, [of_a, of_b]) = (column.value.abs(), column.terms);
     let rounding = f64::EPSILON * of_a.form;
     if of_b.form > NULL_MOTION && of_a.form > NULL_MOTION * size {
@@ -118,7 +118,7 @@ fn shortfall(number: usize, column: &Evidence, typical: f64, bound: f64, allowed
 fn sharpen(
     (problem, sharper): (&Problem<'_>, &mut Sharper<'_>),
     x: &Block,
-    columns: &[Evidence],
+    columns: &[PairData],
     (all, scales): (&Pairs, &[f64]),
     target: f64,
 ) -> Result<Vec<f64>> {
@@ -142,7 +142,7 @@ fn sharpen(
     let mut bounds: Vec<f64> = space.column_norms(&scratch).into_iter().map(linear).collect();
     drop(scratch);
     if is_too_wide(&bounds, scales, target) {
-        let sharper = sharper(Doubtful { vectors: x, residuals, values: &values, scales, target, all })?;
+        let sharper = sharper(LooseBounds { vectors: x, residuals, values: &values, scales, target, all })?;
         bounds.iter_mut().zip(sharper).for_each(|(bound, sharper)| *bound = bound.min(sharper));
     }
     for (bound, column) in bounds.iter_mut().zip(columns) {
@@ -161,7 +161,7 @@ pub(crate) fn certify(
     pairs: &Pairs,
     verdict: &Verdict,
 ) -> Result<Certificate> {
-    let (pencil, sizes, mut columns) = (problem.pencil, Sizes::of(problem.pencil), verdict.evidence.clone());
+    let (pencil, sizes, mut columns) = (problem.pencil, Sizes::of(problem.pencil), verdict.columns.clone());
     let acceptable = ACCEPTABLE.0.max(ACCEPTABLE.1 * tolerance).min(MEANINGFUL);
     let target = WORTH_SHARPENING.max(ACCEPTABLE.1 * tolerance).min(acceptable);
     let others =
@@ -171,16 +171,16 @@ pub(crate) fn certify(
         columns.iter().map(|column| if column.zero { of_zeros } else { column.value.abs() }).collect();
 
     let least_mass = problem.mass.lowest * pencil.lightest_mass();
-    let free = |column: &Evidence| match least_mass > 0.0 {
+    let free = |column: &PairData| match least_mass > 0.0 {
         true => (column.residual + ROUNDING_MARGIN * column.rounding_bound(sizes)) / least_mass.sqrt(),
         false => f64::INFINITY,
     };
     let mut bounds: Vec<f64> = columns.iter().map(free).collect();
     // An interrupted run should end now.
     let hurried = verdict.status == Status::Interrupted;
-    let doubtful: Vec<usize> =
+    let loose: Vec<usize> =
         (0..bounds.len()).filter(|&j| !hurried && bounds[j] > target * scales[j]).collect();
-    for chosen in doubtful.chunks(PANEL) {
+    for chosen in loose.chunks(PANEL) {
         let x = pairs.vectors.select(chosen.iter().copied());
         for (&j, terms) in chosen.iter().zip(pencil.terms(&x, &mut Default::default())?) {
             columns[j].terms = terms;
@@ -194,7 +194,7 @@ pub(crate) fn certify(
         .filter_map(|j| shortfall(j + 1, &columns[j], sizes.typical, bounds[j], acceptable * scales[j]));
     let found = found.min_by_key(|shortfall| matches!(shortfall, Shortfall::Residual(_)));
     // The Gram matrices spread the largest rounding over all pairs.
-    let form = |column: &Evidence| column.terms[0].form + column.value.abs() * column.terms[1].form;
+    let form = |column: &PairData| column.terms[0].form + column.value.abs() * column.terms[1].form;
     let rounding = f64::EPSILON * columns.iter().map(form).fold(0.0, f64::max);
     let finished = |j: usize| {
         (verdict.residuals[j] <= tolerance && !columns[j].zero) || bounds[j] <= AT_LIMIT * rounding
@@ -214,7 +214,7 @@ pub(crate) fn certify(
 
 #[cfg(test)]
 mod tests {
-    use super::super::evidence::Trend;
+    use super::super::pair::Trend;
     use super::*;
     use crate::operator::Terms;
 
@@ -229,7 +229,7 @@ mod tests {
     fn a_zero_is_lost_only_under_a_contrast() {
         let zero = |form: f64| {
             let terms = [Terms { product: form, form }, Terms { product: 1.0, form: 1.0 }];
-            let column = Evidence {
+            let column = PairData {
                 value: 1e-16 * form,
                 residual: 0.0,
                 image: 1.0,

@@ -5,7 +5,7 @@ use super::judge::{Judge, Verdict};
 use crate::dense::max_abs;
 use crate::eigen::problem::{Pairs, Problem};
 use crate::eigen::residuals::{Grams, Residuals};
-use crate::report::Ledger;
+use crate::monitor::Stats;
 use crate::{Block, Result, Status};
 
 /// Where a small residual leaves a large bound, as under badly scaled rows, the engine goes on to a
@@ -20,7 +20,7 @@ pub(crate) struct Found {
 
 /// How pairs were found, in the words of the report.
 #[derive(Clone)]
-pub(crate) struct Route {
+pub(crate) struct MethodUsed {
     pub(crate) method: &'static str,
     pub(crate) preconditioner: &'static str,
     pub(crate) reason: String,
@@ -32,7 +32,7 @@ pub(crate) struct Answer {
     pub(crate) errors: Vec<f64>,
     pub(crate) residuals: Vec<f64>,
     pub(crate) status: Status,
-    pub(crate) route: Route,
+    pub(crate) route: MethodUsed,
 }
 
 /// A run that can bound its pairs' errors, and go on from them.
@@ -42,14 +42,14 @@ pub(crate) trait Resumable {
     /// With the tolerance multiplied by `factor`.
     fn resume(&mut self, pairs: Pairs, factor: f64) -> Result<Found>;
 
-    fn route(&self) -> Route;
+    fn route(&self) -> MethodUsed;
 }
 
 pub(crate) fn conclude(
     run: &mut dyn Resumable,
     mut found: Found,
     tolerance: f64,
-    ledger: &Ledger,
+    stats: &Stats,
 ) -> Result<Answer> {
     let mut tightenings = 0;
     loop {
@@ -69,7 +69,7 @@ pub(crate) fn conclude(
             None => None,
         };
         if let Some(note) = note {
-            ledger.note(note);
+            stats.note(note);
             status = Status::PrecisionLimit;
         } else if tightenings > 0 && status.is_success() && max_abs(&found.verdict.residuals) <= tolerance {
             status = Status::Converged;

@@ -1,7 +1,7 @@
 //! When a block of pairs is finished: each has converged or reached the limit of rounding, and none
 //! is likely to be missing.
 
-use super::evidence::{Evidence, Sizes, State, Trend, ZERO, Zeros};
+use super::pair::{PairData, Sizes, State, Trend, ZERO, Zeros};
 use crate::dense::max_abs;
 use crate::eigen::problem::Pairs;
 use crate::eigen::residuals::Residuals;
@@ -41,7 +41,7 @@ pub(crate) struct Verdict {
     pub(crate) status: Status,
     /// Relative.
     pub(crate) residuals: Vec<f64>,
-    pub(super) evidence: Vec<Evidence>,
+    pub(super) columns: Vec<PairData>,
 }
 
 /// Follows the columns of one block.
@@ -54,7 +54,7 @@ pub(crate) struct Judge {
     start: Option<Start>,
     trends: Vec<Trend>,
     scratch: [Block; 2],
-    evidence: Vec<Evidence>,
+    columns: Vec<PairData>,
     complete: bool,
     pub(crate) states: Vec<State>,
     pub(crate) residuals: Vec<f64>,
@@ -68,7 +68,7 @@ pub(crate) struct Judge {
 
 impl Judge {
     pub(crate) fn new(tolerance: f64, wanted: usize, outer_scale: f64, start: Option<Start>) -> Self {
-        let (trends, scratch, evidence, states, residuals) = Default::default();
+        let (trends, scratch, columns, states, residuals) = Default::default();
         Self {
             tolerance,
             wanted,
@@ -76,7 +76,7 @@ impl Judge {
             start,
             trends,
             scratch,
-            evidence,
+            columns,
             complete: true,
             states,
             residuals,
@@ -110,7 +110,7 @@ impl Judge {
         let mut columns = Vec::new();
         for (j, trend) in self.trends.iter_mut().enumerate() {
             *trend = trend.after(residuals.absolute(j));
-            columns.push(Evidence {
+            columns.push(PairData {
                 value: pairs.values[j],
                 residual: residuals.norms[j],
                 image: residuals.images[j],
@@ -121,12 +121,12 @@ impl Judge {
                 zero: false,
             });
         }
-        let in_doubt = |(j, column): (usize, &Evidence)| {
+        let needs_terms = |(j, column): (usize, &PairData)| {
             let open = self.states.get(j).is_some_and(|&state| state != State::Converged)
                 || column.absolute() > self.tolerance * column.value.abs();
             column.may_be_zero(sizes) || (open && column.may_be_at_limit(sizes))
         };
-        if columns.iter().take(self.wanted + 1).enumerate().any(in_doubt) {
+        if columns.iter().take(self.wanted + 1).enumerate().any(needs_terms) {
             let measured = pencil.terms(&pairs.vectors, &mut self.scratch)?;
             columns.iter_mut().zip(measured).for_each(|(column, terms)| column.terms = terms);
         }
@@ -137,13 +137,13 @@ impl Judge {
     /// Withholds success if a value has left its estimate. Only the `estimates` are known to be the wanted
     /// values, and a pair that moves may pass others.
     pub(crate) fn hold_to(&mut self, estimates: &[f64]) {
-        self.complete &= self.evidence.iter().zip(estimates).all(|(column, estimate)| {
+        self.complete &= self.columns.iter().zip(estimates).all(|(column, estimate)| {
             let blur = (ZERO * column.terms[0].form).max(self.zero_spread);
             (column.value - estimate).abs() <= STRAY.0.max(self.tolerance) * estimate.abs() + STRAY.1 * blur
         });
     }
 
-    fn mark_zeros(&self, columns: &mut [Evidence], sizes: Sizes) -> Zeros {
+    fn mark_zeros(&self, columns: &mut [PairData], sizes: Sizes) -> Zeros {
         let magnitudes = |blurred: bool| {
             columns
                 .iter()
@@ -167,7 +167,7 @@ impl Judge {
         zeros
     }
 
-    fn decide(&mut self, mut columns: Vec<Evidence>, sizes: Sizes) {
+    fn decide(&mut self, mut columns: Vec<PairData>, sizes: Sizes) {
         let zeros = self.mark_zeros(&mut columns, sizes);
         (self.states, self.residuals) =
             columns.iter().map(|column| column.classify(sizes, self.tolerance, zeros)).unzip();
@@ -179,7 +179,7 @@ impl Judge {
         });
         let levels = columns.iter().filter(|column| column.zero).map(|column| column.zero_level(sizes));
         self.zero_spread = levels.fold(2.0 * zeros.blur, f64::max);
-        self.evidence = columns;
+        self.columns = columns;
         if let Some(start) = self.start {
             self.await_witness(start, sizes, zeros);
             self.await_dominant(sizes);
@@ -188,12 +188,12 @@ impl Judge {
 
     /// Keeps the last wanted column and the first guard open until one of them is a witness.
     fn await_witness(&mut self, start: Start, sizes: Sizes, zeros: Zeros) {
-        let last = self.evidence[self.wanted - 1];
-        let candidates = self.wanted - usize::from(!start.warm)..self.evidence.len().min(self.wanted + 1);
+        let last = self.columns[self.wanted - 1];
+        let candidates = self.wanted - usize::from(!start.warm)..self.columns.len().min(self.wanted + 1);
         let enough = if start.warm { ENOUGH.1 } else { ENOUGH.0 };
-        let (columns, margin) = (&self.evidence, self.tolerance.max(LEAST_GAP) * last.scale(zeros));
+        let (columns, margin) = (&self.columns, self.tolerance.max(LEAST_GAP) * last.scale(zeros));
         // Rayleigh–Ritz gathers a missing mode in the lowest of tied columns, so all of those must agree.
-        let doubters = |j: usize| {
+        let unsettled = |j: usize| {
             let gap = columns[j].value - last.value + margin;
             (0..=j).filter(move |&i| {
                 let (column, witness) = (&columns[i], &columns[j]);
@@ -202,15 +202,15 @@ impl Judge {
                     && column.classify(sizes, enough, zeros).0 == State::Open
             })
         };
-        self.complete = candidates.is_empty() || candidates.clone().any(|j| doubters(j).next().is_none());
+        self.complete = candidates.is_empty() || candidates.clone().any(|j| unsettled(j).next().is_none());
         if !self.complete {
-            candidates.flat_map(doubters).for_each(|i| self.states[i] = State::Open);
+            candidates.flat_map(unsettled).for_each(|i| self.states[i] = State::Open);
         }
     }
 
     /// Keeps dominant columns open until they are as accurate as the others need.
     fn await_dominant(&mut self, sizes: Sizes) {
-        let wanted = &self.evidence[..self.wanted];
+        let wanted = &self.columns[..self.wanted];
         let rest = |first: usize| {
             wanted[first..].iter().fold(0.0, |largest, column| column.value.abs().max(largest))
         };
@@ -254,7 +254,7 @@ impl Judge {
         Verdict {
             status,
             residuals: self.residuals[..self.wanted].to_vec(),
-            evidence: self.evidence[..self.wanted].to_vec(),
+            columns: self.columns[..self.wanted].to_vec(),
         }
     }
 }
@@ -266,9 +266,9 @@ mod tests {
 
     const SIZES: Sizes = Sizes { norm_a: 4.0, norm_b: 1.0, typical: 2.0 };
 
-    fn pair(value: f64, residual: f64) -> Evidence {
+    fn pair(value: f64, residual: f64) -> PairData {
         let terms = [Terms { product: 4.5, form: 4.0 }, Terms::default()];
-        Evidence {
+        PairData {
             value,
             residual,
             image: 1.0,
@@ -280,7 +280,7 @@ mod tests {
         }
     }
 
-    fn verdict(mut judge: Judge, columns: &[Evidence]) -> Option<Status> {
+    fn verdict(mut judge: Judge, columns: &[PairData]) -> Option<Status> {
         judge.decide(columns.to_vec(), SIZES);
         judge.status()
     }
@@ -305,7 +305,7 @@ mod tests {
         let single = |column| verdict(Judge::new(1e-8, 1, 0.0, None), &[column]);
         assert_eq!(single(pair(1e-3, 0.9e-11)), Some(Status::Converged));
         assert_eq!(single(pair(1e-3, 1.1e-11)), None);
-        assert_eq!(single(Evidence { movement: 1e-9, ..pair(1e-3, 1e-12) }), None);
+        assert_eq!(single(PairData { movement: 1e-9, ..pair(1e-3, 1e-12) }), None);
     }
 
     #[test]
@@ -321,7 +321,7 @@ mod tests {
     fn only_a_residual_that_lingers_near_its_rounding_is_at_the_limit() {
         let after = |residual: f64, iterations| {
             let trend = (0..iterations).fold(Trend::NEW, |trend, _| trend.after(residual));
-            verdict(Judge::new(1e-8, 1, 0.0, None), &[Evidence { trend, ..pair(1e-9, residual) }])
+            verdict(Judge::new(1e-8, 1, 0.0, None), &[PairData { trend, ..pair(1e-9, residual) }])
         };
         assert_eq!(
             [after(2e-14, 2), after(2e-14, 5), after(1e-11, 100)],

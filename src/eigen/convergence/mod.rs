@@ -6,13 +6,13 @@
 mod bounds;
 mod conclusion;
 mod copies;
-mod evidence;
 mod judge;
 mod norms;
+mod pair;
 
-pub(crate) use bounds::{Certificate, Doubtful, certify, widen_clusters};
-pub(crate) use conclusion::{Answer, Found, Resumable, Route, conclude};
+pub(crate) use bounds::{Certificate, LooseBounds, certify, widen_clusters};
+pub(crate) use conclusion::{Answer, Found, MethodUsed, Resumable, conclude};
 pub(crate) use copies::first_crowded;
-pub(crate) use evidence::{State, resolution};
 pub(crate) use judge::{Judge, Start, Verdict};
 pub(crate) use norms::{by_energy, by_inverse};
+pub(crate) use pair::{State, resolution};

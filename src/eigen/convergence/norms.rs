@@ -1,6 +1,6 @@
 //! Bounds from residuals in norms that ignore their rough noise. Each takes a solve.
 
-use super::bounds::{Doubtful, is_too_wide};
+use super::bounds::{LooseBounds, is_too_wide};
 use crate::eigen::problem::{Problem, Solve};
 use crate::eigen::shift::shift_below_spectrum;
 use crate::krylov::{Krylov, Stop, System};
@@ -89,9 +89,9 @@ impl Energy<'_, '_> {
 pub(crate) fn by_energy<'a>(
     problem: &Problem<'a>,
     preconditioner: &mut ShiftedPreconditioner<'a>,
-    doubtful: Doubtful<'_>,
+    loose: LooseBounds<'_>,
 ) -> Result<Vec<f64>> {
-    let Doubtful { mut residuals, values, scales, target, all, .. } = doubtful;
+    let LooseBounds { mut residuals, values, scales, target, all, .. } = loose;
     if !preconditioner.is_definite() {
         shift_below_spectrum(problem.pencil, preconditioner)?;
     }
@@ -116,9 +116,9 @@ pub(crate) fn by_inverse(
     problem: &Problem<'_>,
     solve: &mut Solve<'_>,
     shift: f64,
-    doubtful: Doubtful<'_>,
+    loose: LooseBounds<'_>,
 ) -> Result<Vec<f64>> {
-    let (Doubtful { mut residuals, values, all, .. }, pencil) = (doubtful, problem.pencil);
+    let (LooseBounds { mut residuals, values, all, .. }, pencil) = (loose, problem.pencil);
     let inside = pencil.space.gram(&all.vectors, &residuals);
     residuals.add_scaled(-1.0, &pencil.times_b(&all.vectors.times(&inside))?);
     let mut solved = residuals.clone();

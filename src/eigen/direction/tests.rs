@@ -3,7 +3,7 @@
 use super::*;
 use crate::dense::Small;
 use crate::operator::Pencil;
-use crate::plan::{Demand, choose};
+use crate::plan::{Workload, choose};
 use crate::precond::{Expect, Preferences};
 use crate::{Precond, gallery};
 use faer::Mat;
@@ -53,9 +53,9 @@ fn directions_solve_the_saddle_point_system() {
     ];
     for (metric, kind) in metrics {
         for inner in [Inner::Cg, Inner::Minres] {
-            let demand = Demand { width: 3, columns: 3.0, inexactness: 1.0, factors: 1, bytes: 0.0 };
+            let workload = Workload { width: 3, columns: 3.0, inexactness: 1.0, factors: 1, bytes: 0.0 };
             let (mut preconditioner, _) =
-                choose(&pencil, Preferences { kind, ..Default::default() }, demand).unwrap();
+                choose(&pencil, Preferences { kind, ..Default::default() }, workload).unwrap();
             assert!(preconditioner.rebuild(0.0, Expect::Definite).unwrap());
             let mut directions = Directions::new(&pencil, metric, inner);
             for (omega, tangency) in [0.0, 0.5, 0.9]

@@ -1,13 +1,13 @@
 //! What the planner knows of an engine, and what it hands to one.
 
-use super::Outlook;
+use super::Forecast;
 use crate::dense::Random;
 use crate::eigen::convergence::Found;
 use crate::eigen::problem::{Pairs, Problem};
+use crate::monitor::Monitor;
 use crate::options::Settings;
 use crate::plan::Fallback;
 use crate::precond::ShiftedPreconditioner;
-use crate::report::Journal;
 use crate::{Inner, Result};
 
 /// The parts of a solve that outlive an engine. An engine passes on only the part that is needed.
@@ -16,10 +16,10 @@ pub(crate) struct Context<'a> {
     pub(crate) settings: Settings,
     pub(crate) preconditioner: ShiftedPreconditioner<'a>,
     pub(crate) fallback: Fallback,
-    pub(crate) journal: Journal<'a>,
+    pub(crate) monitor: Monitor<'a>,
     pub(crate) random: Random,
-    /// The spectrum, if the planner has scouted it.
-    pub(crate) outlook: Option<Outlook>,
+    /// The spectrum, if the planner has start_vector it.
+    pub(crate) forecast: Option<Forecast>,
 }
 
 /// What an engine will take.

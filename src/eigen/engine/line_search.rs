@@ -170,7 +170,7 @@ impl Model for Grassmann<'_, '_> {
 }
 
 fn solve(context: &mut Context<'_>, start: Pairs) -> Result<Found> {
-    let Context { problem, settings, preconditioner, journal, random, .. } = context;
+    let Context { problem, settings, preconditioner, monitor, random, .. } = context;
     let mut model = Grassmann {
         iterate: Iterate::new(problem, preconditioner, random, *settings, start)?
             .seeking_lowest(settings.tolerance),
@@ -180,11 +180,11 @@ fn solve(context: &mut Context<'_>, start: Pairs) -> Result<Found> {
     };
     let (rule, limit) =
         (settings.omega.unwrap_or_default(), settings.max_iterations.unwrap_or(DEFAULT_ITERATIONS));
-    problem.pencil.ledger.unused(
+    problem.pencil.stats.unused(
         settings.omega.is_some() && settings.metric == Metric::Euclidean,
         "ω",
         "the Euclidean metric has no weight",
     );
-    let status = descend(&mut model, rule, limit, &problem.pencil.ledger, journal)?;
+    let status = descend(&mut model, rule, limit, &problem.pencil.stats, monitor)?;
     Ok(model.iterate.found(status))
 }

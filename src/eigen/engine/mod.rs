@@ -8,6 +8,6 @@ pub(super) mod lobpcg;
 pub(super) mod refine;
 
 use super::convergence::Found;
-pub(super) use chebyshev::Outlook;
+pub(super) use chebyshev::Forecast;
 pub(super) use interface::{Context, Routine, Size};
-pub(crate) use lanczos::{ERRORS, Nearest, Pace, Transform, block_width};
+pub(crate) use lanczos::{ERRORS, IterationCounter, Nearest, Transform, block_width};

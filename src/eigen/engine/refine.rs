@@ -19,10 +19,10 @@ const DEFAULT_ITERATIONS: usize = 30;
 pub(crate) const ENGINE: Routine = Routine { name: "Rayleigh-quotient iteration", size, solve };
 
 fn solve(context: &mut Context<'_>, start: Pairs) -> Result<Found> {
-    let Context { problem, settings, preconditioner, journal, random, .. } = context;
-    let (limit, ledger) = (settings.max_iterations.unwrap_or(DEFAULT_ITERATIONS), &problem.pencil.ledger);
-    ledger.unused(settings.omega.is_some(), "ω", "refinement solves at ω = 1");
-    ledger.unused(
+    let Context { problem, settings, preconditioner, monitor, random, .. } = context;
+    let (limit, stats) = (settings.max_iterations.unwrap_or(DEFAULT_ITERATIONS), &problem.pencil.stats);
+    stats.unused(settings.omega.is_some(), "ω", "refinement solves at ω = 1");
+    stats.unused(
         settings.inner_steps.is_some(),
         "the number of inner steps",
         "refinement needs exact solves",
@@ -32,7 +32,7 @@ fn solve(context: &mut Context<'_>, start: Pairs) -> Result<Found> {
     let mut iterate = Iterate::new(problem, preconditioner, random, settings, start)?;
     loop {
         let assessment = iterate.assess()?;
-        if let Some(status) = stop_reason(assessment, 1.0, limit, ledger, journal) {
+        if let Some(status) = stop_reason(assessment, 1.0, limit, stats, monitor) {
             return Ok(iterate.found(status));
         }
         let Iterate {
@@ -52,6 +52,6 @@ fn solve(context: &mut Context<'_>, start: Pairs) -> Result<Found> {
         }
         let gradients = Block::beside(x.rows(), &columns.iter().map(Block::view).collect::<Vec<_>>());
         iterate.retract(-1.0, &gradients)?;
-        ledger.count(|counts| counts.iterations += 1);
+        stats.count(|counts| counts.iterations += 1);
     }
 }

@@ -16,7 +16,7 @@ impl Inquiry<'_> {
             (&self.pencil, Question { count, ..self.question }, self.options.lend());
         let (plan, start) =
             (Plan::new(self.goal, self.engine, pencil, &question, &mut options)?, options.start);
-        pencil.ledger.part(|| Relay::new(plan, pencil, self.mass, &question, options)?.run(start))
+        pencil.stats.part(|| Relay::new(plan, pencil, self.mass, &question, options)?.run(start))
     }
 
     /// Any end, by Lanczos on the caller's B⁻¹A.
@@ -32,18 +32,14 @@ impl Inquiry<'_> {
             Err(error!(Shape, "B⁻¹A has {rows} rows, but A has {own}"))
         })?;
         self.require_search(count)?;
-        self.pencil.ledger.unused(
-            self.options.preferences.is_chosen(),
-            "the preconditioner",
-            "B⁻¹A is given",
-        );
+        self.pencil.stats.unused(self.options.preferences.is_chosen(), "the preconditioner", "B⁻¹A is given");
         let problem = &Problem::new(&self.pencil, self.mass, &self.question, 2 * count + 64)?;
         let (sign, outer) = (
             if self.question.is_reversed() { -1.0 } else { 1.0 },
             self.question.wanted == Wanted::End(Which::Magnitude),
         );
         let (settings, start) = (self.options.settings, self.options.start.cloned().unwrap_or_default());
-        Quotient { problem, operator, sign, width, outer, settings }.run(start, &mut self.options.journal)
+        Quotient { problem, operator, sign, width, outer, settings }.run(start, &mut self.options.monitor)
     }
 
     /// The upper end if `side` is positive, and else the lower one.

@@ -1,7 +1,7 @@
 //! Every pair in an interval, and their number.
 
 use super::Inquiry;
-use crate::eigen::convergence::{Answer, Route};
+use crate::eigen::convergence::{Answer, MethodUsed};
 use crate::eigen::inertia::Inertia;
 use crate::eigen::interior::{Slicing, count_between};
 use crate::eigen::problem::Problem;
@@ -14,9 +14,7 @@ const FIRST_GUESS: usize = 12;
 impl Inquiry<'_> {
     /// Without a count: more and more pairs around the interval, until one lies outside it.
     fn between_by_growing(&mut self, low: f64, high: f64, reason: &str) -> Result<Answer> {
-        self.pencil
-            .ledger
-            .note(format!("no count by inertia proves that the interval is complete: {reason}"));
+        self.pencil.stats.note(format!("no count by inertia proves that the interval is complete: {reason}"));
         let [from, to] = [low, high].map(Inertia::finite);
         let (target, outside) = match self.end_beyond(from)? {
             Some(..0.0) => (from, [f64::NEG_INFINITY, high]),
@@ -50,11 +48,7 @@ impl Inquiry<'_> {
         let answer = match (self.inertia(0.0)?, self.pencil.snapshot()) {
             (Ok(inertia), Some(snapshot)) => {
                 self.note_unused();
-                self.pencil.ledger.unused(
-                    self.options.start.is_some(),
-                    "the start",
-                    "each slice has its own",
-                );
+                self.pencil.stats.unused(self.options.start.is_some(), "the start", "each slice has its own");
                 let slices = count_between(&self.pencil, &inertia, &intervals)?;
                 let (count, budget) = (slices.iter().map(|slice| slice.len()).sum(), self.budget());
                 let slicing = Slicing {
@@ -64,11 +58,14 @@ impl Inquiry<'_> {
                     question: self.question,
                     settings: self.options.settings,
                 };
-                let parts = slicing.solve(&self.pencil, slices, budget, &mut self.options.journal)?;
-                let route =
-                    Route { method: "block Lanczos", preconditioner: "pivoted", reason: inertia.describe() };
+                let parts = slicing.solve(&self.pencil, slices, budget, &mut self.options.monitor)?;
+                let route = MethodUsed {
+                    method: "block Lanczos",
+                    preconditioner: "pivoted",
+                    reason: inertia.describe(),
+                };
                 let mut answer = self.merge(parts, count, &|value| value, route)?;
-                if self.options.journal.is_stopped()
+                if self.options.monitor.is_stopped()
                     && (answer.pairs.len() < count || !answer.status.is_success())
                 {
                     answer.status = Status::Interrupted;

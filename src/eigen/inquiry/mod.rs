@@ -5,14 +5,14 @@ mod ends;
 mod intervals;
 mod targets;
 
-use super::admission::multipliers;
-use super::complex::Folding;
-use super::convergence::{Answer, Route};
+use super::complex::ComplexBasis;
+use super::convergence::{Answer, MethodUsed};
 use super::engine::lanczos::Locked;
 use super::inertia::Inertia;
 use super::plan::{Engine, Goal};
 use super::problem::{Pairs, Problem};
 use super::question::{Question, Wanted, Which};
+use super::validation::multipliers;
 use crate::dense::{Random, ascending};
 use crate::direct::Mass;
 use crate::operator::Pencil;
@@ -80,7 +80,7 @@ impl Inquiry<'_> {
         mut parts: Vec<Answer>,
         count: usize,
         rank: &dyn Fn(f64) -> f64,
-        route: Route,
+        route: MethodUsed,
     ) -> Result<Answer> {
         if parts.len() == 1 {
             return Ok(parts.remove(0));
@@ -142,7 +142,7 @@ impl Inquiry<'_> {
             self.pencil.apply_b(x, &mut image)?;
         }
         let folding =
-            Folding::new(&self.pencil.space, x, if self.pencil.b.is_identity() { x } else { &image }, 2);
+            ComplexBasis::new(&self.pencil.space, x, if self.pencil.b.is_identity() { x } else { &image }, 2);
         drop(image);
         let pick = |list: &[f64]| folding.chosen.iter().map(|&j| list[j]).collect();
         let pairs = Pairs { values: pick(&answer.pairs.values), vectors: folding.apply(x) };

@@ -4,7 +4,7 @@ use super::Inquiry;
 use crate::direct::{MassRank, not_stiff};
 use crate::eigen::convergence::Answer;
 use crate::eigen::inertia::Inertia;
-use crate::eigen::interior::{self, Inverse, Search, Target, bytes_of_search};
+use crate::eigen::interior::{Inverse, Search, Target, bytes_of_search};
 use crate::eigen::problem::Problem;
 use crate::eigen::question::Question;
 use crate::eigen::signs::side_of_spectrum;
@@ -25,7 +25,7 @@ impl Inquiry<'_> {
         let (pencil, settings, question) =
             (&self.pencil, self.options.settings, Question { count, ..self.question });
         let problem = Problem::new(pencil, self.mass, &question, 2 * count + 64)?;
-        let Options { preferences, mut journal, start, .. } = self.options.lend();
+        let Options { preferences, mut monitor, start, .. } = self.options.lend();
         let inverse = match inertia {
             Ok(inertia) => Inverse::factored(&problem, inertia, target, settings.tolerance)?,
             Err(reason) => Inverse::iterative(&problem, preferences, target, settings.tolerance, reason)?,
@@ -38,22 +38,19 @@ impl Inquiry<'_> {
             _ => {}
         }
         let start = start.cloned().unwrap_or_default();
-        pencil.ledger.part(|| Search::run(&problem, inverse, settings, (start, None), &mut journal)).map(Ok)
+        pencil.stats.part(|| Search::run(&problem, inverse, settings, (start, None), &mut monitor)).map(Ok)
     }
 
     pub(super) fn note_unused(&self) {
-        let (ledger, settings, why) = (
-            &self.pencil.ledger,
-            &self.options.settings,
-            "block Lanczos finds the pairs inside the spectrum",
-        );
-        ledger.unused(!matches!(self.engine, Engine::Auto | Engine::Lanczos), "the engine", why);
-        ledger.unused(
+        let (stats, settings, why) =
+            (&self.pencil.stats, &self.options.settings, "block Lanczos finds the pairs inside the spectrum");
+        stats.unused(!matches!(self.engine, Engine::Auto | Engine::Lanczos), "the engine", why);
+        stats.unused(
             settings.step != Step::Subspace || settings.metric != Metric::Cost || settings.omega.is_some(),
             "the step, the metric or ω",
             why,
         );
-        ledger.unused(settings.inner_steps.is_some(), "the number of inner steps", why);
+        stats.unused(settings.inner_steps.is_some(), "the number of inner steps", why);
     }
 
     pub(super) fn require_search(&self, count: usize) -> Result<f64> {
@@ -109,10 +106,10 @@ impl Inquiry<'_> {
             error!(NotDefinite, "row {row} has no mass and no positive stiffness, as for a Lagrange multiplier. The lowest values then need a factorization, \
                  but {reason}. Ask for those `--near` a target instead")
         })?;
-        let (ledger, floor) = (&self.pencil.ledger, 1e-12 * self.pencil.scales.typical);
+        let (stats, floor) = (&self.pencil.stats, 1e-12 * self.pencil.scales.typical);
         let is_below = |shift: f64| {
             inertia
-                .factor(shift, 0.0, ledger)
+                .factor(shift, 0.0, stats)
                 .map(|factored| factored.is_some_and(|factored| factored.below == 0))
         };
         let (mut safe, mut inside) = (-floor, -floor);

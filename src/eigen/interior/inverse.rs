@@ -2,12 +2,13 @@
 
 use super::iterative::Iterative;
 use crate::direct::{MassRank, Pivoted, not_stiff};
-use crate::eigen::convergence::Route;
+use crate::eigen::convergence::MethodUsed;
 use crate::eigen::deflation::Restriction;
 use crate::eigen::engine::lanczos::{Transform, target};
 use crate::eigen::inertia::{Factored, Inertia};
 use crate::eigen::problem::Problem;
 use crate::eigen::shift::stiffness_alone;
+use crate::monitor::Phase;
 use crate::operator::Pencil;
 use crate::precond::Preferences;
 use crate::{Block, Result};
@@ -71,7 +72,7 @@ pub(crate) struct Inverse<'a> {
     backward_error: f64,
     /// Values of Op up to this stand for infinite ones.
     void: f64,
-    pub(crate) route: Route,
+    pub(crate) route: MethodUsed,
 }
 
 impl<'a> Inverse<'a> {
@@ -80,7 +81,7 @@ impl<'a> Inverse<'a> {
         (solver, restriction): (Solver<'a>, Restriction),
         (target, shift): (Target, f64),
         tolerance: f64,
-        route: Route,
+        route: MethodUsed,
     ) -> Self {
         let pencil = problem.pencil;
         let void = if target.centre().is_none() {
@@ -115,14 +116,16 @@ impl<'a> Inverse<'a> {
         for retreats in 0..RETREAT.1 {
             let shift = target.shift(pencil, NUDGES, RETREAT.0.powi(retreats));
             if let Some(Factored { mut factor, restriction, below }) =
-                inertia.factor(shift, 0.0, &pencil.ledger)?
-                && let Some((steps, error)) = pencil.ledger.time(
-                    |t| &mut t.setup,
-                    || factor.backward_errors().enumerate().find(|&(_, error)| error <= limit),
-                )
+                inertia.factor(shift, 0.0, &pencil.stats)?
+                && let Some((steps, error)) = pencil.stats.time(Phase::Setup, || {
+                    factor.backward_errors().enumerate().find(|&(_, error)| error <= limit)
+                })
             {
-                let route =
-                    Route { method: "block Lanczos", preconditioner: "pivoted", reason: inertia.describe() };
+                let route = MethodUsed {
+                    method: "block Lanczos",
+                    preconditioner: "pivoted",
+                    reason: inertia.describe(),
+                };
                 let inverse = Self::new(
                     problem,
                     (Solver::Factor(Box::new(factor), steps), restriction),
@@ -154,7 +157,7 @@ impl<'a> Inverse<'a> {
         let mut solver = Iterative::new(pencil, preferences, shift, tolerance)?;
         let images = Block::beside(pencil.space.local(), &problem.deflation.images());
         let restriction = Restriction::new(&pencil.space, images, &mut |block| solver.solve(block))?;
-        let route = Route {
+        let route = MethodUsed {
             method: "block Lanczos with MINRES",
             preconditioner: solver.preconditioner(),
             reason: reason.into(),
@@ -170,12 +173,12 @@ impl<'a> Inverse<'a> {
 
     /// In place. A `careful` solve gets a further step of refinement.
     pub(super) fn solve(&mut self, block: &mut Block, careful: bool) -> Result<()> {
-        let ledger = &self.pencil.ledger;
+        let stats = &self.pencil.stats;
         match &mut self.solver {
             Solver::Factor(factor, steps) => {
                 let steps = *steps + usize::from(careful);
-                ledger.count(|counts| counts.preconditioner_columns += (1 + steps) * block.cols());
-                ledger.time(|t| &mut t.preconditioner, || factor.solve(block, steps));
+                stats.count(|counts| counts.preconditioner_columns += (1 + steps) * block.cols());
+                stats.time(Phase::Preconditioner, || factor.solve(block, steps));
             }
             Solver::Iterative(solver) => solver.solve(block)?,
         }

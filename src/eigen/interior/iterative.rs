@@ -4,7 +4,7 @@ use crate::dense::Space;
 use crate::eigen::shift::shift_below_spectrum;
 use crate::krylov::{Krylov, Stop, System};
 use crate::operator::Pencil;
-use crate::plan::{Demand, choose};
+use crate::plan::{Workload, choose};
 use crate::precond::{Preferences, Quality, ShiftedPreconditioner};
 use crate::{Block, Inner, Precond, Result};
 
@@ -63,18 +63,18 @@ impl<'a> Iterative<'a> {
         shift: f64,
         tolerance: f64,
     ) -> Result<Self> {
-        let demand = Demand { width: 8, columns: 1.0, inexactness: 1.0, factors: 1, bytes: 0.0 };
+        let workload = Workload { width: 8, columns: 1.0, inexactness: 1.0, factors: 1, bytes: 0.0 };
         if preferences.kind == Precond::Auto && !preferences.is_chosen() {
             let positive = pencil.diagonals().map(|(a, _)| pencil.space.smallest(a.iter().copied()) > 0.0);
             let low =
                 !pencil.a.is_free() && !pencil.b.is_free() && shift.abs() <= LOW * pencil.scales.typical;
             preferences.kind = match positive {
-                Some(true) if low && preferences.allows_multigrid(pencil, demand) => Precond::Multigrid,
+                Some(true) if low && preferences.allows_multigrid(pencil, workload) => Precond::Multigrid,
                 Some(_) => Precond::Jacobi,
                 None => Precond::None,
             };
         }
-        let (mut preconditioner, _) = choose(pencil, preferences, demand)?;
+        let (mut preconditioner, _) = choose(pencil, preferences, workload)?;
         shift_below_spectrum(pencil, &mut preconditioner)?;
         let accuracy = (ACCURACY.0 * tolerance).clamp(ACCURACY.1[0], ACCURACY.1[1]);
         Ok(Self {
@@ -105,7 +105,7 @@ impl<'a> Iterative<'a> {
                 &mut residual,
                 Stop { tolerance: (0.3 / excess).max(finest), max_steps: most },
             )?;
-            pencil.ledger.count(|counts| counts.inner_iterations += outcome.steps);
+            pencil.stats.count(|counts| counts.inner_iterations += outcome.steps);
             block.add_scaled(1.0, &residual);
             self.equation.apply(block, &mut residual)?;
             residual.combine(&vec![-1.0; right.cols()], &right, &vec![1.0; right.cols()]);
@@ -120,7 +120,7 @@ impl<'a> Iterative<'a> {
         }
         if excess > FAILED {
             self.has_failed = true;
-            pencil.ledger.note("MINRES could not solve with A − σB: the spectrum is too dense there for its preconditioner. A factorization would");
+            pencil.stats.note("MINRES could not solve with A − σB: the spectrum is too dense there for its preconditioner. A factorization would");
         }
         Ok(())
     }

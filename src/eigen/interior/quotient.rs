@@ -1,12 +1,14 @@
 //! Block Lanczos on B⁻¹A as the caller applies it. It takes the fewest products, which suits costly closures.
 
 use crate::dense::Random;
-use crate::eigen::convergence::{Answer, Certificate, Doubtful, Found, Resumable, Route, certify, conclude};
-use crate::eigen::engine::lanczos::{ERRORS, Finish, Nearest, Pace, Transform};
+use crate::eigen::convergence::{
+    Answer, Certificate, Found, LooseBounds, MethodUsed, Resumable, certify, conclude,
+};
+use crate::eigen::engine::lanczos::{ERRORS, Finish, IterationCounter, Nearest, Transform};
 use crate::eigen::problem::{Pairs, Problem};
+use crate::monitor::{Monitor, Phase};
 use crate::operator::check_callback;
 use crate::options::Settings;
-use crate::report::Journal;
 use crate::{Block, Operator, Result, Status};
 
 /// A basis may be as large as for so many more pairs: restarts cost products.
@@ -29,8 +31,8 @@ impl Quotient<'_, '_> {
     fn times(&self, x: &Block, out: &mut Block) -> Result<()> {
         let (pencil, source) = (self.problem.pencil, "the operator B⁻¹A");
         out.set_zeros(x.rows(), x.cols());
-        pencil.ledger.count(|counts| counts.a_products += x.cols());
-        let outcome = pencil.ledger.time(|t| &mut t.products, || self.operator.try_apply(x, out));
+        pencil.stats.count(|counts| counts.a_products += x.cols());
+        let outcome = pencil.stats.time(Phase::Products, || self.operator.try_apply(x, out));
         pencil.space.agree(outcome.map_err(|error| error.at(source)))?;
         check_callback(&pencil.space, out, x.cols(), source)?;
         if self.sign < 0.0 {
@@ -40,10 +42,10 @@ impl Quotient<'_, '_> {
         Ok(())
     }
 
-    fn find(&mut self, start: Block, journal: &mut Journal<'_>) -> Result<Found> {
+    fn find(&mut self, start: Block, monitor: &mut Monitor<'_>) -> Result<Found> {
         let (problem, Settings { tolerance, seed, max_iterations, .. }) = (self.problem, self.settings);
         let (pencil, count, mut start) = (problem.pencil, problem.count, start);
-        let (mut random, mut pace) = (Random::new(seed), Pace::new(count, max_iterations));
+        let (mut random, mut counter) = (Random::new(seed), IterationCounter::new(count, max_iterations));
         let room = (problem.room, problem.room + problem.deflation.len());
         let mut margin = MARGINS[0];
         loop {
@@ -53,8 +55,8 @@ impl Quotient<'_, '_> {
                 pencil,
                 transform,
                 random: &mut random,
-                journal,
-                pace: &mut pace,
+                monitor,
+                counter: &mut counter,
                 tolerance,
                 count,
                 radius: None,
@@ -65,7 +67,7 @@ impl Quotient<'_, '_> {
             let (pairs, stopped) = nearest.find(start)?;
             let finish = Finish { problem, solve: &mut |_| Ok(()), random: &mut random, tolerance };
             let (pairs, judge) = finish.run(pairs, stopped.is_none(), 0)?;
-            let status = pace.close(&pairs.values, &judge, stopped, &pencil.ledger, journal);
+            let status = counter.close(&pairs.values, &judge, stopped, &pencil.stats, monitor);
             if status != Status::Stalled
                 || stopped.is_some()
                 || margin == MARGINS[1]
@@ -77,10 +79,10 @@ impl Quotient<'_, '_> {
         }
     }
 
-    pub(crate) fn run(mut self, start: Block, journal: &mut Journal<'_>) -> Result<Answer> {
+    pub(crate) fn run(mut self, start: Block, monitor: &mut Monitor<'_>) -> Result<Answer> {
         let (found, pencil, tolerance) =
-            (self.find(start, journal)?, self.problem.pencil, self.settings.tolerance);
-        conclude(&mut self, found, tolerance, &pencil.ledger)
+            (self.find(start, monitor)?, self.problem.pencil, self.settings.tolerance);
+        conclude(&mut self, found, tolerance, &pencil.stats)
     }
 }
 
@@ -116,7 +118,7 @@ impl Resumable for Quotient<'_, '_> {
     fn certify(&mut self, tolerance: f64, found: &Found) -> Result<Certificate> {
         let pencil = self.problem.pencil;
         // The residual in the norm of B⁻¹ is B⁻¹r in that of B.
-        let mut sharper = |Doubtful { vectors, values, mut residuals, .. }: Doubtful<'_>| {
+        let mut sharper = |LooseBounds { vectors, values, mut residuals, .. }: LooseBounds<'_>| {
             self.times(vectors, &mut residuals)?;
             residuals.add_columns(&values.iter().map(|value| -value).collect::<Vec<_>>(), vectors);
             Ok(pencil
@@ -131,10 +133,10 @@ impl Resumable for Quotient<'_, '_> {
 
     fn resume(&mut self, pairs: Pairs, factor: f64) -> Result<Found> {
         self.settings.tolerance *= factor;
-        self.find(pairs.vectors, &mut Journal::default())
+        self.find(pairs.vectors, &mut Monitor::default())
     }
 
-    fn route(&self) -> Route {
-        Route { method: "block Lanczos", preconditioner: "none", reason: "B⁻¹A is given".into() }
+    fn route(&self) -> MethodUsed {
+        MethodUsed { method: "block Lanczos", preconditioner: "none", reason: "B⁻¹A is given".into() }
     }
 }

@@ -2,14 +2,14 @@
 
 use super::inverse::Inverse;
 use crate::dense::Random;
-use crate::eigen::admission::multipliers;
 use crate::eigen::convergence::{
-    Answer, Certificate, Doubtful, Found, Judge, Resumable, Route, by_inverse, certify, conclude,
+    Answer, Certificate, Found, Judge, LooseBounds, MethodUsed, Resumable, by_inverse, certify, conclude,
 };
-use crate::eigen::engine::lanczos::{Finish, Nearest, Pace, block_width, capacity};
+use crate::eigen::engine::lanczos::{Finish, IterationCounter, Nearest, block_width, capacity};
 use crate::eigen::problem::{Pairs, Problem};
+use crate::eigen::validation::multipliers;
+use crate::monitor::Monitor;
 use crate::options::Settings;
-use crate::report::Journal;
 use crate::{Block, Result, Status};
 
 /// Steps of inverse iteration that may mend what a factor's growth has left in the pairs.
@@ -22,7 +22,7 @@ const PATIENCE: (usize, usize) = (12, 300);
 
 /// The same in iterations, unless the user's `limit` comes first.
 pub(crate) fn patience(count: usize, limit: Option<usize>) -> Option<usize> {
-    Some(Pace::new(count, None).iterations_for(PATIENCE.0 * count + PATIENCE.1))
+    Some(IterationCounter::new(count, None).iterations_for(PATIENCE.0 * count + PATIENCE.1))
         .filter(|&patience| limit.is_none_or(|limit| limit > patience))
 }
 
@@ -46,10 +46,11 @@ impl<'s, 'a> Search<'s, 'a> {
         mut inverse: Inverse<'a>,
         settings: Settings,
         (start, radius): (Block, Option<f64>),
-        journal: &mut Journal<'_>,
+        monitor: &mut Monitor<'_>,
     ) -> Result<Answer> {
         let (pencil, count, tolerance) = (problem.pencil, problem.count, settings.tolerance);
-        let (mut random, mut pace) = (Random::new(settings.seed), Pace::new(count, settings.max_iterations));
+        let (mut random, mut counter) =
+            (Random::new(settings.seed), IterationCounter::new(count, settings.max_iterations));
         // Each multiplier takes away at most one finite eigenvalue.
         let tied = pencil.space.total(multipliers(pencil).len() as f64) as usize;
         let room = (problem.room.saturating_sub(tied), problem.room + problem.deflation.len());
@@ -58,8 +59,8 @@ impl<'s, 'a> Search<'s, 'a> {
             pencil,
             transform: &mut inverse,
             random: &mut random,
-            journal,
-            pace: &mut pace,
+            monitor,
+            counter: &mut counter,
             tolerance,
             count,
             radius,
@@ -76,8 +77,8 @@ impl<'s, 'a> Search<'s, 'a> {
         );
         let mut search = Self { problem, inverse, random };
         let (pairs, judge) = search.finish(pairs, stopped.is_none())?;
-        let status = pace.close(&pairs.values, &judge, stopped, &pencil.ledger, journal);
-        conclude(&mut search, Found { pairs, verdict: judge.verdict(status) }, tolerance, &pencil.ledger)
+        let status = counter.close(&pairs.values, &judge, stopped, &pencil.stats, monitor);
+        conclude(&mut search, Found { pairs, verdict: judge.verdict(status) }, tolerance, &pencil.stats)
     }
 
     fn finish(&mut self, pairs: Pairs, converged: bool) -> Result<(Pairs, Judge)> {
@@ -95,7 +96,7 @@ impl Resumable for Search<'_, '_> {
     fn certify(&mut self, tolerance: f64, found: &Found) -> Result<Certificate> {
         let (problem, inverse) = (self.problem, &mut self.inverse);
         let shift = inverse.shift;
-        let mut sharper = |doubtful: Doubtful<'_>| {
+        let mut sharper = |doubtful: LooseBounds<'_>| {
             by_inverse(problem, &mut |block| inverse.solve(block, false), shift, doubtful)
         };
         certify(problem, &mut sharper, tolerance, &found.pairs, &found.verdict)
@@ -107,7 +108,7 @@ impl Resumable for Search<'_, '_> {
         Ok(Found { pairs, verdict: judge.verdict(judge.status().unwrap_or(Status::Stalled)) })
     }
 
-    fn route(&self) -> Route {
+    fn route(&self) -> MethodUsed {
         self.inverse.route.clone()
     }
 }

@@ -8,10 +8,10 @@ use crate::eigen::convergence::Answer;
 use crate::eigen::inertia::{Bound, Inertia};
 use crate::eigen::problem::Problem;
 use crate::eigen::question::Question;
+use crate::monitor::Monitor;
 use crate::operator::{Pencil, Snapshot};
 use crate::options::Settings;
 use crate::parallel::{beside, in_parallel};
-use crate::report::Journal;
 use crate::{Block, Progress, Report, Result, Status, memory};
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
@@ -93,7 +93,7 @@ pub(crate) fn count_between(
         let (mut below, mut blur) = ([0; 2], ENDS.1);
         for (at, bound) in [Bound::AtLeast, Bound::AtMost].into_iter().enumerate() {
             let mut share = if ends[at] == 0.0 { ENDS.2 } else { ENDS.1 };
-            let counted = inertia.count_below(ends[at], bound, &mut share, &pencil.ledger)?;
+            let counted = inertia.count_below(ends[at], bound, &mut share, &pencil.stats)?;
             below[at] = counted.ok_or_else(|| {
                 error!(
                     Singular,
@@ -147,7 +147,7 @@ impl Slicing<'_> {
         Ok(outside.iter().zip(&terms).all(|(&j, terms)| excess(j) <= 16.0 * slice.blur * size(j, terms)))
     }
 
-    fn work(&self, pencil: &Pencil<'_>, slice: Slice, journal: &mut Journal<'_>) -> Result<Outcome> {
+    fn work(&self, pencil: &Pencil<'_>, slice: Slice, monitor: &mut Monitor<'_>) -> Result<Outcome> {
         let (count, typical, most, [low, high]) =
             (slice.len(), pencil.scales.typical, self.most_pairs(pencil), slice.ends);
         let problem = Problem::new(pencil, self.mass, &Question { count, ..self.question }, 0)?;
@@ -171,7 +171,7 @@ impl Slicing<'_> {
         };
         inverse.target = Target::Value(0.5 * (low + high));
         let radius = 0.5 * (high - low) + 4.0 * slice.blur * (typical + size);
-        let mut answer = Search::run(&problem, inverse, settings, (Block::default(), Some(radius)), journal)?;
+        let mut answer = Search::run(&problem, inverse, settings, (Block::default(), Some(radius)), monitor)?;
         if answer.status.is_success() && !Self::is_complete(pencil, &slice, &answer)? {
             answer.status = Status::Stalled;
         }
@@ -183,9 +183,9 @@ impl Slicing<'_> {
         })
     }
 
-    fn apart(&self, slice: Slice, journal: &mut Journal<'_>) -> (Result<Outcome>, Report) {
+    fn apart(&self, slice: Slice, monitor: &mut Monitor<'_>) -> (Result<Outcome>, Report) {
         let pencil = self.snapshot.pencil();
-        (self.work(&pencil, slice, journal), pencil.ledger.report("", Vec::new(), "", String::new()))
+        (self.work(&pencil, slice, monitor), pencil.stats.report("", Vec::new(), "", String::new()))
     }
 
     /// The slices' answers, ascending; not all of them if the observer stops the run. How many are solved at
@@ -195,7 +195,7 @@ impl Slicing<'_> {
         pencil: &Pencil<'_>,
         mut open: Vec<Slice>,
         budget: f64,
-        journal: &mut Journal<'_>,
+        monitor: &mut Monitor<'_>,
     ) -> Result<Vec<Answer>> {
         let (count, rows) = (open.iter().map(Slice::len).sum::<usize>(), pencil.space.local());
         // The vectors are copied once, into one block.
@@ -212,15 +212,15 @@ impl Slicing<'_> {
         let (mut solved, stop) = (Vec::<(usize, Answer)>::new(), AtomicBool::new(false));
         loop {
             open.retain(|slice| slice.len() > 0);
-            let Some(own) = open.pop().filter(|_| !journal.is_stopped()) else { break };
+            let Some(own) = open.pop().filter(|_| !monitor.is_stopped()) else { break };
             let (others, mut outcomes) = (open.split_off(open.len().saturating_sub(at_once - 1)), Vec::new());
             let (first, done) = (
-                pencil.ledger.counts().iterations,
+                pencil.stats.counts().iterations,
                 solved.iter().map(|(_, answer)| answer.pairs.len()).sum::<usize>(),
             );
             let mut stops = |progress: &Progress| {
                 stop.store(
-                    journal.record(Progress {
+                    monitor.record(Progress {
                         iteration: first + progress.iteration,
                         size: done + progress.size,
                         ..*progress
@@ -229,29 +229,29 @@ impl Slicing<'_> {
                 );
                 stop.load(Relaxed)
             };
-            let outcome = beside(|| self.apart(own, &mut Journal::observed(&mut stops)), &mut || {
+            let outcome = beside(|| self.apart(own, &mut Monitor::observed(&mut stops)), &mut || {
                 outcomes = in_parallel(others.clone(), |slice| {
-                    self.apart(slice, &mut Journal::observed(|_| stop.load(Relaxed)))
+                    self.apart(slice, &mut Monitor::observed(|_| stop.load(Relaxed)))
                 })
             });
             for (at, (slice, (outcome, report))) in
                 [(own, outcome)].into_iter().chain(others.into_iter().zip(outcomes)).enumerate()
             {
-                pencil.ledger.absorb(report, at == 0);
+                pencil.stats.absorb(report, at == 0);
                 match outcome? {
                     Outcome::Cut(parts) => open.extend(parts),
                     Outcome::Solved(answer) => solved.push((slice.below[0], answer)),
                 }
             }
             // Cuts alone make no iterations, and the observer must still be asked.
-            let last = journal.history.last().copied().unwrap_or(Progress {
+            let last = monitor.history.last().copied().unwrap_or(Progress {
                 iteration: 0,
                 residual: 1.0,
                 cost: 0.0,
                 omega: 0.0,
                 size: 0,
             });
-            journal.record(Progress { iteration: pencil.ledger.counts().iterations, ..last });
+            monitor.record(Progress { iteration: pencil.stats.counts().iterations, ..last });
         }
         solved.sort_by_key(|(below, _)| *below);
         Ok(solved.into_iter().map(|(_, answer)| answer).collect())

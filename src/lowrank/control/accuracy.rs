@@ -4,7 +4,7 @@ use super::balance::{Balanced, Modal, Truncated};
 use super::resolution::{self, Blur};
 use crate::dense::{Random, Small};
 use crate::lowrank::adaptive::Adaptive;
-use crate::report::Ledger;
+use crate::monitor::Stats;
 use crate::{Result, Status};
 
 /// The last Hankel value that is kept, and the H2 norm, are resolved to this share of themselves. The blur is a bound,
@@ -88,12 +88,12 @@ impl Estimate {
     }
 
     /// The status of a model of `order` from a basis that could not be better.
-    pub(super) fn verdict(&self, aim: Aim, order: usize, ledger: &Ledger) -> Status {
+    pub(super) fn verdict(&self, aim: Aim, order: usize, stats: &Stats) -> Status {
         let bound = self.bound(order) / self.first();
         match aim {
             Aim::Order(wanted) if order >= wanted => {
                 if order > wanted {
-                    ledger.note(format!(
+                    stats.note(format!(
                         "order {wanted} splits equal Hankel values and is not stable, so {order} was taken"
                     ));
                 }
@@ -103,10 +103,10 @@ impl Estimate {
             _ => {}
         }
         if bound <= USABLE {
-            ledger.note(format!("the order stops at {order}: further Hankel values are lost in rounding"));
+            stats.note(format!("the order stops at {order}: further Hankel values are lost in rounding"));
             return Status::RoundingLimit;
         }
-        ledger.note(format!(
+        stats.note(format!(
             "rounding blurs the transfer function by {:.0e}, and its first Hankel value is {:.0e}: the inputs hardly reach \
              the outputs, or A has stiff links",
             self.blur.rounding,

@@ -9,7 +9,7 @@ use super::{resolution, system};
 use crate::dense::{Small, Space};
 use crate::lowrank::adaptive::Adaptive;
 use crate::lowrank::equation::Equation;
-use crate::lowrank::stage::{Extent, Stage};
+use crate::lowrank::setup::{ProblemSize, Setup};
 use crate::options::Options;
 use crate::{Block, Operator, Prepared, Report, Result, Status};
 
@@ -154,10 +154,10 @@ impl<'a> Reduce<'a> {
     /// [`reuse`](Self::reuse).
     pub fn prepare(mut self) -> Result<Prepared> {
         let (pencil, outputs) = system::checked(&mut self.options, self.b, self.c)?;
-        Stage::prepare(
+        Setup::prepare(
             self.options,
             &pencil,
-            Extent { sources: self.b.cols() + outputs.cols(), ..Extent::default() },
+            ProblemSize { sources: self.b.cols() + outputs.cols(), ..ProblemSize::default() },
         )
     }
 
@@ -167,14 +167,14 @@ impl<'a> Reduce<'a> {
         let (aim, settings) = (self.aim(pencil.space.global())?, self.options.settings);
         let (sources, ports) = joint_sources(&pencil.space, self.b, &outputs);
         drop(outputs);
-        Stage::run(
+        Setup::run(
             self.options,
             pencil,
-            Extent { sources: sources.cols(), ..Extent::default() },
-            |mut stage| {
-                let (pencil, sources) = (stage.pencil, stage.inward(&sources));
+            ProblemSize { sources: sources.cols(), ..ProblemSize::default() },
+            |mut setup| {
+                let (pencil, sources) = (setup.pencil, setup.inward(&sources));
                 let mut adaptive =
-                    Adaptive::new(&mut stage, Equation::new(pencil, &sources, None)?, usize::MAX);
+                    Adaptive::new(&mut setup, Equation::new(pencil, &sources, None)?, usize::MAX);
                 let (estimate, ritz, status) = if sources.cols() == 0 {
                     (Estimate::zero(ports)?, Small::default(), None)
                 } else {
@@ -184,7 +184,7 @@ impl<'a> Reduce<'a> {
                 };
                 let small = estimate.stable(estimate.order(aim));
                 let status = match status {
-                    Some(Status::Converged) => estimate.verdict(aim, small.a.rows(), &pencil.ledger),
+                    Some(Status::Converged) => estimate.verdict(aim, small.a.rows(), &pencil.stats),
                     status => status.unwrap_or(Status::Converged),
                 };
                 let [right, left] = [&small.right, &small.left].map(|states| {
@@ -198,14 +198,14 @@ impl<'a> Reduce<'a> {
                     a: Block::from_small(&small.a),
                     b: Block::from_small(&small.b),
                     c: Block::from_small(&small.c),
-                    right: stage.outward(right),
-                    left: stage.outward(left),
+                    right: setup.outward(right),
+                    left: setup.outward(left),
                     hankel_values: estimate.known(),
                     error_bound: estimate.bound(small.a.rows()),
                     h2_norm: estimate.balanced.h2_norm,
                     response: response(&estimate.modal, &small)?,
                     status,
-                    report: stage.report(METHOD),
+                    report: setup.report(METHOD),
                 })
             },
         )

@@ -3,7 +3,7 @@
 use super::system;
 use crate::lowrank::adaptive::{Adaptive, METHOD};
 use crate::lowrank::equation::Equation;
-use crate::lowrank::stage::{Extent, Stage};
+use crate::lowrank::setup::{ProblemSize, Setup};
 use crate::options::Options;
 use crate::{Block, Operator, Prepared, Report, Result, Status};
 
@@ -65,10 +65,10 @@ impl<'a> Riccati<'a> {
     /// [`reuse`](Self::reuse).
     pub fn prepare(mut self) -> Result<Prepared> {
         let (pencil, outputs) = system::checked(&mut self.options, self.b, self.c)?;
-        Stage::prepare(
+        Setup::prepare(
             self.options,
             &pencil,
-            Extent { sources: outputs.cols(), cap: self.max_rank, fixed: false },
+            ProblemSize { sources: outputs.cols(), cap: self.max_rank, fixed: false },
         )
     }
 
@@ -76,17 +76,17 @@ impl<'a> Riccati<'a> {
     pub fn solve(mut self) -> Result<RiccatiFactor> {
         ensure!(self.max_rank != Some(0), InvalidOption, "the rank cap must be at least 1");
         let (pencil, outputs) = system::checked(&mut self.options, self.b, self.c)?;
-        let extent = Extent { sources: outputs.cols(), cap: self.max_rank, fixed: false };
-        Stage::run(self.options, pencil, extent, |mut stage| {
-            let (pencil, sources, controls) = (stage.pencil, stage.inward(&outputs), stage.inward(self.b));
+        let size = ProblemSize { sources: outputs.cols(), cap: self.max_rank, fixed: false };
+        Setup::run(self.options, pencil, size, |mut setup| {
+            let (pencil, sources, controls) = (setup.pencil, setup.inward(&outputs), setup.inward(self.b));
             let equation = Equation::new(pencil, &sources, Some(&controls))?;
             let (measured, status) =
-                Adaptive::new(&mut stage, equation, extent.cap.unwrap_or(usize::MAX)).run()?;
+                Adaptive::new(&mut setup, equation, size.cap.unwrap_or(usize::MAX)).run()?;
             let gain = pencil.times_b(&measured.factor.times(&equation.steering(&measured.factor)))?;
-            let (residual, mut factor) = (measured.residual(), stage.outward(measured.factor));
+            let (residual, mut factor) = (measured.residual(), setup.outward(measured.factor));
             pencil.space.fix_signs(&mut factor);
-            let feedback = stage.outward(gain).transpose();
-            Ok(RiccatiFactor { factor, feedback, residual, status, report: stage.report(METHOD) })
+            let feedback = setup.outward(gain).transpose();
+            Ok(RiccatiFactor { factor, feedback, residual, status, report: setup.report(METHOD) })
         })
     }
 }

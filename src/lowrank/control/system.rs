@@ -19,7 +19,7 @@ pub(super) fn checked<'a>(options: &mut Options<'a>, b: &Block, c: &Block) -> Re
         InvalidOption,
         "a model has no constraint, and so no constraint metric"
     );
-    pencil.ledger.unused(settings.omega.is_some(), "ω", "directions are taken at ω = 0");
+    pencil.stats.unused(settings.omega.is_some(), "ω", "directions are taken at ω = 0");
     let (space, n) = (&pencil.space, pencil.space.local());
     let upright = !space.is_distributed() && c.cols() != n && c.rows() == n;
     let fits = |holds: bool, name: &str, block: &Block, side: &str| {

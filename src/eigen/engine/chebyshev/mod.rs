@@ -7,17 +7,17 @@
 
 mod degree;
 mod factors;
+mod forecast;
 mod one_pair;
-mod outlook;
 mod recurrence;
-mod scout;
 mod single;
+mod spectrum;
 mod step;
 
 use super::Routine;
 
-pub(crate) use outlook::Outlook;
-pub(crate) use scout::{applies, scout};
+pub(crate) use forecast::Forecast;
+pub(crate) use spectrum::{applies, estimate_spectrum};
 
 pub(crate) const ONE_PAIR: Routine =
     Routine { name: "plain Lanczos", size: one_pair::size, solve: one_pair::solve };

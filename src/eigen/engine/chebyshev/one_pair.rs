@@ -3,16 +3,17 @@
 //! The Krylov space of x is x and the space of its residual, and the step's coefficients on the second
 //! are as small as that residual. So only x needs double precision, and each cycle gains five digits.
 
-use super::scout::mass_scale;
 use super::single::{Single, combination, dot};
+use super::spectrum::mass_scale;
 use crate::buffer::Buffer;
 use crate::dense::{Small, ViewMut, for_tasks};
 use crate::descent::{Assessment, stop_reason};
 use crate::eigen::convergence::{Judge, Start};
-use crate::eigen::engine::{Context, Found, Outlook, Size};
+use crate::eigen::engine::{Context, Forecast, Found, Size};
 use crate::eigen::problem::Pairs;
 use crate::eigen::residuals::{Grams, Residuals};
 use crate::eigen::start::{self, FAIR_EXPOSURE};
+use crate::monitor::Phase;
 use crate::parallel::{in_parallel, task_ranges, task_rows};
 use crate::{Block, Inner, Result, Status};
 
@@ -69,14 +70,14 @@ fn cycle(
 }
 
 pub(super) fn solve(context: &mut Context<'_>, _: Pairs) -> Result<Found> {
-    let Context { problem, settings, journal, random, outlook, preconditioner, .. } = context;
-    let (pencil, ledger, scale) = (problem.pencil, &problem.pencil.ledger, mass_scale(problem.pencil));
-    let Some(Outlook { single: Some(matrix), start: scouted, .. }) = outlook else {
+    let Context { problem, settings, monitor, random, forecast, preconditioner, .. } = context;
+    let (pencil, stats, scale) = (problem.pencil, &problem.pencil.stats, mass_scale(problem.pencil));
+    let Some(Forecast { single: Some(matrix), start: start_vector, .. }) = forecast else {
         return Err(error!(Unsupported, "plain Lanczos needs the entries of A"));
     };
     let n = pencil.space.local();
-    let scouted = scouted.take().unwrap_or_else(|| Block::zeros(n, 0));
-    let mut pairs = start::filled(problem, preconditioner, random, scouted, 1, 1)?;
+    let start_vector = start_vector.take().unwrap_or_else(|| Block::zeros(n, 0));
+    let mut pairs = start::filled(problem, preconditioner, random, start_vector, 1, 1)?;
     let mut judge =
         Judge::new(settings.tolerance, 1, 0.0, Some(Start { exposure: FAIR_EXPOSURE, warm: false }));
     let mut storage = Buffer::<f32>::zeros((MAX_STEPS + 2) * n);
@@ -94,12 +95,11 @@ pub(super) fn solve(context: &mut Context<'_>, _: Pairs) -> Result<Found> {
             &mut Block::default(),
         )?;
         judge.examine(pencil, &pairs, &measured, &[0.0])?;
-        let verdict =
-            judge.status().or((ledger.counts().iterations >= MAX_CYCLES).then_some(Status::Stalled));
+        let verdict = judge.status().or((stats.counts().iterations >= MAX_CYCLES).then_some(Status::Stalled));
         let assessment =
             Assessment { cost: 0.5 * pairs.values[0], residual: judge.worst(), size: judge.done(), verdict };
         if let Some(status) =
-            stop_reason(assessment, 1.0, settings.max_iterations.unwrap_or(usize::MAX), ledger, journal)
+            stop_reason(assessment, 1.0, settings.max_iterations.unwrap_or(usize::MAX), stats, monitor)
         {
             return Ok(Found { pairs, verdict: judge.verdict(status) });
         }
@@ -123,8 +123,8 @@ pub(super) fn solve(context: &mut Context<'_>, _: Pairs) -> Result<Found> {
             matrix.mapped(pairs.values[0]),
             (MARGIN * settings.tolerance / judge.worst()).clamp(GAINS.0, GAINS.1),
         );
-        let coefficients = ledger
-            .time(|t| &mut t.preconditioner, || cycle(matrix, &mut vectors, (value, norm / range), gain))?;
+        let coefficients =
+            stats.time(Phase::Preconditioner, || cycle(matrix, &mut vectors, (value, norm / range), gain))?;
         let steps: Vec<&[f32]> = vectors[1..].iter().map(|vector| &**vector).collect();
         for_tasks(pairs.vectors.view_mut(), |rows, part| {
             let (x, first) = (part.into_slice(), rows.start);
@@ -134,7 +134,7 @@ pub(super) fn solve(context: &mut Context<'_>, _: Pairs) -> Result<Found> {
         });
         pairs = problem.ritz_pairs(pairs.vectors)?;
         let steps = coefficients.len() - 1;
-        ledger.count(|counts| {
+        stats.count(|counts| {
             (counts.iterations, counts.inner_iterations, counts.a_products) =
                 (counts.iterations + 1, counts.inner_iterations + steps, counts.a_products + steps);
         });

@@ -2,8 +2,9 @@
 
 use super::degree::{Interval, PANEL};
 use super::factors::{Column, Factors};
-use super::scout::mass_scale;
 use super::single::Single;
+use super::spectrum::mass_scale;
+use crate::monitor::Phase;
 use crate::operator::Pencil;
 use crate::{Block, Result};
 
@@ -36,18 +37,17 @@ impl<'a> Recurrence<'a> {
     /// eigenvalue is expected below `lower`. Returns the steps taken: none for a closure.
     pub(super) fn filter(&mut self, interval: Interval, lower: f64, x: &mut Block) -> usize {
         let Some(single) = &mut self.single else { return 0 };
-        let (ledger, scale, degree) =
-            (&self.pencil.ledger, self.scale.as_deref(), interval.first_steps(lower).ceil() as usize);
-        ledger.count(|counts| {
+        let (stats, scale, degree) =
+            (&self.pencil.stats, self.scale.as_deref(), interval.first_steps(lower).ceil() as usize);
+        stats.count(|counts| {
             counts.a_products += degree * x.cols();
             counts.inner_iterations += degree;
         });
         for first in (0..x.cols()).step_by(PANEL) {
             let (columns, plan) = (first..x.cols().min(first + PANEL), (interval, degree));
-            ledger.time(
-                |t| &mut t.preconditioner,
-                || by_width!(columns.len(), single.filter(scale, plan, lower, columns, x)),
-            );
+            stats.time(Phase::Preconditioner, || {
+                by_width!(columns.len(), single.filter(scale, plan, lower, columns, x))
+            });
         }
         degree
     }
@@ -62,15 +62,14 @@ impl<'a> Recurrence<'a> {
         r: &Block,
         x: &mut Block,
     ) -> Result<()> {
-        let (ledger, scale, plan) = (&self.pencil.ledger, self.scale.as_deref(), (interval, degree));
+        let (stats, scale, plan) = (&self.pencil.stats, self.scale.as_deref(), (interval, degree));
         let Some(single) = &mut self.single else {
             return self.subtract_in_double(interval, degree, columns, r, x);
         };
-        ledger.count(|counts| counts.a_products += (degree - 1) * columns.len());
-        ledger.time(
-            |t| &mut t.preconditioner,
-            || by_width!(columns.len(), single.solve(scale, plan, columns, r, x)),
-        );
+        stats.count(|counts| counts.a_products += (degree - 1) * columns.len());
+        stats.time(Phase::Preconditioner, || {
+            by_width!(columns.len(), single.solve(scale, plan, columns, r, x))
+        });
         Ok(())
     }
 

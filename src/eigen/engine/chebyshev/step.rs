@@ -3,11 +3,11 @@
 use super::degree::{Interval, PANEL, block_width};
 use super::factors::Column;
 use super::recurrence::Recurrence;
-use super::scout::scout;
+use super::spectrum::estimate_spectrum;
 use crate::dense::Random;
 use crate::descent::{Assessment, Schedule, stop_reason};
 use crate::eigen::convergence::{Judge, Start, State};
-use crate::eigen::engine::{Context, Found, Outlook, Size};
+use crate::eigen::engine::{Context, Forecast, Found, Size};
 use crate::eigen::problem::{Pairs, Problem, noise};
 use crate::eigen::residuals::{Grams, Residuals};
 use crate::eigen::start::FAIR_EXPOSURE;
@@ -84,7 +84,7 @@ struct Iteration<'a> {
     pairs: Pairs,
     judge: Judge,
     recurrence: Recurrence<'a>,
-    outlook: Outlook,
+    forecast: Forecast,
     residual: Block,
     passes: usize,
 }
@@ -127,10 +127,10 @@ impl Iteration<'_> {
         let finest =
             (0..values.len()).filter(|&j| needs[j] > 0.0).map(|j| absolute[j]).fold(f64::INFINITY, f64::min);
         let most = interval
-            .most_steps(values, &absolute, self.outlook.lower, finest)
+            .most_steps(values, &absolute, self.forecast.lower, finest)
             .min(interval.useful_steps(values[slowest]));
         // At ω = 0 the metric is A itself, shifted if it is indefinite.
-        let base = self.outlook.lower.min(values[0]).min(0.0);
+        let base = self.forecast.lower.min(values[0]).min(0.0);
         let column =
             |j: usize| Column { index: j, shift: base + omega * (values[j] - base), size: absolute[j] };
         let active: Vec<Column> =
@@ -147,18 +147,18 @@ impl Iteration<'_> {
 }
 
 pub(super) fn solve(context: &mut Context<'_>, start: Pairs) -> Result<Found> {
-    let Context { problem, settings, journal, random, outlook, .. } = context;
-    let (pencil, wanted, ledger) = (problem.pencil, problem.count, &problem.pencil.ledger);
-    let (mut outlook, width) = (
-        outlook.take().map_or_else(|| scout(pencil, wanted, settings.seed), Ok)?,
+    let Context { problem, settings, monitor, random, forecast, .. } = context;
+    let (pencil, wanted, stats) = (problem.pencil, problem.count, &problem.pencil.stats);
+    let (mut forecast, width) = (
+        forecast.take().map_or_else(|| estimate_spectrum(pencil, wanted, settings.seed), Ok)?,
         block_width(wanted, pencil.space.global()).min(problem.room),
     );
     let (warm, mut residual) = (start.len() > 0, Block::default());
     let (mut recurrence, mut x, mut passes) =
-        (Recurrence::new(pencil, outlook.single.take()), start.vectors, 0);
-    if let Some(cut) = outlook.cut.filter(|&cut| !warm && settings.omega.is_none() && cut < outlook.upper) {
+        (Recurrence::new(pencil, forecast.single.take()), start.vectors, 0);
+    if let Some(cut) = forecast.cut.filter(|&cut| !warm && settings.omega.is_none() && cut < forecast.upper) {
         x = noise(pencil, random, width);
-        passes = recurrence.filter(Interval { cut, upper: outlook.upper }, outlook.lower, &mut x);
+        passes = recurrence.filter(Interval { cut, upper: forecast.upper }, forecast.lower, &mut x);
     }
     let Rotated { pairs, mut orthonormal, residuals: mut derived } =
         ritz_pairs(problem, random, (x, width), false, Some(&mut residual))?;
@@ -166,7 +166,7 @@ pub(super) fn solve(context: &mut Context<'_>, start: Pairs) -> Result<Found> {
         judge: Judge::new(settings.tolerance, wanted, 0.0, Some(Start { exposure: FAIR_EXPOSURE, warm })),
         pairs,
         recurrence,
-        outlook,
+        forecast,
         residual,
         passes,
     };
@@ -175,16 +175,17 @@ pub(super) fn solve(context: &mut Context<'_>, start: Pairs) -> Result<Found> {
         (settings.omega.map(Schedule::new), vec![0.0; width], (f64::INFINITY, 0));
 
     loop {
-        let steps = ledger.counts().iterations;
-        let Iteration { pairs, judge, residual, outlook, passes, .. } = &mut run;
+        let steps = stats.counts().iterations;
+        let Iteration { pairs, judge, residual, forecast, passes, .. } = &mut run;
         let fresh = derived.is_none();
         let measure = || {
             Residuals::measure(problem, pairs, Grams::of_ritz(pairs), &all, residual, &mut Block::default())
         };
         let residuals = derived.take().map_or_else(measure, Ok)?;
         judge.examine(pencil, pairs, &residuals, &movement)?;
-        outlook.upper = outlook.upper.max(pairs.values[width - 1] + RISE * (outlook.upper - outlook.lower));
-        let interval = Interval::above(&pairs.values, wanted, outlook.upper, *passes);
+        forecast.upper =
+            forecast.upper.max(pairs.values[width - 1] + RISE * (forecast.upper - forecast.lower));
+        let interval = Interval::above(&pairs.values, wanted, forecast.upper, *passes);
         let (needs, omega) =
             (run.needs(interval, wanted, settings.tolerance), schedule.as_ref().map_or(1.0, Schedule::omega));
         let level = (0..width.min(wanted + 1))
@@ -193,11 +194,11 @@ pub(super) fn solve(context: &mut Context<'_>, start: Pairs) -> Result<Found> {
             .fold(0.0, f64::max);
         best = if level < 0.5 * best.0 { (level, steps) } else { best };
         let outrun = steps >= SETTLING_STEPS
-            && needs[width - 1].max(run.passes as f64) > GIVE_WAY * run.outlook.allowance;
+            && needs[width - 1].max(run.passes as f64) > GIVE_WAY * run.forecast.allowance;
         let verdict = run.judge.status().or((outrun || steps > best.1 + STALL).then_some(Status::Stalled));
         let cost = 0.5 * run.pairs.values[..wanted].iter().sum::<f64>();
         let assessment = Assessment { cost, residual: run.judge.worst(), size: run.judge.done(), verdict };
-        if let Some(status) = stop_reason(assessment, omega, limit, ledger, journal) {
+        if let Some(status) = stop_reason(assessment, omega, limit, stats, monitor) {
             if orthonormal && fresh {
                 drop((run.recurrence, run.residual));
                 return Ok(Found { pairs: run.pairs.part(0..wanted), verdict: run.judge.verdict(status) });
@@ -213,17 +214,17 @@ pub(super) fn solve(context: &mut Context<'_>, start: Pairs) -> Result<Found> {
         let residual = (needs[width - 1] > degree as f64).then_some(&mut run.residual);
         Rotated { pairs: run.pairs, orthonormal, residuals: derived } =
             ritz_pairs(problem, random, (vectors, width), false, residual)?;
-        let range = run.outlook.upper - run.outlook.lower;
+        let range = run.forecast.upper - run.forecast.lower;
         if run.pairs.values[width - 1] > interval.cut + RISE * range {
-            run.outlook.upper =
-                (run.outlook.upper + WIDENING * range).min(run.outlook.ceiling.max(run.outlook.upper));
+            run.forecast.upper =
+                (run.forecast.upper + WIDENING * range).min(run.forecast.ceiling.max(run.forecast.upper));
         }
         // A step of many passes moves a value by its whole error. What is left is the square of the gain less.
         let left = |j: usize| (degree as f64 * interval.rate(before[j])).cosh().powi(-2);
         movement = (0..width).map(|j| (run.pairs.values[j] - before[j]).abs() * left(j)).collect();
         run.passes += degree;
         schedule.iter_mut().for_each(|schedule| schedule.update(true));
-        ledger.count(|counts| {
+        stats.count(|counts| {
             (counts.iterations, counts.inner_iterations) =
                 (counts.iterations + 1, counts.inner_iterations + degree)
         });

@@ -6,12 +6,12 @@
 //! solves however many pairs are wanted, and no product with A.
 
 mod blocks;
-mod drift;
+mod counter;
 mod estimates;
 mod finish;
 mod locked;
 mod nearest;
-mod pace;
+mod orthogonality;
 mod recurrence;
 mod run;
 mod slices;
@@ -20,11 +20,11 @@ mod whole;
 use super::Routine;
 
 pub(crate) use blocks::{block_width, capacity};
+pub(crate) use counter::IterationCounter;
 pub(crate) use estimates::{ERRORS, target};
 pub(crate) use finish::Finish;
 pub(crate) use locked::Locked;
 pub(crate) use nearest::{Nearest, Transform};
-pub(crate) use pace::Pace;
 pub(crate) use slices::dimension;
 
 pub(crate) const ENGINE: Routine =

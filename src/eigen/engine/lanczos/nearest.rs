@@ -1,16 +1,16 @@
 //! The pairs nearest a target: those at both ends of the spectrum of Op, on one shift.
 
 use super::blocks::{MAX_WIDTH, capacity, starting_block};
+use super::counter::IterationCounter;
 use super::estimates::{Estimates, dominance, is_due};
 use super::locked::Locked;
-use super::pace::Pace;
 use super::recurrence::Recurrence;
 use super::whole::whole;
 use crate::dense::{Random, ascending, max_abs, sort};
 use crate::eigen::convergence::first_crowded;
 use crate::eigen::problem::Pairs;
+use crate::monitor::Monitor;
 use crate::operator::Pencil;
-use crate::report::Journal;
 use crate::{Block, Result, Status};
 
 /// The next Ritz value on each side cannot become a wanted one once its error is below this.
@@ -18,7 +18,7 @@ const SETTLED: f64 = 1e-4;
 /// Where the count is known, a run seeks at most so many pairs: more are copies of one value.
 const MAX_RUN: usize = 500;
 /// Runs in a row that may find nothing.
-const MAX_BARREN: usize = 3;
+const MAX_EMPTY_RUNS: usize = 3;
 /// Restarts in which neither a pair converges nor the error halves, after which a run is stuck.
 const STUCK: usize = 200;
 
@@ -61,8 +61,8 @@ pub(crate) struct Nearest<'s, 'a, 'j> {
     pub(crate) pencil: &'a Pencil<'a>,
     pub(crate) transform: &'s mut dyn Transform,
     pub(crate) random: &'s mut Random,
-    pub(crate) journal: &'s mut Journal<'j>,
-    pub(crate) pace: &'s mut Pace,
+    pub(crate) monitor: &'s mut Monitor<'j>,
+    pub(crate) counter: &'s mut IterationCounter,
     pub(crate) tolerance: f64,
     pub(crate) count: usize,
     /// The distance within which exactly `count` values lie, if that is known.
@@ -152,14 +152,14 @@ impl Nearest<'_, '_, '_> {
         known: &[f64],
         most: usize,
     ) -> Result<(Pairs, Ending)> {
-        let (width, capacity, ledger) =
-            (self.width, capacity(most + self.spare, self.width), &self.pencil.ledger);
+        let (width, capacity, stats) =
+            (self.width, capacity(most + self.spare, self.width), &self.pencil.stats);
         let (mut unchecked, mut idle, mut best) = (0, 0, (0, f64::INFINITY));
         loop {
             let stepped = recurrence.step(&mut |x, out| self.transform.apply(x, out), self.random)?;
             let full = recurrence.len() + width > capacity;
             let stuck = self.transform.is_stuck() || idle > STUCK;
-            let stopped = self.pace.after(width, ledger, self.journal).or(stuck.then_some(Status::Stalled));
+            let stopped = self.counter.after(width, stats, self.monitor).or(stuck.then_some(Status::Stalled));
             unchecked += self.pencil.space.global() * width;
             if !stepped {
                 return Ok((Pairs { values: Vec::new(), vectors: Block::default() }, Ending::Exhausted));
@@ -176,8 +176,9 @@ impl Nearest<'_, '_, '_> {
             let enough = (1..=ritz.values.len()).find(suffices);
             let wanted = enough.unwrap_or(ritz.values.len());
             let done = (0..wanted).filter(|&j| ritz.has_converged(j)).count();
-            self.pace.residual = if enough.is_some() { ritz.residual(wanted, self.tolerance) } else { 1.0 };
-            self.pace.done = (known.len() + done).min(self.count);
+            self.counter.residual =
+                if enough.is_some() { ritz.residual(wanted, self.tolerance) } else { 1.0 };
+            self.counter.done = (known.len() + done).min(self.count);
             let ending = stopped.map(|status| (Vec::from_iter(0..wanted), Ending::Stopped(status)));
             if let Some((chosen, ending)) = ending.or_else(|| self.ending(&ritz, wanted, enough.is_some())) {
                 recurrence.finish();
@@ -203,15 +204,15 @@ impl Nearest<'_, '_, '_> {
     /// The nearest pairs, ascending, and the status if they have not converged. `start` may have no columns.
     pub(crate) fn find(mut self, mut start: Block) -> Result<(Pairs, Option<Status>)> {
         let (pencil, mut locked) = (self.pencil, Locked::default());
-        let (mut frontier, mut before, mut barren) = (f64::NEG_INFINITY, 0, 0);
+        let (mut frontier, mut before, mut empty_runs) = (f64::NEG_INFINITY, 0, 0);
         let stopped = loop {
             let mut known: Vec<f64> =
                 locked.values().into_iter().map(|value| self.transform.distance(value)).collect();
             sort(&mut known);
             let certain = known.partition_point(|&distance| distance <= self.radius.unwrap_or(frontier));
             let progress = if self.radius.is_some() { certain } else { known.len() };
-            (before, barren) = (progress, if progress > before { 0 } else { barren + 1 });
-            if certain >= self.count || barren > MAX_BARREN {
+            (before, empty_runs) = (progress, if progress > before { 0 } else { empty_runs + 1 });
+            if certain >= self.count || empty_runs > MAX_EMPTY_RUNS {
                 // With a known count, the caller can tell for itself whether they are the right ones.
                 break (certain < self.count && (self.radius.is_none() || known.len() < self.count))
                     .then_some(Status::Stalled);

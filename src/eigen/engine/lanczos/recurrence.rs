@@ -1,6 +1,6 @@
 //! The relation Op V = V T + Q C, with Op = (A + σB)⁻¹B and [V, Q] orthonormal in B.
 
-use super::drift::{Drift, Due};
+use super::orthogonality::{NeededPass, OrthogonalityLoss};
 use crate::dense::{Random, Small, View, ViewMut, Whitening, max_abs, set_product};
 use crate::eigen::probes::PROBES;
 use crate::eigen::problem::noise;
@@ -32,7 +32,7 @@ pub(super) struct Recurrence<'r, 'a> {
     /// B Q, unless B = I.
     image: Block,
     spares: Vec<Block>,
-    drift: Drift,
+    drift: OrthogonalityLoss,
     negligible: f64,
     /// The worst error of a wanted pair at the last restart, and one that has proved to be the solves' noise.
     pub(super) worst: f64,
@@ -51,7 +51,7 @@ impl<'r, 'a> Recurrence<'r, 'a> {
         random: &mut Random,
     ) -> Result<Option<Self>> {
         let (width, (panels, next, image, spares, t)) = (start.cols(), Default::default());
-        let drift = Drift::new(drift);
+        let drift = OrthogonalityLoss::new(drift);
         let mut recurrence = Self {
             pencil,
             deflated,
@@ -172,7 +172,8 @@ impl<'r, 'a> Recurrence<'r, 'a> {
             let (found, own) = (overlap.mul(&transform), known - h.rows()..known);
             let negligible =
                 if raise == 0.0 { self.drift.negligible().unwrap_or(self.negligible) } else { 0.0 };
-            let Due { blocks: due, parts, all } = Due::among(&basis, &overlap, &found, negligible);
+            let NeededPass { blocks: due, parts, all } =
+                NeededPass::among(&basis, &overlap, &found, negligible);
             *h = h.plus(1.0, &all.row_range(own.clone()).mul(&beta));
             let overlaps = (!due.is_empty()).then_some((&due[..], &parts));
             Self::complete(self.pencil, [w, &mut self.image], overlaps, &transform)?;

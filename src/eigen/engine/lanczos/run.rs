@@ -1,7 +1,7 @@
 //! One run at one shift: steps and restarts, until its Ritz values call for something else.
 
+use super::counter::IterationCounter;
 use super::estimates::{ERRORS, Estimates, MARGIN, dominance, is_due, target};
-use super::pace::Pace;
 use super::recurrence::Recurrence;
 use crate::eigen::convergence::{first_crowded, resolution};
 use crate::eigen::engine::Context;
@@ -117,17 +117,17 @@ impl Survey {
         }
     }
 
-    fn report(&self, pace: &mut Pace, task: &Task<'_>, context: &Context<'_>) {
-        pace.residual =
+    fn report(&self, counter: &mut IterationCounter, task: &Task<'_>, context: &Context<'_>) {
+        counter.residual =
             if self.whole { self.ritz.residual(self.wanted, context.settings.tolerance) } else { 1.0 };
-        pace.cost = 0.5
+        counter.cost = 0.5
             * task
                 .known
                 .iter()
                 .chain(&self.ritz.values[..self.wanted])
                 .take(context.problem.count)
                 .sum::<f64>();
-        pace.done = (task.known.len() + self.done).min(context.problem.count);
+        counter.done = (task.known.len() + self.done).min(context.problem.count);
     }
 }
 
@@ -136,7 +136,7 @@ pub(super) fn run(
     context: &mut Context<'_>,
     mut recurrence: Recurrence<'_, '_>,
     task: &Task<'_>,
-    pace: &mut Pace,
+    counter: &mut IterationCounter,
 ) -> Result<(Pairs, Ending)> {
     let (width, rows, shift) =
         (recurrence.width(), context.problem.pencil.space.local(), context.preconditioner.base());
@@ -153,9 +153,9 @@ pub(super) fn run(
         unchecked += rows * width;
         let due = full || is_due(&recurrence, unchecked);
         let mut survey = due.then(|| Survey::new(&recurrence, task, context)).transpose()?;
-        survey.iter().for_each(|survey| survey.report(pace, task, context));
-        let stopped = pace
-            .after(width, &context.problem.pencil.ledger, &mut context.journal)
+        survey.iter().for_each(|survey| survey.report(counter, task, context));
+        let stopped = counter
+            .after(width, &context.problem.pencil.stats, &mut context.monitor)
             .or((!stepped).then_some(Status::Stalled));
         if stopped.is_some() && survey.is_none() {
             survey = Some(Survey::new(&recurrence, task, context)?);

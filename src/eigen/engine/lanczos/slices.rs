@@ -2,9 +2,9 @@
 //! own, whose inertia tells how many values lie below it.
 
 use super::blocks::{MAX_WIDTH, NEIGHBOURS, WIDTHS, block_width, capacity, starting_block};
+use super::counter::IterationCounter;
 use super::finish::Finish;
 use super::locked::Locked;
-use super::pace::Pace;
 use super::recurrence::Recurrence;
 use super::run::{Ending, Task, run};
 use crate::eigen::convergence::resolution;
@@ -22,7 +22,7 @@ const RETREAT: (f64, usize) = (0.3, 4);
 /// Pairs that so many steps of inverse iteration cannot finish go to the next engine.
 const REFINEMENTS: usize = 3;
 /// Runs in a row that may find nothing.
-const MAX_BARREN: usize = 6;
+const MAX_EMPTY_RUNS: usize = 6;
 
 pub(super) fn size(count: usize, _: Inner, _: bool) -> Size {
     let (width, slice) = (block_width(count, 0.0), count.min(SLICE.1));
@@ -57,7 +57,7 @@ fn gather(
     context: &mut Context<'_>,
     mut known: Block,
     locked: &mut Locked,
-    pace: &mut Pace,
+    counter: &mut IterationCounter,
 ) -> Result<Option<Status>> {
     let (pencil, count, rows) = (context.problem.pencil, context.problem.count, known.rows() as f64);
     let cost = context.preconditioner.factor_cost().filter(|_| context.preconditioner.allows_negative());
@@ -65,8 +65,8 @@ fn gather(
     let factor_flops = context.fallback.factor_flops(&context.preconditioner);
     let slice =
         cost.map_or(count, |_| ((factor_flops / SLICE_FLOPS / rows).sqrt() as usize).clamp(SLICE.0, SLICE.1));
-    let (mut barren, mut sliced, mut caution) = (0, false, 1.0);
-    while barren < MAX_BARREN {
+    let (mut empty_runs, mut sliced, mut caution) = (0, false, 1.0);
+    while empty_runs < MAX_EMPTY_RUNS {
         let (values, shift) = (locked.values(), context.preconditioner.base());
         let Some(below) =
             context.preconditioner.negative().checked_sub(values.partition_point(|&value| value < -shift))
@@ -103,14 +103,14 @@ fn gather(
             break;
         };
         let (pairs, ending) =
-            run(context, recurrence, &Task { known: &values, below, above, capacity, patience }, pace)?;
+            run(context, recurrence, &Task { known: &values, below, above, capacity, patience }, counter)?;
         let spacing = pairs
             .values
             .last()
             .map(|last| (last - pairs.values[pairs.len() / 2]) / pairs.len().div_ceil(2) as f64);
         locked.add(pencil, pairs, &mut context.random)?;
         let found = locked.values();
-        barren = if found.len() > values.len() { 0 } else { barren + 1 };
+        empty_runs = if found.len() > values.len() { 0 } else { empty_runs + 1 };
         let up_to = |bound: f64| found.partition_point(|&value| value <= bound);
         let counted = found.partition_point(|&value| value < -shift) == context.preconditioner.negative();
         match ending {
@@ -149,15 +149,16 @@ fn gather(
 
 pub(super) fn solve(context: &mut Context<'_>, start: Pairs) -> Result<Found> {
     let (pencil, count, settings) = (context.problem.pencil, context.problem.count, context.settings);
-    pencil.ledger.unused(settings.omega.is_some(), "ω", "a factor has one shift");
-    pencil.ledger.unused(
+    pencil.stats.unused(settings.omega.is_some(), "ω", "a factor has one shift");
+    pencil.stats.unused(
         settings.inner != Default::default(),
         "the inner method",
         "a factor needs no inner solve",
     );
-    let (mut pace, mut locked) = (Pace::new(count, settings.max_iterations), Locked::default());
-    let stopped = gather(context, start.vectors, &mut locked, &mut pace)?;
-    let Context { problem, preconditioner, random, journal, .. } = context;
+    let (mut counter, mut locked) =
+        (IterationCounter::new(count, settings.max_iterations), Locked::default());
+    let stopped = gather(context, start.vectors, &mut locked, &mut counter)?;
+    let Context { problem, preconditioner, random, monitor, .. } = context;
     let finish = Finish {
         problem,
         solve: &mut |block| preconditioner.solve(block),
@@ -166,6 +167,6 @@ pub(super) fn solve(context: &mut Context<'_>, start: Pairs) -> Result<Found> {
     };
     let best = locked.into_best(pencil.space.local(), count, &|value| value);
     let (pairs, judge) = finish.run(best, stopped.is_none(), REFINEMENTS)?;
-    let status = pace.close(&pairs.values, &judge, stopped, &pencil.ledger, journal);
+    let status = counter.close(&pairs.values, &judge, stopped, &pencil.stats, monitor);
     Ok(Found { pairs, verdict: judge.verdict(status) })
 }

@@ -73,9 +73,9 @@ impl<'a> Lobpcg<'a> {
         earlier: &[f64],
         limit: usize,
     ) -> Result<Status> {
-        let Context { problem, settings, preconditioner, fallback, journal, random, .. } = context;
-        let (ledger, mut tuner) =
-            (&problem.pencil.ledger, Tuner::new(problem, *settings, preconditioner, fallback, self.wanted));
+        let Context { problem, settings, preconditioner, fallback, monitor, random, .. } = context;
+        let (stats, mut tuner) =
+            (&problem.pencil.stats, Tuner::new(problem, *settings, preconditioner, fallback, self.wanted));
         let mut mended = false;
         loop {
             let grams = self.grams.request(&self.p);
@@ -92,7 +92,7 @@ impl<'a> Lobpcg<'a> {
                 continue;
             }
             let omega = self.schedules[self.wanted - 1].omega();
-            if let Some(status) = stop_reason(self.assess(earlier), omega, limit, ledger, journal) {
+            if let Some(status) = stop_reason(self.assess(earlier), omega, limit, stats, monitor) {
                 tuner.note_unused(preconditioner);
                 return Ok(status);
             }
@@ -109,7 +109,7 @@ impl<'a> Lobpcg<'a> {
             } else if !self.step(problem, &residuals)? {
                 return Ok(Status::Stalled);
             }
-            ledger.count(|counts| counts.iterations += 1);
+            stats.count(|counts| counts.iterations += 1);
         }
     }
 
@@ -201,7 +201,7 @@ impl<'a> Lobpcg<'a> {
         let kept = steps.select(self.active.iter().copied());
         self.grams.advance(&projection, &energy, &kept);
         if !self.judge.near_rounding && !polished {
-            self.grams.carry(&projection, &coefficients, &kept, problem.pencil.ledger.counts().iterations);
+            self.grams.carry(&projection, &coefficients, &kept, problem.pencil.stats.counts().iterations);
         }
         Ok(true)
     }

@@ -106,12 +106,12 @@ impl<'t> Tuner<'t> {
 
     /// Notes the options that have not entered this run.
     pub(super) fn note_unused(&self, preconditioner: &ShiftedPreconditioner<'_>) {
-        let (ledger, settings) = (&self.problem.pencil.ledger, &self.settings);
+        let (stats, settings) = (&self.problem.pencil.stats, &self.settings);
         if self.inner.is_none() {
             let why = "a direction took one application of the preconditioner, and no inner solve";
-            ledger.unused(settings.inner != Default::default(), "the inner method", why);
+            stats.unused(settings.inner != Default::default(), "the inner method", why);
             // Of the built-in preconditioners, only multigrid follows each column's own shift.
-            ledger.unused(settings.omega.is_some() && preconditioner.quality() != Quality::Strong, "ω", why);
+            stats.unused(settings.omega.is_some() && preconditioner.quality() != Quality::Strong, "ω", why);
         }
     }
 

@@ -85,7 +85,7 @@ pub(super) struct Zeros {
 }
 
 #[derive(Clone, Copy)]
-pub(crate) struct Evidence {
+pub(crate) struct PairData {
     pub(super) value: f64,
     /// ‖Ax − θBx‖, ‖Bx‖ and ‖x‖.
     pub(super) residual: f64,
@@ -99,7 +99,7 @@ pub(crate) struct Evidence {
     pub(super) zero: bool,
 }
 
-impl Evidence {
+impl PairData {
     /// The residual in the units of an eigenvalue.
     pub(super) fn absolute(&self) -> f64 {
         self.residual / self.image

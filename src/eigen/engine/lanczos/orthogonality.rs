@@ -17,14 +17,14 @@ const THOROUGH: f64 = 0.1;
 
 /// The overlaps that a pass takes out. Orthogonality is lost towards converged vectors (Paige, 1971), and
 /// those lie in few of the blocks.
-pub(super) struct Due<'b> {
+pub(super) struct NeededPass<'b> {
     pub(super) blocks: Vec<View<'b>>,
     /// The overlaps with those blocks alone, and with zeros for the others.
     pub(super) parts: Small,
     pub(super) all: Small,
 }
 
-impl<'b> Due<'b> {
+impl<'b> NeededPass<'b> {
     /// `normalized` is the `overlap` with the `basis` for columns of unit length.
     pub(super) fn among(basis: &[View<'b>], overlap: &Small, normalized: &Small, negligible: f64) -> Self {
         let (mut blocks, mut taken, mut rows) = (Vec::new(), Vec::new(), 0..0);
@@ -43,7 +43,7 @@ impl<'b> Due<'b> {
 }
 
 #[derive(Default)]
-pub(super) struct Drift {
+pub(super) struct OrthogonalityLoss {
     probes: Block,
     /// The panels that the probes hold.
     panels: usize,
@@ -54,7 +54,7 @@ pub(super) struct Drift {
     growth: f64,
 }
 
-impl Drift {
+impl OrthogonalityLoss {
     /// No block keeps a larger overlap than `cap`; with 0, every block gets a pass.
     pub(super) fn new(cap: f64) -> Self {
         Self { limit: LIMIT.0.min(cap), cap, left: [f64::EPSILON; 2], ..Self::default() }

@@ -1,7 +1,7 @@
 //! A forecast for the engine that needs no set-up.
 
 /// What is known of a spectrum before the solve.
-pub(crate) struct Outlook {
+pub(crate) struct Forecast {
     /// Estimates of its ends from outside, and a certain bound on the top.
     pub(super) lower: f64,
     pub(super) upper: f64,
@@ -14,12 +14,12 @@ pub(crate) struct Outlook {
     pub(super) start_time: f64,
     /// The passes after which another engine would have been faster.
     pub(super) allowance: f64,
-    /// What the scout has already found, and the copy of the matrix that it used.
+    /// A start for one pair, and the copy of the matrix that the estimate was made with.
     pub(super) start: Option<crate::Block>,
     pub(super) single: Option<super::single::Single>,
 }
 
-impl Outlook {
+impl Forecast {
     pub(crate) fn time(&self) -> f64 {
         self.start_time + self.passes * self.pass_time
     }

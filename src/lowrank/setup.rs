@@ -5,7 +5,7 @@ use super::definite::{check_pencil, definite_preconditioner};
 use crate::graph::Renumbering;
 use crate::operator::Pencil;
 use crate::options::Options;
-use crate::plan::{Demand, Fallback};
+use crate::plan::{Fallback, Workload};
 use crate::precond::ShiftedPreconditioner;
 use crate::{Block, Metric, Prepared, Report, Result, memory};
 use std::borrow::Cow;
@@ -16,7 +16,7 @@ const TYPICAL_FACTORS: usize = 5;
 
 /// How large a solve will be.
 #[derive(Clone, Copy, Default)]
-pub(super) struct Extent {
+pub(super) struct ProblemSize {
     pub(super) sources: usize,
     /// The most columns that the factor may have, and whether it is to have just so many.
     pub(super) cap: Option<usize>,
@@ -24,7 +24,7 @@ pub(super) struct Extent {
 }
 
 /// A positive definite pencil, ready for solves with any positive shift.
-pub(super) struct Stage<'a> {
+pub(super) struct Setup<'a> {
     pub(super) pencil: &'a Pencil<'a>,
     pub(super) options: Options<'a>,
     pub(super) preconditioner: ShiftedPreconditioner<'a>,
@@ -34,9 +34,9 @@ pub(super) struct Stage<'a> {
     renumbering: Option<&'a Renumbering>,
 }
 
-impl Extent {
+impl ProblemSize {
     /// Checks the memory.
-    fn demand(self, pencil: &Pencil<'_>, budget: f64) -> Result<Demand> {
+    fn workload(self, pencil: &Pencil<'_>, budget: f64) -> Result<Workload> {
         let (space, n, p) = (&pencil.space, pencil.space.local() as f64, self.sources as f64);
         let (width, cap) = (round_width(self.sources), self.cap.map_or(f64::INFINITY, |cap| cap as f64));
         let columns = (TYPICAL_COLUMNS * p).min(space.global() as f64).min(3.0 * cap + 2.0 * p);
@@ -45,42 +45,42 @@ impl Extent {
         let what = format_args!("an equation of {} unknowns and {p} sources", space.global());
         space.agree(memory::require_within(least, budget, what))?;
         let bytes = (least + 12.0 * n * columns).min(least.max(0.5 * budget));
-        Ok(Demand { width, columns, inexactness: 3.0, factors: TYPICAL_FACTORS, bytes })
+        Ok(Workload { width, columns, inexactness: 3.0, factors: TYPICAL_FACTORS, bytes })
     }
 }
 
-impl<'a> Stage<'a> {
+impl<'a> Setup<'a> {
     fn new(
         mut options: Options<'a>,
         pencil: &'a Pencil<'a>,
-        extent: Extent,
+        size: ProblemSize,
         renumbering: Option<&'a Renumbering>,
     ) -> Result<Self> {
         let (preferences, settings) = (std::mem::take(&mut options.preferences), options.settings);
         let budget = memory::budget(preferences.memory);
-        pencil.ledger.unused(
+        pencil.stats.unused(
             settings.metric == Metric::Euclidean && preferences.is_chosen(),
             "the preconditioner",
             "the Euclidean metric solves nothing",
         );
         let (preconditioner, fallback) =
-            definite_preconditioner(pencil, preferences, extent.demand(pencil, budget)?)?;
+            definite_preconditioner(pencil, preferences, size.workload(pencil, budget)?)?;
         Ok(Self { pencil, options, preconditioner, fallback, budget, renumbering })
     }
 
     /// The preconditioner that a solve would start with, in the user's numbering.
-    pub(super) fn prepare(options: Options<'_>, pencil: &Pencil<'_>, extent: Extent) -> Result<Prepared> {
+    pub(super) fn prepare(options: Options<'_>, pencil: &Pencil<'_>, size: ProblemSize) -> Result<Prepared> {
         check_pencil(pencil)?;
-        Stage::new(options, pencil, extent, None)?.preconditioner.into_prepared()
+        Setup::new(options, pencil, size, None)?.preconditioner.into_prepared()
     }
 
-    /// Sets the stage for `work`, whose blocks must go through [`inward`](Self::inward) and
+    /// Sets up, and runs `work`, whose blocks must go through [`inward`](Self::inward) and
     /// [`outward`](Self::outward).
     pub(super) fn run<R>(
         options: Options<'_>,
         mut pencil: Pencil<'_>,
-        extent: Extent,
-        work: impl FnOnce(Stage<'_>) -> Result<R>,
+        size: ProblemSize,
+        work: impl FnOnce(Setup<'_>) -> Result<R>,
     ) -> Result<R> {
         check_pencil(&pencil)?;
         let (renumbering, hints) = (options.renumbering(&pencil)?, &options.preferences.hints);
@@ -92,7 +92,7 @@ impl<'a> Stage<'a> {
         [options.start, hints.near_null, hints.coordinates] =
             [0, 1, 2].map(|at| moved[at].as_ref().or(given[at]));
         renumbering.iter().for_each(|renumbering| pencil.renumber(renumbering));
-        work(Stage::new(options, &pencil, extent, renumbering.as_ref())?)
+        work(Setup::new(options, &pencil, size, renumbering.as_ref())?)
     }
 
     /// One of the user's blocks, in the solver's numbering.
@@ -106,6 +106,6 @@ impl<'a> Stage<'a> {
     }
 
     pub(super) fn report(self, method: &'static str) -> Report {
-        self.preconditioner.report(method, self.options.journal.history)
+        self.preconditioner.report(method, self.options.monitor.history)
     }
 }

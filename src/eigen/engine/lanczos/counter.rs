@@ -3,13 +3,13 @@
 use crate::Status;
 use crate::descent::{Assessment, stop_reason};
 use crate::eigen::convergence::Judge;
-use crate::report::{Journal, Ledger};
+use crate::monitor::{Monitor, Stats};
 
 /// Solved columns in an iteration, and the iterations for each such set of pairs.
 const ITERATION_COLUMNS: (usize, usize) = (8, 40);
 const DEFAULT_ITERATIONS: usize = 1000;
 
-pub(crate) struct Pace {
+pub(crate) struct IterationCounter {
     columns: usize,
     limit: usize,
     solved: usize,
@@ -19,7 +19,7 @@ pub(crate) struct Pace {
     pub(super) done: usize,
 }
 
-impl Pace {
+impl IterationCounter {
     /// For `count` pairs, and the user's `limit` on the iterations.
     pub(crate) fn new(count: usize, limit: Option<usize>) -> Self {
         let columns = (2 * count).clamp(ITERATION_COLUMNS.0, ITERATION_COLUMNS.1);
@@ -36,19 +36,19 @@ impl Pace {
     pub(super) fn after(
         &mut self,
         solved: usize,
-        ledger: &Ledger,
-        journal: &mut Journal<'_>,
+        stats: &Stats,
+        monitor: &mut Monitor<'_>,
     ) -> Option<Status> {
-        ledger.count(|counts| counts.inner_iterations += 1);
+        stats.count(|counts| counts.inner_iterations += 1);
         self.solved += solved;
-        if self.solved < self.columns && !journal.history.is_empty() {
+        if self.solved < self.columns && !monitor.history.is_empty() {
             return None;
         }
         let whole = std::mem::take(&mut self.solved) >= self.columns;
-        ledger.count(|counts| counts.iterations += usize::from(whole));
+        stats.count(|counts| counts.iterations += usize::from(whole));
         let assessment =
             Assessment { cost: self.cost, residual: self.residual, size: self.done, verdict: None };
-        stop_reason(assessment, 0.0, self.limit, ledger, journal)
+        stop_reason(assessment, 0.0, self.limit, stats, monitor)
     }
 
     /// Records the last iteration, and gives the status of a run that may have been `stopped`.
@@ -57,15 +57,15 @@ impl Pace {
         values: &[f64],
         judge: &Judge,
         stopped: Option<Status>,
-        ledger: &Ledger,
-        journal: &mut Journal<'_>,
+        stats: &Stats,
+        monitor: &mut Monitor<'_>,
     ) -> Status {
         let status = stopped.or(judge.status()).unwrap_or(Status::Stalled);
-        ledger.count(|counts| counts.iterations += usize::from(self.solved > 0 && stopped.is_none()));
+        stats.count(|counts| counts.iterations += usize::from(self.solved > 0 && stopped.is_none()));
         let cost = 0.5 * values.iter().sum::<f64>();
         let assessment =
             Assessment { cost, residual: judge.worst(), size: judge.done(), verdict: Some(status) };
-        stop_reason(assessment, 0.0, self.limit, ledger, journal);
+        stop_reason(assessment, 0.0, self.limit, stats, monitor);
         status
     }
 }

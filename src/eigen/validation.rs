@@ -9,9 +9,9 @@ use crate::{ErrorKind, Result};
 const PINNING_ROUNDS: usize = 3;
 
 /// Pins what carries no eigenvalue, checks B, and orients the pencil. Collective.
-pub(super) fn admit(pencil: &mut Pencil<'_>, question: &Question<'_>) -> Result<Mass> {
+pub(super) fn validate(pencil: &mut Pencil<'_>, question: &Question<'_>) -> Result<Mass> {
     if question.buckling {
-        return admit_buckling(pencil, question);
+        return validate_buckling(pencil, question);
     }
     let mut mass = check_mass(pencil).map_err(|error| match error.kind() {
         ErrorKind::NotDefinite => error!(
@@ -40,7 +40,7 @@ pub(super) fn admit(pencil: &mut Pencil<'_>, question: &Question<'_>) -> Result<
             Singular,
             "A and B share a null vector, and so a deflation block must be zero where unknowns are held, as in row {first}"
         );
-        pencil.ledger.note(format!(
+        pencil.stats.note(format!(
             "A and B share {count} null vectors: motions with neither stiffness nor mass, which carry no eigenvalue. \
              One unknown of each was held at zero, such as row {first}"
         ));
@@ -51,7 +51,7 @@ pub(super) fn admit(pencil: &mut Pencil<'_>, question: &Question<'_>) -> Result<
 }
 
 /// A takes the place of the mass.
-fn admit_buckling(pencil: &mut Pencil<'_>, question: &Question<'_>) -> Result<Mass> {
+fn validate_buckling(pencil: &mut Pencil<'_>, question: &Question<'_>) -> Result<Mass> {
     pencil.swap();
     question.orient(pencil);
     pin_empty_rows(pencil);
@@ -70,7 +70,7 @@ fn pin_empty_rows(pencil: &mut Pencil<'_>) -> bool {
     );
     if count > 0.0 {
         pencil.pin(&rows);
-        pencil.ledger.note(format!(
+        pencil.stats.note(format!(
             "{count} rows are empty in both A and B, such as row {first}: they carry no eigenvalue, and are zero in the vectors"
         ));
     }

@@ -1,10 +1,11 @@
 //! A few Lanczos steps, which bound the spectrum and forecast the work.
 
 use super::degree::block_width;
-use super::outlook::Outlook;
+use super::forecast::Forecast;
 use super::single::{Single, combination};
 use crate::dense::{Small, for_tasks, inverse_root};
 use crate::krylov::{End, Ends, lanczos_ends};
+use crate::monitor::Phase;
 use crate::operator::Pencil;
 use crate::parallel::tabulate;
 use crate::{Block, Result};
@@ -50,7 +51,7 @@ fn ceiling(pencil: &Pencil<'_>) -> f64 {
 
 /// The passes of a solve. `crowds` are the eigenvalues that the lowest Ritz value stood for, step by
 /// step. Their number falls as a power of the steps: the dimension, on a mesh.
-fn forecast(crowds: &[f64], width: f64) -> f64 {
+fn predicted_passes(crowds: &[f64], width: f64) -> f64 {
     let (steps, crowd) = (crowds.len().max(1), crowds.last().copied().unwrap_or(1.0));
     let power = crowds.get((steps / 2).max(1) - 1).map_or(1.0, |earlier| (earlier / crowd).log2()).max(1.0);
     PASSES_PER_STEP * steps as f64 * (crowd / width).max(1.0).powf(power.recip())
@@ -83,11 +84,11 @@ fn lowest_vector(kept: &[(f64, Vec<f32>)], coefficients: &Small, scale: Option<&
 }
 
 /// For the `count` lowest pairs of a pencil that the engine [`applies`] to. Collective.
-pub(crate) fn scout(pencil: &Pencil<'_>, count: usize, seed: u64) -> Result<Outlook> {
+pub(crate) fn estimate_spectrum(pencil: &Pencil<'_>, count: usize, seed: u64) -> Result<Forecast> {
     let (space, scale, width) =
         (&pencil.space, mass_scale(pencil), block_width(count, pencil.space.global()) as f64);
     let (rows, ceiling, mut scaled) = (space.global() as f64, ceiling(pencil), Block::default());
-    let single = pencil.ledger.time(|t| &mut t.setup, || Single::new(pencil, scale.as_deref(), ceiling));
+    let single = pencil.stats.time(Phase::Setup, || Single::new(pencil, scale.as_deref(), ceiling));
     let (mut kept, mut image) = (Vec::new(), Vec::new());
     let mut apply = |x: &Block, y: &mut Block| match (&single, &scale) {
         (Some(single), _) => {
@@ -100,7 +101,7 @@ pub(crate) fn scout(pencil: &Pencil<'_>, count: usize, seed: u64) -> Result<Outl
                 (0..part.len()).for_each(|at| part[at] = size * f64::from(image[at]));
             });
             kept.extend((count == 1).then_some((size, vector)));
-            pencil.ledger.count(|counts| counts.a_products += 1);
+            pencil.stats.count(|counts| counts.a_products += 1);
             Ok(())
         }
         (None, None) => pencil.apply_a(x, y),
@@ -122,11 +123,11 @@ pub(crate) fn scout(pencil: &Pencil<'_>, count: usize, seed: u64) -> Result<Outl
         crowds.push(low.weight * rows);
         // A single pair needs no bound on the top.
         let bounded = count == 1 || ceiling - top.value <= NEARLY * (ceiling - low.value);
-        let passes = forecast(&crowds, width);
+        let passes = predicted_passes(&crowds, width);
         step >= STEPS || (step >= LEAST_STEPS && (passes > HOPELESS || (bounded && passes <= FEW_PASSES)))
     };
     let Ends { low, top, all, vectors } = lanczos_ends(space, (STEPS + 1, seed), &mut apply, &mut enough)?;
-    let ([low, top], passes) = ([low, top].map(of_pencil), forecast(&crowds, width));
+    let ([low, top], passes) = ([low, top].map(of_pencil), predicted_passes(&crowds, width));
     let (entries, rows) = (
         space.total(pencil.a.csr().map_or(0, |a| a.stored()) as f64) / space.ranks() as f64,
         rows / space.ranks() as f64,
@@ -135,7 +136,7 @@ pub(crate) fn scout(pencil: &Pencil<'_>, count: usize, seed: u64) -> Result<Outl
     let pass = (width / 16.0).max(0.5) * (PASS[0] * entries + PASS[1] * rows);
     let range =
         (top.value - low.value).max(f64::EPSILON.sqrt() * top.value.abs()).max(f64::MIN_POSITIVE.sqrt());
-    Ok(Outlook {
+    Ok(Forecast {
         lower: low.value - low.residual.max(HEADROOM * HEADROOM * range),
         upper: (top.value + top.residual + HEADROOM * range).min(ceiling.max(low.value + range)),
         ceiling,

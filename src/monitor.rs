@@ -1,0 +1,171 @@
+//! What a solve keeps while it runs: counts, times and notes, and the history that its observer sees.
+
+use crate::{Counts, Progress, Report, Timings};
+use std::ops::ControlFlow;
+use std::time::Instant;
+
+/// Sees each iteration, and can stop the run.
+pub(crate) type Observer<'a> = Box<dyn FnMut(&Progress) -> ControlFlow<()> + 'a>;
+
+/// The parts of [`Timings`] that are measured. The rest of a run counts as dense work.
+#[derive(Clone, Copy)]
+pub(crate) enum Phase {
+    Setup,
+    Preconditioner,
+    Products,
+}
+
+/// The running totals of a solve, shared by its parts.
+pub(crate) struct Stats {
+    started: Instant,
+    counts: std::cell::Cell<Counts>,
+    seconds: std::cell::Cell<Timings>,
+    notes: std::cell::RefCell<Vec<String>>,
+}
+
+impl Stats {
+    pub(crate) fn new() -> Self {
+        Self {
+            started: Instant::now(),
+            counts: Default::default(),
+            seconds: Default::default(),
+            notes: Default::default(),
+        }
+    }
+
+    /// Adds a note to the report, once.
+    pub(crate) fn note(&self, text: impl Into<String>) {
+        let (text, mut notes) = (text.into(), self.notes.borrow_mut());
+        if !notes.contains(&text) {
+            notes.push(text);
+        }
+    }
+
+    /// Notes that an option had no effect, if it was `given`.
+    pub(crate) fn unused(&self, given: bool, option: &str, why: &str) {
+        if given {
+            self.note(format!("{option} had no effect: {why}"));
+        }
+    }
+
+    pub(crate) fn count(&self, change: impl FnOnce(&mut Counts)) {
+        let mut counts = self.counts.get();
+        change(&mut counts);
+        self.counts.set(counts);
+    }
+
+    /// Runs one part of a solve, whose iterations count from 0.
+    pub(crate) fn part<R>(&self, work: impl FnOnce() -> R) -> R {
+        let earlier = self.counts().iterations;
+        self.count(|counts| counts.iterations = 0);
+        let result = work();
+        self.count(|counts| counts.iterations += earlier);
+        result
+    }
+
+    /// Takes in the report of a part that had a stats of its own. Its times count if it `held_up` this thread.
+    pub(crate) fn absorb(&self, part: Report, held_up: bool) {
+        self.count(|own| {
+            own.iterations += part.counts.iterations;
+            own.inner_iterations += part.counts.inner_iterations;
+            own.a_products += part.counts.a_products;
+            own.b_products += part.counts.b_products;
+            own.preconditioner_columns += part.counts.preconditioner_columns;
+            own.factorizations += part.counts.factorizations;
+        });
+        if held_up {
+            let (own, theirs) = (self.seconds.get(), part.seconds);
+            self.seconds.set(Timings {
+                setup: own.setup + theirs.setup,
+                preconditioner: own.preconditioner + theirs.preconditioner,
+                products: own.products + theirs.products,
+                ..own
+            });
+        }
+        part.notes.into_iter().for_each(|note| self.note(note));
+    }
+
+    pub(crate) fn counts(&self) -> Counts {
+        self.counts.get()
+    }
+
+    /// Runs `work` and books all of its time, nested phases included, to one phase.
+    pub(crate) fn time<R>(&self, phase: Phase, work: impl FnOnce() -> R) -> R {
+        let (start, mut seconds) = (Instant::now(), self.seconds.get());
+        let result = work();
+        *match phase {
+            Phase::Setup => &mut seconds.setup,
+            Phase::Preconditioner => &mut seconds.preconditioner,
+            Phase::Products => &mut seconds.products,
+        } += start.elapsed().as_secs_f64();
+        self.seconds.set(seconds);
+        result
+    }
+
+    pub(crate) fn report(
+        &self,
+        method: &'static str,
+        history: Vec<Progress>,
+        preconditioner: &'static str,
+        reason: String,
+    ) -> Report {
+        Report {
+            method,
+            history,
+            counts: self.counts(),
+            seconds: self.timings(),
+            preconditioner,
+            reason,
+            notes: self.notes.take(),
+        }
+    }
+
+    fn timings(&self) -> Timings {
+        let booked = self.seconds.get();
+        let dense = self.started.elapsed().as_secs_f64() - booked.setup - booked.solve();
+        Timings { dense: dense.max(0.0), ..booked }
+    }
+}
+
+/// Keeps a run's history and passes it on to the observer.
+#[derive(Default)]
+pub(crate) struct Monitor<'a> {
+    pub(crate) observer: Option<Observer<'a>>,
+    pub(crate) history: Vec<Progress>,
+    /// The ranks that must stop together, if there are several.
+    pub(crate) ranks: Option<crate::dense::Space>,
+    stopped: bool,
+}
+
+impl Monitor<'_> {
+    /// A monitor for a run that counts from 0, and passes its iterations on to this one.
+    pub(crate) fn lend(&mut self) -> Monitor<'_> {
+        let first = self.history.last().map_or(0, |last| last.iteration);
+        Monitor::observed(move |progress| {
+            self.record(Progress { iteration: first + progress.iteration, ..*progress })
+        })
+    }
+
+    /// One whose run stops once `stops` says so.
+    pub(crate) fn observed<'o>(mut stops: impl FnMut(&Progress) -> bool + 'o) -> Monitor<'o> {
+        let observer = move |progress: &Progress| {
+            if stops(progress) { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
+        };
+        Monitor { observer: Some(Box::new(observer)), ..Default::default() }
+    }
+
+    pub(crate) fn is_stopped(&self) -> bool {
+        self.stopped
+    }
+
+    /// Records an iteration, and tells whether the observer has asked to stop.
+    pub(crate) fn record(&mut self, progress: Progress) -> bool {
+        // A second look at the same iterate replaces the first.
+        self.history.pop_if(|last| last.iteration == progress.iteration);
+        self.history.push(progress);
+        self.stopped =
+            self.stopped || self.observer.as_mut().is_some_and(|observer| observer(&progress).is_break());
+        self.stopped = self.ranks.as_ref().map_or(self.stopped, |ranks| ranks.any(self.stopped));
+        self.stopped
+    }
+}
