@@ -37,7 +37,7 @@
 #[macro_use]
 mod error;
 #[macro_use]
-mod options;
+mod request;
 
 mod buffer;
 mod dense;
@@ -64,14 +64,14 @@ mod svd;
 
 pub use dense::{Block, ComplexBlock};
 pub use descent::Omega;
-pub use eigen::{Eigenpairs, Eigs, Engine, Verification, Which};
+pub use eigen::{Eigenpairs, Eigs, Verification};
 pub use error::{Error, ErrorKind, Result};
 pub use krylov::Inner;
 pub use lowrank::{Lyapunov, LyapunovFactor, Reduce, ReducedModel, Response, Riccati, RiccatiFactor};
 pub use num_complex::Complex64;
 pub use operator::{ComplexMatrix, ComplexProduct, Fallible, Field, MatrixFree, Operator, Rectangular};
-pub use options::{Metric, Step};
 pub use precond::{Precond, Preconditioner, Prepared};
 pub use report::{Counts, Progress, Report, Status, Timings};
+pub use request::{Engine, Metric, Request, Step, Wanted, Which};
 pub use sparse::SparseMatrix;
 pub use svd::{SingularTriplets, Svd};

@@ -102,6 +102,14 @@ impl Stats {
         result
     }
 
+    /// Runs `work`, which multiplies so many columns by A and by B.
+    pub(crate) fn products<R>(&self, of_a: usize, of_b: usize, work: impl FnOnce() -> R) -> R {
+        self.count(|counts| {
+            (counts.a_products, counts.b_products) = (counts.a_products + of_a, counts.b_products + of_b)
+        });
+        self.time(Phase::Products, work)
+    }
+
     pub(crate) fn report(
         &self,
         method: &'static str,
@@ -133,11 +141,16 @@ pub(crate) struct Monitor<'a> {
     pub(crate) observer: Option<Observer<'a>>,
     pub(crate) history: Vec<Progress>,
     /// The ranks that must stop together, if there are several.
-    pub(crate) ranks: Option<crate::dense::Space>,
+    ranks: Option<crate::dense::Space>,
     stopped: bool,
 }
 
-impl Monitor<'_> {
+impl<'a> Monitor<'a> {
+    /// For a solve on the ranks of `space`.
+    pub(crate) fn new(observer: Option<Observer<'a>>, space: &crate::dense::Space) -> Self {
+        Self { observer, ranks: Some(space.clone()), ..Self::default() }
+    }
+
     /// A monitor for a run that counts from 0, and passes its iterations on to this one.
     pub(crate) fn lend(&mut self) -> Monitor<'_> {
         let first = self.history.last().map_or(0, |last| last.iteration);

@@ -5,13 +5,9 @@ from typing import Any, Unpack
 import numpy as np
 
 from . import _core
-from ._operands import Matrix, Operand, block, square
-from ._options import Options, completed, whole
+from ._operands import Matrix, block, square
+from ._options import Options, request
 from ._results import ReducedModel, Response, RiccatiFactor, run_fields
-
-
-def _operands(a: Matrix, mass: Matrix) -> tuple[Operand, Operand | None]:
-    return square(a, "A"), None if mass is None else square(mass, "mass")
 
 
 def riccati(
@@ -21,8 +17,8 @@ def riccati(
 
     A is symmetric and negative definite, E = `mass` is symmetric and positive definite, B is n × m and C is p × n.
     """
-    with completed(options, False) as given:
-        result = _core.riccati(_operands(A, mass), (block(B), block(C)), whole("max_rank", max_rank), given)
+    with request(a := square(A, "A"), options, mass=mass, max_rank=max_rank) as given:
+        result = _core.riccati(a, block(B), block(C), given)
     blocks: dict[str, Any] = {name: np.asarray(result[name]) for name in ("factor", "feedback")}
     return RiccatiFactor(**run_fields(result) | blocks, residual=result["residual"])
 
@@ -41,8 +37,8 @@ def reduce(
 
     Give its `order`, or the `error` in the H∞ norm relative to the first Hankel value, which is 1e-4 by default.
     """
-    with completed(options, False) as given:
-        result = _core.reduce(_operands(A, mass), (block(B), block(C)), (whole("order", order), error), given)
+    with request(a := square(A, "A"), options, mass=mass, order=order, error=error) as given:
+        result = _core.reduce(a, block(B), block(C), given)
     names = "A", "B", "C", "right", "left"
     blocks: dict[str, Any] = dict(zip(names, map(np.asarray, result["blocks"]), strict=True))
     return ReducedModel(

@@ -6,37 +6,8 @@ import numpy as np
 
 from . import _core
 from ._operands import Matrix, block, operand, square
-from ._options import Options, completed, whole
+from ._options import Options, request, whole
 from ._results import Eigenpairs, LyapunovFactor, SingularTriplets, run_fields, spectrum_fields
-
-_QUESTION = {
-    "k": 0,
-    "which": "smallest",
-    "near": None,
-    "between": None,
-    "buckling": False,
-    "deflate": None,
-    "engine": "auto",
-    "verify": False,
-    "quotient_width": 0,
-}
-
-
-def _eigs(
-    task: str,
-    matrices: tuple[Matrix, Matrix, Matrix],
-    diagonals: tuple[Any, Any],
-    question: dict[str, Any],
-    options: Options,
-) -> Any:
-    a = square(matrices[0], "A", diagonals[0])
-    b = None if matrices[1] is None else square(matrices[1], "mass", diagonals[1])
-    quotient = None if matrices[2] is None else square(matrices[2], "quotient")
-    is_complex = a.is_complex or (b is not None and b.is_complex)
-    question = _QUESTION | question
-    question |= {"k": whole("k", question["k"]), "deflate": block(question["deflate"], is_complex)}
-    with completed(options, is_complex) as given:
-        return _core.eigs(task, (a, b, quotient), question, given)
 
 
 def eigenpairs(
@@ -77,19 +48,13 @@ def eigenpairs(
     """
     if (which != "smallest") + (near is not None) + (between is not None) > 1:
         raise ValueError("give only one of which, near and between")
-    question: dict[str, Any] = {
-        "k": k,
-        "which": which,
-        "near": near,
-        "between": None if between is None else tuple(between),
-    }
-    question |= {"buckling": bool(buckling), "deflate": deflate, "engine": engine, "verify": bool(verify)}
-    question["quotient_width"] = whole("quotient_width", quotient_width)
-    result = _eigs("refine" if refine else "solve", (A, mass, quotient), (diagonal, mass_diagonal), question, options)
-    verified, words = result["verification"] or (None, None)
-    return Eigenpairs(
-        **spectrum_fields(result), vectors=np.asarray(result["blocks"][0]), verified=verified, verification=words
-    )
+    a, ends = square(A, "A", diagonal), None if between is None else tuple(between)
+    question = {"which": which, "near": near, "between": ends, "buckling": bool(buckling), "deflate": deflate}
+    method = {"engine": engine, "quotient": quotient, "quotient_width": quotient_width}
+    with request(a, options, mass_diagonal, mass=mass, **question, **method) as given:
+        result = _core.eigs(a, whole("k", k) or 0, bool(refine), bool(verify), given)
+    own = {name: result[name] for name in ("verified", "verification")}
+    return Eigenpairs(**spectrum_fields(result), **own, vectors=np.asarray(result["blocks"][0]))
 
 
 def count(
@@ -102,8 +67,9 @@ def count(
     **options: Unpack[Options],
 ) -> int:
     """The number of eigenvalues in a closed interval, by inertia. The arguments are those of `eigenpairs`."""
-    question = {"between": tuple(between), "buckling": bool(buckling), "deflate": deflate}
-    return int(_eigs("count", (A, mass, None), (None, None), question, options))
+    a, (low, high) = square(A, "A"), between
+    with request(a, options, mass=mass, buckling=bool(buckling), deflate=deflate) as given:
+        return _core.count(a, low, high, given)
 
 
 def prepare(
@@ -115,8 +81,8 @@ def prepare(
     **options: Unpack[Options],
 ) -> _core.Prepared:
     """The preconditioner that `eigenpairs` would build, for later solves of these or nearby matrices to `reuse`."""
-    prepared: _core.Prepared = _eigs("prepare", (A, mass, None), (None, None), {"k": k, "which": which}, options)
-    return prepared
+    with request(a := square(A, "A"), options, mass=mass, which=which) as given:
+        return _core.prepare(a, whole("k", k) or 0, given)
 
 
 def singular_triplets(A: Matrix, k: int = 6, **options: Unpack[Options]) -> SingularTriplets:
@@ -124,19 +90,10 @@ def singular_triplets(A: Matrix, k: int = 6, **options: Unpack[Options]) -> Sing
 
     `start` takes right vectors. No preconditioner is used.
     """
-    a = operand(A, entries=False)
-    with completed(options, a.is_complex) as given:
+    with request(a := operand(A, entries=False), options) as given:
         result = _core.svd(a, whole("k", k) or 0, given)
     left, right = map(np.asarray, result["blocks"])
     return SingularTriplets(**spectrum_fields(result), left=left, right=right)
-
-
-def _lyapunov(task: str, a: Matrix, sources: Any, mass: Matrix, ranks: tuple[Any, Any], options: Options) -> Any:
-    operands = square(a, "A"), None if mass is None else square(mass, "mass")
-    with completed(options, False) as given:
-        return _core.lyapunov(
-            task, operands, block(sources), (whole("rank", ranks[0]), whole("max_rank", ranks[1])), given
-        )
 
 
 def lyapunov(
@@ -153,12 +110,13 @@ def lyapunov(
     For a control model E x′ = A x + B u, `lyapunov(A, B, mass=E)` gives the controllability Gramian.
     The rank is the least that meets `tol`, up to `max_rank`, unless `rank` fixes it.
     """
-    result = _lyapunov("solve", A, F, mass, (rank, max_rank), options)
+    with request(a := square(A, "A"), options, mass=mass, rank=rank, max_rank=max_rank) as given:
+        result = _core.lyapunov(a, block(F), given)
     own = {name: result[name] for name in ("residual", "negated", "transposed")}
     return LyapunovFactor(**run_fields(result), **own, factor=np.asarray(result["factor"]))
 
 
 def prepare_lyapunov(A: Matrix, F: Any, *, mass: Matrix = None, **options: Unpack[Options]) -> _core.Prepared:
     """The preconditioner that `lyapunov` would build, for later solves to `reuse`."""
-    prepared: _core.Prepared = _lyapunov("prepare", A, F, mass, (None, None), options)
-    return prepared
+    with request(a := square(A, "A"), options, mass=mass) as given:
+        return _core.prepare_lyapunov(a, block(F), given)

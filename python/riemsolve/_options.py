@@ -6,7 +6,7 @@ from typing import Any, Literal, TypedDict
 
 from . import _progress
 from ._core import Prepared
-from ._operands import Array, block, product
+from ._operands import Array, Operand, block, product, square
 from ._results import Progress
 
 
@@ -49,7 +49,11 @@ class Options(TypedDict, total=False):
     step: Literal["subspace", "line-search"]
 
 
-_DEFAULTS = {"seed": 0, "precond": "auto", "inner": "cg", "metric": "cost", "step": "subspace"}
+# The fields of the library's request that a solver's own arguments fill, and the defaults that are not None.
+_QUESTION = "mass", "near", "between", "deflate", "quotient", "rank", "max_rank", "order", "error"
+_DEFAULTS = {"which": "smallest", "buckling": False, "quotient_width": 0, "engine": "auto", "seed": 0}
+_DEFAULTS |= {"precond": "auto", "inner": "cg", "metric": "cost", "step": "subspace"}
+_WHOLE = "max_iterations seed threads memory unknowns_per_node inner_steps quotient_width rank max_rank order".split()
 
 
 def whole(name: str, value: Any) -> int | None:
@@ -59,14 +63,16 @@ def whole(name: str, value: Any) -> int | None:
 
 
 @contextmanager
-def completed(options: Options, is_complex: bool) -> Iterator[dict[str, Any]]:
-    """Every option in the extension's form, for as long as its progress bar shows."""
+def request(a: Operand, options: Options, mass_diagonal: Any = None, **question: Any) -> Iterator[dict[str, Any]]:
+    """Every field of the library's request in the extension's form, for as long as its progress bar shows."""
     if unknown := options.keys() - Options.__annotations__.keys():
         raise TypeError(f"unknown options: {', '.join(sorted(unknown))}")
-    given: dict[str, Any] = dict.fromkeys(Options.__annotations__) | _DEFAULTS | dict(options)
-    for name in ("max_iterations", "seed", "threads", "memory", "unknowns_per_node", "inner_steps"):
-        given[name] = whole(name, given[name])
-    given |= {name: block(given[name], is_complex) for name in ("start", "near_null")}
+    given: dict[str, Any] = dict.fromkeys([*Options.__annotations__, *_QUESTION]) | _DEFAULTS | dict(options) | question
+    given |= {name: whole(name, given[name]) for name in _WHOLE}
+    for name, diagonal in (("mass", mass_diagonal), ("quotient", None)):
+        given[name] = None if given[name] is None else square(given[name], name, diagonal)
+    is_complex = a.is_complex or (given["mass"] is not None and given["mass"].is_complex)
+    given |= {name: block(given[name], is_complex) for name in ("start", "near_null", "deflate")}
     given |= {"coordinates": block(given["coordinates"]), "threads": given["threads"] or 0}
     given["preconditioner"] = given["preconditioner"] and product(given["preconditioner"], is_complex)
     callback, shown = given["callback"], options.get("progress", _progress.wanted.get())

@@ -4,193 +4,137 @@
 
 mod arrays;
 mod bridge;
-mod control;
 mod operands;
-mod options;
+mod request;
 mod results;
 
 use arrays::{Array, Given};
-use bridge::Bridge;
-use operands::{Attached, Described, Operand};
-use options::{Options, Prepared, begin, block, choose, configured, optional};
+use operands::Described;
 use pyo3::prelude::*;
-use results::{Factor, Outcome, Run, Spectrum};
-use riemsolve::{Eigs, Engine, Lyapunov, Status, Svd, Verification, Which};
-use std::sync::{Arc, Mutex};
-
-#[derive(FromPyObject)]
-#[pyo3(from_item_all)]
-struct Question {
-    k: usize,
-    which: String,
-    near: Option<f64>,
-    between: Option<(f64, f64)>,
-    buckling: bool,
-    deflate: Option<Given>,
-    engine: String,
-    verify: bool,
-    quotient_width: usize,
-}
-
-#[derive(Clone, Copy)]
-enum Task {
-    Solve,
-    Refine,
-    Count,
-    Prepare,
-}
-
-const TASKS: &[(&str, Task)] =
-    &[("solve", Task::Solve), ("refine", Task::Refine), ("count", Task::Count), ("prepare", Task::Prepare)];
-
-fn prepared(prepared: riemsolve::Prepared) -> Outcome {
-    Outcome::Prepared(Prepared(Arc::new(Mutex::new(prepared))))
-}
-
-struct Eigenproblem {
-    /// A, B and B⁻¹A.
-    operands: (Operand, Option<Operand>, Option<Operand>),
-    question: Question,
-    which: Which,
-    engine: Engine,
-    options: Options,
-}
-
-impl Eigenproblem {
-    fn is_complex(&self) -> bool {
-        self.operands.0.is_complex() || self.operands.1.as_ref().is_some_and(Operand::is_complex)
-    }
-
-    fn with_solver<R>(&self, bridge: &Bridge, work: impl FnOnce(Eigs<'_>) -> R) -> R {
-        let (Self { operands: (a, b, quotient), question, .. }, complex) = (self, self.is_complex());
-        let (a, [b, quotient]) =
-            (Attached(a, bridge), [b, quotient].map(|side| side.as_ref().map(|side| Attached(side, bridge))));
-        configured!(
-            solver = Eigs::new(&a, question.k).which(self.which).engine(self.engine),
-            &self.options,
-            bridge,
-            complex
-        );
-        optional!(solver; mass: &b, deflate: block(&question.deflate), near: question.near);
-        if let Some(quotient) = &quotient {
-            solver = solver.quotient(quotient, question.quotient_width);
-        }
-        if let Some((low, high)) = question.between {
-            solver = solver.between(low, high);
-        }
-        work(if question.buckling { solver.buckling() } else { solver })
-    }
-
-    fn run(&self, task: Task, bridge: &Bridge) -> riemsolve::Result<Outcome> {
-        let (low, high) = self.question.between.unwrap_or_default();
-        let mut pairs = match task {
-            Task::Solve => self.with_solver(bridge, |solver| solver.solve())?,
-            Task::Refine => self.with_solver(bridge, |solver| solver.refine())?,
-            Task::Count => {
-                return self.with_solver(bridge, |solver| solver.count(low, high)).map(Outcome::Count);
-            }
-            Task::Prepare => return self.with_solver(bridge, |solver| solver.prepare()).map(prepared),
-        };
-        let verify = || match pairs.status.is_success() {
-            true => self.with_solver(bridge, |solver| solver.verify(&pairs.values)),
-            false => Ok(Verification::Undecided("the values have not converged".into())),
-        };
-        let verification = self.question.verify.then(verify).transpose()?.map(|found| match found {
-            Verification::Complete => (true, "no eigenvalue was skipped".into()),
-            Verification::Skipped(count) => {
-                pairs.status = Status::Stalled;
-                (false, format!("{count} eigenvalues were skipped"))
-            }
-            Verification::Undecided(reason) => (false, format!("not proved: {reason}")),
-            _ => (false, "not proved".into()),
-        });
-        let (blocks, run) =
-            (vec![Array::new(pairs.vectors, self.is_complex())], Run::new(pairs.status, pairs.report));
-        Ok(Outcome::Spectrum(Spectrum {
-            values: pairs.values,
-            errors: pairs.errors,
-            residuals: pairs.residuals,
-            blocks,
-            verification,
-            run,
-        }))
-    }
-}
+use request::Call;
+use results::{Factor, Prepared, Reduced, Regulator, Run, Spectrum};
+use riemsolve::{Eigs, Lyapunov, Reduce, Riccati, Status, Svd, Verification};
 
 #[pyfunction]
 fn eigs<'py>(
-    task: &str,
-    operands: (Described<'py>, Option<Described<'py>>, Option<Described<'py>>),
-    question: Question,
+    a: Described<'py>,
+    k: usize,
+    refine: bool,
+    verify: bool,
     options: &Bound<'py, PyAny>,
-) -> PyResult<Outcome> {
-    let (task, (mut session, options)) = (choose("task", task, TASKS)?, begin(options)?);
-    let which = choose(
-        "which",
-        &question.which,
-        &[("smallest", Which::Smallest), ("largest", Which::Largest), ("magnitude", Which::Magnitude)],
-    )?;
-    let engine = choose(
-        "engine",
-        &question.engine,
-        &[
-            ("auto", Engine::Auto),
-            ("chebyshev", Engine::Chebyshev),
-            ("lanczos", Engine::Lanczos),
-            ("lobpcg", Engine::Lobpcg),
-        ],
-    )?;
-    let mut take = |side: Described<'py>| side.take(&mut session);
-    let operands =
-        (take(operands.0)?, operands.1.map(&mut take).transpose()?, operands.2.map(take).transpose()?);
-    let problem = Eigenproblem { operands, question, which, engine, options };
-    session.run(move |bridge| problem.run(task, bridge))
-}
-
-#[pyfunction]
-fn svd<'py>(a: Described<'py>, k: usize, options: &Bound<'py, PyAny>) -> PyResult<Spectrum> {
-    let (mut session, Options { numbers, observer, .. }) = begin(options)?;
-    let a = a.take(&mut session)?;
+) -> PyResult<Spectrum> {
+    let (session, call) = Call::new(a, options)?;
     session.run(move |bridge| {
-        let mut solver = Svd::new(a.rectangular(bridge), k).seed(numbers.seed);
-        optional!(solver; tolerance: numbers.tol, max_iterations: numbers.max_iterations, memory_budget: numbers.memory, start: block(&numbers.start));
-        let found = solver.observer(|progress| bridge.observe(observer, progress)).solve()?;
-        let (blocks, run) = ([found.left, found.right].map(|side| Array::new(side, a.is_complex())).into(), Run::new(found.status, found.report));
-        Ok(Spectrum { values: found.values, errors: found.errors, residuals: found.residuals, blocks, verification: None, run })
+        let pairs = call.with(bridge, |a, request| {
+            let solver = Eigs::new(a, k).request(request);
+            if refine { solver.refine() } else { solver.solve() }
+        })?;
+        let count = || match pairs.status.is_success() {
+            true => call.with(bridge, |a, request| Eigs::new(a, k).request(request).verify(&pairs.values)),
+            false => Ok(Verification::Undecided("the values have not converged".into())),
+        };
+        let found = verify.then(count).transpose()?;
+        let status =
+            if matches!(found, Some(Verification::Skipped(_))) { Status::Stalled } else { pairs.status };
+        Ok(Spectrum {
+            values: pairs.values,
+            errors: pairs.errors,
+            residuals: pairs.residuals,
+            blocks: vec![Array::new(pairs.vectors, call.is_complex())],
+            verified: found.as_ref().map(|found| *found == Verification::Complete),
+            verification: found.map(|found| found.to_string()),
+            run: Run::new(status, pairs.report),
+        })
     })
 }
 
 #[pyfunction]
-fn lyapunov<'py>(
-    task: &str,
-    operands: (Described<'py>, Option<Described<'py>>),
-    sources: Given,
-    ranks: (Option<usize>, Option<usize>),
-    options: &Bound<'py, PyAny>,
-) -> PyResult<Outcome> {
-    let (task, (mut session, options)) = (choose("task", task, TASKS)?, begin(options)?);
-    let (a, b) = (operands.0.take(&mut session)?, operands.1.map(|b| b.take(&mut session)).transpose()?);
+fn count<'py>(a: Described<'py>, low: f64, high: f64, options: &Bound<'py, PyAny>) -> PyResult<usize> {
+    let (session, call) = Call::new(a, options)?;
+    session
+        .run(move |bridge| call.with(bridge, |a, request| Eigs::new(a, 0).request(request).count(low, high)))
+}
+
+#[pyfunction]
+fn prepare<'py>(a: Described<'py>, k: usize, options: &Bound<'py, PyAny>) -> PyResult<Prepared> {
+    let (session, call) = Call::new(a, options)?;
+    session
+        .run(move |bridge| call.with(bridge, |a, request| Eigs::new(a, k).request(request).prepare()))
+        .map(Prepared::new)
+}
+
+#[pyfunction]
+fn svd<'py>(a: Described<'py>, k: usize, options: &Bound<'py, PyAny>) -> PyResult<Spectrum> {
+    let (session, call) = Call::new(a, options)?;
     session.run(move |bridge| {
-        let (a, b) = (Attached(&a, bridge), b.as_ref().map(|b| Attached(b, bridge)));
-        configured!(solver = Lyapunov::new(&a, &sources.0), &options, bridge, false);
-        optional!(solver; mass: &b, rank: ranks.0, max_rank: ranks.1);
-        if let Task::Prepare = task {
-            return solver.prepare().map(prepared);
-        }
-        let found = solver.solve()?;
-        let (factor, run) = (Array::new(found.factor, false), Run::new(found.status, found.report));
-        Ok(Outcome::Factor(Factor {
-            factor,
-            residual: found.residual,
-            negated: found.negated,
-            transposed: found.transposed,
-            run,
-        }))
+        let found =
+            call.with(bridge, |_, request| Svd::new(call.a.rectangular(bridge), k).request(request).solve())?;
+        Ok(Spectrum {
+            values: found.values,
+            errors: found.errors,
+            residuals: found.residuals,
+            blocks: [found.left, found.right].map(|side| Array::new(side, call.is_complex())).into(),
+            verified: None,
+            verification: None,
+            run: Run::new(found.status, found.report),
+        })
+    })
+}
+
+#[pyfunction]
+fn lyapunov<'py>(a: Described<'py>, f: Given, options: &Bound<'py, PyAny>) -> PyResult<Factor> {
+    let (session, call) = Call::new(a, options)?;
+    let found = session
+        .run(move |bridge| call.with(bridge, |a, request| Lyapunov::new(a, &f.0).request(request).solve()))?;
+    Ok(Factor {
+        factor: Array::new(found.factor, false),
+        residual: found.residual,
+        negated: found.negated,
+        transposed: found.transposed,
+        run: Run::new(found.status, found.report),
+    })
+}
+
+#[pyfunction]
+fn prepare_lyapunov<'py>(a: Described<'py>, f: Given, options: &Bound<'py, PyAny>) -> PyResult<Prepared> {
+    let (session, call) = Call::new(a, options)?;
+    session
+        .run(move |bridge| call.with(bridge, |a, request| Lyapunov::new(a, &f.0).request(request).prepare()))
+        .map(Prepared::new)
+}
+
+#[pyfunction]
+fn riccati<'py>(a: Described<'py>, b: Given, c: Given, options: &Bound<'py, PyAny>) -> PyResult<Regulator> {
+    let (session, call) = Call::new(a, options)?;
+    let found = session.run(move |bridge| {
+        call.with(bridge, |a, request| Riccati::new(a, &b.0, &c.0).request(request).solve())
+    })?;
+    let [factor, feedback] = [found.factor, found.feedback].map(|block| Array::new(block, false));
+    Ok(Regulator { factor, feedback, residual: found.residual, run: Run::new(found.status, found.report) })
+}
+
+#[pyfunction]
+fn reduce<'py>(a: Described<'py>, b: Given, c: Given, options: &Bound<'py, PyAny>) -> PyResult<Reduced> {
+    let (session, call) = Call::new(a, options)?;
+    let found = session.run(move |bridge| {
+        call.with(bridge, |a, request| Reduce::new(a, &b.0, &c.0).request(request).solve())
+    })?;
+    Ok(Reduced {
+        blocks: [found.a, found.b, found.c, found.right, found.left]
+            .map(|block| Array::new(block, false))
+            .into(),
+        hankel_values: found.hankel_values,
+        error_bound: found.error_bound,
+        h2_norm: found.h2_norm,
+        response: found.response.iter().map(|sample| [sample.frequency, sample.gain, sample.error]).collect(),
+        run: Run::new(found.status, found.report),
     })
 }
 
 #[pymodule]
 mod _core {
     #[pymodule_export]
-    use super::{Prepared, bridge::Error, control::reduce, control::riccati, eigs, lyapunov, svd};
+    use super::{
+        Prepared, bridge::Error, count, eigs, lyapunov, prepare, prepare_lyapunov, reduce, riccati, svd,
+    };
 }

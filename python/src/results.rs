@@ -4,6 +4,7 @@ use crate::arrays::Array;
 use pyo3::prelude::*;
 use riemsolve::{Progress, Report, Status};
 use std::collections::BTreeMap;
+use std::sync::{Arc, Mutex};
 
 type Step = (usize, f64, f64, f64, usize);
 
@@ -61,7 +62,8 @@ pub struct Spectrum {
     pub residuals: Vec<f64>,
     pub blocks: Vec<Array>,
     /// Whether the values are proved complete, and the finding in words.
-    pub verification: Option<(bool, String)>,
+    pub verified: Option<bool>,
+    pub verification: Option<String>,
     pub run: Run,
 }
 
@@ -93,11 +95,12 @@ pub struct Reduced {
     pub run: Run,
 }
 
-/// What a solver's task gives.
-#[derive(IntoPyObject)]
-pub enum Outcome {
-    Spectrum(Spectrum),
-    Factor(Factor),
-    Count(usize),
-    Prepared(crate::options::Prepared),
+/// A preconditioner that is built once, for any number of solves: pass it as `reuse`.
+#[pyclass(frozen, module = "riemsolve")]
+pub struct Prepared(pub Arc<Mutex<riemsolve::Prepared>>);
+
+impl Prepared {
+    pub fn new(prepared: riemsolve::Prepared) -> Self {
+        Self(Arc::new(Mutex::new(prepared)))
+    }
 }

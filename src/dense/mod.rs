@@ -4,5 +4,5 @@ mod block;
 mod small;
 
 pub use block::{Block, ComplexBlock};
-pub(crate) use block::{View, for_tasks};
+pub(crate) use block::{Random, Space, View, for_tasks};
 pub(crate) use {block::*, small::*};

@@ -53,6 +53,21 @@ pub struct Rows {
     mpi: Arc<Mpi>,
 }
 
+macro_rules! across {
+    ($($solver:ident),+) => {$(
+        impl crate::$solver<'_> {
+            /// Solves with the rows spread over ranks. Operators and blocks then hold each rank's own
+            /// rows, and every rank makes the same calls. Matrices made by a cluster imply this.
+            pub fn across(mut self, rows: &Rows) -> Self {
+                self.request.space = Some(rows.space.clone());
+                self
+            }
+        }
+    )+};
+}
+
+across!(Eigs, Lyapunov, Reduce, Riccati);
+
 impl Cluster {
     /// Works on a duplicate of `communicator`. From here on, the ranks of one machine each count on an equal part of its
     /// memory.

@@ -2,7 +2,9 @@
 //! i·x. This takes the user's blocks there, and picks complex vectors from the real ones.
 
 use crate::dense::{Small, Space, ascending, inverse_root};
-use crate::{Block, ComplexBlock};
+use crate::monitor::Stats;
+use crate::operator::Promoted;
+use crate::{Block, ComplexBlock, Operator, Request};
 use num_complex::Complex64;
 
 /// Overlaps below this are left.
@@ -18,6 +20,31 @@ pub(crate) fn spanning(block: &Block, rows: usize) -> Block {
         // The check of its shape will name it.
         block.clone()
     }
+}
+
+/// Passes a problem to `work`: as it is if it is real, and else with every operator and block in its real form.
+pub(super) fn in_real_form<R>(
+    a: &dyn Operator,
+    request: Request<'_>,
+    stats: &Stats,
+    work: impl FnOnce(&dyn Operator, Request<'_>) -> R,
+) -> R {
+    if !a.is_complex() && !request.mass.is_some_and(Operator::is_complex) {
+        return work(a, request);
+    }
+    let rows = a.size().saturating_mul(if a.is_complex() { 1 } else { 2 });
+    let operators = [Some(a), request.mass, request.quotient];
+    let promoted = operators.map(|given| given.filter(|given| !given.is_complex()).map(Promoted));
+    let spans = [request.start, request.deflate, request.near_null].map(|block| Some(spanning(block?, rows)));
+    // A new binding, which may borrow the above.
+    let (mut request, form) =
+        (request, |at: usize| promoted[at].as_ref().map_or(operators[at], |form| Some(form)));
+    (request.mass, request.quotient) = (form(1), form(2));
+    [request.start, request.deflate, request.near_null] = spans.each_ref().map(Option::as_ref);
+    request.unknowns_per_node = request.unknowns_per_node.map(|size| size.saturating_mul(2));
+    request.space = request.space.as_ref().map(Space::doubled);
+    stats.unused(request.coordinates.take().is_some(), "the coordinates", "they serve real structures");
+    work(form(0).unwrap_or(a), request)
 }
 
 /// Complex combinations of some columns that are orthonormal.

@@ -59,7 +59,7 @@ impl Inertia {
         let Ok(mut inertia) = analysed else { return Ok(analysed) };
         inertia.total = (problem.mass.rank == MassRank::Full).then_some(problem.room);
         if inertia.is_multiplier.contains(&true) {
-            let Some(far) = inertia.factor(Self::far(pencil), 0.0, &pencil.stats)? else {
+            let Some(far) = inertia.factor(Self::far(pencil), 0.0, pencil.stats)? else {
                 return Ok(Err("its entries overflow".into()));
             };
             inertia.base = far.below;

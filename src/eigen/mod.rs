@@ -31,8 +31,6 @@ pub(crate) use complex::{ComplexBasis, spanning};
 pub(crate) use convergence::widen_clusters;
 pub(crate) use engine::{ERRORS, IterationCounter, Nearest, Transform, block_width};
 pub(crate) use interior::bytes_of_search;
-pub use plan::Engine;
 pub(crate) use probes::is_orthonormal;
-pub use question::Which;
 pub use solver::{Eigenpairs, Eigs};
 pub use verify::Verification;

@@ -4,10 +4,10 @@ use super::engine::{Context, Forecast, Routine, Size, chebyshev, lanczos, line_s
 use super::question::Question;
 use crate::monitor::Phase;
 use crate::operator::Pencil;
-use crate::options::Options;
 use crate::plan::Workload;
 use crate::precond::Quality;
-use crate::{Block, Inner, Metric, Precond, Result, Status, Step, memory};
+use crate::request::Options;
+use crate::{Block, Engine, Inner, Metric, Precond, Result, Status, Step, memory};
 
 /// Multigrid's start from coarse modes leaves this share of the columns that LOBPCG solves with a factor.
 const INEXACTNESS: f64 = 0.85;
@@ -17,21 +17,6 @@ const SMALL_MATRICES: f64 = 12.0;
 const TINY: usize = 1500;
 /// A closure's diagonal is worth preconditioning with if it spans this ratio.
 const GRADED: f64 = 30.0;
-
-/// The way to the eigenpairs.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum Engine {
-    /// By predicted cost, and with a change of engine if the forecast proves wrong.
-    #[default]
-    Auto,
-    /// Chebyshev iteration, with no preconditioner: for narrow spectra. B must be diagonal and definite.
-    Chebyshev,
-    /// Block Lanczos, with a Cholesky factor.
-    Lanczos,
-    /// LOBPCG, with any preconditioner.
-    Lobpcg,
-}
 
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum Goal {
@@ -210,7 +195,7 @@ impl Plan {
         };
         let mut plan = Self { stages, workload, width, forecast: None, reason: "as asked".into() };
         if options.settings.metric != Metric::Cost {
-            options.preferences.discard(&pencil.stats);
+            options.preferences.discard(pencil.stats);
         }
         if engine == Engine::Lanczos && !options.preferences.is_chosen() {
             options.preferences.kind = Precond::Cholesky;
@@ -266,10 +251,14 @@ impl Plan {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::{Operator, SparseMatrix, gallery};
+    use crate::monitor::Stats;
+    use crate::operator::Operands;
+    use crate::{Operator, Request, SparseMatrix, gallery};
 
     fn plan(a: &dyn Operator, count: usize, goal: Goal, change: impl Fn(&mut Options<'_>)) -> Plan {
-        let (pencil, mut options) = (Pencil::new(a, None, None).unwrap(), Options::new(a));
+        let stats = &Stats::new();
+        let pencil = Operands::new(a, None).pencil(None, stats).unwrap();
+        let mut options = Request::default().into_options(&pencil.space, stats).unwrap();
         change(&mut options);
         let question = Question::lowest(count);
         Plan::new(goal, Engine::Auto, &pencil, &question, &mut options).unwrap()

@@ -87,12 +87,16 @@ pub(super) fn straighten(
 mod tests {
     use super::*;
     use crate::dense::max_abs;
+    use crate::monitor::Stats;
+    use crate::operator::Operands;
 
     #[test]
     fn slight_overlaps_leave_the_vectors_of_the_larger_values() {
-        let a = crate::gallery::laplacian(&[40]).unwrap().a;
-        let (pencil, exact) =
-            (Pencil::new(&a, None, None).unwrap(), Block::from_fn(40, 30, |i, j| f64::from(i == j)));
+        let (a, stats) = (crate::gallery::laplacian(&[40]).unwrap().a, &Stats::new());
+        let (pencil, exact) = (
+            Operands::new(&a, None).pencil(None, stats).unwrap(),
+            Block::from_fn(40, 30, |i, j| f64::from(i == j)),
+        );
         // Column 3 is in every later one, a few earlier ones are in column 20, and column 9 is too long.
         let straightened = |size: f64, tolerance: f64| {
             let leans = |i: usize, j: usize| (i == 3 && j > 3) || (j == 20 && i < 8) || (i, j) == (9, 9);

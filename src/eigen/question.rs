@@ -3,27 +3,7 @@
 
 use crate::direct::MassRank;
 use crate::operator::Pencil;
-use crate::{Block, Result};
-
-/// The end of the spectrum that is wanted.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum Which {
-    /// The algebraically smallest eigenvalues.
-    #[default]
-    Smallest,
-    /// The algebraically largest.
-    Largest,
-    /// The largest in absolute value.
-    Magnitude,
-}
-
-#[derive(Clone, Copy, PartialEq)]
-pub(super) enum Wanted {
-    End(Which),
-    Near(f64),
-    Between(f64, f64),
-}
+use crate::{Block, Result, Wanted, Which};
 
 #[derive(Clone, Copy)]
 pub(super) struct Question<'a> {

@@ -9,9 +9,9 @@ use super::{shift, start};
 use crate::dense::Random;
 use crate::direct::Mass;
 use crate::operator::Pencil;
-use crate::options::Options;
 use crate::plan::choose;
 use crate::precond::Preferences;
+use crate::request::Options;
 use crate::{Prepared, Result};
 
 pub(super) struct Relay<'a> {
@@ -82,7 +82,7 @@ impl<'a> Relay<'a> {
     pub(super) fn run(mut self, given: Option<&crate::Block>) -> Result<Answer> {
         let (pencil, tolerance) = (self.context.problem.pencil, self.context.settings.tolerance);
         let found = self.advance(start::given(&self.context.problem, given)?)?;
-        conclude(&mut self, found, tolerance, &pencil.stats)
+        conclude(&mut self, found, tolerance, pencil.stats)
     }
 }
 

@@ -1,18 +1,21 @@
 //! The public eigensolver.
 
-use super::complex::spanning;
+use super::complex::in_real_form;
 use super::convergence::Answer;
 use super::inquiry::Inquiry;
-use super::plan::{Engine, Goal, Plan};
+use super::plan::{Goal, Plan};
 use super::problem::not_definite;
-use super::question::{Question, Wanted, Which};
+use super::question::Question;
 use super::relay::Relay;
 use super::validation::validate;
 use super::verify::{Verification, verify};
-use crate::dense::{Space, ascending};
-use crate::operator::{Promoted, check_input};
-use crate::options::Options;
-use crate::{Block, ComplexBlock, Operator, Prepared, Report, Result, Status};
+use crate::dense::ascending;
+use crate::monitor::Stats;
+use crate::operator::{Operands, check_input};
+use crate::request::Numbering;
+use crate::{
+    Block, ComplexBlock, Engine, Operator, Prepared, Report, Request, Result, Status, Wanted, Which,
+};
 
 /// Eigenpairs, the wanted end first; ascending near a target or in an interval.
 #[derive(Clone, Debug)]
@@ -73,28 +76,22 @@ impl Eigenpairs {
 /// ```
 #[must_use]
 pub struct Eigs<'a> {
-    options: Options<'a>,
-    question: Question<'a>,
-    quotient: Option<(&'a dyn Operator, usize)>,
-    engine: Engine,
+    a: &'a dyn Operator,
+    count: usize,
+    pub(crate) request: Request<'a>,
 }
 
 impl<'a> Eigs<'a> {
     /// Asks for the `count` smallest eigenpairs of `a`.
     pub fn new(a: &'a dyn Operator, count: usize) -> Self {
-        Self {
-            options: Options::new(a),
-            question: Question::lowest(count),
-            quotient: None,
-            engine: Engine::Auto,
-        }
+        Self { a, count, request: Request::default() }
     }
 
-    shared_options!();
+    pencil_options!();
 
     /// The end of the spectrum; the smallest by default.
     pub fn which(mut self, which: Which) -> Self {
-        self.question.wanted = Wanted::End(which);
+        self.request.wanted = Wanted::End(which);
         self
     }
 
@@ -110,21 +107,21 @@ impl<'a> Eigs<'a> {
     /// # Ok::<(), riemsolve::Error>(())
     /// ```
     pub fn near(mut self, target: f64) -> Self {
-        self.question.wanted = Wanted::Near(target);
+        self.request.wanted = Wanted::Near(target);
         self
     }
 
     /// Asks for every pair from `low` to `high`, however many, and whatever count was given. A value that
     /// is within rounding of an end is inside.
     pub fn between(mut self, low: f64, high: f64) -> Self {
-        self.question.wanted = Wanted::Between(low, high);
+        self.request.wanted = Wanted::Between(low, high);
         self
     }
 
     /// For a definite A and a B that may be indefinite or singular: asks for the smallest positive values,
     /// unless a target or an interval is given. A takes the place of B in every inner product.
     pub fn buckling(mut self) -> Self {
-        self.question.buckling = true;
+        self.request.buckling = true;
         self
     }
 
@@ -135,81 +132,63 @@ impl<'a> Eigs<'a> {
     /// It is applied to `width` columns at a time, from 2 to 32, or more where values repeat. Two need the
     /// fewest products; eight suit an operator that takes hardly longer for a block than for a vector.
     pub fn quotient(mut self, operator: &'a dyn Operator, width: usize) -> Self {
-        (self.quotient, self.question.has_quotient) = (Some((operator, width.clamp(2, 32))), true);
+        (self.request.quotient, self.request.quotient_width) = (Some(operator), width);
         self
     }
 
     /// An engine, instead of the automatic choice. If it stalls, LOBPCG still takes over.
     pub fn engine(mut self, engine: Engine) -> Self {
-        self.engine = engine;
+        self.request.engine = engine;
         self
     }
 
     /// Keeps the vectors B-orthogonal to the columns of `constraints`. Residuals are then those
     /// of the constrained problem, which differ only if the columns are not eigenvectors.
     pub fn deflate(mut self, constraints: &'a Block) -> Self {
-        self.question.constraints = Some(constraints);
+        self.request.deflate = Some(constraints);
         self
     }
 
     /// Checks the problem, and passes it to `work`. A complex one goes in its real form.
-    fn admitted<R>(self, goal: Goal, work: &mut dyn FnMut(Inquiry<'_>) -> Result<R>) -> Result<R> {
-        let Self { options, question, quotient, engine } = self;
+    fn admitted<R>(
+        self,
+        goal: Goal,
+        renumber: bool,
+        work: &mut dyn FnMut(Inquiry<'_>, &Numbering) -> Result<R>,
+    ) -> Result<R> {
+        let (Self { a, count, request }, stats) = (self, &Stats::new());
+        let Request { wanted, buckling, engine, .. } = request;
+        let has_quotient = request.quotient.is_some();
+        let question = Question { count, wanted, buckling, constraints: None, has_quotient };
         question.check()?;
-        let complex = options.a.is_complex() || options.b.is_some_and(Operator::is_complex);
-        let promoted = [Some(options.a), options.b, quotient.map(|(operator, _)| operator)]
-            .map(|side| side.filter(|side| complex && !side.is_complex()).map(Promoted));
-        let hints = options.preferences.hints;
-        let rows = options.a.size().saturating_mul(1 + usize::from(promoted[0].is_some()));
-        let spans = [options.start, question.constraints, hints.near_null]
-            .map(|block| block.filter(|_| complex).map(|block| spanning(block, rows)));
-        // These may borrow the above.
-        let (mut options, mut question) = (options, question);
-        if complex {
-            promoted[0].iter().for_each(|a| options.a = a);
-            promoted[1].iter().for_each(|b| options.b = Some(b));
-            let hints = &mut options.preferences.hints;
-            [options.start, question.constraints, hints.near_null] = spans.each_ref().map(Option::as_ref);
-            (hints.node_size, hints.coordinates) = (hints.node_size.map(|size| size.saturating_mul(2)), None);
-            options.space = options.space.as_ref().map(Space::doubled);
-        }
-        let mut pencil = options.pencil_of_any_field()?;
-        pencil.stats.unused(
-            complex && hints.coordinates.is_some(),
-            "the coordinates",
-            "they serve real structures",
-        );
-        if let Some(constraints) = question.constraints {
-            check_input(&pencil.space, constraints, "the deflation block")?;
-        }
-        let mass = validate(&mut pencil, &question)?;
-        let quotient =
-            quotient.map(|(given, width)| (promoted[2].as_ref().map_or(given, |promoted| promoted), width));
-        work(Inquiry { pencil, mass, question, options, quotient, engine, goal, combined: false })
+        in_real_form(a, request, stats, |a, request| {
+            let mut pencil = Operands::new(a, request.mass).pencil(request.space.as_ref(), stats)?;
+            let question = Question { constraints: request.deflate, ..question };
+            let quotient = request.quotient.map(|operator| (operator, request.quotient_width.clamp(2, 32)));
+            let options = request.into_options(&pencil.space, stats)?;
+            if let Some(constraints) = question.constraints {
+                check_input(&pencil.space, constraints, "the deflation block")?;
+            }
+            let mass = validate(&mut pencil, &question)?;
+            // A given operator is in the user's numbering.
+            let numbering = match renumber && quotient.is_none() {
+                true => Numbering::choose(&pencil, &options.preferences, stats)?,
+                false => Numbering::default(),
+            };
+            let constraints = question.constraints.map(|block| numbering.inward(block));
+            let question = Question { constraints: constraints.as_deref(), ..question };
+            numbering.apply(pencil, options, stats, |pencil, options| {
+                work(
+                    Inquiry { pencil, mass, question, options, quotient, engine, goal, combined: false },
+                    &numbering,
+                )
+            })
+        })
     }
 
     fn run(self, goal: Goal) -> Result<Eigenpairs> {
-        self.admitted(goal, &mut |mut inquiry| {
+        self.admitted(goal, true, &mut |mut inquiry, numbering| {
             inquiry.size_count()?;
-            // A given operator is in the user's numbering.
-            let renumbering = if inquiry.quotient.is_some() {
-                None
-            } else {
-                inquiry.options.renumbering(&inquiry.pencil)?
-            };
-            let hints = inquiry.options.preferences.hints;
-            let given =
-                [inquiry.options.start, inquiry.question.constraints, hints.near_null, hints.coordinates];
-            let moved = given.map(|block| {
-                block.zip(renumbering.as_ref()).map(|(block, renumbering)| renumbering.block(block))
-            });
-            // This one may borrow the moved blocks.
-            let mut inquiry = inquiry;
-            renumbering.iter().for_each(|renumbering| inquiry.pencil.renumber(renumbering));
-            let hints = &mut inquiry.options.preferences.hints;
-            [inquiry.options.start, inquiry.question.constraints, hints.near_null, hints.coordinates] =
-                [0, 1, 2, 3].map(|at| moved[at].as_ref().or(given[at]));
-
             let answer = inquiry.answer()?;
             let Inquiry { pencil, question, options, .. } = inquiry;
             let positions: Vec<f64> = answer
@@ -219,8 +198,7 @@ impl<'a> Eigs<'a> {
                 .map(|&value| question.position(question.translate(value)))
                 .collect();
             let Answer { pairs, errors, residuals, status, route } = answer.select(&ascending(&positions));
-            let mut vectors = pairs.vectors;
-            renumbering.iter().for_each(|renumbering| vectors = renumbering.restore(&vectors));
+            let mut vectors = numbering.outward(pairs.vectors);
             if pencil.complex {
                 pencil.space.fix_phases(&mut vectors);
             } else {
@@ -257,7 +235,7 @@ impl<'a> Eigs<'a> {
     /// Builds the preconditioner that [`solve`](Self::solve) would start with, for later solves to
     /// [`reuse`](Self::reuse).
     pub fn prepare(self) -> Result<Prepared> {
-        self.admitted(Goal::Preparation, &mut |mut inquiry| {
+        self.admitted(Goal::Preparation, false, &mut |mut inquiry, _| {
             inquiry.size_count()?;
             if inquiry.first_multiplier().is_some() {
                 return Err(not_definite());
@@ -281,7 +259,7 @@ impl<'a> Eigs<'a> {
     /// # Ok::<(), riemsolve::Error>(())
     /// ```
     pub fn count(self, low: f64, high: f64) -> Result<usize> {
-        self.between(low, high).admitted(Goal::Extreme, &mut |inquiry| inquiry.count(low, high))
+        self.between(low, high).admitted(Goal::Extreme, false, &mut |inquiry, _| inquiry.count(low, high))
     }
 
     /// Refines the [`start`](Self::start) by Grassmann Rayleigh-quotient iteration.
@@ -289,8 +267,8 @@ impl<'a> Eigs<'a> {
     /// This converges cubically to the invariant subspace nearest the start, which need not be
     /// the extreme one.
     pub fn refine(self) -> Result<Eigenpairs> {
-        ensure!(self.options.start.is_some(), InvalidOption, "Rayleigh-quotient refinement needs a start");
-        let is_end = matches!(self.question.wanted, Wanted::End(Which::Smallest | Which::Largest));
+        ensure!(self.request.start.is_some(), InvalidOption, "Rayleigh-quotient refinement needs a start");
+        let is_end = matches!(self.request.wanted, Wanted::End(Which::Smallest | Which::Largest));
         ensure!(
             is_end,
             InvalidOption,
@@ -311,6 +289,6 @@ impl<'a> Eigs<'a> {
     /// # Ok::<(), riemsolve::Error>(())
     /// ```
     pub fn verify(self, values: &[f64]) -> Result<Verification> {
-        self.admitted(Goal::Extreme, &mut |inquiry| verify(&inquiry, values))
+        self.admitted(Goal::Extreme, false, &mut |inquiry, _| verify(&inquiry, values))
     }
 }

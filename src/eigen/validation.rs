@@ -1,9 +1,9 @@
 //! Makes a user's pencil fit for the engines, or refuses it with the cause.
 
-use super::question::{Question, Wanted, Which};
+use super::question::Question;
 use crate::direct::{Mass, check_mass, check_stiffness, null_motions};
 use crate::operator::Pencil;
-use crate::{ErrorKind, Result};
+use crate::{ErrorKind, Result, Wanted, Which};
 
 /// Holding one unknown may leave a motion that is still nearly null, which a further round finds.
 const PINNING_ROUNDS: usize = 3;

@@ -5,8 +5,7 @@
 
 use super::inertia::{Bound, Inertia};
 use super::inquiry::Inquiry;
-use super::question::Wanted;
-use crate::{Result, memory};
+use crate::{Result, Wanted, memory};
 
 /// The cut keeps this far from every value, relatively; further if the tolerance is looser.
 const MARGIN: f64 = 1e-7;
@@ -29,6 +28,16 @@ pub enum Verification {
     Skipped(usize),
     /// Nothing is proved, for the reason given: the factorization is too costly, for one.
     Undecided(String),
+}
+
+impl std::fmt::Display for Verification {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        match self {
+            Self::Complete => f.write_str("no eigenvalue was skipped"),
+            Self::Skipped(count) => write!(f, "{count} eigenvalues were skipped"),
+            Self::Undecided(reason) => write!(f, "not proved: {reason}"),
+        }
+    }
 }
 
 pub(super) fn verify(inquiry: &Inquiry<'_>, values: &[f64]) -> Result<Verification> {
@@ -54,8 +63,8 @@ pub(super) fn verify(inquiry: &Inquiry<'_>, values: &[f64]) -> Result<Verificati
         let (opposite, mut total) =
             (if bound == Bound::AtMost { Bound::AtLeast } else { Bound::AtMost }, Some(0));
         for &[low, high] in intervals {
-            let upper = inertia.count_below(high, bound, &mut share, &pencil.stats)?;
-            let ends = upper.zip(inertia.count_below(low, opposite, &mut share, &pencil.stats)?);
+            let upper = inertia.count_below(high, bound, &mut share, pencil.stats)?;
+            let ends = upper.zip(inertia.count_below(low, opposite, &mut share, pencil.stats)?);
             total = total.zip(ends).map(|(total, (upper, lower))| total + upper.saturating_sub(lower));
         }
         Ok(total.map(|total| {

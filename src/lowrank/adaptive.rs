@@ -7,7 +7,7 @@ use super::basis::{Basis, TIGHT};
 use super::equation::Equation;
 use super::projected::{Projected, Spectrum};
 use super::residual::Measured;
-use super::setup::Setup;
+use super::setup::{Setup, round_width};
 use crate::dense::{Space, max_abs};
 use crate::descent::{Assessment, stop_reason};
 use crate::krylov::{Krylov, Stop, System};
@@ -29,14 +29,6 @@ const INNER_TOLERANCE: f64 = 0.02;
 const COLUMNS_PER_STEP: usize = 60;
 const DEFAULT_ITERATIONS: usize = 500;
 pub(super) const METHOD: &str = "subspace projection";
-
-/// Directions in a round: whole vector registers, and few enough to differ from each other.
-pub(super) fn round_width(sources: usize) -> usize {
-    match sources {
-        ..=5 => (4 * sources).next_multiple_of(8).clamp(8, 24),
-        _ => (5 * sources).next_multiple_of(12).min(60),
-    }
-}
 
 /// (A + θⱼB) on column j.
 struct Shifted<'s, 'a> {
@@ -155,7 +147,7 @@ impl<'s, 'a> Adaptive<'s, 'a> {
     /// ends the run. A later call goes on from there.
     pub(super) fn grow(&mut self, target: f64) -> Result<(Projected, Status)> {
         let (stats, limit) = (
-            &self.setup.pencil.stats,
+            self.setup.pencil.stats,
             self.setup.options.settings.max_iterations.unwrap_or(DEFAULT_ITERATIONS),
         );
         let round = round_width(self.basis.equation.sources.cols());
@@ -296,15 +288,18 @@ impl<'s, 'a> Adaptive<'s, 'a> {
 mod tests {
     use super::*;
     use crate::lowrank::setup::ProblemSize;
-    use crate::options::Options;
-    use crate::{Inner, gallery};
+    use crate::monitor::Stats;
+    use crate::operator::Operands;
+    use crate::{Inner, Request, gallery};
 
     #[test]
     fn measuring_a_factor_keeps_the_inner_method() {
         let (rod, f) = gallery::heat(1, 40).unwrap();
-        let mut options = Options::new(&rod.a);
-        options.settings.inner = Inner::Minres;
-        let pencil = options.pencil().unwrap();
+        let stats = &Stats::new();
+        let pencil = Operands::new(&rod.a, None).pencil(None, stats).unwrap();
+        let options = Request { inner: Inner::Minres, ..Request::default() }
+            .into_options(&pencil.space, stats)
+            .unwrap();
         let outcome =
             Setup::run(options, pencil, ProblemSize { sources: 1, ..ProblemSize::default() }, |mut setup| {
                 let equation = Equation::new(setup.pencil, &f, None)?;

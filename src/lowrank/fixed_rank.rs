@@ -9,9 +9,10 @@ use crate::dense::Random;
 use crate::descent::descend;
 use crate::krylov::Stop;
 use crate::monitor::{Monitor, Stats};
-use crate::operator::{Pencil, check_input};
+use crate::operator::{Operands, Pencil, check_input};
 use crate::plan::Workload;
 use crate::precond::{Preferences, ShiftedPreconditioner};
+use crate::request::check_tolerance;
 use crate::{Block, Inner, Omega, Operator, Precond, Report, Result, Status};
 
 /// A matrix X = `left` · `right`ᵀ that minimizes a cost.
@@ -124,15 +125,15 @@ impl<'a> FixedRank<'a> {
 
     /// Solves.
     pub fn solve(mut self) -> Result<Factors> {
-        crate::options::check_tolerance(self.tolerance)?;
+        check_tolerance(self.tolerance)?;
         self.omega.check()?;
-        let [a, b] = self.matrices;
+        let ([a, b], stats) = (self.matrices, &Stats::new());
         if self.semidefinite {
-            let pencil = Pencil::new(a, Some(b), None)?;
+            let pencil = Operands::new(a, Some(b)).real_pencil(None, stats)?;
             let (c, start) = self.prepare(&[&pencil])?;
             let mut preconditioner = self.preconditioner(&pencil)?;
             let mut psd = Psd::new(&pencil, &mut preconditioner, &c, 1.0);
-            let status = self.descend_from(&mut psd, start, &pencil.stats)?;
+            let status = self.descend_from(&mut psd, start, stats)?;
             let (y, cost) = (psd.point().clone(), psd.cost());
             return Ok(Factors {
                 left: y.clone(),
@@ -142,8 +143,8 @@ impl<'a> FixedRank<'a> {
                 report: preconditioner.report("line search", self.monitor.history),
             });
         }
-        let left = Pencil::new(a, None, None)?;
-        let right = Pencil::named(("B", b), None, None, left.stats.clone())?;
+        let left = Operands::new(a, None).real_pencil(None, stats)?;
+        let right = Operands { a: b, b: None, names: ["B", "I"] }.real_pencil(None, stats)?;
         ensure!(
             !left.space.is_distributed(),
             Unsupported,
@@ -154,7 +155,7 @@ impl<'a> FixedRank<'a> {
             [Half::new(&left, self.preconditioner(&left)?), Half::new(&right, self.preconditioner(&right)?)],
             &c,
         );
-        let status = self.descend_from(&mut problem, start, &left.stats)?;
+        let status = self.descend_from(&mut problem, start, stats)?;
         let [left, right] = problem.split(problem.point());
         Ok(Factors {
             left,

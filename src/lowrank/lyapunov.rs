@@ -11,9 +11,9 @@ use super::term::{Linear, Term};
 use crate::dense::Random;
 use crate::descent::descend;
 use crate::krylov::Stop;
-use crate::operator::{Pencil, check_input};
-use crate::options::Options;
-use crate::{Block, Metric, Omega, Operator, Prepared, Report, Result, Status, Step};
+use crate::monitor::Stats;
+use crate::operator::{Operands, Pencil, check_input};
+use crate::{Block, Metric, Omega, Operator, Prepared, Report, Request, Result, Status, Step};
 
 const DEFAULT_DESCENT_ITERATIONS: usize = 1000;
 /// A descent that takes longer than this may have more columns than X has rank.
@@ -75,65 +75,67 @@ impl LyapunovFactor {
 /// ```
 #[must_use]
 pub struct Lyapunov<'a> {
-    options: Options<'a>,
+    a: &'a dyn Operator,
     sources: &'a Block,
-    rank: Option<usize>,
-    max_rank: Option<usize>,
+    pub(crate) request: Request<'a>,
 }
 
 impl<'a> Lyapunov<'a> {
     /// The equation with the matrix `a` and the n × p block `sources`, F. A p × n block is transposed.
     pub fn new(a: &'a dyn Operator, sources: &'a Block) -> Self {
-        Self { options: Options::new(a), sources, rank: None, max_rank: None }
+        Self { a, sources, request: Request::default() }
     }
 
-    shared_options!();
+    pencil_options!();
 
     /// Asks for the best factor of this rank. `Converged` then means that the gradient test is
     /// met, whatever the residual. Fewer columns come back if they meet the tolerance.
     pub fn rank(mut self, rank: usize) -> Self {
-        self.rank = Some(rank);
+        self.request.rank = Some(rank);
         self
     }
 
     /// Caps the adaptive rank. If the tolerance needs more, the status is `RankLimit`.
     pub fn max_rank(mut self, rank: usize) -> Self {
-        self.max_rank = Some(rank);
+        self.request.max_rank = Some(rank);
         self
     }
 
     fn check(&self, n: usize) -> Result<()> {
         ensure!(
-            self.rank.is_none() || self.max_rank.is_none(),
+            self.request.rank.is_none() || self.request.max_rank.is_none(),
             InvalidOption,
             "give a rank or a rank cap, not both"
         );
-        ensure!(self.max_rank != Some(0), InvalidOption, "the rank cap must be at least 1");
-        if let Some(rank) = self.rank {
+        ensure!(self.request.max_rank != Some(0), InvalidOption, "the rank cap must be at least 1");
+        if let Some(rank) = self.request.rank {
             ensure!((1..=n).contains(&rank), InvalidOption, "the rank must be between 1 and {n}, not {rank}");
         }
         ensure!(
-            self.options.settings.step == Step::Subspace || self.rank.is_some(),
+            self.request.step == Step::Subspace || self.request.rank.is_some(),
             InvalidOption,
             "the line-search step needs a fixed rank"
         );
         ensure!(
-            self.options.settings.metric != Metric::Constraint,
+            self.request.metric != Metric::Constraint,
             InvalidOption,
             "a Lyapunov equation has no constraint, and so no constraint metric"
         );
         Ok(())
     }
 
-    /// The checked pencil with a positive A, and whether A was negated for that.
-    fn pencil(&mut self) -> Result<(Pencil<'a>, bool)> {
-        let mut pencil = self.options.pencil()?;
+    /// The checked pencil, with A made positive.
+    fn pencil<'s>(&self, stats: &'s Stats) -> Result<Pencil<'s>>
+    where
+        'a: 's,
+    {
+        let mut pencil =
+            Operands::new(self.a, self.request.mass).real_pencil(self.request.space.as_ref(), stats)?;
         self.check(pencil.space.global())?;
-        let negated = is_negative(&pencil)?;
-        if negated {
+        if is_negative(&pencil)? {
             pencil.negate();
         }
-        Ok((pencil, negated))
+        Ok(pencil)
     }
 
     fn is_wide(&self, pencil: &Pencil<'_>) -> bool {
@@ -143,30 +145,36 @@ impl<'a> Lyapunov<'a> {
 
     fn size(&self, pencil: &Pencil<'_>) -> ProblemSize {
         let sources = if self.is_wide(pencil) { self.sources.rows() } else { self.sources.cols() };
-        ProblemSize { sources, cap: self.rank.or(self.max_rank), fixed: self.rank.is_some() }
+        ProblemSize {
+            sources,
+            cap: self.request.rank.or(self.request.max_rank),
+            fixed: self.request.rank.is_some(),
+        }
     }
 
     /// Builds the preconditioner that [`solve`](Self::solve) would start with, for later solves to
     /// [`reuse`](Self::reuse). Factors for further shifts are added by the first that needs them.
-    pub fn prepare(mut self) -> Result<Prepared> {
-        let (pencil, _) = self.pencil()?;
+    pub fn prepare(self) -> Result<Prepared> {
+        let stats = &Stats::new();
+        let pencil = self.pencil(stats)?;
         let size = self.size(&pencil);
-        Setup::prepare(self.options, &pencil, size)
+        Setup::prepare(self.request.into_options(&pencil.space, stats)?, &pencil, size)
     }
 
     /// Solves. Bad input is an error; running out of iterations or of rank is a [`Status`].
-    pub fn solve(mut self) -> Result<LyapunovFactor> {
-        let (pencil, negated) = self.pencil()?;
-        let (size, transposed) = (self.size(&pencil), self.is_wide(&pencil));
+    pub fn solve(self) -> Result<LyapunovFactor> {
+        let stats = &Stats::new();
+        let pencil = self.pencil(stats)?;
+        let (size, transposed, negated) = (self.size(&pencil), self.is_wide(&pencil), pencil.negated);
         let upright = transposed.then(|| self.sources.transpose());
         let sources = upright.as_ref().unwrap_or(self.sources);
         check_input(&pencil.space, sources, "F")?;
-        let method = if self.options.settings.step == Step::Subspace { METHOD } else { "line search" };
-        Setup::run(self.options, pencil, size, |mut setup| {
-            let (sources, space) = (setup.inward(sources), &setup.pencil.space);
+        let method = if self.request.step == Step::Subspace { METHOD } else { "line search" };
+        Setup::run(self.request.into_options(&pencil.space, stats)?, pencil, size, |mut setup| {
+            let (sources, space) = (setup.numbering.inward(sources), &setup.pencil.space);
             let equation = Equation::new(setup.pencil, &sources, None)?;
             let (measured, status) = iterate(&mut setup, equation, size)?;
-            let (residual, mut factor) = (measured.residual(), setup.outward(measured.factor));
+            let (residual, mut factor) = (measured.residual(), setup.numbering.outward(measured.factor));
             space.fix_signs(&mut factor);
             Ok(LyapunovFactor { factor, residual, status, negated, transposed, report: setup.report(method) })
         })
@@ -221,8 +229,8 @@ fn iterate(setup: &mut Setup<'_>, equation: Equation<'_>, size: ProblemSize) -> 
     let (inner, tolerance) =
         ((settings.inner, settings.inner_steps.map_or(stop, Stop::steps)), settings.tolerance);
     let mut descend_from = |start: Block, limit: usize| {
-        let mut iterate = Iterate::new(&mut psd, start, metric, tolerance, inner, &pencil.stats)?;
-        let status = match descend(&mut iterate, rule, limit, &pencil.stats, &mut options.monitor)? {
+        let mut iterate = Iterate::new(&mut psd, start, metric, tolerance, inner, pencil.stats)?;
+        let status = match descend(&mut iterate, rule, limit, pencil.stats, &mut options.monitor)? {
             Status::RoundingLimit => {
                 limit_status(pencil, options.monitor.history.last().map_or(1.0, |last| last.residual))
             }

@@ -1,14 +1,11 @@
 //! What a low-rank solve sets up before its first step: memory, a numbering and a preconditioner.
 
-use super::adaptive::round_width;
 use super::definite::{check_pencil, definite_preconditioner};
-use crate::graph::Renumbering;
 use crate::operator::Pencil;
-use crate::options::Options;
 use crate::plan::{Fallback, Workload};
 use crate::precond::ShiftedPreconditioner;
-use crate::{Block, Metric, Prepared, Report, Result, memory};
-use std::borrow::Cow;
+use crate::request::{Numbering, Options};
+use crate::{Metric, Prepared, Report, Result, memory};
 
 /// What a solve typically takes for each source: basis columns, and solved columns.
 const TYPICAL_COLUMNS: f64 = 50.0;
@@ -31,7 +28,15 @@ pub(super) struct Setup<'a> {
     pub(super) fallback: Fallback,
     /// The bytes that the solve may take.
     pub(super) budget: f64,
-    renumbering: Option<&'a Renumbering>,
+    pub(super) numbering: &'a Numbering,
+}
+
+/// Directions in a round: whole vector registers, and few enough to differ from each other.
+pub(super) fn round_width(sources: usize) -> usize {
+    match sources {
+        ..=5 => (4 * sources).next_multiple_of(8).clamp(8, 24),
+        _ => (5 * sources).next_multiple_of(12).min(60),
+    }
 }
 
 impl ProblemSize {
@@ -54,7 +59,7 @@ impl<'a> Setup<'a> {
         mut options: Options<'a>,
         pencil: &'a Pencil<'a>,
         size: ProblemSize,
-        renumbering: Option<&'a Renumbering>,
+        numbering: &'a Numbering,
     ) -> Result<Self> {
         let (preferences, settings) = (std::mem::take(&mut options.preferences), options.settings);
         let budget = memory::budget(preferences.memory);
@@ -65,44 +70,28 @@ impl<'a> Setup<'a> {
         );
         let (preconditioner, fallback) =
             definite_preconditioner(pencil, preferences, size.workload(pencil, budget)?)?;
-        Ok(Self { pencil, options, preconditioner, fallback, budget, renumbering })
+        Ok(Self { pencil, options, preconditioner, fallback, budget, numbering })
     }
 
     /// The preconditioner that a solve would start with, in the user's numbering.
     pub(super) fn prepare(options: Options<'_>, pencil: &Pencil<'_>, size: ProblemSize) -> Result<Prepared> {
         check_pencil(pencil)?;
-        Setup::new(options, pencil, size, None)?.preconditioner.into_prepared()
+        Setup::new(options, pencil, size, &Numbering::default())?.preconditioner.into_prepared()
     }
 
-    /// Sets up, and runs `work`, whose blocks must go through [`inward`](Self::inward) and
-    /// [`outward`](Self::outward).
+    /// Sets up, and runs `work`, whose blocks must go through the `numbering`.
     pub(super) fn run<R>(
         options: Options<'_>,
-        mut pencil: Pencil<'_>,
+        pencil: Pencil<'_>,
         size: ProblemSize,
         work: impl FnOnce(Setup<'_>) -> Result<R>,
     ) -> Result<R> {
         check_pencil(&pencil)?;
-        let (renumbering, hints) = (options.renumbering(&pencil)?, &options.preferences.hints);
-        let given = [options.start, hints.near_null, hints.coordinates];
-        let moved = given.map(|block| Some(renumbering.as_ref()?.block(block?)));
-        // This one may borrow the moved blocks.
-        let mut options = options;
-        let hints = &mut options.preferences.hints;
-        [options.start, hints.near_null, hints.coordinates] =
-            [0, 1, 2].map(|at| moved[at].as_ref().or(given[at]));
-        renumbering.iter().for_each(|renumbering| pencil.renumber(renumbering));
-        work(Setup::new(options, &pencil, size, renumbering.as_ref())?)
-    }
-
-    /// One of the user's blocks, in the solver's numbering.
-    pub(super) fn inward<'b>(&self, block: &'b Block) -> Cow<'b, Block> {
-        self.renumbering.map_or(Cow::Borrowed(block), |renumbering| Cow::Owned(renumbering.block(block)))
-    }
-
-    /// A result, in the user's numbering.
-    pub(super) fn outward(&self, block: Block) -> Block {
-        self.renumbering.map(|renumbering| renumbering.restore(&block)).unwrap_or(block)
+        let stats = pencil.stats;
+        let numbering = Numbering::choose(&pencil, &options.preferences, stats)?;
+        numbering.apply(pencil, options, stats, |pencil, options| {
+            work(Setup::new(options, &pencil, size, &numbering)?)
+        })
     }
 
     pub(super) fn report(self, method: &'static str) -> Report {

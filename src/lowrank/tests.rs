@@ -10,7 +10,7 @@ use crate::dense::Small;
 use crate::descent::{Model, descend};
 use crate::krylov::Stop;
 use crate::monitor::{Monitor, Stats};
-use crate::operator::Pencil;
+use crate::operator::{Operands, Pencil};
 use crate::plan::Workload;
 use crate::precond::ShiftedPreconditioner;
 use crate::{Block, Inner, Omega, gallery};
@@ -38,13 +38,17 @@ fn on_both(
     let (a, b) = (&model.a, model.b.as_ref().unwrap());
     let (u, v) = (Block::random(N, 6, 1), Block::random(N, 6, 2));
 
-    let pencil = Pencil::new(a, Some(b), None).unwrap();
+    let stats = &Stats::new();
+    let pencil = Operands::new(a, Some(b)).pencil(None, stats).unwrap();
     let c = Term::new(Linear::Factored(&u, &u.clone().scaled(-1.0)), [&pencil.space; 2]).unwrap();
     let rotate = |y: &Block, m: &Small| y.times(&m.svd().unwrap().0);
     let spin = |y: &Block, m: &Small| y.times(&m.plus(-1.0, &m.transpose()));
     test(&mut Psd::new(&pencil, &mut preconditioner(&pencil), &c, 1.0), &rotate, &spin);
 
-    let (left, right) = (Pencil::new(a, None, None).unwrap(), Pencil::new(b, None, None).unwrap());
+    let (left, right) = (
+        Operands::new(a, None).pencil(None, stats).unwrap(),
+        Operands::new(b, None).pencil(None, stats).unwrap(),
+    );
     let c = Term::new(Linear::Factored(&u, &v), [&left.space, &right.space]).unwrap();
     let apart = |x: &Block, of_g: &Small, of_h: &Small| {
         x.row_range(0..N).times(of_g).above(&x.row_range(N..2 * N).times(of_h))

@@ -5,14 +5,14 @@ use super::scales::{Scales, quantile};
 use super::side::{Form, Side};
 use crate::SparseMatrix;
 use crate::graph::Renumbering;
-use crate::monitor::{Phase, Stats};
+use crate::monitor::Stats;
 use crate::sparse::Csr;
 use std::cell::OnceCell;
-use std::rc::Rc;
 
 /// A pencil of sparse matrices, on its way to another thread.
 pub(crate) struct Snapshot {
-    matrices: (Csr, Option<Csr>),
+    a: Csr,
+    b: Option<Csr>,
     scales: Scales,
     pinned: Vec<usize>,
     complex: bool,
@@ -20,13 +20,10 @@ pub(crate) struct Snapshot {
 }
 
 impl Snapshot {
-    /// With a stats of its own.
-    pub(crate) fn pencil(&self) -> Pencil<'static> {
-        let (a, b) = self.matrices.clone();
-        let space = a.space().clone();
-        let sides =
-            [Side::sparse(a, "A"), b.map_or_else(|| Side::identity(&space), |b| Side::sparse(b, "B"))];
-        let mut pencil = Pencil::of_sides(space, sides, Rc::new(Stats::new()));
+    pub(crate) fn pencil<'a>(&self, stats: &'a Stats) -> Pencil<'a> {
+        let space = self.a.space().clone();
+        let b = self.b.clone().map_or_else(|| Side::identity(&space), |b| Side::sparse(b, "B"));
+        let mut pencil = Pencil::new(space, [Side::sparse(self.a.clone(), "A"), b], stats);
         (pencil.scales, pencil.pinned, pencil.complex, pencil.swapped) =
             (self.scales, self.pinned.clone(), self.complex, self.swapped);
         pencil
@@ -54,9 +51,7 @@ impl Pencil<'_> {
 
     /// Puts the rows of sparse matrices in a new order.
     pub(crate) fn renumber(&mut self, renumbering: &Renumbering) {
-        let stats = self.stats.clone();
-        let moved = stats.time(Phase::Setup, || Some(renumbering.matrices(self.a.csr()?, self.b.csr())));
-        let Some((a, b)) = moved else { return };
+        let Some((a, b)) = self.a.csr().map(|a| renumbering.matrices(a, self.b.csr())) else { return };
         for (side, matrix) in [(&mut self.a, Some(a)), (&mut self.b, b)] {
             if let (Some(matrix), Some(diagonal)) = (matrix, &side.diagonal) {
                 (side.diagonal, side.form, side.row_weights) =
@@ -75,6 +70,7 @@ impl Pencil<'_> {
             Form::Sparse(csr) => *csr = csr.map(|i, _, value| signs[i] * value),
             Form::Free { negated, .. } => *negated = !*negated,
         }
+        self.negated = !self.negated;
         self.a.discs = [-self.a.discs[1], -self.a.discs[0]];
         self.a.diagonal.iter_mut().flatten().zip(signs).for_each(|(value, sign)| *value *= sign);
     }
@@ -90,9 +86,9 @@ impl Pencil<'_> {
 
     /// `None` if a side is matrix-free.
     pub(crate) fn snapshot(&self) -> Option<Snapshot> {
-        let matrices = (self.a.csr().filter(|_| !self.b.is_free())?.clone(), self.b.csr().cloned());
         Some(Snapshot {
-            matrices,
+            a: self.a.csr().filter(|_| !self.b.is_free())?.clone(),
+            b: self.b.csr().cloned(),
             scales: self.scales,
             pinned: self.pinned.clone(),
             complex: self.complex,

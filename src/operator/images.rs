@@ -28,7 +28,7 @@ impl Pencil<'_> {
             None => product(self, y).map(|image| Image::Stored(Cow::Owned(image))),
         };
         let on_demand = |side: &Side<'_>| if side.csr().is_some() { y.cols() } else { 0 };
-        self.count(on_demand(&self.a), on_demand(&self.b));
+        self.multiply(on_demand(&self.a), on_demand(&self.b), || ());
         Ok(Images { y, sides: [image(&self.a, Self::times_a)?, image(&self.b, Self::times_b)?] })
     }
 }

@@ -1,16 +1,14 @@
-//! The pair (A, B) as the solvers see it: checked, counted, and multiplied in fused passes.
+//! The pair (A, B) as the solvers see it: symmetric, and multiplied in fused passes.
 
-use super::Operator;
 use super::scales::Scales;
 use super::side::{Form, Side};
 use crate::dense::{Small, Space, View, ViewMut, inverse_root};
-use crate::monitor::{Phase, Stats};
+use crate::monitor::Stats;
 use crate::parallel::{CHUNK_ROWS, chunks, in_parallel, task_ranges};
 use crate::sparse::{Csr, Source};
 use crate::{Block, Result};
 use std::cell::RefCell;
 use std::ops::Range;
-use std::rc::Rc;
 
 /// Some rows of A x and B x, while they are in cache.
 pub(crate) struct Chunk<'a> {
@@ -29,81 +27,26 @@ pub(crate) struct Pencil<'a> {
     pub(crate) scales: Scales,
     /// This rank's unknowns that are held at zero.
     pub(crate) pinned: Vec<usize>,
-    /// Whether it is the real form of a complex pencil, and whether A and B have changed places.
+    /// Whether it is the real form of a complex pencil.
     pub(crate) complex: bool,
+    /// Whether the user's A and B have changed places, and whether `a` has changed its sign.
     pub(crate) swapped: bool,
-    pub(crate) stats: Rc<Stats>,
+    pub(crate) negated: bool,
+    /// Where it reports its products.
+    pub(crate) stats: &'a Stats,
     /// Whole products of matrix-free sides, which cannot be computed by chunks.
     stored: RefCell<[Block; 2]>,
 }
 
 impl<'a> Pencil<'a> {
-    /// Checks shapes, finiteness and symmetry. `space` is for rows spread over ranks.
-    pub(crate) fn new(
-        a: &'a dyn Operator,
-        b: Option<&'a dyn Operator>,
-        space: Option<&Space>,
-    ) -> Result<Self> {
-        Self::named(("A", a), b.map(|b| ("B", b)), space, Rc::new(Stats::new()))
-    }
-
-    pub(crate) fn named(
-        a: (&'static str, &'a dyn Operator),
-        b: Option<(&'static str, &'a dyn Operator)>,
-        space: Option<&Space>,
-        stats: Rc<Stats>,
-    ) -> Result<Self> {
-        ensure!(
-            !a.1.is_complex() && !b.is_some_and(|b| b.1.is_complex()),
-            Unsupported,
-            "complex matrices are supported only for eigenvalues and singular values"
-        );
-        Self::of_any_field(a, b, space, stats)
-    }
-
-    /// If one operator is complex, both must be.
-    pub(crate) fn of_any_field(
-        (name, a): (&'static str, &'a dyn Operator),
-        b: Option<(&'static str, &'a dyn Operator)>,
-        space: Option<&Space>,
-        stats: Rc<Stats>,
-    ) -> Result<Self> {
-        let complex = a.is_complex();
-        let (a, b, space) = stats.time(Phase::Setup, || -> Result<_> {
-            let (mut a, space) = Side::new(a, name, space, &stats)?;
-            let mut b = match b {
-                Some((name, b)) => Side::new(b, name, Some(&space), &stats)?.0,
-                None => Side::identity(&space),
-            };
-            if let (Form::Sparse(a), Form::Sparse(b)) = (&mut a.form, &mut b.form) {
-                b.adopt_pattern_of(a);
-                if let Some(spread) = a.spread_over(b) {
-                    *a = spread;
-                }
-            }
-            Ok((a, b, space))
-        })?;
-        Ok(Self { complex, ..Self::of_sides(space, [a, b], stats) })
-    }
-
-    pub(super) fn of_sides(space: Space, [a, b]: [Side<'a>; 2], stats: Rc<Stats>) -> Self {
-        let scales = Scales::of(&space, &a, &b);
-        Self {
-            scales,
-            pinned: Vec::new(),
-            complex: false,
-            swapped: false,
-            space,
-            a,
-            b,
-            stats,
-            stored: RefCell::default(),
-        }
+    pub(super) fn new(space: Space, [a, b]: [Side<'a>; 2], stats: &'a Stats) -> Self {
+        let (scales, (pinned, stored)) = (Scales::of(&space, &a, &b), Default::default());
+        Self { space, a, b, scales, pinned, complex: false, swapped: false, negated: false, stats, stored }
     }
 
     /// (I, I), for a method that only needs the inner product.
-    pub(crate) fn identity(space: &Space, stats: Rc<Stats>) -> Self {
-        Self::of_sides(space.clone(), [Side::identity(space), Side::identity(space)], stats)
+    pub(crate) fn identity(space: &Space, stats: &'a Stats) -> Self {
+        Self::new(space.clone(), [Side::identity(space), Side::identity(space)], stats)
     }
 
     /// Both matrices by their entries, if both are known so. Collective.
@@ -150,21 +93,27 @@ impl<'a> Pencil<'a> {
         Some(self.space.largest(a.per_row(reach)))
     }
 
-    pub(super) fn count(&self, a: usize, b: usize) {
-        self.stats.count(|counts| {
-            let b = if self.b.is_identity() { 0 } else { b };
-            let (a, b) = if self.swapped { (b, a) } else { (a, b) };
-            (counts.a_products, counts.b_products) = (counts.a_products + a, counts.b_products + b);
-        });
+    /// Runs `work`, which multiplies so many columns by A and by B.
+    pub(super) fn multiply<R>(&self, of_a: usize, of_b: usize, work: impl FnOnce() -> R) -> R {
+        let of_b = if self.b.is_identity() { 0 } else { of_b };
+        if self.swapped {
+            self.stats.products(of_b, of_a, work)
+        } else {
+            self.stats.products(of_a, of_b, work)
+        }
     }
 
-    pub(super) fn count_for(&self, side: &Side<'_>, columns: usize) {
-        if std::ptr::eq(side, &self.b) { self.count(0, columns) } else { self.count(columns, 0) }
+    /// The same for one `side`.
+    pub(super) fn multiply_by<R>(&self, side: &Side<'_>, columns: usize, work: impl FnOnce() -> R) -> R {
+        if std::ptr::eq(side, &self.b) {
+            self.multiply(0, columns, work)
+        } else {
+            self.multiply(columns, 0, work)
+        }
     }
 
     pub(super) fn apply(&self, side: &Side<'_>, x: &Block, y: &mut Block) -> Result<()> {
-        self.count_for(side, x.cols());
-        self.stats.time(Phase::Products, || side.apply(&self.space, x, y))
+        self.multiply_by(side, x.cols(), || side.apply(&self.space, x, y))
     }
 
     /// `y = A x`.
@@ -194,7 +143,6 @@ impl<'a> Pencil<'a> {
             let image = if self.b.is_identity() { y } else { self.apply_b(y, stored).map(|()| &*stored)? };
             return Ok(self.space.gram_of(xs, image.view()));
         };
-        self.count(0, y.cols());
         let (height, width) = (xs.iter().map(View::cols).sum::<usize>(), y.cols());
         let task = |rows, _, source: Source<'_, f64>| {
             let (mut sums, mut image) = (vec![0.0; height * width], Block::default());
@@ -205,8 +153,7 @@ impl<'a> Pencil<'a> {
             }
             sums
         };
-        let partial =
-            self.stats.time(Phase::Products, || b.pattern.sweep(y.view(), task_ranges(y.rows()), task));
+        let partial = self.multiply(0, width, || b.pattern.sweep(y.view(), task_ranges(y.rows()), task));
         Ok(Small::copied(height, width, &self.space.add_up(height * width, partial)))
     }
 
@@ -224,8 +171,7 @@ impl<'a> Pencil<'a> {
         len: usize,
         visit: impl Fn(Chunk<'_>, &mut [f64]) + Sync,
     ) -> Result<Vec<f64>> {
-        self.count(x.cols(), x.cols());
-        self.stats.time(Phase::Products, || {
+        self.multiply(x.cols(), x.cols(), || {
             let [stored_a, stored_b] = &mut *self.stored.borrow_mut();
             let (a, b) = (self.a.csr(), self.b.csr());
             if a.is_none() {

@@ -3,7 +3,6 @@
 use super::pencil::Pencil;
 use super::side::Side;
 use crate::dense::{inverse_root, mix};
-use crate::monitor::Phase;
 use crate::parallel::task_ranges;
 use crate::sparse::Csr;
 use crate::{Block, Result};
@@ -76,10 +75,7 @@ impl Pencil<'_> {
     /// however much cancels in it.
     pub(crate) fn precise_images(&self, x: &Block, wanted: [bool; 2]) -> Result<[Block; 2]> {
         let image = |side: &Side<'_>, wanted: bool| match side.csr().filter(|_| wanted) {
-            Some(matrix) => {
-                self.count_for(side, x.cols());
-                Ok(self.stats.time(Phase::Products, || matrix.compensated_product(x)))
-            }
+            Some(matrix) => Ok(self.multiply_by(side, x.cols(), || matrix.compensated_product(x))),
             None => {
                 let mut image = Block::default();
                 self.apply(side, x, &mut image).map(|()| image)

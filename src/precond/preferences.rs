@@ -77,6 +77,11 @@ impl Preferences<'_> {
             || !matches!(self.kind, Precond::Auto | Precond::None)
     }
 
+    /// The same, for a part of the solve.
+    pub(crate) fn lend(&mut self) -> Preferences<'_> {
+        Preferences { prepared: self.prepared.as_deref_mut(), ..*self }
+    }
+
     /// Only what the user said of the memory.
     pub(crate) fn without_preconditioner(&self) -> Self {
         Self { kind: Precond::None, memory: self.memory, ..Default::default() }

@@ -189,7 +189,7 @@ impl<'a> ShiftedPreconditioner<'a> {
     /// Applies it in place, with `shifts[j]` in column j.
     pub(crate) fn apply(&mut self, shifts: &[f64], block: &mut Block) -> Result<()> {
         let (pencil, all_shifts) = (self.pencil, self.all_shifts);
-        let stats = &pencil.stats;
+        let stats = pencil.stats;
         stats.count(|counts| counts.preconditioner_columns += block.cols());
         if let Origin::Custom { preconditioner, base } = self.source {
             // A negative shift could make the caller's approximation indefinite.
@@ -219,7 +219,7 @@ impl<'a> ShiftedPreconditioner<'a> {
 
     /// Approximations of up to `count` lowest modes, if the method has any for free.
     pub(crate) fn lowest_modes(&mut self, count: usize) -> Option<Block> {
-        let stats = &self.pencil.stats;
+        let stats = self.pencil.stats;
         let Method::Multigrid(Some(multigrid)) = &mut self.approximation_mut()?.method else { return None };
         Some(stats.time(Phase::Preconditioner, || multigrid.lowest_modes(count)))
     }

@@ -5,6 +5,7 @@ use crate::dense::Space;
 use crate::descent::{Assessment, stop_reason};
 use crate::monitor::{Monitor, Stats};
 use crate::operator::{check_callback, check_input};
+use crate::request::check_tolerance;
 use crate::{Block, Result};
 
 /// Maximizes a convex function of X subject to XᵀX = I.
@@ -51,7 +52,7 @@ impl<'a> PowerMethod<'a> {
 
     /// Iterates from the polar factor of `start`.
     pub fn solve(mut self, start: &Block) -> Result<Solution> {
-        crate::options::check_tolerance(self.tolerance)?;
+        check_tolerance(self.tolerance)?;
         let (space, stats) = (Space::serial(start.rows()), Stats::new());
         check_input(&space, start, "the start")?;
         ensure!(start.cols() > 0, Shape, "the start has no columns");

@@ -6,6 +6,7 @@ use crate::descent::{Assessment, Direction, Model, Omega, descend, verdict};
 use crate::krylov::{Krylov, Stop, System};
 use crate::monitor::{Monitor, Stats};
 use crate::operator::{check_callback, check_input};
+use crate::request::check_tolerance;
 use crate::{Block, Inner, Metric, Result};
 
 /// A difference of costs below this share of the cost is mostly rounding.
@@ -232,7 +233,7 @@ impl<'a> Descent<'a> {
 
     /// Descends from `start`, which must be on the manifold.
     pub fn solve(mut self, start: &Block) -> Result<Solution> {
-        crate::options::check_tolerance(self.tolerance)?;
+        check_tolerance(self.tolerance)?;
         self.omega.check()?;
         ensure!(
             self.max_norm > 0.0,

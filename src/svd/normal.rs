@@ -6,7 +6,6 @@ use crate::eigen::{ERRORS, Transform, is_orthonormal};
 use crate::monitor::Stats;
 use crate::operator::{Pencil, Products};
 use crate::{Block, Result};
-use std::rc::Rc;
 
 /// Estimates are in the judge's own norm, and the last step gains some more.
 const MARGIN: f64 = 0.9;
@@ -104,8 +103,7 @@ impl<'s, 'a> Normal<'s, 'a> {
     /// The best `count` triplets that the left basis and `right` hold.
     pub(super) fn triplets(mut self, mut right: Block, count: usize) -> Result<Triplets> {
         let ([tall, short], found) = (&self.products.spaces, right.cols());
-        let (plain, values) =
-            (Pencil::identity(short, Rc::new(Stats::new())), tall.column_norms(&self.pending));
+        let (plain, values) = (Pencil::identity(short, self.stats), tall.column_norms(&self.pending));
         if found < count || !is_orthonormal(&plain, &right, &mut self.random, &mut Block::default())? {
             right = extend(short, &Block::default(), right, found, &mut self.random)?;
             right = extend(short, &right, Block::zeros(right.rows(), 0), count - found, &mut self.random)?;
@@ -116,7 +114,7 @@ impl<'s, 'a> Normal<'s, 'a> {
         {
             self.pending
                 .scale_columns(&values.iter().map(|value| inverse_root(value * value)).collect::<Vec<_>>());
-            let plain = Pencil::identity(tall, plain.stats);
+            let plain = Pencil::identity(tall, self.stats);
             if is_orthonormal(&plain, &self.pending, &mut self.random, &mut Block::default())? {
                 return Ok(Triplets { values, sides: [self.pending, right], exact_left: true });
             }

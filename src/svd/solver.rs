@@ -4,11 +4,10 @@ use super::normal::Normal;
 use super::triplets::Triplets;
 use crate::dense::Random;
 use crate::eigen::{IterationCounter, Nearest, block_width, bytes_of_search, spanning};
-use crate::monitor::{Monitor, Stats};
+use crate::monitor::Stats;
 use crate::operator::{Pencil, Products, Rectangular, check_input};
-use crate::options::check_tolerance;
-use crate::{Block, ComplexBlock, Report, Result, Status, memory};
-use std::rc::Rc;
+use crate::request::{Options, Settings};
+use crate::{Block, ComplexBlock, Report, Request, Result, Status, memory};
 
 /// If the triplets miss the tolerance that their estimates met, they are found again to this share of it.
 const SECOND_ATTEMPT: f64 = 0.01;
@@ -56,56 +55,35 @@ impl SingularTriplets {
 pub struct Svd<'a> {
     matrix: Rectangular<'a>,
     count: usize,
-    tolerance: f64,
-    max_iterations: usize,
-    seed: u64,
-    memory: Option<u64>,
-    start: Option<&'a Block>,
-    monitor: Monitor<'a>,
+    request: Request<'a>,
 }
 
 impl<'a> Svd<'a> {
-    /// Asks for the `count` largest triplets of `matrix`.
+    /// Asks for the `count` largest triplets of `matrix`. A [`start`](Self::start) holds right vectors.
     pub fn new(matrix: impl Into<Rectangular<'a>>, count: usize) -> Self {
-        let (matrix, monitor) = (matrix.into(), Monitor::default());
-        Self {
-            matrix,
-            count,
-            tolerance: 1e-8,
-            max_iterations: usize::MAX,
-            seed: 0,
-            memory: None,
-            start: None,
-            monitor,
-        }
+        Self { matrix: matrix.into(), count, request: Request::default() }
     }
 
-    iteration_options!("each relative residual");
-
-    /// The seed of all random choices; 0 by default. A seed gives the same bits on any number of threads.
-    pub fn seed(mut self, seed: u64) -> Self {
-        self.seed = seed;
-        self
-    }
-
-    /// The bytes that the solve may allocate; by default, what the system has free.
-    pub fn memory_budget(mut self, bytes: u64) -> Self {
-        self.memory = Some(bytes);
-        self
-    }
-
-    /// A warm start: right vectors, such as an earlier result's.
-    pub fn start(mut self, right: &'a Block) -> Self {
-        self.start = Some(right);
-        self
-    }
+    run_options!();
 
     /// Solves. Bad input is an error; running out of iterations is a [`Status`].
     pub fn solve(self) -> Result<SingularTriplets> {
-        let Self { matrix, count, tolerance, max_iterations, seed, memory, start, mut monitor } = self;
-        check_tolerance(tolerance)?;
-        let stats = Rc::new(Stats::new());
-        let products = Products::new(matrix, &stats)?;
+        let (Self { matrix, count, mut request }, stats) = (self, Stats::new());
+        let (products, start) = (Products::new(matrix, &stats)?, request.start.take());
+        let Options { settings, preferences, mut monitor, .. } =
+            request.into_options(&products.spaces[1], &stats)?;
+        let (Settings { tolerance, max_iterations, seed, .. }, memory) = (settings, preferences.memory);
+        let steered = (preferences.kind, settings.inner, settings.metric, settings.step)
+            != Default::default()
+            || settings.omega.is_some()
+            || settings.inner_steps.is_some()
+            || preferences.is_chosen()
+            || preferences.hints.is_given();
+        stats.unused(
+            steered,
+            "the options for the preconditioner and the step",
+            "singular values need neither",
+        );
         let ([tall, short], copies) = (&products.spaces, 1 + usize::from(products.complex));
         let most = short.global() / copies;
         ensure!(
@@ -127,12 +105,8 @@ impl<'a> Svd<'a> {
             }
             None => Block::default(),
         };
-        monitor.ranks = Some(short.clone());
-        let (pencil, mut random) = (Pencil::identity(short, stats.clone()), Random::new(seed));
-        let (mut counter, mut share) = (
-            IterationCounter::new(count, (max_iterations < usize::MAX).then_some(max_iterations)),
-            1.0 / copies as f64,
-        );
+        let (pencil, mut random) = (Pencil::identity(short, &stats), Random::new(seed));
+        let (mut counter, mut share) = (IterationCounter::new(count, max_iterations), 1.0 / copies as f64);
         loop {
             let aim = share * tolerance;
             let mut normal = Normal::new(&products, &stats, aim, !seed);

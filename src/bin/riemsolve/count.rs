@@ -1,6 +1,6 @@
 //! `riemsolve count`.
 
-use crate::options::{Shared, configure};
+use crate::options::Shared;
 use crate::plot::{self, Chart, Panel};
 use crate::spectrum::{Files, eigenvalue};
 use crate::world::{World, own_peak_memory};
@@ -27,7 +27,8 @@ pub fn run(arguments: &Arguments, world: &World) -> Result<Success> {
     let pencil = arguments.files.read(world)?;
     let blocks = flags.read_blocks(world, pencil.rows(), pencil.is_complex())?;
     let (read, started) = (started.elapsed().as_secs_f64() - pencil.setup, Instant::now());
-    let count = configure!(pencil.solver(0), flags, &pencil.b, &blocks)
+    let count = pencil
+        .solver(0, flags.request(pencil.b.as_ref(), &blocks))
         .count(low, high)
         .map_err(|error| arguments.files.name(error))?;
     let seconds = json!({"read": read, "setup": pencil.setup, "solve": started.elapsed().as_secs_f64()});

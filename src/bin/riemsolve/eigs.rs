@@ -1,22 +1,15 @@
 //! `riemsolve eigs`.
 
-use crate::options::{Shared, choice, configure};
+use crate::options::{Shared, choice};
 use crate::plot::{self, Chart, Panel};
 use crate::spectrum::{Files, eigenvalue};
 use crate::summary::{Around, Summary, table};
 use crate::world::World;
 use crate::{Success, console};
-use riemsolve::{Eigenpairs, Engine, Result, Status, Verification, Which};
+use riemsolve::{Eigenpairs, Engine, Result, Status, Verification, Wanted, Which};
 use serde_json::json;
 use std::path::{Path, PathBuf};
 use std::time::Instant;
-
-const ENGINES: &[(&str, Engine)] = &[
-    ("auto", Engine::Auto),
-    ("chebyshev", Engine::Chebyshev),
-    ("lanczos", Engine::Lanczos),
-    ("lobpcg", Engine::Lobpcg),
-];
 
 #[derive(clap::Args)]
 pub struct Arguments {
@@ -26,7 +19,7 @@ pub struct Arguments {
     #[arg(short)]
     k: Option<usize>,
     /// The end of the spectrum
-    #[arg(long, default_value = "smallest", value_parser = choice(&[("smallest", Which::Smallest), ("largest", Which::Largest), ("magnitude", Which::Magnitude)]))]
+    #[arg(long, default_value = "smallest", value_parser = choice(Which::NAMES))]
     which: Which,
     /// The pairs nearest to this value; `50Hz` stands for the eigenvalue of that frequency
     #[arg(long, value_name = "TARGET", value_parser = eigenvalue, allow_hyphen_values = true, conflicts_with_all = ["which", "between"])]
@@ -35,7 +28,7 @@ pub struct Arguments {
     #[arg(long, num_args = 2, action = clap::ArgAction::Set, value_names = ["LOW", "HIGH"], value_parser = eigenvalue, allow_hyphen_values = true, conflicts_with = "which")]
     between: Vec<f64>,
     /// The way to the eigenpairs
-    #[arg(long, default_value = "auto", value_parser = choice(ENGINES))]
+    #[arg(long, default_value = "auto", value_parser = choice(Engine::NAMES))]
     engine: Engine,
     /// Show each value as a frequency too: √λ / 2π
     #[arg(long)]
@@ -52,12 +45,8 @@ pub struct Arguments {
 
 fn describe(verification: &Verification) -> String {
     match verification {
-        Verification::Complete => "no eigenvalue was skipped".into(),
-        Verification::Skipped(count) => {
-            format!("NO: {count} eigenvalues were skipped; try another --seed, or a larger -k")
-        }
-        Verification::Undecided(reason) => format!("not proved: {reason}"),
-        _ => "not proved".into(),
+        Verification::Skipped(_) => format!("NO: {verification}; try another --seed, or a larger -k"),
+        _ => verification.to_string(),
     }
 }
 
@@ -72,13 +61,14 @@ pub fn run(arguments: &Arguments, world: &World) -> Result<Success> {
     let (read, setup, started) =
         (started.elapsed().as_secs_f64() - pencil.setup, pencil.setup, Instant::now());
     let solver = || {
-        let solver = pencil.solver(arguments.k.unwrap_or(pencil.rows().min(6))).engine(arguments.engine);
-        let solver = configure!(solver, flags, &pencil.b, &blocks);
-        match (arguments.near, &arguments.between[..]) {
-            (Some(target), _) => solver.near(target),
-            (_, &[low, high]) => solver.between(low, high),
-            _ => solver.which(arguments.which),
-        }
+        let mut request = flags.request(pencil.b.as_ref(), &blocks);
+        request.engine = arguments.engine;
+        request.wanted = match (arguments.near, &arguments.between[..]) {
+            (Some(target), _) => Wanted::Near(target),
+            (_, &[low, high]) => Wanted::Between(low, high),
+            _ => Wanted::End(arguments.which),
+        };
+        pencil.solver(arguments.k.unwrap_or(pencil.rows().min(6)), request)
     };
     let mut pairs =
         solver().observer(console::observer(flags.tolerance(), "converged")).solve().map_err(in_files)?;

@@ -1,7 +1,7 @@
 //! `riemsolve lyap`, and what `heat` shares with it.
 
 use crate::model::read_upright;
-use crate::options::{Blocks, Shared, configure, name_files, optional};
+use crate::options::{Blocks, Shared, name_files};
 use crate::plot::{self, Chart, Panel};
 use crate::summary::{Around, Summary};
 use crate::world::World;
@@ -61,8 +61,9 @@ impl Solver {
         started: Instant,
     ) -> Result<Solved> {
         let (read, started) = (started.elapsed().as_secs_f64(), Instant::now());
-        let mut solver = configure!(Lyapunov::new(a, sources), &self.shared, b, blocks);
-        optional!(solver; rank: self.rank, max_rank: self.max_rank);
+        let mut request = self.shared.request(b.as_ref(), blocks);
+        (request.rank, request.max_rank) = (self.rank, self.max_rank);
+        let solver = Lyapunov::new(a, sources).request(request);
         let gramian = solver.observer(console::observer(self.shared.tolerance(), "columns")).solve()?;
         Ok(Solved { gramian, around: Around { read, setup: 0.0, work: started.elapsed().as_secs_f64() } })
     }

@@ -2,7 +2,7 @@
 
 use crate::world::World;
 use clap::builder::{PossibleValuesParser, TypedValueParser};
-use riemsolve::{Block, Error, ErrorKind, Inner, Metric, Omega, Precond, Result, Step};
+use riemsolve::{Block, Error, ErrorKind, Inner, Metric, Omega, Operator, Precond, Request, Result, Step};
 use std::path::{Path, PathBuf};
 
 /// A parser for a choice of names.
@@ -14,21 +14,9 @@ pub fn choice<T: Copy + Send + Sync + 'static>(
     })
 }
 
-pub const PRECONDITIONERS: &[(&str, Precond)] = &[
-    ("auto", Precond::Auto),
-    ("multigrid", Precond::Multigrid),
-    ("cholesky", Precond::Cholesky),
-    ("jacobi", Precond::Jacobi),
-    ("none", Precond::None),
-    ("ldl", Precond::Ldl),
-];
-
 fn omega(text: &str) -> Result<Omega, &'static str> {
-    match text {
-        "adaptive" => Ok(Omega::Adaptive),
-        "doubling" => Ok(Omega::Doubling),
-        _ => text.parse().map(Omega::Fixed).map_err(|_| "give `adaptive`, `doubling` or a number"),
-    }
+    let rule = Omega::NAMES.iter().find(|(name, _)| *name == text).map(|&(_, rule)| rule);
+    rule.or(text.parse().map(Omega::Fixed).ok()).ok_or("give `adaptive`, `doubling` or a number")
 }
 
 pub fn bytes(text: &str) -> Result<u64, &'static str> {
@@ -59,25 +47,25 @@ pub struct Shared {
     #[arg(long, value_name = "N")]
     pub max_iter: Option<usize>,
     /// The preconditioner
-    #[arg(long, default_value = "auto", value_parser = choice(PRECONDITIONERS))]
+    #[arg(long, default_value = "auto", value_parser = choice(Precond::NAMES))]
     pub precond: Precond,
     /// The most memory that the solve may take, such as 8G [default: what is free]
     #[arg(long, value_name = "SIZE", value_parser = bytes)]
     pub memory: Option<u64>,
     /// The Krylov method of the inner solves
-    #[arg(long, default_value = "cg", value_parser = choice(&[("cg", Inner::Cg), ("minres", Inner::Minres)]))]
+    #[arg(long, default_value = "cg", value_parser = choice(Inner::NAMES))]
     pub inner: Inner,
     /// A fixed number of inner steps [default: chosen by cost]
     #[arg(long, value_name = "N")]
     pub inner_steps: Option<usize>,
     /// The Riemannian metric
-    #[arg(long, default_value = "cost", value_parser = choice(&[("cost", Metric::Cost), ("constraint", Metric::Constraint), ("euclidean", Metric::Euclidean)]))]
+    #[arg(long, default_value = "cost", value_parser = choice(Metric::NAMES))]
     pub metric: Metric,
     /// The metric's weight [default: adaptive; 0 for a Lyapunov line search]
     #[arg(long, value_name = "adaptive|doubling|NUMBER", value_parser = omega, allow_negative_numbers = true)]
     pub omega: Option<Omega>,
     /// The best point in a subspace, or the paper's line search
-    #[arg(long, default_value = "subspace", value_parser = choice(&[("subspace", Step::Subspace), ("line-search", Step::LineSearch)]))]
+    #[arg(long, default_value = "subspace", value_parser = choice(Step::NAMES))]
     pub step: Step,
     /// Start from the columns of this file, such as an earlier result
     #[arg(long, value_name = "FILE")]
@@ -114,12 +102,25 @@ impl Shared {
         self.tol.unwrap_or(1e-8)
     }
 
-    /// Whether any flag for the preconditioner or the step is given.
-    pub fn steers_the_method(&self) -> bool {
-        (self.precond, self.inner, self.metric, self.step) != Default::default()
-            || self.omega.is_some()
-            || self.inner_steps.or(self.unknowns_per_node).is_some()
-            || self.near_null.as_ref().or(self.coordinates.as_ref()).is_some()
+    /// The request that the flags make.
+    pub fn request<'a>(&self, mass: Option<&'a impl Operator>, blocks: &'a Blocks) -> Request<'a> {
+        let mut request = Request::default();
+        request.mass = mass.map(|mass| mass as _);
+        request.tolerance = self.tol;
+        request.max_iterations = self.max_iter;
+        request.memory_budget = self.memory;
+        request.start = blocks.start.as_ref();
+        request.seed = self.seed;
+        request.precond = self.precond;
+        request.unknowns_per_node = self.unknowns_per_node;
+        request.near_null = blocks.near_null.as_ref();
+        request.coordinates = blocks.coordinates.as_ref();
+        request.inner = self.inner;
+        request.inner_steps = self.inner_steps;
+        request.metric = self.metric;
+        request.omega = self.omega;
+        request.step = self.step;
+        request
     }
 
     pub fn read_blocks(&self, world: &World, n: usize, complex: bool) -> Result<Blocks> {
@@ -131,30 +132,6 @@ impl Shared {
         Ok(Blocks { start: vectors(&self.start)?, near_null: vectors(&self.near_null)?, coordinates })
     }
 }
-
-/// Passes the shared flags, the mass matrix and the blocks to a solver's builder.
-macro_rules! configure {
-    ($solver:expr, $flags:expr, $mass:expr, $blocks:expr) => {{
-        let (flags, blocks): (&$crate::options::Shared, &$crate::options::Blocks) = ($flags, $blocks);
-        let mut solver = $solver.precond(flags.precond).inner(flags.inner);
-        solver = solver.metric(flags.metric).step(flags.step).seed(flags.seed);
-        $crate::options::optional!(solver; tolerance: flags.tol, mass: $mass, max_iterations: flags.max_iter, memory_budget: flags.memory,
-            inner_steps: flags.inner_steps, omega: flags.omega, unknowns_per_node: flags.unknowns_per_node,
-            start: &blocks.start, near_null: &blocks.near_null, coordinates: &blocks.coordinates);
-        solver
-    }};
-}
-
-/// Calls each of a builder's methods whose value is `Some`.
-macro_rules! optional {
-    ($solver:ident; $($method:ident: $value:expr),+) => {
-        $(if let Some(value) = $value {
-            $solver = $solver.$method(value);
-        })+
-    };
-}
-
-pub(crate) use {configure, optional};
 
 /// Says which files an error of the solver's is about.
 pub fn name_files(error: Error, a: &Path, b: Option<(&str, &Path)>) -> Error {

@@ -1,7 +1,7 @@
 //! `riemsolve reduce`, and what `heat` shares with it.
 
 use crate::model::{Files, Model};
-use crate::options::{Blocks, Shared, configure, optional};
+use crate::options::{Blocks, Shared};
 use crate::plot::{self, Chart, Panel};
 use crate::summary::{Around, Summary};
 use crate::world::World;
@@ -53,8 +53,9 @@ impl Aim {
     }
 
     pub fn solve(&self, model: &Model, flags: &Shared, blocks: &Blocks) -> Result<ReducedModel> {
-        let mut solver = configure!(Reduce::new(&model.a, &model.b, &model.c), flags, &model.e, blocks);
-        optional!(solver; order: self.order, error: self.error);
+        let mut request = flags.request(model.e.as_ref(), blocks);
+        (request.order, request.error) = (self.order, self.error);
+        let solver = Reduce::new(&model.a, &model.b, &model.c).request(request);
         // The bar can only guess at the residual that will do.
         solver.observer(console::observer(flags.tol.unwrap_or(1e-6), "columns")).solve()
     }

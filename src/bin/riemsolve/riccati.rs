@@ -1,7 +1,7 @@
 //! `riemsolve riccati`.
 
 use crate::model::{Files, Model};
-use crate::options::{Shared, configure, optional};
+use crate::options::Shared;
 use crate::summary::{Around, Summary};
 use crate::world::World;
 use crate::{Success, console, plot};
@@ -33,8 +33,9 @@ pub fn run(arguments: &Arguments, world: &World) -> Result<Success> {
     let Model { a, e, b, c } = arguments.files.read(world)?;
     let blocks = flags.read_blocks(world, a.rows(), false)?;
     let (read, started) = (started.elapsed().as_secs_f64(), Instant::now());
-    let mut solver = configure!(Riccati::new(&a, &b, &c), flags, &e, &blocks);
-    optional!(solver; max_rank: arguments.max_rank);
+    let mut request = flags.request(e.as_ref(), &blocks);
+    request.max_rank = arguments.max_rank;
+    let solver = Riccati::new(&a, &b, &c).request(request);
     let solved = solver.observer(console::observer(flags.tolerance(), "columns")).solve();
     let solved = solved.map_err(|error| arguments.files.name(error))?;
     let around = Around { read, setup: 0.0, work: started.elapsed().as_secs_f64() };

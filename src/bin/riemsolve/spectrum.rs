@@ -2,7 +2,7 @@
 
 use crate::options::name_files;
 use crate::world::{Matrix, World};
-use riemsolve::{Block, Eigs, Error, ErrorKind, Field, Operator, Result};
+use riemsolve::{Block, Eigs, Error, ErrorKind, Field, Operator, Request, Result};
 use std::path::PathBuf;
 use std::time::Instant;
 
@@ -91,9 +91,9 @@ impl Pencil {
         self.a.is_complex() || self.b.as_ref().is_some_and(Matrix::is_complex)
     }
 
-    pub fn solver(&self, count: usize) -> Eigs<'_> {
-        let mut solver = Eigs::new(&self.a, count);
-        crate::options::optional!(solver; mass: &self.b, deflate: &self.constraints);
-        if self.buckling { solver.buckling() } else { solver }
+    /// The solver with the options of `request`, for this pencil.
+    pub fn solver<'a>(&'a self, count: usize, mut request: Request<'a>) -> Eigs<'a> {
+        (request.deflate, request.buckling) = (self.constraints.as_ref(), self.buckling);
+        Eigs::new(&self.a, count).request(request)
     }
 }

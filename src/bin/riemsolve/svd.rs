@@ -1,9 +1,9 @@
 //! `riemsolve svd`.
 
-use crate::options::{Shared, name_files, optional};
+use crate::options::{Shared, name_files};
 use crate::plot::{self, Chart, Panel};
 use crate::summary::{Around, Summary, table};
-use crate::world::World;
+use crate::world::{Matrix, World};
 use crate::{Success, console};
 use riemsolve::{Operator, Result, Svd};
 use serde_json::json;
@@ -33,22 +33,13 @@ pub fn run(arguments: &Arguments, world: &World) -> Result<Success> {
     world.check_outputs(&[&arguments.left, &arguments.right, &flags.plot])?;
     let a = world.read_matrix(&arguments.matrix)?;
     let ((rows, cols), complex) = (a.shape(), a.is_complex());
-    let start = flags.start.as_ref().map(|path| world.read_vectors(path, cols, complex)).transpose()?;
+    let blocks = flags.read_blocks(world, cols, complex)?;
     let (read, started) = (started.elapsed().as_secs_f64(), Instant::now());
-    let mut solver = Svd::new(&a, arguments.k.unwrap_or(rows.min(cols).min(6)))
-        .tolerance(flags.tolerance())
-        .seed(flags.seed);
-    optional!(solver; max_iterations: flags.max_iter, memory_budget: flags.memory, start: &start);
-    let mut triplets = solver
+    let triplets = Svd::new(&a, arguments.k.unwrap_or(rows.min(cols).min(6)))
+        .request(flags.request(None::<&Matrix>, &blocks))
         .observer(console::observer(flags.tolerance(), "converged"))
         .solve()
         .map_err(|error| name_files(error, &arguments.matrix, None))?;
-    if flags.steers_the_method() {
-        triplets.report.notes.push(
-            "the options for the preconditioner and the step had no effect: singular values need neither"
-                .into(),
-        );
-    }
     let around = Around { read, setup: 0.0, work: started.elapsed().as_secs_f64() };
     let summary = Summary { status: triplets.status, report: &triplets.report, around };
     summary.print_notes();

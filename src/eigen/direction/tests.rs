@@ -2,7 +2,8 @@
 
 use super::*;
 use crate::dense::Small;
-use crate::operator::Pencil;
+use crate::monitor::Stats;
+use crate::operator::Operands;
 use crate::plan::{Workload, choose};
 use crate::precond::{Expect, Preferences};
 use crate::{Precond, gallery};
@@ -38,7 +39,8 @@ fn dense_direction(metric: impl Fn(usize) -> Small, ax: &Small, bx: &Small, tang
 fn directions_solve_the_saddle_point_system() {
     let model = gallery::finite_elements(&[7, 5]).unwrap();
     let mass = model.b.as_ref().unwrap();
-    let pencil = Pencil::new(&model.a, Some(mass), None).unwrap();
+    let stats = &Stats::new();
+    let pencil = Operands::new(&model.a, Some(mass)).pencil(None, stats).unwrap();
     let (a, b) = (model.a.to_block().unwrap().to_small(), mass.to_block().unwrap().to_small());
     // Near enough to the minimum for every metric below to be definite.
     let x = a.pencil_eigh(&b).unwrap().1.select(0..3).plus(0.1, &Block::random(35, 3, 1).to_small());

@@ -5,9 +5,9 @@ use crate::dense::Random;
 use crate::eigen::convergence::Found;
 use crate::eigen::problem::{Pairs, Problem};
 use crate::monitor::Monitor;
-use crate::options::Settings;
 use crate::plan::Fallback;
 use crate::precond::ShiftedPreconditioner;
+use crate::request::Settings;
 use crate::{Inner, Result};
 
 /// The parts of a solve that outlive an engine. An engine passes on only the part that is needed.

@@ -11,8 +11,8 @@ use crate::eigen::problem::{Pairs, Problem, noise};
 use crate::eigen::residuals::{Grams, Residuals};
 use crate::eigen::{shift::keep_shift_below, start};
 use crate::krylov::{Stop, Tangency};
-use crate::options::Settings;
 use crate::precond::ShiftedPreconditioner;
+use crate::request::Settings;
 use crate::{Block, Inner, Metric, Result, Status};
 
 /// The Euclidean metric takes hundreds of iterations on easy problems.
@@ -185,6 +185,6 @@ fn solve(context: &mut Context<'_>, start: Pairs) -> Result<Found> {
         "ω",
         "the Euclidean metric has no weight",
     );
-    let status = descend(&mut model, rule, limit, &problem.pencil.stats, monitor)?;
+    let status = descend(&mut model, rule, limit, problem.pencil.stats, monitor)?;
     Ok(model.iterate.found(status))
 }

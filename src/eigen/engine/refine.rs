@@ -10,7 +10,7 @@ use crate::descent::stop_reason;
 use crate::eigen::direction::Point;
 use crate::eigen::problem::Pairs;
 use crate::krylov::{Stop, Tangency};
-use crate::options::Settings;
+use crate::request::Settings;
 use crate::{Block, Inner, Result};
 
 /// Cubic convergence needs a handful of iterations; many more mean that the start was not local.
@@ -20,7 +20,7 @@ pub(crate) const ENGINE: Routine = Routine { name: "Rayleigh-quotient iteration"
 
 fn solve(context: &mut Context<'_>, start: Pairs) -> Result<Found> {
     let Context { problem, settings, preconditioner, monitor, random, .. } = context;
-    let (limit, stats) = (settings.max_iterations.unwrap_or(DEFAULT_ITERATIONS), &problem.pencil.stats);
+    let (limit, stats) = (settings.max_iterations.unwrap_or(DEFAULT_ITERATIONS), problem.pencil.stats);
     stats.unused(settings.omega.is_some(), "ω", "refinement solves at ω = 1");
     stats.unused(
         settings.inner_steps.is_some(),

@@ -51,7 +51,7 @@ impl Inquiry<'_> {
             .diagonals()
             .is_some_and(|(a, _)| self.pencil.space.smallest(a.iter().copied()) >= 0.0);
         if stretched && let Ok(inertia) = self.inertia(0.0)? {
-            let found = inertia.count_below(0.0, Bound::AtLeast, &mut { ROUNDING }, &self.pencil.stats)?;
+            let found = inertia.count_below(0.0, Bound::AtLeast, &mut { ROUNDING }, self.pencil.stats)?;
             found.filter(|&found| found < count).map_or(Ok(()), |found| Err(self.no_load_factors(found)))?;
         }
         let answer = self.by_stiffness(Target::Lowest, count)?.map_or_else(|| self.lowest(count), Ok)?;

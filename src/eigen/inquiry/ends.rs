@@ -5,10 +5,10 @@ use crate::eigen::convergence::Answer;
 use crate::eigen::interior::{Quotient, count_between};
 use crate::eigen::plan::Plan;
 use crate::eigen::problem::Problem;
-use crate::eigen::question::{Question, Wanted};
+use crate::eigen::question::Question;
 use crate::eigen::relay::Relay;
 use crate::eigen::signs::{is_certainly_on, larger_end};
-use crate::{Operator, Result, Which};
+use crate::{Operator, Result, Wanted, Which};
 
 impl Inquiry<'_> {
     pub(super) fn lowest(&mut self, count: usize) -> Result<Answer> {
@@ -25,7 +25,7 @@ impl Inquiry<'_> {
         (operator, width): (&dyn Operator, usize),
         count: usize,
     ) -> Result<Answer> {
-        let (rows, own) = (operator.size(), self.options.a.size());
+        let (rows, own) = (operator.size(), self.pencil.space.local());
         self.pencil.space.agree(if rows == own {
             Ok(())
         } else {

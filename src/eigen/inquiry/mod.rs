@@ -9,15 +9,15 @@ use super::complex::ComplexBasis;
 use super::convergence::{Answer, MethodUsed};
 use super::engine::lanczos::Locked;
 use super::inertia::Inertia;
-use super::plan::{Engine, Goal};
+use super::plan::Goal;
 use super::problem::{Pairs, Problem};
-use super::question::{Question, Wanted, Which};
+use super::question::Question;
 use super::validation::multipliers;
 use crate::dense::{Random, ascending};
 use crate::direct::Mass;
 use crate::operator::Pencil;
-use crate::options::Options;
-use crate::{Block, Operator, Precond, Result, Status, memory};
+use crate::request::Options;
+use crate::{Block, Engine, Operator, Precond, Result, Status, Wanted, Which, memory};
 
 /// Complex vectors are combinations of real ones, which therefore reach this share of the tolerance.
 const FOLDING_MARGIN: f64 = 0.4;

@@ -8,7 +8,7 @@ use crate::eigen::interior::{Inverse, Search, Target, bytes_of_search};
 use crate::eigen::problem::Problem;
 use crate::eigen::question::Question;
 use crate::eigen::signs::side_of_spectrum;
-use crate::options::Options;
+use crate::request::Options;
 use crate::{Engine, Metric, Result, Status, Step, memory};
 
 /// Halvings, on a log scale, of the range in which the lowest value beside multipliers lies.
@@ -43,7 +43,7 @@ impl Inquiry<'_> {
 
     pub(super) fn note_unused(&self) {
         let (stats, settings, why) =
-            (&self.pencil.stats, &self.options.settings, "block Lanczos finds the pairs inside the spectrum");
+            (self.pencil.stats, &self.options.settings, "block Lanczos finds the pairs inside the spectrum");
         stats.unused(!matches!(self.engine, Engine::Auto | Engine::Lanczos), "the engine", why);
         stats.unused(
             settings.step != Step::Subspace || settings.metric != Metric::Cost || settings.omega.is_some(),
@@ -106,7 +106,7 @@ impl Inquiry<'_> {
             error!(NotDefinite, "row {row} has no mass and no positive stiffness, as for a Lagrange multiplier. The lowest values then need a factorization, \
                  but {reason}. Ask for those `--near` a target instead")
         })?;
-        let (stats, floor) = (&self.pencil.stats, 1e-12 * self.pencil.scales.typical);
+        let (stats, floor) = (self.pencil.stats, 1e-12 * self.pencil.scales.typical);
         let is_below = |shift: f64| {
             inertia
                 .factor(shift, 0.0, stats)

@@ -116,7 +116,7 @@ impl<'a> Inverse<'a> {
         for retreats in 0..RETREAT.1 {
             let shift = target.shift(pencil, NUDGES, RETREAT.0.powi(retreats));
             if let Some(Factored { mut factor, restriction, below }) =
-                inertia.factor(shift, 0.0, &pencil.stats)?
+                inertia.factor(shift, 0.0, pencil.stats)?
                 && let Some((steps, error)) = pencil.stats.time(Phase::Setup, || {
                     factor.backward_errors().enumerate().find(|&(_, error)| error <= limit)
                 })
@@ -173,7 +173,7 @@ impl<'a> Inverse<'a> {
 
     /// In place. A `careful` solve gets a further step of refinement.
     pub(super) fn solve(&mut self, block: &mut Block, careful: bool) -> Result<()> {
-        let stats = &self.pencil.stats;
+        let stats = self.pencil.stats;
         match &mut self.solver {
             Solver::Factor(factor, steps) => {
                 let steps = *steps + usize::from(careful);

@@ -8,7 +8,7 @@ use crate::eigen::engine::lanczos::{ERRORS, Finish, IterationCounter, Nearest, T
 use crate::eigen::problem::{Pairs, Problem};
 use crate::monitor::{Monitor, Phase};
 use crate::operator::check_callback;
-use crate::options::Settings;
+use crate::request::Settings;
 use crate::{Block, Operator, Result, Status};
 
 /// A basis may be as large as for so many more pairs: restarts cost products.
@@ -67,7 +67,7 @@ impl Quotient<'_, '_> {
             let (pairs, stopped) = nearest.find(start)?;
             let finish = Finish { problem, solve: &mut |_| Ok(()), random: &mut random, tolerance };
             let (pairs, judge) = finish.run(pairs, stopped.is_none(), 0)?;
-            let status = counter.close(&pairs.values, &judge, stopped, &pencil.stats, monitor);
+            let status = counter.close(&pairs.values, &judge, stopped, pencil.stats, monitor);
             if status != Status::Stalled
                 || stopped.is_some()
                 || margin == MARGINS[1]
@@ -82,7 +82,7 @@ impl Quotient<'_, '_> {
     pub(crate) fn run(mut self, start: Block, monitor: &mut Monitor<'_>) -> Result<Answer> {
         let (found, pencil, tolerance) =
             (self.find(start, monitor)?, self.problem.pencil, self.settings.tolerance);
-        conclude(&mut self, found, tolerance, &pencil.stats)
+        conclude(&mut self, found, tolerance, pencil.stats)
     }
 }
 

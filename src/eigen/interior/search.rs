@@ -9,7 +9,7 @@ use crate::eigen::engine::lanczos::{Finish, IterationCounter, Nearest, block_wid
 use crate::eigen::problem::{Pairs, Problem};
 use crate::eigen::validation::multipliers;
 use crate::monitor::Monitor;
-use crate::options::Settings;
+use crate::request::Settings;
 use crate::{Block, Result, Status};
 
 /// Steps of inverse iteration that may mend what a factor's growth has left in the pairs.
@@ -77,8 +77,8 @@ impl<'s, 'a> Search<'s, 'a> {
         );
         let mut search = Self { problem, inverse, random };
         let (pairs, judge) = search.finish(pairs, stopped.is_none())?;
-        let status = counter.close(&pairs.values, &judge, stopped, &pencil.stats, monitor);
-        conclude(&mut search, Found { pairs, verdict: judge.verdict(status) }, tolerance, &pencil.stats)
+        let status = counter.close(&pairs.values, &judge, stopped, pencil.stats, monitor);
+        conclude(&mut search, Found { pairs, verdict: judge.verdict(status) }, tolerance, pencil.stats)
     }
 
     fn finish(&mut self, pairs: Pairs, converged: bool) -> Result<(Pairs, Judge)> {

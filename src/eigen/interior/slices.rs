@@ -8,10 +8,10 @@ use crate::eigen::convergence::Answer;
 use crate::eigen::inertia::{Bound, Inertia};
 use crate::eigen::problem::Problem;
 use crate::eigen::question::Question;
-use crate::monitor::Monitor;
+use crate::monitor::{Monitor, Stats};
 use crate::operator::{Pencil, Snapshot};
-use crate::options::Settings;
 use crate::parallel::{beside, in_parallel};
+use crate::request::Settings;
 use crate::{Block, Progress, Report, Result, Status, memory};
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
@@ -93,7 +93,7 @@ pub(crate) fn count_between(
         let (mut below, mut blur) = ([0; 2], ENDS.1);
         for (at, bound) in [Bound::AtLeast, Bound::AtMost].into_iter().enumerate() {
             let mut share = if ends[at] == 0.0 { ENDS.2 } else { ENDS.1 };
-            let counted = inertia.count_below(ends[at], bound, &mut share, &pencil.stats)?;
+            let counted = inertia.count_below(ends[at], bound, &mut share, pencil.stats)?;
             below[at] = counted.ok_or_else(|| {
                 error!(
                     Singular,
@@ -184,7 +184,8 @@ impl Slicing<'_> {
     }
 
     fn apart(&self, slice: Slice, monitor: &mut Monitor<'_>) -> (Result<Outcome>, Report) {
-        let pencil = self.snapshot.pencil();
+        let stats = Stats::new();
+        let pencil = self.snapshot.pencil(&stats);
         (self.work(&pencil, slice, monitor), pencil.stats.report("", Vec::new(), "", String::new()))
     }
 

@@ -5,13 +5,14 @@
 
 use super::accuracy::{Aim, Estimate, resolve};
 use super::balance::{Modal, Truncated};
-use super::{resolution, system};
+use super::resolution;
+use super::system::{Checked, checked};
 use crate::dense::{Small, Space};
 use crate::lowrank::adaptive::Adaptive;
 use crate::lowrank::equation::Equation;
 use crate::lowrank::setup::{ProblemSize, Setup};
-use crate::options::Options;
-use crate::{Block, Operator, Prepared, Report, Result, Status};
+use crate::monitor::Stats;
+use crate::{Block, Operator, Prepared, Report, Request, Result, Status};
 
 const METHOD: &str = "balanced truncation";
 const DEFAULT_ERROR: f64 = 1e-4;
@@ -85,11 +86,10 @@ impl ReducedModel {
 /// ```
 #[must_use]
 pub struct Reduce<'a> {
-    options: Options<'a>,
+    a: &'a dyn Operator,
     b: &'a Block,
     c: &'a Block,
-    order: Option<usize>,
-    error: Option<f64>,
+    pub(crate) request: Request<'a>,
 }
 
 /// One block that spans B and Cᵀ with equal weight, and the columns of each in terms of it. It is empty if either is zero.
@@ -106,56 +106,49 @@ fn joint_sources(space: &Space, b: &Block, outputs: &Block) -> (Block, [Small; 2
     (sources, [all.select(0..m).scaled(of_b), all.select(m..m + p).scaled(of_c)])
 }
 
+fn checked_aim(order: Option<usize>, error: Option<f64>, n: usize) -> Result<Aim> {
+    ensure!(order.is_none() || error.is_none(), InvalidOption, "give an order or an error, not both");
+    if let Some(order) = order {
+        ensure!((1..=n).contains(&order), InvalidOption, "the order must be between 1 and {n}, not {order}");
+        return Ok(Aim::Order(order));
+    }
+    let error = error.unwrap_or(DEFAULT_ERROR);
+    ensure!(
+        error > 0.0 && error.is_finite(),
+        InvalidOption,
+        "the error must be above 0 and finite, not {error}"
+    );
+    Ok(Aim::Error(error))
+}
+
 impl<'a> Reduce<'a> {
     /// The model with the n × m block `b` and the p × n block `c`, which may also be given as n × p. Over MPI, `c` has this
     /// rank's columns.
     pub fn new(a: &'a dyn Operator, b: &'a Block, c: &'a Block) -> Self {
-        Self { options: system::options(a), b, c, order: None, error: None }.tolerance(FIRST_TOLERANCE)
+        Self { a, b, c, request: Request::default() }
     }
 
-    shared_options!();
+    pencil_options!();
 
     /// Asks for this many states. Fewer come back if rounding hides the Hankel values of the rest.
     pub fn order(mut self, order: usize) -> Self {
-        self.order = Some(order);
+        self.request.order = Some(order);
         self
     }
 
     /// Asks for the fewest states whose H∞ bound is at most this share of the first Hankel value; 1e-4 by default.
     pub fn error(mut self, error: f64) -> Self {
-        self.error = Some(error);
+        self.request.error = Some(error);
         self
-    }
-
-    fn aim(&self, n: usize) -> Result<Aim> {
-        ensure!(
-            self.order.is_none() || self.error.is_none(),
-            InvalidOption,
-            "give an order or an error, not both"
-        );
-        if let Some(order) = self.order {
-            ensure!(
-                (1..=n).contains(&order),
-                InvalidOption,
-                "the order must be between 1 and {n}, not {order}"
-            );
-            return Ok(Aim::Order(order));
-        }
-        let error = self.error.unwrap_or(DEFAULT_ERROR);
-        ensure!(
-            error > 0.0 && error.is_finite(),
-            InvalidOption,
-            "the error must be above 0 and finite, not {error}"
-        );
-        Ok(Aim::Error(error))
     }
 
     /// Builds the preconditioner that [`solve`](Self::solve) would start with, for later solves to
     /// [`reuse`](Self::reuse).
-    pub fn prepare(mut self) -> Result<Prepared> {
-        let (pencil, outputs) = system::checked(&mut self.options, self.b, self.c)?;
+    pub fn prepare(self) -> Result<Prepared> {
+        let stats = &Stats::new();
+        let Checked { pencil, options, outputs } = checked(self.a, self.b, self.c, self.request, stats)?;
         Setup::prepare(
-            self.options,
+            options,
             &pencil,
             ProblemSize { sources: self.b.cols() + outputs.cols(), ..ProblemSize::default() },
         )
@@ -163,16 +156,18 @@ impl<'a> Reduce<'a> {
 
     /// Reduces. Bad input is an error; running out of iterations or of memory is a [`Status`].
     pub fn solve(mut self) -> Result<ReducedModel> {
-        let (pencil, outputs) = system::checked(&mut self.options, self.b, self.c)?;
-        let (aim, settings) = (self.aim(pencil.space.global())?, self.options.settings);
+        let (stats, order, error) = (&Stats::new(), self.request.order, self.request.error);
+        self.request.tolerance.get_or_insert(FIRST_TOLERANCE);
+        let Checked { pencil, options, outputs } = checked(self.a, self.b, self.c, self.request, stats)?;
+        let (aim, settings) = (checked_aim(order, error, pencil.space.global())?, options.settings);
         let (sources, ports) = joint_sources(&pencil.space, self.b, &outputs);
         drop(outputs);
         Setup::run(
-            self.options,
+            options,
             pencil,
             ProblemSize { sources: sources.cols(), ..ProblemSize::default() },
             |mut setup| {
-                let (pencil, sources) = (setup.pencil, setup.inward(&sources));
+                let (pencil, sources) = (setup.pencil, setup.numbering.inward(&sources));
                 let mut adaptive =
                     Adaptive::new(&mut setup, Equation::new(pencil, &sources, None)?, usize::MAX);
                 let (estimate, ritz, status) = if sources.cols() == 0 {
@@ -184,7 +179,7 @@ impl<'a> Reduce<'a> {
                 };
                 let small = estimate.stable(estimate.order(aim));
                 let status = match status {
-                    Some(Status::Converged) => estimate.verdict(aim, small.a.rows(), &pencil.stats),
+                    Some(Status::Converged) => estimate.verdict(aim, small.a.rows(), pencil.stats),
                     status => status.unwrap_or(Status::Converged),
                 };
                 let [right, left] = [&small.right, &small.left].map(|states| {
@@ -198,8 +193,8 @@ impl<'a> Reduce<'a> {
                     a: Block::from_small(&small.a),
                     b: Block::from_small(&small.b),
                     c: Block::from_small(&small.c),
-                    right: setup.outward(right),
-                    left: setup.outward(left),
+                    right: setup.numbering.outward(right),
+                    left: setup.numbering.outward(left),
                     hankel_values: estimate.known(),
                     error_bound: estimate.bound(small.a.rows()),
                     h2_norm: estimate.balanced.h2_norm,

@@ -1,11 +1,11 @@
 //! The public Riccati solver.
 
-use super::system;
+use super::system::{Checked, checked};
 use crate::lowrank::adaptive::{Adaptive, METHOD};
 use crate::lowrank::equation::Equation;
 use crate::lowrank::setup::{ProblemSize, Setup};
-use crate::options::Options;
-use crate::{Block, Operator, Prepared, Report, Result, Status};
+use crate::monitor::Stats;
+use crate::{Block, Operator, Prepared, Report, Request, Result, Status};
 
 /// A factor Z with X ≈ Z Zᵀ, and the feedback that it gives.
 #[derive(Clone, Debug)]
@@ -40,52 +40,51 @@ pub struct RiccatiFactor {
 /// ```
 #[must_use]
 pub struct Riccati<'a> {
-    options: Options<'a>,
+    a: &'a dyn Operator,
     b: &'a Block,
     c: &'a Block,
-    max_rank: Option<usize>,
+    pub(crate) request: Request<'a>,
 }
 
 impl<'a> Riccati<'a> {
     /// The equation with the n × m block `b` and the p × n block `c`, which may also be given as n × p. Over MPI, `c` has
     /// this rank's columns.
     pub fn new(a: &'a dyn Operator, b: &'a Block, c: &'a Block) -> Self {
-        Self { options: system::options(a), b, c, max_rank: None }
+        Self { a, b, c, request: Request::default() }
     }
 
-    shared_options!();
+    pencil_options!();
 
     /// Caps the rank. If the tolerance needs more, the status is `RankLimit`.
     pub fn max_rank(mut self, rank: usize) -> Self {
-        self.max_rank = Some(rank);
+        self.request.max_rank = Some(rank);
         self
     }
 
     /// Builds the preconditioner that [`solve`](Self::solve) would start with, for later solves to
     /// [`reuse`](Self::reuse).
-    pub fn prepare(mut self) -> Result<Prepared> {
-        let (pencil, outputs) = system::checked(&mut self.options, self.b, self.c)?;
-        Setup::prepare(
-            self.options,
-            &pencil,
-            ProblemSize { sources: outputs.cols(), cap: self.max_rank, fixed: false },
-        )
+    pub fn prepare(self) -> Result<Prepared> {
+        let (stats, cap) = (&Stats::new(), self.request.max_rank);
+        let Checked { pencil, options, outputs } = checked(self.a, self.b, self.c, self.request, stats)?;
+        Setup::prepare(options, &pencil, ProblemSize { sources: outputs.cols(), cap, fixed: false })
     }
 
     /// Solves. Bad input is an error; running out of iterations or of rank is a [`Status`].
-    pub fn solve(mut self) -> Result<RiccatiFactor> {
-        ensure!(self.max_rank != Some(0), InvalidOption, "the rank cap must be at least 1");
-        let (pencil, outputs) = system::checked(&mut self.options, self.b, self.c)?;
-        let size = ProblemSize { sources: outputs.cols(), cap: self.max_rank, fixed: false };
-        Setup::run(self.options, pencil, size, |mut setup| {
-            let (pencil, sources, controls) = (setup.pencil, setup.inward(&outputs), setup.inward(self.b));
+    pub fn solve(self) -> Result<RiccatiFactor> {
+        ensure!(self.request.max_rank != Some(0), InvalidOption, "the rank cap must be at least 1");
+        let (stats, cap) = (&Stats::new(), self.request.max_rank);
+        let Checked { pencil, options, outputs } = checked(self.a, self.b, self.c, self.request, stats)?;
+        let size = ProblemSize { sources: outputs.cols(), cap, fixed: false };
+        Setup::run(options, pencil, size, |mut setup| {
+            let (pencil, sources, controls) =
+                (setup.pencil, setup.numbering.inward(&outputs), setup.numbering.inward(self.b));
             let equation = Equation::new(pencil, &sources, Some(&controls))?;
             let (measured, status) =
                 Adaptive::new(&mut setup, equation, size.cap.unwrap_or(usize::MAX)).run()?;
             let gain = pencil.times_b(&measured.factor.times(&equation.steering(&measured.factor)))?;
-            let (residual, mut factor) = (measured.residual(), setup.outward(measured.factor));
+            let (residual, mut factor) = (measured.residual(), setup.numbering.outward(measured.factor));
             pencil.space.fix_signs(&mut factor);
-            let feedback = setup.outward(gain).transpose();
+            let feedback = setup.numbering.outward(gain).transpose();
             Ok(RiccatiFactor { factor, feedback, residual, status, report: setup.report(METHOD) })
         })
     }

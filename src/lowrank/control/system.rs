@@ -1,25 +1,39 @@
 //! The model's matrices, checked.
 
 use crate::lowrank::definite::is_negative;
-use crate::operator::{Pencil, check_input};
-use crate::options::Options;
-use crate::{Block, Metric, Operator, Result, Step};
+use crate::monitor::Stats;
+use crate::operator::{Operands, Pencil, check_input};
+use crate::request::Options;
+use crate::{Block, Metric, Operator, Request, Result, Step};
 
-/// The options of a solver for a model, whose mass matrix is called E.
-pub(super) fn options(a: &dyn Operator) -> Options<'_> {
-    Options { mass_name: "E", ..Options::new(a) }
+/// A model that a solver can start on.
+pub(super) struct Checked<'a> {
+    /// (−A, E).
+    pub(super) pencil: Pencil<'a>,
+    pub(super) options: Options<'a>,
+    /// Cᵀ.
+    pub(super) outputs: Block,
 }
 
-/// The pencil (−A, E) and the block Cᵀ. Collective.
-pub(super) fn checked<'a>(options: &mut Options<'a>, b: &Block, c: &Block) -> Result<(Pencil<'a>, Block)> {
-    let (mut pencil, settings) = (options.pencil()?, options.settings);
+/// Collective.
+pub(super) fn checked<'a>(
+    a: &'a dyn Operator,
+    b: &Block,
+    c: &Block,
+    request: Request<'a>,
+    stats: &'a Stats,
+) -> Result<Checked<'a>> {
+    let mut pencil =
+        Operands { a, b: request.mass, names: ["A", "E"] }.real_pencil(request.space.as_ref(), stats)?;
+    let options = request.into_options(&pencil.space, stats)?;
+    let settings = options.settings;
     ensure!(settings.step == Step::Subspace, InvalidOption, "only the subspace step solves for a model");
     ensure!(
         settings.metric != Metric::Constraint,
         InvalidOption,
         "a model has no constraint, and so no constraint metric"
     );
-    pencil.stats.unused(settings.omega.is_some(), "ω", "directions are taken at ω = 0");
+    stats.unused(settings.omega.is_some(), "ω", "directions are taken at ω = 0");
     let (space, n) = (&pencil.space, pencil.space.local());
     let upright = !space.is_distributed() && c.cols() != n && c.rows() == n;
     let fits = |holds: bool, name: &str, block: &Block, side: &str| {
@@ -50,5 +64,5 @@ pub(super) fn checked<'a>(options: &mut Options<'a>, b: &Block, c: &Block) -> Re
          K of E x′ = −K x + B u, negate it"
     );
     pencil.negate();
-    Ok((pencil, outputs))
+    Ok(Checked { pencil, options, outputs })
 }

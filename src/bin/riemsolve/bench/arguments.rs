@@ -1,6 +1,6 @@
 //! The flags of `riemsolve bench`.
 
-use crate::options::{PRECONDITIONERS, choice};
+use crate::options::choice;
 use riemsolve::Precond;
 use std::path::PathBuf;
 
@@ -21,7 +21,7 @@ pub struct Arguments {
     #[arg(long, default_value = "1e-8")]
     pub(super) tol: f64,
     /// The preconditioner
-    #[arg(long, default_value = "auto", value_parser = choice(PRECONDITIONERS))]
+    #[arg(long, default_value = "auto", value_parser = choice(Precond::NAMES))]
     pub(super) precond: Precond,
     /// The seed of all random choices
     #[arg(long, default_value_t = 0, value_name = "N")]

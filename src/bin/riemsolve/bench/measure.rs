@@ -2,9 +2,8 @@
 
 use super::Arguments;
 use super::problem::Problem;
-use crate::options::optional;
 use crate::summary::{Around, Summary};
-use riemsolve::{Eigenpairs, Eigs, Lyapunov, Result};
+use riemsolve::{Eigenpairs, Eigs, Lyapunov, Request, Result};
 use serde_json::{Value, json};
 use std::time::Instant;
 
@@ -36,24 +35,18 @@ fn recomputed_residual(problem: &Problem, pairs: &Eigenpairs) -> Result<f64> {
 pub fn measure(name: &str, problem: &Problem, arguments: &Arguments) -> Result<Value> {
     let (started, n) = (Instant::now(), problem.a.rows());
     let around = || Around { read: problem.seconds, setup: 0.0, work: started.elapsed().as_secs_f64() };
+    let mut request = Request::default();
+    request.mass = problem.b.as_ref().map(|b| b as _);
+    (request.tolerance, request.precond, request.seed) =
+        (Some(arguments.tol), arguments.precond, arguments.seed);
     if let Some(sources) = &problem.sources {
-        let mut solver = Lyapunov::new(&problem.a, sources)
-            .tolerance(arguments.tol)
-            .precond(arguments.precond)
-            .seed(arguments.seed);
-        optional!(solver; mass: &problem.b);
-        let gramian = solver.solve()?;
+        let gramian = Lyapunov::new(&problem.a, sources).request(request).solve()?;
         let own = json!({"problem": name, "unknowns": n, "size": gramian.factor.cols(), "residual": gramian.residual});
         return Ok(
             Summary { status: gramian.status, report: &gramian.report, around: around() }.json(None, own)
         );
     }
-    let mut solver = Eigs::new(&problem.a, problem.count.min(n))
-        .tolerance(arguments.tol)
-        .precond(arguments.precond)
-        .seed(arguments.seed);
-    optional!(solver; mass: &problem.b);
-    let pairs = solver.solve()?;
+    let pairs = Eigs::new(&problem.a, problem.count.min(n)).request(request).solve()?;
     let own =
         json!({"problem": name, "unknowns": n, "size": pairs.values.len(), "eigenvalues": pairs.values});
     let mut result =

@@ -149,7 +149,9 @@ fn locate(name: &str, guessed: bool, arguments: &Arguments) -> Result<Option<Pat
             Error::new(ErrorKind::Io, "there is no home folder for downloads: give --cache")
         })?;
     let mut collection = Collection::new(cache);
-    crate::options::optional!(collection; mirror: &arguments.mirror);
+    if let Some(mirror) = &arguments.mirror {
+        collection = collection.mirror(mirror);
+    }
     let bar = console::bar("{msg} {bar:30} {bytes}/{total_bytes}").with_message(name.to_owned());
     let progress = |done, total: Option<u64>| {
         bar.set_length(total.unwrap_or(done));

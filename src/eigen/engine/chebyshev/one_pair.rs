@@ -71,7 +71,7 @@ fn cycle(
 
 pub(super) fn solve(context: &mut Context<'_>, _: Pairs) -> Result<Found> {
     let Context { problem, settings, monitor, random, forecast, preconditioner, .. } = context;
-    let (pencil, stats, scale) = (problem.pencil, &problem.pencil.stats, mass_scale(problem.pencil));
+    let (pencil, stats, scale) = (problem.pencil, problem.pencil.stats, mass_scale(problem.pencil));
     let Some(Forecast { single: Some(matrix), start: start_vector, .. }) = forecast else {
         return Err(error!(Unsupported, "plain Lanczos needs the entries of A"));
     };

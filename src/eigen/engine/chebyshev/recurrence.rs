@@ -38,7 +38,7 @@ impl<'a> Recurrence<'a> {
     pub(super) fn filter(&mut self, interval: Interval, lower: f64, x: &mut Block) -> usize {
         let Some(single) = &mut self.single else { return 0 };
         let (stats, scale, degree) =
-            (&self.pencil.stats, self.scale.as_deref(), interval.first_steps(lower).ceil() as usize);
+            (self.pencil.stats, self.scale.as_deref(), interval.first_steps(lower).ceil() as usize);
         stats.count(|counts| {
             counts.a_products += degree * x.cols();
             counts.inner_iterations += degree;
@@ -62,7 +62,7 @@ impl<'a> Recurrence<'a> {
         r: &Block,
         x: &mut Block,
     ) -> Result<()> {
-        let (stats, scale, plan) = (&self.pencil.stats, self.scale.as_deref(), (interval, degree));
+        let (stats, scale, plan) = (self.pencil.stats, self.scale.as_deref(), (interval, degree));
         let Some(single) = &mut self.single else {
             return self.subtract_in_double(interval, degree, columns, r, x);
         };

@@ -148,7 +148,7 @@ impl Iteration<'_> {
 
 pub(super) fn solve(context: &mut Context<'_>, start: Pairs) -> Result<Found> {
     let Context { problem, settings, monitor, random, forecast, .. } = context;
-    let (pencil, wanted, stats) = (problem.pencil, problem.count, &problem.pencil.stats);
+    let (pencil, wanted, stats) = (problem.pencil, problem.count, problem.pencil.stats);
     let (mut forecast, width) = (
         forecast.take().map_or_else(|| estimate_spectrum(pencil, wanted, settings.seed), Ok)?,
         block_width(wanted, pencil.space.global()).min(problem.room),

@@ -153,7 +153,7 @@ impl Nearest<'_, '_, '_> {
         most: usize,
     ) -> Result<(Pairs, Ending)> {
         let (width, capacity, stats) =
-            (self.width, capacity(most + self.spare, self.width), &self.pencil.stats);
+            (self.width, capacity(most + self.spare, self.width), self.pencil.stats);
         let (mut unchecked, mut idle, mut best) = (0, 0, (0, f64::INFINITY));
         loop {
             let stepped = recurrence.step(&mut |x, out| self.transform.apply(x, out), self.random)?;

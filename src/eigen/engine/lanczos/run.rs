@@ -155,7 +155,7 @@ pub(super) fn run(
         let mut survey = due.then(|| Survey::new(&recurrence, task, context)).transpose()?;
         survey.iter().for_each(|survey| survey.report(counter, task, context));
         let stopped = counter
-            .after(width, &context.problem.pencil.stats, &mut context.monitor)
+            .after(width, context.problem.pencil.stats, &mut context.monitor)
             .or((!stepped).then_some(Status::Stalled));
         if stopped.is_some() && survey.is_none() {
             survey = Some(Survey::new(&recurrence, task, context)?);

@@ -167,6 +167,6 @@ pub(super) fn solve(context: &mut Context<'_>, start: Pairs) -> Result<Found> {
     };
     let best = locked.into_best(pencil.space.local(), count, &|value| value);
     let (pairs, judge) = finish.run(best, stopped.is_none(), REFINEMENTS)?;
-    let status = counter.close(&pairs.values, &judge, stopped, &pencil.stats, monitor);
+    let status = counter.close(&pairs.values, &judge, stopped, pencil.stats, monitor);
     Ok(Found { pairs, verdict: judge.verdict(status) })
 }

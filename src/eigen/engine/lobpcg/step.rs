@@ -15,9 +15,9 @@ use crate::eigen::problem::{Pairs, Problem};
 use crate::eigen::residuals::{Grams, Residuals};
 use crate::eigen::ritz::{Noise, Ritz, rayleigh_ritz};
 use crate::krylov::{Stop, Tangency};
-use crate::options::Settings;
 use crate::parallel::{CHUNK_ROWS, chunks, in_parallel, task_ranges};
 use crate::precond::ShiftedPreconditioner;
+use crate::request::Settings;
 use crate::{Block, Result, Status};
 
 /// Guards that always get directions; the others do while they fit in the same vector registers.
@@ -75,7 +75,7 @@ impl<'a> Lobpcg<'a> {
     ) -> Result<Status> {
         let Context { problem, settings, preconditioner, fallback, monitor, random, .. } = context;
         let (stats, mut tuner) =
-            (&problem.pencil.stats, Tuner::new(problem, *settings, preconditioner, fallback, self.wanted));
+            (problem.pencil.stats, Tuner::new(problem, *settings, preconditioner, fallback, self.wanted));
         let mut mended = false;
         loop {
             let grams = self.grams.request(&self.p);

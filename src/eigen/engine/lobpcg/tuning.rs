@@ -7,9 +7,9 @@ use crate::eigen::problem::{Pairs, Problem};
 use crate::eigen::residuals::Residuals;
 use crate::eigen::shift::{SPREAD_SHARE, keep_shift_below, shift_below_spectrum};
 use crate::krylov::Stop;
-use crate::options::Settings;
 use crate::plan::Fallback;
 use crate::precond::{Expect, Quality, ShiftedPreconditioner};
+use crate::request::Settings;
 use crate::{Block, Metric, Result};
 
 /// Iterations over which the rate of convergence is taken.
@@ -106,7 +106,7 @@ impl<'t> Tuner<'t> {
 
     /// Notes the options that have not entered this run.
     pub(super) fn note_unused(&self, preconditioner: &ShiftedPreconditioner<'_>) {
-        let (stats, settings) = (&self.problem.pencil.stats, &self.settings);
+        let (stats, settings) = (self.problem.pencil.stats, &self.settings);
         if self.inner.is_none() {
             let why = "a direction took one application of the preconditioner, and no inner solve";
             stats.unused(settings.inner != Default::default(), "the inner method", why);

@@ -1,0 +1,141 @@
+//! Fills the library's request from the dictionary that `riemsolve._options` makes.
+
+use crate::arrays::Given;
+use crate::bridge::{Bridge, Callback, Session};
+use crate::operands::{Attached, Described, Operand};
+use crate::results::Prepared;
+use pyo3::exceptions::PyValueError;
+use pyo3::prelude::*;
+use riemsolve::{Block, Engine, Fallible, Inner, Metric, Omega, Precond, Request, Step, Wanted, Which};
+use std::sync::{Arc, Mutex, PoisonError};
+
+/// The entries that need no translation.
+#[derive(FromPyObject)]
+#[pyo3(from_item_all)]
+struct Plain {
+    buckling: bool,
+    deflate: Option<Given>,
+    quotient_width: usize,
+    rank: Option<usize>,
+    max_rank: Option<usize>,
+    order: Option<usize>,
+    error: Option<f64>,
+    tol: Option<f64>,
+    max_iterations: Option<usize>,
+    memory: Option<u64>,
+    start: Option<Given>,
+    seed: u64,
+    unknowns_per_node: Option<usize>,
+    near_null: Option<Given>,
+    coordinates: Option<Given>,
+    inner_steps: Option<usize>,
+}
+
+/// A call's matrix and options, free of Python's objects, so that they can go to the solver's thread.
+pub struct Call {
+    pub a: Operand,
+    mass: Option<Operand>,
+    quotient: Option<Operand>,
+    plain: Plain,
+    wanted: Wanted,
+    engine: Engine,
+    precond: Precond,
+    inner: Inner,
+    metric: Metric,
+    step: Step,
+    omega: Option<Omega>,
+    preconditioner: Option<Callback>,
+    observer: Option<Callback>,
+    reuse: Option<Arc<Mutex<riemsolve::Prepared>>>,
+}
+
+fn choose<T: Copy>(given: &Bound<'_, PyAny>, option: &str, names: &[(&str, T)]) -> PyResult<T> {
+    let word: String = given.get_item(option)?.extract()?;
+    names.iter().find(|(name, _)| *name == word).map(|(_, value)| *value).ok_or_else(|| {
+        let known: Vec<&str> = names.iter().map(|(name, _)| *name).collect();
+        PyValueError::new_err(format!("{option} must be one of {}, not {word:?}", known.join(", ")))
+    })
+}
+
+impl Call {
+    /// Also gives a session with the call's threads and callbacks.
+    pub fn new<'py>(a: Described<'py>, given: &Bound<'py, PyAny>) -> PyResult<(Session<'py>, Self)> {
+        let mut session = Session::new(given.py(), given.get_item("threads")?.extract()?)?;
+        let entry = |name: &str| given.get_item(name).map(|value| (!value.is_none()).then_some(value));
+        let mut operand = |name: &str| {
+            entry(name)?.map(|value| value.extract::<Described<'py>>()?.take(&mut session)).transpose()
+        };
+        let which = choose(given, "which", Which::NAMES)?;
+        let call = Self {
+            mass: operand("mass")?,
+            quotient: operand("quotient")?,
+            a: a.take(&mut session)?,
+            plain: given.extract()?,
+            wanted: match (entry("near")?, entry("between")?) {
+                (Some(target), _) => Wanted::Near(target.extract()?),
+                (_, Some(ends)) => ends.extract().map(|(low, high)| Wanted::Between(low, high))?,
+                _ => Wanted::End(which),
+            },
+            engine: choose(given, "engine", Engine::NAMES)?,
+            precond: choose(given, "precond", Precond::NAMES)?,
+            inner: choose(given, "inner", Inner::NAMES)?,
+            metric: choose(given, "metric", Metric::NAMES)?,
+            step: choose(given, "step", Step::NAMES)?,
+            omega: match entry("omega")?.map(|omega| omega.extract::<f64>()) {
+                Some(Err(_)) => Some(choose(given, "omega", Omega::NAMES)?),
+                number => number.transpose()?.map(Omega::Fixed),
+            },
+            preconditioner: entry("preconditioner")?.map(|callable| session.register(callable)),
+            observer: entry("observer")?.map(|callable| session.register(callable)),
+            reuse: entry("reuse")?
+                .map(|value| PyResult::Ok(value.cast::<Prepared>()?.get().0.clone()))
+                .transpose()?,
+        };
+        Ok((session, call))
+    }
+
+    pub fn is_complex(&self) -> bool {
+        self.a.is_complex() || self.mass.as_ref().is_some_and(Operand::is_complex)
+    }
+
+    /// Passes A and the request to `work`, on the solver's thread.
+    pub fn with<R>(&self, bridge: &Bridge, work: impl FnOnce(&Attached<'_>, Request<'_>) -> R) -> R {
+        let [mass, quotient] =
+            [&self.mass, &self.quotient].map(|side| Some(Attached(side.as_ref()?, bridge)));
+        let own = self.preconditioner.map(|callback| {
+            Fallible(move |shifts: &[f64], block: &mut Block| {
+                bridge.product(callback, block, self.is_complex(), Some(shifts)).map(|solved| *block = solved)
+            })
+        });
+        let mut reuse =
+            self.reuse.as_ref().map(|prepared| prepared.lock().unwrap_or_else(PoisonError::into_inner));
+        let (mut request, plain) = (Request::default(), &self.plain);
+        [request.mass, request.quotient] = [&mass, &quotient].map(|side| side.as_ref().map(|side| side as _));
+        [request.deflate, request.start, request.near_null, request.coordinates] =
+            [&plain.deflate, &plain.start, &plain.near_null, &plain.coordinates]
+                .map(|given| Some(&given.as_ref()?.0));
+        request.wanted = self.wanted;
+        request.buckling = plain.buckling;
+        request.quotient_width = plain.quotient_width;
+        request.engine = self.engine;
+        request.rank = plain.rank;
+        request.max_rank = plain.max_rank;
+        request.order = plain.order;
+        request.error = plain.error;
+        request.tolerance = plain.tol;
+        request.max_iterations = plain.max_iterations;
+        request.memory_budget = plain.memory;
+        request.seed = plain.seed;
+        request.observer = Some(Box::new(|progress| bridge.observe(self.observer, progress)));
+        request.precond = self.precond;
+        request.preconditioner = own.as_ref().map(|own| own as _);
+        request.reuse = reuse.as_deref_mut();
+        request.unknowns_per_node = plain.unknowns_per_node;
+        request.inner = self.inner;
+        request.inner_steps = plain.inner_steps;
+        request.metric = self.metric;
+        request.omega = self.omega;
+        request.step = self.step;
+        work(&Attached(&self.a, bridge), request)
+    }
+}

@@ -1,0 +1,103 @@
+//! Turns a caller's operators into a pencil: checks their shapes, finiteness and symmetry.
+
+use super::checks::{check_input, check_probe};
+use super::interface::Operator;
+use super::pencil::Pencil;
+use super::side::{Form, Side};
+use crate::dense::{Random, Space};
+use crate::monitor::{Phase, Stats};
+use crate::{Block, Result};
+
+/// Random columns that test a matrix-free operator.
+const PROBE_COLUMNS: usize = 3;
+
+/// A caller's operators, with the names that messages give them.
+#[derive(Clone, Copy)]
+pub(crate) struct Operands<'a> {
+    pub(crate) a: &'a dyn Operator,
+    /// The identity if there is none.
+    pub(crate) b: Option<&'a dyn Operator>,
+    pub(crate) names: [&'static str; 2],
+}
+
+/// Checks an operator, which must live on `space` if that is given, and tells its space.
+fn checked_side<'a>(
+    operator: &'a dyn Operator,
+    name: &'static str,
+    space: Option<&Space>,
+    stats: &Stats,
+) -> Result<(Side<'a>, Space)> {
+    let entries = operator.entries().transpose().map_err(|error| error.at(name))?;
+    let own = entries.as_ref().map(|matrix| matrix.csr.space().clone());
+    let space = space.cloned().or(own.clone()).unwrap_or_else(|| Space::serial(operator.size()));
+    let fits = || {
+        let rows = own.as_ref().map_or(operator.size(), Space::global);
+        let matches = own.as_ref().map_or(rows == space.local(), |own| own.starts() == space.starts());
+        let copies = 1 + usize::from(operator.is_complex());
+        ensure!(
+            matches,
+            Shape,
+            "{name} has {} rows, but the problem has {}",
+            rows / copies,
+            space.global() / copies
+        );
+        ensure!(space.global() > 0, Shape, "{name} has no rows");
+        Ok(())
+    };
+    space.agree(fits())?;
+    if let Some(matrix) = entries {
+        let (csr, asymmetry) = matrix.symmetrized_as(name, operator.is_complex())?;
+        if let Some(share) = asymmetry {
+            stats.note(format!("{name} is symmetric only to {share:.0e}, as from single precision: ({name} + {name}ᵀ)/2 was used"));
+        }
+        return Ok((Side::sparse(csr, name), space));
+    }
+    let what = format_args!("the operator {name} on {} rows", space.local());
+    space.agree(crate::memory::require(16.0 * PROBE_COLUMNS as f64 * space.local() as f64, what))?;
+    let diagonal = operator.diagonal();
+    let diagonal = if space.any(diagonal.is_none()) { None } else { diagonal };
+    if let Some(diagonal) = &diagonal {
+        check_input(&space, &Block::copied(diagonal.len(), 1, diagonal), &format!("the diagonal of {name}"))?;
+    }
+    let mut side = Side::with(Form::Free { operator, negated: false }, name, diagonal, 0.0);
+    let (probe, mut image) = (Random::new(0).block(&space, PROBE_COLUMNS), Block::default());
+    side.apply(&space, &probe, &mut image)?;
+    side.norm = check_probe(&space, &probe, &image, (name, operator.is_complex()))?;
+    Ok((side, space))
+}
+
+impl<'a> Operands<'a> {
+    pub(crate) fn new(a: &'a dyn Operator, b: Option<&'a dyn Operator>) -> Self {
+        Self { a, b, names: ["A", "B"] }
+    }
+
+    /// If one operator is complex, both must be. `space` is for rows spread over ranks. Collective.
+    pub(crate) fn pencil(self, space: Option<&Space>, stats: &'a Stats) -> Result<Pencil<'a>> {
+        stats.time(Phase::Setup, || {
+            let (mut a, space) = checked_side(self.a, self.names[0], space, stats)?;
+            let mut b = match self.b {
+                Some(b) => checked_side(b, self.names[1], Some(&space), stats)?.0,
+                None => Side::identity(&space),
+            };
+            if let (Form::Sparse(a), Form::Sparse(b)) = (&mut a.form, &mut b.form) {
+                b.adopt_pattern_of(a);
+                if let Some(spread) = a.spread_over(b) {
+                    *a = spread;
+                }
+            }
+            let mut pencil = Pencil::new(space, [a, b], stats);
+            pencil.complex = self.a.is_complex();
+            Ok(pencil)
+        })
+    }
+
+    /// The same for a solver that takes no complex operators.
+    pub(crate) fn real_pencil(self, space: Option<&Space>, stats: &'a Stats) -> Result<Pencil<'a>> {
+        ensure!(
+            !self.a.is_complex() && !self.b.is_some_and(Operator::is_complex),
+            Unsupported,
+            "complex matrices are supported only for eigenvalues and singular values"
+        );
+        self.pencil(space, stats)
+    }
+}

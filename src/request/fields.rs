@@ -1,0 +1,90 @@
+//! The request itself: plain data, which knows no algorithm.
+
+use super::choices::{Engine, Metric, Step, Wanted};
+use crate::dense::Space;
+use crate::monitor::Observer;
+use crate::{Block, Inner, Omega, Operator, Precond, Preconditioner, Prepared};
+
+/// Everything that a solver can be told, beside the arguments of its `new`.
+///
+/// Each builder method sets the field of its name, and is described there. A program that collects options from
+/// elsewhere, as the command line and the Python package do, fills a request and hands it over whole.
+///
+/// ```
+/// use riemsolve::{Eigs, Request, Wanted, gallery};
+///
+/// let a = gallery::laplacian(&[30, 30])?.a;
+/// let mut request = Request::default();
+/// request.wanted = Wanted::Near(500.0);
+/// request.tolerance = Some(1e-10);
+/// assert!(Eigs::new(&a, 4).request(request).solve()?.status.is_success());
+/// # Ok::<(), riemsolve::Error>(())
+/// ```
+#[derive(Default)]
+#[non_exhaustive]
+pub struct Request<'a> {
+    /// The mass matrix.
+    pub mass: Option<&'a dyn Operator>,
+
+    /// For eigenpairs: which ones.
+    pub wanted: Wanted,
+    /// For eigenpairs: whether they are load factors.
+    pub buckling: bool,
+    /// For eigenpairs: columns that the vectors stay B-orthogonal to.
+    pub deflate: Option<&'a Block>,
+    /// For eigenpairs: an operator that applies B⁻¹A.
+    pub quotient: Option<&'a dyn Operator>,
+    /// The columns that `quotient` is given at a time.
+    pub quotient_width: usize,
+    /// For eigenpairs and singular triplets: the method.
+    pub engine: Engine,
+
+    /// For a Lyapunov equation: a fixed rank.
+    pub rank: Option<usize>,
+    /// For a Lyapunov or Riccati equation: the highest rank.
+    pub max_rank: Option<usize>,
+    /// For a reduced model: its number of states.
+    pub order: Option<usize>,
+    /// For a reduced model: the bound on its error.
+    pub error: Option<f64>,
+
+    /// The relative residual to reach.
+    pub tolerance: Option<f64>,
+    /// The most outer iterations.
+    pub max_iterations: Option<usize>,
+    /// The bytes that the solve may allocate.
+    pub memory_budget: Option<u64>,
+    /// A warm start.
+    pub start: Option<&'a Block>,
+    /// The seed of all random choices.
+    pub seed: u64,
+    /// Sees each iteration, and can stop the run.
+    pub observer: Option<Observer<'a>>,
+
+    /// A built-in preconditioner.
+    pub precond: Precond,
+    /// The caller's own preconditioner.
+    pub preconditioner: Option<&'a dyn Preconditioner>,
+    /// A preconditioner that was built earlier.
+    pub reuse: Option<&'a mut Prepared>,
+    /// For multigrid: how many consecutive unknowns belong to one node.
+    pub unknowns_per_node: Option<usize>,
+    /// For multigrid: vectors of low energy.
+    pub near_null: Option<&'a Block>,
+    /// For multigrid: the nodes' coordinates.
+    pub coordinates: Option<&'a Block>,
+
+    /// The Krylov method of the inner solves.
+    pub inner: Inner,
+    /// A fixed number of inner steps.
+    pub inner_steps: Option<usize>,
+    /// The Riemannian metric.
+    pub metric: Metric,
+    /// The rule for the metric's weight.
+    pub omega: Option<Omega>,
+    /// The kind of step.
+    pub step: Step,
+
+    /// How the rows are spread over ranks, where no matrix tells.
+    pub(crate) space: Option<Space>,
+}
