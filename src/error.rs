@@ -59,6 +59,7 @@ impl ErrorKind {
 pub struct Error {
     kind: ErrorKind,
     message: String,
+    suggested: Option<&'static str>,
     cause: Option<Arc<AssertUnwindSafe<Cause>>>,
 }
 
@@ -80,7 +81,7 @@ impl std::error::Error for Error {
 impl Error {
     /// An error of the given kind.
     pub fn new(kind: ErrorKind, message: impl Into<String>) -> Self {
-        Self { kind, message: message.into(), cause: None }
+        Self { kind, message: message.into(), suggested: None, cause: None }
     }
 
     /// An error that carries a caller's own out of a solver. That comes back as its `source`.
@@ -89,6 +90,7 @@ impl Error {
         Self {
             kind: ErrorKind::Callback,
             message: cause.to_string(),
+            suggested: None,
             cause: Some(Arc::new(AssertUnwindSafe(cause))),
         }
     }
@@ -96,6 +98,15 @@ impl Error {
     /// The class of the error.
     pub fn kind(&self) -> ErrorKind {
         self.kind
+    }
+
+    /// The builder method that the message suggests as a remedy, such as `buckling`, if there is one.
+    pub fn suggested_option(&self) -> Option<&'static str> {
+        self.suggested
+    }
+
+    pub(crate) fn suggesting(self, option: &'static str) -> Self {
+        Self { suggested: Some(option), ..self }
     }
 
     /// Puts the place where the error arose in front of its message.

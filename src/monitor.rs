@@ -63,18 +63,19 @@ impl Stats {
         result
     }
 
-    /// Takes in the report of a part that had a stats of its own. Its times count if it `held_up` this thread.
-    pub(crate) fn absorb(&self, part: Report, held_up: bool) {
+    /// Takes in the totals of a part that kept its own. Its times count if it `held_up` this thread.
+    pub(crate) fn absorb(&self, part: Self, held_up: bool) {
+        let (counts, theirs) = (part.counts(), part.seconds.get());
         self.count(|own| {
-            own.iterations += part.counts.iterations;
-            own.inner_iterations += part.counts.inner_iterations;
-            own.a_products += part.counts.a_products;
-            own.b_products += part.counts.b_products;
-            own.preconditioner_columns += part.counts.preconditioner_columns;
-            own.factorizations += part.counts.factorizations;
+            own.iterations += counts.iterations;
+            own.inner_iterations += counts.inner_iterations;
+            own.a_products += counts.a_products;
+            own.b_products += counts.b_products;
+            own.preconditioner_columns += counts.preconditioner_columns;
+            own.factorizations += counts.factorizations;
         });
         if held_up {
-            let (own, theirs) = (self.seconds.get(), part.seconds);
+            let own = self.seconds.get();
             self.seconds.set(Timings {
                 setup: own.setup + theirs.setup,
                 preconditioner: own.preconditioner + theirs.preconditioner,
@@ -82,7 +83,7 @@ impl Stats {
                 ..own
             });
         }
-        part.notes.into_iter().for_each(|note| self.note(note));
+        part.notes.take().into_iter().for_each(|note| self.note(note));
     }
 
     pub(crate) fn counts(&self) -> Counts {

@@ -4,5 +4,5 @@ mod block;
 mod small;
 
 pub use block::{Block, ComplexBlock};
-pub(crate) use block::{Random, Space, View, for_tasks};
-pub(crate) use {block::*, small::*};
+pub(crate) use block::{EXACTLY, Random, Space, View, ViewMut, for_tasks, mix, set_product, *};
+pub(crate) use small::{Small, Whitening, ascending, max_abs, sort, *};

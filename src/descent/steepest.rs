@@ -11,6 +11,7 @@ const SUFFICIENT_DECREASE: f64 = 1e-4;
 const MAX_HALVINGS: usize = 200;
 
 /// The state of the current point.
+#[derive(Clone, Copy)]
 pub(crate) struct Assessment {
     pub(crate) cost: f64,
     pub(crate) residual: f64,

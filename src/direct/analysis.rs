@@ -29,7 +29,7 @@ impl Supernode {
 
 #[derive(Clone)]
 pub(crate) struct Analysis {
-    pub(super) matrices: (Csr, Csr),
+    pub(crate) matrices: (Csr, Csr),
     /// The original row at each position, and each row's position.
     pub(super) order: Vec<u32>,
     pub(super) positions: Vec<u32>,

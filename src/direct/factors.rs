@@ -9,6 +9,7 @@ use super::solve::Solver;
 use crate::Block;
 use crate::graph::FactorCost;
 use crate::parallel::in_parallel;
+use std::sync::Arc;
 
 /// Shifts of the ladder are this far apart. The nearest one is within a factor of 4 of any
 /// shift, which the outer iteration makes up for more cheaply than another factor would.
@@ -22,7 +23,7 @@ enum Factor {
 
 /// The factors of one pencil.
 pub(crate) struct Factors {
-    analysis: Analysis,
+    pub(crate) analysis: Arc<Analysis>,
     solver: Solver,
     simplicial: bool,
     /// By their shifts.
@@ -37,7 +38,7 @@ impl Factors {
     pub(crate) fn new(analysis: Analysis, simplicial: bool, capacity: usize) -> Self {
         Self {
             solver: Solver::new(&analysis),
-            analysis,
+            analysis: Arc::new(analysis),
             simplicial,
             factors: Vec::new(),
             capacity,
@@ -88,6 +89,10 @@ impl Factors {
         (negative <= at_most)
             .then(|| (self.factors, self.negative) = (vec![(shift, Factor::Supernodal(factor))], negative))?;
         Some(negative)
+    }
+
+    pub(crate) fn clear(&mut self) {
+        self.factors.clear();
     }
 
     pub(crate) fn is_empty(&self) -> bool {

@@ -74,7 +74,8 @@ impl Deflation {
 
 /// Turns solves with M = A − σB into solves on the vectors that are B-orthogonal to C, by the Schur
 /// complement (BC)ᵀM⁻¹(BC).
-pub(super) struct Restriction {
+#[derive(Default)]
+pub(crate) struct Restriction {
     images: Block,
     /// M⁻¹BC times the complement's inverse.
     solved: Block,

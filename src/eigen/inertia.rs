@@ -3,14 +3,17 @@
 //! Factors are exact only for a nearby matrix. So for a proof the diagonal is moved by more than their
 //! backward error: down for a count that cannot be too low, and up for one that cannot be too high.
 
-use super::deflation::{Deflation, Restriction};
-use super::problem::Problem;
-use super::validation::multipliers;
+use super::convergence::MethodUsed;
+use super::deflation::Restriction;
+use super::problem::{Problem, multipliers};
 use crate::direct::{Analysis, MassRank, Pivoted};
 use crate::graph::{FactorCost, Graph, Ordering};
 use crate::monitor::{Phase, Stats};
 use crate::operator::Pencil;
-use crate::{Block, Result, memory};
+use crate::precond::Preferences;
+use crate::sparse::Csr;
+use crate::{Block, Error, Precond, Result, memory};
+use std::sync::Arc;
 
 /// About ten minutes of one core.
 const MAX_FLOPS: f64 = 2e13;
@@ -22,9 +25,12 @@ const ATTEMPTS: usize = 5;
 /// So many times a typical row is below every eigenvalue that matters beside multipliers.
 const FAR: f64 = 1e9;
 
+/// Counts start with the diagonal moved by this share of each row.
+pub(crate) const COUNT_ROUNDING: f64 = 16.0 * f64::EPSILON;
+
 /// What all factorizations of one pencil share. Threads may share it too.
-pub(super) struct Inertia {
-    analysis: Analysis,
+pub(crate) struct Inertia {
+    analysis: Arc<Analysis>,
     is_multiplier: Vec<bool>,
     /// B times the vectors to deflate.
     constraints: Block,
@@ -33,33 +39,45 @@ pub(super) struct Inertia {
     /// How many eigenvalues there are, if all are finite.
     total: Option<usize>,
     /// The memory of one factorization.
-    pub(super) bytes: f64,
+    pub(crate) bytes: f64,
 }
 
 /// A factorization of A − σB, restricted to what the deflation leaves.
-pub(super) struct Factored {
-    pub(super) factor: Pivoted,
-    pub(super) restriction: Restriction,
+pub(crate) struct Factored {
+    pub(crate) factor: Pivoted,
+    pub(crate) restriction: Restriction,
     /// The eigenvalues below σ.
-    pub(super) below: usize,
+    pub(crate) below: usize,
 }
 
 /// Which way a count may err.
 #[derive(Clone, Copy, PartialEq)]
-pub(super) enum Bound {
+pub(crate) enum Bound {
     AtLeast,
     AtMost,
 }
 
+fn bytes(cost: FactorCost, a: &Csr, b: &Csr) -> f64 {
+    cost.bytes() + COPY_BYTES * a.stored().max(b.stored()) as f64
+}
+
+/// The error for a shift at which no factor is accurate.
+pub(crate) fn not_factored(shift: f64) -> Error {
+    error!(
+        Singular,
+        "A − σB cannot be factored accurately at any σ near {shift:e}: A and B may share a null vector"
+    )
+}
+
 impl Inertia {
     /// Or the reason why there can be no factorization in `budget` bytes.
-    pub(super) fn new(problem: &Problem<'_>, budget: f64) -> Result<Result<Self, String>> {
-        let (pencil, deflation) = (problem.pencil, &problem.deflation);
-        let analysed = pencil.stats.time(Phase::Setup, || Self::analyse(pencil, deflation, budget));
-        let Ok(mut inertia) = analysed else { return Ok(analysed) };
-        inertia.total = (problem.mass.rank == MassRank::Full).then_some(problem.room);
+    pub(crate) fn new(problem: &Problem<'_>, budget: f64) -> Result<Result<Self, String>> {
+        let mut inertia = match problem.stats.time(Phase::Setup, || Self::analyse(problem.pencil, budget)) {
+            Ok(analysis) => Self::with(problem, Arc::new(analysis)),
+            Err(reason) => return Ok(Err(reason)),
+        };
         if inertia.is_multiplier.contains(&true) {
-            let Some(far) = inertia.factor(Self::far(pencil), 0.0, pencil.stats)? else {
+            let Some(far) = inertia.factor(Self::far(problem.pencil), 0.0, problem.stats)? else {
                 return Ok(Err("its entries overflow".into()));
             };
             inertia.base = far.below;
@@ -67,20 +85,48 @@ impl Inertia {
         Ok(Ok(inertia))
     }
 
+    /// The same beside `taken` bytes, where the user's choice of a preconditioner counts too.
+    pub(crate) fn if_allowed(
+        problem: &Problem<'_>,
+        preferences: &Preferences<'_>,
+        taken: f64,
+    ) -> Result<Result<Self, String>> {
+        if !preferences.allows_factor() {
+            return Ok(Err("another preconditioner was asked for".into()));
+        }
+        match Self::new(problem, memory::budget(preferences.memory) - taken)? {
+            Err(reason) if preferences.kind != Precond::Auto => Err(error!(Unsupported, "{reason}")),
+            inertia => Ok(inertia),
+        }
+    }
+
+    /// On an `analysis` of the problem's matrices.
+    pub(crate) fn with(problem: &Problem<'_>, analysis: Arc<Analysis>) -> Self {
+        let (a, b) = &analysis.matrices;
+        let mut is_multiplier = vec![false; a.rows()];
+        multipliers(problem.pencil).into_iter().for_each(|i| is_multiplier[i] = true);
+        Self {
+            is_multiplier,
+            constraints: Block::beside(a.rows(), &problem.deflation.images()),
+            base: 0,
+            total: (problem.mass.rank == MassRank::Full).then_some(problem.room),
+            bytes: bytes(analysis.cost, a, b),
+            analysis,
+        }
+    }
+
     /// A shift below all finite eigenvalues of a pencil with multipliers.
-    pub(super) fn far(pencil: &Pencil<'_>) -> f64 {
+    pub(crate) fn far(pencil: &Pencil<'_>) -> f64 {
         -FAR * pencil.scales.typical
     }
 
-    fn analyse(pencil: &Pencil<'_>, deflation: &Deflation, budget: f64) -> Result<Self, String> {
+    fn analyse(pencil: &Pencil<'_>, budget: f64) -> Result<Analysis, String> {
         if pencil.space.is_distributed() {
             return Err("a factorization cannot be distributed over ranks".into());
         }
         let (a, b) = pencil.matrices().ok_or("a matrix-free operator cannot be factored")?;
-        let (rows, mut is_multiplier) = (multipliers(pencil), vec![false; a.rows()]);
-        rows.iter().for_each(|&i| is_multiplier[i] = true);
-        let graph = Graph::new(&a, &b).with_multipliers(&rows);
-        let bytes = |cost: FactorCost| cost.bytes() + COPY_BYTES * a.stored().max(b.stored()) as f64;
+        let graph = Graph::new(&a, &b).with_multipliers(&multipliers(pencil));
+        let bytes = |cost| bytes(cost, &a, &b);
         let affordable = |cost: FactorCost, slack: f64| match cost.flops <= slack * MAX_FLOPS
             && bytes(cost) <= slack * budget
         {
@@ -98,36 +144,29 @@ impl Inertia {
         let ordering = Ordering::choose(&graph, 1.0, &|cost| cost.flops <= MAX_FLOPS)
             .map_err(|error| format!("the factorization is too costly: {error}"))?;
         affordable(ordering.cost, 1.0)?;
-        let constraints = Block::beside(a.rows(), &deflation.images());
-        Ok(Self {
-            analysis: Analysis::new(&graph, &ordering),
-            is_multiplier,
-            constraints,
-            base: 0,
-            total: None,
-            bytes: bytes(ordering.cost),
-        })
+        Ok(Analysis::new(&graph, &ordering))
     }
 
-    pub(super) fn cost(&self) -> FactorCost {
+    pub(crate) fn cost(&self) -> FactorCost {
         self.analysis.cost
     }
 
     /// A number that stands in for an infinite `end`.
-    pub(super) fn finite(end: f64) -> f64 {
+    pub(crate) fn finite(end: f64) -> f64 {
         end.clamp(-1e100, 1e100)
     }
 
-    pub(super) fn describe(&self) -> String {
-        format!(
+    pub(crate) fn method(&self) -> MethodUsed {
+        let reason = format!(
             "a pivoted factor of {:.1e} flops and {}",
-            self.analysis.cost.flops,
+            self.cost().flops,
             memory::describe(self.bytes)
-        )
+        );
+        MethodUsed { name: "block Lanczos", preconditioner: "pivoted", reason, factored: true }
     }
 
     /// With the diagonal moved by the share `lift` of each row. `None` if an entry overflows.
-    pub(super) fn factor(&self, shift: f64, lift: f64, stats: &Stats) -> Result<Option<Factored>> {
+    pub(crate) fn factor(&self, shift: f64, lift: f64, stats: &Stats) -> Result<Option<Factored>> {
         stats.count(|counts| counts.factorizations += 1);
         let work = || {
             let Some(mut factor) = Pivoted::new(&self.analysis, &self.is_multiplier, shift, lift) else {
@@ -146,7 +185,7 @@ impl Inertia {
 
     /// A bound on the number of eigenvalues below `cut`. The diagonal moves by `share`, which grows
     /// until it covers the factor's error; `None` if it never does.
-    pub(super) fn count_below(
+    pub(crate) fn count_below(
         &self,
         cut: f64,
         bound: Bound,

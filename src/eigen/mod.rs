@@ -1,36 +1,47 @@
-//! Eigenpairs of a pencil. At its low end that is to minimize ½ tr(XᵀAX) subject to XᵀBX = I.
+//! Eigenpairs of a pencil. Every question takes one path:
 //!
-//! Three parts know little of each other. The `question` says which pairs are wanted, and turns the
-//! pencil. An `engine` improves a block. The `judge` says when it is good enough. An `inquiry` splits a
-//! question into searches: at the low end `plan` picks the engines and `relay` runs them, and `interior`
-//! does the rest.
+//! request → `transformation` → `plan` → `driver` → `convergence` → result
+//!
+//! The transformation says which values are wanted, and maps them to and from the pencil that the methods see.
+//! The plan is a list of attempts. The driver runs them in turn, and `convergence` judges what each has found.
 
+mod attempts;
 mod complex;
 mod convergence;
 mod deflation;
 mod direction;
+mod driver;
 mod engine;
 mod inertia;
-mod inquiry;
-mod interior;
+mod lanczos;
 mod plan;
 mod probes;
 mod problem;
-mod question;
-mod relay;
 mod residuals;
+mod result;
 mod ritz;
 mod shift;
+mod shifted;
 mod signs;
+mod slicer;
 mod solver;
 mod start;
+mod task;
+mod transformation;
 mod validation;
 mod verify;
 
+pub(crate) use attempts::solve;
 pub(crate) use complex::{ComplexBasis, spanning};
-pub(crate) use convergence::widen_clusters;
-pub(crate) use engine::{ERRORS, IterationCounter, Nearest, Transform, block_width};
-pub(crate) use interior::bytes_of_search;
+pub(crate) use convergence::{Answer, MethodUsed, NormedPair, judge_by_norms};
+pub(crate) use driver::{Outcome, drive};
+pub(crate) use lanczos::{
+    FINEST_ERROR, IterationCounter, ROUGHEST_ERROR, Search, Transform, bytes_of_search,
+};
 pub(crate) use probes::is_orthonormal;
-pub use solver::{Eigenpairs, Eigs};
+pub use result::Eigenpairs;
+pub use solver::Eigs;
+pub(crate) use task::{Given, Goal, Task};
+pub(crate) use transformation::Question;
+pub(crate) use validation::validate;
 pub use verify::Verification;

@@ -1,12 +1,13 @@
 //! A checked eigenproblem: the oriented pencil, and the subspace in which its lowest pairs are sought.
 
-use super::deflation::Deflation;
-use super::question::Question;
+use super::deflation::{Deflation, Restriction};
 use super::ritz::{Noise, rayleigh_ritz};
+use super::transformation::Question;
 use crate::dense::{EXACTLY, ROUGHLY, Random, inverse_root};
 use crate::direct::{Mass, MassRank};
+use crate::monitor::Stats;
 use crate::operator::Pencil;
-use crate::{Block, Error, Result};
+use crate::{Block, Error, Result, memory};
 
 /// In the pencil's unit, this is safely above the rounding of a zero eigenvalue.
 const FLOOR: f64 = 1e-10;
@@ -22,19 +23,19 @@ pub(crate) struct Pairs {
 
 impl Pairs {
     /// A copy of some of them.
-    pub(super) fn part(&self, range: std::ops::Range<usize>) -> Self {
+    pub(crate) fn part(&self, range: std::ops::Range<usize>) -> Self {
         Self { values: self.values[range.clone()].to_vec(), vectors: self.vectors.select(range) }
     }
 
     /// A copy of the listed ones.
-    pub(super) fn select(&self, chosen: &[usize]) -> Self {
+    pub(crate) fn select(&self, chosen: &[usize]) -> Self {
         Self {
             values: chosen.iter().map(|&j| self.values[j]).collect(),
             vectors: self.vectors.select(chosen.iter().copied()),
         }
     }
 
-    pub(super) fn len(&self) -> usize {
+    pub(crate) fn len(&self) -> usize {
         self.values.len()
     }
 }
@@ -44,6 +45,7 @@ pub(crate) type Solve<'s> = dyn FnMut(&mut Block) -> Result<()> + 's;
 
 pub(crate) struct Problem<'a> {
     pub(super) pencil: &'a Pencil<'a>,
+    pub(super) stats: &'a Stats,
     pub(super) mass: Mass,
     pub(super) count: usize,
     /// How many finite eigenvalues are left beside the deflated ones, or a number above any block's width.
@@ -53,7 +55,7 @@ pub(crate) struct Problem<'a> {
     penalties: Option<Vec<usize>>,
 }
 
-pub(super) fn not_definite() -> Error {
+pub(crate) fn not_definite() -> Error {
     error!(
         NotDefinite,
         "no shift makes A + σB positive definite: B is indefinite, or A is not positive where B is singular"
@@ -61,7 +63,7 @@ pub(super) fn not_definite() -> Error {
 }
 
 /// A random block, scaled so that every row with mass weighs the same in the B inner product.
-pub(super) fn noise(pencil: &Pencil<'_>, random: &mut Random, cols: usize) -> Block {
+pub(crate) fn noise(pencil: &Pencil<'_>, random: &mut Random, cols: usize) -> Block {
     let mut block = random.block(&pencil.space, cols);
     if let (false, Some(diagonal)) = (pencil.b.is_identity(), &pencil.b.diagonal) {
         block.scale_rows(&diagonal.iter().map(|&b| inverse_root(b)).collect::<Vec<_>>());
@@ -85,8 +87,9 @@ fn finite_eigenvalues(pencil: &Pencil<'_>, rank: MassRank, enough: usize) -> Res
 
 impl<'a> Problem<'a> {
     /// Checks that the question has an answer. `width` is that of the widest block that will seek it.
-    pub(super) fn new(
+    pub(crate) fn new(
         pencil: &'a Pencil<'a>,
+        stats: &'a Stats,
         mass: Mass,
         question: &Question<'_>,
         width: usize,
@@ -108,16 +111,25 @@ impl<'a> Problem<'a> {
             count / pencil.copies()
         );
         let penalties = Some(pencil.penalty_rows()).filter(|rows| pencil.space.any(!rows.is_empty()));
-        Ok(Self { pencil, mass, count, room, deflation, penalties })
+        Ok(Self { pencil, stats, mass, count, room, deflation, penalties })
     }
 
     /// A value that is safely above the rounding of a zero eigenvalue.
-    pub(super) fn floor(&self) -> f64 {
+    pub(crate) fn floor(&self) -> f64 {
         FLOOR * self.pencil.scales.unit
     }
 
+    /// What keeps the results of `solve` B-orthogonal to the deflated vectors.
+    pub(crate) fn restriction(&self, solve: &mut Solve<'_>) -> Result<Restriction> {
+        Restriction::new(
+            &self.pencil.space,
+            Block::beside(self.pencil.space.local(), &self.deflation.images()),
+            solve,
+        )
+    }
+
     /// Mends what Rayleigh–Ritz cannot see: the entries in penalty rows. Returns whether there are any.
-    pub(super) fn polish(&self, pairs: &mut Pairs) -> bool {
+    pub(crate) fn polish(&self, pairs: &mut Pairs) -> bool {
         if let Some(rows) = self.penalties.as_ref() {
             // The first pass leaves the rounding of what it removed.
             (0..2).for_each(|_| self.pencil.relax_rows(rows, &pairs.values, &mut pairs.vectors));
@@ -126,7 +138,7 @@ impl<'a> Problem<'a> {
     }
 
     /// Makes `x` B-orthonormal and B-orthogonal to the deflated vectors; it may lose columns.
-    pub(super) fn make_feasible(&self, x: &mut Block) -> Result<()> {
+    pub(crate) fn make_feasible(&self, x: &mut Block) -> Result<()> {
         let space = &self.pencil.space;
         self.pencil.pinned.iter().for_each(|&i| x.row_mut(i).fill(0.0));
         if !self.deflation.is_empty() {
@@ -142,7 +154,7 @@ impl<'a> Problem<'a> {
     }
 
     /// The Ritz pairs in the span of the feasible `vectors`.
-    pub(super) fn ritz_pairs(&self, mut vectors: Block) -> Result<Pairs> {
+    pub(crate) fn ritz_pairs(&self, mut vectors: Block) -> Result<Pairs> {
         let m = vectors.cols();
         if m == 0 {
             return Ok(Pairs { values: Vec::new(), vectors });
@@ -156,4 +168,27 @@ impl<'a> Problem<'a> {
         self.polish(&mut pairs);
         Ok(pairs)
     }
+}
+
+/// This rank's rows with neither mass nor positive stiffness. No shift makes such a pencil definite.
+pub(crate) fn multipliers(pencil: &Pencil<'_>) -> Vec<usize> {
+    pencil
+        .diagonals()
+        .map_or_else(Vec::new, |(a, b)| (0..a.len()).filter(|&i| b[i] == 0.0 && a[i] <= 0.0).collect())
+}
+
+/// The first of them on any rank, by the user's number. Collective.
+pub(crate) fn first_multiplier(pencil: &Pencil<'_>) -> Option<usize> {
+    let first = pencil.space.smallest(multipliers(pencil).first().map(|&i| pencil.row_number(i) as f64));
+    first.is_finite().then_some(first as usize)
+}
+
+/// Refuses a search for `count` pairs that needs more `bytes` than its `budget`. Collective.
+pub(crate) fn require_memory(pencil: &Pencil<'_>, count: usize, bytes: f64, budget: f64) -> Result<()> {
+    let (pairs, unknowns) = (count / pencil.copies(), pencil.space.global() / pencil.copies());
+    pencil.space.agree(memory::require_within(
+        bytes,
+        budget,
+        format_args!("finding {pairs} eigenpairs of {unknowns} unknowns"),
+    ))
 }

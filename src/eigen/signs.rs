@@ -1,8 +1,9 @@
 //! What a few Lanczos steps tell of the signs of A − sB, and so of where s lies in the spectrum.
 
+use super::transformation::SpectrumEnd;
 use crate::dense::inverse_root;
 use crate::krylov::{End, lanczos_ends};
-use crate::monitor::Phase;
+use crate::monitor::{Phase, Stats};
 use crate::operator::Pencil;
 use crate::{Block, Result};
 
@@ -21,6 +22,7 @@ const CERTAINTY: f64 = 23.0;
 /// The ends of A − shift·B, scaled to a diagonal of about 1, or by B's alone if that is to be kept.
 fn ends(
     pencil: &Pencil<'_>,
+    stats: &Stats,
     shift: Option<f64>,
     steps: usize,
     enough: &mut dyn FnMut(usize, [End; 2]) -> bool,
@@ -37,38 +39,43 @@ fn ends(
         scaled.scale_rows(&scale);
         pencil.combine(&scaled, 1.0, &[-shift.unwrap_or(0.0)], y).map(|_| y.scale_rows(&scale))
     };
-    let ends =
-        pencil.stats.time(Phase::Setup, || lanczos_ends(&pencil.space, (steps, 0), &mut apply, enough))?;
+    let ends = stats.time(Phase::Setup, || lanczos_ends(&pencil.space, (steps, 0), &mut apply, enough))?;
     Ok([ends.low.value, ends.top.value])
 }
 
-/// 1 if the spectrum probably lies above `shift`, and −1 if below. Collective.
-pub(super) fn side_of_spectrum(pencil: &Pencil<'_>, shift: f64) -> Result<Option<f64>> {
-    let [low, top] =
-        ends(pencil, Some(shift), QUICK_STEPS, &mut |_, [low, top]| low.value < -BLUR && top.value > BLUR)?;
+/// The end that `shift` probably lies beyond, if it seems to be outside the spectrum. Collective.
+pub(super) fn end_beside(pencil: &Pencil<'_>, stats: &Stats, shift: f64) -> Result<Option<SpectrumEnd>> {
+    let [low, top] = ends(pencil, stats, Some(shift), QUICK_STEPS, &mut |_, [low, top]| {
+        low.value < -BLUR && top.value > BLUR
+    })?;
     // A stiffness matrix looks semidefinite at any shift among its low values.
-    let is_on = |side: f64, [near, far]: [f64; 2]| {
-        near >= CLEARLY * far || (side * shift <= NEAR_ZERO * pencil.scales.typical && near >= -BLUR * far)
+    let is_beyond = |end: SpectrumEnd| {
+        let (near, far) = if end == SpectrumEnd::Lower { (low, top) } else { (-top, -low) };
+        let is_outwards = end.sign() * shift >= -NEAR_ZERO * pencil.scales.typical;
+        far > 0.0 && (near >= CLEARLY * far || (is_outwards && near >= -BLUR * far))
     };
-    Ok([(1.0, [low, top]), (-1.0, [-top, -low])]
-        .into_iter()
-        .find(|&(side, ends)| ends[1] > 0.0 && is_on(side, ends))
-        .map(|(side, _)| side))
+    Ok([SpectrumEnd::Lower, SpectrumEnd::Upper].into_iter().find(|&end| is_beyond(end)))
 }
 
-/// Whether the spectrum all but certainly lies on that `side` of `shift`. Collective.
-pub(super) fn is_certainly_on(pencil: &Pencil<'_>, side: f64, shift: f64) -> Result<bool> {
+/// Whether `shift` all but certainly lies beyond that `end` of the spectrum. Collective.
+pub(super) fn is_certainly_beyond(
+    pencil: &Pencil<'_>,
+    stats: &Stats,
+    end: SpectrumEnd,
+    shift: f64,
+) -> Result<bool> {
     let mut certain = false;
-    ends(pencil, Some(shift), THOROUGH_STEPS, &mut |steps, [low, top]| {
-        let (near, far) = if side > 0.0 { (low.value, top.value) } else { (-top.value, -low.value) };
+    ends(pencil, stats, Some(shift), THOROUGH_STEPS, &mut |steps, [low, top]| {
+        let (near, far) =
+            if end == SpectrumEnd::Lower { (low.value, top.value) } else { (-top.value, -low.value) };
         certain = near > 0.0 && near > (CERTAINTY / (2 * steps - 1) as f64).powi(2) * far;
         certain || near <= 0.0
     })?;
     Ok(certain)
 }
 
-/// 1 if the upper end seems to be the larger in magnitude, and else −1. Collective.
-pub(super) fn larger_end(pencil: &Pencil<'_>) -> Result<f64> {
-    let [low, top] = ends(pencil, None, QUICK_STEPS, &mut |_, _| false)?;
-    Ok(if top >= -low { 1.0 } else { -1.0 })
+/// The end that seems to be the larger in magnitude. Collective.
+pub(super) fn larger_end(pencil: &Pencil<'_>, stats: &Stats) -> Result<SpectrumEnd> {
+    let [low, top] = ends(pencil, stats, None, QUICK_STEPS, &mut |_, _| false)?;
+    Ok(if top >= -low { SpectrumEnd::Upper } else { SpectrumEnd::Lower })
 }

@@ -1,61 +1,17 @@
 //! The public eigensolver.
 
+use super::attempts::prepare;
 use super::complex::in_real_form;
-use super::convergence::Answer;
-use super::inquiry::Inquiry;
-use super::plan::{Goal, Plan};
-use super::problem::not_definite;
-use super::question::Question;
-use super::relay::Relay;
-use super::validation::validate;
-use super::verify::{Verification, verify};
-use crate::dense::ascending;
+use super::result::Eigenpairs;
+use super::task::{Given, Goal, Task};
+use super::transformation::Question;
+use super::validation::{is_worth_storing, validate};
+use super::verify::{Verification, count_between, verify};
+use crate::direct::MassRank;
 use crate::monitor::Stats;
 use crate::operator::{Operands, check_input};
 use crate::request::Numbering;
-use crate::{
-    Block, ComplexBlock, Engine, Operator, Prepared, Report, Request, Result, Status, Wanted, Which,
-};
-
-/// Eigenpairs, the wanted end first; ascending near a target or in an interval.
-#[derive(Clone, Debug)]
-#[non_exhaustive]
-pub struct Eigenpairs {
-    /// The eigenvalues.
-    pub values: Vec<f64>,
-    /// For each value, a bound on its distance from an eigenvalue, rounding included. A value that is
-    /// no larger than its bound is zero to rounding. Only a run that fell short can have infinite ones.
-    pub errors: Vec<f64>,
-    /// The B-orthonormal eigenvectors, as columns. The first of a vector's largest entries is positive.
-    /// They are A-orthonormal for buckling, and a [real form](ComplexBlock::real_form) for a complex problem.
-    pub vectors: Block,
-    /// ‖Ax − λBx‖ / (|λ| ‖Bx‖), from fresh products. For an eigenvalue that is zero to rounding,
-    /// the largest of the others takes the place of |λ|, and ‖A‖ does if all are zero.
-    pub residuals: Vec<f64>,
-    /// Why the solver stopped.
-    pub status: Status,
-    /// History, counts and times.
-    pub report: Report,
-    complex: bool,
-}
-
-impl Eigenpairs {
-    /// A copy of the vectors of a complex problem; `None` for a real one.
-    pub fn complex_vectors(&self) -> Option<ComplexBlock> {
-        self.complex.then(|| ComplexBlock(self.vectors.clone()))
-    }
-
-    /// √λ / 2π of each value: hertz, for a stiffness and a mass in SI units. A value that is zero to
-    /// rounding gives 0, and a negative one, which does not oscillate, keeps its sign.
-    pub fn frequencies(&self) -> Vec<f64> {
-        let frequency = |(value, error): (&f64, &f64)| match self.status.is_success() && value.abs() <= *error
-        {
-            true => 0.0,
-            false => (value.abs().sqrt() / std::f64::consts::TAU).copysign(*value),
-        };
-        self.values.iter().zip(&self.errors).map(frequency).collect()
-    }
-}
+use crate::{Block, Engine, Operator, Prepared, Request, Result, Wanted, Which};
 
 /// The eigensolver for A x = λ B x, with A symmetric and B symmetric positive semidefinite.
 ///
@@ -126,13 +82,30 @@ impl<'a> Eigs<'a> {
     }
 
     /// An operator that applies B⁻¹A: A itself if B = I, or the caller's own solve after it. Block Lanczos then
-    /// runs on that, for an end or the largest magnitudes. Of all engines it takes the fewest products, so it
+    /// runs on that, for an end, or for the largest or smallest magnitudes. Of all engines it takes the fewest products, so it
     /// suits costly closures, and spectra that the caller has already transformed.
     ///
     /// It is applied to `width` columns at a time, from 2 to 32, or more where values repeat. Two need the
     /// fewest products; eight suit an operator that takes hardly longer for a block than for a vector.
     pub fn quotient(mut self, operator: &'a dyn Operator, width: usize) -> Self {
         (self.request.quotient, self.request.quotient_width) = (Some(operator), width);
+        self
+    }
+
+    /// An operator that applies (A − σB)⁻¹ accurately, where σ is the target of [`near`](Self::near). It takes the
+    /// place of our own factor. The pairs are still judged by products with A and B.
+    ///
+    /// ```
+    /// use riemsolve::{Eigs, SparseMatrix};
+    ///
+    /// let diagonal = |entry: fn(f64) -> f64| SparseMatrix::from_triplets(300, 300, (0..300).map(|i| (i, i, entry(i as f64))));
+    /// let (a, inverse) = (diagonal(|d| d)?, diagonal(|d| 1.0 / (d - 99.8))?);
+    /// let pairs = Eigs::new(&a, 1).near(99.8).inverse(&inverse).solve()?;
+    /// assert!((pairs.values[0] - 100.0).abs() < 1e-9 && pairs.report.counts.factorizations == 0);
+    /// # Ok::<(), riemsolve::Error>(())
+    /// ```
+    pub fn inverse(mut self, operator: &'a dyn Operator) -> Self {
+        self.request.inverse = Some(operator);
         self
     }
 
@@ -149,101 +122,59 @@ impl<'a> Eigs<'a> {
         self
     }
 
-    /// Checks the problem, and passes it to `work`. A complex one goes in its real form.
-    fn admitted<R>(
+    /// Checks the request, and passes it to `work`. If that is to `iterate`, the unknowns may be renumbered.
+    fn with_task<R>(
         self,
         goal: Goal,
-        renumber: bool,
-        work: &mut dyn FnMut(Inquiry<'_>, &Numbering) -> Result<R>,
+        iterate: bool,
+        work: &mut dyn FnMut(Task<'_>, &Numbering) -> Result<R>,
     ) -> Result<R> {
         let (Self { a, count, request }, stats) = (self, &Stats::new());
-        let Request { wanted, buckling, engine, .. } = request;
-        let has_quotient = request.quotient.is_some();
-        let question = Question { count, wanted, buckling, constraints: None, has_quotient };
-        question.check()?;
         in_real_form(a, request, stats, |a, request| {
+            let Request { wanted, buckling, deflate, quotient, quotient_width, inverse, .. } = request;
+            let question = Question { count, wanted, buckling, constraints: deflate };
+            question.check()?;
             let mut pencil = Operands::new(a, request.mass).pencil(request.space.as_ref(), stats)?;
-            let question = Question { constraints: request.deflate, ..question };
-            let quotient = request.quotient.map(|operator| (operator, request.quotient_width.clamp(2, 32)));
-            let options = request.into_options(&pencil.space, stats)?;
-            if let Some(constraints) = question.constraints {
-                check_input(&pencil.space, constraints, "the deflation block")?;
+            let (given, options) =
+                (Given { quotient, quotient_width, inverse }, request.into_options(&pencil.space, stats)?);
+            given.check(&pencil, &question)?;
+            deflate.map_or(Ok(()), |block| check_input(&pencil.space, block, "the deflation block"))?;
+            if is_worth_storing(&pencil, &question, &given, &options.preferences) {
+                pencil.store_operators()?;
             }
             let mass = validate(&mut pencil, &question)?;
-            // A given operator is in the user's numbering.
-            let numbering = match renumber && quotient.is_none() {
+            // A caller who applies B⁻¹A knows its values to be finite.
+            question.check_rank(if quotient.is_some() { MassRank::Full } else { mass.rank })?;
+            let count = match wanted {
+                Wanted::Between(..) => 0,
+                _ if iterate || goal == Goal::Preparation => question.real_count(&pencil)?,
+                _ => count,
+            };
+            // The caller's operators are in the caller's numbering.
+            let numbering = match iterate && quotient.or(inverse).is_none() {
                 true => Numbering::choose(&pencil, &options.preferences, stats)?,
                 false => Numbering::default(),
             };
-            let constraints = question.constraints.map(|block| numbering.inward(block));
-            let question = Question { constraints: constraints.as_deref(), ..question };
+            let constraints = deflate.map(|block| numbering.inward(block));
+            let question = Question { count, constraints: constraints.as_deref(), ..question };
             numbering.apply(pencil, options, stats, |pencil, options| {
-                work(
-                    Inquiry { pencil, mass, question, options, quotient, engine, goal, combined: false },
-                    &numbering,
-                )
+                let (pencil, complex) = (&pencil, pencil.complex);
+                work(Task { pencil, stats, mass, question, given, options, goal, complex }, &numbering)
             })
-        })
-    }
-
-    fn run(self, goal: Goal) -> Result<Eigenpairs> {
-        self.admitted(goal, true, &mut |mut inquiry, numbering| {
-            inquiry.size_count()?;
-            let answer = inquiry.answer()?;
-            let Inquiry { pencil, question, options, .. } = inquiry;
-            let positions: Vec<f64> = answer
-                .pairs
-                .values
-                .iter()
-                .map(|&value| question.position(question.translate(value)))
-                .collect();
-            let Answer { pairs, errors, residuals, status, route } = answer.select(&ascending(&positions));
-            let mut vectors = numbering.outward(pairs.vectors);
-            if pencil.complex {
-                pencil.space.fix_phases(&mut vectors);
-            } else {
-                pencil.space.fix_signs(&mut vectors);
-            }
-            let (values, errors): (Vec<f64>, Vec<f64>) = pairs
-                .values
-                .into_iter()
-                .zip(errors)
-                .map(|(value, error)| (question.translate(value), question.translate_error(value, error)))
-                .unzip();
-            let finite = errors.iter().filter(|error| error.is_finite()).count();
-            ensure!(
-                !status.is_success() || finite == errors.len(),
-                InvalidOption,
-                "only {finite} load factors are finite, and not {}: B is singular",
-                errors.len()
-            );
-            let report = pencil.stats.report(
-                route.method,
-                options.monitor.history,
-                route.preconditioner,
-                route.reason,
-            );
-            Ok(Eigenpairs { values, errors, vectors, residuals, status, report, complex: pencil.complex })
         })
     }
 
     /// Solves. Bad input is an error; running out of iterations is a [`Status`].
     pub fn solve(self) -> Result<Eigenpairs> {
-        self.run(Goal::Extreme)
+        self.with_task(Goal::Answer, true, &mut Eigenpairs::solve)
     }
 
     /// Builds the preconditioner that [`solve`](Self::solve) would start with, for later solves to
     /// [`reuse`](Self::reuse).
     pub fn prepare(self) -> Result<Prepared> {
-        self.admitted(Goal::Preparation, false, &mut |mut inquiry, _| {
-            inquiry.size_count()?;
-            if inquiry.first_multiplier().is_some() {
-                return Err(not_definite());
-            }
-            let Inquiry { pencil, mass, question, mut options, engine, goal, .. } = inquiry;
-            let question = Question { count: question.count.max(1), ..question };
-            let plan = Plan::new(goal, engine, &pencil, &question, &mut options)?;
-            Relay::new(plan, &pencil, mass, &question, options)?.into_prepared()
+        self.with_task(Goal::Preparation, false, &mut |mut task, _| {
+            task.question.count = task.question.count.max(1);
+            prepare(task)
         })
     }
 
@@ -259,7 +190,7 @@ impl<'a> Eigs<'a> {
     /// # Ok::<(), riemsolve::Error>(())
     /// ```
     pub fn count(self, low: f64, high: f64) -> Result<usize> {
-        self.between(low, high).admitted(Goal::Extreme, false, &mut |inquiry, _| inquiry.count(low, high))
+        self.between(low, high).with_task(Goal::Answer, false, &mut |task, _| count_between(&task, low, high))
     }
 
     /// Refines the [`start`](Self::start) by Grassmann Rayleigh-quotient iteration.
@@ -274,7 +205,7 @@ impl<'a> Eigs<'a> {
             InvalidOption,
             "refinement goes where its start leads, and takes no target, interval or magnitude"
         );
-        self.run(Goal::Nearby)
+        self.with_task(Goal::Refinement, true, &mut Eigenpairs::solve)
     }
 
     /// Counts, by the inertia of a factorization, whether `values` skip a wanted eigenvalue.
@@ -289,6 +220,6 @@ impl<'a> Eigs<'a> {
     /// # Ok::<(), riemsolve::Error>(())
     /// ```
     pub fn verify(self, values: &[f64]) -> Result<Verification> {
-        self.admitted(Goal::Extreme, false, &mut |inquiry, _| verify(&inquiry, values))
+        self.with_task(Goal::Answer, false, &mut |task, _| verify(&task, values))
     }
 }

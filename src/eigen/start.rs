@@ -75,12 +75,17 @@ pub(super) fn exposure(
     (LUCK * share * damping).min(FAIR_EXPOSURE)
 }
 
-/// The lowest Ritz pairs of the user's start, if there is one: at most as many as are wanted.
-pub(super) fn given(problem: &Problem<'_>, start: Option<&Block>) -> Result<Pairs> {
-    let mut x = start.map_or_else(|| Block::zeros(problem.pencil.space.local(), 0), Block::clone);
-    problem.make_feasible(&mut x)?;
-    let pairs = problem.ritz_pairs(x)?;
+/// The lowest Ritz pairs of a start, which may have no columns: at most as many as are wanted.
+pub(super) fn given(problem: &Problem<'_>, start: Block) -> Result<Pairs> {
+    let pairs = ritz_pairs_of(problem, start)?;
     Ok(pairs.part(0..pairs.len().min(problem.count)))
+}
+
+/// All of them.
+pub(super) fn ritz_pairs_of(problem: &Problem<'_>, start: Block) -> Result<Pairs> {
+    let mut x = if start.cols() == 0 { Block::zeros(problem.pencil.space.local(), 0) } else { start };
+    problem.make_feasible(&mut x)?;
+    problem.ritz_pairs(x)
 }
 
 /// `width` Ritz pairs, from the `known` columns and fresh ones. At least `wanted` come back.

@@ -1,23 +1,42 @@
 //! Makes a user's pencil fit for the engines, or refuses it with the cause.
 
-use super::question::Question;
+use super::task::Given;
+use super::transformation::Question;
 use crate::direct::{Mass, check_mass, check_stiffness, null_motions};
 use crate::operator::Pencil;
+use crate::precond::Preferences;
 use crate::{ErrorKind, Result, Wanted, Which};
 
 /// Holding one unknown may leave a motion that is still nearly null, which a further round finds.
 const PINNING_ROUNDS: usize = 3;
 
+/// Whether to store the matrices of closures, so that they can be factored. Inside the spectrum, a small one takes far
+/// fewer products that way than in MINRES.
+pub(crate) fn is_worth_storing(
+    pencil: &Pencil<'_>,
+    question: &Question<'_>,
+    given: &Given<'_>,
+    preferences: &Preferences<'_>,
+) -> bool {
+    const SMALL: usize = 200;
+    (pencil.a.is_free() || pencil.b.is_free())
+        && question.target().is_some()
+        && given.inverse.is_none()
+        && preferences.allows_factor()
+        && !pencil.space.is_distributed()
+        && pencil.space.global() <= SMALL * pencil.copies()
+}
+
 /// Pins what carries no eigenvalue, checks B, and orients the pencil. Collective.
-pub(super) fn validate(pencil: &mut Pencil<'_>, question: &Question<'_>) -> Result<Mass> {
+pub(crate) fn validate(pencil: &mut Pencil<'_>, question: &Question<'_>) -> Result<Mass> {
     if question.buckling {
         return validate_buckling(pencil, question);
     }
     let mut mass = check_mass(pencil).map_err(|error| match error.kind() {
-        ErrorKind::NotDefinite => error!(
-            NotDefinite,
-            "{error}. If A is definite and B is a geometric stiffness, ask for `--buckling`"
-        ),
+        ErrorKind::NotDefinite => {
+            error!(NotDefinite, "{error}. If A is definite and B is a geometric stiffness, ask for buckling")
+                .suggesting("buckling")
+        }
         _ => error,
     })?;
     if mass.lowest == 0.0 && pin_empty_rows(pencil) {
@@ -45,7 +64,6 @@ pub(super) fn validate(pencil: &mut Pencil<'_>, question: &Question<'_>) -> Resu
              One unknown of each was held at zero, such as row {first}"
         ));
     }
-    question.check_rank(mass.rank)?;
     question.orient(pencil);
     Ok(mass)
 }
@@ -75,11 +93,4 @@ fn pin_empty_rows(pencil: &mut Pencil<'_>) -> bool {
         ));
     }
     count > 0.0
-}
-
-/// This rank's rows with neither mass nor positive stiffness. No shift makes such a pencil definite.
-pub(super) fn multipliers(pencil: &Pencil<'_>) -> Vec<usize> {
-    pencil
-        .diagonals()
-        .map_or_else(Vec::new, |(a, b)| (0..a.len()).filter(|&i| b[i] == 0.0 && a[i] <= 0.0).collect())
 }

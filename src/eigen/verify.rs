@@ -1,10 +1,11 @@
-//! An inertia count that proves that no eigenvalue was skipped.
+//! Counts by inertia: of the eigenvalues in an interval, and to prove that none was skipped.
 //!
 //! The cut goes just before the least wanted value, so a repeated eigenvalue that the set ends inside is
 //! no fault. The number of eigenvalues before the cut must be the number of values there.
 
 use super::inertia::{Bound, Inertia};
-use super::inquiry::Inquiry;
+use super::slicer::Slice;
+use super::task::Task;
 use crate::{Result, Wanted, memory};
 
 /// The cut keeps this far from every value, relatively; further if the tolerance is looser.
@@ -12,7 +13,8 @@ const MARGIN: f64 = 1e-7;
 /// A margin wider than this share of the last value would prove too little.
 const WIDEST_MARGIN: f64 = 1e-3;
 /// Around zero, the narrowest and the widest margin as shares of a typical row.
-const ZERO_MARGINS: (f64, f64) = (1e-13, 1e-8);
+const NARROWEST_AT_ZERO: f64 = 1e-13;
+const WIDEST_AT_ZERO: f64 = 1e-8;
 /// A margin that rounding can bridge grows by this factor.
 const WIDENING: f64 = 30.0;
 /// Each row's diagonal is first moved by this share of the row's size.
@@ -40,8 +42,25 @@ impl std::fmt::Display for Verification {
     }
 }
 
-pub(super) fn verify(inquiry: &Inquiry<'_>, values: &[f64]) -> Result<Verification> {
-    let Inquiry { pencil, question, options, .. } = inquiry;
+/// The eigenvalues from `low` to `high`.
+pub(super) fn count_between(task: &Task<'_>, low: f64, high: f64) -> Result<usize> {
+    let inertia = Inertia::new(&task.problem(0, 0)?, memory::budget(task.options.preferences.memory))?
+        .map_err(|reason| error!(Unsupported, "counting needs a factorization, but {reason}"))?;
+    let count = |ends| Slice::count(&inertia, task.stats, ends).map(|slice| slice.len());
+    Ok(task
+        .question
+        .intervals(low, high)
+        .into_iter()
+        .map(count)
+        .sum::<Result<usize>>()?
+        .div_ceil(task.pencil.copies()))
+}
+
+pub(super) fn verify(task: &Task<'_>, values: &[f64]) -> Result<Verification> {
+    let Task { pencil, stats, question, options, .. } = task;
+    if let Wanted::Transformed { .. } = question.wanted {
+        return Ok(Verification::Undecided("transformed values cannot be counted".into()));
+    }
     let interval = if let Wanted::Between(low, high) = question.wanted { Some((low, high)) } else { None };
     ensure!(
         (interval.is_some() || !values.is_empty()) && values.iter().all(|value| value.is_finite()),
@@ -53,7 +72,7 @@ pub(super) fn verify(inquiry: &Inquiry<'_>, values: &[f64]) -> Result<Verificati
         Unsupported,
         "verification needs a factorization, which cannot be distributed over ranks"
     );
-    let inertia = match Inertia::new(&inquiry.problem(0)?, memory::budget(options.preferences.memory))? {
+    let inertia = match Inertia::new(&task.problem(0, 0)?, memory::budget(options.preferences.memory))? {
         Ok(inertia) => inertia,
         Err(reason) => return Ok(Verification::Undecided(reason)),
     };
@@ -63,25 +82,25 @@ pub(super) fn verify(inquiry: &Inquiry<'_>, values: &[f64]) -> Result<Verificati
         let (opposite, mut total) =
             (if bound == Bound::AtMost { Bound::AtLeast } else { Bound::AtMost }, Some(0));
         for &[low, high] in intervals {
-            let upper = inertia.count_below(high, bound, &mut share, pencil.stats)?;
-            let ends = upper.zip(inertia.count_below(low, opposite, &mut share, pencil.stats)?);
+            let upper = inertia.count_below(high, bound, &mut share, stats)?;
+            let ends = upper.zip(inertia.count_below(low, opposite, &mut share, stats)?);
             total = total.zip(ends).map(|(total, (upper, lower))| total + upper.saturating_sub(lower));
         }
         Ok(total.map(|total| {
             if bound == Bound::AtMost { total.div_ceil(pencil.copies()) } else { total / pencil.copies() }
         }))
     };
-    let mut ranked: Vec<(f64, f64)> =
-        values.iter().map(|&value| (question.rank(value), value.abs())).collect();
-    ranked.sort_by(|a, b| b.0.total_cmp(&a.0));
+    let mut values = values.to_vec();
+    values.sort_by(|&a, &b| question.rank(b).total_cmp(&question.rank(a)));
     // A typical row says nothing of load factors.
     let typical = if question.buckling { 0.0 } else { pencil.scales.typical };
     let finite = |end: f64| if end.is_finite() { end.abs() } else { 0.0 };
-    let last = interval.map_or_else(|| ranked[0].1, |(low, high)| finite(low).max(finite(high)));
-    let mut margin =
-        (MARGIN.max(options.settings.tolerance) * last).max(ZERO_MARGINS.0 * typical).max(f64::MIN_POSITIVE);
+    let last = interval.map_or_else(|| values[0].abs(), |(low, high)| finite(low).max(finite(high)));
+    let mut margin = (MARGIN.max(options.settings.tolerance) * last)
+        .max(NARROWEST_AT_ZERO * typical)
+        .max(f64::MIN_POSITIVE);
     // Next to a value that is not zero, a margin of its own size would prove nothing.
-    let of_zero = if last <= ZERO_MARGINS.1 * typical { ZERO_MARGINS.1 * typical } else { 0.0 };
+    let of_zero = if last <= WIDEST_AT_ZERO * typical { WIDEST_AT_ZERO * typical } else { 0.0 };
     let widest = margin.max(WIDEST_MARGIN * last).max(of_zero);
     while margin <= widest {
         // From `start` downwards, the first place that keeps the margin from all `ranks`.
@@ -91,8 +110,8 @@ pub(super) fn verify(inquiry: &Inquiry<'_>, values: &[f64]) -> Result<Verificati
                 |cut, rank| if rank > cut - margin { cut.min(rank - margin) } else { cut },
             )
         };
-        let ranks = || ranked.iter().map(|entry| entry.0);
-        let cut = clear(interval.map_or_else(|| ranked[0].0, |(_, high)| high), &mut ranks());
+        let ranks = || values.iter().map(|&value| question.rank(value));
+        let cut = clear(interval.map_or_else(|| question.rank(values[0]), |(_, high)| high), &mut ranks());
         let floor =
             interval.map_or(f64::NEG_INFINITY, |(low, _)| -clear(-low, &mut ranks().rev().map(|rank| -rank)));
         let region = match interval {

@@ -2,7 +2,7 @@
 
 use super::dissection::Dissection;
 use super::nodes::{detect_node_size, node_graph};
-use super::search::Search;
+use super::search::BreadthFirst;
 use super::tree::{ROOT, column_counts, elimination_tree, inverse, postorder};
 use crate::dense::sampled;
 use crate::sparse::{Csr, Pattern};
@@ -132,7 +132,7 @@ impl Graph {
 
     /// Guesses a factor's cost from breadth-first searches, whose widest level is a separator.
     pub(crate) fn guess_cost(&self) -> FactorCost {
-        let mut search = Search::new(&self.pattern);
+        let mut search = BreadthFirst::new(&self.pattern);
         self.cost_of(&mut std::iter::from_fn(|| {
             search.next_component().map(|(nodes, widest)| (nodes.len(), widest))
         }))

@@ -3,7 +3,7 @@
 
 use super::communities::community_order;
 use super::nodes::node_graph;
-use super::search::Search;
+use super::search::BreadthFirst;
 use crate::Block;
 use crate::buffer::prefetch;
 use crate::dense::simd::AHEAD;
@@ -30,7 +30,7 @@ fn local_order(graph: &Pattern) -> Vec<u32> {
         return community_order(graph);
     }
     let mut order = Vec::new();
-    let mut search = Search::new(graph);
+    let mut search = BreadthFirst::new(graph);
     while let Some((part, _)) = search.next_component() {
         order.extend_from_slice(part);
     }

@@ -5,14 +5,14 @@ use crate::sparse::Pattern;
 /// A part has no ends worth finding if one level holds more than one in so many of its nodes.
 const SMALL_WORLD: usize = 6;
 
-pub(crate) struct Search<'a> {
+pub(crate) struct BreadthFirst<'a> {
     pattern: &'a Pattern,
     marks: Vec<u8>,
     queue: Vec<u32>,
     next: usize,
 }
 
-impl<'a> Search<'a> {
+impl<'a> BreadthFirst<'a> {
     pub(crate) fn new(pattern: &'a Pattern) -> Self {
         let n = pattern.rows.local();
         Self { pattern, marks: vec![0; n], queue: vec![0; n + 1], next: 0 }

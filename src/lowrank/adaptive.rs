@@ -8,11 +8,10 @@ use super::equation::Equation;
 use super::projected::{Projected, Spectrum};
 use super::residual::Measured;
 use super::setup::{Setup, round_width};
-use crate::dense::{Space, max_abs};
+use crate::dense::max_abs;
 use crate::descent::{Assessment, stop_reason};
-use crate::krylov::{Krylov, Stop, System};
-use crate::operator::Pencil;
-use crate::precond::{Quality, ShiftedPreconditioner};
+use crate::krylov::{Krylov, Stop};
+use crate::precond::{Quality, ShiftedSystem};
 use crate::{Block, Metric, Result, Status};
 
 /// The basis is grown until its residual is this share of the tolerance. The rest is what lets
@@ -29,32 +28,6 @@ const INNER_TOLERANCE: f64 = 0.02;
 const COLUMNS_PER_STEP: usize = 60;
 const DEFAULT_ITERATIONS: usize = 500;
 pub(super) const METHOD: &str = "subspace projection";
-
-/// (A + θⱼB) on column j.
-struct Shifted<'s, 'a> {
-    pencil: &'a Pencil<'a>,
-    preconditioner: &'s mut ShiftedPreconditioner<'a>,
-    shifts: &'s [f64],
-}
-
-impl System for Shifted<'_, '_> {
-    fn space(&self) -> &Space {
-        &self.pencil.space
-    }
-
-    fn is_coupled(&self) -> bool {
-        false
-    }
-
-    fn apply(&mut self, x: &Block, image: &mut Block) -> Result<Vec<f64>> {
-        self.pencil.combine(x, 1.0, self.shifts, image)
-    }
-
-    fn precondition(&mut self, residual: &mut Block, out: &mut Block) -> Result<()> {
-        out.assign(residual.view());
-        self.preconditioner.apply(self.shifts, out)
-    }
-}
 
 pub(super) struct Adaptive<'s, 'a> {
     pub(super) basis: Basis<'s>,
@@ -105,7 +78,15 @@ impl<'s, 'a> Adaptive<'s, 'a> {
         let (pencil, preconditioner) = (self.setup.pencil, &mut self.setup.preconditioner);
         let steps = match stop.max_steps {
             1 => preconditioner.apply(shifts, z).map(|()| 1)?,
-            _ => self.krylov.solve(&mut Shifted { pencil, preconditioner, shifts }, z, stop)?.steps,
+            _ => {
+                self.krylov
+                    .solve(
+                        &mut ShiftedSystem { pencil, preconditioner, shifts, preconditioner_shifts: shifts },
+                        z,
+                        stop,
+                    )?
+                    .steps
+            }
         };
         pencil.stats.count(|counts| counts.inner_iterations += steps);
         Ok(())

@@ -3,10 +3,10 @@
 use super::pencil::Pencil;
 use super::scales::{Scales, quantile};
 use super::side::{Form, Side};
-use crate::SparseMatrix;
 use crate::graph::Renumbering;
 use crate::monitor::Stats;
 use crate::sparse::Csr;
+use crate::{Block, Result, SparseMatrix};
 use std::cell::OnceCell;
 
 /// A pencil of sparse matrices, on its way to another thread.
@@ -73,6 +73,39 @@ impl Pencil<'_> {
         self.negated = !self.negated;
         self.a.discs = [-self.a.discs[1], -self.a.discs[0]];
         self.a.diagonal.iter_mut().flatten().zip(signs).for_each(|(value, sign)| *value *= sign);
+    }
+
+    /// A copy with −A.
+    pub(crate) fn with_negated_a(&self) -> Self {
+        let Self { space, a, b, pinned, .. } = self;
+        let mut copy = Self {
+            space: space.clone(),
+            a: a.clone(),
+            b: b.clone(),
+            pinned: pinned.clone(),
+            stored: Default::default(),
+            ..*self
+        };
+        copy.negate();
+        copy
+    }
+
+    /// Replaces each operator by its matrix, which takes a product for each row. For one process.
+    pub(crate) fn store_operators(&mut self) -> Result<()> {
+        let n = self.space.local();
+        let stored = |side: &Side<'_>| {
+            let mut image = Block::default();
+            self.apply(side, &Block::from_fn(n, n, |i, j| f64::from(i == j)), &mut image)?;
+            let entries = (0..n * n)
+                .map(|at| (at / n, at % n))
+                .map(|(i, j)| (i, j, 0.5 * (image[(i, j)] + image[(j, i)])));
+            SparseMatrix::from_triplets(n, n, entries).map(|matrix| Side::sparse(matrix.csr, side.name))
+        };
+        let [a, b] =
+            [&self.a, &self.b].map(|side| if side.is_free() { stored(side) } else { Ok(side.clone()) });
+        (self.a, self.b) = (a?, b?);
+        self.scales = Scales::of(&self.space, &self.a, &self.b);
+        Ok(())
     }
 
     /// Makes A and B change places. Collective.

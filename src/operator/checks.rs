@@ -1,5 +1,6 @@
 //! Checks of the blocks that a caller gives, or that a callback returns.
 
+use super::interface::Operator;
 use crate::dense::Space;
 use crate::{Block, Result};
 
@@ -63,4 +64,18 @@ pub(super) fn check_probe(
     );
     // The largest entry of the image sees a few huge rows, which a mean would hide.
     Ok(2.0 * space.largest(image.as_slice().iter().map(|value| value.abs())).max(0.0))
+}
+
+/// Applies one of the caller's operators, which messages call `name`. Collective.
+pub(crate) fn apply_checked(
+    operator: &dyn Operator,
+    name: &str,
+    space: &Space,
+    x: &Block,
+    out: &mut Block,
+) -> Result<()> {
+    // A closure that adds to its output works as well as one that overwrites it.
+    out.set_zeros(x.rows(), x.cols());
+    space.agree(operator.try_apply(x, out).map_err(|error| error.at(name)))?;
+    check_callback(space, out, x.cols(), name)
 }

@@ -15,7 +15,7 @@ mod scales;
 mod side;
 
 pub(crate) use changes::Snapshot;
-pub(crate) use checks::{check_callback, check_input};
+pub(crate) use checks::{apply_checked, check_callback, check_input};
 pub(crate) use complex::Promoted;
 pub use complex::{ComplexMatrix, ComplexProduct, Field};
 pub(crate) use input::Operands;

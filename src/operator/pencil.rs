@@ -35,7 +35,7 @@ pub(crate) struct Pencil<'a> {
     /// Where it reports its products.
     pub(crate) stats: &'a Stats,
     /// Whole products of matrix-free sides, which cannot be computed by chunks.
-    stored: RefCell<[Block; 2]>,
+    pub(super) stored: RefCell<[Block; 2]>,
 }
 
 impl<'a> Pencil<'a> {

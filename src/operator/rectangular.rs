@@ -128,10 +128,30 @@ impl<'a> Products<'a> {
         Ok(())
     }
 
+    /// How often each value appears: twice in the real form of a complex matrix.
+    pub(crate) fn copies(&self) -> usize {
+        1 + usize::from(self.complex)
+    }
+
+    /// The terms that [`gram`](Self::gram) would add up, if the entries are known. Collective.
+    pub(crate) fn gram_terms(&self, side: usize) -> Option<f64> {
+        let Way::Sparse(inner) = &self.ways[1 - side] else { return None };
+        Some(
+            inner.space().total((0..inner.rows()).map(|i| (inner.pattern.row(i).len() as f64).powi(2)).sum()),
+        )
+    }
+
+    /// For the tall matrix T: T Tᵀ (`side` 0) or TᵀT (1), if the entries are known. Collective.
+    pub(crate) fn gram(&self, side: usize) -> Option<SparseMatrix> {
+        let (Way::Sparse(outer), Way::Sparse(inner)) = (&self.ways[side], &self.ways[1 - side]) else {
+            return None;
+        };
+        Some(SparseMatrix::tidied(&outer.multiply(inner, |a: f64, b: f64| a * b)))
+    }
+
     /// `y` becomes the product with the tall matrix (`way` 0) or with its transpose (1).
     pub(crate) fn apply(&self, way: usize, x: &Block, y: &mut Block, stats: &Stats) -> Result<()> {
         let space = &self.spaces[way];
-        stats.count(|counts| counts.a_products += x.cols());
         y.reshape(space.local(), x.cols());
         let work = || match &self.ways[way] {
             _ if x.cols() == 0 => Ok(()),
@@ -145,7 +165,7 @@ impl<'a> Products<'a> {
                 check_callback(space, y, x.cols(), "the operator A")
             }
         };
-        stats.time(Phase::Products, work)
+        stats.products(x.cols(), 0, work)
     }
 
     pub(crate) fn times(&self, way: usize, x: &Block, stats: &Stats) -> Result<Block> {

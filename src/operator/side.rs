@@ -1,7 +1,7 @@
 //! One matrix of a pencil, whether it is known by its entries or by its products.
 
 use super::Operator;
-use super::checks::check_callback;
+use super::checks::apply_checked;
 use crate::dense::Space;
 use crate::sparse::Csr;
 use crate::{Block, Result};
@@ -68,11 +68,7 @@ impl<'a> Side<'a> {
             Form::Identity => y.assign(x.view()),
             Form::Sparse(csr) => csr.set_product(x.view(), y.view_mut()),
             Form::Free { operator, negated } => {
-                // A closure that adds to its output works as well as one that overwrites it.
-                y.set_zeros(x.rows(), x.cols());
-                let source = format!("the operator {}", self.name);
-                space.agree(operator.try_apply(x, y).map_err(|error| error.at(&source)))?;
-                check_callback(space, y, x.cols(), &source)?;
+                apply_checked(*operator, &format!("the operator {}", self.name), space, x, y)?;
                 if *negated {
                     y.scale(-1.0);
                 }

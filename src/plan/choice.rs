@@ -4,7 +4,6 @@ use super::cost::{CostModel, Workload};
 use crate::dense::{inverse_root, sampled};
 use crate::direct::{Analysis, Factors};
 use crate::graph::{FactorCost, Graph, Ordering};
-use crate::monitor::Phase;
 use crate::operator::Pencil;
 use crate::precond::{Method, Preferences};
 use crate::sparse::Csr;
@@ -220,9 +219,7 @@ impl Preferences<'_> {
         off_zero: bool,
         rival: f64,
     ) -> f64 {
-        pencil.stats.time(Phase::Setup, || {
-            CostModel::new(pencil, self.memory, workload).best_time(pencil, off_zero, rival)
-        })
+        CostModel::new(pencil, self.memory, workload).best_time(pencil, off_zero, rival)
     }
 
     /// Whether a hierarchy fits in memory. Collective.

@@ -39,6 +39,12 @@ pub(crate) struct Workload {
     pub(crate) bytes: f64,
 }
 
+impl Workload {
+    /// That of a solver which does not choose its preconditioner by cost.
+    pub(crate) const ONE_SOLVE: Self =
+        Self { width: 8, columns: 1.0, inexactness: 1.0, factors: 1, bytes: 0.0 };
+}
+
 pub(super) struct CostModel {
     pub(super) workload: Workload,
     /// Bytes left for the preconditioner.

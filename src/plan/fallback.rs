@@ -23,7 +23,7 @@ pub(crate) fn choose<'a>(
     preferences: Preferences<'a>,
     workload: Workload,
 ) -> Result<(ShiftedPreconditioner<'a>, Fallback)> {
-    let Preferences { kind, custom, prepared, memory, hints } = preferences;
+    let Preferences { kind, custom, prepared, memory, no_fallback, hints } = preferences;
     hints.check(&pencil.space)?;
     let overruled =
         usize::from(kind != Precond::Auto) + usize::from(custom.is_some()) + usize::from(prepared.is_some())
@@ -56,7 +56,7 @@ pub(crate) fn choose<'a>(
     let hinted = hints.is_given();
     let coarsens = matches!(&source, Origin::Own(Approximation { method: Method::Multigrid(_), .. }));
     pencil.stats.unused(hinted && !coarsens, "the hint for multigrid", "no hierarchy was built");
-    let may_factor = kind == Precond::Auto && !pencil.space.is_distributed();
+    let may_factor = kind == Precond::Auto && !no_fallback && !pencil.space.is_distributed();
     Ok((
         ShiftedPreconditioner::new(pencil, source, reason, hints),
         Fallback { costs, may_factor, refused_at: 0.0 },
@@ -64,11 +64,6 @@ pub(crate) fn choose<'a>(
 }
 
 impl Fallback {
-    /// The time of a factorization, assembly included, in flops; 0 if there is no factor.
-    pub(crate) fn factor_flops(&self, preconditioner: &ShiftedPreconditioner<'_>) -> f64 {
-        preconditioner.factor_cost().map_or(0.0, |cost| self.costs.factor_time(cost) / super::cost::FLOP)
-    }
-
     /// How many columns can be solved in the time of a factorization.
     pub(crate) fn solves_for_factor(&self, cost: FactorCost) -> f64 {
         self.costs.factor_time(cost) / self.costs.column_time(Some(cost))

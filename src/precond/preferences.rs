@@ -66,6 +66,8 @@ pub(crate) struct Preferences<'a> {
     pub(crate) custom: Option<&'a dyn Preconditioner>,
     pub(crate) prepared: Option<&'a mut Prepared>,
     pub(crate) memory: Option<u64>,
+    /// Whether the first choice is final.
+    pub(crate) no_fallback: bool,
     pub(crate) hints: Hints<'a>,
 }
 

@@ -4,10 +4,12 @@ use super::method::{Approximation, Expect, Method};
 use super::multigrid::Hints;
 use super::preferences::Preconditioner;
 use super::prepared::Prepared;
+use crate::direct::Analysis;
 use crate::graph::FactorCost;
 use crate::monitor::Phase;
 use crate::operator::{Pencil, check_callback};
 use crate::{Block, Progress, Report, Result};
+use std::sync::Arc;
 
 /// How much of a solve one application does.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -81,11 +83,6 @@ impl<'a> ShiftedPreconditioner<'a> {
         self.approximation().map_or("custom", Approximation::name)
     }
 
-    /// Puts the planner's reason before that for the preconditioner, or in its place.
-    pub(crate) fn explain(&mut self, reason: String, instead: bool) {
-        self.reason = if instead { reason } else { format!("{reason}; {}", self.reason) };
-    }
-
     /// The shift that it is built on.
     pub(crate) fn base(&self) -> f64 {
         match &self.source {
@@ -105,9 +102,18 @@ impl<'a> ShiftedPreconditioner<'a> {
         }
     }
 
-    /// Whether its shift is below the spectrum, as far as it knows.
+    /// Whether it is built on a shift below the spectrum, as far as it knows.
     pub(crate) fn is_definite(&self) -> bool {
-        self.negative() == 0
+        !matches!(self.own_method(), Some(Method::Factors(factors)) if factors.negative > 0 || factors.is_empty())
+    }
+
+    /// Frees its factor, which must be built again before it is used, and shares the analysis behind it.
+    pub(crate) fn release_factor(&mut self) -> Option<Arc<Analysis>> {
+        let Origin::Own(Approximation { method: Method::Factors(factors), .. }) = &mut self.source else {
+            return None;
+        };
+        factors.clear();
+        Some(factors.analysis.clone())
     }
 
     /// Whether it inverts the shifted matrix itself, and not one with a raised diagonal.
@@ -116,14 +122,6 @@ impl<'a> ShiftedPreconditioner<'a> {
             && !self
                 .approximation()
                 .is_some_and(|approximation| matches!(approximation.expected, Expect::Semidefinite))
-    }
-
-    /// How many eigenvalues lie below its shift, if it is a factorization.
-    pub(crate) fn negative(&self) -> usize {
-        match self.approximation().map(|approximation| &approximation.method) {
-            Some(Method::Factors(factors)) => factors.negative,
-            _ => 0,
-        }
     }
 
     /// Whether its gain on a mode depends on the mode's value alone.
@@ -209,12 +207,6 @@ impl<'a> ShiftedPreconditioner<'a> {
     /// Applies it in place, at its own shift.
     pub(crate) fn solve(&mut self, block: &mut Block) -> Result<()> {
         self.apply(&vec![self.base(); block.cols()], block)
-    }
-
-    /// Writes that solve of `right` to `out`.
-    pub(crate) fn solve_into(&mut self, right: &Block, out: &mut Block) -> Result<()> {
-        out.assign(right.view());
-        self.solve(out)
     }
 
     /// Approximations of up to `count` lowest modes, if the method has any for free.

@@ -9,6 +9,13 @@ macro_rules! run_options {
             self
         }
 
+        /// Keeps to the first method and preconditioner that apply. If they stall, the result says so, where by
+        /// default others would take over. This is for tests and comparisons of one method.
+        pub fn no_fallback(mut self) -> Self {
+            self.request.no_fallback = true;
+            self
+        }
+
         /// The relative residual to reach; 1e-8 by default.
         pub fn tolerance(mut self, tolerance: f64) -> Self {
             self.request.tolerance = Some(tolerance);

@@ -25,6 +25,18 @@ pub enum Wanted {
     Near(f64),
     /// All in a closed interval, the lower end first.
     Between(f64, f64),
+    /// Those whose images `offset + weight / (λ − shift)` are at an end. ARPACK's shift-invert, buckling and Cayley
+    /// modes select in this way. The largest of 1 / (λ − σ), for example, belong to the next values above σ.
+    Transformed {
+        /// The end of the images.
+        which: Which,
+        /// The value whose image is infinite.
+        shift: f64,
+        /// The image of infinity.
+        offset: f64,
+        /// Any number but 0.
+        weight: f64,
+    },
 }
 
 impl Default for Wanted {

@@ -36,8 +36,14 @@ pub struct Request<'a> {
     pub quotient: Option<&'a dyn Operator>,
     /// The columns that `quotient` is given at a time.
     pub quotient_width: usize,
+    /// For eigenpairs: an operator that applies (A − σB)⁻¹, where σ is the target.
+    pub inverse: Option<&'a dyn Operator>,
+    /// For singular triplets: the smallest, and not the largest.
+    pub smallest: bool,
     /// For eigenpairs and singular triplets: the method.
     pub engine: Engine,
+    /// Whether a method that stalls ends the run, in place of handing over to another.
+    pub no_fallback: bool,
 
     /// For a Lyapunov equation: a fixed rank.
     pub rank: Option<usize>,

@@ -1,16 +1,14 @@
 //! The operator AᵀA, and the left vectors that go with its eigenvectors.
 
-use super::triplets::{ROUNDING, Triplets};
+use super::triplets::Triplets;
 use crate::dense::{EXACTLY, Random, Space, inverse_root, max_abs};
-use crate::eigen::{ERRORS, Transform, is_orthonormal};
+use crate::eigen::{FINEST_ERROR, ROUGHEST_ERROR, Transform, is_orthonormal};
 use crate::monitor::Stats;
 use crate::operator::{Pencil, Products};
 use crate::{Block, Result};
 
 /// Estimates are in the judge's own norm, and the last step gains some more.
 const MARGIN: f64 = 0.9;
-/// Blocks may keep this share of the tolerance as their overlap, and at most the second number.
-const DRIFT: (f64, f64) = (0.01, 1e-10);
 /// Values within this ratio need no rotation: the images of their Ritz vectors are the left vectors.
 const NARROW: f64 = 10.0;
 /// Noise of this share gives a value that is exactly zero its vectors.
@@ -49,7 +47,7 @@ fn extend(space: &Space, known: &Block, mut x: Block, cols: usize, random: &mut 
 }
 
 impl Transform for Normal<'_, '_> {
-    fn apply(&mut self, [x, _]: [&Block; 2], out: &mut Block) -> Result<()> {
+    fn apply(&mut self, x: &Block, _: &Block, out: &mut Block) -> Result<()> {
         self.absorb()?;
         self.products.apply(0, x, &mut self.image, self.stats)?;
         if self.left.cols() > 0 {
@@ -59,22 +57,22 @@ impl Transform for Normal<'_, '_> {
         self.products.apply(1, &self.image, out, self.stats)
     }
 
-    fn meaning(&self, image: f64) -> (f64, f64) {
-        let value = image.max(0.0).sqrt();
-        let rounding = if value > 0.0 { ROUNDING.0 * self.largest / value } else { f64::INFINITY };
-        (-value, (MARGIN * self.tolerance).clamp(ERRORS.0, ERRORS.1).max(rounding))
+    fn value(&self, image: f64) -> f64 {
+        -image.max(0.0).sqrt()
+    }
+
+    fn target(&self, image: f64) -> f64 {
+        let rounding =
+            if image > 0.0 { 4.0 * f64::EPSILON * self.largest / image.sqrt() } else { f64::INFINITY };
+        (MARGIN * self.tolerance).clamp(FINEST_ERROR, ROUGHEST_ERROR).max(rounding)
     }
 
     fn distance(&self, value: f64) -> f64 {
         value
     }
 
-    fn drift(&self) -> f64 {
-        (DRIFT.0 * self.tolerance).min(DRIFT.1)
-    }
-
-    fn is_void(&self, _: f64) -> bool {
-        false
+    fn allowed_overlap(&self) -> f64 {
+        (0.01 * self.tolerance).min(1e-10)
     }
 
     fn lock(&mut self, vectors: &Block) -> Result<()> {
@@ -89,6 +87,11 @@ impl<'s, 'a> Normal<'s, 'a> {
     pub(super) fn new(products: &'s Products<'a>, stats: &'s Stats, tolerance: f64, seed: u64) -> Self {
         let [left, pending, image] = Default::default();
         Self { products, stats, tolerance, left, largest: 0.0, pending, image, random: Random::new(seed) }
+    }
+
+    /// Starts the left basis with these orthonormal columns.
+    pub(super) fn begin_with(&mut self, left: Block) {
+        self.left = left;
     }
 
     fn absorb(&mut self) -> Result<()> {
@@ -116,7 +119,12 @@ impl<'s, 'a> Normal<'s, 'a> {
                 .scale_columns(&values.iter().map(|value| inverse_root(value * value)).collect::<Vec<_>>());
             let plain = Pencil::identity(tall, self.stats);
             if is_orthonormal(&plain, &self.pending, &mut self.random, &mut Block::default())? {
-                return Ok(Triplets { values, sides: [self.pending, right], exact_left: true });
+                return Ok(Triplets {
+                    values,
+                    sides: [self.pending, right],
+                    exact_left: true,
+                    norm: self.largest,
+                });
             }
         }
         self.absorb()?;
@@ -129,6 +137,6 @@ impl<'s, 'a> Normal<'s, 'a> {
             .for_each(|value| *value = 0.0);
         self.left.transform(&u);
         right.transform(&v);
-        Ok(Triplets { values, sides: [self.left, right], exact_left: false })
+        Ok(Triplets { norm: values[0], values, sides: [self.left, right], exact_left: false })
     }
 }

@@ -1,13 +1,10 @@
-//! Triplets on their way to the user, and their judge.
+//! Triplets on their way to the user, and what the judge is told of them.
 
 use crate::dense::{Space, ascending};
-use crate::eigen::{ComplexBasis, widen_clusters};
+use crate::eigen::{ComplexBasis, MethodUsed, NormedPair, judge_by_norms};
 use crate::monitor::Stats;
 use crate::operator::Products;
 use crate::{Block, Result, Status};
-
-/// Estimates aim at this multiple of the largest value, and a residual within the second is at the limit.
-pub(super) const ROUNDING: (f64, f64) = (4.0 * f64::EPSILON, 200.0 * f64::EPSILON);
 
 /// Triplets of the tall matrix.
 pub(super) struct Triplets {
@@ -15,21 +12,46 @@ pub(super) struct Triplets {
     pub(super) sides: [Block; 2],
     /// Whether each left vector is its right one's image, scaled.
     pub(super) exact_left: bool,
+    /// The largest singular value that is known.
+    pub(super) norm: f64,
+}
+
+/// What an attempt has found.
+pub(super) struct Candidates {
+    pub(super) triplets: Triplets,
+    /// The status, if its iteration has not converged.
+    pub(super) stopped: Option<Status>,
+    pub(super) method: MethodUsed,
+    /// The norm of AᵀA, if they have the rounding of that matrix.
+    pub(super) squared_norm: Option<f64>,
+}
+
+pub(super) struct Judged {
+    pub(super) triplets: Triplets,
+    pub(super) errors: Vec<f64>,
+    pub(super) residuals: Vec<f64>,
+    pub(super) status: Status,
+    pub(super) method: MethodUsed,
 }
 
 impl Triplets {
     /// Complex triplets from twice as many real ones.
-    pub(super) fn folded(self, [tall, short]: &[Space; 2]) -> Self {
+    fn folded(self, [tall, short]: &[Space; 2]) -> Self {
         let folding = ComplexBasis::new(short, &self.sides[1], &self.sides[1], 2);
         let [left, right] = self.sides.map(|side| folding.apply(&side));
         // The left vectors of zeros are not tied to the right ones.
         let sides = [ComplexBasis::new(tall, &left, &left, 1).apply(&left), right];
-        Self { values: folding.chosen.iter().map(|&j| self.values[j]).collect(), sides, exact_left: false }
+        Self {
+            values: folding.chosen.iter().map(|&j| self.values[j]).collect(),
+            sides,
+            exact_left: false,
+            ..self
+        }
     }
 
-    /// The largest first.
-    pub(super) fn sorted(self) -> Self {
-        let order = ascending(&self.values.iter().map(|value| -value).collect::<Vec<_>>());
+    /// The lowest first, once they are multiplied by `sign`.
+    fn sorted(self, sign: f64) -> Self {
+        let order = ascending(&self.values.iter().map(|value| sign * value).collect::<Vec<_>>());
         if order.is_sorted() {
             return self;
         }
@@ -37,14 +59,9 @@ impl Triplets {
         Self { values: order.iter().map(|&j| self.values[j]).collect(), sides, ..self }
     }
 
-    /// The bounds, the relative residuals and the status of triplets, from fresh products.
-    pub(super) fn examine(
-        &self,
-        products: &Products<'_>,
-        stats: &Stats,
-        tolerance: f64,
-    ) -> Result<(Vec<f64>, Vec<f64>, Status)> {
-        let Self { values, sides, exact_left } = self;
+    /// The norm of A v − σ u and Aᵀu − σ v together, from fresh products.
+    fn residuals(&self, products: &Products<'_>, stats: &Stats) -> Result<Vec<f64>> {
+        let Self { values, sides, exact_left, .. } = self;
         let (negated, mut norms): (Vec<f64>, _) =
             (values.iter().map(|value| -value).collect(), vec![0f64; values.len()]);
         for way in usize::from(*exact_left)..2 {
@@ -55,19 +72,35 @@ impl Triplets {
                 .zip(products.spaces[way].column_norms(&residual))
                 .for_each(|(norm, more)| *norm = norm.hypot(more));
         }
-        let (largest, rounding) = (values[0], ROUNDING.1 * values[0]);
-        let relative = |(norm, &value): (&f64, &f64)| {
-            norm / if value > rounding { value } else { largest.max(f64::MIN_POSITIVE) }
+        Ok(norms)
+    }
+}
+
+impl Candidates {
+    /// A triplet is an eigenpair of [0, A; Aᵀ, 0], and is judged as one. The wanted end comes first.
+    pub(super) fn judge(
+        self,
+        products: &Products<'_>,
+        stats: &Stats,
+        smallest: bool,
+        tolerance: f64,
+    ) -> Result<Judged> {
+        let sign = if smallest { 1.0 } else { -1.0 };
+        let mut triplets = self.triplets.sorted(sign);
+        if products.complex {
+            triplets = triplets.folded(&products.spaces).sorted(sign);
+        }
+        let norm = self.squared_norm.map_or(triplets.norm, f64::sqrt);
+        let pair = |(&value, residual): (&f64, f64)| {
+            // A product with AᵀA leaves its rounding in Aᵀu, divided by the value.
+            let terms =
+                self.squared_norm.map_or(norm, |square| square / value.max(f64::EPSILON.sqrt() * norm));
+            NormedPair { value: sign * value, residual, terms }
         };
-        let residuals: Vec<f64> = norms.iter().zip(values).map(relative).collect();
-        let met = |j: usize| residuals[j] <= tolerance && (values[j] > rounding || norms[j] <= rounding);
-        let status = match (0..values.len()).filter(|&j| !met(j)).map(|j| norms[j]).reduce(f64::max) {
-            None => Status::Converged,
-            Some(worst) if worst <= rounding => Status::RoundingLimit,
-            Some(_) => Status::Stalled,
-        };
-        let mut errors: Vec<f64> = norms.iter().map(|norm| norm + ROUNDING.0 * largest).collect();
-        widen_clusters(&negated, &mut errors);
-        Ok((errors, residuals, status))
+        let pairs: Vec<_> =
+            triplets.values.iter().zip(triplets.residuals(products, stats)?).map(pair).collect();
+        let (verdict, errors) = judge_by_norms(&pairs, norm, tolerance);
+        let status = self.stopped.unwrap_or(verdict.status);
+        Ok(Judged { triplets, errors, residuals: verdict.residuals, status, method: self.method })
     }
 }

@@ -305,7 +305,10 @@ fn buckling_gives_load_factors_for_every_question() {
         let inside = within(&best(&all, all.len(), |value| value), -0.1, 0.6);
         assert_buckles(&a, &b, &solver(1).between(-0.1, 0.6).solve().unwrap(), &inside);
         assert_eq!(solver(1).count(-0.1, 0.6).unwrap(), inside.len());
-        assert!(Eigs::new(&a, 2).mass(&b).solve().unwrap_err().to_string().contains("--buckling"));
+        let error = Eigs::new(&a, 2).mass(&b).solve().unwrap_err();
+        assert!(
+            error.to_string().contains("ask for buckling") && error.suggested_option() == Some("buckling")
+        );
     }
 }
 

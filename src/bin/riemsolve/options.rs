@@ -133,11 +133,14 @@ impl Shared {
     }
 }
 
-/// Says which files an error of the solver's is about.
+/// Says which files an error of the solver's is about, and names the flag that it suggests.
 pub fn name_files(error: Error, a: &Path, b: Option<(&str, &Path)>) -> Error {
+    let flag = error
+        .suggested_option()
+        .map_or_else(String::new, |name| format!(": see `--{}`", name.replace('_', "-")));
     if error.kind() == ErrorKind::InvalidOption {
-        return error;
+        return Error::new(error.kind(), format!("{error}{flag}"));
     }
     let mass = b.map_or_else(String::new, |(name, b)| format!(", {name} is {}", b.display()));
-    Error::new(error.kind(), format!("{error} (A is {}{mass})", a.display()))
+    Error::new(error.kind(), format!("{error}{flag} (A is {}{mass})", a.display()))
 }

@@ -4,10 +4,11 @@
 //! and mostly suffices. In a stiff pencil r is mostly rough noise that moves no eigenvalue. It is
 //! then computed without rounding, and measured through a solve: see `norms`.
 
-use super::judge::Verdict;
-use super::pair::{PairData, Sizes};
+use super::judge::{Judge, Verdict};
+use super::pair::{PairData, Sizes, Trend};
 use crate::dense::inverse_root;
 use crate::eigen::problem::{Pairs, Problem};
+use crate::operator::Terms;
 use crate::{Block, Result, Status};
 
 /// Success needs bounds below this share of the values, or this multiple of a looser tolerance,
@@ -68,7 +69,7 @@ pub(super) fn is_too_wide(bounds: &[f64], scales: &[f64], target: f64) -> bool {
 
 /// Values whose intervals overlap need as many eigenvalues, which the norm of all their residuals
 /// provides (Kahan). `values` ascend.
-pub(crate) fn widen_clusters(values: &[f64], bounds: &mut [f64]) {
+fn widen_clusters(values: &[f64], bounds: &mut [f64]) {
     let mut clusters: Vec<(std::ops::Range<usize>, f64)> = Vec::new();
     for (j, &bound) in bounds.iter().enumerate().filter(|(_, bound)| bound.is_finite()) {
         let mut cluster = (j..j + 1, bound);
@@ -153,6 +154,51 @@ fn sharpen(
     Ok(bounds)
 }
 
+/// The bound that costs nothing. `least_mass` is at most B's smallest eigenvalue.
+fn residual_bound(column: &PairData, sizes: Sizes, least_mass: f64) -> f64 {
+    match least_mass > 0.0 {
+        true => (column.residual + ROUNDING_MARGIN * column.rounding_bound(sizes)) / least_mass.sqrt(),
+        false => f64::INFINITY,
+    }
+}
+
+/// A finished pair of a symmetric matrix, known only by norms.
+pub(crate) struct NormedPair {
+    pub(crate) value: f64,
+    pub(crate) residual: f64,
+    /// The residual's rounding is a few ε times this.
+    pub(crate) terms: f64,
+}
+
+/// The verdict on such `pairs`, which ascend, and their bounds. `norm` is that of the matrix.
+pub(crate) fn judge_by_norms(pairs: &[NormedPair], norm: f64, tolerance: f64) -> (Verdict, Vec<f64>) {
+    /// The roundings in a sum over a row and in the orthogonalization.
+    const ROUNDINGS: f64 = 8.0;
+    let sizes = Sizes { norm_a: norm, norm_b: 1.0, typical: ROUNDINGS * norm };
+    let column = |&NormedPair { value, residual, terms }: &NormedPair| {
+        let terms = [Terms { product: ROUNDINGS * terms, form: 0.0 }, Terms::default()];
+        PairData {
+            value,
+            residual,
+            image: 1.0,
+            length: 1.0,
+            movement: 0.0,
+            trend: Trend::ended(1),
+            terms,
+            zero: false,
+        }
+    };
+    let mut judge = Judge::new(tolerance, pairs.len(), 0.0, None);
+    judge.decide(pairs.iter().map(column).collect(), sizes);
+    let verdict = judge.verdict(judge.status().unwrap_or(Status::Stalled));
+    let bound = |column: &PairData| {
+        residual_bound(column, sizes, 1.0) + if column.zero { column.value.abs() } else { 0.0 }
+    };
+    let mut bounds: Vec<f64> = verdict.columns.iter().map(bound).collect();
+    widen_clusters(&pairs.iter().map(|pair| pair.value).collect::<Vec<_>>(), &mut bounds);
+    (verdict, bounds)
+}
+
 /// Bounds the errors of pairs whose iteration is over.
 pub(crate) fn certify(
     problem: &Problem<'_>,
@@ -171,11 +217,8 @@ pub(crate) fn certify(
         columns.iter().map(|column| if column.zero { of_zeros } else { column.value.abs() }).collect();
 
     let least_mass = problem.mass.lowest * pencil.lightest_mass();
-    let free = |column: &PairData| match least_mass > 0.0 {
-        true => (column.residual + ROUNDING_MARGIN * column.rounding_bound(sizes)) / least_mass.sqrt(),
-        false => f64::INFINITY,
-    };
-    let mut bounds: Vec<f64> = columns.iter().map(free).collect();
+    let mut bounds: Vec<f64> =
+        columns.iter().map(|column| residual_bound(column, sizes, least_mass)).collect();
     // An interrupted run should end now.
     let hurried = verdict.status == Status::Interrupted;
     let loose: Vec<usize> =

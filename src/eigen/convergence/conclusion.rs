@@ -1,16 +1,17 @@
 //! The last word on a run: a success that the bounds do not support is withdrawn.
 
-use super::bounds::{Certificate, Shortfall};
+use super::bounds::{Certificate, Sharper, Shortfall, certify};
 use super::judge::{Judge, Verdict};
 use crate::dense::max_abs;
+use crate::eigen::driver::{Outcome, Turn};
 use crate::eigen::problem::{Pairs, Problem};
 use crate::eigen::residuals::{Grams, Residuals};
-use crate::monitor::Stats;
-use crate::{Block, Result, Status};
+use crate::monitor::{Monitor, Stats};
+use crate::precond::ShiftedPreconditioner;
+use crate::{Block, Report, Result, Status};
 
-/// Where a small residual leaves a large bound, as under badly scaled rows, the engine goes on to a
-/// tolerance that is this much tighter, so many times.
-const TIGHTENING: (f64, usize) = (1e-3, 2);
+/// Where a small residual leaves a large bound, as under badly scaled rows, an attempt is repeated so many times.
+const MAX_TIGHTENINGS: i32 = 2;
 
 /// Ritz pairs, and what the judge said of them.
 pub(crate) struct Found {
@@ -21,9 +22,22 @@ pub(crate) struct Found {
 /// How pairs were found, in the words of the report.
 #[derive(Clone)]
 pub(crate) struct MethodUsed {
-    pub(crate) method: &'static str,
+    pub(crate) name: &'static str,
     pub(crate) preconditioner: &'static str,
     pub(crate) reason: String,
+    /// Whether the pencil was factored, so that a count by inertia would be affordable too.
+    pub(crate) factored: bool,
+}
+
+impl MethodUsed {
+    pub(crate) fn with(name: &'static str, preconditioner: &ShiftedPreconditioner<'_>) -> Self {
+        let (reason, factored) = (preconditioner.reason.clone(), preconditioner.factor_cost().is_some());
+        Self { name, preconditioner: preconditioner.name(), reason, factored }
+    }
+
+    pub(crate) fn report(self, stats: &Stats, monitor: Monitor<'_>) -> Report {
+        stats.report(self.name, monitor.history, self.preconditioner, self.reason)
+    }
 }
 
 /// Pairs with all that the user is told of them.
@@ -32,56 +46,39 @@ pub(crate) struct Answer {
     pub(crate) errors: Vec<f64>,
     pub(crate) residuals: Vec<f64>,
     pub(crate) status: Status,
-    pub(crate) route: MethodUsed,
+    pub(crate) method: MethodUsed,
 }
 
-/// A run that can bound its pairs' errors, and go on from them.
-pub(crate) trait Resumable {
-    fn certify(&mut self, tolerance: f64, found: &Found) -> Result<Certificate>;
-
-    /// With the tolerance multiplied by `factor`.
-    fn resume(&mut self, pairs: Pairs, factor: f64) -> Result<Found>;
-
-    fn route(&self) -> MethodUsed;
-}
-
+/// Bounds the errors of what an attempt has found, and decides what follows.
 pub(crate) fn conclude(
-    run: &mut dyn Resumable,
-    mut found: Found,
-    tolerance: f64,
-    stats: &Stats,
-) -> Result<Answer> {
-    let mut tightenings = 0;
-    loop {
-        let Certificate { errors, shortfall, at_limit } = run.certify(tolerance, &found)?;
-        let mut status = found.verdict.status;
-        if status == Status::Stalled && at_limit {
-            status = Status::RoundingLimit;
-        }
-        let note = match shortfall {
-            Some(Shortfall::Residual(_)) if status.is_success() && tightenings < TIGHTENING.1 => {
-                tightenings += 1;
-                found = run.resume(found.pairs, TIGHTENING.0)?;
-                continue;
-            }
-            Some(Shortfall::Residual(note)) => status.is_success().then_some(note),
-            Some(Shortfall::Data(note)) => (status != Status::Interrupted).then_some(note),
-            None => None,
-        };
-        if let Some(note) = note {
-            stats.note(note);
-            status = Status::PrecisionLimit;
-        } else if tightenings > 0 && status.is_success() && max_abs(&found.verdict.residuals) <= tolerance {
-            status = Status::Converged;
-        }
-        return Ok(Answer {
-            pairs: found.pairs,
-            errors,
-            residuals: found.verdict.residuals,
-            status,
-            route: run.route(),
-        });
+    problem: &Problem<'_>,
+    sharper: &mut Sharper<'_>,
+    Found { pairs, verdict }: Found,
+    method: MethodUsed,
+    turn: &Turn,
+) -> Result<Outcome<Answer>> {
+    if verdict.status == Status::Stalled && turn.has_fallback {
+        return Ok(Outcome::HandOn(pairs.vectors));
     }
+    let Certificate { errors, shortfall, at_limit } =
+        certify(problem, sharper, turn.tolerance, &pairs, &verdict)?;
+    let mut status =
+        if verdict.status == Status::Stalled && at_limit { Status::RoundingLimit } else { verdict.status };
+    let note = match shortfall {
+        Some(Shortfall::Residual(_)) if status.is_success() && turn.tightenings < MAX_TIGHTENINGS => {
+            return Ok(Outcome::Tighten(pairs.vectors));
+        }
+        Some(Shortfall::Residual(note)) => status.is_success().then_some(note),
+        Some(Shortfall::Data(note)) => (status != Status::Interrupted).then_some(note),
+        None => None,
+    };
+    if let Some(note) = note {
+        problem.stats.note(note);
+        status = Status::PrecisionLimit;
+    } else if turn.tightenings > 0 && status.is_success() && max_abs(&verdict.residuals) <= turn.tolerance {
+        status = Status::Converged;
+    }
+    Ok(Outcome::Done(Answer { pairs, errors, residuals: verdict.residuals, status, method }))
 }
 
 impl Answer {
@@ -99,12 +96,12 @@ impl Answer {
         }
     }
 
-    /// Measures vectors that have changed since their run ended. Returns false, and withdraws the
-    /// success, if they no longer meet the tolerance.
-    pub(crate) fn examine_again(&mut self, problem: &Problem<'_>, tolerance: f64) -> Result<bool> {
+    /// Judges vectors that have been combined since their runs ended. If they no longer meet the tolerance, the runs
+    /// are repeated once, and then the success is withdrawn.
+    pub(crate) fn judged_again(mut self, problem: &Problem<'_>, turn: &Turn) -> Result<Outcome<Self>> {
         let (count, [mut unused, mut spare]) = (self.pairs.len(), <[Block; 2]>::default());
         if count == 0 {
-            return Ok(true);
+            return Ok(Outcome::Done(self));
         }
         let residuals = Residuals::measure(
             problem,
@@ -114,13 +111,14 @@ impl Answer {
             &mut unused,
             &mut spare,
         )?;
-        let mut judge = Judge::finished(tolerance, count);
+        let mut judge = Judge::finished(turn.tolerance, count);
         judge.examine(problem.pencil, &self.pairs, &residuals, &vec![0.0; count])?;
         // A run at the limit of rounding has shown that by its bounds, which still hold.
         let limited = (self.status == Status::RoundingLimit).then_some(Status::RoundingLimit);
         let (status, succeeded) = (judge.status().or(limited), self.status.is_success());
         self.status = if succeeded { status.unwrap_or(Status::Stalled) } else { self.status };
         self.residuals = judge.residuals;
-        Ok(status.is_some() || !succeeded)
+        let repeat = succeeded && status.is_none() && turn.tightenings == 0;
+        Ok(if repeat { Outcome::Tighten(self.pairs.vectors) } else { Outcome::Done(self) })
     }
 }

@@ -167,7 +167,7 @@ impl Judge {
         zeros
     }
 
-    fn decide(&mut self, mut columns: Vec<PairData>, sizes: Sizes) {
+    pub(super) fn decide(&mut self, mut columns: Vec<PairData>, sizes: Sizes) {
         let zeros = self.mark_zeros(&mut columns, sizes);
         (self.states, self.residuals) =
             columns.iter().map(|column| column.classify(sizes, self.tolerance, zeros)).unzip();

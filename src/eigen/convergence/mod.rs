@@ -10,8 +10,8 @@ mod judge;
 mod norms;
 mod pair;
 
-pub(crate) use bounds::{Certificate, LooseBounds, certify, widen_clusters};
-pub(crate) use conclusion::{Answer, Found, MethodUsed, Resumable, conclude};
+pub(crate) use bounds::{LooseBounds, NormedPair, judge_by_norms};
+pub(crate) use conclusion::{Answer, Found, MethodUsed, conclude};
 pub(crate) use copies::first_crowded;
 pub(crate) use judge::{Judge, Start, Verdict};
 pub(crate) use norms::{by_energy, by_inverse};

@@ -1,11 +1,11 @@
 //! The paper's algorithm as written: exactly k columns, least-squares multipliers, the full
 //! tangent space, backtracking from a step of 1, and the polar retraction.
 
-use super::{Context, Found, Routine, Size};
+use super::context::{Context, Size};
 use crate::dense::Random;
 use crate::dense::Small;
 use crate::descent::{Assessment, Direction, Model, descend};
-use crate::eigen::convergence::{Judge, Start};
+use crate::eigen::convergence::{Found, Judge, Start};
 use crate::eigen::direction::{Directions, Point};
 use crate::eigen::problem::{Pairs, Problem, noise};
 use crate::eigen::residuals::{Grams, Residuals};
@@ -22,9 +22,7 @@ const BLOCKS: f64 = 8.0;
 /// ω needs about so many halvings to make convergence superlinear.
 const TYPICAL_ITERATIONS: f64 = 16.0;
 
-pub(crate) const ENGINE: Routine = Routine { name: "line search", size, solve };
-
-pub(super) fn size(count: usize, inner: Inner, _: bool) -> Size {
+pub(super) fn size(count: usize, inner: Inner) -> Size {
     Size {
         width: count,
         vectors: (BLOCKS + inner.blocks()) * count as f64,
@@ -169,7 +167,7 @@ impl Model for Grassmann<'_, '_> {
     }
 }
 
-fn solve(context: &mut Context<'_>, start: Pairs) -> Result<Found> {
+pub(super) fn solve(context: &mut Context<'_>, start: Pairs) -> Result<Found> {
     let Context { problem, settings, preconditioner, monitor, random, .. } = context;
     let mut model = Grassmann {
         iterate: Iterate::new(problem, preconditioner, random, *settings, start)?
@@ -180,11 +178,11 @@ fn solve(context: &mut Context<'_>, start: Pairs) -> Result<Found> {
     };
     let (rule, limit) =
         (settings.omega.unwrap_or_default(), settings.max_iterations.unwrap_or(DEFAULT_ITERATIONS));
-    problem.pencil.stats.unused(
+    problem.stats.unused(
         settings.omega.is_some() && settings.metric == Metric::Euclidean,
         "ω",
         "the Euclidean metric has no weight",
     );
-    let status = descend(&mut model, rule, limit, problem.pencil.stats, monitor)?;
+    let status = descend(&mut model, rule, limit, problem.stats, monitor)?;
     Ok(model.iterate.found(status))
 }

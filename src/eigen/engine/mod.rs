@@ -1,13 +1,16 @@
-//! Engines: each turns a start into better pairs, and asks the judge when to stop.
+//! The engines for the lowest end. Each turns a start into better pairs, and asks the judge when to stop.
 
-pub(super) mod chebyshev;
-mod interface;
-pub(super) mod lanczos;
-pub(super) mod line_search;
-pub(super) mod lobpcg;
-pub(super) mod refine;
+mod chebyshev;
+mod context;
+mod lanczos;
+mod line_search;
+mod lobpcg;
+mod method;
+mod quotient;
+mod refine;
 
-use super::convergence::Found;
-pub(super) use chebyshev::Forecast;
-pub(super) use interface::{Context, Routine, Size};
-pub(crate) use lanczos::{ERRORS, IterationCounter, Nearest, Transform, block_width};
+pub(crate) use chebyshev::{Forecast, applies_to, estimate_spectrum};
+pub(crate) use context::{Context, Size};
+pub(crate) use lobpcg::ONE_WINDOW;
+pub(crate) use method::EngineKind;
+pub(crate) use quotient::by_quotient;

@@ -4,9 +4,10 @@
 //! multiple of xⱼ + zⱼ, where zⱼ is B-orthogonal to xⱼ alone and solves the direction's equation
 //! at ω = 1. That form stays well conditioned as θⱼ converges.
 
-use super::line_search::{Iterate, size};
-use super::{Context, Found, Routine};
+use super::context::Context;
+use super::line_search::Iterate;
 use crate::descent::stop_reason;
+use crate::eigen::convergence::Found;
 use crate::eigen::direction::Point;
 use crate::eigen::problem::Pairs;
 use crate::krylov::{Stop, Tangency};
@@ -16,11 +17,9 @@ use crate::{Block, Inner, Result};
 /// Cubic convergence needs a handful of iterations; many more mean that the start was not local.
 const DEFAULT_ITERATIONS: usize = 30;
 
-pub(crate) const ENGINE: Routine = Routine { name: "Rayleigh-quotient iteration", size, solve };
-
-fn solve(context: &mut Context<'_>, start: Pairs) -> Result<Found> {
+pub(super) fn solve(context: &mut Context<'_>, start: Pairs) -> Result<Found> {
     let Context { problem, settings, preconditioner, monitor, random, .. } = context;
-    let (limit, stats) = (settings.max_iterations.unwrap_or(DEFAULT_ITERATIONS), problem.pencil.stats);
+    let (limit, stats) = (settings.max_iterations.unwrap_or(DEFAULT_ITERATIONS), problem.stats);
     stats.unused(settings.omega.is_some(), "ω", "refinement solves at ω = 1");
     stats.unused(
         settings.inner_steps.is_some(),

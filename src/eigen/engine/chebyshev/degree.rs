@@ -20,7 +20,7 @@ const MAX_DEGREE: f64 = 400.0;
 
 /// Guards set the rate of the last pairs, and columns up to a full register cost nothing. While the
 /// block's `rows` stay in cache, neither does a whole panel, which gets past a cluster in far fewer steps.
-pub(super) fn block_width(count: usize, rows: usize) -> usize {
+pub(crate) fn block_width(count: usize, rows: usize) -> usize {
     const CACHED: std::ops::Range<usize> = 200..10_000;
     match count + (count / 5).max(2) {
         _ if count == 1 => 2,

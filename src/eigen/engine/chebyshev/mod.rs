@@ -8,18 +8,11 @@
 mod degree;
 mod factors;
 mod forecast;
-mod one_pair;
+pub(super) mod one_pair;
 mod recurrence;
 mod single;
 mod spectrum;
-mod step;
-
-use super::Routine;
+pub(super) mod step;
 
 pub(crate) use forecast::Forecast;
-pub(crate) use spectrum::{applies, estimate_spectrum};
-
-pub(crate) const ONE_PAIR: Routine =
-    Routine { name: "plain Lanczos", size: one_pair::size, solve: one_pair::solve };
-pub(crate) const ENGINE: Routine =
-    Routine { name: "Chebyshev iteration", size: step::size, solve: step::solve };
+pub(crate) use spectrum::{applies_to, estimate_spectrum};

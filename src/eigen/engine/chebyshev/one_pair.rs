@@ -3,19 +3,19 @@
 //! The Krylov space of x is x and the space of its residual, and the step's coefficients on the second
 //! are as small as that residual. So only x needs double precision, and each cycle gains five digits.
 
+use super::forecast::Forecast;
 use super::single::{Single, combination, dot};
 use super::spectrum::mass_scale;
 use crate::buffer::Buffer;
 use crate::dense::{Small, ViewMut, for_tasks};
 use crate::descent::{Assessment, stop_reason};
-use crate::eigen::convergence::{Judge, Start};
-use crate::eigen::engine::{Context, Forecast, Found, Size};
-use crate::eigen::problem::Pairs;
+use crate::eigen::convergence::{Found, Judge, Start};
+use crate::eigen::engine::context::{Context, Size};
 use crate::eigen::residuals::{Grams, Residuals};
 use crate::eigen::start::{self, FAIR_EXPOSURE};
 use crate::monitor::Phase;
 use crate::parallel::{in_parallel, task_ranges, task_rows};
-use crate::{Block, Inner, Result, Status};
+use crate::{Block, Result, Status};
 
 /// The vectors of a cycle.
 const MAX_STEPS: usize = 64;
@@ -26,7 +26,7 @@ const MARGIN: f64 = 0.5;
 /// After so many cycles, a block and a long recurrence will do better.
 const MAX_CYCLES: usize = 8;
 
-pub(super) fn size(_: usize, _: Inner, _: bool) -> Size {
+pub(crate) fn size() -> Size {
     Size { width: 1, vectors: 4.0 + 0.5 * MAX_STEPS as f64, solves: 0.0 }
 }
 
@@ -69,9 +69,9 @@ fn cycle(
     Ok(vec![1.0])
 }
 
-pub(super) fn solve(context: &mut Context<'_>, _: Pairs) -> Result<Found> {
+pub(crate) fn solve(context: &mut Context<'_>) -> Result<Found> {
     let Context { problem, settings, monitor, random, forecast, preconditioner, .. } = context;
-    let (pencil, stats, scale) = (problem.pencil, problem.pencil.stats, mass_scale(problem.pencil));
+    let (pencil, stats, scale) = (problem.pencil, problem.stats, mass_scale(problem.pencil));
     let Some(Forecast { single: Some(matrix), start: start_vector, .. }) = forecast else {
         return Err(error!(Unsupported, "plain Lanczos needs the entries of A"));
     };

@@ -5,7 +5,7 @@ use super::forecast::Forecast;
 use super::single::{Single, combination};
 use crate::dense::{Small, for_tasks, inverse_root};
 use crate::krylov::{End, Ends, lanczos_ends};
-use crate::monitor::Phase;
+use crate::monitor::{Phase, Stats};
 use crate::operator::Pencil;
 use crate::parallel::tabulate;
 use crate::{Block, Result};
@@ -32,7 +32,7 @@ const DEGREE: f64 = 50.0;
 const FIRST_STEPS: f64 = 4.0;
 
 /// Whether B can be scaled away. Collective.
-pub(crate) fn applies(pencil: &Pencil<'_>) -> bool {
+pub(crate) fn applies_to(pencil: &Pencil<'_>) -> bool {
     let positive =
         || pencil.b.diagonal.as_ref().is_some_and(|b| pencil.space.smallest(b.iter().copied()) > 0.0);
     pencil.b.is_identity() || (pencil.b.csr().is_some_and(|b| b.is_diagonal()) && positive())
@@ -83,12 +83,17 @@ fn lowest_vector(kept: &[(f64, Vec<f32>)], coefficients: &Small, scale: Option<&
     Some(start)
 }
 
-/// For the `count` lowest pairs of a pencil that the engine [`applies`] to. Collective.
-pub(crate) fn estimate_spectrum(pencil: &Pencil<'_>, count: usize, seed: u64) -> Result<Forecast> {
+/// For the `count` lowest pairs of a pencil that the engine [`applies_to`]. Collective.
+pub(crate) fn estimate_spectrum(
+    pencil: &Pencil<'_>,
+    stats: &Stats,
+    count: usize,
+    seed: u64,
+) -> Result<Forecast> {
     let (space, scale, width) =
         (&pencil.space, mass_scale(pencil), block_width(count, pencil.space.global()) as f64);
     let (rows, ceiling, mut scaled) = (space.global() as f64, ceiling(pencil), Block::default());
-    let single = pencil.stats.time(Phase::Setup, || Single::new(pencil, scale.as_deref(), ceiling));
+    let single = stats.time(Phase::Setup, || Single::new(pencil, scale.as_deref(), ceiling));
     let (mut kept, mut image) = (Vec::new(), Vec::new());
     let mut apply = |x: &Block, y: &mut Block| match (&single, &scale) {
         (Some(single), _) => {
@@ -101,7 +106,7 @@ pub(crate) fn estimate_spectrum(pencil: &Pencil<'_>, count: usize, seed: u64) ->
                 (0..part.len()).for_each(|at| part[at] = size * f64::from(image[at]));
             });
             kept.extend((count == 1).then_some((size, vector)));
-            pencil.stats.count(|counts| counts.a_products += 1);
+            stats.count(|counts| counts.a_products += 1);
             Ok(())
         }
         (None, None) => pencil.apply_a(x, y),

@@ -2,16 +2,17 @@
 
 use super::degree::{Interval, PANEL, block_width};
 use super::factors::Column;
+use super::forecast::Forecast;
 use super::recurrence::Recurrence;
 use super::spectrum::estimate_spectrum;
 use crate::dense::Random;
 use crate::descent::{Assessment, Schedule, stop_reason};
-use crate::eigen::convergence::{Judge, Start, State};
-use crate::eigen::engine::{Context, Forecast, Found, Size};
+use crate::eigen::convergence::{Found, Judge, Start, State};
+use crate::eigen::engine::context::{Context, Size};
 use crate::eigen::problem::{Pairs, Problem, noise};
 use crate::eigen::residuals::{Grams, Residuals};
 use crate::eigen::start::FAIR_EXPOSURE;
-use crate::{Block, Inner, Result, Status};
+use crate::{Block, Result, Status};
 
 const DEFAULT_ITERATIONS: usize = 1000;
 /// Outer steps in which the residual must halve, or the run has stalled.
@@ -30,7 +31,7 @@ const RISE: f64 = 1e-3;
 /// which then grows by this share.
 const WIDENING: f64 = 0.15;
 
-pub(super) fn size(count: usize, _: Inner, _: bool) -> Size {
+pub(crate) fn size(count: usize) -> Size {
     let width = block_width(count, usize::MAX);
     Size { width, vectors: (2 * width + 4 * width.min(PANEL)) as f64, solves: 0.0 }
 }
@@ -146,11 +147,11 @@ impl Iteration<'_> {
     }
 }
 
-pub(super) fn solve(context: &mut Context<'_>, start: Pairs) -> Result<Found> {
+pub(crate) fn solve(context: &mut Context<'_>, start: Pairs) -> Result<Found> {
     let Context { problem, settings, monitor, random, forecast, .. } = context;
-    let (pencil, wanted, stats) = (problem.pencil, problem.count, problem.pencil.stats);
+    let (pencil, wanted, stats) = (problem.pencil, problem.count, problem.stats);
     let (mut forecast, width) = (
-        forecast.take().map_or_else(|| estimate_spectrum(pencil, wanted, settings.seed), Ok)?,
+        forecast.take().map_or_else(|| estimate_spectrum(pencil, stats, wanted, settings.seed), Ok)?,
         block_width(wanted, pencil.space.global()).min(problem.room),
     );
     let (warm, mut residual) = (start.len() > 0, Block::default());

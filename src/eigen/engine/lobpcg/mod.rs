@@ -3,8 +3,6 @@
 mod grams;
 mod step;
 mod tuning;
-mod windows;
+pub(super) mod windows;
 
-use super::Routine;
-
-pub(crate) const ENGINE: Routine = Routine { name: "LOBPCG", size: windows::size, solve: windows::solve };
+pub(crate) use windows::ONE_WINDOW;

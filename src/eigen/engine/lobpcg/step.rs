@@ -9,7 +9,7 @@ use crate::dense::{Small, add_product, set_product};
 use crate::descent::{Assessment, Schedule, stop_reason};
 use crate::eigen::convergence::{Judge, State};
 use crate::eigen::direction::{Directions, Point};
-use crate::eigen::engine::Context;
+use crate::eigen::engine::context::Context;
 use crate::eigen::probes::is_orthonormal;
 use crate::eigen::problem::{Pairs, Problem};
 use crate::eigen::residuals::{Grams, Residuals};
@@ -26,7 +26,7 @@ const NEEDED_GUARDS: usize = 2;
 const REGISTER: usize = 4;
 
 /// One block of Ritz pairs on its way to convergence.
-pub(super) struct Lobpcg<'a> {
+pub(crate) struct Lobpcg<'a> {
     pub(super) pairs: Pairs,
     pub(super) judge: Judge,
     pub(super) wanted: usize,
@@ -75,7 +75,7 @@ impl<'a> Lobpcg<'a> {
     ) -> Result<Status> {
         let Context { problem, settings, preconditioner, fallback, monitor, random, .. } = context;
         let (stats, mut tuner) =
-            (problem.pencil.stats, Tuner::new(problem, *settings, preconditioner, fallback, self.wanted));
+            (problem.stats, Tuner::new(problem, *settings, preconditioner, fallback, self.wanted));
         let mut mended = false;
         loop {
             let grams = self.grams.request(&self.p);
@@ -201,7 +201,7 @@ impl<'a> Lobpcg<'a> {
         let kept = steps.select(self.active.iter().copied());
         self.grams.advance(&projection, &energy, &kept);
         if !self.judge.near_rounding && !polished {
-            self.grams.carry(&projection, &coefficients, &kept, problem.pencil.stats.counts().iterations);
+            self.grams.carry(&projection, &coefficients, &kept, problem.stats.counts().iterations);
         }
         Ok(true)
     }

@@ -106,7 +106,7 @@ impl<'t> Tuner<'t> {
 
     /// Notes the options that have not entered this run.
     pub(super) fn note_unused(&self, preconditioner: &ShiftedPreconditioner<'_>) {
-        let (stats, settings) = (self.problem.pencil.stats, &self.settings);
+        let (stats, settings) = (self.problem.stats, &self.settings);
         if self.inner.is_none() {
             let why = "a direction took one application of the preconditioner, and no inner solve";
             stats.unused(settings.inner != Default::default(), "the inner method", why);

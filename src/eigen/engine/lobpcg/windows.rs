@@ -3,8 +3,8 @@
 
 use super::step::Lobpcg;
 use crate::dense::max_abs;
-use crate::eigen::convergence::{Judge, Start, Verdict};
-use crate::eigen::engine::{Context, Found, Size};
+use crate::eigen::convergence::{Found, Judge, Start, Verdict};
+use crate::eigen::engine::context::{Context, Size};
 use crate::eigen::problem::Pairs;
 use crate::eigen::residuals::Residuals;
 use crate::eigen::start;
@@ -12,7 +12,7 @@ use crate::{Block, Inner, Result, Status};
 use std::ops::ControlFlow;
 
 /// Up to this many pairs are found in one block. Beyond, its dense work would grow as their square.
-const ONE_WINDOW: usize = 48;
+pub(crate) const ONE_WINDOW: usize = 48;
 /// The columns in the widest vector register.
 const REGISTER: usize = 8;
 /// With their guards, so many pairs fill five vector registers.
@@ -47,7 +47,7 @@ fn block_width(count: usize) -> usize {
     }
 }
 
-pub(super) fn size(count: usize, inner: Inner, weak: bool) -> Size {
+pub(crate) fn size(count: usize, inner: Inner, weak: bool) -> Size {
     // X, P and Z; and the locked vectors, their images and their rotated copy.
     let (width, blocks) = (block_width(count), 3.0 + if weak { inner.blocks() } else { 0.5 });
     let locked = if width < count { 3 * count } else { 0 };
@@ -101,7 +101,7 @@ fn converge(
     }
 }
 
-pub(super) fn solve(context: &mut Context<'_>, mut start: Pairs) -> Result<Found> {
+pub(crate) fn solve(context: &mut Context<'_>, mut start: Pairs) -> Result<Found> {
     let (count, mut tolerance) = (context.problem.count, context.settings.tolerance);
     let mut sweeps = 0;
     loop {

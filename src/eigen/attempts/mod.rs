@@ -1,0 +1,52 @@
+//! Carries out a plan: runs each attempt that the driver asks for.
+
+mod ends;
+mod intervals;
+mod parts;
+mod shifts;
+
+pub(crate) use shifts::check_compression;
+
+use super::convergence::Answer;
+use super::driver::{Turn, drive};
+use super::engine::{Context, by_quotient};
+use super::plan::{Attempt, Plan};
+use super::problem::{first_multiplier, not_definite};
+use super::task::Task;
+use crate::{Prepared, Result};
+
+/// The pairs that a task's question names, in any order, with the oriented pencil's values. Collective.
+pub(crate) fn solve(mut task: Task<'_>) -> Result<Answer> {
+    let (plan, settings) = (Plan::new(&mut task)?, task.options.settings);
+    let (stats, start) = (task.stats, task.options.start.cloned().unwrap_or_default());
+    let context = &mut Context::new(task, plan.width, plan.workload)?;
+    (context.forecast, context.preconditioner.reason) = (plan.forecast, plan.reason);
+    let mut run = |attempt: Attempt, turn: Turn| {
+        context.settings.tolerance = turn.aim();
+        match attempt {
+            Attempt::Engine(engine) => ends::by_engine(context, engine, turn),
+            Attempt::LowestSlices => intervals::lowest_in_slices(context, turn),
+            Attempt::Quotient => by_quotient(context, turn),
+            Attempt::ShiftInvert => shifts::near_target(context, turn, solve),
+            Attempt::Stiffness => shifts::by_stiffness(context, turn),
+            Attempt::BelowMultipliers(row) => shifts::below_multipliers(context, row, turn),
+            Attempt::Slices(low, high) => intervals::in_slices(context, low, high, turn),
+            Attempt::End(end) => ends::if_wanted(context, end, turn, solve),
+            Attempt::BothEnds => ends::largest_magnitudes(context, turn, solve),
+            Attempt::Growing(low, high) => intervals::by_growing(context, low, high, turn, solve),
+            Attempt::RealForm => parts::from_real_form(context, turn, solve),
+        }
+    };
+    stats.part(|| drive(&plan.attempts, start, &settings, &mut run))
+}
+
+/// The preconditioner that the engines would start with.
+pub(super) fn prepare(mut task: Task<'_>) -> Result<Prepared> {
+    if first_multiplier(task.pencil).is_some() {
+        return Err(not_definite());
+    }
+    let plan = Plan::new(&mut task)?;
+    let mut context = Context::new(task, plan.width, plan.workload)?;
+    context.precondition()?;
+    context.preconditioner.into_prepared()
+}

@@ -1,0 +1,57 @@
+//! The list of the engines.
+
+use super::context::{Context, Size};
+use super::{chebyshev, lanczos, line_search, lobpcg, refine};
+use crate::eigen::convergence::Found;
+use crate::eigen::problem::Pairs;
+use crate::{Inner, Result};
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum EngineKind {
+    OnePair,
+    Chebyshev,
+    Lanczos,
+    Lobpcg,
+    LineSearch,
+    Refinement,
+}
+
+impl EngineKind {
+    pub(crate) fn name(self) -> &'static str {
+        match self {
+            Self::OnePair => "plain Lanczos",
+            Self::Chebyshev => "Chebyshev iteration",
+            Self::Lanczos => "block Lanczos",
+            Self::Lobpcg => "LOBPCG",
+            Self::LineSearch => "line search",
+            Self::Refinement => "Rayleigh-quotient iteration",
+        }
+    }
+
+    pub(crate) fn is_preconditioned(self) -> bool {
+        !matches!(self, Self::OnePair | Self::Chebyshev)
+    }
+
+    /// For so many pairs. `inner` is the Krylov method, and `weak` tells that it must carry the work.
+    pub(crate) fn size(self, count: usize, inner: Inner, weak: bool) -> Size {
+        match self {
+            Self::OnePair => chebyshev::one_pair::size(),
+            Self::Chebyshev => chebyshev::step::size(count),
+            Self::Lanczos => lanczos::size(count),
+            Self::Lobpcg => lobpcg::windows::size(count, inner, weak),
+            Self::LineSearch | Self::Refinement => line_search::size(count, inner),
+        }
+    }
+
+    /// From Ritz pairs, of which there may be none.
+    pub(crate) fn solve(self, context: &mut Context<'_>, start: Pairs) -> Result<Found> {
+        match self {
+            Self::OnePair => chebyshev::one_pair::solve(context),
+            Self::Chebyshev => chebyshev::step::solve(context, start),
+            Self::Lanczos => lanczos::solve(context, start),
+            Self::Lobpcg => lobpcg::windows::solve(context, start),
+            Self::LineSearch => line_search::solve(context, start),
+            Self::Refinement => refine::solve(context, start),
+        }
+    }
+}

@@ -1,0 +1,107 @@
+//! Block Lanczos on B⁻¹A as the caller applies it. It takes the fewest products, which suits costly closures.
+
+use super::context::Context;
+use crate::eigen::convergence::{Answer, LooseBounds, MethodUsed, conclude};
+use crate::eigen::driver::{Outcome, Turn};
+use crate::eigen::lanczos::{FINEST_ERROR, Lanczos, ROUGHEST_ERROR, Transform};
+use crate::eigen::problem::Problem;
+use crate::eigen::transformation::Question;
+use crate::operator::apply_checked;
+use crate::{Block, Operator, Result, Status};
+
+/// Restarts cost products, so a basis is sized for so many more pairs.
+const SPARE_PAIRS: usize = 12;
+/// Estimates aim at this share of the tolerance.
+const MARGIN: f64 = 0.5;
+
+struct Quotient<'s> {
+    problem: &'s Problem<'s>,
+    question: Question<'s>,
+    operator: &'s dyn Operator,
+    width: usize,
+    tolerance: f64,
+}
+
+impl Quotient<'_> {
+    fn times(&self, x: &Block, out: &mut Block) -> Result<()> {
+        let Problem { pencil, stats, deflation, .. } = self.problem;
+        stats.products(x.cols(), 0, || {
+            apply_checked(self.operator, "the operator B⁻¹A", &pencil.space, x, out)
+        })?;
+        if pencil.negated {
+            out.scale(-1.0);
+        }
+        deflation.project(&pencil.space, out);
+        Ok(())
+    }
+
+    /// Each residual in the norm of B⁻¹, which is B⁻¹r in that of B.
+    fn bounds(
+        &self,
+        LooseBounds { vectors, values, mut residuals, .. }: LooseBounds<'_>,
+    ) -> Result<Vec<f64>> {
+        let pencil = self.problem.pencil;
+        self.times(vectors, &mut residuals)?;
+        residuals.add_columns(&values.iter().map(|value| -value).collect::<Vec<_>>(), vectors);
+        let squares = pencil.space.column_dots(&residuals, &pencil.times_b(&residuals)?);
+        Ok(squares.iter().map(|square| square.abs().sqrt()).collect())
+    }
+}
+
+impl Transform for Quotient<'_> {
+    fn apply(&mut self, x: &Block, _: &Block, out: &mut Block) -> Result<()> {
+        self.times(x, out)
+    }
+
+    fn value(&self, image: f64) -> f64 {
+        image
+    }
+
+    fn target(&self, image: f64) -> f64 {
+        // Next to zero, the rounding of a product is all that is left.
+        let rounding = f64::EPSILON * self.problem.pencil.scales.typical / image.abs().max(f64::MIN_POSITIVE);
+        (MARGIN * self.tolerance).clamp(MARGIN * FINEST_ERROR, ROUGHEST_ERROR).max(rounding)
+    }
+
+    fn distance(&self, value: f64) -> f64 {
+        self.question.distance(value)
+    }
+
+    fn block_width(&self, _: usize) -> usize {
+        self.width
+    }
+
+    fn weight(&self, image: f64) -> f64 {
+        -self.distance(image)
+    }
+
+    fn spare_pairs(&self) -> usize {
+        SPARE_PAIRS
+    }
+}
+
+pub(crate) fn by_quotient(context: &mut Context<'_>, mut turn: Turn) -> Result<Outcome<Answer>> {
+    let Some(operator) = context.given.quotient else { return Ok(Outcome::HandOn(turn.start)) };
+    context.require_search()?;
+    let Context { problem, question, given, settings, preferences, monitor, random, .. } = context;
+    problem.stats.unused(preferences.is_chosen(), "the preconditioner", "B⁻¹A is given");
+    let width = given.quotient_width.clamp(2, 32) * problem.pencil.copies();
+    let transform =
+        &mut Quotient { problem, question: *question, operator, width, tolerance: settings.tolerance };
+    let found = Lanczos { problem, transform, random, settings: *settings, radius: None }
+        .solve(std::mem::take(&mut turn.start), monitor)?;
+    // Fresh products may disagree with the estimates, and there is no solve to refine with.
+    if found.verdict.status == Status::Stalled
+        && turn.tightenings == 0
+        && MARGIN * turn.tolerance > FINEST_ERROR
+    {
+        return Ok(Outcome::Tighten(found.pairs.vectors));
+    }
+    let method = MethodUsed {
+        name: "block Lanczos",
+        preconditioner: "none",
+        reason: "B⁻¹A is given".into(),
+        factored: false,
+    };
+    conclude(problem, &mut |loose| transform.bounds(loose), found, method, &turn)
+}

@@ -1,0 +1,156 @@
+//! The Ritz pairs of a recurrence, with the errors that it estimates for them.
+
+use super::recurrence::Recurrence;
+use super::transform::Transform;
+use crate::Result;
+use crate::dense::{Small, ascending, max_abs};
+use crate::eigen::convergence::resolution;
+use crate::eigen::problem::Pairs;
+use crate::operator::Pencil;
+
+/// Estimates aim this far below the tolerance: they are in another norm than the judge's.
+pub(super) const MARGIN: f64 = 0.25;
+/// The norm of a stiffness is further from it: it weighs rough errors far less.
+const STIFF_MARGIN: f64 = 0.02;
+/// No pair ends with a larger error, which keeps the vectors orthogonal and copies of a value in sight.
+pub(crate) const ROUGHEST_ERROR: f64 = 1e-6;
+/// None needs a smaller one.
+pub(crate) const FINEST_ERROR: f64 = 1e-14;
+/// The residual of a zero aims at this share of the judge's resolution.
+const ZERO_MARGIN: f64 = 1e-4;
+/// Errors below this that a whole restart does not reduce are the noise of the solves.
+const NOISE: f64 = 1e-11;
+/// A looser target means that the value is mostly rounding, and a further step with Op would be too.
+pub(super) const ROUGH: f64 = 0.03;
+/// Rounding is relative to the largest value of Op. One that is this many times the tolerance over ε
+/// larger than the wanted ones is locked first.
+const DOMINANT: f64 = 0.003;
+/// That ratio is never taken to be smaller than this.
+const LEAST_DOMINANCE: f64 = 1e3;
+/// A small eigenproblem of size m costs what a step does with so many times m² rows and columns.
+const EIGH_COST: f64 = 12.0;
+
+/// The error that the pair of this `value` should come down to, where Op has this `image`.
+pub(crate) fn target_error(pencil: &Pencil<'_>, tolerance: f64, value: f64, image: f64) -> f64 {
+    let (margin, zero) = (if pencil.swapped { STIFF_MARGIN } else { MARGIN }, resolution(pencil));
+    let residual = if value.abs() <= zero { ZERO_MARGIN * zero } else { margin * tolerance * value.abs() };
+    (residual * image.abs()).max(FINEST_ERROR).min(ROUGHEST_ERROR)
+}
+
+/// The ratio between values of Op at which the larger drowns the smaller.
+pub(super) fn dominance(tolerance: f64) -> f64 {
+    (DOMINANT * tolerance / f64::EPSILON).clamp(LEAST_DOMINANCE, 1e7)
+}
+
+/// Whether the steps since the last look, on so many rows and columns, have earned another.
+pub(super) fn is_due(recurrence: &Recurrence<'_, '_>, unchecked: usize) -> bool {
+    let size = recurrence.len();
+    size <= 4 * recurrence.width() || unchecked as f64 >= EIGH_COST * (size * size) as f64
+}
+
+/// The lower, the more an image is wanted.
+pub(super) fn rank(transform: &dyn Transform, image: f64) -> f64 {
+    if transform.is_void(image) { f64::INFINITY } else { transform.distance(transform.value(image)) }
+}
+
+pub(super) struct Estimates {
+    /// The values of Op, and of the pencil.
+    pub(super) images: Vec<f64>,
+    pub(super) values: Vec<f64>,
+    coefficients: Small,
+    /// Each residual over its value of Op, and what it should come down to.
+    pub(super) errors: Vec<f64>,
+    pub(super) targets: Vec<f64>,
+}
+
+impl Estimates {
+    /// The most wanted come first.
+    pub(super) fn new(recurrence: &Recurrence<'_, '_>, transform: &dyn Transform) -> Result<Self> {
+        let (images, vectors) = recurrence.t.eigh()?;
+        let order = ascending(&images.iter().map(|&image| rank(transform, image)).collect::<Vec<_>>());
+        let images: Vec<f64> = order.iter().map(|&j| images[j]).collect();
+        let coefficients = vectors.select(order);
+        let residuals = recurrence.coupling.mul(&coefficients).column_norms();
+        let errors = residuals
+            .iter()
+            .zip(&images)
+            .map(|(residual, image)| residual / image.abs().max(f64::MIN_POSITIVE))
+            .collect();
+        let values = images.iter().map(|&image| transform.value(image)).collect();
+        let targets = images.iter().map(|&image| transform.target(image).max(recurrence.noise)).collect();
+        Ok(Self { images, values, coefficients, errors, targets })
+    }
+
+    pub(super) fn has_converged(&self, j: usize) -> bool {
+        self.errors[j] <= self.targets[j]
+    }
+
+    /// How many of the first `wanted` have converged in a row.
+    pub(super) fn leading_converged(&self, wanted: usize) -> usize {
+        (0..wanted).take_while(|&j| self.has_converged(j)).count()
+    }
+
+    /// The size of the last wanted image that is near an eigenvalue. The far half is not, unless so many are `done`.
+    pub(super) fn last_trusted(&self, wanted: usize, done: usize) -> f64 {
+        self.images[wanted.min(self.values.len().div_ceil(2)).max(done) - 1].abs()
+    }
+
+    /// The wanted pairs whose values of Op exceed `level`, if there are some and all have converged.
+    pub(super) fn converged_above(&self, level: f64, wanted: usize) -> Option<Vec<usize>> {
+        let above: Vec<usize> = (0..wanted).filter(|&j| self.images[j].abs() > level).collect();
+        (!above.is_empty() && above.iter().all(|&j| self.has_converged(j))).then_some(above)
+    }
+
+    /// The largest relative residual of the first `count`, roughly.
+    pub(super) fn residual(&self, count: usize, tolerance: f64) -> f64 {
+        (0..count)
+            .map(|j| (self.errors[j] / self.targets[j] * MARGIN * tolerance).min(1.0))
+            .fold(0.0, f64::max)
+    }
+
+    pub(super) fn pairs(&self, recurrence: &Recurrence<'_, '_>, chosen: &[usize]) -> Pairs {
+        let images: Vec<f64> =
+            chosen.iter().map(|&j| if self.targets[j] > ROUGH { 0.0 } else { self.images[j] }).collect();
+        let vectors = recurrence.vectors(&self.coefficients.select(chosen.iter().copied()), &images);
+        Pairs { values: chosen.iter().map(|&j| self.values[j]).collect(), vectors }
+    }
+
+    /// The same for pairs that drown the others. A nearly singular solve gets their amounts wrong, which
+    /// T takes for a coupling, and all later pairs would inherit the error. A real step with Op removes it.
+    pub(super) fn dominant_pairs(
+        &self,
+        recurrence: &Recurrence<'_, '_>,
+        chosen: &[usize],
+        transform: &mut dyn Transform,
+    ) -> Result<Pairs> {
+        let images: Vec<f64> = chosen.iter().map(|&j| self.images[j]).collect();
+        // In a far smaller one, the step would amplify the errors of the largest.
+        let least = max_abs(&images) / LEAST_DOMINANCE;
+        let shares: Vec<f64> =
+            images.iter().map(|image| if image.abs() > least { image.recip() } else { 0.0 }).collect();
+        let mut pairs = self.pairs(recurrence, chosen);
+        recurrence.correct(&mut pairs.vectors, &shares, transform)?;
+        Ok(pairs)
+    }
+
+    /// Keeps the first `wanted` pairs, and the third of the rest whose values of Op have the most `weight`.
+    pub(super) fn restart(
+        &self,
+        recurrence: &mut Recurrence<'_, '_>,
+        wanted: usize,
+        weight: &dyn Fn(f64) -> f64,
+    ) {
+        let (size, width) = (self.values.len(), recurrence.width());
+        let worst =
+            (0..wanted).filter(|&j| !self.has_converged(j)).map(|j| self.errors[j]).fold(0.0, f64::max);
+        if worst < NOISE && worst > 0.8 * recurrence.worst {
+            recurrence.noise = recurrence.noise.max(2.0 * worst);
+        }
+        recurrence.worst = worst;
+        let count = (wanted + (size - wanted) / 3).next_multiple_of(width).min(size - width);
+        let rank = |j: usize| if j < wanted { f64::NEG_INFINITY } else { -weight(self.images[j]) };
+        let kept = &ascending(&(0..size).map(rank).collect::<Vec<_>>())[..count];
+        let images: Vec<f64> = kept.iter().map(|&j| self.images[j]).collect();
+        recurrence.restart(&self.coefficients.select(kept.iter().copied()), &images);
+    }
+}

@@ -1,0 +1,150 @@
+//! Takes a search's pairs to the judge, on fresh products, and refines those that fall short.
+
+use super::counter::IterationCounter;
+use super::search::Search;
+use super::transform::Transform;
+use crate::dense::Random;
+use crate::eigen::convergence::{Found, Judge, State};
+use crate::eigen::probes::{Overlaps, straighten};
+use crate::eigen::problem::{Pairs, Problem, multipliers};
+use crate::eigen::residuals::{Grams, Residuals};
+use crate::eigen::start;
+use crate::monitor::Monitor;
+use crate::request::Settings;
+use crate::{Block, Result};
+
+/// Block Lanczos on a problem, from the start to the judge's verdict.
+pub(crate) struct Lanczos<'f, 'a> {
+    pub(crate) problem: &'f Problem<'a>,
+    pub(crate) transform: &'f mut dyn Transform,
+    pub(crate) random: &'f mut Random,
+    pub(crate) settings: Settings,
+    /// The distance within which exactly the wanted values lie, if that is known.
+    pub(crate) radius: Option<f64>,
+}
+
+/// Does nothing for a transform that has no solver.
+fn solve_carefully(transform: &mut dyn Transform, block: &mut Block) -> Result<()> {
+    transform.solver().map_or(Ok(()), |solver| solver.solve(block, true))
+}
+
+impl Lanczos<'_, '_> {
+    /// The residuals' norms, and the residuals of the listed `columns`.
+    fn measure(&self, pairs: &Pairs, columns: &[usize]) -> Result<(Residuals, Block)> {
+        let (mut vectors, grams) = (Block::default(), Grams::of_ritz(pairs));
+        let residuals =
+            Residuals::measure(self.problem, pairs, grams, columns, &mut vectors, &mut Block::default())?;
+        Ok((residuals, vectors))
+    }
+
+    fn filled(&mut self, known: Block, count: usize) -> Result<Pairs> {
+        let Self { problem, transform, random, .. } = self;
+        let mut first = |random: &mut Random, cols| {
+            start::smoothed(problem, &mut |block| solve_carefully(*transform, block), random, cols)
+        };
+        start::filled_from(problem, &mut first, random, known, count, count)
+    }
+
+    /// Makes them as many as are wanted, orthonormal and ascending, unless they are. Returns whether they were.
+    fn tidy(&mut self, pairs: &mut Pairs) -> Result<bool> {
+        let overlaps = if pairs.len() == self.problem.count && pairs.values.is_sorted() {
+            straighten(self.problem.pencil, pairs, self.settings.tolerance, self.random)?
+        } else {
+            Overlaps::Large
+        };
+        if overlaps == Overlaps::Large {
+            *pairs = self.filled(std::mem::take(&mut pairs.vectors), self.problem.count)?;
+        }
+        Ok(overlaps == Overlaps::None)
+    }
+
+    /// A step of inverse iteration on the `open` columns, which removes what the recurrence has added to them.
+    fn refine(&mut self, pairs: &mut Pairs, residuals: &mut Residuals, open: &[usize]) -> Result<()> {
+        let mut part = pairs.select(open);
+        let all = Vec::from_iter(0..open.len());
+        let (_, before) = self.measure(&part, &all)?;
+        let mut z = before.clone();
+        solve_carefully(self.transform, &mut z)?;
+        // The step amplifies the modes near the shift, which are known.
+        z.add_product(
+            &pairs.vectors,
+            &self.problem.pencil.mass_gram(&[pairs.vectors.view()], &z)?.scaled(-1.0),
+        );
+        // The noise lies in the rough modes, whose values are huge, or near zero if B is a stiffness. So each
+        // column goes as far as leaves the least residual.
+        let step = Pairs { values: part.values.clone(), vectors: z };
+        let (space, (_, change)) = (&self.problem.pencil.space, self.measure(&step, &all)?);
+        let sums = space.column_dots(&before, &change).into_iter().zip(space.column_dots(&change, &change));
+        let lengths: Vec<f64> =
+            sums.map(|(slope, square)| if square.is_normal() { -slope / square } else { 0.0 }).collect();
+        part.vectors.add_columns(&lengths, &step.vectors);
+        drop((before, change, step));
+        part = self.filled(part.vectors, open.len())?;
+        pairs.vectors.update_rows(|i, row| {
+            part.vectors.row(i).iter().enumerate().for_each(|(at, &x)| row[open[at]] = x)
+        });
+        let (new, _) = self.measure(&part, &[])?;
+        for (at, &j) in open.iter().enumerate() {
+            pairs.values[j] = part.values[at];
+            (residuals.norms[j], residuals.images[j], residuals.lengths[j]) =
+                (new.norms[at], new.images[at], new.lengths[at]);
+        }
+        if !self.tidy(pairs)? {
+            *residuals = self.measure(pairs, &[])?.0;
+        }
+        Ok(())
+    }
+
+    /// Pairs that had `converged` by their estimates are refined, if they need it.
+    fn finish(&mut self, mut pairs: Pairs, converged: bool) -> Result<(Pairs, Judge)> {
+        let (count, mut done) = (self.problem.count, 0);
+        let refinements = self.transform.solver().map_or(0, |solver| solver.refinements());
+        if !converged {
+            pairs.values.clear();
+        }
+        let estimates = pairs.values.clone();
+        self.tidy(&mut pairs)?;
+        self.problem.polish(&mut pairs);
+        let (mut residuals, _) = self.measure(&pairs, &[])?;
+        loop {
+            let mut judge = Judge::after_direct_method(self.settings.tolerance, count, done);
+            judge.examine(self.problem.pencil, &pairs, &residuals, &vec![0.0; count])?;
+            if !converged || judge.status().is_some() || done == refinements {
+                judge.hold_to(&estimates);
+                return Ok((pairs, judge));
+            }
+            let open: Vec<usize> = (0..count).filter(|&j| judge.states[j] == State::Open).collect();
+            self.refine(&mut pairs, &mut residuals, &open)?;
+            done += 1;
+        }
+    }
+
+    /// `start` may have no columns.
+    pub(crate) fn solve(mut self, start: Block, monitor: &mut Monitor<'_>) -> Result<Found> {
+        let &Problem { pencil, stats, count, room, .. } = self.problem;
+        let mut counter = IterationCounter::new(count, self.settings.max_iterations, stats, monitor);
+        // Each multiplier takes away at most one finite eigenvalue.
+        let tied = pencil.space.total(multipliers(pencil).len() as f64) as usize;
+        let search = Search {
+            pencil,
+            transform: self.transform,
+            random: self.random,
+            counter: &mut counter,
+            tolerance: self.settings.tolerance,
+            count,
+            radius: self.radius,
+            finite: room.saturating_sub(tied),
+            rank: room + self.problem.deflation.len(),
+        };
+        let (pairs, stopped) = search.find(start)?;
+        let (finite, wanted) = (pairs.len() / pencil.copies(), count / pencil.copies());
+        ensure!(
+            stopped.is_some() || pairs.len() == count,
+            InvalidOption,
+            "only {finite} eigenvalues are finite, and not {wanted}: B is singular"
+        );
+        let (pairs, judge) = self.finish(pairs, stopped.is_none())?;
+        let status = counter.close(&pairs.values, &judge, stopped);
+        Ok(Found { pairs, verdict: judge.verdict(status) })
+    }
+}

@@ -1,0 +1,244 @@
+//! The Lanczos driver: runs, each of steps and restarts, until the locked pairs hold the wanted ones.
+
+use super::blocks::{MAX_WIDTH, capacity, starting_block};
+use super::closer::ShiftAdvisor;
+use super::counter::IterationCounter;
+use super::estimates::{Estimates, dominance, is_due, rank};
+use super::locked::Locked;
+use super::recurrence::Recurrence;
+use super::transform::Transform;
+use super::whole::whole;
+use crate::dense::{Random, max_abs, sort};
+use crate::eigen::convergence::{first_crowded, resolution};
+use crate::eigen::problem::Pairs;
+use crate::operator::Pencil;
+use crate::{Block, Result, Status};
+
+/// The next Ritz value on each side cannot become a wanted one once its error is below this.
+const SETTLED: f64 = 1e-4;
+/// Where the count is known, a run seeks at most so many pairs: more are copies of one value.
+const MAX_RUN: usize = 500;
+/// Runs in a row that may find nothing.
+const MAX_EMPTY_RUNS: usize = 6;
+/// Restarts in which neither a pair converges nor the error halves, after which a run has stalled.
+const STALL: usize = 200;
+
+pub(crate) struct Search<'s, 'c, 'm> {
+    pub(crate) pencil: &'s Pencil<'s>,
+    pub(crate) transform: &'s mut dyn Transform,
+    pub(crate) random: &'s mut Random,
+    pub(crate) counter: &'s mut IterationCounter<'c, 'm>,
+    pub(crate) tolerance: f64,
+    pub(crate) count: usize,
+    /// The distance within which exactly `count` values lie, if that is known.
+    pub(crate) radius: Option<f64>,
+    /// At least so many eigenvalues are finite.
+    pub(crate) finite: usize,
+    /// B's rank is at most this.
+    pub(crate) rank: usize,
+}
+
+/// Why a run ends.
+enum Ending {
+    /// Every value up to this distance is found, but for further copies of that one. If the block was `crowded`,
+    /// it was too narrow for the copies.
+    Reached { distance: f64, crowded: bool },
+    /// Values whose images drown the others in their rounding have converged.
+    Dominant { crowded: bool },
+    /// This shift would be much better, and the open vectors are a start for it.
+    Closer { shift: f64, open: Block },
+    /// The pairs are the best so far, and have not converged.
+    Stopped(Status),
+}
+
+/// What one run is to do.
+struct Run<'r> {
+    /// The distances of the locked values, ascending.
+    known: &'r [f64],
+    /// The most pairs to find.
+    most: usize,
+    capacity: usize,
+    advisor: ShiftAdvisor,
+}
+
+impl Search<'_, '_, '_> {
+    /// Whether no Ritz value after the first `wanted` is on its way to their place. Images move outwards as they
+    /// converge, so only the lowest and the highest could be.
+    fn is_settled(&self, ritz: &Estimates, wanted: usize) -> bool {
+        let last = self.transform.distance(ritz.values[wanted - 1]);
+        let stays_out = |outwards: f64| {
+            let others = (wanted..ritz.values.len()).filter(|&j| !self.transform.is_void(ritz.images[j]));
+            others
+                .max_by(|&i, &j| (outwards * ritz.images[i]).total_cmp(&(outwards * ritz.images[j])))
+                .is_none_or(|j| {
+                    let furthest = ritz.images[j] + outwards * ritz.errors[j] * ritz.images[j].abs();
+                    ritz.errors[j] <= SETTLED.max(ritz.targets[j]) || rank(self.transform, furthest) >= last
+                })
+        };
+        self.radius.is_some() || (stays_out(1.0) && stays_out(-1.0))
+    }
+
+    /// The pairs that are finished, and why the run may end. The first `wanted` may not yet be `enough`.
+    fn ending(
+        &self,
+        ritz: &Estimates,
+        wanted: usize,
+        enough: bool,
+        width: usize,
+    ) -> Option<(Vec<usize>, Ending)> {
+        let done = ritz.leading_converged(wanted);
+        let level = max_abs(&ritz.images[..wanted]) / dominance(self.tolerance);
+        let is_rounding = ritz.targets[0] >= 1.0;
+        if ritz.last_trusted(wanted, done) < level && !is_rounding {
+            let dominant = ritz.converged_above(level, wanted)?;
+            let crowded = dominant.len() >= width;
+            return Some((dominant, Ending::Dominant { crowded }));
+        }
+        // Copies are neighbours among the values on one side.
+        let crowded = |sign: f64| {
+            let side: Vec<usize> = (0..done).filter(|&j| sign * ritz.images[j] > 0.0).collect();
+            let pick = |list: &[f64]| side.iter().map(|&j| list[j]).collect::<Vec<_>>();
+            first_crowded(&pick(&ritz.images), &pick(&ritz.errors), width)
+                .map(|first| side[first + width - 1])
+        };
+        let crowded = crowded(1.0).into_iter().chain(crowded(-1.0)).min();
+        let last = crowded
+            .or((enough && done == wanted).then(|| done - 1))
+            .filter(|_| self.is_settled(ritz, done))?;
+        let distance = self.transform.distance(ritz.values[last]);
+        Some((Vec::from_iter(0..done), Ending::Reached { distance, crowded: crowded.is_some() }))
+    }
+
+    /// How many of the Ritz values are wanted, if there are that many.
+    fn wanted(&self, ritz: &Estimates, run: &Run<'_>) -> Option<usize> {
+        (1..=ritz.values.len()).find(|&more| {
+            let last = self.transform.distance(ritz.values[more - 1]);
+            let before = run.known.partition_point(|&distance| distance <= last);
+            more == run.most || (self.radius.is_none() && before + more >= self.count)
+        })
+    }
+
+    fn report(&mut self, ritz: &Estimates, run: &Run<'_>, enough: Option<usize>) {
+        let (latest, wanted) = (&mut self.counter.latest, enough.unwrap_or(ritz.values.len()));
+        latest.residual = enough.map_or(1.0, |wanted| ritz.residual(wanted, self.tolerance));
+        latest.size =
+            (run.known.len() + (0..wanted).filter(|&j| ritz.has_converged(j)).count()).min(self.count);
+        latest.cost = 0.5 * run.known.iter().chain(&ritz.values[..wanted]).take(self.count).sum::<f64>();
+    }
+
+    /// The pairs to lock, ascending. `None` if the space has no further block.
+    fn run(
+        &mut self,
+        mut recurrence: Recurrence<'_, '_>,
+        mut run: Run<'_>,
+    ) -> Result<Option<(Pairs, Ending)>> {
+        let (width, mut unchecked) = (recurrence.width(), 0);
+        let (mut most_done, mut least_error, mut idle) = (0, f64::INFINITY, 0);
+        while recurrence.step(self.transform, self.random)? {
+            let full = recurrence.len() + width > run.capacity;
+            let stalled = self.transform.has_failed() || idle > STALL;
+            let stopped = self.counter.after(width).or(stalled.then_some(Status::Stalled));
+            unchecked += self.pencil.space.global() * width;
+            if !(full || stopped.is_some() || is_due(&recurrence, unchecked)) {
+                continue;
+            }
+            let ritz = Estimates::new(&recurrence, self.transform)?;
+            let enough = self.wanted(&ritz, &run);
+            let wanted = enough.unwrap_or(ritz.values.len());
+            self.report(&ritz, &run, enough);
+            let ending = stopped.map(|status| (Vec::from_iter(0..wanted), Ending::Stopped(status)));
+            let ending =
+                ending.or_else(|| self.ending(&ritz, wanted, enough.is_some(), width)).or_else(|| {
+                    let done = Some(ritz.leading_converged(wanted)).filter(|&done| full && done < wanted)?;
+                    let shift = run.advisor.advise(&ritz, done, wanted, width, resolution(self.pencil))?;
+                    let open = ritz.pairs(&recurrence, &Vec::from_iter(done..wanted)).vectors;
+                    Some((Vec::from_iter(0..done), Ending::Closer { shift, open }))
+                });
+            if let Some((mut chosen, ending)) = ending {
+                recurrence.finish();
+                chosen.sort_by(|&i, &j| ritz.values[i].total_cmp(&ritz.values[j]));
+                let pairs = match ending {
+                    Ending::Dominant { .. } => ritz.dominant_pairs(&recurrence, &chosen, self.transform)?,
+                    _ => ritz.pairs(&recurrence, &chosen),
+                };
+                return Ok(Some((pairs, ending)));
+            } else if full {
+                let (done, error) = (self.counter.latest.size, max_abs(&ritz.errors[..wanted]));
+                idle += 1;
+                if done > most_done || error < 0.5 * least_error {
+                    (most_done, least_error, idle) = (done, error, 0);
+                }
+                ritz.restart(&mut recurrence, wanted, &|image| self.transform.weight(image));
+            }
+            unchecked = 0;
+        }
+        Ok(None)
+    }
+
+    /// The wanted pairs, ascending, and the status if they have not converged. `start` may have no columns.
+    pub(crate) fn find(mut self, mut start: Block) -> Result<(Pairs, Option<Status>)> {
+        let (pencil, mut locked, mut width) =
+            (self.pencil, Locked::default(), self.transform.block_width(self.count));
+        let (mut frontier, mut before, mut empty_runs, mut caution) = (f64::NEG_INFINITY, 0, 0, 1.0);
+        let stopped = loop {
+            let mut known: Vec<f64> =
+                locked.values().into_iter().map(|value| self.transform.distance(value)).collect();
+            sort(&mut known);
+            let certain = known.partition_point(|&distance| distance <= self.radius.unwrap_or(frontier));
+            let progress = if self.radius.is_some() { certain } else { known.len() };
+            (before, empty_runs) = (progress, if progress > before { 0 } else { empty_runs + 1 });
+            if certain >= self.count || empty_runs > MAX_EMPTY_RUNS {
+                // With a known count, the caller can tell for itself whether they are the right ones.
+                let short = certain < self.count && (self.radius.is_none() || known.len() < self.count);
+                break short.then_some(Status::Stalled);
+            }
+            let most = (self.count - certain).min(if self.radius.is_some() { MAX_RUN } else { usize::MAX });
+            let capacity = capacity(most + self.transform.spare_pairs(), width);
+            let (needed, mut ran) = (known.len() + capacity + 2 * width, None);
+            if needed <= self.finite {
+                let block = starting_block(
+                    pencil,
+                    self.transform,
+                    self.random,
+                    width,
+                    &std::mem::take(&mut start),
+                    &locked,
+                )?;
+                let overlap = self.transform.allowed_overlap();
+                let solves = self.transform.solver().map_or(f64::INFINITY, |solver| solver.solves_per_move());
+                let advisor = ShiftAdvisor::new(solves / capacity as f64, caution, self.tolerance);
+                if let Some(recurrence) =
+                    Recurrence::new(pencil, locked.views(), block, overlap, self.tolerance, self.random)?
+                {
+                    ran = self.run(recurrence, Run { known: &known, most, capacity, advisor })?;
+                }
+            }
+            let Some((pairs, ending)) = ran else {
+                let rank = if needed <= self.finite { needed } else { self.rank };
+                whole(pencil, self.transform, self.random, rank, &mut locked)?;
+                break self.transform.has_failed().then_some(Status::Stalled);
+            };
+            self.transform.lock(&pairs.vectors)?;
+            locked.add(pencil, pairs, self.random)?;
+            if matches!(ending, Ending::Reached { crowded: true, .. } | Ending::Dominant { crowded: true }) {
+                width = (2 * width).min(MAX_WIDTH);
+            }
+            match ending {
+                Ending::Stopped(status) => break Some(status),
+                Ending::Reached { distance, .. } => frontier = frontier.max(distance),
+                Ending::Closer { shift, open } => {
+                    // The shift passes no value that is still to be found.
+                    let below = locked.values().partition_point(|&value| value < shift);
+                    let moved =
+                        self.transform.solver().map_or(Ok(false), |solver| solver.move_to(shift, below))?;
+                    (start, caution) = (open, if moved { caution } else { 8.0 * caution });
+                }
+                Ending::Dominant { .. } => {}
+            }
+        };
+        Ok((
+            locked.into_best(pencil.space.local(), self.count, &|value| self.transform.distance(value)),
+            stopped,
+        ))
+    }
+}

@@ -1,0 +1,102 @@
+//! What block Lanczos needs to know of its operator.
+
+use super::blocks::block_width;
+use crate::eigen::convergence::MethodUsed;
+use crate::graph::FactorCost;
+use crate::{Block, Result};
+
+/// An operator Op that is symmetric in B. Each of its eigenvalues, which we call an image, stands for a value of the
+/// problem, and the wanted ones are at the ends of its spectrum.
+pub(crate) trait Transform {
+    /// Writes Op x to `out`, given x and B x.
+    fn apply(&mut self, x: &Block, mass_image: &Block, out: &mut Block) -> Result<()>;
+
+    /// The value that an image stands for.
+    fn value(&self, image: f64) -> f64;
+
+    /// The relative error to find an image to.
+    fn target(&self, image: f64) -> f64;
+
+    /// The lower, the more a value is wanted.
+    fn distance(&self, value: f64) -> f64;
+
+    /// The columns of a block, for so many pairs.
+    fn block_width(&self, count: usize) -> usize {
+        block_width(count, 0.0)
+    }
+
+    /// Whether an image stands for no value, or for an infinite one.
+    fn is_void(&self, _image: f64) -> bool {
+        false
+    }
+
+    /// How much an image that is not wanted would slow the others, if a restart dropped it.
+    fn weight(&self, image: f64) -> f64 {
+        image.abs()
+    }
+
+    /// A basis is sized for so many more pairs than are wanted, which saves restarts.
+    fn spare_pairs(&self) -> usize {
+        0
+    }
+
+    /// The overlap that blocks may keep with the basis.
+    fn allowed_overlap(&self) -> f64 {
+        0.0
+    }
+
+    /// Is told of vectors that are finished.
+    fn lock(&mut self, _vectors: &Block) -> Result<()> {
+        Ok(())
+    }
+
+    /// Whether Op could not be applied accurately.
+    fn has_failed(&self) -> bool {
+        false
+    }
+
+    /// The solver behind Op, if it is (A − σB)⁻¹B.
+    fn solver(&mut self) -> Option<&mut dyn ShiftedSolve> {
+        None
+    }
+}
+
+/// Solves with A − σB, for one σ: by a factor, by the caller's inverse, or by preconditioned MINRES.
+pub(crate) trait ShiftedSolve {
+    fn shift(&self) -> f64;
+
+    /// In place. A `careful` solve is one whose result is final, and may take a further step of refinement.
+    fn solve(&mut self, block: &mut Block, careful: bool) -> Result<()>;
+
+    fn method(&self) -> MethodUsed;
+
+    /// The backward error of a solve, where that is larger than the rounding of a product.
+    fn backward_error(&self) -> f64 {
+        4.0 * f64::EPSILON
+    }
+
+    /// The steps of inverse iteration that may be spent on pairs that miss the tolerance in the end.
+    fn refinements(&self) -> usize {
+        4
+    }
+
+    /// What the factor costs, if there is one.
+    fn cost(&self) -> Option<FactorCost> {
+        None
+    }
+
+    /// Whether a solve has fallen far short of its accuracy.
+    fn has_failed(&self) -> bool {
+        false
+    }
+
+    /// How many columns can be solved in the time that a new shift takes; infinite if it cannot move.
+    fn solves_per_move(&self) -> f64 {
+        f64::INFINITY
+    }
+
+    /// Moves to `shift`, unless more than `below` eigenvalues lie under it. Returns whether it did.
+    fn move_to(&mut self, _shift: f64, _below: usize) -> Result<bool> {
+        Ok(false)
+    }
+}

@@ -1,0 +1,87 @@
+//! What the eigensolver returns.
+
+use super::attempts::{check_compression, solve};
+use super::convergence::Answer;
+use super::task::Task;
+use super::transformation::Question;
+use crate::dense::ascending;
+use crate::request::Numbering;
+use crate::{Block, ComplexBlock, Report, Result, Status};
+
+/// Eigenpairs, the wanted end first; ascending near a target or in an interval.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Eigenpairs {
+    /// The eigenvalues.
+    pub values: Vec<f64>,
+    /// For each value, a bound on its distance from an eigenvalue, rounding included. A value that is
+    /// no larger than its bound is zero to rounding. Only a run that fell short can have infinite ones.
+    pub errors: Vec<f64>,
+    /// The B-orthonormal eigenvectors, as columns. The first of a vector's largest entries is positive.
+    /// They are A-orthonormal for buckling, and a [real form](ComplexBlock::real_form) for a complex problem.
+    pub vectors: Block,
+    /// ‖Ax − λBx‖ / (|λ| ‖Bx‖), from fresh products. For an eigenvalue that is zero to rounding,
+    /// the largest of the others takes the place of |λ|, and ‖A‖ does if all are zero.
+    pub residuals: Vec<f64>,
+    /// Why the solver stopped.
+    pub status: Status,
+    /// History, counts and times.
+    pub report: Report,
+    complex: bool,
+}
+
+impl Eigenpairs {
+    /// Solves a task, and takes its answer back to the user's values, order and `numbering`.
+    pub(super) fn solve(mut task: Task<'_>, numbering: &Numbering) -> Result<Self> {
+        let Task { pencil, stats, question, complex, .. } = task;
+        check_compression(&task)?;
+        let answer = solve(Task { options: task.options.lend(), ..task })?;
+        let positions: Vec<f64> = answer.pairs.values.iter().map(|&value| question.position(value)).collect();
+        let Answer { pairs, errors, residuals, status, method } = answer.select(&ascending(&positions));
+        let positive = (0..pairs.len()).take_while(|&j| pairs.values[j] + errors[j] < 0.0).count();
+        if question.asks_for_first_loads() && status.is_success() && positive < pairs.len() {
+            return Err(Question::too_few_load_factors(positive, pairs.len()));
+        }
+        let mut vectors = numbering.outward(pairs.vectors);
+        if complex {
+            pencil.space.fix_phases(&mut vectors);
+        } else {
+            pencil.space.fix_signs(&mut vectors);
+        }
+        let translated = |(value, error)| (question.translate(value), question.translate_error(value, error));
+        let (values, errors): (Vec<f64>, Vec<f64>) =
+            pairs.values.into_iter().zip(errors).map(translated).unzip();
+        let finite = errors.iter().filter(|error| error.is_finite()).count();
+        ensure!(
+            !status.is_success() || finite == errors.len(),
+            InvalidOption,
+            "only {finite} load factors are finite, and not {}: B is singular",
+            errors.len()
+        );
+        Ok(Self {
+            values,
+            errors,
+            vectors,
+            residuals,
+            status,
+            report: method.report(stats, task.options.monitor),
+            complex,
+        })
+    }
+
+    /// A copy of the vectors of a complex problem; `None` for a real one.
+    pub fn complex_vectors(&self) -> Option<ComplexBlock> {
+        self.complex.then(|| ComplexBlock(self.vectors.clone()))
+    }
+
+    /// √λ / 2π of each value: hertz, for a stiffness and a mass in SI units. A value that is zero to
+    /// rounding gives 0, and a negative one, which does not oscillate, keeps its sign.
+    pub fn frequencies(&self) -> Vec<f64> {
+        let frequency = |(value, error): (&f64, &f64)| match self.status.is_success() && value.abs() <= *error
+        {
+            true => 0.0,
+            false => (value.abs().sqrt() / std::f64::consts::TAU).copysign(*value),
+        };
+        self.values.iter().zip(&self.errors).map(frequency).collect()
+    }
+}

@@ -1,0 +1,136 @@
+//! Solves with A − σB by MINRES, where there is no factor.
+
+use super::transform::shift_beside;
+use crate::eigen::convergence::MethodUsed;
+use crate::eigen::deflation::Restriction;
+use crate::eigen::lanczos::ShiftedSolve;
+use crate::eigen::problem::Problem;
+use crate::eigen::shift::shift_below_spectrum;
+use crate::krylov::{Krylov, Stop, System};
+use crate::plan::{Workload, choose};
+use crate::precond::{Preferences, Quality, ShiftedPreconditioner, ShiftedSystem};
+use crate::{Block, Inner, Precond, Result};
+
+/// Multigrid serves a shift below this share of a typical row: few modes then have the wrong sign.
+const LOW: f64 = 0.02;
+/// A cycle in single precision allows so much in one run.
+const SINGLE_PRECISION: f64 = 1e-7;
+/// A residual within this multiple of its rounding cannot fall further.
+const ROUNDING: f64 = 10.0 * f64::EPSILON;
+/// Runs on the true residual.
+const RESTARTS: usize = 5;
+/// A run takes at most ten steps for each row, and so many in all.
+const MAX_STEPS: usize = 100_000;
+/// A solve has failed if it ends this far above its aim.
+const FAILED: f64 = 1e4;
+
+pub(crate) struct MinresSolve<'a> {
+    problem: &'a Problem<'a>,
+    preconditioner: ShiftedPreconditioner<'a>,
+    restriction: Restriction,
+    krylov: Krylov,
+    shift: f64,
+    accuracy: f64,
+    has_failed: bool,
+    /// Why there is no factor.
+    reason: String,
+}
+
+impl<'a> MinresSolve<'a> {
+    /// Collective.
+    pub(crate) fn new(
+        problem: &'a Problem<'a>,
+        mut preferences: Preferences<'a>,
+        centre: Option<f64>,
+        tolerance: f64,
+        reason: String,
+    ) -> Result<Self> {
+        // MINRES must resolve the distance from the centre, so that is larger than for a factor.
+        let (pencil, shift) = (problem.pencil, shift_beside(problem.pencil, centre, 1e-6, 1e-8));
+        let workload = Workload::ONE_SOLVE;
+        if preferences.kind == Precond::Auto && !preferences.is_chosen() {
+            let positive = pencil.diagonals().map(|(a, _)| pencil.space.smallest(a.iter().copied()) > 0.0);
+            let low =
+                !pencil.a.is_free() && !pencil.b.is_free() && shift.abs() <= LOW * pencil.scales.typical;
+            preferences.kind = match positive {
+                Some(true) if low && preferences.allows_multigrid(pencil, workload) => Precond::Multigrid,
+                Some(_) => Precond::Jacobi,
+                None => Precond::None,
+            };
+        }
+        let (mut preconditioner, _) = choose(pencil, preferences, workload)?;
+        shift_below_spectrum(pencil, &mut preconditioner)?;
+        let mut solver = Self {
+            problem,
+            preconditioner,
+            restriction: Restriction::default(),
+            krylov: Krylov::new(Inner::Minres),
+            shift,
+            accuracy: (1e-3 * tolerance).clamp(1e-14, 1e-9),
+            has_failed: false,
+            reason,
+        };
+        solver.restriction = problem.restriction(&mut |block| solver.solve(block, false))?;
+        Ok(solver)
+    }
+}
+
+impl ShiftedSolve for MinresSolve<'_> {
+    fn shift(&self) -> f64 {
+        self.shift
+    }
+
+    fn method(&self) -> MethodUsed {
+        MethodUsed {
+            reason: self.reason.clone(),
+            ..MethodUsed::with("block Lanczos with MINRES", &self.preconditioner)
+        }
+    }
+
+    fn has_failed(&self) -> bool {
+        self.has_failed
+    }
+
+    /// After a failure it spends no more than one short run.
+    fn solve(&mut self, block: &mut Block, _: bool) -> Result<()> {
+        let (&Problem { pencil, stats, .. }, right) = (self.problem, block.clone());
+        let (space, norm) = (&pencil.space, pencil.a.norm + self.shift.abs() * pencil.b.norm);
+        let most = if self.has_failed { 10 } else { MAX_STEPS.min(10 * space.global()) };
+        let finest = if self.preconditioner.quality() == Quality::Strong { SINGLE_PRECISION } else { 0.0 };
+        let system = &mut ShiftedSystem {
+            pencil,
+            shifts: &vec![-self.shift; right.cols()],
+            // The preconditioner must be definite, so it is that of the mirrored shift.
+            preconditioner_shifts: &vec![self.preconditioner.base() + self.shift.abs(); right.cols()],
+            preconditioner: &mut self.preconditioner,
+        };
+        let (sizes, mut residual, mut excess) =
+            (space.column_norms(&right), right.clone(), self.accuracy.recip());
+        block.set_zeros(right.rows(), right.cols());
+        for _ in 0..RESTARTS {
+            let outcome = self.krylov.solve(
+                system,
+                &mut residual,
+                Stop { tolerance: (0.3 / excess).max(finest), max_steps: most },
+            )?;
+            stats.count(|counts| counts.inner_iterations += outcome.steps);
+            block.add_scaled(1.0, &residual);
+            system.apply(block, &mut residual)?;
+            residual.combine(&vec![-1.0; right.cols()], &right, &vec![1.0; right.cols()]);
+            let (left, lengths) = (space.column_norms(&residual), space.column_norms(block));
+            let share = |j: usize| {
+                left[j] / (self.accuracy * sizes[j]).max(ROUNDING * norm * lengths[j]).max(f64::MIN_POSITIVE)
+            };
+            let earlier = std::mem::replace(&mut excess, (0..right.cols()).map(share).fold(0.0, f64::max));
+            if excess <= 1.0 || excess > 0.5 * earlier || outcome.steps == most {
+                break;
+            }
+        }
+        if excess > FAILED {
+            self.has_failed = true;
+            stats.note("MINRES could not solve with A − σB: the spectrum is too dense there for its preconditioner. A factorization would");
+        }
+        self.restriction.apply(space, block);
+        Ok(())
+    }
+}

@@ -1,0 +1,73 @@
+//! A checked question, as the planner gets it.
+
+use super::problem::Problem;
+use super::transformation::Question;
+use crate::direct::Mass;
+use crate::monitor::Stats;
+use crate::operator::Pencil;
+use crate::request::Options;
+use crate::{Operator, Result, Wanted};
+
+/// What is to be done with a question.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Goal {
+    /// Find the pairs that it names.
+    Answer,
+    /// Find those nearest to the start.
+    Refinement,
+    /// Build a preconditioner for later solves.
+    Preparation,
+}
+
+/// The caller's own solves.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct Given<'a> {
+    /// B⁻¹A, and the columns that it gets at a time.
+    pub(crate) quotient: Option<&'a dyn Operator>,
+    pub(crate) quotient_width: usize,
+    /// (A − σB)⁻¹, at the question's target.
+    pub(crate) inverse: Option<&'a dyn Operator>,
+}
+
+impl Given<'_> {
+    /// Collective.
+    pub(super) fn check(&self, pencil: &Pencil<'_>, question: &Question<'_>) -> Result<()> {
+        ensure!(
+            self.quotient.is_none()
+                || (!question.buckling && matches!(question.wanted, Wanted::End(_) | Wanted::Near(0.0))),
+            InvalidOption,
+            "an operator B⁻¹A serves the ends of the spectrum and the target 0, and no other target, interval or buckling"
+        );
+        ensure!(
+            self.inverse.is_none() || question.target().is_some(),
+            InvalidOption,
+            "an inverse of A − σB needs σ as the target"
+        );
+        let fits = |name: &str, operator: Option<&dyn Operator>| {
+            let (own, rows) = (pencil.space.local(), operator.map_or(pencil.space.local(), Operator::size));
+            ensure!(rows == own, Shape, "{name} has {rows} rows, but A has {own}");
+            Ok(())
+        };
+        pencil.space.agree(fits("B⁻¹A", self.quotient).and(fits("the inverse", self.inverse)))
+    }
+}
+
+pub(crate) struct Task<'a> {
+    /// Validated and oriented.
+    pub(crate) pencil: &'a Pencil<'a>,
+    pub(crate) stats: &'a Stats,
+    pub(crate) mass: Mass,
+    pub(crate) question: Question<'a>,
+    pub(crate) given: Given<'a>,
+    pub(crate) options: Options<'a>,
+    pub(crate) goal: Goal,
+    /// Whether the pencil is a real form, and complex pairs are wanted from it.
+    pub(crate) complex: bool,
+}
+
+impl<'a> Task<'a> {
+    /// `width` is that of the widest block that will seek the pairs.
+    pub(crate) fn problem(&self, count: usize, width: usize) -> Result<Problem<'a>> {
+        Problem::new(self.pencil, self.stats, self.mass, &Question { count, ..self.question }, width)
+    }
+}

@@ -1,0 +1,186 @@
+//! The plan for singular triplets, and its attempts.
+
+use super::normal::Normal;
+use super::triplets::{Candidates, Judged, Triplets};
+use crate::dense::Random;
+use crate::eigen::{
+    Answer, Given, Goal, IterationCounter, MethodUsed, Outcome, Question, Search, Task, Transform,
+    bytes_of_search, drive, solve, validate,
+};
+use crate::monitor::{Phase, Stats};
+use crate::operator::{Operands, Pencil, Products};
+use crate::request::{Options, Settings};
+use crate::{Block, Engine, MatrixFree, Operator, Result, Status, Wanted, Which, memory};
+
+/// A dense decomposition of up to so many flops takes no time.
+const TRIVIAL_FLOPS: f64 = 1e9;
+/// It takes so many flops in the time of one term of a sparse product of matrices.
+const FLOPS_PER_TERM: f64 = 100.0;
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+enum Attempt {
+    /// Block Lanczos, for the largest.
+    Lanczos,
+    /// The eigensolver on AᵀA, with all its engines and preconditioners.
+    Eigensolver,
+    /// A dense decomposition.
+    Dense,
+}
+
+/// A checked request. The matrix is the tall one, and `count` is that of the real form.
+pub(super) struct Decomposition<'a> {
+    pub(super) products: &'a Products<'a>,
+    pub(super) stats: &'a Stats,
+    pub(super) count: usize,
+    pub(super) smallest: bool,
+    pub(super) options: Options<'a>,
+}
+
+impl Decomposition<'_> {
+    fn plan(&self) -> Result<Vec<Attempt>> {
+        let ([tall, short], count, Options { settings, preferences, .. }) =
+            (&self.products.spaces, self.count, &self.options);
+        let (rows, cols, budget) =
+            (tall.global() as f64, short.global() as f64, memory::budget(preferences.memory));
+        let bytes =
+            bytes_of_search(short.local(), count) + 8.0 * (3 * count + 32) as f64 * tall.local() as f64;
+        let what = format!("finding {} singular triplets", count / self.products.copies());
+        short.agree(memory::require_within(bytes, budget, what))?;
+        if !self.smallest && matches!(settings.engine, Engine::Auto | Engine::Lanczos) {
+            let is_steered = (preferences.kind, settings.inner, settings.metric, settings.step)
+                != Default::default()
+                || settings.omega.is_some()
+                || settings.inner_steps.is_some()
+                || preferences.is_chosen()
+                || preferences.hints.is_given();
+            self.stats.unused(
+                is_steered,
+                "the options for the preconditioner and the step",
+                "singular values need neither",
+            );
+            return Ok(vec![Attempt::Lanczos]);
+        }
+        let flops = (4.0 * rows + 10.0 * cols) * cols * cols;
+        let terms = self.products.gram_terms(1).unwrap_or(0.0);
+        let is_dense = settings.engine == Engine::Auto
+            && !short.is_distributed()
+            && 48.0 * rows * cols <= budget
+            && (flops <= TRIVIAL_FLOPS.max(FLOPS_PER_TERM * terms) || 5 * count >= short.global());
+        Ok(vec![if is_dense { Attempt::Dense } else { Attempt::Eigensolver }])
+    }
+
+    fn by_lanczos(&mut self, start: Block, aim: f64) -> Result<Candidates> {
+        let (Self { products, stats, count, .. }, Settings { seed, max_iterations, .. }) =
+            (&*self, self.options.settings);
+        let (stats, count, short) = (*stats, *count, &products.spaces[1]);
+        let mut normal = Normal::new(products, stats, aim, !seed);
+        let search = Search {
+            pencil: &Pencil::identity(short, stats),
+            transform: &mut normal,
+            random: &mut Random::new(seed),
+            counter: &mut IterationCounter::new(count, max_iterations, stats, &mut self.options.monitor),
+            tolerance: aim,
+            count,
+            radius: None,
+            finite: short.global(),
+            rank: short.global(),
+        };
+        let (pairs, stopped) = search.find(start)?;
+        let reason = "the largest values need none".into();
+        let method = MethodUsed { name: "block Lanczos", preconditioner: "none", reason, factored: false };
+        Ok(Candidates {
+            triplets: normal.triplets(pairs.vectors, count)?,
+            stopped,
+            method,
+            squared_norm: None,
+        })
+    }
+
+    /// Eigenpairs at the wanted end of AᵀA (`side` 1) or of AAᵀ (0), and an estimate of that matrix's norm.
+    fn of_gram(&mut self, side: usize, count: usize, start: &Block, aim: f64) -> Result<(Answer, f64)> {
+        let (products, stats, space, uncounted) =
+            (self.products, self.stats, &self.products.spaces[side], &Stats::new());
+        let free = MatrixFree::fallible(space.local(), |x: &Block, y: &mut Block| {
+            products.apply(side, &products.times(1 - side, x, uncounted)?, y, uncounted)
+        });
+        let fits = |terms: f64| !space.any(64.0 * terms > memory::budget(self.options.preferences.memory));
+        let stored = products
+            .gram_terms(side)
+            .filter(|&terms| fits(terms))
+            .and_then(|_| stats.time(Phase::Setup, || products.gram(side)));
+        let gram: &dyn Operator = stored.as_ref().map_or(&free, |stored| stored);
+        let mut pencil = Operands { a: gram, b: None, names: ["AᵀA", "I"] }.pencil(Some(space), stats)?;
+        let wanted = Wanted::End(if self.smallest { Which::Smallest } else { Which::Largest });
+        let question = Question { count, wanted, buckling: false, constraints: None };
+        let mass = validate(&mut pencil, &question)?;
+        let mut options = Options { start: (start.cols() > 0).then_some(start), ..self.options.lend() };
+        options.settings.tolerance = aim;
+        let quotient = (stored.is_none() && options.settings.engine == Engine::Auto).then_some(gram);
+        let given = Given { quotient, ..Given::default() };
+        let task = Task {
+            pencil: &pencil,
+            stats,
+            mass,
+            question,
+            given,
+            options,
+            goal: Goal::Answer,
+            complex: false,
+        };
+        Ok((solve(task)?, pencil.a.norm))
+    }
+
+    fn by_eigensolver(&mut self, start: Block, aim: f64) -> Result<Candidates> {
+        let (answer, squared_norm) = self.of_gram(1, self.count, &start, aim)?;
+        let zeros: Vec<usize> =
+            (0..self.count).filter(|&j| answer.pairs.values[j].abs() <= answer.errors[j]).collect();
+        let mut stopped = (!answer.status.is_success()).then_some(answer.status);
+        let (mut normal, right) = (Normal::new(self.products, self.stats, aim, 0), answer.pairs.vectors);
+        if stopped.is_none() && !zeros.is_empty() && self.smallest {
+            // The image of a null vector is rounding, and its left vector is a null vector of Aᵀ.
+            let (null, _) = self.of_gram(0, zeros.len(), &Block::default(), aim)?;
+            stopped = (!null.status.is_success()).then_some(null.status);
+            normal.begin_with(null.pairs.vectors);
+            normal.lock(&right.select((0..self.count).filter(|j| !zeros.contains(j))))?;
+        } else {
+            normal.lock(&right)?;
+        }
+        let triplets = normal.triplets(right, self.count)?;
+        Ok(Candidates { triplets, stopped, method: answer.method, squared_norm: Some(squared_norm) })
+    }
+
+    fn by_dense(&self) -> Result<Candidates> {
+        let n = self.products.spaces[1].global();
+        let matrix = self.products.times(0, &Block::from_fn(n, n, |i, j| f64::from(i == j)), self.stats)?;
+        let (left, values, right) = matrix.to_small().svd()?;
+        let (chosen, norm) = (n - self.count..n, values[0]);
+        let sides = [left, right].map(|side| Block::from_small(&side.select(chosen.clone())));
+        let reason = "the matrix is small or dense, or many values are wanted".into();
+        let method = MethodUsed { name: "dense SVD", preconditioner: "none", reason, factored: false };
+        let triplets = Triplets { values: values[chosen].to_vec(), sides, exact_left: false, norm };
+        Ok(Candidates { triplets, stopped: None, method, squared_norm: None })
+    }
+
+    /// `start` holds vectors of the short side, and may have no columns.
+    pub(super) fn solve(&mut self, start: Block) -> Result<Judged> {
+        let (attempts, settings) = (self.plan()?, self.options.settings);
+        drive(&attempts, start, &settings, &mut |attempt, turn| {
+            // A complex triplet is a combination of two real ones.
+            let (aim, may_repeat) = (turn.aim() / self.products.copies() as f64, turn.tightenings == 0);
+            let candidates = match attempt {
+                Attempt::Lanczos => self.by_lanczos(turn.start, aim)?,
+                Attempt::Eigensolver => self.by_eigensolver(turn.start, aim)?,
+                Attempt::Dense => self.by_dense()?,
+            };
+            let had_converged = candidates.stopped.is_none();
+            let judged = candidates.judge(self.products, self.stats, self.smallest, turn.tolerance)?;
+            Ok(match judged.status {
+                Status::Stalled if had_converged && may_repeat => {
+                    let [_, right] = judged.triplets.sides;
+                    Outcome::Tighten(if self.products.complex { right.with_times_i() } else { right })
+                }
+                _ => Outcome::Done(judged),
+            })
+        })
+    }
+}
