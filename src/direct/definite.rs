@@ -4,7 +4,6 @@ use super::analysis::Analysis;
 use crate::dense::inverse_root;
 use crate::graph::{Graph, Ordering};
 use crate::krylov::lanczos_ends;
-use crate::monitor::Phase;
 use crate::operator::{Pencil, quantile};
 use crate::sparse::Csr;
 use crate::{Block, Result, memory};
@@ -101,25 +100,22 @@ pub(crate) fn check_mass(pencil: &Pencil<'_>) -> Result<Mass> {
     if pencil.b.is_identity() {
         return Ok(Mass { rank: MassRank::Full, lowest: 1.0 });
     }
-    let check = || {
-        let (space, mut massless) = (&pencil.space, 0);
-        if let Some(diagonal) = &pencil.b.diagonal {
-            space.agree(check_rows(pencil, diagonal))?;
-            massless = space.total(diagonal.iter().filter(|&&entry| entry == 0.0).count() as f64) as usize;
-        }
-        let full = massless == space.total(pencil.pinned.len() as f64) as usize;
-        let mass = match pencil.b.csr().is_some_and(Csr::is_diagonal) {
-            true if full => Mass { rank: MassRank::Full, lowest: 1.0 },
-            true => Mass { rank: MassRank::Exactly(space.global() - massless), lowest: 0.0 },
-            false => general_mass(pencil)?,
-        };
-        Ok(if full || mass.rank != MassRank::Full {
-            mass
-        } else {
-            Mass { rank: MassRank::Deficient, lowest: 0.0 }
-        })
+    let (space, mut massless) = (&pencil.space, 0);
+    if let Some(diagonal) = &pencil.b.diagonal {
+        space.agree(check_rows(pencil, diagonal))?;
+        massless = space.total(diagonal.iter().filter(|&&entry| entry == 0.0).count() as f64) as usize;
+    }
+    let full = massless == space.total(pencil.pinned.len() as f64) as usize;
+    let mass = match pencil.b.csr().is_some_and(Csr::is_diagonal) {
+        true if full => Mass { rank: MassRank::Full, lowest: 1.0 },
+        true => Mass { rank: MassRank::Exactly(space.global() - massless), lowest: 0.0 },
+        false => general_mass(pencil)?,
     };
-    pencil.stats.time(Phase::Setup, check)
+    Ok(if full || mass.rank != MassRank::Full {
+        mass
+    } else {
+        Mass { rank: MassRank::Deficient, lowest: 0.0 }
+    })
 }
 
 pub(crate) fn not_stiff() -> crate::Error {
@@ -200,5 +196,5 @@ pub(crate) fn null_motions(pencil: &Pencil<'_>) -> Vec<usize> {
         let proved = || analysis.is_definite(1.0, -ROUNDING);
         (!rows.is_empty() && proved()).then_some(rows)
     };
-    pencil.stats.time(Phase::Setup, search).unwrap_or_default()
+    search().unwrap_or_default()
 }

@@ -120,7 +120,7 @@ impl<'a> Directions<'a> {
             (None, None) => {}
         }
         point.deflation.project(&self.pencil.space, z);
-        self.pencil.stats.count(|counts| counts.inner_iterations += 1);
+        preconditioner.stats.count(|counts| counts.inner_iterations += 1);
         Ok(Outcome { steps: 1, indefinite: vec![false; z.cols()] })
     }
 
@@ -151,7 +151,7 @@ impl<'a> Directions<'a> {
         (equation.projection.normals, equation.projection.solved) = (normals, solved);
         equation.projection.factor(&pencil.space, tangency)?;
         let outcome = self.krylov.solve(&mut equation, z, stop)?;
-        pencil.stats.count(|counts| counts.inner_iterations += outcome.steps);
+        preconditioner.stats.count(|counts| counts.inner_iterations += outcome.steps);
         Ok(outcome)
     }
 }

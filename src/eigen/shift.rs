@@ -4,6 +4,7 @@ use super::problem::{Problem, noise, not_definite};
 use crate::Result;
 use crate::dense::Random;
 use crate::direct::{check_stiffness, not_stiff};
+use crate::monitor::Phase;
 use crate::operator::Pencil;
 use crate::precond::{Expect, Quality, ShiftedPreconditioner};
 use crate::sparse::Csr;
@@ -42,7 +43,7 @@ fn buckling_shift(
 ) -> Result<Option<f64>> {
     let huge = stiffness_alone(pencil);
     if preconditioner.quality() != Quality::Exact {
-        return check_stiffness(pencil, true).map(|_| None);
+        return preconditioner.stats.time(Phase::Setup, || check_stiffness(pencil, true)).map(|_| None);
     } else if !preconditioner.rebuild(huge, Expect::Definite)? {
         return Err(not_stiff());
     }

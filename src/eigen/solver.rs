@@ -8,7 +8,7 @@ use super::transformation::Question;
 use super::validation::{is_worth_storing, validate};
 use super::verify::{Verification, count_between, verify};
 use crate::direct::MassRank;
-use crate::monitor::Stats;
+use crate::monitor::{Phase, Stats};
 use crate::operator::{Operands, check_input};
 use crate::request::Numbering;
 use crate::{Block, Engine, Operator, Prepared, Request, Result, Wanted, Which};
@@ -142,7 +142,7 @@ impl<'a> Eigs<'a> {
             if is_worth_storing(&pencil, &question, &given, &options.preferences) {
                 pencil.store_operators()?;
             }
-            let mass = validate(&mut pencil, &question)?;
+            let mass = stats.time(Phase::Setup, || validate(&mut pencil, stats, &question))?;
             // A caller who applies B⁻¹A knows its values to be finite.
             question.check_rank(if quotient.is_some() { MassRank::Full } else { mass.rank })?;
             let count = match wanted {

@@ -3,6 +3,7 @@
 use super::task::Given;
 use super::transformation::Question;
 use crate::direct::{Mass, check_mass, check_stiffness, null_motions};
+use crate::monitor::Stats;
 use crate::operator::Pencil;
 use crate::precond::Preferences;
 use crate::{ErrorKind, Result, Wanted, Which};
@@ -28,9 +29,9 @@ pub(crate) fn is_worth_storing(
 }
 
 /// Pins what carries no eigenvalue, checks B, and orients the pencil. Collective.
-pub(crate) fn validate(pencil: &mut Pencil<'_>, question: &Question<'_>) -> Result<Mass> {
+pub(crate) fn validate(pencil: &mut Pencil<'_>, stats: &Stats, question: &Question<'_>) -> Result<Mass> {
     if question.buckling {
-        return validate_buckling(pencil, question);
+        return validate_buckling(pencil, stats, question);
     }
     let mut mass = check_mass(pencil).map_err(|error| match error.kind() {
         ErrorKind::NotDefinite => {
@@ -39,7 +40,7 @@ pub(crate) fn validate(pencil: &mut Pencil<'_>, question: &Question<'_>) -> Resu
         }
         _ => error,
     })?;
-    if mass.lowest == 0.0 && pin_empty_rows(pencil) {
+    if mass.lowest == 0.0 && pin_empty_rows(pencil, stats) {
         mass = check_mass(pencil)?;
     }
     let empty = pencil.pinned.len();
@@ -59,7 +60,7 @@ pub(crate) fn validate(pencil: &mut Pencil<'_>, question: &Question<'_>) -> Resu
             Singular,
             "A and B share a null vector, and so a deflation block must be zero where unknowns are held, as in row {first}"
         );
-        pencil.stats.note(format!(
+        stats.note(format!(
             "A and B share {count} null vectors: motions with neither stiffness nor mass, which carry no eigenvalue. \
              One unknown of each was held at zero, such as row {first}"
         ));
@@ -69,16 +70,16 @@ pub(crate) fn validate(pencil: &mut Pencil<'_>, question: &Question<'_>) -> Resu
 }
 
 /// A takes the place of the mass.
-fn validate_buckling(pencil: &mut Pencil<'_>, question: &Question<'_>) -> Result<Mass> {
+fn validate_buckling(pencil: &mut Pencil<'_>, stats: &Stats, question: &Question<'_>) -> Result<Mass> {
     pencil.swap();
     question.orient(pencil);
-    pin_empty_rows(pencil);
+    pin_empty_rows(pencil, stats);
     // The search for a shift factors A in any case.
     check_stiffness(pencil, question.wanted != Wanted::End(Which::Smallest))
 }
 
 /// Returns whether there were any.
-fn pin_empty_rows(pencil: &mut Pencil<'_>) -> bool {
+fn pin_empty_rows(pencil: &mut Pencil<'_>, stats: &Stats) -> bool {
     let Some((a, b)) = pencil.matrices() else { return false };
     let rows: Vec<usize> = (0..a.rows()).filter(|&i| a.row(i).chain(b.row(i)).next().is_none()).collect();
     let space = pencil.space.clone();
@@ -88,7 +89,7 @@ fn pin_empty_rows(pencil: &mut Pencil<'_>) -> bool {
     );
     if count > 0.0 {
         pencil.pin(&rows);
-        pencil.stats.note(format!(
+        stats.note(format!(
             "{count} rows are empty in both A and B, such as row {first}: they carry no eigenvalue, and are zero in the vectors"
         ));
     }

@@ -47,7 +47,7 @@ impl<'s, 'a> Adaptive<'s, 'a> {
     pub(super) fn new(setup: &'s mut Setup<'a>, equation: Equation<'s>, cap: usize) -> Self {
         let settings = setup.options.settings;
         let single = settings.inner_steps.is_none() && setup.preconditioner.quality() == Quality::Exact;
-        setup.pencil.stats.unused(
+        setup.stats.unused(
             single && settings.inner != Default::default(),
             "the inner method",
             "factors need no inner solve",
@@ -88,7 +88,7 @@ impl<'s, 'a> Adaptive<'s, 'a> {
                     .steps
             }
         };
-        pencil.stats.count(|counts| counts.inner_iterations += steps);
+        self.setup.stats.count(|counts| counts.inner_iterations += steps);
         Ok(())
     }
 
@@ -127,10 +127,8 @@ impl<'s, 'a> Adaptive<'s, 'a> {
     /// Grows the basis until the estimated residual is at most `target`, which is `Converged`, or something else
     /// ends the run. A later call goes on from there.
     pub(super) fn grow(&mut self, target: f64) -> Result<(Projected, Status)> {
-        let (stats, limit) = (
-            self.setup.pencil.stats,
-            self.setup.options.settings.max_iterations.unwrap_or(DEFAULT_ITERATIONS),
-        );
+        let (stats, limit) =
+            (self.setup.stats, self.setup.options.settings.max_iterations.unwrap_or(DEFAULT_ITERATIONS));
         let round = round_width(self.basis.equation.sources.cols());
         if self.basis.len() == 0 {
             self.start()?;
@@ -258,7 +256,9 @@ impl<'s, 'a> Adaptive<'s, 'a> {
         let status = match otherwise {
             _ if measured.residual() <= self.tolerance() => Status::Converged,
             Status::Stalled if rank > self.cap => Status::RankLimit,
-            Status::Stalled => measured.at_limit(self.basis.equation, self.basis.len())?.unwrap_or(otherwise),
+            Status::Stalled => measured
+                .at_limit(self.basis.equation, self.setup.stats, self.basis.len())?
+                .unwrap_or(otherwise),
             _ => otherwise,
         };
         Ok((measured, status))
@@ -281,12 +281,17 @@ mod tests {
         let options = Request { inner: Inner::Minres, ..Request::default() }
             .into_options(&pencil.space, stats)
             .unwrap();
-        let outcome =
-            Setup::run(options, pencil, ProblemSize { sources: 1, ..ProblemSize::default() }, |mut setup| {
+        let outcome = Setup::run(
+            options,
+            pencil,
+            stats,
+            ProblemSize { sources: 1, ..ProblemSize::default() },
+            |mut setup| {
                 let equation = Equation::new(setup.pencil, &f, None)?;
                 let mut adaptive = Adaptive::new(&mut setup, equation, usize::MAX);
                 Ok((adaptive.run()?.1, adaptive.krylov.method))
-            });
+            },
+        );
         assert_eq!(outcome.unwrap(), (Status::Converged, Inner::Minres));
     }
 }

@@ -3,6 +3,7 @@
 use crate::Result;
 use crate::dense::Random;
 use crate::direct::{MassRank, check_mass};
+use crate::monitor::Stats;
 use crate::operator::Pencil;
 use crate::plan::{Fallback, Workload, choose};
 use crate::precond::{Preferences, ShiftedPreconditioner};
@@ -54,10 +55,11 @@ pub(super) fn check_pencil(pencil: &Pencil<'_>) -> Result<()> {
 /// The preconditioner for all positive shifts of a pencil that has passed [`check_pencil`].
 pub(super) fn definite_preconditioner<'a>(
     pencil: &'a Pencil<'a>,
+    stats: &'a Stats,
     preferences: Preferences<'a>,
     workload: Workload,
 ) -> Result<(ShiftedPreconditioner<'a>, Fallback)> {
-    let (mut preconditioner, fallback) = choose(pencil, preferences, workload)?;
+    let (mut preconditioner, fallback) = choose(pencil, stats, preferences, workload)?;
     check_definite(preconditioner.build_for_all_shifts()?)?;
     Ok((preconditioner, fallback))
 }

@@ -131,7 +131,7 @@ impl<'a> FixedRank<'a> {
         if self.semidefinite {
             let pencil = Operands::new(a, Some(b)).real_pencil(None, stats)?;
             let (c, start) = self.prepare(&[&pencil])?;
-            let mut preconditioner = self.preconditioner(&pencil)?;
+            let mut preconditioner = self.preconditioner(&pencil, stats)?;
             let mut psd = Psd::new(&pencil, &mut preconditioner, &c, 1.0);
             let status = self.descend_from(&mut psd, start, stats)?;
             let (y, cost) = (psd.point().clone(), psd.cost());
@@ -152,7 +152,10 @@ impl<'a> FixedRank<'a> {
         );
         let (c, start) = self.prepare(&[&left, &right])?;
         let mut problem = TwoFactor::new(
-            [Half::new(&left, self.preconditioner(&left)?), Half::new(&right, self.preconditioner(&right)?)],
+            [
+                Half::new(&left, self.preconditioner(&left, stats)?),
+                Half::new(&right, self.preconditioner(&right, stats)?),
+            ],
             &c,
         );
         let status = self.descend_from(&mut problem, start, stats)?;
@@ -166,7 +169,11 @@ impl<'a> FixedRank<'a> {
         })
     }
 
-    fn preconditioner<'p>(&self, pencil: &'p Pencil<'p>) -> Result<ShiftedPreconditioner<'p>> {
+    fn preconditioner<'p>(
+        &self,
+        pencil: &'p Pencil<'p>,
+        stats: &'p Stats,
+    ) -> Result<ShiftedPreconditioner<'p>> {
         let bytes = 8.0 * 16.0 * self.rank as f64 * pencil.space.local() as f64;
         crate::memory::require(bytes, format_args!("a factor of rank {}", self.rank))?;
         let workload = Workload {
@@ -177,8 +184,13 @@ impl<'a> FixedRank<'a> {
             bytes,
         };
         check_pencil(pencil)?;
-        definite_preconditioner(pencil, Preferences { kind: self.precond, ..Default::default() }, workload)
-            .map(|(built, _)| built)
+        definite_preconditioner(
+            pencil,
+            stats,
+            Preferences { kind: self.precond, ..Default::default() },
+            workload,
+        )
+        .map(|(built, _)| built)
     }
 
     /// Checks C and the rank, and stacks the starting factors, one for each pencil.

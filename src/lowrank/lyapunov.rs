@@ -158,7 +158,7 @@ impl<'a> Lyapunov<'a> {
         let stats = &Stats::new();
         let pencil = self.pencil(stats)?;
         let size = self.size(&pencil);
-        Setup::prepare(self.request.into_options(&pencil.space, stats)?, &pencil, size)
+        Setup::prepare(self.request.into_options(&pencil.space, stats)?, &pencil, stats, size)
     }
 
     /// Solves. Bad input is an error; running out of iterations or of rank is a [`Status`].
@@ -170,7 +170,7 @@ impl<'a> Lyapunov<'a> {
         let sources = upright.as_ref().unwrap_or(self.sources);
         check_input(&pencil.space, sources, "F")?;
         let method = if self.request.step == Step::Subspace { METHOD } else { "line search" };
-        Setup::run(self.request.into_options(&pencil.space, stats)?, pencil, size, |mut setup| {
+        Setup::run(self.request.into_options(&pencil.space, stats)?, pencil, stats, size, |mut setup| {
             let (sources, space) = (setup.numbering.inward(sources), &setup.pencil.space);
             let equation = Equation::new(setup.pencil, &sources, None)?;
             let (measured, status) = iterate(&mut setup, equation, size)?;
@@ -185,15 +185,11 @@ impl<'a> Lyapunov<'a> {
 fn iterate(setup: &mut Setup<'_>, equation: Equation<'_>, size: ProblemSize) -> Result<(Measured, Status)> {
     let (pencil, settings, cap) = (setup.pencil, setup.options.settings, size.cap.unwrap_or(usize::MAX));
     let (space, Equation { sources, scale, .. }) = (&pencil.space, equation);
-    let limit = settings.max_iterations.unwrap_or(DEFAULT_DESCENT_ITERATIONS);
+    let (stats, limit) = (setup.stats, settings.max_iterations.unwrap_or(DEFAULT_DESCENT_ITERATIONS));
     let (mut start, stop, rule) = if settings.step == Step::Subspace || scale == 0.0 {
         let (measured, status) = Adaptive::new(setup, equation, cap).run()?;
         if !size.fixed || status != Status::RankLimit {
-            pencil.stats.unused(
-                settings.omega.is_some(),
-                "ω",
-                "an adaptive rank takes its directions at ω = 0",
-            );
+            stats.unused(settings.omega.is_some(), "ω", "an adaptive rank takes its directions at ω = 0");
             return Ok((measured, status));
         }
         // The truncated solution is close to the best of its rank, where ω may go to 1.
@@ -220,7 +216,7 @@ fn iterate(setup: &mut Setup<'_>, equation: Equation<'_>, size: ProblemSize) -> 
     );
     start = Block::beside(space.local(), &[start.view().slice_cols(0..known), fill.view()]);
     let metric = if settings.metric == Metric::Euclidean { RankMetric::Euclidean } else { RankMetric::Full };
-    pencil.stats.unused(
+    stats.unused(
         settings.omega.is_some() && metric != RankMetric::Full,
         "ω",
         "the Euclidean metric has no weight",
@@ -229,10 +225,10 @@ fn iterate(setup: &mut Setup<'_>, equation: Equation<'_>, size: ProblemSize) -> 
     let (inner, tolerance) =
         ((settings.inner, settings.inner_steps.map_or(stop, Stop::steps)), settings.tolerance);
     let mut descend_from = |start: Block, limit: usize| {
-        let mut iterate = Iterate::new(&mut psd, start, metric, tolerance, inner, pencil.stats)?;
-        let status = match descend(&mut iterate, rule, limit, pencil.stats, &mut options.monitor)? {
+        let mut iterate = Iterate::new(&mut psd, start, metric, tolerance, inner, stats)?;
+        let status = match descend(&mut iterate, rule, limit, stats, &mut options.monitor)? {
             Status::RoundingLimit => {
-                limit_status(pencil, options.monitor.history.last().map_or(1.0, |last| last.residual))
+                limit_status(stats, options.monitor.history.last().map_or(1.0, |last| last.residual))
             }
             status => status,
         };

@@ -3,7 +3,8 @@
 
 use super::equation::Equation;
 use crate::dense::{Small, add_product};
-use crate::operator::{Pencil, Terms};
+use crate::monitor::Stats;
+use crate::operator::Terms;
 use crate::{Block, Result, Status};
 
 /// ‖U Vᵀ + V Uᵀ + (V C)(V C)ᵀ − W Wᵀ‖_F / `scale` with the first 0, 1, 2, … columns of U and V, and as many rows of C.
@@ -33,13 +34,13 @@ pub(super) fn truncation_residuals([u, v, w]: [&Small; 3], c: &Small, scale: f64
 }
 
 /// The status of a run that rounding has stopped at a relative `residual`.
-pub(super) fn limit_status(pencil: &Pencil<'_>, residual: f64) -> Status {
+pub(super) fn limit_status(stats: &Stats, residual: f64) -> Status {
     /// Above this, a factor is not fit for use, whatever the cause.
     const USABLE: f64 = 1e-5;
     if residual <= USABLE {
         return Status::RoundingLimit;
     }
-    pencil.stats.note(format!(
+    stats.note(format!(
         "the residual stops at {residual:.0e}, which is the rounding of the terms that cancel in A X B. Soften any stiff \
          links, or eliminate the unknowns that they tie"
     ));
@@ -83,7 +84,12 @@ impl Measured {
 
     /// The status, if rounding can explain the residual. It has two sources: the factor's entries, and the projected
     /// equation, whose eigenvectors are off by about ε times the number of `basis_columns`.
-    pub(super) fn at_limit(&self, equation: Equation<'_>, basis_columns: usize) -> Result<Option<Status>> {
+    pub(super) fn at_limit(
+        &self,
+        equation: Equation<'_>,
+        stats: &Stats,
+        basis_columns: usize,
+    ) -> Result<Option<Status>> {
         /// Both are typical sizes, and this covers their scatter.
         const ROUNDINGS: f64 = 30.0;
         let Equation { pencil, scale, controls, .. } = equation;
@@ -95,7 +101,7 @@ impl Measured {
         };
         let of_entries = terms.iter().enumerate().map(column).sum::<f64>() / scale;
         let rounding = f64::EPSILON * (of_entries + basis_columns as f64);
-        Ok((self.residual() <= ROUNDINGS * rounding).then(|| limit_status(pencil, self.residual())))
+        Ok((self.residual() <= ROUNDINGS * rounding).then(|| limit_status(stats, self.residual())))
     }
 
     pub(super) fn residual(&self) -> f64 {

@@ -1,6 +1,7 @@
 //! What a low-rank solve sets up before its first step: memory, a numbering and a preconditioner.
 
 use super::definite::{check_pencil, definite_preconditioner};
+use crate::monitor::{Phase, Stats};
 use crate::operator::Pencil;
 use crate::plan::{Fallback, Workload};
 use crate::precond::ShiftedPreconditioner;
@@ -23,6 +24,7 @@ pub(super) struct ProblemSize {
 /// A positive definite pencil, ready for solves with any positive shift.
 pub(super) struct Setup<'a> {
     pub(super) pencil: &'a Pencil<'a>,
+    pub(super) stats: &'a Stats,
     pub(super) options: Options<'a>,
     pub(super) preconditioner: ShiftedPreconditioner<'a>,
     pub(super) fallback: Fallback,
@@ -58,39 +60,45 @@ impl<'a> Setup<'a> {
     fn new(
         mut options: Options<'a>,
         pencil: &'a Pencil<'a>,
+        stats: &'a Stats,
         size: ProblemSize,
         numbering: &'a Numbering,
     ) -> Result<Self> {
         let (preferences, settings) = (std::mem::take(&mut options.preferences), options.settings);
         let budget = memory::budget(preferences.memory);
-        pencil.stats.unused(
+        stats.unused(
             settings.metric == Metric::Euclidean && preferences.is_chosen(),
             "the preconditioner",
             "the Euclidean metric solves nothing",
         );
         let (preconditioner, fallback) =
-            definite_preconditioner(pencil, preferences, size.workload(pencil, budget)?)?;
-        Ok(Self { pencil, options, preconditioner, fallback, budget, numbering })
+            definite_preconditioner(pencil, stats, preferences, size.workload(pencil, budget)?)?;
+        Ok(Self { pencil, stats, options, preconditioner, fallback, budget, numbering })
     }
 
     /// The preconditioner that a solve would start with, in the user's numbering.
-    pub(super) fn prepare(options: Options<'_>, pencil: &Pencil<'_>, size: ProblemSize) -> Result<Prepared> {
-        check_pencil(pencil)?;
-        Setup::new(options, pencil, size, &Numbering::default())?.preconditioner.into_prepared()
+    pub(super) fn prepare(
+        options: Options<'_>,
+        pencil: &Pencil<'_>,
+        stats: &Stats,
+        size: ProblemSize,
+    ) -> Result<Prepared> {
+        stats.time(Phase::Setup, || check_pencil(pencil))?;
+        Setup::new(options, pencil, stats, size, &Numbering::default())?.preconditioner.into_prepared()
     }
 
     /// Sets up, and runs `work`, whose blocks must go through the `numbering`.
     pub(super) fn run<R>(
         options: Options<'_>,
         pencil: Pencil<'_>,
+        stats: &Stats,
         size: ProblemSize,
         work: impl FnOnce(Setup<'_>) -> Result<R>,
     ) -> Result<R> {
-        check_pencil(&pencil)?;
-        let stats = pencil.stats;
+        stats.time(Phase::Setup, || check_pencil(&pencil))?;
         let numbering = Numbering::choose(&pencil, &options.preferences, stats)?;
         numbering.apply(pencil, options, stats, |pencil, options| {
-            work(Setup::new(options, &pencil, size, &numbering)?)
+            work(Setup::new(options, &pencil, stats, size, &numbering)?)
         })
     }
 

@@ -19,9 +19,10 @@ use faer::linalg::solvers::DenseSolveCore;
 const RANK: usize = 3;
 const N: usize = 20;
 
-fn preconditioner<'a>(pencil: &'a Pencil<'a>) -> ShiftedPreconditioner<'a> {
+fn preconditioner<'a>(pencil: &'a Pencil<'a>, stats: &'a Stats) -> ShiftedPreconditioner<'a> {
     definite_preconditioner(
         pencil,
+        stats,
         Default::default(),
         Workload { width: RANK, columns: 1.0, inexactness: 1.0, factors: 1, bytes: 0.0 },
     )
@@ -43,7 +44,7 @@ fn on_both(
     let c = Term::new(Linear::Factored(&u, &u.clone().scaled(-1.0)), [&pencil.space; 2]).unwrap();
     let rotate = |y: &Block, m: &Small| y.times(&m.svd().unwrap().0);
     let spin = |y: &Block, m: &Small| y.times(&m.plus(-1.0, &m.transpose()));
-    test(&mut Psd::new(&pencil, &mut preconditioner(&pencil), &c, 1.0), &rotate, &spin);
+    test(&mut Psd::new(&pencil, &mut preconditioner(&pencil, stats), &c, 1.0), &rotate, &spin);
 
     let (left, right) = (
         Operands::new(a, None).pencil(None, stats).unwrap(),
@@ -60,7 +61,10 @@ fn on_both(
     let vertical = |x: &Block, m: &Small| apart(x, &m.clone().scaled(-1.0), &m.transpose());
     test(
         &mut TwoFactor::new(
-            [Half::new(&left, preconditioner(&left)), Half::new(&right, preconditioner(&right))],
+            [
+                Half::new(&left, preconditioner(&left, stats)),
+                Half::new(&right, preconditioner(&right, stats)),
+            ],
             &c,
         ),
         &act,

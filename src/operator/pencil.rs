@@ -33,7 +33,7 @@ pub(crate) struct Pencil<'a> {
     pub(crate) swapped: bool,
     pub(crate) negated: bool,
     /// Where it reports its products.
-    pub(crate) stats: &'a Stats,
+    pub(super) stats: &'a Stats,
     /// Whole products of matrix-free sides, which cannot be computed by chunks.
     pub(super) stored: RefCell<[Block; 2]>,
 }

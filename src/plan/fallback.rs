@@ -2,7 +2,7 @@
 
 use super::cost::{CostModel, Workload};
 use crate::graph::{FactorCost, Graph};
-use crate::monitor::Phase;
+use crate::monitor::{Phase, Stats};
 use crate::operator::Pencil;
 use crate::precond::{Approximation, Method, Origin, Preferences, ShiftedPreconditioner};
 use crate::sparse::Csr;
@@ -20,6 +20,7 @@ pub(crate) struct Fallback {
 /// Chooses the method. It must then be built on a shift.
 pub(crate) fn choose<'a>(
     pencil: &'a Pencil<'a>,
+    stats: &'a Stats,
     preferences: Preferences<'a>,
     workload: Workload,
 ) -> Result<(ShiftedPreconditioner<'a>, Fallback)> {
@@ -28,7 +29,7 @@ pub(crate) fn choose<'a>(
     let overruled =
         usize::from(kind != Precond::Auto) + usize::from(custom.is_some()) + usize::from(prepared.is_some())
             > 1;
-    pencil.stats.unused(
+    stats.unused(
         overruled,
         "a choice of preconditioner",
         "a prepared one comes first, and then the caller's own",
@@ -49,16 +50,16 @@ pub(crate) fn choose<'a>(
         }
         (None, Some(preconditioner)) => (Origin::Custom { preconditioner, base: 0.0 }, "as given".to_owned()),
         (None, None) => {
-            let (method, reason) = pencil.stats.time(Phase::Setup, || costs.method_for(pencil, kind))?;
+            let (method, reason) = stats.time(Phase::Setup, || costs.method_for(pencil, kind))?;
             (Origin::Own(Approximation::new(method)), reason)
         }
     };
     let hinted = hints.is_given();
     let coarsens = matches!(&source, Origin::Own(Approximation { method: Method::Multigrid(_), .. }));
-    pencil.stats.unused(hinted && !coarsens, "the hint for multigrid", "no hierarchy was built");
+    stats.unused(hinted && !coarsens, "the hint for multigrid", "no hierarchy was built");
     let may_factor = kind == Precond::Auto && !no_fallback && !pencil.space.is_distributed();
     Ok((
-        ShiftedPreconditioner::new(pencil, source, reason, hints),
+        ShiftedPreconditioner::new(pencil, stats, source, reason, hints),
         Fallback { costs, may_factor, refused_at: 0.0 },
     ))
 }
@@ -98,7 +99,7 @@ impl Fallback {
             let graph = Graph::new(&a, &b);
             self.costs.factors_within(&graph, graph.guess_cost(), time)
         };
-        let found = pencil.stats.time(Phase::Setup, || pencil.matrices().and_then(search));
+        let found = preconditioner.stats.time(Phase::Setup, || pencil.matrices().and_then(search));
         self.refused_at = time;
         let Some((method, cost)) = found else { return false };
         preconditioner.source = Origin::Own(Approximation::new(method));

@@ -4,6 +4,7 @@ use super::jacobi::Jacobi;
 use super::multigrid::{Hints, Multigrid};
 use crate::dense::Random;
 use crate::direct::Factors;
+use crate::monitor::Stats;
 use crate::operator::Pencil;
 use crate::{Block, Result};
 
@@ -61,6 +62,7 @@ impl Approximation {
     pub(crate) fn build(
         &mut self,
         pencil: &Pencil<'_>,
+        stats: &Stats,
         hints: &Hints<'_>,
         shift: f64,
         expected: Expect,
@@ -80,10 +82,10 @@ impl Approximation {
             }
             Method::Factors(factors) => {
                 let had_one = !factors.is_empty();
-                if !refactor(pencil, factors, shift, expected) {
+                if !refactor(stats, factors, shift, expected) {
                     // Memory may not have held both factors.
                     if had_one && factors.is_empty() {
-                        refactor(pencil, factors, self.base, self.expected);
+                        refactor(stats, factors, self.base, self.expected);
                     }
                     return Ok(false);
                 }
@@ -94,7 +96,7 @@ impl Approximation {
     }
 
     /// Gives a factorization the rungs of its ladder that are nearest to `shifts`.
-    pub(crate) fn extend_ladder(&mut self, pencil: &Pencil<'_>, shifts: &[f64]) -> Result<()> {
+    pub(crate) fn extend_ladder(&mut self, pencil: &Pencil<'_>, stats: &Stats, shifts: &[f64]) -> Result<()> {
         let (Method::Factors(factors), true) = (&mut self.method, shifts.iter().any(|&shift| shift > 0.0))
         else {
             return Ok(());
@@ -102,7 +104,7 @@ impl Approximation {
         let anchor = self.anchor.map_or_else(|| lowest_value(pencil, factors), Ok)?;
         self.anchor = Some(anchor);
         let (tried, definite) = factors.extend_ladder(anchor, shifts);
-        pencil.stats.count(|counts| counts.factorizations += tried);
+        stats.count(|counts| counts.factorizations += tried);
         ensure!(
             definite,
             NotDefinite,
@@ -124,8 +126,8 @@ impl Approximation {
     }
 }
 
-fn refactor(pencil: &Pencil<'_>, factors: &mut Factors, shift: f64, expected: Expect) -> bool {
-    pencil.stats.count(|counts| counts.factorizations += 1);
+fn refactor(stats: &Stats, factors: &mut Factors, shift: f64, expected: Expect) -> bool {
+    stats.count(|counts| counts.factorizations += 1);
     match expected {
         Expect::Definite => factors.refactor(shift, 0.0),
         Expect::Semidefinite => factors.refactor(shift, BUMP),

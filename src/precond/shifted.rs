@@ -6,7 +6,7 @@ use super::preferences::Preconditioner;
 use super::prepared::Prepared;
 use crate::direct::Analysis;
 use crate::graph::FactorCost;
-use crate::monitor::Phase;
+use crate::monitor::{Phase, Stats};
 use crate::operator::{Pencil, check_callback};
 use crate::{Block, Progress, Report, Result};
 use std::sync::Arc;
@@ -40,6 +40,7 @@ pub(crate) enum Origin<'a> {
 /// Approximates (A + sⱼB)⁻¹ on column j of a block.
 pub(crate) struct ShiftedPreconditioner<'a> {
     pub(crate) pencil: &'a Pencil<'a>,
+    pub(crate) stats: &'a Stats,
     pub(crate) source: Origin<'a>,
     /// Why it was chosen.
     pub(crate) reason: String,
@@ -50,8 +51,14 @@ pub(crate) struct ShiftedPreconditioner<'a> {
 }
 
 impl<'a> ShiftedPreconditioner<'a> {
-    pub(crate) fn new(pencil: &'a Pencil<'a>, source: Origin<'a>, reason: String, hints: Hints<'a>) -> Self {
-        Self { pencil, source, reason, hints, learned: None, all_shifts: false }
+    pub(crate) fn new(
+        pencil: &'a Pencil<'a>,
+        stats: &'a Stats,
+        source: Origin<'a>,
+        reason: String,
+        hints: Hints<'a>,
+    ) -> Self {
+        Self { pencil, stats, source, reason, hints, learned: None, all_shifts: false }
     }
 
     fn approximation(&self) -> Option<&Approximation> {
@@ -76,7 +83,7 @@ impl<'a> ShiftedPreconditioner<'a> {
     }
 
     pub(crate) fn report(&self, method: &'static str, history: Vec<Progress>) -> Report {
-        self.pencil.stats.report(method, history, self.name(), self.reason.clone())
+        self.stats.report(method, history, self.name(), self.reason.clone())
     }
 
     pub(crate) fn name(&self) -> &'static str {
@@ -165,7 +172,7 @@ impl<'a> ShiftedPreconditioner<'a> {
         );
         match &mut self.source {
             Origin::Own(own) => {
-                pencil.stats.time(Phase::Setup, || own.build(pencil, &hints, shift, expected))
+                self.stats.time(Phase::Setup, || own.build(pencil, self.stats, &hints, shift, expected))
             }
             Origin::Lent { .. } => Ok(false),
             Origin::Custom { base, .. } => {
@@ -187,7 +194,7 @@ impl<'a> ShiftedPreconditioner<'a> {
     /// Applies it in place, with `shifts[j]` in column j.
     pub(crate) fn apply(&mut self, shifts: &[f64], block: &mut Block) -> Result<()> {
         let (pencil, all_shifts) = (self.pencil, self.all_shifts);
-        let stats = pencil.stats;
+        let stats = self.stats;
         stats.count(|counts| counts.preconditioner_columns += block.cols());
         if let Origin::Custom { preconditioner, base } = self.source {
             // A negative shift could make the caller's approximation indefinite.
@@ -197,7 +204,7 @@ impl<'a> ShiftedPreconditioner<'a> {
             check_callback(&pencil.space, block, shifts.len(), "the preconditioner")?;
         } else if let Some(approximation) = self.approximation_mut() {
             if all_shifts {
-                stats.time(Phase::Setup, || approximation.extend_ladder(pencil, shifts))?;
+                stats.time(Phase::Setup, || approximation.extend_ladder(pencil, stats, shifts))?;
             }
             stats.time(Phase::Preconditioner, || approximation.apply(shifts, block));
         }
@@ -211,7 +218,7 @@ impl<'a> ShiftedPreconditioner<'a> {
 
     /// Approximations of up to `count` lowest modes, if the method has any for free.
     pub(crate) fn lowest_modes(&mut self, count: usize) -> Option<Block> {
-        let stats = self.pencil.stats;
+        let stats = self.stats;
         let Method::Multigrid(Some(multigrid)) = &mut self.approximation_mut()?.method else { return None };
         Some(stats.time(Phase::Preconditioner, || multigrid.lowest_modes(count)))
     }

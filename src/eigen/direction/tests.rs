@@ -57,7 +57,7 @@ fn directions_solve_the_saddle_point_system() {
         for inner in [Inner::Cg, Inner::Minres] {
             let workload = Workload { width: 3, columns: 3.0, inexactness: 1.0, factors: 1, bytes: 0.0 };
             let (mut preconditioner, _) =
-                choose(&pencil, Preferences { kind, ..Default::default() }, workload).unwrap();
+                choose(&pencil, stats, Preferences { kind, ..Default::default() }, workload).unwrap();
             assert!(preconditioner.rebuild(0.0, Expect::Definite).unwrap());
             let mut directions = Directions::new(&pencil, metric, inner);
             for (omega, tangency) in [0.0, 0.5, 0.9]

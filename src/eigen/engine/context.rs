@@ -36,9 +36,10 @@ impl<'a> Context<'a> {
     /// Checks that the question has an answer. `width` is that of the widest block that will seek it.
     pub(crate) fn new(task: Task<'a>, width: usize, workload: Workload) -> Result<Self> {
         let problem = task.problem(task.question.count, width)?;
-        let Task { pencil, question, given, goal, options, .. } = task;
+        let Task { pencil, stats, question, given, goal, options, .. } = task;
         let Options { settings, preferences, monitor, .. } = options;
-        let (preconditioner, fallback) = choose(pencil, preferences.without_preconditioner(), workload)?;
+        let (preconditioner, fallback) =
+            choose(pencil, stats, preferences.without_preconditioner(), workload)?;
         let (random, workload) = (Random::new(settings.seed), Some(workload));
         Ok(Self {
             problem,
@@ -60,7 +61,8 @@ impl<'a> Context<'a> {
     pub(crate) fn precondition(&mut self) -> Result<()> {
         if let Some(workload) = self.workload.take() {
             let preferences = Preferences { prepared: self.preferences.prepared.take(), ..self.preferences };
-            (self.preconditioner, self.fallback) = choose(self.problem.pencil, preferences, workload)?;
+            (self.preconditioner, self.fallback) =
+                choose(self.problem.pencil, self.problem.stats, preferences, workload)?;
             if self.problem.stats.counts().iterations > 0 {
                 self.preconditioner.reason.insert_str(0, "Chebyshev iteration was slower than forecast; ");
             }

@@ -58,7 +58,7 @@ impl<'a> MinresSolve<'a> {
                 None => Precond::None,
             };
         }
-        let (mut preconditioner, _) = choose(pencil, preferences, workload)?;
+        let (mut preconditioner, _) = choose(pencil, problem.stats, preferences, workload)?;
         shift_below_spectrum(pencil, &mut preconditioner)?;
         let mut solver = Self {
             problem,

@@ -150,6 +150,7 @@ impl<'a> Reduce<'a> {
         Setup::prepare(
             options,
             &pencil,
+            stats,
             ProblemSize { sources: self.b.cols() + outputs.cols(), ..ProblemSize::default() },
         )
     }
@@ -165,6 +166,7 @@ impl<'a> Reduce<'a> {
         Setup::run(
             options,
             pencil,
+            stats,
             ProblemSize { sources: sources.cols(), ..ProblemSize::default() },
             |mut setup| {
                 let (pencil, sources) = (setup.pencil, setup.numbering.inward(&sources));
@@ -179,7 +181,7 @@ impl<'a> Reduce<'a> {
                 };
                 let small = estimate.stable(estimate.order(aim));
                 let status = match status {
-                    Some(Status::Converged) => estimate.verdict(aim, small.a.rows(), pencil.stats),
+                    Some(Status::Converged) => estimate.verdict(aim, small.a.rows(), stats),
                     status => status.unwrap_or(Status::Converged),
                 };
                 let [right, left] = [&small.right, &small.left].map(|states| {

@@ -66,7 +66,7 @@ impl<'a> Riccati<'a> {
     pub fn prepare(self) -> Result<Prepared> {
         let (stats, cap) = (&Stats::new(), self.request.max_rank);
         let Checked { pencil, options, outputs } = checked(self.a, self.b, self.c, self.request, stats)?;
-        Setup::prepare(options, &pencil, ProblemSize { sources: outputs.cols(), cap, fixed: false })
+        Setup::prepare(options, &pencil, stats, ProblemSize { sources: outputs.cols(), cap, fixed: false })
     }
 
     /// Solves. Bad input is an error; running out of iterations or of rank is a [`Status`].
@@ -75,7 +75,7 @@ impl<'a> Riccati<'a> {
         let (stats, cap) = (&Stats::new(), self.request.max_rank);
         let Checked { pencil, options, outputs } = checked(self.a, self.b, self.c, self.request, stats)?;
         let size = ProblemSize { sources: outputs.cols(), cap, fixed: false };
-        Setup::run(options, pencil, size, |mut setup| {
+        Setup::run(options, pencil, stats, size, |mut setup| {
             let (pencil, sources, controls) =
                 (setup.pencil, setup.numbering.inward(&outputs), setup.numbering.inward(self.b));
             let equation = Equation::new(pencil, &sources, Some(&controls))?;

@@ -4,7 +4,7 @@ use super::degree::{Interval, PANEL};
 use super::factors::{Column, Factors};
 use super::single::Single;
 use super::spectrum::mass_scale;
-use crate::monitor::Phase;
+use crate::monitor::{Phase, Stats};
 use crate::operator::Pencil;
 use crate::{Block, Result};
 
@@ -22,6 +22,7 @@ macro_rules! by_width {
 
 pub(super) struct Recurrence<'a> {
     pencil: &'a Pencil<'a>,
+    stats: &'a Stats,
     scale: Option<Vec<f64>>,
     /// `None` for a closure, which works in double precision.
     single: Option<Single>,
@@ -29,8 +30,8 @@ pub(super) struct Recurrence<'a> {
 }
 
 impl<'a> Recurrence<'a> {
-    pub(super) fn new(pencil: &'a Pencil<'a>, single: Option<Single>) -> Self {
-        Self { pencil, scale: mass_scale(pencil), single, work: Default::default() }
+    pub(super) fn new(pencil: &'a Pencil<'a>, stats: &'a Stats, single: Option<Single>) -> Self {
+        Self { pencil, stats, scale: mass_scale(pencil), single, work: Default::default() }
     }
 
     /// Damps the `interval` in a block of noise, which needs neither Ritz values nor double precision. No
@@ -38,7 +39,7 @@ impl<'a> Recurrence<'a> {
     pub(super) fn filter(&mut self, interval: Interval, lower: f64, x: &mut Block) -> usize {
         let Some(single) = &mut self.single else { return 0 };
         let (stats, scale, degree) =
-            (self.pencil.stats, self.scale.as_deref(), interval.first_steps(lower).ceil() as usize);
+            (self.stats, self.scale.as_deref(), interval.first_steps(lower).ceil() as usize);
         stats.count(|counts| {
             counts.a_products += degree * x.cols();
             counts.inner_iterations += degree;
@@ -62,7 +63,7 @@ impl<'a> Recurrence<'a> {
         r: &Block,
         x: &mut Block,
     ) -> Result<()> {
-        let (stats, scale, plan) = (self.pencil.stats, self.scale.as_deref(), (interval, degree));
+        let (stats, scale, plan) = (self.stats, self.scale.as_deref(), (interval, degree));
         let Some(single) = &mut self.single else {
             return self.subtract_in_double(interval, degree, columns, r, x);
         };

@@ -156,7 +156,7 @@ pub(crate) fn solve(context: &mut Context<'_>, start: Pairs) -> Result<Found> {
     );
     let (warm, mut residual) = (start.len() > 0, Block::default());
     let (mut recurrence, mut x, mut passes) =
-        (Recurrence::new(pencil, forecast.single.take()), start.vectors, 0);
+        (Recurrence::new(pencil, stats, forecast.single.take()), start.vectors, 0);
     if let Some(cut) = forecast.cut.filter(|&cut| !warm && settings.omega.is_none() && cut < forecast.upper) {
         x = noise(pencil, random, width);
         passes = recurrence.filter(Interval { cut, upper: forecast.upper }, forecast.lower, &mut x);
