@@ -13,6 +13,9 @@ use crate::monitor::Monitor;
 use crate::request::Settings;
 use crate::{Block, Result};
 
+/// The steps of inverse iteration that may be spent on pairs that miss the tolerance in the end.
+const REFINEMENTS: usize = 4;
+
 /// Block Lanczos on a problem, from the start to the judge's verdict.
 pub(crate) struct Lanczos<'f, 'a> {
     pub(crate) problem: &'f Problem<'a>,
@@ -98,7 +101,7 @@ impl Lanczos<'_, '_> {
     /// Pairs that had `converged` by their estimates are refined, if they need it.
     fn finish(&mut self, mut pairs: Pairs, converged: bool) -> Result<(Pairs, Judge)> {
         let (count, mut done) = (self.problem.count, 0);
-        let refinements = self.transform.solver().map_or(0, |solver| solver.refinements());
+        let refinements = if self.transform.solver().is_some() { REFINEMENTS } else { 0 };
         if !converged {
             pairs.values.clear();
         }

@@ -75,11 +75,6 @@ pub(crate) trait ShiftedSolve {
         4.0 * f64::EPSILON
     }
 
-    /// The steps of inverse iteration that may be spent on pairs that miss the tolerance in the end.
-    fn refinements(&self) -> usize {
-        4
-    }
-
     /// What the factor costs, if there is one.
     fn cost(&self) -> Option<FactorCost> {
         None

@@ -102,11 +102,6 @@ impl ShiftedSolve for CholeskySolve<'_, '_> {
         0.0
     }
 
-    /// Beyond these, LOBPCG does better.
-    fn refinements(&self) -> usize {
-        3
-    }
-
     fn cost(&self) -> Option<FactorCost> {
         self.preconditioner.factor_cost().filter(|_| self.preconditioner.allows_negative())
     }
