@@ -7,14 +7,13 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from ._operands import Array, Matrix, times
+from ._operands import Array, Matrix
 from ._options import Options
 from ._results import Spectrum
 from ._routing import Declined, FallbackWarning
 
-# Problems up to this size go to LAPACK, and so do those that want this share of their values.
-TINY = 200
-_MOST = 0.2
+# Sparse storage pays below this share of entries.
+_SPARSE_SHARE = 0.05
 # The residuals that stand for machine precision. Values are far more accurate than these.
 _DOUBLE, _PRODUCTS, _SINGLE, _SINGLE_PRODUCTS = 1e-14, 2e-13, 1e-7, 1e-5
 # An operator's own rounding may keep a run this far above them.
@@ -23,21 +22,14 @@ _SLACK = 1e4
 _LEAST_ITERATIONS, _PER_RESTART = 60, 4
 
 
-def is_tiny(n: int, k: int) -> bool:
-    return n <= TINY or k >= _MOST * n
-
-
-def dense(matrix: Matrix) -> Array:
-    if sparse.issparse(matrix):
-        matrix = matrix.toarray()
-    elif not isinstance(matrix, np.ndarray):
-        wide = matrix.shape[0] < matrix.shape[1]
-        image = times(matrix, np.eye(min(matrix.shape), dtype=np.result_type(matrix.dtype, float)), adjoint=wide)
-        matrix = image.conj().T if wide else image
-    array = np.asarray(matrix, complex if np.iscomplexobj(matrix) else float)
-    if not np.isfinite(array).all():
-        raise Declined("the matrix holds a NaN or an infinity")
-    return array
+def compact(matrix: Matrix) -> Matrix:
+    """A dense array in floating point, or as a sparse one if it is mostly zeros."""
+    if not isinstance(matrix, np.ndarray):
+        return matrix
+    sample = matrix[:: max(1, len(matrix) // 64)]
+    if np.count_nonzero(sample) <= _SPARSE_SHARE * sample.size:
+        return sparse.csr_array(matrix, dtype=complex if np.iscomplexobj(matrix) else float)
+    return matrix if matrix.dtype.kind in "fc" else matrix.astype(float)
 
 
 def result_type(dtype: Any) -> np.dtype[Any]:

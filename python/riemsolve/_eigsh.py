@@ -8,10 +8,10 @@ import scipy.linalg
 from scipy import sparse
 from scipy.sparse.linalg import ArpackError, ArpackNoConvergence, LinearOperator
 
-from ._contract import Effort, ordered_columns, result_type, seed_from
+from ._contract import Effort, compact, ordered_columns, result_type, seed_from
 from ._core import Error
 from ._operands import Matrix, is_complex, unwrapped
-from ._pencil import Pencil, compact
+from ._pencil import Pencil
 from ._routing import Declined, fall_back, stands_in
 from ._selection import Selection
 
@@ -101,28 +101,10 @@ def eigsh(
     try:
         if np.imag(sigma or 0) != 0 or (sigma == 0 and mode != "normal"):
             raise Declined(f"sigma = {sigma} selects no real eigenvalues in this mode")
-        values, vectors = (
-            Pencil(compact(a), compact(m), minv, opinv, effort, start).with_useful_start(k).find(selection)
-        )
+        values, vectors = Pencil(compact(a), compact(m), minv, opinv, effort, start).find(selection)
     except (Declined, Error) as reason:
-        return fall_back(
-            "eigsh",
-            reason,
-            A,
-            k,
-            M,
-            sigma,
-            which,
-            v0,
-            ncv,
-            maxiter,
-            tol,
-            return_eigenvectors,
-            Minv,
-            OPinv,
-            mode,
-            rng=rng,
-        )
+        rest = sigma, which, v0, ncv, maxiter, tol, return_eigenvectors, Minv, OPinv, mode
+        return fall_back("eigsh", reason, A, k, M, *rest, rng=rng)
 
     chosen = selection.among(values) if len(values) > k else np.arange(len(values))
     chosen = chosen[selection.order(values[chosen], return_eigenvectors or len(values) < k, is_complex(a))]

@@ -10,6 +10,22 @@ from ._options import Options, request, whole
 from ._results import Eigenpairs, LyapunovFactor, SingularTriplets, run_fields, spectrum_fields
 
 
+def solve(
+    matrix: Matrix,
+    k: int,
+    options: Options,
+    refine: bool = False,
+    verify: bool = False,
+    diagonals: tuple[Any, Any] = (None, None),
+    **question: Any,
+) -> Eigenpairs:
+    """`question` holds fields of the library's request."""
+    with request(a := square(matrix, "A", diagonals[0]), options, diagonals[1], **question) as given:
+        result = _core.eigs(a, whole("k", k) or 0, bool(refine), bool(verify), given)
+    own = {name: result[name] for name in ("verified", "verification")}
+    return Eigenpairs(**spectrum_fields(result), **own, vectors=np.asarray(result["blocks"][0]))
+
+
 def eigenpairs(
     A: Matrix,
     k: int = 6,
@@ -27,6 +43,7 @@ def eigenpairs(
     mass_diagonal: Any = None,
     quotient: Matrix = None,
     quotient_width: int = 2,
+    inverse: Matrix = None,
     **options: Unpack[Options],
 ) -> Eigenpairs:
     """Eigenpairs of A x = λ B x, each with a bound on its error.
@@ -42,19 +59,17 @@ def eigenpairs(
     diagonal, mass_diagonal: those of operators, for the Jacobi preconditioner.
     quotient, quotient_width: an operator that applies B⁻¹A, and the columns that it gets at a time. Lanczos on it
         takes the fewest products.
+    inverse: an operator that applies (A − σB)⁻¹ at σ = `near`, in place of our own factor.
     options: see `Options`.
 
     Bad input raises `Error`. A run that falls short returns, with `success` false.
     """
     if (which != "smallest") + (near is not None) + (between is not None) > 1:
         raise ValueError("give only one of which, near and between")
-    a, ends = square(A, "A", diagonal), None if between is None else tuple(between)
-    question = {"which": which, "near": near, "between": ends, "buckling": bool(buckling), "deflate": deflate}
-    method = {"engine": engine, "quotient": quotient, "quotient_width": quotient_width}
-    with request(a, options, mass_diagonal, mass=mass, **question, **method) as given:
-        result = _core.eigs(a, whole("k", k) or 0, bool(refine), bool(verify), given)
-    own = {name: result[name] for name in ("verified", "verification")}
-    return Eigenpairs(**spectrum_fields(result), **own, vectors=np.asarray(result["blocks"][0]))
+    question = {"which": which, "near": near, "between": None if between is None else tuple(between)}
+    given = {"mass": mass, "deflate": deflate, "quotient": quotient, "inverse": inverse}
+    method = {"buckling": bool(buckling), "engine": engine, "quotient_width": quotient_width}
+    return solve(A, k, options, refine, verify, (diagonal, mass_diagonal), **question, **given, **method)
 
 
 def count(
@@ -85,12 +100,12 @@ def prepare(
         return _core.prepare(a, whole("k", k) or 0, given)
 
 
-def singular_triplets(A: Matrix, k: int = 6, **options: Unpack[Options]) -> SingularTriplets:
-    """The k largest singular triplets of a sparse or dense matrix or a `LinearOperator`, real or complex.
+def singular_triplets(A: Matrix, k: int = 6, *, smallest: bool = False, **options: Unpack[Options]) -> SingularTriplets:
+    """The k largest or `smallest` singular triplets of a sparse or dense matrix or a `LinearOperator`, real or complex.
 
-    `start` takes right vectors. No preconditioner is used.
+    `start` takes right vectors. The smallest come from AᴴA unless A is small, and only they use a preconditioner.
     """
-    with request(a := operand(A, entries=False), options) as given:
+    with request(a := operand(A, entries=smallest), options, smallest=bool(smallest)) as given:
         result = _core.svd(a, whole("k", k) or 0, given)
     left, right = map(np.asarray, result["blocks"])
     return SingularTriplets(**spectrum_fields(result), left=left, right=right)

@@ -50,10 +50,11 @@ class Options(TypedDict, total=False):
 
 
 # The fields of the library's request that a solver's own arguments fill, and the defaults that are not None.
-_QUESTION = "mass", "near", "between", "deflate", "quotient", "rank", "max_rank", "order", "error"
-_DEFAULTS = {"which": "smallest", "buckling": False, "quotient_width": 0, "engine": "auto", "seed": 0}
-_DEFAULTS |= {"precond": "auto", "inner": "cg", "metric": "cost", "step": "subspace"}
-_WHOLE = "max_iterations seed threads memory unknowns_per_node inner_steps quotient_width rank max_rank order".split()
+_OPERATORS = "mass", "quotient", "inverse"
+_QUESTION = "near", "between", "transformed", "deflate", "guess", "rank", "max_rank", "order", "error", *_OPERATORS
+_DEFAULTS = {"which": "smallest", "buckling": False, "smallest": False, "quotient_width": 0, "engine": "auto"}
+_DEFAULTS |= {"seed": 0, "precond": "auto", "inner": "cg", "metric": "cost", "step": "subspace"}
+_COUNTS = "max_iterations", "threads", "unknowns_per_node", "inner_steps", "quotient_width", "rank", "max_rank", "order"
 
 
 def whole(name: str, value: Any) -> int | None:
@@ -68,11 +69,12 @@ def request(a: Operand, options: Options, mass_diagonal: Any = None, **question:
     if unknown := options.keys() - Options.__annotations__.keys():
         raise TypeError(f"unknown options: {', '.join(sorted(unknown))}")
     given: dict[str, Any] = dict.fromkeys([*Options.__annotations__, *_QUESTION]) | _DEFAULTS | dict(options) | question
-    given |= {name: whole(name, given[name]) for name in _WHOLE}
-    for name, diagonal in (("mass", mass_diagonal), ("quotient", None)):
-        given[name] = None if given[name] is None else square(given[name], name, diagonal)
+    given |= {name: whole(name, given[name]) for name in ("seed", "memory", *_COUNTS)}
+    for name in _OPERATORS:
+        if given[name] is not None:
+            given[name] = square(given[name], name, mass_diagonal if name == "mass" else None)
     is_complex = a.is_complex or (given["mass"] is not None and given["mass"].is_complex)
-    given |= {name: block(given[name], is_complex) for name in ("start", "near_null", "deflate")}
+    given |= {name: block(given[name], is_complex) for name in ("start", "guess", "near_null", "deflate")}
     given |= {"coordinates": block(given["coordinates"]), "threads": given["threads"] or 0}
     given["preconditioner"] = given["preconditioner"] and product(given["preconditioner"], is_complex)
     callback, shown = given["callback"], options.get("progress", _progress.wanted.get())

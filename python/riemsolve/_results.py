@@ -91,7 +91,7 @@ class Eigenpairs(Spectrum):
 
 @dataclass(frozen=True, repr=False, eq=False)
 class SingularTriplets(Spectrum):
-    """The largest first, with `A @ right == left * values`."""
+    """The wanted end first, with `A @ right == left * values`."""
 
     left: Array
     right: Array

@@ -1,10 +1,19 @@
 """Which eigenvalues a call of `eigsh` asks for."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from ._operands import Array
+
+# SciPy's `which`, as the library's question about the same values.
+ENDS: dict[str, dict[str, Any]] = {
+    "LA": {"which": "largest"},
+    "SA": {"which": "smallest"},
+    "LM": {"which": "magnitude"},
+    "SM": {"near": 0.0},
+}
 
 
 @dataclass(frozen=True)
@@ -53,20 +62,18 @@ class Selection:
         order = np.argsort(self.transformed(values), kind="stable")
         return np.concatenate([order[: self.k // 2], order[self.k // 2 - self.k :]])
 
-    def centre(self) -> float | None:
-        """The eigenvalue that the wanted ones lie around, if there is one."""
-        if self.which != "SM":
-            return self.sigma
+    def questions(self) -> list[dict[str, Any]]:
+        """The library's questions about A and M whose answers hold the wanted values of one part."""
         if self.sigma is None:
-            return 0.0
-        return None if self.mode == "normal" else float(self.restored(np.zeros(1))[0])
-
-    def is_settled(self, nearest: Array, centre: float) -> bool:
-        """Whether no value beyond those `nearest` to the centre can be wanted."""
-        radius = abs(nearest - centre).max()
-        beyond = np.array([-np.inf, centre - radius, centre + radius, np.inf])
-        best, last = np.nanmax(self.merit(beyond)), self.merit(nearest[self.among(nearest)]).min()
-        return bool(last >= best or np.isclose(last, best, rtol=1e-12, atol=0))
+            return [ENDS[self.which]]
+        if self.mode == "normal" and self.which in ("LM", "SM"):
+            # The furthest from σ are at the ends.
+            return [{"near": self.sigma}] if self.which == "LM" else [ENDS["SA"], ENDS["LA"]]
+        shift, (offset, weight), which = self.sigma, self._coefficients(self.sigma), self.which
+        if which == "SM":
+            # The smallest of these values are the largest of their reciprocals, which have the same form.
+            shift, weight, which = shift - weight, -weight, "LM"
+        return [{**ENDS[which], "transformed": (shift, offset, weight), "buckling": self.mode == "buckling"}]
 
     def order(self, values: Array, with_vectors: bool, is_complex: bool) -> Array:
         """ARPACK's: ascending, or the best last in a plain run without vectors. Complex pairs have the best first."""

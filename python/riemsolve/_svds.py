@@ -3,22 +3,13 @@
 from typing import Any
 
 import numpy as np
-import scipy.linalg
-from scipy import sparse
-from scipy.sparse.linalg import ArpackNoConvergence, LinearOperator
+from scipy.sparse.linalg import ArpackNoConvergence
 
-from ._contract import Effort, converged, dense, is_tiny, result_type, seed_from
+from ._contract import Effort, compact, converged, ordered_columns, result_type, seed_from
 from ._core import Error
 from ._native import singular_triplets
-from ._operands import Array, Matrix, times, unwrapped
-from ._pencil import Pencil
+from ._operands import Matrix, unwrapped
 from ._routing import Declined, fall_back, stands_in
-from ._selection import Selection
-
-# LAPACK takes a matrix whose dense form has no more entries than this, if one side is short.
-_FEW_ENTRIES = 1e5
-
-Triplets = tuple[Array, Array, Array]
 
 
 def _check(
@@ -52,49 +43,6 @@ def _check(
         raise ValueError("`return_singular_vectors` must be in {True, False, 'u', 'vh'}.")
 
 
-def _smallest(a: Matrix, k: int, effort: Effort) -> Triplets:
-    """As SciPy does it: the lowest vectors of AᴴA, and then a dense SVD of their images."""
-    wide, n = a.shape[0] < a.shape[1], min(a.shape)
-
-    def apply(x: Array) -> Array:
-        return times(a, times(a, x, adjoint=wide), adjoint=not wide)
-
-    if isinstance(a, LinearOperator):
-        normal = LinearOperator((n, n), matvec=apply, matmat=apply, dtype=np.result_type(a.dtype, float))
-    else:
-        precise = a.astype(np.result_type(a.dtype, float))
-        normal = precise @ precise.conj().T if wide else precise.conj().T @ precise
-    basis = Pencil(normal, None, None, None, effort, None).find(Selection(k, "SA"))[1][:, :k]
-    if basis.shape[1] == 0:
-        return np.empty((a.shape[0], 0)), np.empty(0), np.empty((a.shape[1], 0))
-    tall, values, rotation = scipy.linalg.svd(times(a, basis, adjoint=wide), full_matrices=False)
-    short = basis @ rotation.conj().T
-    return (short, values, tall) if wide else (tall, values, short)
-
-
-def _find(a: Matrix, k: int, which: str, effort: Effort) -> Triplets:
-    """The left vectors, the descending values and the right vectors."""
-    small = a.shape[0] * a.shape[1] <= _FEW_ENTRIES or k >= 0.2 * min(a.shape)
-    if is_tiny(min(a.shape), k) and small or (which == "SM" and isinstance(a, np.ndarray)):
-        u, values, vh = scipy.linalg.svd(dense(a), full_matrices=False, check_finite=False)
-        chosen = slice(k) if which == "LM" else slice(-k, None)
-        return u[:, chosen], values[chosen], vh[chosen].conj().T
-    if which == "SM":
-        return _smallest(a, k, effort)
-    options = effort.options(k, a)
-    result = singular_triplets(
-        a if sparse.issparse(a) or a.dtype.kind in "fc" or not isinstance(a, np.ndarray) else a.astype(float),
-        k,
-        **options,
-    )
-    good = converged(result, options)
-    return (
-        (result.left, result.values, result.right)
-        if good.all()
-        else (result.left[:, good], result.values[good], result.right[:, good])
-    )
-
-
 def svds(
     A: Matrix,
     k: int = 6,
@@ -122,9 +70,13 @@ def svds(
     k, dtype = int(k), result_type(a.dtype)
     effort = Effort(float(tol) ** 2, maxiter, ncv or max(2 * k + 1, 20), dtype.char in "fF", seed_from(rng))
     try:
-        u, values, v = _find(a, k, which, effort)
+        given = effort.options(k, a)
+        result = singular_triplets(compact(a), k, smallest=which == "SM", **given)
+        descending = np.flatnonzero(converged(result, given))[:: -1 if which == "SM" else 1]
     except (Declined, Error) as reason:
         return fall_back("svds", reason, A, k, ncv, tol, which, v0, maxiter, return_singular_vectors, solver, rng=rng)
+    u, v = ordered_columns(result.left, descending), ordered_columns(result.right, descending)
+    values = result.values[descending]
     if len(values) < k:
         message = f"No convergence ({len(values)}/{k} eigenvectors converged)"
         raise ArpackNoConvergence(message, values[::-1] ** 2, (u if a.shape[0] < a.shape[1] else v)[:, ::-1])

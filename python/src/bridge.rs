@@ -4,6 +4,7 @@
 //! any moment, a callback may start another, and a forked process finds nothing that is half alive.
 
 use crate::arrays::{Array, Given};
+use crate::results::history_entry;
 use pyo3::exceptions::{PyRuntimeError, PyValueError};
 use pyo3::prelude::*;
 use riemsolve::{Block, Progress};
@@ -135,10 +136,9 @@ impl<'py> Session<'py> {
                 Ok(Request::Product(Callback(at), x, shifts, reply)) => {
                     drop(reply.send(self.callbacks[at].call1((x, shifts))?.extract::<Given>()?.0))
                 }
-                Ok(Request::Observe(Callback(at), progress, reply)) => drop(
-                    reply
-                        .send(self.callbacks[at].call1((crate::results::progress(&progress),))?.is_truthy()?),
-                ),
+                Ok(Request::Observe(Callback(at), progress, reply)) => {
+                    drop(reply.send(self.callbacks[at].call1((history_entry(&progress),))?.is_truthy()?))
+                }
                 Ok(Request::Finished) | Err(RecvTimeoutError::Disconnected) => return Ok(()),
                 Err(RecvTimeoutError::Timeout) => {}
             }

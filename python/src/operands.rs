@@ -11,7 +11,7 @@ type Matrix = Field<SparseMatrix, ComplexMatrix>;
 /// The attributes of `riemsolve._operands.Operand`.
 #[derive(FromPyObject)]
 pub struct Described<'py> {
-    shape: (usize, usize),
+    pub shape: (usize, usize),
     is_complex: bool,
     /// The offsets, the indices and the values.
     compressed: Option<(Bound<'py, PyAny>, Bound<'py, PyAny>, Bound<'py, PyAny>)>,

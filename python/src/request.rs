@@ -9,11 +9,15 @@ use pyo3::prelude::*;
 use riemsolve::{Block, Engine, Fallible, Inner, Metric, Omega, Precond, Request, Step, Wanted, Which};
 use std::sync::{Arc, Mutex, PoisonError};
 
+/// Up to this size, our threads would only take the cores from the products of a caller's B⁻¹A.
+const ONE_THREAD_ROWS: usize = 20_000;
+
 /// The entries that need no translation.
 #[derive(FromPyObject)]
 #[pyo3(from_item_all)]
 struct Plain {
     buckling: bool,
+    smallest: bool,
     deflate: Option<Given>,
     quotient_width: usize,
     rank: Option<usize>,
@@ -24,6 +28,7 @@ struct Plain {
     max_iterations: Option<usize>,
     memory: Option<u64>,
     start: Option<Given>,
+    guess: Option<Given>,
     seed: u64,
     unknowns_per_node: Option<usize>,
     near_null: Option<Given>,
@@ -36,6 +41,7 @@ pub struct Call {
     pub a: Operand,
     mass: Option<Operand>,
     quotient: Option<Operand>,
+    inverse: Option<Operand>,
     plain: Plain,
     wanted: Wanted,
     engine: Engine,
@@ -60,8 +66,12 @@ fn choose<T: Copy>(given: &Bound<'_, PyAny>, option: &str, names: &[(&str, T)]) 
 impl Call {
     /// Also gives a session with the call's threads and callbacks.
     pub fn new<'py>(a: Described<'py>, given: &Bound<'py, PyAny>) -> PyResult<(Session<'py>, Self)> {
-        let mut session = Session::new(given.py(), given.get_item("threads")?.extract()?)?;
         let entry = |name: &str| given.get_item(name).map(|value| (!value.is_none()).then_some(value));
+        let threads = match given.get_item("threads")?.extract()? {
+            0 if entry("quotient")?.is_some() && a.shape.0 <= ONE_THREAD_ROWS => 1,
+            threads => threads,
+        };
+        let mut session = Session::new(given.py(), threads)?;
         let mut operand = |name: &str| {
             entry(name)?.map(|value| value.extract::<Described<'py>>()?.take(&mut session)).transpose()
         };
@@ -69,11 +79,15 @@ impl Call {
         let call = Self {
             mass: operand("mass")?,
             quotient: operand("quotient")?,
+            inverse: operand("inverse")?,
             a: a.take(&mut session)?,
             plain: given.extract()?,
-            wanted: match (entry("near")?, entry("between")?) {
-                (Some(target), _) => Wanted::Near(target.extract()?),
-                (_, Some(ends)) => ends.extract().map(|(low, high)| Wanted::Between(low, high))?,
+            wanted: match (entry("near")?, entry("between")?, entry("transformed")?) {
+                (Some(target), ..) => Wanted::Near(target.extract()?),
+                (_, Some(ends), _) => ends.extract().map(|(low, high)| Wanted::Between(low, high))?,
+                (.., Some(numbers)) => numbers
+                    .extract()
+                    .map(|(shift, offset, weight)| Wanted::Transformed { which, shift, offset, weight })?,
                 _ => Wanted::End(which),
             },
             engine: choose(given, "engine", Engine::NAMES)?,
@@ -100,8 +114,8 @@ impl Call {
 
     /// Passes A and the request to `work`, on the solver's thread.
     pub fn with<R>(&self, bridge: &Bridge, work: impl FnOnce(&Attached<'_>, Request<'_>) -> R) -> R {
-        let [mass, quotient] =
-            [&self.mass, &self.quotient].map(|side| Some(Attached(side.as_ref()?, bridge)));
+        let operators =
+            [&self.mass, &self.quotient, &self.inverse].map(|side| Some(Attached(side.as_ref()?, bridge)));
         let own = self.preconditioner.map(|callback| {
             Fallible(move |shifts: &[f64], block: &mut Block| {
                 bridge.product(callback, block, self.is_complex(), Some(shifts)).map(|solved| *block = solved)
@@ -110,12 +124,14 @@ impl Call {
         let mut reuse =
             self.reuse.as_ref().map(|prepared| prepared.lock().unwrap_or_else(PoisonError::into_inner));
         let (mut request, plain) = (Request::default(), &self.plain);
-        [request.mass, request.quotient] = [&mass, &quotient].map(|side| side.as_ref().map(|side| side as _));
-        [request.deflate, request.start, request.near_null, request.coordinates] =
-            [&plain.deflate, &plain.start, &plain.near_null, &plain.coordinates]
+        [request.mass, request.quotient, request.inverse] =
+            operators.each_ref().map(|side| side.as_ref().map(|side| side as _));
+        [request.deflate, request.start, request.guess, request.near_null, request.coordinates] =
+            [&plain.deflate, &plain.start, &plain.guess, &plain.near_null, &plain.coordinates]
                 .map(|given| Some(&given.as_ref()?.0));
         request.wanted = self.wanted;
         request.buckling = plain.buckling;
+        request.smallest = plain.smallest;
         request.quotient_width = plain.quotient_width;
         request.engine = self.engine;
         request.rank = plain.rank;

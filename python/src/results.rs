@@ -8,7 +8,7 @@ use std::sync::{Arc, Mutex};
 
 type Step = (usize, f64, f64, f64, usize);
 
-pub fn progress(progress: &Progress) -> Step {
+pub fn history_entry(progress: &Progress) -> Step {
     (progress.iteration, progress.residual, progress.cost, progress.omega, progress.size)
 }
 
@@ -47,7 +47,7 @@ impl Run {
             preconditioner,
             reason,
             notes,
-            history: history.iter().map(progress).collect(),
+            history: history.iter().map(history_entry).collect(),
             counts,
             seconds,
         }

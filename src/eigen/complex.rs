@@ -35,12 +35,13 @@ pub(crate) fn in_real_form<R>(
     let rows = a.size().saturating_mul(if a.is_complex() { 1 } else { 2 });
     let operators = [Some(a), request.mass, request.quotient, request.inverse];
     let promoted = operators.map(|given| given.filter(|given| !given.is_complex()).map(Promoted));
-    let spans = [request.start, request.deflate, request.near_null].map(|block| Some(spanning(block?, rows)));
+    let spans = [request.start, request.guess, request.deflate, request.near_null]
+        .map(|block| Some(spanning(block?, rows)));
     // A new binding, which may borrow the above.
     let (mut request, form) =
         (request, |at: usize| promoted[at].as_ref().map_or(operators[at], |form| Some(form)));
     (request.mass, request.quotient, request.inverse) = (form(1), form(2), form(3));
-    [request.start, request.deflate, request.near_null] = spans.each_ref().map(Option::as_ref);
+    [request.start, request.guess, request.deflate, request.near_null] = spans.each_ref().map(Option::as_ref);
     request.unknowns_per_node = request.unknowns_per_node.map(|size| size.saturating_mul(2));
     request.space = request.space.as_ref().map(Space::doubled);
     stats.unused(request.coordinates.take().is_some(), "the coordinates", "they serve real structures");

@@ -3,6 +3,7 @@
 use super::attempts::prepare;
 use super::complex::in_real_form;
 use super::result::Eigenpairs;
+use super::start::is_useful;
 use super::task::{Given, Goal, Task};
 use super::transformation::Question;
 use super::validation::{is_worth_storing, validate};
@@ -130,11 +131,16 @@ impl<'a> Eigs<'a> {
         work: &mut dyn FnMut(Task<'_>, &Numbering) -> Result<R>,
     ) -> Result<R> {
         let (Self { a, count, request }, stats) = (self, &Stats::new());
-        in_real_form(a, request, stats, |a, request| {
+        in_real_form(a, request, stats, |a, mut request| {
             let Request { wanted, buckling, deflate, quotient, quotient_width, inverse, .. } = request;
             let question = Question { count, wanted, buckling, constraints: deflate };
             question.check()?;
             let mut pencil = Operands::new(a, request.mass).pencil(request.space.as_ref(), stats)?;
+            if let Some(guess) = request.guess.filter(|_| count == 1)
+                && is_useful(&pencil, guess)?
+            {
+                request.start.get_or_insert(guess);
+            }
             let (given, options) =
                 (Given { quotient, quotient_width, inverse }, request.into_options(&pencil.space, stats)?);
             given.check(&pencil, &question)?;

@@ -2,6 +2,7 @@
 
 use super::problem::{Pairs, Problem, Solve, noise};
 use crate::dense::{Random, Small};
+use crate::operator::{Pencil, check_input};
 use crate::precond::ShiftedPreconditioner;
 use crate::{Block, Result};
 
@@ -73,6 +74,13 @@ pub(super) fn exposure(
     let damping = (start.values[0] + preconditioner.base()).abs() * pencil.lightest_mass() / pencil.a.norm;
     let share = if with_modes { NOISE_SHARE } else { 1.0 };
     (LUCK * share * damping).min(FAIR_EXPOSURE)
+}
+
+/// Whether A x and B x of a `guess` point the same way, as they do for an eigenvector. Collective.
+pub(super) fn is_useful(pencil: &Pencil<'_>, guess: &Block) -> Result<bool> {
+    check_input(&pencil.space, guess, "the guess")?;
+    let (space, ax, bx) = (&pencil.space, pencil.times_a(guess)?, pencil.times_b(guess)?);
+    Ok(space.dot(&ax, &bx).abs() > 0.999 * space.norm(&ax) * space.norm(&bx))
 }
 
 /// The lowest Ritz pairs of a start, which may have no columns: at most as many as are wanted.

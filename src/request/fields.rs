@@ -62,6 +62,9 @@ pub struct Request<'a> {
     pub memory_budget: Option<u64>,
     /// A warm start.
     pub start: Option<&'a Block>,
+    /// For one eigenpair: a vector that is the start only if it is close to an eigenvector. It suits a caller who may
+    /// have been given noise, which would make a poor warm start.
+    pub guess: Option<&'a Block>,
     /// The seed of all random choices.
     pub seed: u64,
     /// Sees each iteration, and can stop the run.

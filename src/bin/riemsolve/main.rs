@@ -51,7 +51,7 @@ enum Command {
     Eigs(eigs::Arguments),
     /// Count the eigenvalues in an interval
     Count(count::Arguments),
-    /// Find the largest singular values and their vectors
+    /// Find the largest or smallest singular values and their vectors
     Svd(svd::Arguments),
     /// Solve A X B + B X A = F Fᵀ for a thin factor Y with X ≈ Y Yᵀ
     Lyap(lyap::Arguments),

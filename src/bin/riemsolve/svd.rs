@@ -18,6 +18,9 @@ pub struct Arguments {
     /// How many triplets [default: 6, or all if A is smaller]
     #[arg(short)]
     k: Option<usize>,
+    /// The smallest values, and not the largest
+    #[arg(long)]
+    smallest: bool,
     /// Write the left vectors here
     #[arg(long, value_name = "U.mtx")]
     left: Option<PathBuf>,
@@ -35,8 +38,10 @@ pub fn run(arguments: &Arguments, world: &World) -> Result<Success> {
     let ((rows, cols), complex) = (a.shape(), a.is_complex());
     let blocks = flags.read_blocks(world, cols, complex)?;
     let (read, started) = (started.elapsed().as_secs_f64(), Instant::now());
+    let mut request = flags.request(None::<&Matrix>, &blocks);
+    request.smallest = arguments.smallest;
     let triplets = Svd::new(&a, arguments.k.unwrap_or(rows.min(cols).min(6)))
-        .request(flags.request(None::<&Matrix>, &blocks))
+        .request(request)
         .observer(console::observer(flags.tolerance(), "converged"))
         .solve()
         .map_err(|error| name_files(error, &arguments.matrix, None))?;
