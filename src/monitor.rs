@@ -1,6 +1,7 @@
 //! What a solve keeps while it runs: counts, times and notes, and the history that its observer sees.
 
 use crate::{Counts, Progress, Report, Timings};
+use std::cell::{Cell, RefCell};
 use std::ops::ControlFlow;
 use std::time::Instant;
 
@@ -18,9 +19,10 @@ pub(crate) enum Phase {
 /// The running totals of a solve, shared by its parts.
 pub(crate) struct Stats {
     started: Instant,
-    counts: std::cell::Cell<Counts>,
-    seconds: std::cell::Cell<Timings>,
-    notes: std::cell::RefCell<Vec<String>>,
+    counts: Cell<Counts>,
+    seconds: Cell<Timings>,
+    predicted: Cell<Option<f64>>,
+    notes: RefCell<Vec<String>>,
 }
 
 impl Stats {
@@ -29,6 +31,7 @@ impl Stats {
             started: Instant::now(),
             counts: Default::default(),
             seconds: Default::default(),
+            predicted: Default::default(),
             notes: Default::default(),
         }
     }
@@ -52,6 +55,11 @@ impl Stats {
         let mut counts = self.counts.get();
         change(&mut counts);
         self.counts.set(counts);
+    }
+
+    /// Adds the cost model's time for a method that has been chosen.
+    pub(crate) fn predict(&self, nanoseconds: f64) {
+        self.predicted.set(Some(self.predicted.get().unwrap_or(0.0) + 1e-9 * nanoseconds));
     }
 
     /// Runs one part of a solve, whose iterations count from 0.
@@ -123,6 +131,7 @@ impl Stats {
             history,
             counts: self.counts(),
             seconds: self.timings(),
+            predicted_seconds: self.predicted.get(),
             preconditioner,
             reason,
             notes: self.notes.take(),

@@ -1,6 +1,7 @@
 //! Chooses a preconditioner by its predicted cost.
 
 use super::cost::{CostModel, Workload};
+use super::rates::TRIVIAL_TIME;
 use crate::dense::{inverse_root, sampled};
 use crate::direct::{Analysis, Factors};
 use crate::graph::{FactorCost, Graph, Ordering};
@@ -9,8 +10,6 @@ use crate::precond::{Method, Preferences};
 use crate::sparse::Csr;
 use crate::{Precond, Result, memory};
 
-/// A factor this quick is taken without comparing: exact solves are the most dependable.
-const TRIVIAL_TIME: f64 = 2e8;
 /// Multigrid takes so many times its forecast on a uniform grid, on other meshes, and on an awkward matrix.
 const UNIFORM: f64 = 0.8;
 const UNEVEN: f64 = 1.3;
@@ -41,6 +40,14 @@ fn is_awkward(a: &Csr, graph: &Graph) -> bool {
         }
     }
     sums[1] > WRONG_SHARE * (sums[0] + sums[1])
+}
+
+/// A preconditioner that is still to be built.
+pub(super) struct Choice {
+    pub(super) method: Method,
+    pub(super) reason: String,
+    /// The predicted time of the solve, where the model has one.
+    pub(super) time: Option<f64>,
 }
 
 impl CostModel {
@@ -92,8 +99,8 @@ impl CostModel {
             .then(|| Some((self.factors(graph, &ordered, false).ok()?, cost)))?
     }
 
-    /// The method for the user's choice, and the reason for it.
-    pub(super) fn method_for(&self, pencil: &Pencil<'_>, kind: Precond) -> Result<(Method, String)> {
+    /// The method for the user's choice.
+    pub(super) fn method_for(&self, pencil: &Pencil<'_>, kind: Precond) -> Result<Choice> {
         let space = &pencil.space;
         let matrices = || {
             pencil.matrices().ok_or_else(|| {
@@ -134,7 +141,17 @@ impl CostModel {
                 self.factors(&graph, &self.order(&graph, f64::INFINITY)?, kind == Precond::Ldl)?
             }
         };
-        Ok((method, "as asked".into()))
+        Ok(self.choice(method, "as asked".into(), 1.0))
+    }
+
+    /// Multigrid is expected to take `difficulty` times as long as on a plain mesh.
+    fn choice(&self, method: Method, reason: String, difficulty: f64) -> Choice {
+        let time = match &method {
+            Method::Factors(factors) => Some(self.analysis_time() + self.time_with_factors(factors.cost())),
+            Method::Multigrid(_) => Some(difficulty * self.multigrid_time()),
+            Method::Identity | Method::Jacobi(_) => None,
+        };
+        Choice { method, reason, time }
     }
 
     fn multigrid_time(&self) -> f64 {
@@ -159,53 +176,50 @@ impl CostModel {
         if guess.bytes() > self.budget { multigrid } else { multigrid.min(factors) }
     }
 
-    fn choose(&self, pencil: &Pencil<'_>) -> (Method, String) {
-        let Some(matrices) = pencil.matrices() else {
-            return match pencil.diagonals() {
-                Some(_) => (Method::Jacobi(None), "the problem is matrix-free, with known diagonals".into()),
-                None => {
-                    (Method::Identity, "the problem is matrix-free, and its diagonals are not known".into())
-                }
+    fn choose(&self, pencil: &Pencil<'_>) -> Choice {
+        let Some((a, b)) = pencil.matrices() else {
+            let (method, known) = if pencil.diagonals().is_some() {
+                (Method::Jacobi(None), "known")
+            } else {
+                (Method::Identity, "not known")
             };
+            return self.choice(
+                method,
+                format!("the problem is matrix-free, and its diagonals are {known}"),
+                1.0,
+            );
         };
         let multigrid_fits = !pencil.space.any(self.multigrid_bytes() > self.budget);
-        let mut against_factors = "the rows are spread over ranks".to_owned();
+        let (mut reason, mut difficulty) = ("the rows are spread over ranks".to_owned(), 1.0);
         if !pencil.space.is_distributed() {
-            let graph = Graph::new(&matrices.0, &matrices.1);
-            let multigrid = self.multigrid_time()
-                * match &matrices.0 {
-                    a if is_awkward(a, &graph) => AWKWARD,
-                    _ if graph.is_uniform() => UNIFORM,
-                    _ => UNEVEN,
-                };
-            let allowed = if multigrid_fits { multigrid.max(TRIVIAL_TIME) } else { f64::INFINITY };
+            let graph = Graph::new(&a, &b);
+            difficulty = match () {
+                () if is_awkward(&a, &graph) => AWKWARD,
+                () if graph.is_uniform() => UNIFORM,
+                () => UNEVEN,
+            };
+            let allowed = if multigrid_fits {
+                (difficulty * self.multigrid_time()).max(TRIVIAL_TIME)
+            } else {
+                f64::INFINITY
+            };
             let guess = graph.guess_cost();
             if let Some((method, cost)) = self.factors_within(&graph, guess, allowed) {
-                return (
-                    method,
-                    format!(
-                        "the factor is cheap: {:.1e} flops and {}",
-                        cost.flops,
-                        memory::describe(cost.bytes())
-                    ),
+                let reason = format!(
+                    "the factor is cheap: {:.1e} flops and {}",
+                    cost.flops,
+                    memory::describe(cost.bytes())
                 );
+                return self.choice(method, reason, 1.0);
             }
-            against_factors = format!(
-                "a factor would be slower or too large (about {:.0e} flops and {})",
-                guess.flops,
-                memory::describe(guess.bytes())
-            );
+            let (flops, bytes) = (guess.flops, memory::describe(guess.bytes()));
+            reason = format!("a factor would be slower or too large (about {flops:.0e} flops and {bytes})");
         }
         if multigrid_fits {
-            return (Method::Multigrid(None), against_factors);
+            return self.choice(Method::Multigrid(None), reason, difficulty);
         }
-        (
-            Method::Jacobi(None),
-            format!(
-                "{against_factors}, and multigrid does not fit in {}",
-                memory::describe(self.budget.max(0.0))
-            ),
-        )
+        reason += &format!(", and multigrid does not fit in {}", memory::describe(self.budget.max(0.0)));
+        self.choice(Method::Jacobi(None), reason, 1.0)
     }
 }
 

@@ -1,31 +1,14 @@
 //! Predicts the time and memory of each preconditioner. Predictions count operations and never
 //! read the clock, so a run repeats exactly.
 
+use super::rates::{Pass, RATES, factor_time};
 use crate::graph::{FactorCost, Graph};
 use crate::memory;
 use crate::operator::Pencil;
 use crate::sparse::Csr;
 
-// Nanoseconds for each unit of work, measured on two cores. Only their ratios matter. A pair is
-// the cost of each entry of the matrix, and of each row.
-pub(super) const FLOP: f64 = 0.012;
-/// Assembling one factor, for each of its entries.
-const ASSEMBLY: f64 = 10.0;
-/// A triangular solve, for each entry of the factor and each column.
-const SOLVE: f64 = 0.3;
-/// The same with one factor and narrow blocks, and what each row then adds to the Lanczos step.
-const NARROW_SOLVE: [f64; 2] = [0.1, 19.0];
-/// Ordering and symbolic analysis.
-const ANALYSIS: [f64; 2] = [60.0, 600.0];
-/// Multigrid's set-up.
-const COARSENING: [f64; 2] = [110.0, 200.0];
-/// A cycle, for each column.
-const CYCLE: [f64; 2] = [0.25, 5.0];
-/// The rest of an outer iteration, for each column.
-const OUTER: [f64; 2] = [0.25, 7.0];
-
 /// What a solver will ask of its preconditioner.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, PartialEq)]
 pub(crate) struct Workload {
     /// Columns solved at once.
     pub(crate) width: usize,
@@ -70,35 +53,31 @@ impl CostModel {
         24.0 * self.entries + (120.0 + 9.0 * self.workload.width.min(24) as f64) * self.rows
     }
 
-    fn time(&self, [per_entry, per_row]: [f64; 2]) -> f64 {
-        per_entry * self.entries + per_row * self.rows
-    }
-
-    pub(super) fn factor_time(&self, cost: FactorCost) -> f64 {
-        FLOP * cost.flops + ASSEMBLY * cost.entries
+    fn time(&self, pass: Pass) -> f64 {
+        pass.time(self.entries, self.rows)
     }
 
     pub(super) fn coarsening_time(&self) -> f64 {
-        self.time(COARSENING)
+        self.time(RATES.coarsening)
     }
 
     /// One column of one outer iteration, with a factor or else with multigrid.
     pub(super) fn column_time(&self, factor: Option<FactorCost>) -> f64 {
         let solve = |cost: FactorCost| match self.workload.factors {
-            1 => NARROW_SOLVE[0] * cost.entries + NARROW_SOLVE[1] * self.rows,
-            _ => SOLVE * cost.entries,
+            1 => RATES.lanczos_step.time(cost.entries, self.rows),
+            _ => RATES.scattered_solve * cost.entries,
         };
-        self.time(OUTER) + factor.map_or(self.time(CYCLE), solve)
+        self.time(RATES.outer_step) + factor.map_or(self.time(RATES.cycle), solve)
     }
 
     pub(super) fn time_with_factors(&self, cost: FactorCost) -> f64 {
-        self.workload.factors as f64 * self.factor_time(cost)
+        self.workload.factors as f64 * factor_time(cost)
             + self.workload.columns * self.column_time(Some(cost))
     }
 
     /// As [`analysis_time`](Self::analysis_time), once the nodes are known.
     pub(super) fn ordering_time(&self, graph: &Graph) -> f64 {
-        ANALYSIS[0] * graph.entries() as f64 + ANALYSIS[1] * graph.nodes() as f64
+        RATES.analysis.time(graph.entries() as f64, graph.nodes() as f64)
     }
 
     /// One without fill.
@@ -107,6 +86,6 @@ impl CostModel {
     }
 
     pub(super) fn analysis_time(&self) -> f64 {
-        self.time(ANALYSIS)
+        self.time(RATES.analysis)
     }
 }

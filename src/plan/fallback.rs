@@ -1,6 +1,8 @@
 //! The first choice of a preconditioner, and its revision when convergence is slow.
 
+use super::choice::Choice;
 use super::cost::{CostModel, Workload};
+use super::rates::factor_time;
 use crate::graph::{FactorCost, Graph};
 use crate::monitor::{Phase, Stats};
 use crate::operator::Pencil;
@@ -50,7 +52,9 @@ pub(crate) fn choose<'a>(
         }
         (None, Some(preconditioner)) => (Origin::Custom { preconditioner, base: 0.0 }, "as given".to_owned()),
         (None, None) => {
-            let (method, reason) = stats.time(Phase::Setup, || costs.method_for(pencil, kind))?;
+            let Choice { method, reason, time } =
+                stats.time(Phase::Setup, || costs.method_for(pencil, kind))?;
+            time.filter(|_| workload != Workload::ONE_SOLVE).into_iter().for_each(|time| stats.predict(time));
             (Origin::Own(Approximation::new(method)), reason)
         }
     };
@@ -67,7 +71,7 @@ pub(crate) fn choose<'a>(
 impl Fallback {
     /// How many columns can be solved in the time of a factorization.
     pub(crate) fn solves_for_factor(&self, cost: FactorCost) -> f64 {
-        self.costs.factor_time(cost) / self.costs.column_time(Some(cost))
+        factor_time(cost) / self.costs.column_time(Some(cost))
     }
 
     /// How many outer iterations on `width` columns a rebuild costs.

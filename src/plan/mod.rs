@@ -3,6 +3,8 @@
 mod choice;
 mod cost;
 mod fallback;
+mod rates;
 
 pub(crate) use cost::Workload;
 pub(crate) use fallback::{Fallback, choose};
+pub(crate) use rates::{RATES, TRIVIAL_TIME, factor_time};

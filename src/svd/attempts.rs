@@ -9,13 +9,9 @@ use crate::eigen::{
 };
 use crate::monitor::{Phase, Stats};
 use crate::operator::{Operands, Pencil, Products};
+use crate::plan::{RATES, TRIVIAL_TIME};
 use crate::request::{Options, Settings};
 use crate::{Block, Engine, MatrixFree, Operator, Result, Status, Wanted, Which, memory};
-
-/// A dense decomposition of up to so many flops takes no time.
-const TRIVIAL_FLOPS: f64 = 1e9;
-/// It takes so many flops in the time of one term of a sparse product of matrices.
-const FLOPS_PER_TERM: f64 = 100.0;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 enum Attempt {
@@ -60,12 +56,13 @@ impl Decomposition<'_> {
             );
             return Ok(vec![Attempt::Lanczos]);
         }
-        let flops = (4.0 * rows + 10.0 * cols) * cols * cols;
+        // A dense SVD runs at a tenth of the speed of a product.
+        let time = 10.0 * RATES.flop * (4.0 * rows + 10.0 * cols) * cols * cols;
         let terms = self.products.gram_terms(1).unwrap_or(0.0);
         let is_dense = settings.engine == Engine::Auto
             && !short.is_distributed()
             && 48.0 * rows * cols <= budget
-            && (flops <= TRIVIAL_FLOPS.max(FLOPS_PER_TERM * terms) || 5 * count >= short.global());
+            && (time <= TRIVIAL_TIME.max(RATES.sparse_term * terms) || 5 * count >= short.global());
         Ok(vec![if is_dense { Attempt::Dense } else { Attempt::Eigensolver }])
     }
 

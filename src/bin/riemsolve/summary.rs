@@ -80,6 +80,7 @@ impl Summary<'_> {
             "preconditioner_reason": self.report.reason,
             "notes": ([world.map_or_else(Vec::new, World::notes), self.report.notes.clone()].concat()),
             "seconds": {"read": self.around.read, "setup": setup, "solve": solve},
+            "predicted_seconds": self.report.predicted_seconds,
             "solve_seconds": {"preconditioner": seconds.preconditioner, "products": seconds.products, "dense": seconds.dense},
             "products": {"a": counts.a_products, "b": counts.b_products, "preconditioner": counts.preconditioner_columns},
             "factorizations": counts.factorizations,

@@ -204,6 +204,7 @@ fn prefers_chebyshev(plan: &mut Plan, task: &Task<'_>) -> Result<bool> {
             forecast.passes
         );
         plan.forecast = (forecast.time() < rival).then(|| forecast.against(rival));
+        plan.forecast.iter().for_each(|forecast| stats.predict(forecast.time()));
         Ok(plan.forecast.is_some())
     })
 }

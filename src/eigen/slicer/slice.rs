@@ -4,6 +4,7 @@ use crate::Result;
 use crate::eigen::inertia::{Bound, COUNT_ROUNDING, Inertia, not_factored};
 use crate::graph::FactorCost;
 use crate::monitor::Stats;
+use crate::plan::{RATES, factor_time};
 
 /// An end moves outwards by this share of itself.
 const WIDENING: f64 = 1e-12;
@@ -27,7 +28,7 @@ const MAX_COUNTS: usize = 16;
 
 /// The most pairs in a slice, for a factor of this `cost`: the dense work then takes about as long as the factor.
 pub(crate) fn most_pairs(cost: FactorCost, rows: usize) -> usize {
-    (((cost.flops + 800.0 * cost.entries) / 6.0 / rows as f64).sqrt() as usize).clamp(LEAST_PAIRS, MOST_PAIRS)
+    ((factor_time(cost) / RATES.slice / rows as f64).sqrt() as usize).clamp(LEAST_PAIRS, MOST_PAIRS)
 }
 
 /// A closed interval, with the number of eigenvalues below each end.

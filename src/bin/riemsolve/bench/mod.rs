@@ -38,12 +38,12 @@ fn seconds(result: &Value) -> Option<f64> {
     Some(result["seconds"]["setup"].as_f64()? + result["seconds"]["solve"].as_f64()?)
 }
 
-const HEADINGS: [&str; 12] = [
-    "n", "size", "seconds", "set-up", "precond", "products", "dense", "memory", "iter", "A cols", "M cols",
-    "residual",
+const HEADINGS: [&str; 13] = [
+    "n", "size", "forecast", "seconds", "set-up", "precond", "products", "dense", "memory", "iter", "A cols",
+    "M cols", "residual",
 ];
 
-fn line(width: usize, name: &str, cells: [String; 12], end: &str) -> String {
+fn line(width: usize, name: &str, cells: [String; 13], end: &str) -> String {
     format!("{name:<width$} {} {end}", cells.map(|cell| format!("{cell:>9}")).concat())
 }
 
@@ -58,6 +58,7 @@ fn row(width: usize, name: &str, result: &Value) -> String {
     let cells = [
         result["unknowns"].to_string(),
         result["size"].to_string(),
+        result["predicted_seconds"].as_f64().map_or_else(String::new, |seconds| format!("{seconds:.3}")),
         time(&json!(total)),
         time(&result["seconds"]["setup"]),
         time(&phases["preconditioner"]),

@@ -8,6 +8,7 @@ use crate::krylov::{End, Ends, lanczos_ends};
 use crate::monitor::{Phase, Stats};
 use crate::operator::Pencil;
 use crate::parallel::tabulate;
+use crate::plan::RATES;
 use crate::{Block, Result};
 
 /// Enough steps to find the top of a spectrum, and to see how its low end thins out.
@@ -22,11 +23,6 @@ const HOPELESS: f64 = 2500.0;
 const HEADROOM: f64 = 0.02;
 /// A solve takes this many times the Lanczos steps that would resolve the block's values.
 const PASSES_PER_STEP: f64 = 9.0;
-// Nanoseconds, in the units of the preconditioners' cost model.
-/// A pass in single precision over 16 columns, for each entry and each row. Four columns take half.
-const PASS: [f64; 2] = [0.9, 2.5];
-/// An outer step, for each column: for each entry, each row, and each row and column.
-const OUTER: [f64; 3] = [0.15, 4.0, 0.12];
 /// Passes in an outer step, and the steps that find the cut.
 const DEGREE: f64 = 50.0;
 const FIRST_STEPS: f64 = 4.0;
@@ -137,8 +133,9 @@ pub(crate) fn estimate_spectrum(
         space.total(pencil.a.csr().map_or(0, |a| a.stored()) as f64) / space.ranks() as f64,
         rows / space.ranks() as f64,
     );
-    let outer = width * (OUTER[0] * entries + (OUTER[1] + OUTER[2] * width) * rows);
-    let pass = (width / 16.0).max(0.5) * (PASS[0] * entries + PASS[1] * rows);
+    let outer =
+        width * (RATES.chebyshev_ritz.time(entries, rows) + RATES.chebyshev_ritz_column * width * rows);
+    let pass = (width / 16.0).max(0.5) * RATES.chebyshev_step.time(entries, rows);
     let range =
         (top.value - low.value).max(f64::EPSILON.sqrt() * top.value.abs()).max(f64::MIN_POSITIVE.sqrt());
     Ok(Forecast {
