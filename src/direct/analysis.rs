@@ -7,9 +7,16 @@ use crate::parallel::{in_parallel, task_rows};
 use crate::sparse::{Csr, Pattern};
 use std::ops::Range;
 
-/// Supernodes of up to so many columns merge if that leaves at most this share of zeros. Every
-/// solve reads the zeros, so this is stricter than a factorization alone would want.
-const RELAXATION: [(usize, f64); 4] = [(4, 0.5), (16, 0.2), (48, 0.08), (usize::MAX, 0.03)];
+/// The share of zeros that merging may leave in a supernode of so many columns. Every solve reads the zeros, so this
+/// is stricter than a factorization alone would want.
+fn allowed_zeros(columns: usize) -> f64 {
+    match columns {
+        ..=4 => 0.5,
+        5..=16 => 0.2,
+        17..=48 => 0.08,
+        _ => 0.03,
+    }
+}
 
 #[derive(Clone)]
 pub(super) struct Supernode {
@@ -64,8 +71,7 @@ fn runs(ordering: &Ordering, size: usize) -> Vec<Run> {
         while let Some(child) = runs.last().filter(|_| parents[run.first - 1] <= last) {
             let (len, entries) = (child.len + run.len, child.entries + run.entries);
             let stored = len * (len + 1) / 2 + len * run.below;
-            let allowed =
-                RELAXATION.iter().find(|(columns, _)| len * size <= *columns).map_or(0.0, |rule| rule.1);
+            let allowed = allowed_zeros(len * size);
             if (stored - entries) as f64 > allowed * stored as f64 {
                 break;
             }

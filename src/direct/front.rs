@@ -14,8 +14,9 @@ use faer::{Accum, Mat, MatMut, MatRef, Par};
 
 /// Wide enough for a matrix product to run at full speed.
 const FACTOR_PANEL: usize = 192;
-/// A panel of so many columns, with so many rows below its own, repays packing.
-const PACKED_FROM: (usize, usize) = (24, 120);
+/// A panel repays packing from so many columns, and so many rows below its own.
+const PACKED_COLUMNS: usize = 24;
+const PACKED_ROWS: usize = 120;
 /// So many columns are eliminated by plain loops.
 const LEAF: usize = 8;
 /// Products of fewer flops stay on one thread.
@@ -23,9 +24,9 @@ const PARALLEL_FLOPS: usize = 4_000_000;
 /// The rows of a tall product that one task takes.
 const TASK_ROWS: usize = 384;
 
-/// A chosen pivot is raised to this share of its column, where the error of that equals the rounding
-/// of the growth; and in any case to the second number. The matrix is scaled to entries near 1.
-const LEAST_PIVOT: (f64, f64) = (1e-8, 1e-30);
+/// A chosen pivot is raised to this share of its column, where the error of that equals the rounding of the growth.
+/// In an empty column it becomes ε², since the matrix is scaled to entries near 1.
+const LEAST_PIVOT: f64 = 1e-8;
 
 /// The pivots that a factorization takes.
 #[derive(Clone, Copy, PartialEq)]
@@ -146,9 +147,12 @@ fn eliminate(panel: &mut [f64], height: usize, (first, end): (usize, usize), piv
                     }
                 }
                 let mut pivot = column[0];
-                if pivots == Pivots::Chosen && pivot.abs() < LEAST_PIVOT.0.sqrt() {
-                    pivot =
-                        pivot.abs().max(LEAST_PIVOT.0 * max_abs(column)).max(LEAST_PIVOT.1).copysign(pivot);
+                if pivots == Pivots::Chosen && pivot.abs() < LEAST_PIVOT.sqrt() {
+                    pivot = pivot
+                        .abs()
+                        .max(LEAST_PIVOT * max_abs(column))
+                        .max(f64::EPSILON * f64::EPSILON)
+                        .copysign(pivot);
                 }
                 if !(pivot.is_normal() && (pivots != Pivots::Positive || pivot > 0.0)) {
                     return false;
@@ -188,7 +192,7 @@ pub(super) fn factor(
             .split(values)
             .map(|target| (target, true))
             .chain(below.split(update).map(|target| (target, first > 0)));
-        let packed = (width >= PACKED_FROM.0 && later.rows >= PACKED_FROM.1)
+        let packed = (width >= PACKED_COLUMNS && later.rows >= PACKED_ROWS)
             .then(|| Packed::new(panel, height, scratch));
         let task = |((target, rows), accumulate): ((&mut [f64], usize), bool)| match &packed {
             Some(packed) => packed.subtract(target, rows, accumulate),

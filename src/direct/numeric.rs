@@ -19,8 +19,10 @@ const PARTS_PER_THREAD: f64 = 8.0;
 const MIN_PART_FLOPS: f64 = 2e6;
 /// What assembling an entry of a front costs, in flops.
 const ASSEMBLY_FLOPS: f64 = 40.0;
-/// Used updates that are kept for later fronts, and the share of the factor's memory that they may take.
-const SPARES: (usize, f64) = (12, 0.05);
+/// Used updates that are kept for later fronts.
+const MAX_SPARES: usize = 12;
+/// The share of the factor's memory that they may take.
+const SPARE_SHARE: f64 = 0.05;
 /// Fewer entries than this are assembled by one thread.
 const PARALLEL_ENTRIES: usize = 100_000;
 
@@ -78,7 +80,7 @@ impl Worker {
     /// Keeps used storage, up to `room` numbers in all.
     fn keep(&mut self, used: impl Iterator<Item = Buffer<f64>>, room: usize) {
         self.spares.extend(used.filter(|buffer| buffer.len() <= room));
-        while self.spares.len() > SPARES.0
+        while self.spares.len() > MAX_SPARES
             || self.spares.iter().map(|spare| spare.len()).sum::<usize>() > room
         {
             self.spares.remove(0);
@@ -158,7 +160,7 @@ impl Job<'_> {
         stack.sort_by_key(|update| std::cmp::Reverse(parent(update)));
         let mut worker = self.idle.lock().ok()?.pop().unwrap_or_default();
         worker.local.resize(self.analysis.order.len(), 0);
-        let room = (SPARES.1 * self.analysis.stored as f64) as usize / rayon::current_num_threads();
+        let room = (SPARE_SHARE * self.analysis.stored as f64) as usize / rayon::current_num_threads();
         for (s, values) in members {
             let first = stack.len() - stack.iter().rev().take_while(|update| parent(update) == s).count();
             stack[first..].sort_by_key(|update| update.supernode);

@@ -30,6 +30,12 @@ pub(super) struct Directions<'a> {
     projection: Projection,
 }
 
+/// α and each βⱼ.
+struct Weights {
+    of_a: f64,
+    of_b: Vec<f64>,
+}
+
 /// The metric's equation, restricted to the tangent space.
 struct Equation<'s, 'a> {
     pencil: &'a Pencil<'a>,
@@ -38,8 +44,8 @@ struct Equation<'s, 'a> {
     deflation: &'s Deflation,
     projection: &'s mut Projection,
     tangency: Tangency,
-    /// α and each βⱼ; `None` for the Euclidean metric.
-    weights: Option<(f64, Vec<f64>)>,
+    /// `None` for the Euclidean metric.
+    weights: Option<Weights>,
 }
 
 impl Equation<'_, '_> {
@@ -66,7 +72,7 @@ impl System for Equation<'_, '_> {
     }
 
     fn apply(&mut self, x: &Block, image: &mut Block) -> Result<Vec<f64>> {
-        if let Some((of_a, of_b)) = &self.weights {
+        if let Some(Weights { of_a, of_b }) = &self.weights {
             return self.pencil.combine(x, *of_a, of_b, image);
         }
         image.assign(x.view());
@@ -89,18 +95,22 @@ impl<'a> Directions<'a> {
         Self { pencil, metric, mass_scale, krylov: Krylov::new(inner), projection: Projection::default() }
     }
 
-    fn weights(&self, point: &Point<'_>, base: f64) -> Option<(f64, Vec<f64>)> {
+    fn weights(&self, point: &Point<'_>, base: f64) -> Option<Weights> {
         let columns = point.multipliers.iter().zip(point.omegas);
         match self.metric {
             // (A + σB) − ω (λ + σ) B: the metric of the pencil shifted below its spectrum.
-            Metric::Cost => {
-                Some((1.0, columns.map(|(lambda, omega)| base - omega * (lambda + base)).collect()))
-            }
+            Metric::Cost => Some(Weights {
+                of_a: 1.0,
+                of_b: columns.map(|(lambda, omega)| base - omega * (lambda + base)).collect(),
+            }),
             Metric::Constraint => {
                 let floor =
                     (SMALLEST_MULTIPLIER * crate::dense::max_abs(point.multipliers)).max(f64::MIN_POSITIVE);
                 let omega = point.omegas.iter().copied().fold(1.0, f64::min);
-                Some((omega, point.multipliers.iter().map(|lambda| lambda.abs().max(floor)).collect()))
+                Some(Weights {
+                    of_a: omega,
+                    of_b: point.multipliers.iter().map(|lambda| lambda.abs().max(floor)).collect(),
+                })
             }
             Metric::Euclidean => None,
         }
@@ -116,7 +126,7 @@ impl<'a> Directions<'a> {
     ) -> Result<Outcome> {
         match (&self.mass_scale, self.weights(point, preconditioner.base())) {
             (Some(scale), _) => z.scale_rows(scale),
-            (None, Some((_, shifts))) => preconditioner.apply(&shifts, z)?,
+            (None, Some(weights)) => preconditioner.apply(&weights.of_b, z)?,
             (None, None) => {}
         }
         point.deflation.project(&self.pencil.space, z);

@@ -6,6 +6,7 @@
 
 use crate::Result;
 use crate::dense::{Small, ascending};
+use std::ops::RangeInclusive;
 
 /// A combination of directions that keeps less of its energy than this, after projection, is
 /// dependent. Anything smaller would amplify the rounding in the Gram matrices too much.
@@ -21,7 +22,7 @@ const GRADED: f64 = 1e6;
 const TIE: f64 = 30.0;
 /// Tied values are kept apart by at least the rounding of the small problem, and at most by a
 /// share that no tolerance would notice for long.
-const TIE_RANGE: (f64, f64) = (1e-13, 1e-3);
+const TIE_RANGE: RangeInclusive<f64> = 1e-13..=1e-3;
 /// However noisy the Gram matrices, a direction that keeps this share of its energy is used.
 const CLEARLY_NEW: f64 = 0.1;
 /// X is nearly B-orthonormal, so only rounding can bring its scaled energy down to this.
@@ -94,7 +95,7 @@ pub(super) fn rayleigh_ritz(
     let (lowest, highest) = (quotients[order[0]], quotients[order[wanted.min(old) - 1]]);
     // The shift must pass zero, or a null vector would have no energy and count as dependent.
     let mut distance = (highest - lowest).max(2.0 * lowest.abs()).max(floor);
-    let margin = (TIE * noise).clamp(TIE_RANGE.0, TIE_RANGE.1) * lowest.abs().max(floor);
+    let margin = (TIE * noise).clamp(*TIE_RANGE.start(), *TIE_RANGE.end()) * lowest.abs().max(floor);
     let h = &favouring_x(h, g, old, margin.max(of_zeros));
     for _ in 0..MAX_LIFTS {
         let energy = h.plus(distance - lowest, g);

@@ -13,9 +13,10 @@ use crate::sparse::Csr;
 const SAFE: f64 = 2e-12;
 /// Shifts, in the pencil's unit, for a matrix that is singular or nearly so.
 const NUDGES: [f64; 2] = [1e-9, 1e-5];
-/// Gershgorin's bound can fall short by the condition number of the scaled B. The shift then grows
-/// by this factor, up to so many times: 10¹⁸ in all.
-const GROWTH: (f64, usize) = (8.0, 20);
+/// Gershgorin's bound can fall short by the condition number of the scaled B. The shift then grows by this factor.
+const GROWTH: f64 = 8.0;
+/// That makes 10¹⁸ in all.
+const MAX_GROWTHS: usize = 20;
 /// Gershgorin's bound may be attained, so the shift passes it by this factor.
 const CLEARANCE: f64 = 1.0 + 1e-6;
 /// A Ritz value this far under the shift, relative to the distance that it should keep, moves it.
@@ -101,11 +102,11 @@ pub(super) fn shift_below_spectrum(
     let outside =
         || pencil.gershgorin(-1.0).unwrap_or(pencil.a.norm / pencil.b.norm).max(NUDGES[1] * unit) * CLEARANCE;
     let mut shift = estimate.unwrap_or_else(outside);
-    for _ in 0..GROWTH.1 {
+    for _ in 0..MAX_GROWTHS {
         if rebuild_exactly(preconditioner, shift)? {
             return Ok(());
         }
-        shift *= GROWTH.0;
+        shift *= GROWTH;
     }
     Err(not_definite())
 }

@@ -41,13 +41,18 @@ pub(super) struct Header {
     pub(super) kept: Range<usize>,
 }
 
+struct Jump {
+    entry: usize,
+    line: usize,
+}
+
 pub(super) struct Batch {
     entries: Vec<(u32, u32, f64)>,
     /// Empty unless the file is complex, or has over 2³² rows or columns.
     imaginary: Vec<f64>,
     high_bytes: Vec<(u8, u8)>,
-    /// In a symmetric file, the places and lines of the entries that are not on the line after the last.
-    jumps: Vec<(usize, usize)>,
+    /// In a symmetric file, the entries that are not on the line after the last.
+    jumps: Vec<Jump>,
     next_line: usize,
     /// The least and the greatest row, and the same of the columns.
     spans: [[usize; 2]; 2],
@@ -91,8 +96,8 @@ impl Batch {
     }
 
     pub(super) fn line(&self, at: usize) -> usize {
-        let earlier = &self.jumps[..self.jumps.partition_point(|jump| jump.0 <= at)];
-        earlier.last().map_or(0, |(place, line)| line + (at - place))
+        let earlier = &self.jumps[..self.jumps.partition_point(|jump| jump.entry <= at)];
+        earlier.last().map_or(0, |jump| jump.line + (at - jump.entry))
     }
 
     #[inline]
@@ -158,7 +163,7 @@ impl Header {
             "a skew-symmetric matrix has only zeros on its diagonal"
         );
         if std::mem::replace(&mut batch.next_line, line + 1) != line && mirrored && line > 0 {
-            batch.jumps.push((batch.entries.len(), line));
+            batch.jumps.push(Jump { entry: batch.entries.len(), line });
         }
         batch.entries.push((row as u32, col as u32, value.re));
         if u32::try_from(self.shape[0] | self.shape[1]).is_err() {

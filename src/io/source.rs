@@ -9,7 +9,7 @@ use std::io::{self, Cursor, Read};
 use std::path::Path;
 
 const TAR_HEADER: u64 = 512;
-const TAR_MAGIC: (usize, &[u8]) = (257, b"ustar");
+const TAR_MAGIC_AT: usize = 257;
 
 /// A stream with its first bytes at hand, and the most bytes that it can hold.
 pub(super) struct Stream<'a> {
@@ -96,7 +96,7 @@ pub(super) fn with_stream<T>(
     parse: impl FnOnce(Stream<'_>, Option<&str>) -> Result<T>,
 ) -> Result<Option<T>> {
     let mut stream = Stream::open(path, notes)?;
-    if !stream.head.get(TAR_MAGIC.0..).is_some_and(|rest| rest.starts_with(TAR_MAGIC.1)) {
+    if !stream.head.get(TAR_MAGIC_AT..).is_some_and(|rest| rest.starts_with(b"ustar")) {
         return (!optional).then(|| parse(stream, name)).transpose();
     }
     let (mut only, shown) = (None, |path: &Path| printable(path.as_os_str().as_encoded_bytes()));

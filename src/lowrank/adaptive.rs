@@ -37,7 +37,8 @@ pub(super) struct Adaptive<'s, 'a> {
     /// The smallest residual that may be asked for in the end.
     pub(super) finest: f64,
     /// The smallest residual so far, and the rounds since it.
-    best: (f64, usize),
+    best: f64,
+    idle: usize,
     /// The basis size at which to look for dispensable columns next.
     review_at: usize,
     scratch: Block,
@@ -58,7 +59,8 @@ impl<'s, 'a> Adaptive<'s, 'a> {
             krylov: Krylov::new(settings.inner),
             cap,
             finest: TARGET * settings.tolerance,
-            best: (f64::INFINITY, 0),
+            best: f64::INFINITY,
+            idle: 0,
             review_at: 96,
             scratch: Block::default(),
         }
@@ -136,12 +138,12 @@ impl<'s, 'a> Adaptive<'s, 'a> {
         loop {
             let projected = Projected::new(&self.basis)?;
             let residual = projected.residual;
-            self.best =
-                if residual < 0.9 * self.best.0 { (residual, 0) } else { (self.best.0, self.best.1 + 1) };
+            (self.best, self.idle) =
+                if residual < 0.9 * self.best { (residual, 0) } else { (self.best, self.idle + 1) };
             let verdict = match () {
                 () if residual <= target => Some(Status::Converged),
                 () if self.cap_dominates(&projected)? => Some(Status::RankLimit),
-                () => (self.best.1 > STALL).then_some(Status::Stalled),
+                () => (self.idle > STALL).then_some(Status::Stalled),
             };
             let assessment = Assessment { cost: projected.cost(), residual, size: self.basis.len(), verdict };
             let reason = stop_reason(assessment, 0.0, limit, stats, &mut self.setup.options.monitor);
@@ -160,7 +162,7 @@ impl<'s, 'a> Adaptive<'s, 'a> {
             stats.count(|counts| counts.iterations += 1);
             let Setup { fallback, preconditioner, .. } = self.setup;
             let expected = 100.0 * stats.counts().preconditioner_columns as f64;
-            if self.best.1 == STALL / 3 && fallback.switch_to_factors(preconditioner, expected) {
+            if self.idle == STALL / 3 && fallback.switch_to_factors(preconditioner, expected) {
                 super::definite::check_definite(preconditioner.build_for_all_shifts()?)?;
             }
         }

@@ -129,7 +129,8 @@ pub(super) struct Iterate<'a> {
     /// The coefficients of t to t⁴ in the cost along `z`: differences of costs would drown in rounding.
     line: [f64; 4],
     /// The smallest stationarity so far, and the iterations since.
-    best: (f64, usize),
+    best: f64,
+    idle: usize,
     near_rounding: bool,
 }
 
@@ -144,7 +145,7 @@ impl<'a> Iterate<'a> {
     ) -> Result<Self> {
         let start = geometry.balanced(start)?;
         geometry.move_to(start)?;
-        let (z, line, best) = (Block::default(), [0.0; 4], (f64::INFINITY, 0));
+        let (z, line, best) = (Block::default(), [0.0; 4], f64::INFINITY);
         Ok(Self {
             geometry,
             metric,
@@ -155,6 +156,7 @@ impl<'a> Iterate<'a> {
             z,
             line,
             best,
+            idle: 0,
             near_rounding: false,
         })
     }
@@ -166,10 +168,11 @@ impl Model for Iterate<'_> {
         /// gradient that has not fallen for so many iterations is at its limit.
         const IDLE: usize = 20;
         let (residual, terms) = self.geometry.stationarity()?;
-        self.best = if residual < self.best.0 { (residual, 0) } else { (self.best.0, self.best.1 + 1) };
+        (self.best, self.idle) =
+            if residual < self.best { (residual, 0) } else { (self.best, self.idle + 1) };
         self.near_rounding = residual <= 1e6 * ROUNDING * terms;
         let verdict = verdict(residual, self.tolerance, ROUNDING * terms)
-            .or((self.near_rounding && self.best.1 > IDLE).then_some(Status::RoundingLimit));
+            .or((self.near_rounding && self.idle > IDLE).then_some(Status::RoundingLimit));
         Ok(Assessment { cost: self.geometry.cost(), residual, size: self.geometry.point().cols(), verdict })
     }
 

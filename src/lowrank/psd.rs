@@ -22,7 +22,8 @@ pub(super) struct Psd<'s, 'a> {
     cy: Block,
     gradient: Block,
     /// θ and T, with TᵀYᵀBYT = I and TᵀYᵀAYT = diag(θ).
-    ritz: (Vec<f64>, Small),
+    theta: Vec<f64>,
+    basis: Small,
 }
 
 impl<'s, 'a> Psd<'s, 'a> {
@@ -32,8 +33,8 @@ impl<'s, 'a> Psd<'s, 'a> {
         c: &'s Term,
         cost_factor: f64,
     ) -> Self {
-        let (y, a, b, cy, gradient, ritz) = Default::default();
-        Self { pencil, preconditioner, c, cost_factor, y, a, b, cy, gradient, ritz }
+        let (y, a, b, cy, gradient, theta, basis) = Default::default();
+        Self { pencil, preconditioner, c, cost_factor, y, a, b, cy, gradient, theta, basis }
     }
 
     /// (C + Cᵀ) z: only C's symmetric part counts.
@@ -60,8 +61,8 @@ impl Geometry for Psd<'_, '_> {
             Weighted::new(space, &y, self.pencil.times_a(&y)?),
             Weighted::new(space, &y, self.pencil.times_b(&y)?),
         );
-        self.ritz = self.a.gram.pencil_eigh(&self.b.gram)?;
-        if let Some(&lowest) = self.ritz.0.first() {
+        (self.theta, self.basis) = self.a.gram.pencil_eigh(&self.b.gram)?;
+        if let Some(&lowest) = self.theta.first() {
             super::definite::check_ritz_value(self.pencil, lowest)?;
         }
         // AY·YᵀBY + BY·YᵀAY + 2CY
@@ -109,7 +110,7 @@ impl Geometry for Psd<'_, '_> {
 
     /// With z = η Tᵀ, the dominant part splits into (A + θᵢB) ηᵢ = (r T)ᵢ.
     fn approximate_inverse(&mut self, r: &Block) -> Result<Block> {
-        let (theta, basis) = &self.ritz;
+        let (theta, basis) = (&self.theta, &self.basis);
         let mut eta = r.times(basis);
         self.preconditioner.apply(theta, &mut eta)?;
         Ok(eta.times(&basis.transpose()))

@@ -11,8 +11,8 @@ use std::ops::Range;
 const WAVE: usize = 4;
 /// The result gets room for this multiple of what the rows so far predict: untouched pages cost nothing.
 const SLACK: f64 = 1.5;
-/// The first rows may be hubs. Room is at most this multiple of what is built, or so many entries in each row.
-const MOST_ROOM: (usize, usize) = (8, 64);
+/// The first rows may be hubs. Room is at most this multiple of what is built, or its square in each row.
+const MOST_ROOM: usize = 8;
 
 /// The rows of one task, as they are produced.
 #[derive(Default)]
@@ -48,7 +48,7 @@ impl<V> RowBuilder<V> {
 /// The room for all `rows`, once the first `done` have come to so many `entries`.
 fn room(entries: usize, done: usize, rows: usize) -> usize {
     let predicted = SLACK * entries as f64 * (rows - done) as f64 / done as f64;
-    (entries + predicted as usize).min((MOST_ROOM.0 * entries).max(MOST_ROOM.1 * rows))
+    (entries + predicted as usize).min((MOST_ROOM * entries).max(MOST_ROOM * MOST_ROOM * rows))
 }
 
 /// A list of `len` items that begins with the `kept` ones.

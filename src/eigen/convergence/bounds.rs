@@ -11,8 +11,8 @@ use crate::eigen::problem::{Pairs, Problem};
 use crate::operator::Terms;
 use crate::{Block, Result, Status};
 
-/// Success needs bounds below this share of the values, or this multiple of a looser tolerance,
-const ACCEPTABLE: (f64, f64) = (1e-4, 10.0);
+/// Success needs bounds below this share of the values, or ten times a looser tolerance,
+const ACCEPTABLE: f64 = 1e-4;
 /// and in any case below this share.
 const MEANINGFUL: f64 = 0.5;
 /// A bound above this share of its value is worth the work of a sharper one.
@@ -208,8 +208,8 @@ pub(crate) fn certify(
     verdict: &Verdict,
 ) -> Result<Certificate> {
     let (pencil, sizes, mut columns) = (problem.pencil, Sizes::of(problem.pencil), verdict.columns.clone());
-    let acceptable = ACCEPTABLE.0.max(ACCEPTABLE.1 * tolerance).min(MEANINGFUL);
-    let target = WORTH_SHARPENING.max(ACCEPTABLE.1 * tolerance).min(acceptable);
+    let acceptable = ACCEPTABLE.max(10.0 * tolerance).min(MEANINGFUL);
+    let target = WORTH_SHARPENING.max(10.0 * tolerance).min(acceptable);
     let others =
         columns.iter().filter(|column| !column.zero).map(|column| column.value.abs()).reduce(f64::max);
     let of_zeros = others.unwrap_or(ZERO_SCALE * sizes.typical);

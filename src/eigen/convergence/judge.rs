@@ -6,6 +6,7 @@ use crate::dense::max_abs;
 use crate::eigen::problem::Pairs;
 use crate::eigen::residuals::Residuals;
 use crate::operator::Pencil;
+use crate::request::DEFAULT_TOLERANCE;
 use crate::{Block, Result, Status};
 
 /// A residual is approaching its rounding once that is this share of it.
@@ -16,12 +17,12 @@ const OBSTACLE: f64 = 0.1;
 const APART: f64 = 1e3;
 /// Values this many times larger than the other wanted ones drown those in their rounding.
 const DOMINANT: f64 = 1e4;
-/// No witness has to get its relative residual below this: from a cold start, and from a warm one.
-const ENOUGH: (f64, f64) = (1e-8, 1e-6);
+/// No witness has to get its relative residual below the default tolerance, or after a warm start below this.
+const ENOUGH_IF_WARM: f64 = 1e-6;
 /// A witness's residual counts against this share of its value, beside its gap.
 const LEAST_GAP: f64 = 1e-4;
-/// A finished value may differ from its estimate by this share of it, and this multiple of its blur.
-const STRAY: (f64, f64) = (1e-3, 100.0);
+/// A finished value may differ from its estimate by this share of it, and by a hundred times its rounding.
+const STRAY: f64 = 1e-3;
 
 /// What the start tells about missing modes.
 ///
@@ -139,7 +140,7 @@ impl Judge {
     pub(crate) fn hold_to(&mut self, estimates: &[f64]) {
         self.complete &= self.columns.iter().zip(estimates).all(|(column, estimate)| {
             let blur = (ZERO * column.terms[0].form).max(self.zero_spread);
-            (column.value - estimate).abs() <= STRAY.0.max(self.tolerance) * estimate.abs() + STRAY.1 * blur
+            (column.value - estimate).abs() <= STRAY.max(self.tolerance) * estimate.abs() + 100.0 * blur
         });
     }
 
@@ -190,7 +191,7 @@ impl Judge {
     fn await_witness(&mut self, start: Start, sizes: Sizes, zeros: Zeros) {
         let last = self.columns[self.wanted - 1];
         let candidates = self.wanted - usize::from(!start.warm)..self.columns.len().min(self.wanted + 1);
-        let enough = if start.warm { ENOUGH.1 } else { ENOUGH.0 };
+        let enough = if start.warm { ENOUGH_IF_WARM } else { DEFAULT_TOLERANCE };
         let (columns, margin) = (&self.columns, self.tolerance.max(LEAST_GAP) * last.scale(zeros));
         // Rayleigh–Ritz gathers a missing mode in the lowest of tied columns, so all of those must agree.
         let unsettled = |j: usize| {

@@ -9,9 +9,17 @@ use crate::operator::{Pencil, Terms};
 pub(super) const ZERO: f64 = 8.0 * f64::EPSILON;
 /// One below this share of the terms that cancel in it may be a zero that 13 digits have blurred.
 const BLUR: f64 = 1e-12;
-/// A residual is at the limit if it is within one of these multiples of its rounding, and has not
-/// fallen for the number of iterations beside it.
-const LIMITS: [(f64, usize); 3] = [(3.0, 1), (30.0, 4), (1000.0, 12)];
+/// A residual is at the limit if it is within a `multiple` of its rounding, and has not fallen for `idle` iterations.
+struct Limit {
+    multiple: f64,
+    idle: usize,
+}
+
+const LIMITS: [Limit; 3] = [
+    Limit { multiple: 3.0, idle: 1 },
+    Limit { multiple: 30.0, idle: 4 },
+    Limit { multiple: 1000.0, idle: 12 },
+];
 /// A residual has fallen when it is below this share of its best.
 const FALLEN: f64 = 0.7;
 /// With no scale but ‖A‖, zero eigenvalues converge at this multiple of their rounding.
@@ -41,11 +49,11 @@ pub(super) struct Trend {
 
 impl Trend {
     pub(super) const NEW: Self = Self { best: f64::INFINITY, idle: 0 };
-    pub(super) const OVER: Self = Self { best: 0.0, idle: LIMITS[2].1 };
+    pub(super) const OVER: Self = Self { best: 0.0, idle: LIMITS[2].idle };
 
     /// That of a method that has ended, after so many `refinements`.
     pub(super) fn ended(refinements: usize) -> Self {
-        Self { best: 0.0, idle: LIMITS[refinements.div_ceil(3).min(2)].1 }
+        Self { best: 0.0, idle: LIMITS[refinements.div_ceil(3).min(2)].idle }
     }
 
     pub(super) fn after(self, residual: f64) -> Self {
@@ -57,7 +65,7 @@ impl Trend {
     }
 
     fn is_at_limit(self, residual: f64, rounding: f64) -> bool {
-        LIMITS.iter().any(|&(multiple, idle)| self.idle >= idle && residual <= multiple * rounding)
+        LIMITS.iter().any(|&Limit { multiple, idle }| self.idle >= idle && residual <= multiple * rounding)
     }
 }
 

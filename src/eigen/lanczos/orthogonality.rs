@@ -6,9 +6,10 @@ use crate::Block;
 use crate::dense::{Random, Small, Space, View, max_abs};
 use crate::eigen::probes::PROBES;
 
-/// The overlap that a block may keep at first. A restart makes what was kept the least that later blocks
-/// have, so it then grows by the second number.
-const LIMIT: (f64, f64) = (1e-13, 30.0);
+/// The overlap that a block may keep at first.
+const FIRST_LIMIT: f64 = 1e-13;
+/// A restart makes what was kept the least that later blocks have, so the limit then grows by this factor.
+const GROWTH: f64 = 30.0;
 /// A pass over fewer blocks than this costs no more than the test for it.
 const FEW_PANELS: usize = 4;
 
@@ -57,7 +58,7 @@ pub(super) struct OrthogonalityLoss {
 impl OrthogonalityLoss {
     /// No block keeps a larger overlap than `cap`; with 0, every block gets a pass.
     pub(super) fn new(cap: f64) -> Self {
-        Self { limit: LIMIT.0.min(cap), cap, left: [f64::EPSILON; 2], ..Self::default() }
+        Self { limit: FIRST_LIMIT.min(cap), cap, left: [f64::EPSILON; 2], ..Self::default() }
     }
 
     /// Whether the block after so many `panels` may do without a pass.
@@ -78,7 +79,7 @@ impl OrthogonalityLoss {
     }
 
     pub(super) fn restart(&mut self) {
-        (self.panels, self.limit) = (0, (LIMIT.1 * self.limit).min(self.cap));
+        (self.panels, self.limit) = (0, (GROWTH * self.limit).min(self.cap));
     }
 
     /// The combinations of `panels`, which are the earlier ones and some more.

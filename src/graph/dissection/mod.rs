@@ -18,8 +18,6 @@ use std::sync::Arc;
 const LEAF: usize = 160;
 /// The search for a separator starts on a level where the domain has at most so many nodes.
 const COARSEST: usize = 40;
-/// Domains of at least the first number of nodes try the second number of starts.
-const TRIES: [(usize, usize); 3] = [(8000, 6), (1000, 2), (0, 1)];
 /// The tries are compared where the domain has this many times fewer nodes.
 const COMPARED_AT: usize = 30;
 /// Only lopsided cuts could go deeper, and those would save little.
@@ -47,7 +45,13 @@ fn bisect<'n>(levels: &[Level], id: u32, nodes: &'n mut [u32]) -> [&'n mut [u32]
     };
     let (mut separator, mut best) = (Separator::new(id), (f64::INFINITY, Vec::new()));
     let (starts, mut seed) = (&members[coarsest], members[coarsest][0]);
-    for attempt in 0..TRIES.iter().find(|rule| nodes.len() >= rule.0).map_or(1, |rule| rule.1) {
+    // A large separator costs the most, and so is worth more starts.
+    let tries = match nodes.len() {
+        8000.. => 6,
+        1000.. => 2,
+        _ => 1,
+    };
+    for attempt in 0..tries {
         if attempt > 0 && attempt % 2 == 0 {
             seed = starts[crate::dense::mix(attempt as u64) as usize % starts.len()];
         }

@@ -2,6 +2,7 @@
 //! one-sided passes in the manner of Fiduccia and Mattheyses (1982).
 
 use super::levels::Level;
+use std::ops::RangeInclusive;
 use std::sync::atomic::Ordering::Relaxed;
 
 /// A node's side is 0, 1, this for the separator, or [`OPEN`] while it has none.
@@ -10,9 +11,11 @@ const OPEN: u32 = 3;
 /// No side takes more than this share of a domain.
 const LARGEST_SIDE: f64 = 0.75;
 /// A pass ends after as many moves without gain as the separator has nodes, within these bounds.
-const PATIENCE: (usize, usize) = (10, 300);
-/// Gains are told apart to this part of a node's mean weight, and the best one is this many steps above none.
-const GAIN_STEPS: (u32, i64) = (4, 8);
+const PATIENCE: RangeInclusive<usize> = 10..=300;
+/// Gains are told apart in steps of this part of a node's mean weight.
+const STEPS_PER_WEIGHT: u32 = 4;
+/// The best gain is this many steps above none.
+const BEST_GAIN: i64 = 8;
 
 /// Nodes by their gain, and among equals the newest first. A node may be in it more than once.
 struct Queue {
@@ -23,7 +26,7 @@ struct Queue {
 impl Queue {
     #[inline(always)]
     fn push(&mut self, node: u32, steps: i64) {
-        let bucket = (steps + 63 - GAIN_STEPS.1).clamp(0, 63);
+        let bucket = (steps + 63 - BEST_GAIN).clamp(0, 63);
         self.buckets[bucket as usize].push(node);
         self.filled |= 1 << bucket;
     }
@@ -49,8 +52,15 @@ pub(super) struct Separator {
     weights: [u32; 3],
     nodes: Vec<u32>,
     queue: Queue,
-    /// The moves of a pass: each node, and the side that it left.
-    moves: Vec<(u32, u32)>,
+    /// Those of the pass that is running.
+    moves: Vec<Move>,
+}
+
+#[derive(Clone, Copy)]
+struct Move {
+    node: u32,
+    /// The side that it has left.
+    left: u32,
 }
 
 impl Separator {
@@ -176,7 +186,7 @@ impl Separator {
     /// keeps the best state that this meets.
     fn pass(&mut self, level: &Level, to: u32) {
         let (from, graph, weights, pulls) = (1 - to, &*level.graph, &level.weights[..], &level.pulls[..]);
-        let step = (level.mean / GAIN_STEPS.0).max(1).ilog2();
+        let step = (level.mean / STEPS_PER_WEIGHT).max(1).ilog2();
         let set_pull = |queue: &mut Queue, node: u32, pull: u32| {
             pulls[node as usize].store(pull, Relaxed);
             queue.push(node, (i64::from(weights[node as usize]) - i64::from(pull)) >> step);
@@ -189,7 +199,7 @@ impl Separator {
             set_pull(&mut self.queue, node, pull);
         }
         let limit = (LARGEST_SIDE * f64::from(self.weights.iter().sum::<u32>())) as u32;
-        let (patience, mut idle) = (self.nodes.len().clamp(PATIENCE.0, PATIENCE.1), 0);
+        let (patience, mut idle) = (self.nodes.len().clamp(*PATIENCE.start(), *PATIENCE.end()), 0);
         let (mut best, mut kept) = (self.cost(), 0);
         while let Some(node) = self.queue.pop() {
             if self.side(level, node) != CUT {
@@ -199,7 +209,7 @@ impl Separator {
                 break;
             }
             self.shift(level, node, CUT, to);
-            self.moves.push((node, CUT));
+            self.moves.push(Move { node, left: CUT });
             for &pulled in graph.row(node as usize) {
                 if self.side(level, pulled) != from {
                     continue;
@@ -215,7 +225,7 @@ impl Separator {
                     }
                 }
                 self.shift(level, pulled, from, CUT);
-                self.moves.push((pulled, from));
+                self.moves.push(Move { node: pulled, left: from });
                 set_pull(&mut self.queue, pulled, pull);
             }
             let cost = self.cost();
@@ -224,11 +234,11 @@ impl Separator {
         }
         self.queue.clear();
         for at in (kept..self.moves.len()).rev() {
-            let (node, left) = self.moves[at];
+            let Move { node, left } = self.moves[at];
             self.shift(level, node, if left == CUT { to } else { CUT }, left);
         }
         let mut nodes = std::mem::take(&mut self.nodes);
-        nodes.extend(self.moves[..kept].iter().filter(|step| step.1 == from).map(|step| step.0));
+        nodes.extend(self.moves[..kept].iter().filter(|step| step.left == from).map(|step| step.node));
         nodes.retain(|&node| self.side(level, node) == CUT);
         self.nodes = nodes;
         self.moves.clear();

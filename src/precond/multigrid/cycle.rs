@@ -1,7 +1,7 @@
 //! The V-cycle, in `f32` or `f64`.
 
 use super::coarsest::{Coarsest, gain};
-use super::setup::Hierarchy;
+use super::setup::{Hierarchy, LoneRow};
 use super::smoother::{Pass, Shifts, Smoother, rounded};
 use crate::Block;
 use crate::buffer::Buffer;
@@ -9,6 +9,7 @@ use crate::dense::simd::{Real, map_row, vectorized};
 use crate::dense::{Space, View, ViewMut, for_tasks, mix};
 use crate::parallel::task_ranges;
 use crate::sparse::Csr;
+use std::ops::RangeInclusive;
 
 /// Chebyshev smoothing damps the part of the spectrum above this share of its top.
 const SMOOTHED_FROM: f64 = 1.0 / 6.0;
@@ -33,7 +34,7 @@ struct Stage<T> {
     /// The inverse roots of the Chebyshev polynomial: one Jacobi step each.
     weights: Vec<f64>,
     transfers: Option<(Csr<T>, Csr<T>)>,
-    lone: Vec<(usize, [f64; 2])>,
+    lone: Vec<LoneRow>,
 }
 
 /// A level's right-hand side, its solution, and room for the next step.
@@ -72,10 +73,10 @@ fn chebyshev_weights(degree: usize) -> Vec<f64> {
 /// The factor of a coarse correction (Braess, 1995). A coarse level overrates the energy of smooth vectors, the
 /// more so the larger its aggregates are. Any factor leaves the cycle symmetric and definite.
 fn overcorrection<T: Real>(restrictor: &Csr<T>) -> f64 {
-    const RANGE: (f64, f64) = (1.05, 1.3);
+    const RANGE: RangeInclusive<f64> = 1.05..=1.3;
     const PER_ROW: f64 = 0.008;
     let aggregate = restrictor.pattern.cols.global() as f64 / restrictor.space().global() as f64;
-    (RANGE.0 + PER_ROW * aggregate).min(RANGE.1)
+    (RANGE.start() + PER_ROW * aggregate).min(*RANGE.end())
 }
 
 impl<T: Real> Stage<T> {
@@ -270,7 +271,7 @@ impl<T: Real> Cycle<T> {
         for (depth, stage) in self.stages.iter().enumerate().rev() {
             let [work, coarser @ ..] = &mut self.work[depth..] else { continue };
             stage.correct(&shifts, work, coarser.first(), width);
-            for &(i, mode) in &stage.lone {
+            for &LoneRow { index: i, mode } in &stage.lone {
                 for (at, &shift) in (i * width..).zip(values) {
                     work.x[at] = T::narrow(work.b[at].widen() * gain(mode, shift, self.null_value));
                 }

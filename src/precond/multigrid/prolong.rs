@@ -12,9 +12,10 @@ const DEPENDENT: f64 = 1e-8;
 /// The Jacobi step times the spectral radius: a little above the classical 4/3, since the radius
 /// is an upper bound, and that of the unfiltered matrix.
 const DAMPING: f64 = 1.5;
-/// Scalar coarse levels with aggregates of over so many rows, as in three dimensions, take a step this much
-/// longer: little of such an aggregate lies at the top of the spectrum.
-const WIDE: (usize, f64) = (12, 1.15);
+/// Scalar coarse levels with aggregates of over so many rows, as in three dimensions, take a longer step: little of such
+/// an aggregate lies at the top of the spectrum.
+const WIDE_AGGREGATE: usize = 12;
+const LONGER_STEP: f64 = 1.15;
 /// A row this many times longer than the mean is a hub: smoothing it would fill the coarse level.
 const HUB_RATIO: f64 = 10.0;
 
@@ -89,8 +90,8 @@ pub(super) fn tentative(
 
 /// The length of the smoothing step, where the Jacobi-scaled matrix has this spectral `radius`.
 pub(super) fn damping(radius: f64, tentative: &Csr, scalar_coarse: bool) -> f64 {
-    let wide = scalar_coarse && tentative.space().global() > WIDE.0 * tentative.pattern.cols.global();
-    DAMPING * if wide { WIDE.1 } else { 1.0 } / radius
+    let wide = scalar_coarse && tentative.space().global() > WIDE_AGGREGATE * tentative.pattern.cols.global();
+    DAMPING * if wide { LONGER_STEP } else { 1.0 } / radius
 }
 
 /// One damped Jacobi step on `tentative`.

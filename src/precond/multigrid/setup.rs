@@ -30,6 +30,14 @@ const RADIUS_STEPS: usize = 10;
 /// Lanczos approaches the spectral radius from below.
 const RADIUS_MARGIN: f64 = 1.06;
 
+/// A row without couplings, which is solved exactly.
+#[derive(Clone, Copy)]
+pub(super) struct LoneRow {
+    pub(super) index: usize,
+    /// aᵢᵢ and bᵢᵢ.
+    pub(super) mode: [f64; 2],
+}
+
 /// The scaled pencil on one level.
 pub(super) struct Level {
     pub(super) a: Csr,
@@ -39,8 +47,7 @@ pub(super) struct Level {
     pub(super) diagonals: [Vec<f64>; 2],
     /// The spectral radii of the two Jacobi-scaled matrices.
     pub(super) radii: [f64; 2],
-    /// Rows without couplings, which are solved exactly: the index, aᵢᵢ and bᵢᵢ.
-    pub(super) lone: Vec<(usize, [f64; 2])>,
+    pub(super) lone: Vec<LoneRow>,
     /// The prolongator from the next level, and its transpose.
     pub(super) transfers: Option<(Csr, Csr)>,
 }
@@ -103,7 +110,10 @@ impl Level {
                 .flatten()
                 .all(|side| side.row(i).all(|(j, entry)| j == i || entry == 0.0))
         };
-        let lone = (0..a.rows()).filter(is_lone).map(|i| (i, [signed[0][i], signed[1][i]])).collect();
+        let lone = (0..a.rows())
+            .filter(is_lone)
+            .map(|index| LoneRow { index, mode: [signed[0][index], signed[1][index]] })
+            .collect();
         Ok(Self { a, b, diagonals, radii, lone, transfers: None })
     }
 
@@ -228,7 +238,7 @@ impl Hierarchy {
 
     /// aᵢ and bᵢ of everything that is solved exactly: lone rows, and the coarsest level's modes.
     pub(super) fn exact_modes(&self) -> impl Iterator<Item = [f64; 2]> {
-        let lone = self.levels.iter().flat_map(|level| level.lone.iter().map(|&(_, mode)| mode));
+        let lone = self.levels.iter().flat_map(|level| level.lone.iter().map(|row| row.mode));
         lone.chain(self.coarsest.iter().flat_map(|coarsest| coarsest.modes.iter().copied()))
     }
 

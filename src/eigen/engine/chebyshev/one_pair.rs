@@ -16,11 +16,12 @@ use crate::eigen::start::{self, FAIR_EXPOSURE};
 use crate::monitor::Phase;
 use crate::parallel::{in_parallel, task_ranges, task_rows};
 use crate::{Block, Result, Status};
+use std::ops::RangeInclusive;
 
 /// The vectors of a cycle.
 const MAX_STEPS: usize = 64;
-/// A cycle shrinks the residual by at most the first, where single precision ends, and at least the second.
-const GAINS: (f64, f64) = (2e-5, 0.03);
+/// A cycle shrinks the residual by a factor in this range, whose lower end is that of single precision.
+const GAINS: RangeInclusive<f64> = 2e-5..=0.03;
 /// It aims this far below the tolerance.
 const MARGIN: f64 = 0.5;
 /// After so many cycles, a block and a long recurrence will do better.
@@ -121,7 +122,7 @@ pub(crate) fn solve(context: &mut Context<'_>) -> Result<Found> {
         load(1, &|i| r[i] / norm);
         let ((value, range), gain) = (
             matrix.mapped(pairs.values[0]),
-            (MARGIN * settings.tolerance / judge.worst()).clamp(GAINS.0, GAINS.1),
+            (MARGIN * settings.tolerance / judge.worst()).clamp(*GAINS.start(), *GAINS.end()),
         );
         let coefficients =
             stats.time(Phase::Preconditioner, || cycle(matrix, &mut vectors, (value, norm / range), gain))?;

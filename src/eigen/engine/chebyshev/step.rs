@@ -172,8 +172,8 @@ pub(crate) fn solve(context: &mut Context<'_>, start: Pairs) -> Result<Found> {
         passes,
     };
     let (limit, all) = (settings.max_iterations.unwrap_or(DEFAULT_ITERATIONS), Vec::from_iter(0..width));
-    let (mut schedule, mut movement, mut best) =
-        (settings.omega.map(Schedule::new), vec![0.0; width], (f64::INFINITY, 0));
+    let (mut schedule, mut movement) = (settings.omega.map(Schedule::new), vec![0.0; width]);
+    let (mut best, mut best_at) = (f64::INFINITY, 0);
 
     loop {
         let steps = stats.counts().iterations;
@@ -193,10 +193,12 @@ pub(crate) fn solve(context: &mut Context<'_>, start: Pairs) -> Result<Found> {
             .filter(|&j| needs[j] > 0.0 && (j < wanted || run.judge.done() == wanted))
             .map(|j| residuals.absolute(j))
             .fold(0.0, f64::max);
-        best = if level < 0.5 * best.0 { (level, steps) } else { best };
+        if level < 0.5 * best {
+            (best, best_at) = (level, steps);
+        }
         let outrun = steps >= SETTLING_STEPS
             && needs[width - 1].max(run.passes as f64) > GIVE_WAY * run.forecast.allowance;
-        let verdict = run.judge.status().or((outrun || steps > best.1 + STALL).then_some(Status::Stalled));
+        let verdict = run.judge.status().or((outrun || steps > best_at + STALL).then_some(Status::Stalled));
         let cost = 0.5 * run.pairs.values[..wanted].iter().sum::<f64>();
         let assessment = Assessment { cost, residual: run.judge.worst(), size: run.judge.done(), verdict };
         if let Some(status) = stop_reason(assessment, omega, limit, stats, monitor) {

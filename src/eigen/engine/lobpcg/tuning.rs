@@ -41,9 +41,8 @@ const FINEST_FORECAST: f64 = 1e-12;
 const AFTER_REBUILD: f64 = 8.0;
 /// A rebuild must be expected to repay its cost so many times, since forecasts are rough.
 const PAYBACK: f64 = 2.0;
-/// A value may still fall by this multiple of its last move; each shift that proves too close
-/// multiplies that by the second number.
-const CAUTION: (f64, f64) = (4.0, 8.0);
+/// A value may still fall by this multiple of its last move. Each shift that proves too close multiplies that by twice as much.
+const CAUTION: f64 = 4.0;
 /// An outer iteration with inner solves takes about so many cycles.
 const INNER_CYCLES: f64 = 10.0;
 /// Inner solves waste cycles, so they wait for this multiple of `SLOW` and of `PATIENCE`.
@@ -60,8 +59,9 @@ pub(super) struct Tuner<'t> {
     previous: Vec<f64>,
     /// How much further than it seems a value may still fall; grows when a shift proves too close.
     caution: f64,
-    /// The best level and cost so far, and the iterations since either improved.
-    best: (f64, f64),
+    best_level: f64,
+    best_cost: f64,
+    /// The iterations since either improved.
     idle: usize,
 }
 
@@ -86,8 +86,9 @@ impl<'t> Tuner<'t> {
             inner,
             levels: Vec::new(),
             previous: Vec::new(),
-            caution: CAUTION.0,
-            best: (f64::INFINITY, f64::INFINITY),
+            caution: CAUTION,
+            best_level: f64::INFINITY,
+            best_cost: f64::INFINITY,
             idle: 0,
         }
     }
@@ -129,9 +130,10 @@ impl<'t> Tuner<'t> {
         let level = open.iter().map(|&j| residuals.absolute(j)).fold(f64::MIN_POSITIVE, f64::max).ln();
         let cost: f64 = theta.iter().take(self.wanted + 1).sum();
         let noise = (COST_GAIN * max_abs(theta)).max(judge.zero_spread) * theta.len() as f64;
-        let gained = level < self.best.0 - LEVEL_GAIN || cost < self.best.1 - noise;
+        let gained = level < self.best_level - LEVEL_GAIN || cost < self.best_cost - noise;
         if gained {
-            (self.best, self.idle) = ((self.best.0.min(level), self.best.1.min(cost)), 0);
+            (self.best_level, self.best_cost, self.idle) =
+                (self.best_level.min(level), self.best_cost.min(cost), 0);
         }
         self.idle += 1;
         self.levels.push(level);
@@ -194,7 +196,7 @@ impl<'t> Tuner<'t> {
         let expected =
             if locked + anchor == 0 { Expect::Definite } else { Expect::Negative(locked + anchor) };
         if !preconditioner.rebuild(distance - value, expected)? {
-            self.caution *= CAUTION.1;
+            self.caution *= 2.0 * CAUTION;
         }
         Ok(true)
     }
