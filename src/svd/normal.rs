@@ -2,7 +2,7 @@
 
 use super::triplets::Triplets;
 use crate::dense::{EXACTLY, Random, Space, inverse_root, max_abs};
-use crate::eigen::{FINEST_ERROR, ROUGHEST_ERROR, Transform, is_orthonormal};
+use crate::eigen::{FINEST_ERROR, ROUGHEST_ERROR, Transform, block_width, is_orthonormal};
 use crate::monitor::Stats;
 use crate::operator::{Pencil, Products};
 use crate::{Block, Result};
@@ -69,6 +69,10 @@ impl Transform for Normal<'_, '_> {
 
     fn distance(&self, value: f64) -> f64 {
         value
+    }
+
+    fn block_width(&self, count: usize) -> usize {
+        block_width(count, 0.0)
     }
 
     fn allowed_overlap(&self) -> f64 {

@@ -1,6 +1,5 @@
 //! What block Lanczos needs to know of its operator.
 
-use super::blocks::block_width;
 use crate::eigen::convergence::MethodUsed;
 use crate::graph::FactorCost;
 use crate::{Block, Result};
@@ -21,9 +20,7 @@ pub(crate) trait Transform {
     fn distance(&self, value: f64) -> f64;
 
     /// The columns of a block, for so many pairs.
-    fn block_width(&self, count: usize) -> usize {
-        block_width(count, 0.0)
-    }
+    fn block_width(&self, count: usize) -> usize;
 
     /// Whether an image stands for no value, or for an infinite one.
     fn is_void(&self, _image: f64) -> bool {
