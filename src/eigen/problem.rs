@@ -72,7 +72,7 @@ pub(crate) fn noise(pencil: &Pencil<'_>, random: &mut Random, cols: usize) -> Bl
 }
 
 /// The rank of B if it is below `enough`.
-fn finite_eigenvalues(pencil: &Pencil<'_>, rank: MassRank, enough: usize) -> Result<usize> {
+pub(super) fn finite_eigenvalues(pencil: &Pencil<'_>, rank: MassRank, enough: usize) -> Result<usize> {
     let n = pencil.space.global() - pencil.space.total(pencil.pinned.len() as f64) as usize;
     Ok(match rank {
         MassRank::Full => n,
@@ -86,17 +86,17 @@ fn finite_eigenvalues(pencil: &Pencil<'_>, rank: MassRank, enough: usize) -> Res
 }
 
 impl<'a> Problem<'a> {
-    /// Checks that the question has an answer. `width` is that of the widest block that will seek it.
+    /// Checks that the question has an answer.
     pub(crate) fn new(
         pencil: &'a Pencil<'a>,
         stats: &'a Stats,
         mass: Mass,
         question: &Question<'_>,
-        width: usize,
     ) -> Result<Self> {
         let (count, rank) = (question.count, mass.rank);
         let deflation = Deflation::new(pencil, question.constraints)?;
-        let room = finite_eigenvalues(pencil, rank, count + width + deflation.len())?
+        // No method holds more columns than this.
+        let room = finite_eigenvalues(pencil, rank, count + 2 * count.min(400) + 64 + deflation.len())?
             .saturating_sub(deflation.len());
         let why = match rank {
             MassRank::Full if deflation.is_empty() => "exist",

@@ -66,8 +66,7 @@ pub(crate) struct Task<'a> {
 }
 
 impl<'a> Task<'a> {
-    /// `width` is that of the widest block that will seek the pairs.
-    pub(crate) fn problem(&self, count: usize, width: usize) -> Result<Problem<'a>> {
-        Problem::new(self.pencil, self.stats, self.mass, &Question { count, ..self.question }, width)
+    pub(crate) fn problem(&self, count: usize) -> Result<Problem<'a>> {
+        Problem::new(self.pencil, self.stats, self.mass, &Question { count, ..self.question })
     }
 }

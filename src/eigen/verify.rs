@@ -44,7 +44,7 @@ impl std::fmt::Display for Verification {
 
 /// The eigenvalues from `low` to `high`.
 pub(super) fn count_between(task: &Task<'_>, low: f64, high: f64) -> Result<usize> {
-    let inertia = Inertia::new(&task.problem(0, 0)?, memory::budget(task.options.preferences.memory))?
+    let inertia = Inertia::new(&task.problem(0)?, memory::budget(task.options.preferences.memory))?
         .map_err(|reason| error!(Unsupported, "counting needs a factorization, but {reason}"))?;
     let count = |ends| Slice::count(&inertia, task.stats, ends).map(|slice| slice.len());
     Ok(task
@@ -72,7 +72,7 @@ pub(super) fn verify(task: &Task<'_>, values: &[f64]) -> Result<Verification> {
         Unsupported,
         "verification needs a factorization, which cannot be distributed over ranks"
     );
-    let inertia = match Inertia::new(&task.problem(0, 0)?, memory::budget(options.preferences.memory))? {
+    let inertia = match Inertia::new(&task.problem(0)?, memory::budget(options.preferences.memory))? {
         Ok(inertia) => inertia,
         Err(reason) => return Ok(Verification::Undecided(reason)),
     };

@@ -146,7 +146,7 @@ impl<'a> Products<'a> {
         let (Way::Sparse(outer), Way::Sparse(inner)) = (&self.ways[side], &self.ways[1 - side]) else {
             return None;
         };
-        Some(SparseMatrix::tidied(&outer.multiply(inner, |a: f64, b: f64| a * b)))
+        Some(SparseMatrix::tidied(&outer.product_with(inner)))
     }
 
     /// `y` becomes the product with the tall matrix (`way` 0) or with its transpose (1).

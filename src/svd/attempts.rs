@@ -149,7 +149,7 @@ impl Decomposition<'_> {
     fn by_dense(&self) -> Result<Candidates> {
         let n = self.products.spaces[1].global();
         let matrix = self.products.times(0, &Block::from_fn(n, n, |i, j| f64::from(i == j)), self.stats)?;
-        let (left, values, right) = matrix.to_small().svd()?;
+        let (left, values, right) = matrix.to_small().wide_svd()?;
         let (chosen, norm) = (n - self.count..n, values[0]);
         let sides = [left, right].map(|side| Block::from_small(&side.select(chosen.clone())));
         let reason = "the matrix is small or dense, or many values are wanted".into();

@@ -8,7 +8,7 @@ use crate::eigen::engine::Context;
 use crate::eigen::inertia::Inertia;
 use crate::eigen::lanczos::dimension;
 use crate::eigen::plan::end_for;
-use crate::eigen::problem::Problem;
+use crate::eigen::problem::{Problem, finite_eigenvalues};
 use crate::eigen::slicer::{SLICED_FROM, Slice, Slicer, most_pairs};
 use crate::eigen::start;
 use crate::eigen::transformation::{Question, SpectrumEnd};
@@ -123,9 +123,9 @@ pub(super) fn by_growing(
     } else {
         (0.5 * (from + to), question.intervals(low, high))
     };
-    let mut count = FIRST_GUESS;
+    let (mut count, deflated) = (FIRST_GUESS, context.problem.deflation.len());
     loop {
-        let room = Problem::new(pencil, stats, mass, &question, count + 1)?.room;
+        let room = finite_eigenvalues(pencil, mass.rank, count + deflated + 1)?.saturating_sub(deflated);
         let near = Question { count: count.min(room), wanted: Wanted::Near(target), ..question };
         let answer = solve(context.part(near, &turn.start))?;
         if !answer.status.is_success() || count >= room || (0..count).any(|j| !may_hold(&covered, &answer, j))

@@ -19,7 +19,7 @@ use crate::{Prepared, Result};
 pub(crate) fn solve(mut task: Task<'_>) -> Result<Answer> {
     let (plan, settings) = (Plan::new(&mut task)?, task.options.settings);
     let (stats, start) = (task.stats, task.options.start.cloned().unwrap_or_default());
-    let context = &mut Context::new(task, plan.width, plan.workload)?;
+    let context = &mut Context::new(task, plan.workload)?;
     (context.forecast, context.preconditioner.reason) = (plan.forecast, plan.reason);
     let mut run = |attempt: Attempt, turn: Turn| {
         context.settings.tolerance = turn.aim();
@@ -46,7 +46,7 @@ pub(super) fn prepare(mut task: Task<'_>) -> Result<Prepared> {
         return Err(not_definite());
     }
     let plan = Plan::new(&mut task)?;
-    let mut context = Context::new(task, plan.width, plan.workload)?;
+    let mut context = Context::new(task, plan.workload)?;
     context.precondition()?;
     context.preconditioner.into_prepared()
 }

@@ -52,19 +52,22 @@ pub(super) fn near_target(
     let bytes = context.require_search()?;
     let Context { problem, question, given, settings, preferences, monitor, .. } = context;
     let (centre, tolerance) = (question.centre(), settings.tolerance);
-    let mut search = |solver: &mut dyn ShiftedSolve, turn| {
+    // The stiffness alone can take over only from a shift outside the spectrum. It loses no digits to a far shift.
+    let mut search = |solver: &mut dyn ShiftedSolve, turn: Turn, is_outside: bool| {
         note_unused_options(problem.stats, settings);
+        let turn = Turn { has_fallback: turn.has_fallback && is_outside, ..turn };
         ShiftInvert::new(problem, solver, *question, centre, tolerance).solve(*settings, None, turn, monitor)
     };
     if let Some(inverse) = given.inverse {
         problem.stats.unused(preferences.is_chosen(), "the preconditioner", "the inverse is given");
-        return search(&mut GivenSolve::new(problem, inverse, centre)?, turn);
+        return search(&mut GivenSolve::new(problem, inverse, centre)?, turn, false);
     }
     let end = match Inertia::if_allowed(problem, preferences, bytes)? {
         Err(reason) => {
             return search(
                 &mut MinresSolve::new(problem, preferences.lend(), centre, tolerance, reason)?,
                 turn,
+                false,
             );
         }
         Ok(inertia) => {
@@ -77,7 +80,7 @@ pub(super) fn near_target(
             };
             match beside.and_then(|beside| question.end_for_target(beside)) {
                 Some(end) => end,
-                None => return search(solver, turn),
+                None => return search(solver, turn, beside.is_some()),
             }
         }
     };
@@ -92,7 +95,9 @@ pub(super) fn by_stiffness(context: &mut Context<'_>, turn: Turn) -> Result<Outc
         preferences,
         bytes_of_search(problem.pencil.space.local(), problem.count),
     )?;
-    let Some(inertia) = inertia.ok().filter(|inertia| inertia.cost().flops <= STIFFNESS_FLOPS) else {
+    let Some(inertia) =
+        inertia.ok().filter(|inertia| inertia.cost().flops <= STIFFNESS_FLOPS || !turn.has_fallback)
+    else {
         return Ok(Outcome::HandOn(turn.start));
     };
     let solver = &mut factor(problem, &inertia, None, settings.tolerance)?;
@@ -147,7 +152,7 @@ pub(crate) fn check_compression(task: &Task<'_>) -> Result<()> {
         || pencil.diagonals().is_some_and(|(a, _)| pencil.space.smallest(a.iter().copied()) >= 0.0);
     if question.asks_for_first_loads()
         && is_stretched()
-        && let Ok(inertia) = Inertia::if_allowed(&task.problem(0, 0)?, &task.options.preferences, 0.0)?
+        && let Ok(inertia) = Inertia::if_allowed(&task.problem(0)?, &task.options.preferences, 0.0)?
         && let Some(found) = inertia.count_below(0.0, Bound::AtLeast, &mut { COUNT_ROUNDING }, task.stats)?
         && found < question.count
     {

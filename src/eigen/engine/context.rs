@@ -33,9 +33,9 @@ pub(crate) struct Context<'a> {
 }
 
 impl<'a> Context<'a> {
-    /// Checks that the question has an answer. `width` is that of the widest block that will seek it.
-    pub(crate) fn new(task: Task<'a>, width: usize, workload: Workload) -> Result<Self> {
-        let problem = task.problem(task.question.count, width)?;
+    /// Checks that the question has an answer.
+    pub(crate) fn new(task: Task<'a>, workload: Workload) -> Result<Self> {
+        let problem = task.problem(task.question.count)?;
         let Task { pencil, stats, question, given, goal, options, .. } = task;
         let Options { settings, preferences, monitor, .. } = options;
         let (preconditioner, fallback) =

@@ -2,7 +2,6 @@
 
 use super::list::{Attempt, Plan};
 use crate::eigen::engine::{EngineKind, Forecast, Size, applies_to, estimate_spectrum};
-use crate::eigen::lanczos::dimension;
 use crate::eigen::problem::require_memory;
 use crate::eigen::slicer::{LEAST_PAIRS, MOST_PAIRS, SLICED_FROM};
 use crate::eigen::task::{Goal, Task};
@@ -150,9 +149,7 @@ fn within_memory(task: &Task<'_>) -> Result<(Vec<Attempt>, Workload)> {
 pub(super) fn plan_engines(task: &mut Task<'_>) -> Result<Plan> {
     let ((attempts, workload), count, settings) =
         (within_memory(task)?, task.question.count, task.options.settings);
-    let has_lanczos = attempts.iter().any(|attempt| matches!(attempt, Attempt::Engine(EngineKind::Lanczos)));
-    let width = workload.width.max(if has_lanczos { dimension(count) } else { 0 });
-    let mut plan = Plan { attempts, workload, width, forecast: None, reason: "as asked".into() };
+    let mut plan = Plan { attempts, workload, forecast: None, reason: "as asked".into() };
     let preferences = &mut task.options.preferences;
     if settings.metric != Metric::Cost {
         preferences.discard(task.stats);

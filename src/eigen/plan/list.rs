@@ -34,8 +34,6 @@ pub(crate) enum Attempt {
 
 pub(crate) struct Plan {
     pub(crate) attempts: Vec<Attempt>,
-    /// The most columns that an attempt keeps orthogonal.
-    pub(crate) width: usize,
     /// What the engines will ask of their preconditioner.
     pub(crate) workload: Workload,
     pub(crate) forecast: Option<Forecast>,

@@ -30,6 +30,9 @@ impl Plan {
             _ if given.inverse.is_some() => vec![Attempt::ShiftInvert],
             Wanted::Between(low, high) => vec![Attempt::Slices(low, high), Attempt::Growing(low, high)],
             Wanted::Near(0.0) if question.buckling => after_stiffness(Attempt::BothEnds),
+            Wanted::Near(_) | Wanted::Transformed { .. } if question.buckling => {
+                vec![Attempt::ShiftInvert, Attempt::Stiffness]
+            }
             Wanted::Near(target) | Wanted::Transformed { shift: target, .. } => {
                 // From outside the spectrum, the engines for an end do better.
                 let end = end_for(pencil, stats, mass, &question, target)?;
@@ -43,10 +46,11 @@ impl Plan {
                 None => return plan_engines(task),
             },
         };
-        let poses_questions =
-            matches!(attempts[..], [Attempt::RealForm | Attempt::BothEnds | Attempt::Slices(..), ..]);
-        let width = if poses_questions { 0 } else { 2 * question.count + 64 };
-        Ok(Self { attempts, width, workload: Workload::ONE_SOLVE, forecast: None, reason: String::new() })
+        Ok(Self::of(attempts))
+    }
+
+    fn of(attempts: Vec<Attempt>) -> Self {
+        Self { attempts, workload: Workload::ONE_SOLVE, forecast: None, reason: String::new() }
     }
 }
 

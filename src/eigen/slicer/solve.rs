@@ -84,7 +84,7 @@ impl<'s> Slicer<'s> {
         let question =
             Question { count: slice.len(), wanted, buckling: false, constraints: self.constraints };
         let (problem, cut) = (
-            &Problem::new(pencil, stats, self.mass, &question, 0)?,
+            &Problem::new(pencil, stats, self.mass, &question)?,
             slice.cut(pencil.scales.typical, self.most),
         );
         let (Cut::Middle(centre) | Cut::Aside(centre) | Cut::None(centre)) = cut;
