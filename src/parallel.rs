@@ -32,6 +32,18 @@ pub(crate) fn chunks(rows: Range<usize>) -> impl Iterator<Item = Range<usize>> {
     rows.step_by(CHUNK_ROWS).map(move |start| start..end.min(start + CHUNK_ROWS))
 }
 
+/// `list`, cut into parts of these lengths, so that tasks can fill them side by side.
+pub(crate) fn split_by<T>(mut list: &mut [T], lengths: impl Iterator<Item = usize>) -> Vec<&mut [T]> {
+    lengths.map(|length| list.split_off_mut(..length).unwrap_or_default()).collect()
+}
+
+/// Each task's rows, with their part of a list in which row i has the items from `starts[i]` on.
+pub(crate) fn row_tasks<'l, T>(list: &'l mut [T], starts: &[usize]) -> Vec<(Range<usize>, &'l mut [T])> {
+    let tasks = task_ranges(starts.len() - 1);
+    let parts = split_by(list, tasks.iter().map(|rows| starts[rows.end] - starts[rows.start]));
+    tasks.into_iter().zip(parts).collect()
+}
+
 /// Runs `work` on each number below `count`. It must stay free of type parameters: a copy of
 /// rayon's machinery for each caller would double the crate's build time.
 #[inline(never)]

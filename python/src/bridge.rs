@@ -137,7 +137,7 @@ impl<'py> Session<'py> {
                     drop(reply.send(self.callbacks[at].call1((x, shifts))?.extract::<Given>()?.0))
                 }
                 Ok(Request::Observe(Callback(at), progress, reply)) => {
-                    drop(reply.send(self.callbacks[at].call1((history_entry(&progress),))?.is_truthy()?))
+                    let _ = reply.send(self.callbacks[at].call1((history_entry(&progress),))?.is_truthy()?);
                 }
                 Ok(Request::Finished) | Err(RecvTimeoutError::Disconnected) => return Ok(()),
                 Err(RecvTimeoutError::Timeout) => {}

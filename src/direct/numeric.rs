@@ -8,7 +8,7 @@ use super::pivoting::Turn;
 use super::update::{Placement, Update};
 use crate::buffer::Buffer;
 use crate::graph::ROOT;
-use crate::parallel::{in_parallel, in_turn};
+use crate::parallel::{in_parallel, in_turn, split_by};
 use crate::sparse::Csr;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::sync::{Mutex, PoisonError};
@@ -192,12 +192,7 @@ impl Analysis {
         let work = |s: &Supernode| (s.columns.len() as f64 + ASSEMBLY_FLOPS) * (s.rows.len() as f64).powi(2);
         let share = (PARTS_PER_THREAD * rayon::current_num_threads() as f64).recip();
         let mut factor = Buffer::zeros(self.stored);
-        let mut rest = &mut factor[..];
-        let mut rooms: Vec<&mut [f64]> = self
-            .supernodes
-            .iter()
-            .map(|s| rest.split_off_mut(..s.panels().stored()).unwrap_or_default())
-            .collect();
+        let mut rooms = split_by(&mut factor, self.supernodes.iter().map(|s| s.panels().stored()));
         let root = Task::new(&Part::cut(self, work, share, MIN_PART_FLOPS), &mut rooms);
         let turns =
             Mutex::new(vec![Vec::new(); if matrix.pivots == Pivots::Chosen { self.order.len() } else { 0 }]);

@@ -26,7 +26,6 @@ pub use mpi;
 use crate::dense::{Comm, Space};
 use crate::gallery::{self, Model};
 use crate::operator::check_input;
-use crate::sparse::Triplets;
 use crate::{Block, ComplexBlock, ComplexMatrix, Field, LyapunovFactor, Result, SparseMatrix, io};
 use comm::Mpi;
 use mpi::traits::{Communicator, Destination, Source};
@@ -173,9 +172,8 @@ impl Rows {
     /// exchanges only halo rows, one message for each neighbour, while local rows are computed.
     /// [`ComplexMatrix::from_parts`] joins two.
     pub fn matrix(&self, entries: impl IntoIterator<Item = (usize, usize, f64)>) -> Result<SparseMatrix> {
-        let triplets = Triplets::new(self.space.clone(), self.space.clone())
-            .and_then(|mut triplets| triplets.extend_checked(entries).map(|()| triplets));
-        Ok(self.space.agree(triplets)?.finish())
+        let entries = Vec::from_iter(entries);
+        SparseMatrix::from_list([self.space.clone(), self.space.clone()], || entries.iter().copied())
     }
 
     /// As [`io::read_block`], keeping this rank's rows. A block with one row for each node, such

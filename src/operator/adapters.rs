@@ -1,6 +1,7 @@
 //! Operators from the sparse matrices of other crates. A solver copies their entries once.
 
 use super::Operator;
+use crate::dense::Space;
 use crate::{Block, Result, SparseMatrix};
 
 /// Implements [`Operator`] from a type's shape and an iterator over its entries.
@@ -20,8 +21,7 @@ macro_rules! adapt {
 
             fn entries(&self) -> Option<Result<SparseMatrix>> {
                 let $m = self;
-                let (rows, cols) = $shape;
-                Some(SparseMatrix::from_two_passes(rows, cols, || $entries))
+                Some(SparseMatrix::from_list([$shape.0, $shape.1].map(Space::serial), || $entries))
             }
         }
     };

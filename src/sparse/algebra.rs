@@ -5,7 +5,7 @@ use super::building::RowBuilder;
 use super::csr::Csr;
 use super::pattern::{ghost_list, local_col};
 use crate::buffer::zeroed;
-use crate::parallel::{in_parallel, task_ranges, task_rows};
+use crate::parallel::{in_parallel, split_by, task_ranges, task_rows};
 use std::sync::Mutex;
 
 /// A transpose is shared among at most so many threads: each reads the whole matrix.
@@ -248,24 +248,13 @@ impl<V: Entry> Csr<V> {
         (0..n).for_each(|j| starts[j + 1] += starts[j]);
         let (mut indices, mut values, mut next) = (zeroed(starts[n]), zeroed(starts[n]), starts.clone());
         // Each part reads all entries, and places those of its own rows. Any number of parts gives the same matrix.
-        let (count, mut parts, mut first) = (rayon::current_num_threads().min(MAX_PARTS), Vec::new(), 0);
-        let (mut index_room, mut value_room, mut next_room) =
-            (&mut indices[..], &mut values[..], &mut next[..n]);
-        for part in 1..=count {
-            let end = if part == count {
-                n
-            } else {
-                starts.partition_point(|&start| start < starts[n] / count * part)
-            };
-            let len = starts[end] - starts[first];
-            let rooms = (
-                index_room.split_off_mut(..len).unwrap_or_default(),
-                value_room.split_off_mut(..len).unwrap_or_default(),
-            );
-            parts.push((first, next_room.split_off_mut(..end - first).unwrap_or_default(), rooms));
-            first = end;
-        }
-        in_parallel(parts, |(first, next, (indices, values))| {
+        let count = rayon::current_num_threads().min(MAX_PARTS);
+        let first_row = |part: usize| starts.partition_point(|&start| start < starts[n] / count * part);
+        let cuts: Vec<usize> = (0..count).map(first_row).chain([n]).collect();
+        let lengths = || cuts.windows(2).map(|cut| starts[cut[1]] - starts[cut[0]]);
+        let rooms = split_by(&mut indices, lengths()).into_iter().zip(split_by(&mut values, lengths()));
+        let cursors = split_by(&mut next, cuts.windows(2).map(|cut| cut[1] - cut[0]));
+        in_parallel(cuts.iter().zip(cursors).zip(rooms).collect(), |((&first, next), (indices, values))| {
             let mut place = |row: usize, col: u32, value: V| {
                 if let Some(next) = next.get_mut(row.wrapping_sub(first)) {
                     (indices[*next - starts[first]], values[*next - starts[first]]) = (col, value);

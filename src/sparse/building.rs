@@ -3,7 +3,7 @@
 use super::csr::Csr;
 use crate::buffer::zeroed;
 use crate::dense::Space;
-use crate::parallel::{in_parallel, task_ranges};
+use crate::parallel::{in_parallel, row_tasks, split_by, task_ranges};
 use std::ops::Range;
 
 /// Rows of unknown length are built in waves of so many tasks for each thread. Every wave uses the same
@@ -94,16 +94,11 @@ impl<V: Copy + Default + Send + Sync> Csr<V> {
                 let len = room(starts[done], done, n);
                 (indices, values) = (grown(&indices[..first], len), grown(&values[..first], len));
             }
-            let (mut index_room, mut value_room) = (&mut indices[first..], &mut values[first..]);
-            let copies = parts[..wave.len()].iter().map(|part| {
-                let len = part.indices.len();
-                (
-                    index_room.split_off_mut(..len).unwrap_or_default(),
-                    value_room.split_off_mut(..len).unwrap_or_default(),
-                    part,
-                )
-            });
-            in_parallel(copies.collect(), |(indices, values, part)| {
+            let lengths = || parts[..wave.len()].iter().map(|part| part.indices.len());
+            let rooms = split_by(&mut indices[first..], lengths())
+                .into_iter()
+                .zip(split_by(&mut values[first..], lengths()));
+            in_parallel(rooms.zip(&parts).collect(), |((indices, values), part)| {
                 indices.copy_from_slice(&part.indices);
                 values.copy_from_slice(&part.values);
             });
@@ -123,16 +118,8 @@ impl<V: Copy + Default + Send + Sync> Csr<V> {
         let (n, mut starts) = (rows.local(), zeroed(rows.local() + 1));
         (0..n).for_each(|i| starts[i + 1] = starts[i] + len(i));
         let (mut indices, mut values) = (zeroed(starts[n]), zeroed(starts[n]));
-        let (mut index_room, mut value_room) = (&mut indices[..], &mut values[..]);
-        let tasks = task_ranges(n).into_iter().map(|rows| {
-            let len = starts[rows.end] - starts[rows.start];
-            (
-                rows,
-                index_room.split_off_mut(..len).unwrap_or_default(),
-                value_room.split_off_mut(..len).unwrap_or_default(),
-            )
-        });
-        in_parallel(tasks.collect(), |(rows, indices, values)| {
+        let tasks = row_tasks(&mut indices, &starts).into_iter().zip(row_tasks(&mut values, &starts));
+        in_parallel(tasks.collect(), |((rows, indices), (_, values))| {
             let (first, mut scratch) = (starts[rows.start], Vec::new());
             for i in rows {
                 let span = starts[i] - first..starts[i + 1] - first;

@@ -1,13 +1,10 @@
 //! Matrices from compressed rows or columns, copied once.
 
 use super::csr::Csr;
-use super::matrix::{SparseMatrix, check_shape};
+use super::matrix::{SparseMatrix, check_entries, check_shape};
+use crate::Result;
 use crate::buffer::zeroed;
 use crate::dense::Space;
-use crate::{Result, memory};
-
-/// An index and a value.
-const ENTRY_BYTES: f64 = 12.0;
 
 /// The offsets of a compressed matrix, checked against its other arrays.
 fn offsets<P: Copy + TryInto<usize>>(
@@ -33,15 +30,32 @@ fn offsets<P: Copy + TryInto<usize>>(
     Ok(starts)
 }
 
-/// (line, index, value) of each entry; a negative index becomes one that is out of range.
-fn lines<'a, I: Copy + TryInto<usize>>(
+/// The indices of a `rows` × `cols` matrix in 32 bits. They must be below `end`.
+fn narrowed<I: Copy + TryInto<usize>>(
+    indices: &[I],
+    rows: usize,
+    cols: usize,
+    end: usize,
+) -> Result<Vec<u32>> {
+    let (mut narrow, mut inside) = (zeroed(indices.len()), true);
+    for (narrow, &index) in narrow.iter_mut().zip(indices) {
+        let index = index.try_into().unwrap_or(usize::MAX);
+        (*narrow, inside) = (index as u32, inside & (index < end));
+    }
+    ensure!(inside, Shape, "an index is negative, or outside the {rows} × {cols} matrix");
+    Ok(narrow)
+}
+
+/// (line, index, value) of each entry.
+fn lines<'a>(
     starts: &'a [usize],
-    indices: &'a [I],
+    indices: &'a [u32],
     values: &'a [f64],
 ) -> impl Iterator<Item = (usize, usize, f64)> + 'a {
-    starts.windows(2).enumerate().flat_map(move |(line, span)| {
-        (span[0]..span[1]).map(move |at| (line, indices[at].try_into().unwrap_or(usize::MAX), values[at]))
-    })
+    let line = move |line: usize| {
+        (starts[line]..starts[line + 1]).map(move |at| (line, indices[at] as usize, values[at]))
+    };
+    (0..starts.len() - 1).flat_map(line)
 }
 
 impl SparseMatrix {
@@ -68,24 +82,17 @@ impl SparseMatrix {
         I: Copy + TryInto<usize>,
     {
         let starts = offsets(starts, rows, "row", indices.len(), values.len())?;
-        let (mut starts, spaces) = (starts, (Space::serial(rows), Space::serial(cols)));
-        check_shape(&spaces.0, &spaces.1)?;
-        memory::require(
-            ENTRY_BYTES * values.len() as f64,
-            format_args!("a matrix of {} entries", values.len()),
-        )?;
-        let (mut narrow, mut copy, mut sound) = (zeroed(values.len()), zeroed(values.len()), true);
-        for at in 0..values.len() {
-            let j = indices[at].try_into().unwrap_or(usize::MAX);
-            (narrow[at], copy[at]) = (j as u32, values[at]);
-            sound &= (j < cols) & values[at].is_finite();
+        let [row_space, col_space] = [rows, cols].map(Space::serial);
+        check_shape(&row_space, &col_space).and(check_entries(values.len()))?;
+        let narrow = narrowed(indices, rows, cols, cols)?;
+        if values.iter().fold(true, |usual, value| usual & value.is_finite() & (*value != 0.0))
+            && starts.windows(2).all(|span| narrow[span[0]..span[1]].is_sorted_by(|a, b| a < b))
+        {
+            let mut copy = zeroed(values.len());
+            copy.copy_from_slice(values);
+            return Ok(Self { csr: Csr::new(row_space, col_space, Vec::new(), starts, narrow, copy) });
         }
-        if !sound {
-            // That names the entry.
-            return Self::from_two_passes(rows, cols, || lines(&starts, indices, values));
-        }
-        tidy(&mut starts, &mut narrow, &mut copy);
-        Ok(Self { csr: Csr::new(spaces.0, spaces.1, Vec::new(), starts, narrow, copy) })
+        Self::from_list([row_space, col_space], || lines(&starts, &narrow, values))
     }
 
     /// As [`from_csr`](Self::from_csr), from compressed columns.
@@ -101,65 +108,9 @@ impl SparseMatrix {
         I: Copy + TryInto<usize>,
     {
         let starts = offsets(starts, cols, "column", indices.len(), values.len())?;
-        Self::from_two_passes(rows, cols, || {
-            lines(&starts, indices, values).map(|(j, i, value)| (i, j, value))
+        let narrow = narrowed(indices, rows, cols, rows)?;
+        Self::from_list([rows, cols].map(Space::serial), || {
+            lines(&starts, &narrow, values).map(|(j, i, value)| (i, j, value))
         })
     }
-
-    /// From entries that can be listed twice: once to count them, and once to put them in place.
-    pub(crate) fn from_two_passes<E: Iterator<Item = (usize, usize, f64)>>(
-        rows: usize,
-        cols: usize,
-        entries: impl Fn() -> E,
-    ) -> Result<Self> {
-        let spaces = (Space::serial(rows), Space::serial(cols));
-        check_shape(&spaces.0, &spaces.1)?;
-        let mut ends = vec![0; rows + 1];
-        entries().try_for_each(|(i, j, value)| {
-            ensure!(
-                i < rows && j < cols,
-                Shape,
-                "an index is negative, or outside the {rows} × {cols} matrix"
-            );
-            ensure!(value.is_finite(), NotFinite, "entry ({i}, {j}), counted from 0, is {value}");
-            ends[i + 1] += 1;
-            Ok(())
-        })?;
-        (0..rows).for_each(|i| ends[i + 1] += ends[i]);
-        let stored = ends[rows];
-        memory::require(ENTRY_BYTES * stored as f64, format_args!("a matrix of {stored} entries"))?;
-        let (mut indices, mut values) = (vec![0; stored], vec![0.0; stored]);
-        entries().for_each(|(i, j, value)| {
-            (indices[ends[i]], values[ends[i]]) = (j as u32, value);
-            ends[i] += 1;
-        });
-        ends.rotate_right(1);
-        ends[0] = 0;
-        tidy(&mut ends, &mut indices, &mut values);
-        Ok(Self { csr: Csr::new(spaces.0, spaces.1, Vec::new(), ends, indices, values) })
-    }
-}
-
-/// Sorts each row, adds its duplicates and drops its zeros, in place.
-fn tidy(starts: &mut [usize], indices: &mut Vec<u32>, values: &mut Vec<f64>) {
-    let (mut first, mut kept, mut row) = (0, 0, Vec::new());
-    for end in &mut starts[1..] {
-        let span = std::mem::replace(&mut first, *end)..*end;
-        if kept == span.start
-            && indices[span.clone()].is_sorted_by(|a, b| a < b)
-            && !values[span.clone()].contains(&0.0)
-        {
-            kept = span.end;
-            continue;
-        }
-        row.clear();
-        row.extend(span.map(|at| (indices[at] as usize, values[at])));
-        for (j, sum) in super::matrix::merged(&mut row) {
-            (indices[kept], values[kept]) = (j, sum);
-            kept += 1;
-        }
-        *end = kept;
-    }
-    indices.truncate(kept);
-    values.truncate(kept);
 }

@@ -3,7 +3,7 @@
 use super::pattern::Pattern;
 use crate::buffer::zeroed;
 use crate::dense::Space;
-use crate::parallel::{in_parallel, task_ranges};
+use crate::parallel::{in_parallel, row_tasks};
 use std::sync::Arc;
 
 /// The most rows or columns on one rank: indices are 32 bits wide, and orderings want them signed.
@@ -83,11 +83,7 @@ impl<V: Copy + Default + Send + Sync> Csr<V> {
         change: impl Fn(usize, usize, V) -> W + Sync,
     ) -> Csr<W> {
         let mut values = zeroed(self.stored());
-        let (mut room, starts) = (&mut values[..], &self.pattern.starts);
-        let tasks = task_ranges(self.rows()).into_iter().map(|rows| {
-            (room.split_off_mut(..starts[rows.end] - starts[rows.start]).unwrap_or_default(), rows)
-        });
-        in_parallel(tasks.collect(), |(mut out, rows)| {
+        in_parallel(row_tasks(&mut values, &self.pattern.starts), |(rows, mut out)| {
             for i in rows {
                 let row = out.split_off_mut(..self.pattern.span(i).len()).unwrap_or_default();
                 for (at, (j, value)) in self.row(i).enumerate() {
@@ -132,11 +128,7 @@ impl<V: Copy + Default + Send + Sync> Csr<V> {
             return None;
         }
         let mut values = zeroed(other.stored());
-        let mut rest = &mut values[..];
-        let tasks = task_ranges(self.rows()).into_iter().map(|rows| {
-            (rest.split_off_mut(..wide.starts[rows.end] - wide.starts[rows.start]).unwrap_or_default(), rows)
-        });
-        let placed = in_parallel(tasks.collect(), |(values, mut rows)| {
+        let placed = in_parallel(row_tasks(&mut values, &wide.starts), |(mut rows, values)| {
             let first = wide.starts[rows.start];
             rows.all(|i| {
                 let mut left = own.span(i);

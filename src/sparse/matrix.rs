@@ -1,7 +1,6 @@
 //! The library's own sparse matrix.
 
 use super::csr::{Csr, MAX_ROWS};
-use super::scattered::Scattered;
 use crate::dense::Space;
 use crate::{Block, Result, memory};
 
@@ -20,15 +19,6 @@ pub struct SparseMatrix {
     pub(crate) csr: Csr,
 }
 
-/// Entries on their way into a matrix; each rank keeps those of its own rows.
-pub(crate) struct Triplets {
-    own_rows: std::ops::Range<usize>,
-    own_cols: std::ops::Range<usize>,
-    spaces: (Space, Space),
-    inside: Vec<(u32, u32, f64)>,
-    outside: Vec<(u32, usize, f64)>,
-}
-
 /// Refuses a shape whose rows cannot be indexed or held.
 pub(crate) fn check_shape(rows: &Space, cols: &Space) -> Result<()> {
     /// The offsets, and the copies of them that building takes.
@@ -42,91 +32,12 @@ pub(crate) fn check_shape(rows: &Space, cols: &Space) -> Result<()> {
     memory::require(ROW_BYTES * rows.local() as f64, shape)
 }
 
-/// A row's entries in order, with duplicates added and zeros dropped.
-pub(super) fn merged(row: &mut [(usize, f64)]) -> impl Iterator<Item = (u32, f64)> {
-    row.sort_by_key(|entry| entry.0);
-    let sums =
-        row.chunk_by(|a, b| a.0 == b.0).map(|run| (run[0].0 as u32, run.iter().map(|entry| entry.1).sum()));
-    sums.filter(|&(_, sum)| sum != 0.0)
-}
-
-impl Triplets {
-    pub(crate) fn new(rows: Space, cols: Space) -> Result<Self> {
-        check_shape(&rows, &cols)?;
-        Ok(Self {
-            own_rows: rows.range(),
-            own_cols: cols.range(),
-            spaces: (rows, cols),
-            inside: Vec::new(),
-            outside: Vec::new(),
-        })
-    }
-
-    /// Takes an entry by its global position, which must be in range.
-    #[inline]
-    pub(crate) fn push(&mut self, row: usize, col: usize, value: f64) {
-        if value == 0.0 || !self.own_rows.contains(&row) {
-            return;
-        }
-        let row = (row - self.own_rows.start) as u32;
-        if self.own_cols.contains(&col) {
-            self.inside.push((row, (col - self.own_cols.start) as u32, value));
-        } else {
-            self.outside.push((row, col, value));
-        }
-    }
-
-    /// Takes entries from a caller, and checks them.
-    pub(crate) fn extend_checked(
-        &mut self,
-        entries: impl IntoIterator<Item = (usize, usize, f64)>,
-    ) -> Result<()> {
-        let (rows, cols) = (self.own_rows.clone(), self.spaces.1.global());
-        for (i, j, value) in entries {
-            ensure!(
-                rows.contains(&i) && j < cols,
-                Shape,
-                "entry ({i}, {j}) is outside rows {rows:?} and columns 0..{cols}"
-            );
-            ensure!(value.is_finite(), NotFinite, "entry ({i}, {j}), counted from 0, is {value}");
-            self.push(i, j, value);
-        }
-        Ok(())
-    }
-
-    /// Sorts the rows and adds duplicates. Collective.
-    pub(crate) fn finish(self) -> SparseMatrix {
-        SparseMatrix::gathered(self.spaces.0.clone(), self.spaces.1.clone(), &self)
-    }
-}
-
-impl Scattered for Triplets {
-    fn count(&self) -> usize {
-        self.inside.len()
-    }
-
-    fn visit(&self, rows: &std::ops::Range<usize>, mut take: impl FnMut(usize, usize, f64)) {
-        let inside = self.inside.iter().map(|&(i, j, value)| (i, self.own_cols.start + j as usize, value));
-        let all = inside
-            .chain(self.outside.iter().copied())
-            .map(|(i, j, value)| (self.own_rows.start + i as usize, j, value));
-        all.filter(|entry| rows.contains(&entry.0)).for_each(|(i, j, value)| take(i, j, value));
-    }
+/// Refuses so many entries unless there is room for an index and a value of each.
+pub(super) fn check_entries(count: usize) -> Result<()> {
+    memory::require(12.0 * count as f64, format_args!("a matrix of {count} entries"))
 }
 
 impl SparseMatrix {
-    /// A matrix from (row, column, value), counted from 0. Duplicates are added. A symmetric
-    /// matrix needs both of its triangles.
-    pub fn from_triplets(
-        rows: usize,
-        cols: usize,
-        entries: impl IntoIterator<Item = (usize, usize, f64)>,
-    ) -> Result<Self> {
-        let mut triplets = Triplets::new(Space::serial(rows), Space::serial(cols))?;
-        triplets.extend_checked(entries)?;
-        Ok(triplets.finish())
-    }
-
     /// Sorts each row, adds its duplicates and drops its zeros. Collective.
     pub(crate) fn tidied(csr: &Csr) -> Self {
         let csr = Csr::build(csr.space(), &csr.pattern.cols, csr.pattern.ghosts.clone(), |rows, out| {
@@ -134,7 +45,13 @@ impl SparseMatrix {
             for i in rows {
                 row.clear();
                 row.extend(csr.row(i));
-                merged(&mut row).for_each(|(j, sum)| out.push(j, sum));
+                row.sort_by_key(|&(j, _)| j);
+                for copies in row.chunk_by(|a, b| a.0 == b.0) {
+                    let sum: f64 = copies.iter().map(|(_, value)| value).sum();
+                    if sum != 0.0 {
+                        out.push(copies[0].0 as u32, sum);
+                    }
+                }
                 out.end_row();
             }
         });

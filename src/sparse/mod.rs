@@ -18,8 +18,6 @@ pub(crate) use csr::{Csr, MAX_ROWS};
 pub(crate) use galerkin::Product;
 pub(crate) use halo::Source;
 pub use matrix::SparseMatrix;
-#[cfg(feature = "mpi")]
-pub(crate) use matrix::Triplets;
 pub(crate) use matrix::check_shape;
 pub(crate) use pattern::{Pattern, ghost_list, local_col};
 pub(crate) use product::{prefetch_row, row_product, row_products};

@@ -34,7 +34,8 @@ const EIGH_COST: f64 = 12.0;
 pub(crate) fn target_error(pencil: &Pencil<'_>, tolerance: f64, value: f64, image: f64) -> f64 {
     let (margin, zero) = (if pencil.swapped { STIFF_MARGIN } else { MARGIN }, resolution(pencil));
     let residual = if value.abs() <= zero { ZERO_MARGIN * zero } else { margin * tolerance * value.abs() };
-    (residual * image.abs()).max(FINEST_ERROR).min(ROUGHEST_ERROR)
+    // Unlike `clamp`, this leaves no NaN.
+    ROUGHEST_ERROR.min((residual * image.abs()).max(FINEST_ERROR))
 }
 
 /// The ratio between values of Op at which the larger drowns the smaller.
