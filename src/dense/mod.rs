@@ -5,4 +5,6 @@ mod small;
 
 pub use block::{Block, ComplexBlock};
 pub(crate) use block::{EXACTLY, Random, Space, View, ViewMut, for_tasks, mix, set_product, *};
-pub(crate) use small::{Small, Whitening, ascending, max_abs, sort, *};
+pub(crate) use small::{
+    Small, Whitening, ascending, inverse_roots, max_abs, negatives, picked, reciprocals, sort, *,
+};

@@ -1,7 +1,7 @@
 //! Checks that B is semidefinite, and finds the null vectors that it shares with A.
 
 use super::analysis::Analysis;
-use crate::dense::inverse_root;
+use crate::dense::{inverse_root, inverse_roots};
 use crate::graph::{Graph, Ordering};
 use crate::krylov::lanczos_ends;
 use crate::operator::{Pencil, quantile};
@@ -60,11 +60,7 @@ fn analysis_within(first: &Csr, second: &Csr, flops: f64) -> Option<Analysis> {
 /// Massless rows count as 1.
 fn lowest_scaled(pencil: &Pencil<'_>, steps: usize) -> Result<f64> {
     let uniform = || vec![inverse_root(pencil.b.norm); pencil.space.local()];
-    let scale = pencil
-        .b
-        .diagonal
-        .as_ref()
-        .map_or_else(uniform, |diagonal| diagonal.iter().map(|&b| inverse_root(b)).collect());
+    let scale = pencil.b.diagonal.as_ref().map_or_else(uniform, |diagonal| inverse_roots(diagonal));
     let mut scaled = Block::default();
     let mut apply = |x: &Block, y: &mut Block| {
         scaled.assign(x.view());

@@ -1,6 +1,6 @@
 //! Vectors that the search stays B-orthogonal to: the user's, and those of finished windows.
 
-use crate::dense::{EXACTLY, Space};
+use crate::dense::{EXACTLY, Space, reciprocals};
 use crate::operator::Pencil;
 use crate::{Block, Result};
 
@@ -97,12 +97,7 @@ impl Restriction {
         solve(&mut solved)?;
         let (values, vectors) = space.gram(&images, &solved).symmetric_part().eigh_graded();
         let mut scaled = vectors.clone();
-        scaled.scale_columns(
-            &values
-                .iter()
-                .map(|value| if value.is_normal() { value.recip() } else { 0.0 })
-                .collect::<Vec<_>>(),
-        );
+        scaled.scale_columns(&reciprocals(&values));
         solved.transform(&scaled.mul_t(&vectors));
         Ok(Self { images, solved, negative: values.partition_point(|&value| value < 0.0) })
     }

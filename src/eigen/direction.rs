@@ -3,7 +3,6 @@
 //! With λ diagonal, column j sees the operator α A + βⱼ B, and one pass over A and B serves all.
 
 use super::deflation::Deflation;
-use crate::dense::Space;
 use crate::krylov::{Krylov, Outcome, Projection, Stop, System, Tangency};
 use crate::operator::Pencil;
 use crate::precond::ShiftedPreconditioner;
@@ -34,56 +33,6 @@ pub(super) struct Directions<'a> {
 struct Weights {
     of_a: f64,
     of_b: Vec<f64>,
-}
-
-/// The metric's equation, restricted to the tangent space.
-struct Equation<'s, 'a> {
-    pencil: &'a Pencil<'a>,
-    preconditioner: &'s mut ShiftedPreconditioner<'a>,
-    mass_scale: Option<&'s [f64]>,
-    deflation: &'s Deflation,
-    projection: &'s mut Projection,
-    tangency: Tangency,
-    /// `None` for the Euclidean metric.
-    weights: Option<Weights>,
-}
-
-impl Equation<'_, '_> {
-    /// `out = M⁻¹ residual`, with one M for all columns, inside the complement of the deflated vectors.
-    fn solve(&mut self, residual: &Block, out: &mut Block) -> Result<()> {
-        out.assign(residual.view());
-        self.deflation.project_residual(&self.pencil.space, out);
-        match self.mass_scale {
-            Some(scale) => out.scale_rows(scale),
-            None => self.preconditioner.apply(&vec![self.preconditioner.base(); out.cols()], out)?,
-        }
-        self.deflation.project(&self.pencil.space, out);
-        Ok(())
-    }
-}
-
-impl System for Equation<'_, '_> {
-    fn space(&self) -> &Space {
-        &self.pencil.space
-    }
-
-    fn is_coupled(&self) -> bool {
-        self.tangency == Tangency::Full
-    }
-
-    fn apply(&mut self, x: &Block, image: &mut Block) -> Result<Vec<f64>> {
-        if let Some(Weights { of_a, of_b }) = &self.weights {
-            return self.pencil.combine(x, *of_a, of_b, image);
-        }
-        image.assign(x.view());
-        Ok(self.space().column_dots(x, x))
-    }
-
-    fn precondition(&mut self, residual: &mut Block, out: &mut Block) -> Result<()> {
-        self.deflation.project_residual(&self.pencil.space, residual);
-        self.projection.remove_multipliers(&self.pencil.space, residual);
-        self.solve(residual, out)
-    }
 }
 
 impl<'a> Directions<'a> {
@@ -144,23 +93,39 @@ impl<'a> Directions<'a> {
         z: &mut Block,
     ) -> Result<Outcome> {
         let (pencil, weights) = (self.pencil, self.weights(point, preconditioner.base()));
-        let Self { mass_scale, projection, .. } = self;
-        let (mut normals, mut solved) =
-            (std::mem::take(&mut projection.normals), std::mem::take(&mut projection.solved));
-        let mut equation = Equation {
-            pencil,
-            preconditioner,
-            mass_scale: mass_scale.as_deref(),
-            deflation: point.deflation,
-            projection,
-            tangency,
-            weights,
+        let (Self { mass_scale, projection, krylov, .. }, space, deflation) =
+            (self, &pencil.space, point.deflation);
+        // One preconditioner M serves all columns, inside the complement of the deflated vectors.
+        let mut solve = |residual: &Block, out: &mut Block| {
+            out.assign(residual.view());
+            deflation.project_residual(space, out);
+            match mass_scale {
+                Some(scale) => out.scale_rows(scale),
+                None => preconditioner.solve(out)?,
+            }
+            deflation.project(space, out);
+            Ok(())
         };
-        pencil.apply_b(point.x, &mut normals)?;
-        equation.solve(&normals, &mut solved)?;
-        (equation.projection.normals, equation.projection.solved) = (normals, solved);
-        equation.projection.factor(&pencil.space, tangency)?;
-        let outcome = self.krylov.solve(&mut equation, z, stop)?;
+        pencil.apply_b(point.x, &mut projection.normals)?;
+        solve(&projection.normals, &mut projection.solved)?;
+        projection.factor(space, tangency)?;
+        let apply = &mut |x: &Block, image: &mut Block| match &weights {
+            Some(Weights { of_a, of_b }) => pencil.combine(x, *of_a, of_b, image),
+            None => {
+                image.assign(x.view());
+                Ok(space.column_dots(x, x))
+            }
+        };
+        let precondition = &mut |residual: &mut Block, out: &mut Block| {
+            deflation.project_residual(space, residual);
+            projection.remove_multipliers(space, residual);
+            solve(residual, out)
+        };
+        let outcome = krylov.solve(
+            System { space, coupled: tangency == Tangency::Full, apply, precondition },
+            z,
+            stop,
+        )?;
         preconditioner.stats.count(|counts| counts.inner_iterations += outcome.steps);
         Ok(outcome)
     }

@@ -1,6 +1,6 @@
 //! Finds lost orthogonality in one pass, and mends it: a few random combinations stand in for a block.
 
-use crate::dense::{Random, Small, Space};
+use crate::dense::{Random, Small};
 use crate::eigen::problem::Pairs;
 use crate::operator::Pencil;
 use crate::{Block, Result};
@@ -15,12 +15,12 @@ const FIRST_ORDER: f64 = 1e-6;
 
 /// Random combinations of the columns of `x`.
 pub(super) fn combinations(x: &Block, count: usize, random: &mut Random) -> Block {
-    x.times(&random.block(&Space::serial(x.cols()), count).to_small())
+    x.times(&random.small(x.cols(), count))
 }
 
 /// The columns of `x` that are not B-orthonormal to the rest. `probes` is scratch.
 fn leaning(pencil: &Pencil<'_>, x: &Block, random: &mut Random, probes: &mut Block) -> Result<Vec<usize>> {
-    let coefficients = random.block(&Space::serial(x.cols()), PROBES).to_small();
+    let coefficients = random.small(x.cols(), PROBES);
     probes.set_zeros(x.rows(), PROBES);
     probes.add_product(x, &coefficients);
     let errors = pencil.mass_gram(&[x.view()], probes)?.plus(-1.0, &coefficients);

@@ -3,7 +3,7 @@
 use super::deflation::{Deflation, Restriction};
 use super::ritz::{Noise, rayleigh_ritz};
 use super::transformation::Question;
-use crate::dense::{EXACTLY, ROUGHLY, Random, inverse_root};
+use crate::dense::{EXACTLY, ROUGHLY, Random, inverse_roots, picked};
 use crate::direct::{Mass, MassRank};
 use crate::monitor::Stats;
 use crate::operator::Pencil;
@@ -29,10 +29,7 @@ impl Pairs {
 
     /// A copy of the listed ones.
     pub(crate) fn select(&self, chosen: &[usize]) -> Self {
-        Self {
-            values: chosen.iter().map(|&j| self.values[j]).collect(),
-            vectors: self.vectors.select(chosen.iter().copied()),
-        }
+        Self { values: picked(&self.values, chosen), vectors: self.vectors.select(chosen.iter().copied()) }
     }
 
     pub(crate) fn len(&self) -> usize {
@@ -66,7 +63,7 @@ pub(crate) fn not_definite() -> Error {
 pub(crate) fn noise(pencil: &Pencil<'_>, random: &mut Random, cols: usize) -> Block {
     let mut block = random.block(&pencil.space, cols);
     if let (false, Some(diagonal)) = (pencil.b.is_identity(), &pencil.b.diagonal) {
-        block.scale_rows(&diagonal.iter().map(|&b| inverse_root(b)).collect::<Vec<_>>());
+        block.scale_rows(&inverse_roots(diagonal));
     }
     block
 }

@@ -1,7 +1,7 @@
 //! The pass over X that gives its residuals, their norms and, if need be, its Gram matrices.
 
 use super::problem::{Pairs, Problem};
-use crate::dense::{Small, View, ViewMut, add_column_dots, combine_rows, set_product};
+use crate::dense::{Small, View, ViewMut, add_column_dots, combine_rows, negatives, set_product};
 use crate::operator::Pencil;
 use crate::parallel::{CHUNK_ROWS, chunks, task_ranges};
 use crate::{Block, Result};
@@ -64,7 +64,7 @@ impl Residuals {
         theta: &[f64],
     ) -> Self {
         let (m, masses) = (theta.len(), pencil.b.diagonal.as_ref().filter(|_| !pencil.b.is_identity()));
-        let (ones, minus_theta) = (vec![1.0; m], theta.iter().map(|theta| -theta).collect::<Vec<_>>());
+        let (ones, minus_theta) = (vec![1.0; m], negatives(theta));
         let tasks = task_ranges(x.rows()).into_iter().zip(x.view_mut().tasks()).zip(image.view_mut().tasks());
         let sums = pencil.space.sum(3 * m, tasks.collect(), |((rows, mut x), mut image), sums| {
             let [mut own, mut r] = [0; 2].map(|_| Block::zeros(CHUNK_ROWS, m));
@@ -105,7 +105,7 @@ impl Residuals {
         let (space, m, plain) = (&problem.pencil.space, x.cols(), problem.pencil.b.is_identity());
         let basis = if let Grams::With(p) = grams { vec![x.view(), p] } else { Vec::new() };
         let height: usize = basis.iter().map(View::cols).sum();
-        let (ones, minus_theta) = (vec![1.0; m], theta.iter().map(|theta| -theta).collect::<Vec<_>>());
+        let (ones, minus_theta) = (vec![1.0; m], negatives(theta));
         // Deflation changes the residuals' norms, so it needs all of them in memory.
         let (deflated, all) = (!problem.deflation.is_empty(), (0..m).collect::<Vec<_>>());
         let (written, target) = if deflated { (&all[..], &mut *spare) } else { (columns, &mut *out) };

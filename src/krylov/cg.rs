@@ -1,11 +1,12 @@
 //! Preconditioned conjugate gradients (Hestenes and Stiefel, 1952), truncated at non-positive
 //! curvature.
 
-use super::{Outcome, Stop, System, dots, scalars};
+use super::{Outcome, Stop, System};
+use crate::dense::negatives;
 use crate::{Block, Result};
 
 pub(super) fn solve(
-    system: &mut dyn System,
+    system: &mut System<'_>,
     x: &mut Block,
     stop: Stop,
     work: &mut [Block; 6],
@@ -15,15 +16,13 @@ pub(super) fn solve(
     let (width, ones) = (x.cols(), vec![1.0; x.cols()]);
     r.assign(x.view());
     x.set_zeros(r.rows(), width);
-    system.precondition(r, p)?;
-    let mut rho = dots(system, r, p);
+    let mut rho = system.solve(r, p)?;
     let targets: Vec<f64> = rho.iter().map(|rho| rho * stop.tolerance * stop.tolerance).collect();
     let mut live: Vec<bool> = rho.iter().map(|&rho| rho > 0.0).collect();
     let mut outcome = Outcome { steps: 0, indefinite: vec![false; width] };
     while live.contains(&true) {
         outcome.steps += 1;
-        let curvatures = system.apply(p, q)?;
-        let curvatures = scalars(system, curvatures);
+        let curvatures = system.times(p, q)?;
         let mut alpha = vec![0.0; width];
         for j in 0..width {
             if live[j] && curvatures[j] > 0.0 {
@@ -38,9 +37,8 @@ pub(super) fn solve(
         if outcome.steps >= stop.max_steps {
             break;
         }
-        r.add_columns(&alpha.iter().map(|alpha| -alpha).collect::<Vec<_>>(), q);
-        system.precondition(r, q)?;
-        let next = dots(system, r, q);
+        r.add_columns(&negatives(&alpha), q);
+        let next = system.solve(r, q)?;
         let mut beta = vec![0.0; width];
         for j in 0..width {
             live[j] &= next[j] > targets[j];

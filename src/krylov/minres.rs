@@ -1,6 +1,6 @@
 //! Preconditioned MINRES (Paige and Saunders, 1975).
 
-use super::{Outcome, Stop, System, dots, scalars};
+use super::{Outcome, Stop, System};
 use crate::{Block, Result};
 use std::mem::swap;
 
@@ -45,7 +45,7 @@ impl Column {
 }
 
 pub(super) fn solve(
-    system: &mut dyn System,
+    system: &mut System<'_>,
     x: &mut Block,
     stop: Stop,
     work: &mut [Block; 6],
@@ -55,7 +55,6 @@ pub(super) fn solve(
     let (rows, width) = (x.rows(), x.cols());
     newer.assign(x.view());
     [&mut *x, older, far, near].into_iter().for_each(|block| block.set_zeros(rows, width));
-    system.precondition(newer, v)?;
     let start = |square: f64| {
         let beta = square.max(0.0).sqrt();
         Column {
@@ -68,7 +67,7 @@ pub(super) fn solve(
             curvature: 1.0,
         }
     };
-    let mut columns: Vec<Column> = dots(system, newer, v).into_iter().map(start).collect();
+    let mut columns: Vec<Column> = system.solve(newer, v)?.into_iter().map(start).collect();
     let mut steps = 0;
     while steps < stop.max_steps && columns.iter().any(|column| column.live) {
         steps += 1;
@@ -80,8 +79,7 @@ pub(super) fn solve(
                 .collect()
         };
         v.scale_columns(&each(&|_, column| column.beta.recip()));
-        let alpha = system.apply(v, q)?;
-        let alpha = scalars(system, alpha);
+        let alpha = system.times(v, q)?;
         // next = M v − (α/β) newer − (β/β_previous) older
         let keep = each(&|_, column| {
             if column.previous_beta > 0.0 { -column.beta / column.previous_beta } else { 0.0 }
@@ -89,8 +87,7 @@ pub(super) fn solve(
         older.combine(&keep, q, &vec![1.0; width]);
         older.add_columns(&each(&|j, column| -alpha[j] / column.beta), newer);
         swap(older, newer);
-        system.precondition(newer, q)?;
-        let squares = dots(system, newer, q);
+        let squares = system.solve(newer, q)?;
         let weights: Vec<[f64; 4]> = columns
             .iter_mut()
             .enumerate()

@@ -33,19 +33,18 @@ impl Inner {
     }
 }
 
+/// Sets its second block to an operator times the first, and returns each column's dot product of the two.
+type Apply<'s> = dyn FnMut(&Block, &mut Block) -> Result<Vec<f64>> + 's;
+
 /// A symmetric linear system on blocks, with its preconditioner.
-pub(crate) trait System {
-    fn space(&self) -> &Space;
-
+pub(crate) struct System<'s> {
+    pub(crate) space: &'s Space,
     /// Whether the block is one unknown, and not an independent one in each column.
-    fn is_coupled(&self) -> bool;
-
-    /// Sets `image` to the operator times `x`, and returns each column's dot product of the two.
-    fn apply(&mut self, x: &Block, image: &mut Block) -> Result<Vec<f64>>;
-
-    /// Sets `out` to the preconditioned `residual`. It may first remove from `residual` what the
+    pub(crate) coupled: bool,
+    pub(crate) apply: &'s mut Apply<'s>,
+    /// Sets its second block to the preconditioned residual. It may first remove from the residual what the
     /// constraint's multipliers account for.
-    fn precondition(&mut self, residual: &mut Block, out: &mut Block) -> Result<()>;
+    pub(crate) precondition: &'s mut dyn FnMut(&mut Block, &mut Block) -> Result<()>,
 }
 
 /// When an inner solve ends.
@@ -90,23 +89,27 @@ impl Krylov {
     }
 
     /// Replaces the right-hand side in `x` by the approximate solution.
-    pub(crate) fn solve(&mut self, system: &mut dyn System, x: &mut Block, stop: Stop) -> Result<Outcome> {
+    pub(crate) fn solve(&mut self, mut system: System<'_>, x: &mut Block, stop: Stop) -> Result<Outcome> {
         match self.method {
-            Inner::Cg => cg::solve(system, x, stop, &mut self.work),
-            Inner::Minres => minres::solve(system, x, stop, &mut self.work),
+            Inner::Cg => cg::solve(&mut system, x, stop, &mut self.work),
+            Inner::Minres => minres::solve(&mut system, x, stop, &mut self.work),
         }
     }
 }
 
-/// Column dot products as the system sees them: in a coupled one, each is the sum of all.
-fn scalars(system: &dyn System, mut dots: Vec<f64>) -> Vec<f64> {
-    if system.is_coupled() {
-        let total = dots.iter().sum();
-        dots.fill(total);
+impl System<'_> {
+    /// Column dot products as the system sees them: in a coupled one, each is the sum of all.
+    fn scalars(&self, dots: Vec<f64>) -> Vec<f64> {
+        if self.coupled { vec![dots.iter().sum(); dots.len()] } else { dots }
     }
-    dots
-}
 
-fn dots(system: &dyn System, x: &Block, y: &Block) -> Vec<f64> {
-    scalars(system, system.space().column_dots(x, y))
+    /// Applies the operator, and returns the curvatures.
+    fn times(&mut self, x: &Block, image: &mut Block) -> Result<Vec<f64>> {
+        (self.apply)(x, image).map(|dots| self.scalars(dots))
+    }
+
+    /// Applies the preconditioner, and returns the squared norms of the residual in it.
+    fn solve(&mut self, residual: &mut Block, out: &mut Block) -> Result<Vec<f64>> {
+        (self.precondition)(residual, out).map(|()| self.scalars(self.space.column_dots(residual, out)))
+    }
 }

@@ -8,10 +8,10 @@ use super::equation::Equation;
 use super::projected::{Projected, Spectrum};
 use super::residual::Measured;
 use super::setup::{Setup, round_width};
-use crate::dense::max_abs;
+use crate::dense::{max_abs, picked};
 use crate::descent::{Assessment, stop_reason};
 use crate::krylov::{Krylov, Stop};
-use crate::precond::{Quality, ShiftedSystem};
+use crate::precond::Quality;
 use crate::{Block, Metric, Result, Status};
 
 /// The basis is grown until its residual is this share of the tolerance. The rest is what lets
@@ -77,21 +77,11 @@ impl<'s, 'a> Adaptive<'s, 'a> {
     }
 
     fn iterate(&mut self, shifts: &[f64], z: &mut Block, stop: Stop) -> Result<()> {
-        let (pencil, preconditioner) = (self.setup.pencil, &mut self.setup.preconditioner);
-        let steps = match stop.max_steps {
-            1 => preconditioner.apply(shifts, z).map(|()| 1)?,
-            _ => {
-                self.krylov
-                    .solve(
-                        &mut ShiftedSystem { pencil, preconditioner, shifts, preconditioner_shifts: shifts },
-                        z,
-                        stop,
-                    )?
-                    .steps
-            }
-        };
-        self.setup.stats.count(|counts| counts.inner_iterations += steps);
-        Ok(())
+        if stop.max_steps > 1 {
+            return self.setup.preconditioner.iterate(&mut self.krylov, [shifts; 2], z, stop).map(drop);
+        }
+        self.setup.stats.count(|counts| counts.inner_iterations += 1);
+        self.setup.preconditioner.apply(shifts, z)
     }
 
     /// Turns right-hand sides into directions.
@@ -154,7 +144,7 @@ impl<'s, 'a> Adaptive<'s, 'a> {
             }
             let chosen = projected.select(self.width(round, target));
             let mut z = projected.residual_columns(&self.basis, &chosen, &mut self.scratch)?;
-            self.solve(&chosen.iter().map(|&i| projected.theta[i]).collect::<Vec<_>>(), &mut z)?;
+            self.solve(&picked(&projected.theta, &chosen), &mut z)?;
             let compressed = self.compress(&projected)?;
             if self.basis.extend(z, self.growth(&projected))? == 0 && !compressed {
                 return Ok((projected, Status::Stalled));

@@ -5,6 +5,7 @@ use crate::descent::{Assessment, Direction, Model, verdict};
 use crate::krylov::{Krylov, Stop, System};
 use crate::monitor::Stats;
 use crate::{Block, Inner, Result, Status};
+use std::cell::RefCell;
 
 /// A gradient this small is the rounding of its terms.
 const ROUNDING: f64 = 32.0 * f64::EPSILON;
@@ -89,34 +90,6 @@ pub(super) trait Geometry {
     fn quartic(&self, z: &Block) -> Result<[f64; 3]>;
 }
 
-struct Equation<'a> {
-    geometry: &'a mut dyn Geometry,
-    omega: f64,
-}
-
-impl System for Equation<'_> {
-    fn space(&self) -> &Space {
-        self.geometry.space()
-    }
-
-    fn is_coupled(&self) -> bool {
-        true
-    }
-
-    fn apply(&mut self, z: &Block, image: &mut Block) -> Result<Vec<f64>> {
-        *image = self.geometry.dominant(z)?;
-        if self.omega > 0.0 {
-            image.add_scaled(self.omega, &self.geometry.coupling(z)?);
-        }
-        Ok(self.space().column_dots(z, image))
-    }
-
-    fn precondition(&mut self, residual: &mut Block, out: &mut Block) -> Result<()> {
-        *out = self.geometry.approximate_inverse(residual)?;
-        Ok(())
-    }
-}
-
 /// Steepest descent with an exact line search.
 pub(super) struct Iterate<'a> {
     pub(super) geometry: &'a mut dyn Geometry,
@@ -182,8 +155,22 @@ impl Model for Iterate<'_> {
             RankMetric::Euclidean => {}
             RankMetric::Natural => z = self.geometry.natural_inverse(&z),
             RankMetric::BlockDiagonal | RankMetric::Full => {
-                let outcome =
-                    self.krylov.solve(&mut Equation { geometry: self.geometry, omega }, &mut z, self.stop)?;
+                let (space, geometry) = (&self.geometry.space().clone(), RefCell::new(&mut *self.geometry));
+                let apply = &mut |z: &Block, image: &mut Block| {
+                    *image = geometry.borrow().dominant(z)?;
+                    if omega > 0.0 {
+                        image.add_scaled(omega, &geometry.borrow().coupling(z)?);
+                    }
+                    Ok(space.column_dots(z, image))
+                };
+                let precondition = &mut |residual: &mut Block, out: &mut Block| {
+                    geometry.borrow_mut().approximate_inverse(residual).map(|solved| *out = solved)
+                };
+                let outcome = self.krylov.solve(
+                    System { space, coupled: true, apply, precondition },
+                    &mut z,
+                    self.stop,
+                )?;
                 self.stats.count(|counts| counts.inner_iterations += outcome.steps);
                 indefinite = outcome.indefinite.contains(&true);
             }

@@ -8,7 +8,7 @@ use super::psd::Psd;
 use super::residual::{Measured, limit_status};
 use super::setup::{ProblemSize, Setup};
 use super::term::{Linear, Term};
-use crate::dense::Random;
+use crate::dense::{Random, reciprocals};
 use crate::descent::descend;
 use crate::krylov::Stop;
 use crate::monitor::Stats;
@@ -49,9 +49,7 @@ impl LyapunovFactor {
         let (_, values, mut rotation) = space
             .triangular_factor(y.cols(), |rows, mut out| out.copy_from(y.view().slice_rows(rows)))
             .svd()?;
-        rotation.scale_columns(
-            &values.iter().map(|value| crate::dense::inverse_root(value * value)).collect::<Vec<_>>(),
-        );
+        rotation.scale_columns(&reciprocals(&values));
         let mut vectors = y.times(&rotation);
         space.fix_signs(&mut vectors);
         Ok((values.iter().map(|value| value * value).collect(), vectors))

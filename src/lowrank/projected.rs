@@ -4,7 +4,7 @@ use super::basis::Basis;
 use super::definite::check_ritz_value;
 use super::diagonal;
 use super::residual::truncation_residuals;
-use crate::dense::{Small, max_abs};
+use crate::dense::{Small, max_abs, negatives, picked};
 use crate::{Block, Result};
 
 /// Past this ratio of Ritz values, the small ones need Jacobi rotations to keep their digits.
@@ -94,8 +94,8 @@ fn block_factor(mut matrix: Small, sizes: &[usize]) -> Result<(Small, Vec<f64>)>
         energies.extend(roots.iter().map(|root| root * root));
         first += size;
     }
-    let order = crate::dense::ascending(&energies.iter().map(|energy| -energy).collect::<Vec<_>>());
-    Ok((factor.select(order.iter().copied()), order.iter().map(|&j| energies[j]).collect()))
+    let order = crate::dense::ascending(&negatives(&energies));
+    Ok((factor.select(order.iter().copied()), picked(&energies, &order)))
 }
 
 /// Refuses an A that is not definite. The rounding of the highest Ritz values can push the lowest below zero, so only a
@@ -186,7 +186,7 @@ impl Projected {
         chosen: &[usize],
         scratch: &mut Block,
     ) -> Result<Block> {
-        let shifts: Vec<f64> = chosen.iter().map(|&i| self.theta[i]).collect();
+        let shifts: Vec<f64> = picked(&self.theta, chosen);
         basis.combine(&self.vectors.mul(&self.k.select(chosen.iter().copied())), scratch);
         let mut columns = Block::default();
         basis.equation.pencil.combine(scratch, 1.0, &shifts, &mut columns)?;

@@ -3,6 +3,7 @@
 use super::pencil::Pencil;
 use super::scales::{Scales, quantile};
 use super::side::{Form, Side};
+use crate::dense::Small;
 use crate::graph::Renumbering;
 use crate::monitor::Stats;
 use crate::sparse::Csr;
@@ -95,7 +96,7 @@ impl Pencil<'_> {
         let n = self.space.local();
         let stored = |side: &Side<'_>| {
             let mut image = Block::default();
-            self.apply(side, &Block::from_fn(n, n, |i, j| f64::from(i == j)), &mut image)?;
+            self.apply(side, &Small::identity(n), &mut image)?;
             let entries = (0..n * n)
                 .map(|at| (at / n, at % n))
                 .map(|(i, j)| (i, j, 0.5 * (image[(i, j)] + image[(j, i)])));

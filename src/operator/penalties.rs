@@ -5,7 +5,7 @@
 
 use super::pencil::Pencil;
 use crate::Block;
-use crate::dense::inverse_root;
+use crate::dense::inverse_roots;
 use crate::sparse::Source;
 
 /// A penalty makes a diagonal at least this many times a typical row's,
@@ -23,7 +23,7 @@ impl Pencil<'_> {
         let limit = PENALTY * self.scales.typical;
         let mut rows: Vec<usize> = (0..a.len()).filter(|&i| a[i] > limit * b[i]).collect();
         if let (true, Some(entries)) = (self.space.any(!rows.is_empty()), self.a.csr()) {
-            let scale = entries.pattern.extend(a.iter().map(|&a| inverse_root(a)).collect(), 1);
+            let scale = entries.pattern.extend(inverse_roots(a), 1);
             let couplings = |i: usize| {
                 entries.row(i).filter(|&(j, _)| j != i).map(|(j, value)| value.abs() * scale[j]).sum::<f64>()
             };

@@ -2,7 +2,7 @@
 
 use super::scales::Scales;
 use super::side::{Form, Side};
-use crate::dense::{Small, Space, View, ViewMut, inverse_root};
+use crate::dense::{Small, Space, View, ViewMut, inverse_roots};
 use crate::monitor::Stats;
 use crate::parallel::{CHUNK_ROWS, chunks, in_parallel, task_ranges};
 use crate::sparse::{Csr, Source};
@@ -83,7 +83,7 @@ impl<'a> Pencil<'a> {
     /// true bound only for diagonal B. Collective.
     pub(crate) fn gershgorin(&self, sign: f64) -> Option<f64> {
         let (a, mass) = (self.a.csr()?, self.b.diagonal.as_ref()?);
-        let scale = a.pattern.extend(mass.iter().map(|&b| inverse_root(b)).collect(), 1);
+        let scale = a.pattern.extend(inverse_roots(mass), 1);
         let reach = |i: usize| {
             scale[i]
                 * a.row(i)

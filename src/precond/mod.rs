@@ -6,7 +6,6 @@ mod multigrid;
 mod preferences;
 mod prepared;
 mod shifted;
-mod system;
 
 pub(crate) use method::{Approximation, Expect, Method};
 pub(crate) use multigrid::Hints;
@@ -14,4 +13,3 @@ pub(crate) use preferences::Preferences;
 pub use preferences::{Precond, Preconditioner};
 pub use prepared::Prepared;
 pub(crate) use shifted::{Origin, Quality, ShiftedPreconditioner};
-pub(crate) use system::ShiftedSystem;

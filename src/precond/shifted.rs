@@ -6,6 +6,7 @@ use super::preferences::Preconditioner;
 use super::prepared::Prepared;
 use crate::direct::Analysis;
 use crate::graph::FactorCost;
+use crate::krylov::{Krylov, Stop, System};
 use crate::monitor::{Phase, Stats};
 use crate::operator::{Pencil, check_callback};
 use crate::{Block, Progress, Report, Result};
@@ -214,6 +215,27 @@ impl<'a> ShiftedPreconditioner<'a> {
     /// Applies it in place, at its own shift.
     pub(crate) fn solve(&mut self, block: &mut Block) -> Result<()> {
         self.apply(&vec![self.base(); block.cols()], block)
+    }
+
+    /// Solves with A + `shifts[j]`·B in column j, by a Krylov method. It is itself applied at `own_shifts`.
+    pub(crate) fn iterate(
+        &mut self,
+        krylov: &mut Krylov,
+        [shifts, own_shifts]: [&[f64]; 2],
+        block: &mut Block,
+        stop: Stop,
+    ) -> Result<usize> {
+        let (pencil, stats) = (self.pencil, self.stats);
+        let apply = &mut |x: &Block, image: &mut Block| pencil.combine(x, 1.0, shifts, image);
+        let precondition = &mut |residual: &mut Block, out: &mut Block| {
+            out.assign(residual.view());
+            self.apply(own_shifts, out)
+        };
+        let steps = krylov
+            .solve(System { space: &pencil.space, coupled: false, apply, precondition }, block, stop)?
+            .steps;
+        stats.count(|counts| counts.inner_iterations += steps);
+        Ok(steps)
     }
 
     /// Approximations of up to `count` lowest modes, if the method has any for free.

@@ -99,36 +99,6 @@ impl At<'_> {
     }
 }
 
-/// The metric's equation on the tangent space.
-struct Equation<'a> {
-    at: At<'a>,
-    /// `None` for the Euclidean metric.
-    weights: Option<(f64, f64)>,
-}
-
-impl System for Equation<'_> {
-    fn space(&self) -> &Space {
-        self.at.space
-    }
-
-    fn is_coupled(&self) -> bool {
-        true
-    }
-
-    fn apply(&mut self, z: &Block, image: &mut Block) -> Result<Vec<f64>> {
-        *image = self.weights.map_or_else(|| Ok(z.clone()), |weights| self.at.hessian(weights, z))?;
-        Ok(self.space().column_dots(z, image))
-    }
-
-    fn precondition(&mut self, residual: &mut Block, out: &mut Block) -> Result<()> {
-        *residual = self.at.project(residual)?;
-        *out = self
-            .at
-            .project(&self.at.checked(self.at.problem.precondition(self.at.x, residual), "precondition")?)?;
-        Ok(())
-    }
-}
-
 /// Riemannian steepest descent in the metric of the regularized Lagrangian.
 ///
 /// ```
@@ -307,7 +277,20 @@ impl Model for Iterate<'_> {
         });
         let at = At { problem: self.options.problem, space: &self.space, x: &self.x };
         self.z = self.gradient.clone().scaled(-1.0);
-        let outcome = self.krylov.solve(&mut Equation { at, weights }, &mut self.z, Stop::TIGHT)?;
+        let apply = &mut |z: &Block, image: &mut Block| {
+            *image = weights.map_or_else(|| Ok(z.clone()), |weights| at.hessian(weights, z))?;
+            Ok(at.space.column_dots(z, image))
+        };
+        let precondition = &mut |residual: &mut Block, out: &mut Block| {
+            *residual = at.project(residual)?;
+            at.project(&at.checked(at.problem.precondition(at.x, residual), "precondition")?)
+                .map(|solved| *out = solved)
+        };
+        let outcome = self.krylov.solve(
+            System { space: at.space, coupled: true, apply, precondition },
+            &mut self.z,
+            Stop::TIGHT,
+        )?;
         self.stats.count(|counts| counts.inner_iterations += outcome.steps);
         if omega == 0.0 && self.space.dot(&self.gradient, &self.z) >= 0.0 {
             // Even the safest metric is indefinite here, and MINRES went uphill in it.

@@ -2,7 +2,7 @@
 
 use super::normal::Normal;
 use super::triplets::{Candidates, Judged, Triplets};
-use crate::dense::Random;
+use crate::dense::{Random, Small};
 use crate::eigen::{
     Answer, Given, Goal, IterationCounter, MethodUsed, Outcome, Question, Search, Task, Transform,
     bytes_of_search, drive, solve, validate,
@@ -148,10 +148,10 @@ impl Decomposition<'_> {
 
     fn by_dense(&self) -> Result<Candidates> {
         let n = self.products.spaces[1].global();
-        let matrix = self.products.times(0, &Block::from_fn(n, n, |i, j| f64::from(i == j)), self.stats)?;
+        let matrix = self.products.times(0, &Small::identity(n), self.stats)?;
         let (left, values, right) = matrix.to_small().wide_svd()?;
         let (chosen, norm) = (n - self.count..n, values[0]);
-        let sides = [left, right].map(|side| Block::from_small(&side.select(chosen.clone())));
+        let sides = [left, right].map(|side| side.select(chosen.clone()).0);
         let reason = "the matrix is small or dense, or many values are wanted".into();
         let method = MethodUsed { name: "dense SVD", preconditioner: "none", reason, factored: false };
         let triplets = Triplets { values: values[chosen].to_vec(), sides, exact_left: false, norm };

@@ -1,7 +1,7 @@
 //! The operator AᵀA, and the left vectors that go with its eigenvectors.
 
 use super::triplets::Triplets;
-use crate::dense::{EXACTLY, Random, Space, inverse_root, max_abs};
+use crate::dense::{EXACTLY, Random, Space, max_abs, reciprocals};
 use crate::eigen::{FINEST_ERROR, ROUGHEST_ERROR, Transform, block_width, is_orthonormal};
 use crate::monitor::Stats;
 use crate::operator::{Pencil, Products};
@@ -119,8 +119,7 @@ impl<'s, 'a> Normal<'s, 'a> {
             && values.len() == count
             && values.iter().all(|value| NARROW * value > self.largest)
         {
-            self.pending
-                .scale_columns(&values.iter().map(|value| inverse_root(value * value)).collect::<Vec<_>>());
+            self.pending.scale_columns(&reciprocals(&values));
             let plain = Pencil::identity(tall, self.stats);
             if is_orthonormal(&plain, &self.pending, &mut self.random, &mut Block::default())? {
                 return Ok(Triplets {

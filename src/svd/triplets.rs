@@ -1,6 +1,6 @@
 //! Triplets on their way to the user, and what the judge is told of them.
 
-use crate::dense::{Space, ascending};
+use crate::dense::{Space, ascending, negatives, picked};
 use crate::eigen::{ComplexBasis, MethodUsed, NormedPair, judge_by_norms};
 use crate::monitor::Stats;
 use crate::operator::Products;
@@ -41,12 +41,7 @@ impl Triplets {
         let [left, right] = self.sides.map(|side| folding.apply(&side));
         // The left vectors of zeros are not tied to the right ones.
         let sides = [ComplexBasis::new(tall, &left, &left, 1).apply(&left), right];
-        Self {
-            values: folding.chosen.iter().map(|&j| self.values[j]).collect(),
-            sides,
-            exact_left: false,
-            ..self
-        }
+        Self { values: picked(&self.values, &folding.chosen), sides, exact_left: false, ..self }
     }
 
     /// The lowest first, once they are multiplied by `sign`.
@@ -56,14 +51,13 @@ impl Triplets {
             return self;
         }
         let sides = self.sides.map(|side| side.select(order.iter().copied()));
-        Self { values: order.iter().map(|&j| self.values[j]).collect(), sides, ..self }
+        Self { values: picked(&self.values, &order), sides, ..self }
     }
 
     /// The norm of A v − σ u and Aᵀu − σ v together, from fresh products.
     fn residuals(&self, products: &Products<'_>, stats: &Stats) -> Result<Vec<f64>> {
         let Self { values, sides, exact_left, .. } = self;
-        let (negated, mut norms): (Vec<f64>, _) =
-            (values.iter().map(|value| -value).collect(), vec![0f64; values.len()]);
+        let (negated, mut norms): (Vec<f64>, _) = (negatives(values), vec![0f64; values.len()]);
         for way in usize::from(*exact_left)..2 {
             let mut residual = products.times(way, &sides[1 - way], stats)?;
             residual.add_columns(&negated, &sides[way]);

@@ -137,7 +137,7 @@ impl Block {
             self.rows,
             other.rows
         );
-        Ok(Self::copied(self.cols, other.cols, Space::serial(self.rows).gram(self, other).as_slice()))
+        Ok(Space::serial(self.rows).gram(self, other).0)
     }
 
     /// `self += x · c`, in parallel. Fails unless the shapes fit.
@@ -184,11 +184,7 @@ impl Block {
 
     /// For a block that one rank holds whole.
     pub(crate) fn to_small(&self) -> Small {
-        Small::copied(self.rows, self.cols, self.as_slice())
-    }
-
-    pub(crate) fn from_small(matrix: &Small) -> Self {
-        Self::copied(matrix.rows(), matrix.cols(), matrix.as_slice())
+        Small(self.clone())
     }
 
     pub(crate) fn is_finite(&self) -> bool {

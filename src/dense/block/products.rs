@@ -7,18 +7,6 @@ use crate::dense::small::Small;
 use crate::parallel::{CHUNK_ROWS, chunks, task_ranges};
 use std::ops::Range;
 
-/// A small matrix as an operand of the kernels.
-impl Small {
-    pub(crate) fn view(&self) -> View<'_> {
-        View::new(self.as_slice(), self.rows(), self.cols())
-    }
-
-    pub(crate) fn view_mut(&mut self) -> ViewMut<'_> {
-        let (rows, cols) = (self.rows(), self.cols());
-        ViewMut::new(self.as_mut_slice(), rows, cols)
-    }
-}
-
 impl Space {
     /// xᵀ y.
     pub(crate) fn gram(&self, x: &Block, y: &Block) -> Small {

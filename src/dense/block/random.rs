@@ -2,6 +2,7 @@
 //! and ranks do not change it.
 
 use super::{Block, Space};
+use crate::dense::small::Small;
 
 const GOLDEN: u64 = 0x9e37_79b9_7f4a_7c15;
 
@@ -30,21 +31,21 @@ impl Random {
         Self { key: seed }
     }
 
-    /// Overwrites `x` with the next block, uniform in (−1, 1).
-    pub(crate) fn fill(&mut self, space: &Space, x: &mut Block) {
+    /// The next block, uniform in (−1, 1).
+    pub(crate) fn block(&mut self, space: &Space, cols: usize) -> Block {
         self.key = mix(self.key);
-        let (key, offset, cols) = (self.key, space.offset(), x.cols());
+        let (key, offset, mut x) = (self.key, space.offset(), Block::zeros(space.local(), cols));
         x.update_rows(|i, row| {
             let first = key.wrapping_add(((offset + i) * cols) as u64);
             for (j, value) in row.iter_mut().enumerate() {
                 *value = mix(first.wrapping_add(j as u64)) as i64 as f64 / (1u64 << 63) as f64;
             }
         });
+        x
     }
 
-    pub(crate) fn block(&mut self, space: &Space, cols: usize) -> Block {
-        let mut x = Block::zeros(space.local(), cols);
-        self.fill(space, &mut x);
-        x
+    /// The same for coefficients, which every rank holds whole.
+    pub(crate) fn small(&mut self, rows: usize, cols: usize) -> Small {
+        Small(self.block(&Space::serial(rows), cols))
     }
 }

@@ -3,6 +3,7 @@
 use super::lists::max_abs;
 use super::matrix::Small;
 use crate::Result;
+use crate::dense::block::Block;
 use faer::diag::Diag;
 use faer::dyn_stack::{MemBuffer, MemStack};
 use faer::linalg::lu::partial_pivoting::{factor, solve};
@@ -11,11 +12,7 @@ use faer::{Mat, Par};
 
 impl Small {
     fn to_faer(&self) -> Mat<f64> {
-        Mat::from_fn(self.rows(), self.cols(), |i, j| self[(i, j)])
-    }
-
-    fn from_faer(matrix: &Mat<f64>) -> Self {
-        Self::from_fn(matrix.nrows(), matrix.ncols(), |i, j| matrix[(i, j)])
+        self.as_faer().to_owned()
     }
 
     /// `self⁻¹ · right`, by elimination with row exchanges. It is not finite if `self` is singular.
@@ -41,7 +38,7 @@ impl Small {
             Default::default(),
         );
         solve::solve_in_place(lu.as_ref(), lu.as_ref(), exchanges, x.as_mut(), Par::Seq, stack);
-        Self::from_faer(&x)
+        Self(Block::from(&x))
     }
 
     /// A basis in which a Gram matrix becomes the identity, by Cholesky's method. `None` unless it is definite,
@@ -64,7 +61,7 @@ impl Small {
         .ok()?;
         let mut inverse = Mat::zeros(n, n);
         triangular_inverse::invert_lower_triangular(inverse.as_mut(), factor.as_ref(), Par::Seq);
-        Some(Self::from_faer(&inverse).transpose()).filter(Self::is_finite)
+        Some(Self(Block::from(&inverse)).transpose()).filter(|basis| basis.is_finite())
     }
 
     /// As [`svd`](Self::svd), through a bidiagonal form: far quicker for hundreds of columns, and accurate to the rounding
@@ -88,7 +85,7 @@ impl Small {
             stack,
             Default::default(),
         );
-        let (u, v) = (Self::from_faer(&u), Self::from_faer(&v));
+        let (u, v) = (Self(Block::from(&u)), Self(Block::from(&v)));
         if done.is_err() || !u.is_finite() || !v.is_finite() {
             return self.svd();
         }

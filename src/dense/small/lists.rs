@@ -12,6 +12,25 @@ pub(crate) fn ascending(values: &[f64]) -> Vec<usize> {
     order
 }
 
+/// 1/x of each number, and 0 where that would not be finite.
+pub(crate) fn reciprocals(values: &[f64]) -> Vec<f64> {
+    values.iter().map(|value| if value.is_normal() { value.recip() } else { 0.0 }).collect()
+}
+
+pub(crate) fn negatives(values: &[f64]) -> Vec<f64> {
+    values.iter().map(|value| -value).collect()
+}
+
+/// The items at the `chosen` places, in that order.
+pub(crate) fn picked(values: &[f64], chosen: &[usize]) -> Vec<f64> {
+    chosen.iter().map(|&at| values[at]).collect()
+}
+
+/// [`inverse_root`] of each number.
+pub(crate) fn inverse_roots(values: &[f64]) -> Vec<f64> {
+    values.iter().map(|&value| inverse_root(value)).collect()
+}
+
 /// 1/√x, and 0 where x is not positive.
 #[inline]
 pub(crate) fn inverse_root(x: f64) -> f64 {
@@ -20,6 +39,5 @@ pub(crate) fn inverse_root(x: f64) -> f64 {
 
 /// One sort for all lists of numbers: each further comparison would compile its own.
 pub(crate) fn sort(values: &mut [f64]) {
-    let sorted: Vec<f64> = ascending(values).into_iter().map(|at| values[at]).collect();
-    values.copy_from_slice(&sorted);
+    values.copy_from_slice(&picked(values, &ascending(values)));
 }

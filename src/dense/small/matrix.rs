@@ -1,6 +1,6 @@
 //! The type, its parts and its products.
 
-use crate::buffer::Buffer;
+use crate::Block;
 use crate::parallel::in_parallel;
 use faer::{Accum, MatMut, MatRef, Par};
 use std::ops::Range;
@@ -11,33 +11,38 @@ const BANDS: usize = 4;
 
 /// A matrix whose sides count columns of tall blocks: a Gram matrix, or the coefficients of a
 /// change of basis. It is stored row by row.
-#[derive(Default)]
-pub(crate) struct Small {
-    data: Buffer<f64>,
-    rows: usize,
-    cols: usize,
+#[derive(Clone, Default)]
+pub(crate) struct Small(pub(crate) Block);
+
+/// It shares the storage of a block, and the operations that keep its shape.
+impl std::ops::Deref for Small {
+    type Target = Block;
+
+    #[inline]
+    fn deref(&self) -> &Block {
+        &self.0
+    }
+}
+
+impl std::ops::DerefMut for Small {
+    #[inline]
+    fn deref_mut(&mut self) -> &mut Block {
+        &mut self.0
+    }
 }
 
 impl Small {
     pub(crate) fn zeros(rows: usize, cols: usize) -> Self {
-        Self { data: Buffer::zeros(rows * cols), rows, cols }
+        Self(Block::zeros(rows, cols))
     }
 
     pub(crate) fn from_fn(rows: usize, cols: usize, entry: impl Fn(usize, usize) -> f64) -> Self {
-        let mut matrix = Self::zeros(rows, cols);
-        for i in 0..rows {
-            for (j, value) in matrix.row_mut(i).iter_mut().enumerate() {
-                *value = entry(i, j);
-            }
-        }
-        matrix
+        Self(Block::from_fn(rows, cols, entry))
     }
 
     /// From its entries, row after row.
     pub(crate) fn copied(rows: usize, cols: usize, entries: &[f64]) -> Self {
-        let mut matrix = Self::zeros(rows, cols);
-        matrix.as_mut_slice().copy_from_slice(entries);
-        matrix
+        Self(Block::copied(rows, cols, entries))
     }
 
     pub(crate) fn identity(size: usize) -> Self {
@@ -48,58 +53,16 @@ impl Small {
         Self::from_fn(values.len(), values.len(), |i, j| if i == j { values[i] } else { 0.0 })
     }
 
-    #[inline]
-    pub(crate) fn rows(&self) -> usize {
-        self.rows
-    }
-
-    #[inline]
-    pub(crate) fn cols(&self) -> usize {
-        self.cols
-    }
-
-    #[inline]
-    pub(crate) fn as_slice(&self) -> &[f64] {
-        &self.data
-    }
-
-    #[inline]
-    pub(crate) fn as_mut_slice(&mut self) -> &mut [f64] {
-        &mut self.data
-    }
-
-    #[inline]
-    pub(crate) fn row(&self, i: usize) -> &[f64] {
-        &self.data[i * self.cols..][..self.cols]
-    }
-
-    #[inline]
-    pub(crate) fn row_mut(&mut self, i: usize) -> &mut [f64] {
-        &mut self.data[i * self.cols..][..self.cols]
-    }
-
-    pub(crate) fn column(&self, j: usize) -> Vec<f64> {
-        (0..self.rows).map(|i| self[(i, j)]).collect()
-    }
-
     pub(crate) fn diagonal(&self) -> Vec<f64> {
-        (0..self.rows.min(self.cols)).map(|i| self[(i, i)]).collect()
+        (0..self.rows().min(self.cols())).map(|i| self[(i, i)]).collect()
     }
 
     pub(crate) fn trace(&self) -> f64 {
         self.diagonal().iter().sum()
     }
 
-    pub(crate) fn is_finite(&self) -> bool {
-        self.data.iter().all(|value| value.is_finite())
-    }
-
-    pub(crate) fn as_faer(&self) -> MatRef<'_, f64> {
-        MatRef::from_row_major_slice(&self.data, self.rows, self.cols)
-    }
-
     pub(crate) fn transpose(&self) -> Self {
-        Self::from_fn(self.cols, self.rows, |i, j| self[(j, i)])
+        Self(self.0.transpose())
     }
 
     /// `self · other`.
@@ -123,41 +86,26 @@ impl Small {
     }
 
     pub(crate) fn symmetric_part(&self) -> Self {
-        Self::from_fn(self.rows, self.rows, |i, j| 0.5 * (self[(i, j)] + self[(j, i)]))
+        Self::from_fn(self.rows(), self.rows(), |i, j| 0.5 * (self[(i, j)] + self[(j, i)]))
     }
 
     /// `self + factor · other`.
     pub(crate) fn plus(&self, factor: f64, other: &Self) -> Self {
+        assert_eq!((self.rows(), self.cols()), (other.rows(), other.cols()));
         let mut sum = self.clone();
-        sum.add_columns(&vec![factor; self.cols], other);
+        sum.as_mut_slice().iter_mut().zip(other.as_slice()).for_each(|(sum, term)| *sum += factor * term);
         sum
     }
 
-    /// `selfⱼ += factors[j] otherⱼ`.
-    pub(crate) fn add_columns(&mut self, factors: &[f64], other: &Self) {
-        assert_eq!((self.rows, self.cols), (other.rows, other.cols));
-        for i in 0..self.rows {
-            for ((sum, term), factor) in self.row_mut(i).iter_mut().zip(other.row(i)).zip(factors) {
-                *sum += factor * term;
-            }
-        }
-    }
-
     pub(crate) fn scaled(mut self, factor: f64) -> Self {
-        self.data.iter_mut().for_each(|value| *value *= factor);
+        self.as_mut_slice().iter_mut().for_each(|value| *value *= factor);
         self
-    }
-
-    pub(crate) fn scale_columns(&mut self, factors: &[f64]) {
-        for i in 0..self.rows {
-            self.row_mut(i).iter_mut().zip(factors).for_each(|(value, factor)| *value *= factor);
-        }
     }
 
     /// The dot product of each column with the same column of `other`.
     pub(crate) fn column_dots(&self, other: &Self) -> Vec<f64> {
-        let mut sums = vec![0.0; self.cols];
-        for i in 0..self.rows {
+        let mut sums = vec![0.0; self.cols()];
+        for i in 0..self.rows() {
             for ((sum, own), other) in sums.iter_mut().zip(self.row(i)).zip(other.row(i)) {
                 *sum += own * other;
             }
@@ -189,44 +137,37 @@ impl Small {
 
     /// A copy of some whole rows.
     pub(crate) fn row_range(&self, rows: Range<usize>) -> Self {
-        self.part(rows, 0..self.cols)
+        self.part(rows, 0..self.cols())
     }
 
     /// A copy of the listed columns.
     pub(crate) fn select(&self, columns: impl IntoIterator<Item = usize>) -> Self {
-        self.gather(&Vec::from_iter(columns))
-    }
-
-    fn gather(&self, columns: &[usize]) -> Self {
-        Self::from_fn(self.rows, columns.len(), |i, j| self[(i, columns[j])])
+        Self(self.0.select(columns))
     }
 
     /// Overwrites the rectangle whose corner is (`row`, `col`).
     pub(crate) fn set_part(&mut self, row: usize, col: usize, part: &Self) {
-        for i in 0..part.rows {
-            self.row_mut(row + i)[col..][..part.cols].copy_from_slice(part.row(i));
+        for i in 0..part.rows() {
+            self.row_mut(row + i)[col..][..part.cols()].copy_from_slice(part.row(i));
         }
     }
 
     /// `self` on top of `lower`.
     pub(crate) fn above(&self, lower: &Self) -> Self {
-        let mut both = Self::zeros(self.rows + lower.rows, lower.cols);
-        both.set_part(0, 0, self);
-        both.set_part(self.rows, 0, lower);
-        both
+        Self(self.0.above(lower))
     }
 
     /// `self` to the left of `right`.
     pub(crate) fn beside(&self, right: &Self) -> Self {
-        let mut both = Self::zeros(right.rows, self.cols + right.cols);
+        let mut both = Self::zeros(right.rows(), self.cols() + right.cols());
         both.set_part(0, 0, self);
-        both.set_part(0, self.cols, right);
+        both.set_part(0, self.cols(), right);
         both
     }
 
     /// A symmetric matrix grown by `border`, which holds the new columns in full.
     pub(crate) fn bordered(&self, border: &Self) -> Self {
-        let (old, size) = (self.rows, border.rows);
+        let (old, size) = (self.rows(), border.rows());
         let mut grown = Self::zeros(size, size);
         grown.set_part(0, 0, self);
         grown.set_part(0, old, border);
@@ -241,7 +182,7 @@ fn multiply(left: MatRef<'_, f64>, right: MatRef<'_, f64>) -> Small {
     let mut product = Small::zeros(rows, cols);
     if super::is_portable() {
         let right = Small::from_fn(right.nrows(), cols, |i, j| right[(i, j)]);
-        for (i, k) in (0..rows).flat_map(|i| (0..right.rows).map(move |k| (i, k))) {
+        for (i, k) in (0..rows).flat_map(|i| (0..right.rows()).map(move |k| (i, k))) {
             let factor = left[(i, k)];
             product.row_mut(i).iter_mut().zip(right.row(k)).for_each(|(sum, entry)| *sum += factor * entry);
         }
@@ -260,26 +201,4 @@ fn multiply(left: MatRef<'_, f64>, right: MatRef<'_, f64>) -> Small {
         in_parallel(bands, |(at, part)| multiply(part, at * band, band.min(rows - at * band)));
     }
     product
-}
-
-impl Clone for Small {
-    fn clone(&self) -> Self {
-        Self::copied(self.rows, self.cols, &self.data)
-    }
-}
-
-impl std::ops::Index<(usize, usize)> for Small {
-    type Output = f64;
-
-    #[inline]
-    fn index(&self, (i, j): (usize, usize)) -> &f64 {
-        &self.row(i)[j]
-    }
-}
-
-impl std::ops::IndexMut<(usize, usize)> for Small {
-    #[inline]
-    fn index_mut(&mut self, (i, j): (usize, usize)) -> &mut f64 {
-        &mut self.row_mut(i)[j]
-    }
 }

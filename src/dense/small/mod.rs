@@ -5,7 +5,9 @@ mod lists;
 mod matrix;
 mod spectral;
 
-pub(crate) use lists::{ascending, inverse_root, max_abs, sort};
+pub(crate) use lists::{
+    ascending, inverse_root, inverse_roots, max_abs, negatives, picked, reciprocals, sort,
+};
 pub(crate) use matrix::Small;
 pub(crate) use spectral::Whitening;
 

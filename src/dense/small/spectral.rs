@@ -1,8 +1,9 @@
 //! Eigendecompositions of small symmetric matrices and pencils.
 
-use super::lists::{ascending, inverse_root, max_abs};
+use super::lists::{ascending, inverse_root, max_abs, picked};
 use super::matrix::Small;
 use crate::Result;
+use crate::dense::block::Block;
 use faer::diag::Diag;
 use faer::dyn_stack::{MemBuffer, MemStack};
 use faer::linalg::evd;
@@ -71,7 +72,7 @@ impl Small {
             stack,
             Default::default(),
         );
-        let vectors = Small::from_fn(n, n, |i, j| vectors[(i, j)]);
+        let vectors = Small(Block::from(&vectors));
         if done.is_err() || !vectors.is_finite() {
             return Ok(self.eigh_graded());
         }
@@ -112,7 +113,7 @@ impl Small {
         }
         let values = a.diagonal();
         let order = ascending(&values);
-        (order.iter().map(|&i| values[i]).collect(), Small::from_fn(n, n, |i, j| transposed[(order[j], i)]))
+        (picked(&values, &order), Small::from_fn(n, n, |i, j| transposed[(order[j], i)]))
     }
 
     /// Rotates rows p < q into each other.

@@ -1,6 +1,6 @@
 //! Answers that are put together from those to simpler questions.
 
-use crate::dense::ascending;
+use crate::dense::{ascending, picked};
 use crate::eigen::complex::ComplexBasis;
 use crate::eigen::convergence::{Answer, MethodUsed};
 use crate::eigen::driver::{Outcome, Turn};
@@ -62,7 +62,7 @@ pub(super) fn from_real_form(
     let image = (!pencil.b.is_identity()).then(|| pencil.times_b(x)).transpose()?;
     let basis = ComplexBasis::new(&pencil.space, x, image.as_ref().unwrap_or(x), 2);
     drop(image);
-    let pick = |list: &[f64]| basis.chosen.iter().map(|&j| list[j]).collect();
+    let pick = |list: &[f64]| picked(list, &basis.chosen);
     let pairs = Pairs { values: pick(&answer.pairs.values), vectors: basis.apply(x) };
     Answer { pairs, errors: pick(&answer.errors), residuals: pick(&answer.residuals), ..answer }
         .judged_again(&context.problem, &turn)

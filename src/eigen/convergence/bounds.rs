@@ -6,7 +6,7 @@
 
 use super::judge::{Judge, Verdict};
 use super::pair::{PairData, Sizes, Trend};
-use crate::dense::inverse_root;
+use crate::dense::{inverse_root, inverse_roots, negatives};
 use crate::eigen::problem::{Pairs, Problem};
 use crate::operator::Terms;
 use crate::{Block, Result, Status};
@@ -131,11 +131,11 @@ fn sharpen(
         !pencil.b.is_free() && columns.iter().any(|column| column.terms[1].form > CANCELLING),
     ];
     let [mut residuals, mut scratch] = pencil.precise_images(x, precise)?;
-    residuals.add_columns(&values.iter().map(|value| -value).collect::<Vec<_>>(), &scratch);
+    residuals.add_columns(&negatives(&values), &scratch);
     problem.deflation.project_residual(space, &mut residuals);
     scratch.assign(residuals.view());
     match &pencil.b.diagonal {
-        Some(diagonal) => scratch.scale_rows(&diagonal.iter().map(|&b| inverse_root(b)).collect::<Vec<_>>()),
+        Some(diagonal) => scratch.scale_rows(&inverse_roots(diagonal)),
         None => scratch.scale(inverse_root(pencil.b.norm)),
     }
     let linear =

@@ -2,7 +2,7 @@
 
 use super::bounds::{Certificate, Sharper, Shortfall, certify};
 use super::judge::{Judge, Verdict};
-use crate::dense::max_abs;
+use crate::dense::{max_abs, picked};
 use crate::eigen::driver::{Outcome, Turn};
 use crate::eigen::problem::{Pairs, Problem};
 use crate::eigen::residuals::{Grams, Residuals};
@@ -87,7 +87,7 @@ impl Answer {
         if chosen.iter().copied().eq(0..self.pairs.len()) {
             return self;
         }
-        let pick = |list: &[f64]| chosen.iter().map(|&j| list[j]).collect();
+        let pick = |list: &[f64]| picked(list, chosen);
         Self {
             pairs: self.pairs.select(chosen),
             errors: pick(&self.errors),

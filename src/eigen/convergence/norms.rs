@@ -23,19 +23,7 @@ struct Energy<'s, 'a> {
     shifts: Vec<f64>,
 }
 
-impl System for Energy<'_, '_> {
-    fn space(&self) -> &crate::dense::Space {
-        &self.problem.pencil.space
-    }
-
-    fn is_coupled(&self) -> bool {
-        false
-    }
-
-    fn apply(&mut self, x: &Block, image: &mut Block) -> Result<Vec<f64>> {
-        self.problem.pencil.combine(x, 1.0, &self.shifts, image)
-    }
-
+impl Energy<'_, '_> {
     fn precondition(&mut self, residual: &mut Block, out: &mut Block) -> Result<()> {
         let Problem { pencil, deflation, .. } = self.problem;
         deflation.project_residual(&pencil.space, residual);
@@ -44,29 +32,34 @@ impl System for Energy<'_, '_> {
         deflation.project(&pencil.space, out);
         Ok(())
     }
-}
 
-impl Energy<'_, '_> {
     /// rᵀ(A + σB)⁻¹r for each column; infinite where CG did not find it.
     fn of(&mut self, mut residuals: Block) -> Result<Vec<f64>> {
         let strong = matches!(self.preconditioner.quality(), Quality::Exact | Quality::Strong);
         let (stop, mut krylov) = (if strong { STRONG_STOP } else { WEAK_STOP }, Krylov::new(Inner::Cg));
         let (mut totals, mut image) = (vec![0.0; residuals.cols()], Block::default());
-        let sizes = self.space().column_norms(&residuals);
+        let (pencil, shifts) = (self.problem.pencil, self.shifts.clone());
+        let sizes = pencil.space.column_norms(&residuals);
         // A mode that the preconditioner overrates can end CG early, so it is restarted until it finds no more.
         for _ in 0..MAX_RESTARTS {
             let mut solution = residuals.clone();
-            let outcome = krylov.solve(self, &mut solution, stop)?;
-            let (found, mut settled) = (self.space().column_dots(&residuals, &solution), true);
+            let apply = &mut |x: &Block, image: &mut Block| pencil.combine(x, 1.0, &shifts, image);
+            let precondition = &mut |residual: &mut Block, out: &mut Block| self.precondition(residual, out);
+            let outcome = krylov.solve(
+                System { space: &pencil.space, coupled: false, apply, precondition },
+                &mut solution,
+                stop,
+            )?;
+            let (found, mut settled) = (pencil.space.column_dots(&residuals, &solution), true);
             for (j, total) in totals.iter_mut().enumerate() {
                 *total += if outcome.indefinite[j] { f64::INFINITY } else { found[j].abs() };
                 settled &= found[j] <= SETTLED * *total;
             }
-            self.apply(&solution, &mut image)?;
+            pencil.combine(&solution, 1.0, &shifts, &mut image)?;
             residuals.add_scaled(-1.0, &image);
-            self.problem.deflation.project_residual(self.space(), &mut residuals);
+            self.problem.deflation.project_residual(&pencil.space, &mut residuals);
             // What is left may lie where the preconditioner is blind.
-            let left = self.space().column_norms(&residuals);
+            let left = pencil.space.column_norms(&residuals);
             if settled && left.iter().zip(&sizes).all(|(left, size)| *left <= SETTLED * size) {
                 return Ok(totals);
             }
@@ -101,7 +94,7 @@ pub(crate) fn by_energy<'a>(
         // The factor's shift is no larger than σ, so one solve bounds the energy from above.
         let mut solved = Block::default();
         energy.precondition(&mut residuals, &mut solved)?;
-        let bounds = energy.bounds(values, &energy.space().column_dots(&residuals, &solved));
+        let bounds = energy.bounds(values, &problem.pencil.space.column_dots(&residuals, &solved));
         if !is_too_wide(&bounds, scales, target) {
             return Ok(bounds);
         }

@@ -65,12 +65,12 @@ fn directions_solve_the_saddle_point_system() {
                 .flat_map(|omega| [(omega, Tangency::Horizontal), (omega, Tangency::Full)])
             {
                 let point = Point {
-                    x: &Block::from_small(&x),
+                    x: &x,
                     deflation: &Deflation::default(),
                     multipliers: &theta,
                     omegas: &[omega; 3],
                 };
-                let mut gradient = Block::from_small(&ax);
+                let mut gradient = ax.0.clone();
                 directions.solve(&mut preconditioner, &point, tangency, Stop::TIGHT, &mut gradient).unwrap();
                 let column = |j: usize| match metric {
                     Metric::Cost => a.plus(-omega * theta[j], &b),

@@ -2,8 +2,8 @@
 //! tangent space, backtracking from a step of 1, and the polar retraction.
 
 use super::context::{Context, Size};
-use crate::dense::Random;
 use crate::dense::Small;
+use crate::dense::{Random, negatives};
 use crate::descent::{Assessment, Direction, Model, descend};
 use crate::eigen::convergence::{Found, Judge, Start};
 use crate::eigen::direction::{Directions, Point};
@@ -142,7 +142,7 @@ impl Model for Grassmann<'_, '_> {
         self.z.transform(&rotation.transpose().scaled(-1.0));
 
         let (mut curvature, mass) = pencil.project(&[], &self.z)?;
-        curvature.add_columns(&theta.iter().map(|theta| -theta).collect::<Vec<_>>(), &mass);
+        curvature.add_columns(&negatives(theta), &mass);
         self.line = [space.gram(&bx, &self.z), space.gram(&self.z, residual), mass, curvature];
         Ok(Direction { slope: self.line[1].trace(), indefinite: outcome.indefinite[0] })
     }

@@ -1,6 +1,7 @@
 //! Block Lanczos on B⁻¹A as the caller applies it. It takes the fewest products, which suits costly closures.
 
 use super::context::Context;
+use crate::dense::negatives;
 use crate::eigen::convergence::{Answer, LooseBounds, MethodUsed, conclude};
 use crate::eigen::driver::{Outcome, Turn};
 use crate::eigen::lanczos::{FINEST_ERROR, Lanczos, ROUGHEST_ERROR, Transform};
@@ -42,7 +43,7 @@ impl Quotient<'_> {
     ) -> Result<Vec<f64>> {
         let pencil = self.problem.pencil;
         self.times(vectors, &mut residuals)?;
-        residuals.add_columns(&values.iter().map(|value| -value).collect::<Vec<_>>(), vectors);
+        residuals.add_columns(&negatives(values), vectors);
         let squares = pencil.space.column_dots(&residuals, &pencil.times_b(&residuals)?);
         Ok(squares.iter().map(|square| square.abs().sqrt()).collect())
     }

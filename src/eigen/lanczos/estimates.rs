@@ -3,7 +3,7 @@
 use super::recurrence::Recurrence;
 use super::transform::Transform;
 use crate::Result;
-use crate::dense::{Small, ascending, max_abs};
+use crate::dense::{Small, ascending, max_abs, picked};
 use crate::eigen::convergence::resolution;
 use crate::eigen::problem::Pairs;
 use crate::operator::Pencil;
@@ -69,7 +69,7 @@ impl Estimates {
     pub(super) fn new(recurrence: &Recurrence<'_, '_>, transform: &dyn Transform) -> Result<Self> {
         let (images, vectors) = recurrence.t.eigh()?;
         let order = ascending(&images.iter().map(|&image| rank(transform, image)).collect::<Vec<_>>());
-        let images: Vec<f64> = order.iter().map(|&j| images[j]).collect();
+        let images: Vec<f64> = picked(&images, &order);
         let coefficients = vectors.select(order);
         let residuals = recurrence.coupling.mul(&coefficients).column_norms();
         let errors = residuals
@@ -113,7 +113,7 @@ impl Estimates {
         let images: Vec<f64> =
             chosen.iter().map(|&j| if self.targets[j] > ROUGH { 0.0 } else { self.images[j] }).collect();
         let vectors = recurrence.vectors(&self.coefficients.select(chosen.iter().copied()), &images);
-        Pairs { values: chosen.iter().map(|&j| self.values[j]).collect(), vectors }
+        Pairs { values: picked(&self.values, chosen), vectors }
     }
 
     /// The same for pairs that drown the others. A nearly singular solve gets their amounts wrong, which
@@ -124,7 +124,7 @@ impl Estimates {
         chosen: &[usize],
         transform: &mut dyn Transform,
     ) -> Result<Pairs> {
-        let images: Vec<f64> = chosen.iter().map(|&j| self.images[j]).collect();
+        let images: Vec<f64> = picked(&self.images, chosen);
         // In a far smaller one, the step would amplify the errors of the largest.
         let least = max_abs(&images) / LEAST_DOMINANCE;
         let shares: Vec<f64> =
@@ -151,7 +151,7 @@ impl Estimates {
         let count = (wanted + (size - wanted) / 3).next_multiple_of(width).min(size - width);
         let rank = |j: usize| if j < wanted { f64::NEG_INFINITY } else { -weight(self.images[j]) };
         let kept = &ascending(&(0..size).map(rank).collect::<Vec<_>>())[..count];
-        let images: Vec<f64> = kept.iter().map(|&j| self.images[j]).collect();
+        let images: Vec<f64> = picked(&self.images, kept);
         recurrence.restart(&self.coefficients.select(kept.iter().copied()), &images);
     }
 }

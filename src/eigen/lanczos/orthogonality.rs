@@ -3,7 +3,7 @@
 //! 1984), measured instead of modelled.
 
 use crate::Block;
-use crate::dense::{Random, Small, Space, View, max_abs};
+use crate::dense::{Random, Small, View, max_abs};
 use crate::eigen::probes::PROBES;
 
 /// The overlap that a block may keep at first.
@@ -88,7 +88,7 @@ impl OrthogonalityLoss {
         if self.panels == 0 {
             self.probes.set_zeros(panels[0].rows(), PROBES);
         }
-        let mix = random.block(&Space::serial(views.iter().map(View::cols).sum()), PROBES).to_small();
+        let mix = random.small(views.iter().map(View::cols).sum(), PROBES);
         self.probes.add_products(&views, &mix);
         self.panels = panels.len();
         self.probes.view()

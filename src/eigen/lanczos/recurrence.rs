@@ -2,7 +2,7 @@
 
 use super::orthogonality::{NeededPass, OrthogonalityLoss};
 use super::transform::Transform;
-use crate::dense::{Random, Small, View, ViewMut, Whitening, max_abs, set_product};
+use crate::dense::{Random, Small, View, ViewMut, Whitening, max_abs, reciprocals, set_product};
 use crate::eigen::probes::PROBES;
 use crate::eigen::problem::noise;
 use crate::operator::Pencil;
@@ -207,12 +207,7 @@ impl<'r, 'a> Recurrence<'r, 'a> {
     /// step of inverse iteration for free.
     pub(super) fn vectors(&self, coefficients: &Small, values: &[f64]) -> Block {
         let mut further = self.coupling.mul(coefficients);
-        further.scale_columns(
-            &values
-                .iter()
-                .map(|value| if value.is_normal() { value.recip() } else { 0.0 })
-                .collect::<Vec<_>>(),
-        );
+        further.scale_columns(&reciprocals(values));
         let views: Vec<View<'_>> = self.panels.iter().chain([&self.next]).map(Block::view).collect();
         Block::product_of(self.next.rows(), &views, &coefficients.above(&further))
     }

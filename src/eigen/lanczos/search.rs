@@ -8,7 +8,7 @@ use super::locked::Locked;
 use super::recurrence::Recurrence;
 use super::transform::Transform;
 use super::whole::whole;
-use crate::dense::{Random, max_abs, sort};
+use crate::dense::{Random, max_abs, picked, sort};
 use crate::eigen::convergence::{first_crowded, resolution};
 use crate::eigen::problem::Pairs;
 use crate::operator::Pencil;
@@ -97,7 +97,7 @@ impl Search<'_, '_, '_> {
         // Copies are neighbours among the values on one side.
         let crowded = |sign: f64| {
             let side: Vec<usize> = (0..done).filter(|&j| sign * ritz.images[j] > 0.0).collect();
-            let pick = |list: &[f64]| side.iter().map(|&j| list[j]).collect::<Vec<_>>();
+            let pick = |list: &[f64]| picked(list, &side);
             first_crowded(&pick(&ritz.images), &pick(&ritz.errors), width)
                 .map(|first| side[first + width - 1])
         };

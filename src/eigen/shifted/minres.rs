@@ -6,9 +6,9 @@ use crate::eigen::deflation::Restriction;
 use crate::eigen::lanczos::ShiftedSolve;
 use crate::eigen::problem::Problem;
 use crate::eigen::shift::shift_below_spectrum;
-use crate::krylov::{Krylov, Stop, System};
+use crate::krylov::{Krylov, Stop};
 use crate::plan::{Workload, choose};
-use crate::precond::{Preferences, Quality, ShiftedPreconditioner, ShiftedSystem};
+use crate::precond::{Preferences, Quality, ShiftedPreconditioner};
 use crate::{Block, Inner, Precond, Result};
 
 /// Multigrid serves a shift below this share of a typical row: few modes then have the wrong sign.
@@ -97,32 +97,25 @@ impl ShiftedSolve for MinresSolve<'_> {
         let (space, norm) = (&pencil.space, pencil.a.norm + self.shift.abs() * pencil.b.norm);
         let most = if self.has_failed { 10 } else { MAX_STEPS.min(10 * space.global()) };
         let finest = if self.preconditioner.quality() == Quality::Strong { SINGLE_PRECISION } else { 0.0 };
-        let system = &mut ShiftedSystem {
-            pencil,
-            shifts: &vec![-self.shift; right.cols()],
-            // The preconditioner must be definite, so it is that of the mirrored shift.
-            preconditioner_shifts: &vec![self.preconditioner.base() + self.shift.abs(); right.cols()],
-            preconditioner: &mut self.preconditioner,
-        };
+        // The preconditioner must be definite, so it is that of the mirrored shift.
+        let [shifts, mirrored] = [-self.shift, self.preconditioner.base() + self.shift.abs()]
+            .map(|shift| vec![shift; right.cols()]);
         let (sizes, mut residual, mut excess) =
             (space.column_norms(&right), right.clone(), self.accuracy.recip());
         block.set_zeros(right.rows(), right.cols());
         for _ in 0..RESTARTS {
-            let outcome = self.krylov.solve(
-                system,
-                &mut residual,
-                Stop { tolerance: (0.3 / excess).max(finest), max_steps: most },
-            )?;
-            stats.count(|counts| counts.inner_iterations += outcome.steps);
+            let stop = Stop { tolerance: (0.3 / excess).max(finest), max_steps: most };
+            let steps =
+                self.preconditioner.iterate(&mut self.krylov, [&shifts, &mirrored], &mut residual, stop)?;
             block.add_scaled(1.0, &residual);
-            system.apply(block, &mut residual)?;
+            pencil.combine(block, 1.0, &shifts, &mut residual)?;
             residual.combine(&vec![-1.0; right.cols()], &right, &vec![1.0; right.cols()]);
             let (left, lengths) = (space.column_norms(&residual), space.column_norms(block));
             let share = |j: usize| {
                 left[j] / (self.accuracy * sizes[j]).max(ROUNDING * norm * lengths[j]).max(f64::MIN_POSITIVE)
             };
             let earlier = std::mem::replace(&mut excess, (0..right.cols()).map(share).fold(0.0, f64::max));
-            if excess <= 1.0 || excess > 0.5 * earlier || outcome.steps == most {
+            if excess <= 1.0 || excess > 0.5 * earlier || steps == most {
                 break;
             }
         }

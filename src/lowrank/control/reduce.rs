@@ -192,9 +192,9 @@ impl<'a> Reduce<'a> {
                 drop(adaptive);
 
                 Ok(ReducedModel {
-                    a: Block::from_small(&small.a),
-                    b: Block::from_small(&small.b),
-                    c: Block::from_small(&small.c),
+                    a: Block::clone(&small.a),
+                    b: Block::clone(&small.b),
+                    c: Block::clone(&small.c),
                     right: setup.numbering.outward(right),
                     left: setup.numbering.outward(left),
                     hankel_values: estimate.known(),

@@ -1,6 +1,6 @@
 //! The coarsest pencil, diagonalized once for every shift.
 
-use crate::dense::{Small, Space};
+use crate::dense::{Small, Space, reciprocals};
 use crate::sparse::Csr;
 use crate::{Block, Result};
 
@@ -65,14 +65,15 @@ impl Coarsest {
         }
         let (_, rotation) = b.congruence(&basis).eigh()?;
         let mut vectors = basis.mul(&rotation).select((0..rotation.cols()).rev());
-        vectors.scale_columns(&vectors.column_norms().iter().map(|norm| norm.recip()).collect::<Vec<_>>());
+        let lengths = vectors.column_norms();
+        vectors.scale_columns(&reciprocals(&lengths));
         let [energies, masses] = [a, b].map(|matrix| vectors.column_dots(&matrix.mul(&vectors)));
         let modes = energies
             .into_iter()
             .zip(masses)
             .map(|(a, b)| [if a.abs() <= NULL_ENERGY { 0.0 } else { a }, b.max(0.0)])
             .collect();
-        Ok(Self { vectors: Block::from_small(&vectors.row_range(space.range())), space, modes })
+        Ok(Self { vectors: vectors.row_range(space.range()).0, space, modes })
     }
 
     /// Solves each column of `right` with its own shift. Collective.

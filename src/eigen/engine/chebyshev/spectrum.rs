@@ -3,7 +3,7 @@
 use super::degree::block_width;
 use super::forecast::Forecast;
 use super::single::{Single, combination};
-use crate::dense::{Small, for_tasks, inverse_root};
+use crate::dense::{Small, for_tasks, inverse_roots};
 use crate::krylov::{End, Ends, lanczos_ends};
 use crate::monitor::{Phase, Stats};
 use crate::operator::Pencil;
@@ -37,7 +37,7 @@ pub(crate) fn applies_to(pencil: &Pencil<'_>) -> bool {
 /// B^-½, unless B = I.
 pub(super) fn mass_scale(pencil: &Pencil<'_>) -> Option<Vec<f64>> {
     let diagonal = pencil.b.diagonal.as_ref().filter(|_| !pencil.b.is_identity())?;
-    Some(diagonal.iter().map(|&b| inverse_root(b)).collect())
+    Some(inverse_roots(diagonal))
 }
 
 /// Gershgorin's bound on the top.

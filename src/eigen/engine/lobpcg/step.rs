@@ -5,7 +5,7 @@
 
 use super::grams::{GramCache, couple_consistently};
 use super::tuning::Tuner;
-use crate::dense::{Small, add_product, set_product};
+use crate::dense::{Small, add_product, picked, set_product};
 use crate::descent::{Assessment, Schedule, stop_reason};
 use crate::eigen::convergence::{Judge, State};
 use crate::eigen::direction::{Directions, Point};
@@ -130,7 +130,7 @@ impl<'a> Lobpcg<'a> {
         preconditioner: &mut ShiftedPreconditioner<'a>,
         stop: Option<Stop>,
     ) -> Result<()> {
-        let multipliers: Vec<f64> = self.active.iter().map(|&j| self.pairs.values[j]).collect();
+        let multipliers: Vec<f64> = picked(&self.pairs.values, &self.active);
         let omegas: Vec<f64> = self.active.iter().map(|&j| self.schedules[j].omega()).collect();
         let point = Point {
             x: &self.pairs.vectors,
