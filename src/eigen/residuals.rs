@@ -15,11 +15,6 @@ pub(super) enum Grams<'a> {
 }
 
 impl<'a> Grams<'a> {
-    /// Those of Ritz pairs, without P.
-    pub(super) fn of_ritz(pairs: &Pairs) -> Self {
-        Self::Known((Small::from_diagonal(&pairs.values), Small::identity(pairs.len())))
-    }
-
     /// They are computed, for `x` alone.
     pub(super) fn of(x: &'a Block) -> Self {
         Self::With(x.view().slice_cols(0..0))
@@ -53,6 +48,17 @@ impl Residuals {
             &mut Block::default(),
             &mut Block::default(),
         )
+    }
+
+    /// Measures Ritz pairs, and writes the residuals of the listed `columns` to `out`.
+    pub(super) fn of_ritz(
+        problem: &Problem<'_>,
+        pairs: &Pairs,
+        columns: &[usize],
+        out: &mut Block,
+    ) -> Result<Self> {
+        let grams = Grams::Known((Small::from_diagonal(&pairs.values), Small::identity(pairs.len())));
+        Self::measure(problem, pairs, grams, columns, out, &mut Block::default())
     }
 
     /// Turns `x` by `rotation` into the Ritz vectors of the values `theta`, and its `image` under A into their

@@ -5,7 +5,7 @@ use super::judge::{Judge, Verdict};
 use crate::dense::{max_abs, picked};
 use crate::eigen::driver::{Outcome, Turn};
 use crate::eigen::problem::{Pairs, Problem};
-use crate::eigen::residuals::{Grams, Residuals};
+use crate::eigen::residuals::Residuals;
 use crate::monitor::{Monitor, Stats};
 use crate::precond::ShiftedPreconditioner;
 use crate::{Block, Report, Result, Status};
@@ -99,18 +99,11 @@ impl Answer {
     /// Judges vectors that have been combined since their runs ended. If they no longer meet the tolerance, the runs
     /// are repeated once, and then the success is withdrawn.
     pub(crate) fn judged_again(mut self, problem: &Problem<'_>, turn: &Turn) -> Result<Outcome<Self>> {
-        let (count, [mut unused, mut spare]) = (self.pairs.len(), <[Block; 2]>::default());
+        let count = self.pairs.len();
         if count == 0 {
             return Ok(Outcome::Done(self));
         }
-        let residuals = Residuals::measure(
-            problem,
-            &self.pairs,
-            Grams::of_ritz(&self.pairs),
-            &[],
-            &mut unused,
-            &mut spare,
-        )?;
+        let residuals = Residuals::of_ritz(problem, &self.pairs, &[], &mut Block::default())?;
         let mut judge = Judge::finished(turn.tolerance, count);
         judge.examine(problem.pencil, &self.pairs, &residuals, &vec![0.0; count])?;
         // A run at the limit of rounding has shown that by its bounds, which still hold.

@@ -5,9 +5,9 @@ use super::search::Search;
 use super::transform::Transform;
 use crate::dense::Random;
 use crate::eigen::convergence::{Found, Judge, State};
-use crate::eigen::probes::{Overlaps, straighten};
+use crate::eigen::probes::is_orthonormal;
 use crate::eigen::problem::{Pairs, Problem, multipliers};
-use crate::eigen::residuals::{Grams, Residuals};
+use crate::eigen::residuals::Residuals;
 use crate::eigen::start;
 use crate::monitor::Monitor;
 use crate::request::Settings;
@@ -34,10 +34,8 @@ fn solve_carefully(transform: &mut dyn Transform, block: &mut Block) -> Result<(
 impl Lanczos<'_, '_> {
     /// The residuals' norms, and the residuals of the listed `columns`.
     fn measure(&self, pairs: &Pairs, columns: &[usize]) -> Result<(Residuals, Block)> {
-        let (mut vectors, grams) = (Block::default(), Grams::of_ritz(pairs));
-        let residuals =
-            Residuals::measure(self.problem, pairs, grams, columns, &mut vectors, &mut Block::default())?;
-        Ok((residuals, vectors))
+        let mut vectors = Block::default();
+        Ok((Residuals::of_ritz(self.problem, pairs, columns, &mut vectors)?, vectors))
     }
 
     fn filled(&mut self, known: Block, count: usize) -> Result<Pairs> {
@@ -50,15 +48,13 @@ impl Lanczos<'_, '_> {
 
     /// Makes them as many as are wanted, orthonormal and ascending, unless they are. Returns whether they were.
     fn tidy(&mut self, pairs: &mut Pairs) -> Result<bool> {
-        let overlaps = if pairs.len() == self.problem.count && pairs.values.is_sorted() {
-            straighten(self.problem.pencil, pairs, self.settings.tolerance, self.random)?
-        } else {
-            Overlaps::Large
-        };
-        if overlaps == Overlaps::Large {
+        let is_tidy = pairs.len() == self.problem.count
+            && pairs.values.is_sorted()
+            && is_orthonormal(self.problem.pencil, &pairs.vectors, self.random, &mut Block::default())?;
+        if !is_tidy {
             *pairs = self.filled(std::mem::take(&mut pairs.vectors), self.problem.count)?;
         }
-        Ok(overlaps == Overlaps::None)
+        Ok(is_tidy)
     }
 
     /// A step of inverse iteration on the `open` columns, which removes what the recurrence has added to them.

@@ -11,7 +11,7 @@ use crate::dense::{Small, ViewMut, for_tasks};
 use crate::descent::{Assessment, stop_reason};
 use crate::eigen::convergence::{Found, Judge, Start};
 use crate::eigen::engine::context::{Context, Size};
-use crate::eigen::residuals::{Grams, Residuals};
+use crate::eigen::residuals::Residuals;
 use crate::eigen::start::{self, FAIR_EXPOSURE};
 use crate::monitor::Phase;
 use crate::parallel::{in_parallel, task_ranges, task_rows};
@@ -87,14 +87,7 @@ pub(crate) fn solve(context: &mut Context<'_>) -> Result<Found> {
             scale.as_ref().map_or(1.0, |scale| scale[i])
         });
     loop {
-        let measured = Residuals::measure(
-            problem,
-            &pairs,
-            Grams::of_ritz(&pairs),
-            &[0],
-            &mut residual,
-            &mut Block::default(),
-        )?;
+        let measured = Residuals::of_ritz(problem, &pairs, &[0], &mut residual)?;
         judge.examine(pencil, &pairs, &measured, &[0.0])?;
         let verdict = judge.status().or((stats.counts().iterations >= MAX_CYCLES).then_some(Status::Stalled));
         let assessment =

@@ -10,7 +10,7 @@ use crate::descent::{Assessment, Schedule, stop_reason};
 use crate::eigen::convergence::{Found, Judge, Start, State};
 use crate::eigen::engine::context::{Context, Size};
 use crate::eigen::problem::{Pairs, Problem, noise};
-use crate::eigen::residuals::{Grams, Residuals};
+use crate::eigen::residuals::Residuals;
 use crate::eigen::start::FAIR_EXPOSURE;
 use crate::{Block, Result, Status};
 
@@ -179,9 +179,7 @@ pub(crate) fn solve(context: &mut Context<'_>, start: Pairs) -> Result<Found> {
         let steps = stats.counts().iterations;
         let Iteration { pairs, judge, residual, forecast, passes, .. } = &mut run;
         let fresh = derived.is_none();
-        let measure = || {
-            Residuals::measure(problem, pairs, Grams::of_ritz(pairs), &all, residual, &mut Block::default())
-        };
+        let measure = || Residuals::of_ritz(problem, pairs, &all, residual);
         let residuals = derived.take().map_or_else(measure, Ok)?;
         judge.examine(pencil, pairs, &residuals, &movement)?;
         forecast.upper =
