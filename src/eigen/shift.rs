@@ -23,6 +23,8 @@ const CLEARANCE: f64 = 1.0 + 1e-6;
 const OVERSHOOT: f64 = 0.1;
 /// A shift keeps this share of the block's spread from the lowest open value.
 pub(super) const SPREAD_SHARE: f64 = 0.3;
+/// It moves closer only if that cuts its distance from the open values to this share.
+pub(super) const WORTH_MOVING: f64 = 0.25;
 
 /// For buckling: a shift of so many typical rows leaves only the stiffness,
 const STIFFNESS_ALONE: f64 = 1e30;

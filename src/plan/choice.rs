@@ -19,9 +19,6 @@ const OVERESTIMATE: FactorCost = FactorCost { flops: 30.0, entries: 2.0 };
 const SAMPLES: usize = 256;
 /// Against a rough forecast, a factor counts this share of its time.
 const DEPENDABLE: f64 = 0.65;
-/// Values far from zero take multigrid this many times as long: a shift must be found and moved, and their
-/// vectors need not be smooth.
-const OFF_ZERO: f64 = 5.0;
 /// The share of the time at stake that may go on an analysis that the guess speaks against.
 const SPECULATIVE_SHARE: f64 = 0.05;
 
@@ -159,11 +156,9 @@ impl CostModel {
     }
 
     /// See [`Preferences::best_time`](super::Preferences::best_time). Collective.
-    pub(super) fn best_time(&self, pencil: &Pencil<'_>, off_zero: bool, rival: f64) -> f64 {
-        let handicap = if off_zero { OFF_ZERO } else { 1.0 };
+    pub(super) fn best_time(&self, pencil: &Pencil<'_>, rival: f64) -> f64 {
         let fits = !pencil.space.any(self.multigrid_bytes() > self.budget);
-        let multigrid =
-            pencil.space.largest([if fits { handicap * self.multigrid_time() } else { f64::INFINITY }]);
+        let multigrid = pencil.space.largest([if fits { self.multigrid_time() } else { f64::INFINITY }]);
         let least = DEPENDABLE * (self.analysis_time() + self.time_with_factors(self.smallest_factor()));
         let Some((a, b)) = pencil
             .matrices()
@@ -226,14 +221,8 @@ impl CostModel {
 impl Preferences<'_> {
     /// The predicted time of a solve with the best built-in method. A factor is looked at only if it could
     /// decide against a `rival` time.
-    pub(crate) fn best_time(
-        &self,
-        pencil: &Pencil<'_>,
-        workload: Workload,
-        off_zero: bool,
-        rival: f64,
-    ) -> f64 {
-        CostModel::new(pencil, self.memory, workload).best_time(pencil, off_zero, rival)
+    pub(crate) fn best_time(&self, pencil: &Pencil<'_>, workload: Workload, rival: f64) -> f64 {
+        CostModel::new(pencil, self.memory, workload).best_time(pencil, rival)
     }
 
     /// Whether a hierarchy fits in memory. Collective.

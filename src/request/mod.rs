@@ -10,4 +10,4 @@ mod options;
 pub use choices::{Engine, Metric, Step, Wanted, Which};
 pub use fields::Request;
 pub(crate) use numbering::Numbering;
-pub(crate) use options::{DEFAULT_TOLERANCE, Options, Settings, check_tolerance};
+pub(crate) use options::{DEFAULT_ITERATIONS, DEFAULT_TOLERANCE, Options, Settings, check_tolerance};

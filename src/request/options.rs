@@ -9,6 +9,8 @@ use crate::precond::{Hints, Preferences};
 use crate::{Block, Inner, Omega, Result};
 
 pub(crate) const DEFAULT_TOLERANCE: f64 = 1e-8;
+/// The outer iterations that an eigensolver may take for each block of pairs.
+pub(crate) const DEFAULT_ITERATIONS: usize = 1000;
 
 /// The options that steer an iteration.
 #[derive(Clone, Copy)]

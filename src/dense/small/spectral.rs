@@ -9,6 +9,9 @@ use faer::dyn_stack::{MemBuffer, MemStack};
 use faer::linalg::evd;
 use faer::{Mat, Par};
 
+/// A direction with less than this share of a Gram matrix is dependent.
+const INDEPENDENT: f64 = 1e-14;
+
 /// Convergence is quadratic, and takes about ten.
 const MAX_JACOBI_SWEEPS: usize = 30;
 
@@ -182,7 +185,6 @@ impl Small {
 
     /// The inverse of a Gram matrix, on the span of its independent columns.
     pub(crate) fn gram_inverse(&self) -> Result<Small> {
-        const INDEPENDENT: f64 = 1e-14;
         let basis = self.whiten(INDEPENDENT)?.transform;
         Ok(basis.mul_t(&basis))
     }
@@ -190,7 +192,6 @@ impl Small {
     /// The ascending eigenvalues of the pencil (`self`, `gram`), and vectors orthonormal in
     /// `gram`, on the span of its independent columns.
     pub(crate) fn pencil_eigh(&self, gram: &Small) -> Result<(Vec<f64>, Small)> {
-        const INDEPENDENT: f64 = 1e-14;
         let basis = gram.whiten(INDEPENDENT)?.transform;
         let (values, vectors) = self.congruence(&basis).eigh()?;
         Ok((values, basis.mul(&vectors)))

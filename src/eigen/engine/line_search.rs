@@ -2,21 +2,19 @@
 //! tangent space, backtracking from a step of 1, and the polar retraction.
 
 use super::context::{Context, Size};
-use crate::dense::Small;
-use crate::dense::{Random, negatives};
+use crate::dense::{Random, Small, negatives};
 use crate::descent::{Assessment, Direction, Model, descend};
 use crate::eigen::convergence::{Found, Judge, Start};
 use crate::eigen::direction::{Directions, Point};
 use crate::eigen::problem::{Pairs, Problem, noise};
 use crate::eigen::residuals::{Grams, Residuals};
-use crate::eigen::{shift::keep_shift_below, start};
+use crate::eigen::shift::keep_shift_below;
+use crate::eigen::start;
 use crate::krylov::{Stop, Tangency};
 use crate::precond::ShiftedPreconditioner;
-use crate::request::Settings;
+use crate::request::{DEFAULT_ITERATIONS, Settings};
 use crate::{Block, Inner, Metric, Result, Status};
 
-/// The Euclidean metric takes hundreds of iterations on easy problems.
-const DEFAULT_ITERATIONS: usize = 1000;
 /// X, its residuals and images, the direction, and their rotated copies.
 const BLOCKS: f64 = 8.0;
 /// ω needs about so many halvings to make convergence superlinear.

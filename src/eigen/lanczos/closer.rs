@@ -2,10 +2,8 @@
 //! just under them would pay.
 
 use super::estimates::{Estimates, FINEST_ERROR, MARGIN};
-use crate::eigen::shift::SPREAD_SHARE;
+use crate::eigen::shift::{SPREAD_SHARE, WORTH_MOVING};
 
-/// A shift moves only if that cuts its distance from the open values to this share.
-const WORTH_MOVING: f64 = 0.25;
 /// How close a shift may come, relative to the value.
 const CLOSEST: f64 = 1e-9;
 /// What a run from a new shift takes, in restarts.

@@ -4,12 +4,11 @@ use crate::Status;
 use crate::descent::{Assessment, stop_reason};
 use crate::eigen::convergence::Judge;
 use crate::monitor::{Monitor, Stats};
+use crate::request::DEFAULT_ITERATIONS;
 use std::ops::RangeInclusive;
 
 /// An iteration solves two columns for each pair, within this range.
 const ITERATION_COLUMNS: RangeInclusive<usize> = 8..=40;
-/// For each such set of pairs.
-const DEFAULT_ITERATIONS: usize = 1000;
 
 fn iteration_columns(count: usize) -> usize {
     (2 * count).clamp(*ITERATION_COLUMNS.start(), *ITERATION_COLUMNS.end())

@@ -24,11 +24,6 @@ impl Forecast {
         self.start_time + self.passes * self.pass_time
     }
 
-    /// Whether the wanted values are unlike a Laplacian's, which crowd near zero.
-    pub(crate) fn is_off_zero(&self) -> bool {
-        self.lower.abs() > 0.05 * (self.upper - self.lower) || self.is_short()
-    }
-
     pub(crate) fn is_short(&self) -> bool {
         const SHORT_PASSES: f64 = 350.0;
         self.passes <= SHORT_PASSES

@@ -12,9 +12,9 @@ use crate::eigen::engine::context::{Context, Size};
 use crate::eigen::problem::{Pairs, Problem, noise};
 use crate::eigen::residuals::Residuals;
 use crate::eigen::start::FAIR_EXPOSURE;
+use crate::request::DEFAULT_ITERATIONS;
 use crate::{Block, Result, Status};
 
-const DEFAULT_ITERATIONS: usize = 1000;
 /// Outer steps in which the residual must halve, or the run has stalled.
 const STALL: usize = 16;
 /// The first steps only find the cut, and their forecasts mean little.

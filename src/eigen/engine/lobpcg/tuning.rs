@@ -5,7 +5,7 @@ use crate::dense::max_abs;
 use crate::eigen::convergence::{Judge, State};
 use crate::eigen::problem::{Pairs, Problem};
 use crate::eigen::residuals::Residuals;
-use crate::eigen::shift::{SPREAD_SHARE, keep_shift_below, shift_below_spectrum};
+use crate::eigen::shift::{SPREAD_SHARE, WORTH_MOVING, keep_shift_below, shift_below_spectrum};
 use crate::krylov::Stop;
 use crate::plan::Fallback;
 use crate::precond::{Expect, Quality, ShiftedPreconditioner};
@@ -20,8 +20,6 @@ const SLOW: f64 = 50.0;
 const PATIENCE: usize = 6;
 /// The lowest modes show a solid's rotations once a step moves them by less than this share of a middle value.
 const SMOOTH: f64 = 1e-3;
-/// A shift moves closer only if that cuts its distance from the open values to this share.
-const WORTH_MOVING: f64 = 0.2;
 /// How close a shift may come, relative to the value. Closer, it would be lost in the rounding of
 /// a factor; an inexact solve would drown its corrections in amplified rounding much sooner.
 const CLOSEST_EXACT: f64 = 1e-10;

@@ -8,6 +8,7 @@ use crate::eigen::engine::context::{Context, Size};
 use crate::eigen::problem::Pairs;
 use crate::eigen::residuals::Residuals;
 use crate::eigen::start;
+use crate::request::DEFAULT_ITERATIONS;
 use crate::{Block, Inner, Result, Status};
 use std::ops::ControlFlow;
 
@@ -17,8 +18,6 @@ pub(crate) const ONE_WINDOW: usize = 48;
 const REGISTER: usize = 8;
 /// With their guards, so many pairs fill five vector registers.
 const WINDOW_PAIRS: usize = 32;
-/// Outer iterations that a window is allowed, unless the user says otherwise.
-const DEFAULT_ITERATIONS: usize = 1000;
 /// What a window typically takes with exact solves.
 const TYPICAL_ITERATIONS: f64 = 16.0;
 /// Windows converge this much further than asked, since their errors mix in the final rotation.
