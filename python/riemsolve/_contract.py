@@ -12,8 +12,8 @@ from ._options import Options
 from ._results import Spectrum
 from ._routing import Declined, FallbackWarning
 
-# Sparse storage pays below this share of entries.
-_SPARSE_SHARE = 0.05
+# Sparse storage pays below this share of entries, and up to so many it costs less than callbacks.
+_SPARSE_SHARE, _FEW_ENTRIES = 0.05, 40_000
 # The residuals that stand for machine precision. Values are far more accurate than these.
 _DOUBLE, _PRODUCTS, _SINGLE, _SINGLE_PRODUCTS = 1e-14, 2e-13, 1e-7, 1e-5
 # An operator's own rounding may keep a run this far above them.
@@ -23,11 +23,11 @@ _LEAST_ITERATIONS, _PER_RESTART = 60, 4
 
 
 def compact(matrix: Matrix) -> Matrix:
-    """A dense array in floating point, or as a sparse one if it is mostly zeros."""
+    """A dense array in floating point, or as a sparse one if it is small or mostly zeros."""
     if not isinstance(matrix, np.ndarray):
         return matrix
     sample = matrix[:: max(1, len(matrix) // 64)]
-    if np.count_nonzero(sample) <= _SPARSE_SHARE * sample.size:
+    if matrix.size <= _FEW_ENTRIES or np.count_nonzero(sample) <= _SPARSE_SHARE * sample.size:
         return sparse.csr_array(matrix, dtype=complex if np.iscomplexobj(matrix) else float)
     return matrix if matrix.dtype.kind in "fc" else matrix.astype(float)
 

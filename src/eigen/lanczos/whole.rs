@@ -30,6 +30,8 @@ pub(super) fn whole(
             .mass_gram(&locked.views(), block)
             .map(|overlaps| block.add_products(&locked.views(), &overlaps.scaled(-1.0)))
     };
+    // A solve's images have nothing in the null space of B. Other images only carry more rounding.
+    let is_purifying = transform.solver().is_some() || rank < pencil.space.global();
     let mut basis = noise(pencil, random, rank + SPARE);
     (0..2).try_for_each(|_| without(&mut basis, locked))?;
     pencil.orthonormalize(&mut basis, EXACTLY)?;
@@ -47,8 +49,7 @@ pub(super) fn whole(
         let values: Vec<f64> = taken.iter().map(|&j| transform.value(images[j])).collect();
         let taken: Vec<usize> = ascending(&values).into_iter().map(|at| taken[at]).collect();
         let mut chosen = rotation.select(taken.iter().copied());
-        // Op's images have nothing in the null space of B.
-        let vectors = if taken.iter().all(|&j| transform.target(images[j]) <= ROUGH) {
+        let vectors = if is_purifying && taken.iter().all(|&j| transform.target(images[j]) <= ROUGH) {
             chosen.scale_columns(&taken.iter().map(|&j| images[j].recip()).collect::<Vec<_>>());
             image.times(&chosen)
         } else {
