@@ -1,13 +1,14 @@
 //! Eigenpairs, singular triplets and low-rank Lyapunov solutions of huge sparse symmetric problems.
 //!
 //! - [`Eigs`] finds eigenpairs of A x = λ B x: at an end, near a target or in an interval.
-//! - [`Svd`] finds the largest singular triplets of a rectangular matrix.
+//! - [`Svd`] finds the largest or smallest singular triplets of a rectangular matrix.
 //! - [`Lyapunov`] finds a thin factor Y with X ≈ Y Yᵀ for A X B + B X A = F Fᵀ.
 //! - [`Reduce`] finds a small model with an error bound for E x′ = A x + B u, y = C x, and [`Riccati`] its optimal feedback.
 //!
-//! They use Riemannian preconditioning (Mishra and Sepulchre, SIAM J. Optim. 26, 2016): the
-//! Hessian of the Lagrangian is the metric, and is only ever applied, through products with A and
-//! B. [`riemann`] offers the method for other problems.
+//! Search directions follow Riemannian preconditioning (Mishra and Sepulchre, SIAM J. Optim. 26, 2016). By default
+//! their equation is solved by a sparse factor, by one multigrid cycle or by Chebyshev iteration, whichever is
+//! cheapest. The paper's block CG or MINRES with a Schur complement runs with a weak preconditioner, and with
+//! [`Step::LineSearch`] or [`Eigs::inner_steps`]. [`riemann`] offers the method for other problems.
 //!
 //! ```
 //! use riemsolve::{Eigs, io};

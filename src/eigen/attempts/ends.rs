@@ -85,8 +85,9 @@ pub(super) fn if_wanted(
     let (inner, values) = (innermost(end, question.count), &answer.pairs.values);
     let slack = answer.errors[inner] + answer.errors[question.count - 1 - inner];
     let next = values[inner] - end.sign() * slack;
-    let are_nearest = end.sign() * (target - next) >= 0.0
-        && values.iter().all(|&value| question.distance(value) <= question.distance(next));
+    // All other values lie beyond `next`. Away from the target, the distance is least at an end of that range.
+    let least = question.distance(next).min(question.distance(-end.sign() * f64::INFINITY));
+    let are_nearest = end.sign() * (target - next) >= 0.0 && values.iter().all(|&value| question.distance(value) <= least);
     let is_final = match answer.status {
         Status::Stalled => !turn.has_fallback,
         status => are_nearest || !status.is_success(),

@@ -30,8 +30,10 @@ impl Plan {
             _ if given.inverse.is_some() => vec![Attempt::ShiftInvert],
             Wanted::Between(low, high) => vec![Attempt::Slices(low, high), Attempt::Growing(low, high)],
             Wanted::Near(0.0) if question.buckling => after_stiffness(Attempt::BothEnds),
-            Wanted::Near(_) | Wanted::Transformed { .. } if question.buckling => {
-                vec![Attempt::ShiftInvert, Attempt::Stiffness]
+            Wanted::Near(target) | Wanted::Transformed { shift: target, .. } if question.buckling => {
+                // The later ones serve a target that is far below the first load factor of its sign.
+                let first = if target > 0.0 { SpectrumEnd::Lower } else { SpectrumEnd::Upper };
+                vec![Attempt::ShiftInvert, Attempt::Stiffness, Attempt::End(first), Attempt::Stiffness]
             }
             Wanted::Near(target) | Wanted::Transformed { shift: target, .. } => {
                 // From outside the spectrum, the engines for an end do better.
