@@ -158,20 +158,26 @@ impl Question<'_> {
         self.target().map(|target| self.translate(target)).filter(|centre| centre.is_finite())
     }
 
-    /// The end that is wanted if the target lies outside the spectrum, beyond the end `beside`.
-    pub(super) fn end_for_target(&self, beside: SpectrumEnd) -> Option<SpectrumEnd> {
+    /// The ends that hold the wanted values if the target lies outside the spectrum, beyond the end `beside`. None are
+    /// known for load factors, whose spectrum closes through infinity.
+    pub(super) fn ends_for_target(&self, beside: SpectrumEnd) -> Vec<SpectrumEnd> {
         match self.wanted {
-            _ if self.buckling => None,
-            Wanted::Transformed { which: Which::Magnitude, .. } => None,
-            Wanted::Transformed { which, weight, .. } => {
-                // On either side of the target, the transformed values fall if the weight is positive.
-                Some(if (which == Which::Largest) == (weight > 0.0) {
+            _ if self.buckling => Vec::new(),
+            // The images pass through zero if their two terms differ in sign.
+            Wanted::Transformed { which: Which::Magnitude, offset, weight, .. }
+                if offset * weight * beside.sign() > 0.0 =>
+            {
+                vec![beside, beside.opposite()]
+            }
+            // On either side of the target, the images fall if the weight is positive.
+            Wanted::Transformed { which: which @ (Which::Smallest | Which::Largest), weight, .. } => {
+                vec![if (which == Which::Largest) == (weight > 0.0) {
                     SpectrumEnd::Lower
                 } else {
                     SpectrumEnd::Upper
-                })
+                }]
             }
-            _ => Some(beside),
+            _ => vec![beside],
         }
     }
 

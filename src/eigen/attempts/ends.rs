@@ -87,7 +87,8 @@ pub(super) fn if_wanted(
     let next = values[inner] - end.sign() * slack;
     // All other values lie beyond `next`. Away from the target, the distance is least at an end of that range.
     let least = question.distance(next).min(question.distance(-end.sign() * f64::INFINITY));
-    let are_nearest = end.sign() * (target - next) >= 0.0 && values.iter().all(|&value| question.distance(value) <= least);
+    let are_nearest =
+        end.sign() * (target - next) >= 0.0 && values.iter().all(|&value| question.distance(value) <= least);
     let is_final = match answer.status {
         Status::Stalled => !turn.has_fallback,
         status => are_nearest || !status.is_success(),

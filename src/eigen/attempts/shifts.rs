@@ -1,7 +1,7 @@
 //! The attempts that run Lanczos on one shift.
 
 use super::ends::at_end;
-use super::parts::Subsolver;
+use super::parts::{Subsolver, join};
 use crate::direct::{MassRank, not_stiff};
 use crate::eigen::convergence::Answer;
 use crate::eigen::driver::{Outcome, Turn};
@@ -62,7 +62,7 @@ pub(super) fn near_target(
         problem.stats.unused(preferences.is_chosen(), "the preconditioner", "the inverse is given");
         return search(&mut GivenSolve::new(problem, inverse, centre)?, turn, false);
     }
-    let end = match Inertia::if_allowed(problem, preferences, bytes)? {
+    let ends = match Inertia::if_allowed(problem, preferences, bytes)? {
         Err(reason) => {
             return search(
                 &mut MinresSolve::new(problem, preferences.lend(), centre, tolerance, reason)?,
@@ -78,13 +78,18 @@ pub(super) fn near_target(
                 0 if centre < Some(0.0) => Some(SpectrumEnd::Lower),
                 below => (below >= problem.room).then_some(SpectrumEnd::Upper),
             };
-            match beside.and_then(|beside| question.end_for_target(beside)) {
-                Some(end) => end,
-                None => return search(solver, turn, beside.is_some()),
+            let ends = beside.map_or_else(Vec::new, |beside| question.ends_for_target(beside));
+            if ends.is_empty() {
+                return search(solver, turn, beside.is_some());
             }
+            ends
         }
     };
-    at_end(context, end, context.problem.count, &turn.start, solve).map(Outcome::Done)
+    let (question, count) = (context.question, context.problem.count);
+    let parts = ends.into_iter().map(|end| at_end(context, end, count, &turn.start, solve));
+    let parts: Vec<Answer> = parts.collect::<Result<_>>()?;
+    let method = parts[0].method.clone();
+    join(context, parts, count, &|value| question.distance(value), method, &turn)
 }
 
 /// The load factors nearest zero. It hands on where a shift or multigrid would do better.

@@ -70,5 +70,5 @@ pub(crate) fn end_for(
     }
     let is_finite = |end: SpectrumEnd| end == SpectrumEnd::Lower || mass.rank == MassRank::Full;
     Ok(end_beside(pencil, stats, target)?
-        .filter(|&end| is_finite(end) && question.end_for_target(end) == Some(end)))
+        .filter(|&end| is_finite(end) && question.ends_for_target(end) == [end]))
 }
