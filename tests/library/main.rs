@@ -1,5 +1,6 @@
 //! The library through its public interface.
 
+mod alone;
 mod complex;
 mod control;
 mod eigen;

@@ -212,10 +212,10 @@ pub fn on_threads<R: Send>(threads: usize, work: impl FnOnce() -> R + Send) -> R
 
 /// Settings for a quick property test that repeats exactly.
 pub fn seeded(cases: u32) -> proptest::test_runner::Config {
-    let cases = std::env::var("PROPTEST_CASES").ok().and_then(|cases| cases.parse().ok()).unwrap_or(cases);
+    let number = |name: &str| std::env::var(name).ok().and_then(|text| text.parse::<u32>().ok());
     proptest::test_runner::Config {
-        cases,
-        rng_seed: proptest::test_runner::RngSeed::Fixed(2016),
+        cases: number("PROPTEST_CASES").unwrap_or(cases),
+        rng_seed: proptest::test_runner::RngSeed::Fixed(number("PROPTEST_RNG_SEED").unwrap_or(2016).into()),
         failure_persistence: None,
         max_shrink_iters: 0,
         ..Default::default()
@@ -249,4 +249,9 @@ pub fn torus(n: usize, phase: f64) -> (Vec<(usize, usize, Complex64)>, Vec<f64>)
     });
     let sums: Vec<f64> = values.iter().flat_map(|a| values.iter().map(move |b| a + b)).collect();
     (both.collect(), best(&sums, n * n, |value| value))
+}
+
+pub fn columns(block: &Block, chosen: impl IntoIterator<Item = usize>) -> Block {
+    let chosen = Vec::from_iter(chosen);
+    Block::from_fn(block.rows(), chosen.len(), |i, j| block[(i, chosen[j])])
 }
