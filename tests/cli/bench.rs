@@ -108,6 +108,7 @@ fn model_problems_and_a_folder_give_a_table_json_and_a_plot() {
     );
     assert!(problems.iter().all(|problem| problem["residual"].as_f64().unwrap() <= 1e-8
         && problem["products"]["a"].as_u64() > Some(0)));
+    assert!(problems[..3].iter().all(|problem| problem["predicted_seconds"].as_f64() > Some(0.0)));
     assert!(
         folder.text("b.svg").contains("Peak memory")
             && folder.run("bench beam-1").out.contains("converged, cholesky")

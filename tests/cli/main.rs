@@ -5,6 +5,7 @@ mod bench;
 mod command;
 mod control;
 #[cfg(target_os = "linux")]
+mod manual;
 mod process;
 mod questions;
 mod solvers;

@@ -1,0 +1,43 @@
+//! The runs that the README and the tutorial show must print what they show.
+
+use crate::command::{PROGRAM, Run};
+use std::process::Command;
+
+/// Compares two lines word by word. Times, counts of iterations, bounds and residuals depend on the processor.
+#[track_caller]
+fn assert_alike(shown: &str, printed: &str) {
+    let [shown, printed] = [shown, printed].map(|line| Vec::from_iter(line.split_whitespace()));
+    assert_eq!(shown.len(), printed.len(), "{shown:?} and {printed:?}");
+    let is_pair = shown.first().is_some_and(|word| word.parse::<usize>().is_ok());
+    for (at, (word, other)) in shown.iter().zip(&printed).enumerate() {
+        match (word.parse::<f64>(), other.parse::<f64>()) {
+            (Ok(_), Ok(_)) if matches!(shown[0], "seconds" | "iterations") => {}
+            (Ok(small), Ok(also)) if is_pair && matches!(at, 2 | 3) => {
+                let limit = if at == 2 { 1e-6 * shown[1].parse::<f64>().unwrap() } else { 1e-8 };
+                assert!(small <= limit && also <= limit, "{printed:?}");
+            }
+            (Ok(number), Ok(also)) => assert!((number - also).abs() <= 1e-6 * number.abs(), "{printed:?}"),
+            _ => assert_eq!(word, other),
+        }
+    }
+}
+
+#[test]
+fn the_runs_in_the_manual_print_what_it_shows() {
+    let pages = [(include_str!("../../README.md"), 1), (include_str!("../../docs/tutorial.md"), 3)];
+    for (page, count) in pages {
+        let runs = Vec::from_iter(page.split("```console\n$ riemsolve ").skip(1));
+        assert_eq!(runs.len(), count);
+        for run in runs {
+            let (arguments, shown) = run.split("```").next().unwrap().split_once('\n').unwrap();
+            let run = Run::from(Command::new(PROGRAM).args(arguments.split_whitespace()).output().unwrap());
+            assert_eq!(
+                (run.status, run.out.lines().count()),
+                (Some(0), shown.lines().count()),
+                "{}",
+                run.out
+            );
+            shown.lines().zip(run.out.lines()).for_each(|(shown, printed)| assert_alike(shown, printed));
+        }
+    }
+}
