@@ -19,6 +19,9 @@ const OVERESTIMATE: FactorCost = FactorCost { flops: 30.0, entries: 2.0 };
 const SAMPLES: usize = 256;
 /// Against a rough forecast, a factor counts this share of its time.
 const DEPENDABLE: f64 = 0.65;
+/// Multigrid takes this many times as long where the wanted values are not near zero, as a molecule's are not: a shift
+/// must be found and moved, and their vectors need not be smooth.
+const NEEDS_SHIFT: f64 = 5.0;
 /// The share of the time at stake that may go on an analysis that the guess speaks against.
 const SPECULATIVE_SHARE: f64 = 0.05;
 
@@ -156,9 +159,11 @@ impl CostModel {
     }
 
     /// See [`Preferences::best_time`](super::Preferences::best_time). Collective.
-    pub(super) fn best_time(&self, pencil: &Pencil<'_>, rival: f64) -> f64 {
+    pub(super) fn best_time(&self, pencil: &Pencil<'_>, needs_shift: bool, rival: f64) -> f64 {
+        let handicap = if needs_shift { NEEDS_SHIFT } else { 1.0 };
         let fits = !pencil.space.any(self.multigrid_bytes() > self.budget);
-        let multigrid = pencil.space.largest([if fits { self.multigrid_time() } else { f64::INFINITY }]);
+        let multigrid =
+            pencil.space.largest([if fits { handicap * self.multigrid_time() } else { f64::INFINITY }]);
         let least = DEPENDABLE * (self.analysis_time() + self.time_with_factors(self.smallest_factor()));
         let Some((a, b)) = pencil
             .matrices()
@@ -221,8 +226,14 @@ impl CostModel {
 impl Preferences<'_> {
     /// The predicted time of a solve with the best built-in method. A factor is looked at only if it could
     /// decide against a `rival` time.
-    pub(crate) fn best_time(&self, pencil: &Pencil<'_>, workload: Workload, rival: f64) -> f64 {
-        CostModel::new(pencil, self.memory, workload).best_time(pencil, rival)
+    pub(crate) fn best_time(
+        &self,
+        pencil: &Pencil<'_>,
+        workload: Workload,
+        needs_shift: bool,
+        rival: f64,
+    ) -> f64 {
+        CostModel::new(pencil, self.memory, workload).best_time(pencil, needs_shift, rival)
     }
 
     /// Whether a hierarchy fits in memory. Collective.

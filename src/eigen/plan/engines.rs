@@ -194,7 +194,8 @@ fn prefers_chebyshev(plan: &mut Plan, task: &Task<'_>) -> Result<bool> {
     }
     stats.time(Phase::Setup, || {
         let forecast = estimate_spectrum(pencil, stats, question.count, options.settings.seed)?;
-        let rival = options.preferences.best_time(pencil, plan.workload, forecast.time());
+        let rival =
+            options.preferences.best_time(pencil, plan.workload, forecast.needs_shift(), forecast.time());
         plan.reason = format!(
             "the spectrum is narrow: about {:.0} passes cost less than a factor or multigrid would",
             forecast.passes

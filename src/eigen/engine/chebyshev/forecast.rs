@@ -24,6 +24,11 @@ impl Forecast {
         self.start_time + self.passes * self.pass_time
     }
 
+    /// Whether a preconditioner would need a shift: the wanted values do not crowd near zero, as a Laplacian's do.
+    pub(crate) fn needs_shift(&self) -> bool {
+        self.lower.abs() > 0.05 * (self.upper - self.lower) || self.is_short()
+    }
+
     pub(crate) fn is_short(&self) -> bool {
         const SHORT_PASSES: f64 = 350.0;
         self.passes <= SHORT_PASSES
