@@ -35,7 +35,7 @@ const POWER_CLEARANCE: f64 = 1.5;
 
 /// For a swapped pencil: a shift that leaves only the stiffness, and changes none of its digits.
 pub(super) fn stiffness_alone(pencil: &Pencil<'_>) -> f64 {
-    (STIFFNESS_ALONE * pencil.a.norm.max(f64::MIN_POSITIVE.sqrt()) / pencil.b.norm).log2().ceil().exp2()
+    (STIFFNESS_ALONE * (pencil.a.norm / pencil.b.norm).max(pencil.scales.typical)).log2().ceil().exp2()
 }
 
 /// For a swapped pencil, whose wanted values are far outside Gershgorin's discs: about the shift that it

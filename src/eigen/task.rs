@@ -66,6 +66,14 @@ pub(crate) struct Task<'a> {
 }
 
 impl<'a> Task<'a> {
+    /// Whether the caller gave a solve or a preconditioner, which are for the pencil as it is.
+    pub(crate) fn has_own_solves(&self) -> bool {
+        let Options { preferences, .. } = &self.options;
+        self.given.quotient.or(self.given.inverse).is_some()
+            || preferences.custom.is_some()
+            || preferences.prepared.is_some()
+    }
+
     pub(crate) fn problem(&self, count: usize) -> Result<Problem<'a>> {
         Problem::new(self.pencil, self.stats, self.mass, &Question { count, ..self.question })
     }

@@ -33,6 +33,7 @@ pub(crate) fn validate(pencil: &mut Pencil<'_>, stats: &Stats, question: &Questi
     if question.buckling {
         return validate_buckling(pencil, stats, question);
     }
+    drop_negligible_masses(pencil, stats);
     let mut mass = check_mass(pencil).map_err(|error| match error.kind() {
         ErrorKind::NotDefinite => {
             error!(NotDefinite, "{error}. If A is definite and B is a geometric stiffness, ask for buckling")
@@ -94,4 +95,25 @@ fn pin_empty_rows(pencil: &mut Pencil<'_>, stats: &Stats) -> bool {
         ));
     }
     count > 0.0
+}
+
+/// Some programs hold an unknown by the least mass that a double can have. The square of its eigenvalue would overflow.
+fn drop_negligible_masses(pencil: &mut Pencil<'_>, stats: &Stats) {
+    /// In typical rows.
+    const INFINITE: f64 = 1e100;
+    let Some(((a, b), (stiffness, mass))) = pencil.a.csr().zip(pencil.b.csr()).zip(pencil.diagonals()) else {
+        return;
+    };
+    let typical = pencil.scales.typical;
+    let negligible = b.per_row(|i| f64::from(mass[i] > 0.0 && stiffness[i] / INFINITE > typical * mass[i]));
+    let count = pencil.space.total(negligible.iter().sum()) / pencil.copies() as f64;
+    if count > 0.0 {
+        let negligible = b.pattern.extend(negligible, 1);
+        let (a, b) =
+            (a.clone(), b.map(|i, j, value| if negligible[i] + negligible[j] > 0.0 { 0.0 } else { value }));
+        pencil.replace(a, &b);
+        stats.note(format!(
+            "{count} rows have a mass that is negligible beside their stiffness, and were taken to have none"
+        ));
+    }
 }

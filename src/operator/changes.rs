@@ -31,7 +31,7 @@ impl Snapshot {
     }
 }
 
-impl Pencil<'_> {
+impl<'a> Pencil<'a> {
     /// Holds the listed unknowns at zero: they lose their couplings and their mass, and keep a
     /// positive stiffness. Both matrices must be known by their entries. Collective.
     pub(crate) fn pin(&mut self, rows: &[usize]) {
@@ -43,10 +43,8 @@ impl Pencil<'_> {
             let held = matrix.pattern.extend(held.clone(), 1);
             matrix.map(|i, j, value| if held[i] == 0.0 && held[j] == 0.0 { value } else { 0.0 })
         };
-        let (a, mut b) = (cut(&a), SparseMatrix::tidied(&cut(&b)).csr);
-        let a = SparseMatrix::tidied(&a.plus(1.0, &Csr::from_diagonal(&self.space, held))).csr;
-        b.adopt_pattern_of(&a);
-        (self.a, self.b) = (Side::sparse(a, self.a.name), Side::sparse(b, self.b.name));
+        let stiffened = cut(&a).plus(1.0, &Csr::from_diagonal(&self.space, held.clone()));
+        self.replace(SparseMatrix::tidied(&stiffened).csr, &cut(&b));
         self.pinned.extend(rows);
     }
 
@@ -76,19 +74,35 @@ impl Pencil<'_> {
         self.a.diagonal.iter_mut().flatten().zip(signs).for_each(|(value, sign)| *value *= sign);
     }
 
-    /// A copy with −A.
-    pub(crate) fn with_negated_a(&self) -> Self {
-        let Self { space, a, b, pinned, .. } = self;
-        let mut copy = Self {
-            space: space.clone(),
-            a: a.clone(),
-            b: b.clone(),
-            pinned: pinned.clone(),
+    /// A copy with other matrices, which have the same scales.
+    pub(super) fn with_sides(&self, a: Side<'a>, b: Side<'a>) -> Self {
+        Self {
+            space: self.space.clone(),
+            a,
+            b,
+            pinned: self.pinned.clone(),
             stored: Default::default(),
             ..*self
-        };
+        }
+    }
+
+    /// A copy with −A.
+    pub(crate) fn with_negated_a(&self) -> Self {
+        let mut copy = self.with_sides(self.a.clone(), self.b.clone());
         copy.negate();
         copy
+    }
+
+    fn measure_scales(&mut self) {
+        self.scales = Scales::of(&self.space, &self.a, &self.b, self.swapped);
+    }
+
+    /// Takes other matrices. Collective.
+    pub(crate) fn replace(&mut self, a: Csr, b: &Csr) {
+        let mut b = SparseMatrix::tidied(b).csr;
+        b.adopt_pattern_of(&a);
+        (self.a, self.b) = (Side::sparse(a, self.a.name), Side::sparse(b, self.b.name));
+        self.measure_scales();
     }
 
     /// Replaces each operator by its matrix, which takes a product for each row. For one process.
@@ -105,7 +119,7 @@ impl Pencil<'_> {
         let [a, b] =
             [&self.a, &self.b].map(|side| if side.is_free() { stored(side) } else { Ok(side.clone()) });
         (self.a, self.b) = (a?, b?);
-        self.scales = Scales::of(&self.space, &self.a, &self.b);
+        self.measure_scales();
         Ok(())
     }
 
@@ -115,7 +129,8 @@ impl Pencil<'_> {
             self.b = Side::sparse(Csr::from_diagonal(&self.space, vec![1.0; self.space.local()]), "B");
         }
         std::mem::swap(&mut self.a, &mut self.b);
-        (self.scales, self.swapped) = (Scales::of(&self.space, &self.a, &self.b), !self.swapped);
+        self.swapped = !self.swapped;
+        self.measure_scales();
     }
 
     /// `None` if a side is matrix-free.

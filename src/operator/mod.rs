@@ -13,6 +13,7 @@ mod rectangular;
 mod rounding;
 mod scales;
 mod side;
+mod units;
 
 pub(crate) use changes::Snapshot;
 pub(crate) use checks::{apply_checked, check_callback, check_input};

@@ -40,7 +40,7 @@ pub(crate) struct Pencil<'a> {
 
 impl<'a> Pencil<'a> {
     pub(super) fn new(space: Space, [a, b]: [Side<'a>; 2], stats: &'a Stats) -> Self {
-        let (scales, (pinned, stored)) = (Scales::of(&space, &a, &b), Default::default());
+        let (scales, (pinned, stored)) = (Scales::of(&space, &a, &b, false), Default::default());
         Self { space, a, b, scales, pinned, complex: false, swapped: false, negated: false, stats, stored }
     }
 

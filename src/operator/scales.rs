@@ -44,8 +44,8 @@ pub(crate) fn quantile(space: &Space, values: &mut dyn Iterator<Item = f64>, sha
 }
 
 impl Scales {
-    /// Collective.
-    pub(super) fn of(space: &Space, a: &Side<'_>, b: &Side<'_>) -> Self {
+    /// If the pencil is `swapped`, B is a stiffness, and its penalties make rows tiny. Collective.
+    pub(super) fn of(space: &Space, a: &Side<'_>, b: &Side<'_>, swapped: bool) -> Self {
         // The norms serve where the diagonals tell nothing.
         let (diagonals, entries, norms) =
             (a.diagonal.as_deref().zip(b.diagonal.as_deref()), a.csr(), a.norm / b.norm);
@@ -53,6 +53,12 @@ impl Scales {
         let blind = Self { typical: blind, unit: blind, faint: false };
         let Some((a, b)) = diagonals else { return blind };
         let ratio = |i: usize| (a[i] / b[i]).abs();
+        let least = if swapped {
+            FAINT * FAINT * space.largest((0..a.len()).map(ratio).filter(|ratio| ratio.is_normal())).max(0.0)
+        } else {
+            0.0
+        };
+        let ratio = |i: usize| if ratio(i) >= least { ratio(i) } else { 0.0 };
         let smallest = space.smallest((0..a.len()).map(ratio).filter(|ratio| ratio.is_normal()));
         if !smallest.is_finite() {
             return blind;
@@ -67,7 +73,11 @@ impl Scales {
                 let real = move |&(j, value): &(usize, f64)| {
                     j != i && j < a.len() && value.abs() > CANCELLED * a[i].abs().min(a[j].abs())
                 };
-                entries.row(i).filter(real).map(move |(j, value)| value / b[i].sqrt() / b[j].sqrt())
+                entries
+                    .row(i)
+                    .filter(real)
+                    .map(move |(j, value)| value / b[i].sqrt() / b[j].sqrt())
+                    .filter(|coupling| coupling.abs() >= least)
             });
             quantile(space, &mut couplings, COUPLING_QUANTILE)
         });

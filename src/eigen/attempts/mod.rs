@@ -34,6 +34,7 @@ pub(crate) fn solve(mut task: Task<'_>) -> Result<Answer> {
             Attempt::End(end) => ends::if_wanted(context, end, turn, solve),
             Attempt::BothEnds => ends::largest_magnitudes(context, turn, solve),
             Attempt::Growing(low, high) => intervals::by_growing(context, low, high, turn, solve),
+            Attempt::Equilibrated => parts::in_even_units(context, turn, solve),
             Attempt::RealForm => parts::from_real_form(context, turn, solve),
         }
     };

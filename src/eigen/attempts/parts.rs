@@ -1,17 +1,21 @@
 //! Answers that are put together from those to simpler questions.
 
-use crate::dense::{ascending, picked};
+use crate::dense::{ascending, picked, reciprocals};
 use crate::eigen::complex::ComplexBasis;
 use crate::eigen::convergence::{Answer, MethodUsed};
 use crate::eigen::driver::{Outcome, Turn};
 use crate::eigen::engine::Context;
-use crate::eigen::lanczos::Locked;
+use crate::eigen::lanczos::{FINEST_ERROR, Locked};
 use crate::eigen::problem::Pairs;
 use crate::eigen::task::Task;
-use crate::{Result, Status};
+use crate::eigen::transformation::Question;
+use crate::{Block, Result, Status};
 
 /// Complex vectors are combinations of real ones, which therefore reach this share of the tolerance.
 const COMPLEX_MARGIN: f64 = 0.4;
+
+/// A residual in the user's units may be larger than in even ones, which therefore reach this share of the tolerance.
+const UNITS_MARGIN: f64 = 0.03;
 
 /// Answers a simpler question, on the same path as any other.
 pub(super) type Subsolver = fn(Task<'_>) -> Result<Answer>;
@@ -42,7 +46,11 @@ pub(super) fn join(
     };
     let status = failure.unwrap_or(if pairs.len() == count { success } else { Status::Stalled });
     let (errors, residuals) = (pairs.values.iter().map(error).collect(), vec![0.0; pairs.len()]);
-    Answer { pairs, errors, residuals, status, method }.judged_again(&context.problem, turn)
+    Answer { pairs, errors, residuals, status, method }.judged_again(
+        &context.problem,
+        turn.tolerance,
+        turn.tightenings == 0,
+    )
 }
 
 /// Complex pairs from twice as many real ones.
@@ -64,6 +72,39 @@ pub(super) fn from_real_form(
     drop(image);
     let pick = |list: &[f64]| picked(list, &basis.chosen);
     let pairs = Pairs { values: pick(&answer.pairs.values), vectors: basis.apply(x) };
-    Answer { pairs, errors: pick(&answer.errors), residuals: pick(&answer.residuals), ..answer }
-        .judged_again(&context.problem, &turn)
+    Answer { pairs, errors: pick(&answer.errors), residuals: pick(&answer.residuals), ..answer }.judged_again(
+        &context.problem,
+        turn.tolerance,
+        turn.tightenings == 0,
+    )
+}
+
+/// Solves the equilibrated pencil, until the residuals meet the tolerance in the user's units too.
+pub(super) fn in_even_units(
+    context: &mut Context<'_>,
+    turn: Turn,
+    solve: Subsolver,
+) -> Result<Outcome<Answer>> {
+    let Some((pencil, units)) = &context.problem.pencil.equilibrated() else {
+        return Ok(Outcome::HandOn(turn.start));
+    };
+    let inward = |block: &Block| {
+        let mut block = block.clone();
+        block.scale_rows(&reciprocals(units));
+        block
+    };
+    let (start, constraints) = (inward(&turn.start), context.question.constraints.map(inward));
+    let (question, aim) =
+        (Question { constraints: constraints.as_ref(), ..context.question }, UNITS_MARGIN * turn.aim());
+    context.settings.tolerance = aim;
+    let mut task = Task { pencil, ..context.part(question, &start) };
+    task.options.preferences.hints.units = Some(units);
+    let mut answer = solve(task)?;
+    answer.pairs.vectors.scale_rows(units);
+    context.problem.polish(&mut answer.pairs);
+    // What a run at the limit leaves in the user's units is rounding.
+    if answer.status.is_success() && aim < FINEST_ERROR {
+        answer.status = Status::RoundingLimit;
+    }
+    answer.judged_again(&context.problem, turn.tolerance, true)
 }

@@ -97,21 +97,26 @@ impl Answer {
     }
 
     /// Judges vectors that have been combined since their runs ended. If they no longer meet the tolerance, the runs
-    /// are repeated once, and then the success is withdrawn.
-    pub(crate) fn judged_again(mut self, problem: &Problem<'_>, turn: &Turn) -> Result<Outcome<Self>> {
+    /// are repeated if they `may_repeat`, and else the success is withdrawn.
+    pub(crate) fn judged_again(
+        mut self,
+        problem: &Problem<'_>,
+        tolerance: f64,
+        may_repeat: bool,
+    ) -> Result<Outcome<Self>> {
         let count = self.pairs.len();
         if count == 0 {
             return Ok(Outcome::Done(self));
         }
         let residuals = Residuals::of_ritz(problem, &self.pairs, &[], &mut Block::default())?;
-        let mut judge = Judge::finished(turn.tolerance, count);
+        let mut judge = Judge::finished(tolerance, count);
         judge.examine(problem.pencil, &self.pairs, &residuals, &vec![0.0; count])?;
         // A run at the limit of rounding has shown that by its bounds, which still hold.
         let limited = (self.status == Status::RoundingLimit).then_some(Status::RoundingLimit);
         let (status, succeeded) = (judge.status().or(limited), self.status.is_success());
         self.status = if succeeded { status.unwrap_or(Status::Stalled) } else { self.status };
         self.residuals = judge.residuals;
-        let repeat = succeeded && status.is_none() && turn.tightenings == 0;
+        let repeat = succeeded && status.is_none() && may_repeat;
         Ok(if repeat { Outcome::Tighten(self.pairs.vectors) } else { Outcome::Done(self) })
     }
 }

@@ -30,6 +30,8 @@ pub(crate) enum Attempt {
     Growing(f64, f64),
     /// Complex pairs from twice as many real ones.
     RealForm,
+    /// The same question in units that give every row about the same mass.
+    Equilibrated,
 }
 
 pub(crate) struct Plan {

@@ -27,6 +27,7 @@ impl Plan {
         let attempts = match question.wanted {
             _ if task.goal == Goal::Preparation => return plan_engines(task),
             _ if task.complex => vec![Attempt::RealForm],
+            _ if !task.has_own_solves() && pencil.has_uneven_units() => vec![Attempt::Equilibrated],
             _ if given.inverse.is_some() => vec![Attempt::ShiftInvert],
             Wanted::Between(low, high) => vec![Attempt::Slices(low, high), Attempt::Growing(low, high)],
             Wanted::Near(0.0) if question.buckling => after_stiffness(Attempt::BothEnds),

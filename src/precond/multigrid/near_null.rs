@@ -16,6 +16,8 @@ pub(crate) struct Hints<'a> {
     pub(crate) node_size: Option<usize>,
     pub(crate) near_null: Option<&'a Block>,
     pub(crate) coordinates: Option<&'a Block>,
+    /// If the pencil was equilibrated: the user's unknowns are ours times these.
+    pub(crate) units: Option<&'a [f64]>,
     /// Low modes that a solve has found, to be reproduced as well.
     pub(crate) learned: Option<&'a Block>,
     /// The finest level's spectral radii, from an earlier hierarchy on the same shift.
@@ -115,16 +117,19 @@ pub(super) fn vectors(
     hints: &Hints<'_>,
 ) -> Block {
     let unscale: Vec<f64> = scale.iter().map(|scale| scale.recip()).collect();
-    let scaled = |mut block: Block| {
-        block.scale_rows(&unscale);
+    let scaled = |block: &Block, factors: &[f64]| {
+        let mut block = block.clone();
+        block.scale_rows(factors);
         block
     };
+    let of_user: Vec<f64> =
+        (0..a.rows()).map(|i| unscale[i] / hints.units.map_or(1.0, |units| units[i])).collect();
     let mut vectors = match (hints.near_null, hints.learned) {
-        (Some(given), _) => scaled(given.clone()),
-        (None, Some(learned)) if size == 1 => return scaled(learned.clone()),
+        (Some(given), _) => scaled(given, &of_user),
+        (None, Some(learned)) if size == 1 => return scaled(learned, &unscale),
         (None, _) => {
             let mut motions = rigid_motions(a, size, hints.coordinates);
-            motions.scale_rows(&constant(a, &unscale, mass, size));
+            motions.scale_rows(&constant(a, &of_user, mass, size));
             motions
         }
     };
@@ -134,7 +139,7 @@ pub(super) fn vectors(
         vectors.add_scaled(-1.0 / radius.max(1.5), &image);
     }
     match hints.learned {
-        Some(learned) => Block::beside(a.rows(), &[vectors.view(), scaled(learned.clone()).view()]),
+        Some(learned) => Block::beside(a.rows(), &[vectors.view(), scaled(learned, &unscale).view()]),
         None => vectors,
     }
 }
