@@ -65,7 +65,7 @@ mod svd;
 
 pub use dense::{Block, ComplexBlock};
 pub use descent::Omega;
-pub use eigen::{Eigenpairs, Eigs, Verification};
+pub use eigen::{Count, Eigenpairs, Eigs, Verification};
 pub use error::{Error, ErrorKind, Result};
 pub use krylov::Inner;
 pub use lowrank::{Lyapunov, LyapunovFactor, Reduce, ReducedModel, Response, Riccati, RiccatiFactor};

@@ -44,6 +44,10 @@ impl Stats {
         }
     }
 
+    pub(crate) fn notes(&self) -> Vec<String> {
+        self.notes.borrow().clone()
+    }
+
     /// Notes that an option had no effect, if it was `given`.
     pub(crate) fn unused(&self, given: bool, option: &str, why: &str) {
         if given {

@@ -39,7 +39,7 @@ pub(crate) use lanczos::{
     FINEST_ERROR, IterationCounter, ROUGHEST_ERROR, Search, Transform, block_width, bytes_of_search,
 };
 pub(crate) use probes::is_orthonormal;
-pub use result::Eigenpairs;
+pub use result::{Count, Eigenpairs};
 pub use solver::Eigs;
 pub(crate) use task::{Given, Goal, Task};
 pub(crate) use transformation::Question;

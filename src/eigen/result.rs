@@ -30,6 +30,16 @@ pub struct Eigenpairs {
     complex: bool,
 }
 
+/// The number of eigenvalues in an interval.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Count {
+    /// The number.
+    pub count: usize,
+    /// What was mended, or could not be decided.
+    pub notes: Vec<String>,
+}
+
 impl Eigenpairs {
     /// Solves a task, and takes its answer back to the user's values, order and `numbering`.
     pub(super) fn solve(mut task: Task<'_>, numbering: &Numbering) -> Result<Self> {

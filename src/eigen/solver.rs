@@ -1,13 +1,13 @@
 //! The public eigensolver.
 
-use super::attempts::prepare;
+use super::attempts::{count, prepare};
 use super::complex::in_real_form;
-use super::result::Eigenpairs;
+use super::result::{Count, Eigenpairs};
 use super::start::is_useful;
 use super::task::{Given, Goal, Task};
 use super::transformation::Question;
 use super::validation::{is_worth_storing, validate};
-use super::verify::{Verification, count_between, verify};
+use super::verify::{Verification, verify};
 use crate::direct::MassRank;
 use crate::monitor::{Phase, Stats};
 use crate::operator::{Operands, check_input};
@@ -151,6 +151,7 @@ impl<'a> Eigs<'a> {
             let mass = stats.time(Phase::Setup, || validate(&mut pencil, stats, &question))?;
             // A caller who applies B⁻¹A knows its values to be finite.
             question.check_rank(if quotient.is_some() { MassRank::Full } else { mass.rank })?;
+            let question = question.with_finite_loads(&pencil);
             let count = match wanted {
                 Wanted::Between(..) => 0,
                 _ if iterate || goal == Goal::Preparation => question.real_count(&pencil)?,
@@ -196,7 +197,15 @@ impl<'a> Eigs<'a> {
     /// # Ok::<(), riemsolve::Error>(())
     /// ```
     pub fn count(self, low: f64, high: f64) -> Result<usize> {
-        self.between(low, high).with_task(Goal::Answer, false, &mut |task, _| count_between(&task, low, high))
+        self.count_with_notes(low, high).map(|found| found.count)
+    }
+
+    /// The same, with what there is to say about it, such as that an end could not be resolved.
+    pub fn count_with_notes(self, low: f64, high: f64) -> Result<Count> {
+        self.between(low, high).with_task(Goal::Count, false, &mut |task, _| {
+            let stats = task.stats;
+            Ok(Count { count: count(task)?, notes: stats.notes() })
+        })
     }
 
     /// Refines the [`start`](Self::start) by Grassmann Rayleigh-quotient iteration.

@@ -13,6 +13,8 @@ use crate::{Operator, Result, Wanted};
 pub(crate) enum Goal {
     /// Find the pairs that it names.
     Answer,
+    /// Only count them.
+    Count,
     /// Find those nearest to the start.
     Refinement,
     /// Build a preconditioner for later solves.

@@ -7,6 +7,9 @@ use crate::direct::MassRank;
 use crate::operator::Pencil;
 use crate::{Block, Error, Result, Wanted, Which};
 
+/// Beside a singular B, a value of so many typical rows is infinite.
+pub(super) const INFINITE: f64 = 1e11;
+
 /// An end of the oriented pencil's spectrum.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) enum SpectrumEnd {
@@ -69,14 +72,20 @@ impl Question<'_> {
                     InvalidOption,
                     "an interval needs two numbers, the lower one first, and not {low} and {high}"
                 );
-                ensure!(
-                    !self.buckling || (high - low).is_finite(),
-                    InvalidOption,
-                    "an interval of load factors must be finite"
-                );
             }
         }
         Ok(())
+    }
+
+    /// Ends an interval of load factors before the infinite ones, which a singular B has.
+    pub(super) fn with_finite_loads(self, oriented: &Pencil<'_>) -> Self {
+        let limit = INFINITE / oriented.scales.typical;
+        match self.wanted {
+            Wanted::Between(low, high) if self.buckling => {
+                Self { wanted: Wanted::Between(low.clamp(-limit, limit), high.clamp(-limit, limit)), ..self }
+            }
+            _ => self,
+        }
     }
 
     /// Checks the user's count, and gives that of the real form.
@@ -225,7 +234,9 @@ impl Question<'_> {
 
     /// The error for a pencil with too few positive load factors.
     pub(super) fn too_few_load_factors(found: usize, wanted: usize) -> Error {
-        error!(InvalidOption, "only {found} load factors are positive, and not {wanted}: a target of 0 gives those of either sign")
+        let advice =
+            if found == 0 { "if your program solves (K + λ B) x = 0, give −B. Also, " } else { "" };
+        error!(InvalidOption, "only {found} load factors are positive, and not {wanted}: {advice}a target of 0 gives those of either sign")
             .suggesting("near")
     }
 }

@@ -1,10 +1,9 @@
-//! Counts by inertia: of the eigenvalues in an interval, and to prove that none was skipped.
+//! Proves by inertia that no eigenvalue was skipped.
 //!
 //! The cut goes just before the least wanted value, so a repeated eigenvalue that the set ends inside is
 //! no fault. The number of eigenvalues before the cut must be the number of values there.
 
 use super::inertia::{Bound, Inertia};
-use super::slicer::Slice;
 use super::task::Task;
 use crate::{Result, Wanted, memory};
 
@@ -40,20 +39,6 @@ impl std::fmt::Display for Verification {
             Self::Undecided(reason) => write!(f, "not proved: {reason}"),
         }
     }
-}
-
-/// The eigenvalues from `low` to `high`.
-pub(super) fn count_between(task: &Task<'_>, low: f64, high: f64) -> Result<usize> {
-    let inertia = Inertia::new(&task.problem(0)?, memory::budget(task.options.preferences.memory))?
-        .map_err(|reason| error!(Unsupported, "counting needs a factorization, but {reason}"))?;
-    let count = |ends| Slice::count(&inertia, task.stats, ends).map(|slice| slice.len());
-    Ok(task
-        .question
-        .intervals(low, high)
-        .into_iter()
-        .map(count)
-        .sum::<Result<usize>>()?
-        .div_ceil(task.pencil.copies()))
 }
 
 pub(super) fn verify(task: &Task<'_>, values: &[f64]) -> Result<Verification> {

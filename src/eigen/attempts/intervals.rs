@@ -5,17 +5,20 @@ use super::shifts::note_unused_options;
 use crate::eigen::convergence::Answer;
 use crate::eigen::driver::{Outcome, Turn};
 use crate::eigen::engine::Context;
-use crate::eigen::inertia::Inertia;
+use crate::eigen::inertia::{Bound, Inertia};
 use crate::eigen::lanczos::dimension;
 use crate::eigen::plan::end_for;
 use crate::eigen::problem::{Problem, finite_eigenvalues};
 use crate::eigen::slicer::{SLICED_FROM, Slice, Slicer, most_pairs};
 use crate::eigen::start;
+use crate::eigen::task::Goal;
 use crate::eigen::transformation::{Question, SpectrumEnd};
-use crate::{Result, Status, Wanted};
+use crate::{Block, Result, Status, Wanted, Which};
 
 /// The pairs that a search for an interval begins with, where there is no count.
 const FIRST_GUESS: usize = 12;
+/// The sum of a row's magnitudes is seldom more than this many typical values.
+const ROW_SUM: f64 = 16.0;
 
 /// Whether one of the intervals may hold the eigenvalue of pair `j`.
 fn may_hold(intervals: &[[f64; 2]], answer: &Answer, j: usize) -> bool {
@@ -52,12 +55,73 @@ fn solve_slices(
     Ok(outcome)
 }
 
+/// The counted slices of the user's interval. An end that the factor cannot resolve moves inwards, if no value lies in
+/// between. That keeps a cluster just outside, such as a flat band, out of the count.
+pub(super) fn counted(
+    context: &mut Context<'_>,
+    inertia: &Inertia,
+    [low, high]: [f64; 2],
+    solve: Subsolver,
+) -> Result<Vec<Slice>> {
+    let (Problem { pencil, stats, .. }, question, mut slices) =
+        (&context.problem, context.question, Vec::new());
+    let (pencil, stats) = (*pencil, *stats);
+    for mut ends in question.intervals(low, high) {
+        let mut slice = Slice::count(inertia, stats, ends)?;
+        for (at, inwards, which) in [(0, 1.0, Which::Smallest), (1, -1.0, Which::Largest)] {
+            let unresolved = if ends[at].is_finite() { slice.unresolved(at, inertia, stats)? } else { 0 };
+            if unresolved == 0 {
+                continue;
+            }
+            let shift = ends[at] + inwards * ROW_SUM * slice.blur * (pencil.scales.typical + ends[at].abs());
+            let outwards =
+                question.oriented(1, Wanted::Transformed { which, shift, offset: 0.0, weight: 1.0 });
+            let next = solve(context.part(outwards, &Block::default()))?;
+            if next.status.is_success() && inwards * (ends[at] - next.pairs.values[0]) > next.errors[0] {
+                ends[at] = shift;
+                slice = Slice::count(inertia, stats, ends)?;
+            } else if context.goal == Goal::Count {
+                stats.note(format!(
+                    "{} eigenvalues lie within {:.0e} of the end {:e}. The factorization cannot tell on which side, so they were counted",
+                    unresolved.div_ceil(pencil.copies()),
+                    (question.translate(shift) - question.translate(ends[at])).abs(),
+                    question.translate(ends[at])
+                ));
+            }
+        }
+        if low == 0.0 && !question.buckling && slice.below[0] > 0 {
+            note_negative_zeros(&context.problem, inertia, slice.below[0])?;
+        }
+        slices.push(slice);
+    }
+    Ok(slices)
+}
+
+/// Tells of the `negative` values under an interval from zero, if A is semidefinite to the digits of a short file.
+fn note_negative_zeros(
+    &Problem { pencil, stats, .. }: &Problem<'_>,
+    inertia: &Inertia,
+    negative: usize,
+) -> Result<()> {
+    const SHORT_FILE: f64 = 1e-6;
+    let is_positive = pencil.diagonals().is_some_and(|(a, _)| a.iter().all(|&entry| entry >= 0.0));
+    if is_positive && inertia.count_below(0.0, Bound::AtLeast, &mut { SHORT_FILE }, stats)? == Some(0) {
+        stats.note(format!(
+            "{} eigenvalues lie just below 0, and so outside the interval. Rounding A to six digits could have put them \
+             there: to include them, start the interval at -inf",
+            negative.div_ceil(pencil.copies())
+        ));
+    }
+    Ok(())
+}
+
 /// It hands on if there is no factor to count with.
 pub(super) fn in_slices(
     context: &mut Context<'_>,
     low: f64,
     high: f64,
     turn: Turn,
+    solve: Subsolver,
 ) -> Result<Outcome<Answer>> {
     let (stats, intervals) = (context.problem.stats, context.question.intervals(low, high));
     let inertia = match Inertia::if_allowed(&context.problem, &context.preferences, 0.0)? {
@@ -68,8 +132,7 @@ pub(super) fn in_slices(
         }
     };
     note_unused_options(stats, &context.settings);
-    let slices: Vec<Slice> =
-        intervals.iter().map(|&ends| Slice::count(&inertia, stats, ends)).collect::<Result<_>>()?;
+    let slices = counted(context, &inertia, [low, high], solve)?;
     let count = slices.iter().map(Slice::len).sum();
     solve_slices(context, &inertia, slices, count, &turn)?.try_map(|answer| Ok(inside(&intervals, answer)))
 }

@@ -10,10 +10,13 @@ pub(crate) use shifts::check_compression;
 use super::convergence::Answer;
 use super::driver::{Turn, drive};
 use super::engine::{Context, by_quotient};
+use super::inertia::Inertia;
 use super::plan::{Attempt, Plan};
 use super::problem::{first_multiplier, not_definite};
+use super::slicer::Slice;
 use super::task::Task;
-use crate::{Prepared, Result};
+use crate::plan::Workload;
+use crate::{Prepared, Result, Wanted};
 
 /// The pairs that a task's question names, in any order, with the oriented pencil's values. Collective.
 pub(crate) fn solve(mut task: Task<'_>) -> Result<Answer> {
@@ -30,7 +33,7 @@ pub(crate) fn solve(mut task: Task<'_>) -> Result<Answer> {
             Attempt::ShiftInvert => shifts::near_target(context, turn, solve),
             Attempt::Stiffness => shifts::by_stiffness(context, turn),
             Attempt::BelowMultipliers(row) => shifts::below_multipliers(context, row, turn),
-            Attempt::Slices(low, high) => intervals::in_slices(context, low, high, turn),
+            Attempt::Slices(low, high) => intervals::in_slices(context, low, high, turn, solve),
             Attempt::End(end) => ends::if_wanted(context, end, turn, solve),
             Attempt::BothEnds => ends::largest_magnitudes(context, turn, solve),
             Attempt::Growing(low, high) => intervals::by_growing(context, low, high, turn, solve),
@@ -50,4 +53,14 @@ pub(super) fn prepare(mut task: Task<'_>) -> Result<Prepared> {
     let mut context = Context::new(task, plan.workload)?;
     context.precondition()?;
     context.preconditioner.into_prepared()
+}
+
+/// The number of eigenvalues in the question's interval.
+pub(super) fn count(task: Task<'_>) -> Result<usize> {
+    let Wanted::Between(low, high) = task.question.wanted else { return Ok(0) };
+    let (copies, context) = (task.pencil.copies(), &mut Context::new(task, Workload::ONE_SOLVE)?);
+    let inertia = Inertia::new(&context.problem, context.budget())?
+        .map_err(|reason| error!(Unsupported, "counting needs a factorization, but {reason}"))?;
+    let slices = intervals::counted(context, &inertia, [low, high], solve)?;
+    Ok(slices.iter().map(Slice::len).sum::<usize>().div_ceil(copies))
 }

@@ -62,8 +62,11 @@ pub(crate) fn conclude(
     }
     let Certificate { errors, shortfall, at_limit } =
         certify(problem, sharper, turn.tolerance, &pairs, &verdict)?;
-    let mut status =
-        if verdict.status == Status::Stalled && at_limit { Status::RoundingLimit } else { verdict.status };
+    let mut status = if verdict.status == Status::Stalled && at_limit && verdict.complete {
+        Status::RoundingLimit
+    } else {
+        verdict.status
+    };
     let note = match shortfall {
         Some(Shortfall::Residual(_)) if status.is_success() && turn.tightenings < MAX_TIGHTENINGS => {
             return Ok(Outcome::Tighten(pairs.vectors));

@@ -17,10 +17,6 @@ const OBSTACLE: f64 = 0.1;
 const APART: f64 = 1e3;
 /// Values this many times larger than the other wanted ones drown those in their rounding.
 const DOMINANT: f64 = 1e4;
-/// No witness has to get its relative residual below the default tolerance, or after a warm start below this.
-const ENOUGH_IF_WARM: f64 = 1e-6;
-/// A witness's residual counts against this share of its value, beside its gap.
-const LEAST_GAP: f64 = 1e-4;
 /// A finished value may differ from its estimate by this share of it, and by a hundred times its rounding.
 const STRAY: f64 = 1e-3;
 
@@ -43,6 +39,8 @@ pub(crate) struct Verdict {
     /// Relative.
     pub(crate) residuals: Vec<f64>,
     pub(super) columns: Vec<PairData>,
+    /// Whether they are known to be the wanted ones.
+    pub(super) complete: bool,
 }
 
 /// Follows the columns of one block.
@@ -65,6 +63,8 @@ pub(crate) struct Judge {
     pub(crate) dominant: usize,
     /// Differences below this between zeros mean nothing; 0 if there are no zeros.
     pub(crate) zero_spread: f64,
+    /// No other positive eigenvalue is smaller than this; 0 if that is not known.
+    pub(crate) beyond: f64,
 }
 
 impl Judge {
@@ -84,6 +84,7 @@ impl Judge {
             near_rounding: false,
             dominant: 0,
             zero_spread: 0.0,
+            beyond: 0.0,
         }
     }
 
@@ -136,10 +137,10 @@ impl Judge {
     }
 
     /// Withholds success if a value has left its estimate. Only the `estimates` are known to be the wanted
-    /// values, and a pair that moves may pass others.
-    pub(crate) fn hold_to(&mut self, estimates: &[f64]) {
+    /// values, and a pair that moves may pass others. The estimates may be off by `scatter`.
+    pub(crate) fn hold_to(&mut self, estimates: &[f64], scatter: f64) {
         self.complete &= self.columns.iter().zip(estimates).all(|(column, estimate)| {
-            let blur = (ZERO * column.terms[0].form).max(self.zero_spread);
+            let blur = (ZERO * column.terms[0].form).max(self.zero_spread).max(scatter);
             (column.value - estimate).abs() <= STRAY.max(self.tolerance) * estimate.abs() + 100.0 * blur
         });
     }
@@ -153,8 +154,7 @@ impl Judge {
         };
         let (blur, next) =
             (magnitudes(true).fold(0.0, f64::max), magnitudes(false).fold(f64::INFINITY, f64::min));
-        // A single value has nothing to be far below.
-        let apart = next >= APART * blur && columns.len() > 1;
+        let apart = if columns.len() > 1 { next } else { self.beyond } >= APART * blur;
         let mut zeros = Zeros { others: self.outer_scale, blur: 0.0 };
         for (j, column) in columns.iter_mut().enumerate() {
             let size = column.value.abs();
@@ -191,8 +191,7 @@ impl Judge {
     fn await_witness(&mut self, start: Start, sizes: Sizes, zeros: Zeros) {
         let last = self.columns[self.wanted - 1];
         let candidates = self.wanted - usize::from(!start.warm)..self.columns.len().min(self.wanted + 1);
-        let enough = if start.warm { ENOUGH_IF_WARM } else { DEFAULT_TOLERANCE };
-        let (columns, margin) = (&self.columns, self.tolerance.max(LEAST_GAP) * last.scale(zeros));
+        let (columns, margin) = (&self.columns, self.tolerance * last.scale(zeros));
         // Rayleigh–Ritz gathers a missing mode in the lowest of tied columns, so all of those must agree.
         let unsettled = |j: usize| {
             let gap = columns[j].value - last.value + margin;
@@ -200,7 +199,7 @@ impl Judge {
                 let (column, witness) = (&columns[i], &columns[j]);
                 (i == j || witness.value - column.value <= column.absolute() + start.exposure * gap)
                     && column.absolute() > start.exposure * gap
-                    && column.classify(sizes, enough, zeros).0 == State::Open
+                    && column.classify(sizes, DEFAULT_TOLERANCE, zeros).0 == State::Open
             })
         };
         self.complete = candidates.is_empty() || candidates.clone().any(|j| unsettled(j).next().is_none());
@@ -256,6 +255,7 @@ impl Judge {
             status,
             residuals: self.residuals[..self.wanted].to_vec(),
             columns: self.columns[..self.wanted].to_vec(),
+            complete: self.complete,
         }
     }
 }
@@ -335,7 +335,7 @@ mod tests {
         let estimated = |estimates: [f64; 2]| {
             let mut judge = Judge::new(1e-8, 2, 0.0, None);
             judge.decide(vec![pair(1e-16, 0.0), pair(0.5, 0.0)], SIZES);
-            judge.hold_to(&estimates);
+            judge.hold_to(&estimates, 0.0);
             judge.status().is_some()
         };
         assert_eq!([[-1e-14, 0.5001], [0.0, 1e-15], [0.0, 0.6]].map(estimated), [true, false, false]);

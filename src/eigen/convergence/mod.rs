@@ -15,4 +15,4 @@ pub(crate) use conclusion::{Answer, Found, MethodUsed, conclude};
 pub(crate) use copies::first_crowded;
 pub(crate) use judge::{Judge, Start, Verdict};
 pub(crate) use norms::{by_energy, by_inverse};
-pub(crate) use pair::{State, resolution};
+pub(crate) use pair::{BLUR, State, resolution};

@@ -8,7 +8,7 @@ use crate::operator::{Pencil, Terms};
 /// A value within this many roundings of zero is zero.
 pub(super) const ZERO: f64 = 8.0 * f64::EPSILON;
 /// One below this share of the terms that cancel in it may be a zero that 13 digits have blurred.
-const BLUR: f64 = 1e-12;
+pub(crate) const BLUR: f64 = 1e-12;
 /// A residual is at the limit if it is within a `multiple` of its rounding, and has not fallen for `idle` iterations.
 struct Limit {
     multiple: f64,

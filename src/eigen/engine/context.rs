@@ -75,6 +75,7 @@ impl<'a> Context<'a> {
     /// A simpler question that is a part of this one. Its progress goes on to this monitor.
     pub(crate) fn part<'p>(&'p mut self, question: Question<'p>, start: &'p Block) -> Task<'p> {
         let Problem { pencil, stats, mass, .. } = self.problem;
+        let goal = if self.goal == Goal::Count { Goal::Answer } else { self.goal };
         let start = (start.cols() > 0).then_some(start);
         let options = Options {
             settings: self.settings,
@@ -82,7 +83,7 @@ impl<'a> Context<'a> {
             start,
             monitor: self.monitor.lend(),
         };
-        Task { pencil, stats, mass, question, given: self.given, options, goal: self.goal, complex: false }
+        Task { pencil, stats, mass, question, given: self.given, options, goal, complex: false }
     }
 
     pub(crate) fn budget(&self) -> f64 {

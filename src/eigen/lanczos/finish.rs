@@ -16,14 +16,20 @@ use crate::{Block, Result};
 /// The steps of inverse iteration that may be spent on pairs that miss the tolerance in the end.
 const REFINEMENTS: usize = 4;
 
+/// What counts have shown: exactly the wanted values lie within `radius` of the target, up to the value `top`.
+#[derive(Clone, Copy)]
+pub(crate) struct Range {
+    pub(crate) radius: f64,
+    pub(crate) top: f64,
+}
+
 /// Block Lanczos on a problem, from the start to the judge's verdict.
 pub(crate) struct Lanczos<'f, 'a> {
     pub(crate) problem: &'f Problem<'a>,
     pub(crate) transform: &'f mut dyn Transform,
     pub(crate) random: &'f mut Random,
     pub(crate) settings: Settings,
-    /// The distance within which exactly the wanted values lie, if that is known.
-    pub(crate) radius: Option<f64>,
+    pub(crate) range: Option<Range>,
 }
 
 /// Does nothing for a transform that has no solver.
@@ -107,9 +113,10 @@ impl Lanczos<'_, '_> {
         let (mut residuals, _) = self.measure(&pairs, &[])?;
         loop {
             let mut judge = Judge::after_direct_method(self.settings.tolerance, count, done);
+            judge.beyond = self.range.map_or(0.0, |range| range.top);
             judge.examine(self.problem.pencil, &pairs, &residuals, &vec![0.0; count])?;
             if !converged || judge.status().is_some() || done == refinements {
-                judge.hold_to(&estimates);
+                judge.hold_to(&estimates, self.transform.scatter());
                 return Ok((pairs, judge));
             }
             let open: Vec<usize> = (0..count).filter(|&j| judge.states[j] == State::Open).collect();
@@ -131,7 +138,7 @@ impl Lanczos<'_, '_> {
             counter: &mut counter,
             tolerance: self.settings.tolerance,
             count,
-            radius: self.radius,
+            radius: self.range.map(|range| range.radius),
             finite: room.saturating_sub(tied),
             rank: room + self.problem.deflation.len(),
         };

@@ -7,6 +7,7 @@
 mod blocks;
 mod closer;
 mod counter;
+mod drift;
 mod estimates;
 mod finish;
 mod locked;
@@ -19,7 +20,7 @@ mod whole;
 pub(crate) use blocks::{block_width, bytes_of_search, capacity, dimension};
 pub(crate) use counter::{IterationCounter, patience};
 pub(crate) use estimates::{FINEST_ERROR, ROUGHEST_ERROR, target_error};
-pub(crate) use finish::Lanczos;
+pub(crate) use finish::{Lanczos, Range};
 pub(crate) use locked::Locked;
 pub(crate) use search::Search;
 pub(crate) use transform::{ShiftedSolve, Transform};

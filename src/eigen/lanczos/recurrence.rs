@@ -1,5 +1,6 @@
 //! The relation Op V = V T + Q C, with [V, Q] orthonormal in B.
 
+use super::drift::Drift;
 use super::orthogonality::{NeededPass, OrthogonalityLoss};
 use super::transform::Transform;
 use crate::dense::{Random, Small, View, ViewMut, Whitening, max_abs, reciprocals, set_product};
@@ -31,6 +32,7 @@ pub(super) struct Recurrence<'r, 'a> {
     spares: Vec<Block>,
     loss: OrthogonalityLoss,
     negligible: f64,
+    pub(super) drift: Drift,
     /// The worst error of a wanted pair at the last restart, and one that has proved to be the solves' noise.
     pub(super) worst: f64,
     pub(super) noise: f64,
@@ -59,6 +61,7 @@ impl<'r, 'a> Recurrence<'r, 'a> {
             spares,
             loss,
             negligible: NEGLIGIBLE.min(1e-3 * tolerance),
+            drift: Drift::default(),
             worst: f64::INFINITY,
             noise: 0.0,
             t,
@@ -199,6 +202,9 @@ impl<'r, 'a> Recurrence<'r, 'a> {
         self.coupling =
             Small::zeros(width, self.len()).beside(beta.as_ref().unwrap_or(&Small::zeros(width, width)));
         self.t = self.t.bordered(&h);
+        if transform.has_null_space() {
+            self.drift.follow(self.pencil, &mut w);
+        }
         self.next = w;
         Ok(beta.is_some())
     }

@@ -8,7 +8,7 @@ use super::locked::Locked;
 use super::recurrence::Recurrence;
 use super::transform::Transform;
 use super::whole::whole;
-use crate::dense::{Random, max_abs, picked, sort};
+use crate::dense::{Random, max_abs, picked, reciprocals, sort};
 use crate::eigen::convergence::{first_crowded, resolution};
 use crate::eigen::problem::Pairs;
 use crate::operator::Pencil;
@@ -59,12 +59,15 @@ struct Run<'r> {
     most: usize,
     capacity: usize,
     advisor: ShiftAdvisor,
+    is_warm: bool,
 }
 
 impl Search<'_, '_, '_> {
     /// Whether no Ritz value after the first `wanted` is on its way to their place. Images move outwards as they
     /// converge, so only the lowest and the highest could be.
-    fn is_settled(&self, ritz: &Estimates, wanted: usize) -> bool {
+    fn is_settled(&self, ritz: &Estimates, wanted: usize, is_warm: bool) -> bool {
+        // A warm start may lack a value that is only just more wanted than those it holds.
+        let settled = if is_warm { 0.0 } else { SETTLED };
         let last = self.transform.distance(ritz.values[wanted - 1]);
         let stays_out = |outwards: f64| {
             let others = (wanted..ritz.values.len()).filter(|&j| !self.transform.is_void(ritz.images[j]));
@@ -72,7 +75,7 @@ impl Search<'_, '_, '_> {
                 .max_by(|&i, &j| (outwards * ritz.images[i]).total_cmp(&(outwards * ritz.images[j])))
                 .is_none_or(|j| {
                     let furthest = ritz.images[j] + outwards * ritz.errors[j] * ritz.images[j].abs();
-                    ritz.errors[j] <= SETTLED.max(ritz.targets[j]) || rank(self.transform, furthest) >= last
+                    ritz.errors[j] <= settled.max(ritz.targets[j]) || rank(self.transform, furthest) >= last
                 })
         };
         self.radius.is_some() || (stays_out(1.0) && stays_out(-1.0))
@@ -85,6 +88,7 @@ impl Search<'_, '_, '_> {
         wanted: usize,
         enough: bool,
         width: usize,
+        is_warm: bool,
     ) -> Option<(Vec<usize>, Ending)> {
         let done = ritz.leading_converged(wanted);
         let level = max_abs(&ritz.images[..wanted]) / dominance(self.tolerance);
@@ -104,7 +108,7 @@ impl Search<'_, '_, '_> {
         let crowded = crowded(1.0).into_iter().chain(crowded(-1.0)).min();
         let last = crowded
             .or((enough && done == wanted).then(|| done - 1))
-            .filter(|_| self.is_settled(ritz, done))?;
+            .filter(|_| self.is_settled(ritz, done, is_warm))?;
         let distance = self.transform.distance(ritz.values[last]);
         Some((Vec::from_iter(0..done), Ending::Reached { distance, crowded: crowded.is_some() }))
     }
@@ -136,7 +140,7 @@ impl Search<'_, '_, '_> {
         let (mut most_done, mut least_error, mut idle) = (0, f64::INFINITY, 0);
         while recurrence.step(self.transform, self.random)? {
             let full = recurrence.len() + width > run.capacity;
-            let stalled = self.transform.has_failed() || idle > STALL;
+            let stalled = self.transform.has_failed() || idle > STALL || recurrence.drift.is_fatal();
             let stopped = self.counter.after(width).or(stalled.then_some(Status::Stalled));
             unchecked += self.pencil.space.global() * width;
             if !(full || stopped.is_some() || is_due(&recurrence, unchecked)) {
@@ -147,8 +151,9 @@ impl Search<'_, '_, '_> {
             let wanted = enough.unwrap_or(ritz.values.len());
             self.report(&ritz, &run, enough);
             let ending = stopped.map(|status| (Vec::from_iter(0..wanted), Ending::Stopped(status)));
-            let ending =
-                ending.or_else(|| self.ending(&ritz, wanted, enough.is_some(), width)).or_else(|| {
+            let ending = ending
+                .or_else(|| self.ending(&ritz, wanted, enough.is_some(), width, run.is_warm))
+                .or_else(|| {
                     let done = Some(ritz.leading_converged(wanted)).filter(|&done| full && done < wanted)?;
                     let shift = run.advisor.advise(&ritz, done, wanted, width, resolution(self.pencil))?;
                     let open = ritz.pairs(&recurrence, &Vec::from_iter(done..wanted)).vectors;
@@ -157,10 +162,15 @@ impl Search<'_, '_, '_> {
             if let Some((mut chosen, ending)) = ending {
                 recurrence.finish();
                 chosen.sort_by(|&i, &j| ritz.values[i].total_cmp(&ritz.values[j]));
-                let pairs = match ending {
+                let mut pairs = match ending {
                     Ending::Dominant { .. } => ritz.dominant_pairs(&recurrence, &chosen, self.transform)?,
                     _ => ritz.pairs(&recurrence, &chosen),
                 };
+                if recurrence.drift.is_large() {
+                    let (pencil, raw) = (self.pencil, std::mem::take(&mut pairs.vectors));
+                    self.transform.apply(&raw, &pencil.times_b(&raw)?, &mut pairs.vectors)?;
+                    pairs.vectors.scale_columns(&reciprocals(&picked(&ritz.images, &chosen)));
+                }
                 return Ok(Some((pairs, ending)));
             } else if full {
                 let (done, error) = (self.counter.latest.size, max_abs(&ritz.errors[..wanted]));
@@ -180,6 +190,7 @@ impl Search<'_, '_, '_> {
         let (pencil, mut locked, mut width) =
             (self.pencil, Locked::default(), self.transform.block_width(self.count));
         let (mut frontier, mut before, mut empty_runs, mut caution) = (f64::NEG_INFINITY, 0, 0, 1.0);
+        let is_warm = start.cols() > 0;
         let stopped = loop {
             let mut known: Vec<f64> =
                 locked.values().into_iter().map(|value| self.transform.distance(value)).collect();
@@ -210,7 +221,7 @@ impl Search<'_, '_, '_> {
                 if let Some(recurrence) =
                     Recurrence::new(pencil, locked.views(), block, overlap, self.tolerance, self.random)?
                 {
-                    ran = self.run(recurrence, Run { known: &known, most, capacity, advisor })?;
+                    ran = self.run(recurrence, Run { known: &known, most, capacity, advisor, is_warm })?;
                 }
             }
             let Some((pairs, ending)) = ran else {

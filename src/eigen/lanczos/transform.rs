@@ -27,6 +27,16 @@ pub(crate) trait Transform {
         false
     }
 
+    /// How far the errors of Op may move a value, absolutely.
+    fn scatter(&self) -> f64 {
+        0.0
+    }
+
+    /// Whether B is singular, and Op has nothing in its null space.
+    fn has_null_space(&self) -> bool {
+        false
+    }
+
     /// How much an image that is not wanted would slow the others, if a restart dropped it.
     fn weight(&self, image: f64) -> f64 {
         image.abs()

@@ -4,10 +4,10 @@ use crate::dense::Random;
 use crate::direct::MassRank;
 use crate::eigen::convergence::{Answer, LooseBounds, by_inverse, conclude};
 use crate::eigen::driver::{Outcome, Turn};
-use crate::eigen::lanczos::{Lanczos, ShiftedSolve, Transform, block_width, patience, target_error};
+use crate::eigen::lanczos::{Lanczos, Range, ShiftedSolve, Transform, block_width, patience, target_error};
 use crate::eigen::problem::Problem;
 use crate::eigen::shift::stiffness_alone;
-use crate::eigen::transformation::Question;
+use crate::eigen::transformation::{INFINITE, Question};
 use crate::monitor::Monitor;
 use crate::operator::Pencil;
 use crate::request::Settings;
@@ -15,8 +15,6 @@ use crate::{Block, Result, Status};
 
 /// A solve's backward error scatters the copies of a value by this multiple of it.
 const SCATTER: f64 = 10.0;
-/// Beside a singular B, a value of so many typical rows is infinite.
-const INFINITE: f64 = 1e11;
 
 /// A shift just below a `centre`, which may be an eigenvalue: by the share `relative` of it, or else `absolute` of a
 /// typical row. With no centre, it is so far away that A − σB is a multiple of B alone.
@@ -51,12 +49,12 @@ impl<'s> ShiftInvert<'s> {
         self.problem.pencil.scales.typical.max(self.solver.shift().abs())
     }
 
-    /// Finds the question's pairs, and bounds their errors. For `radius`, see [`Lanczos`]. If another attempt can take
+    /// Finds the question's pairs, and bounds their errors. They may be known to be all that a `range` holds. If another attempt can take
     /// over, a search that is much slower than usual counts as stalled.
     pub(crate) fn solve(
         mut self,
         mut settings: Settings,
-        radius: Option<f64>,
+        range: Option<Range>,
         mut turn: Turn,
         monitor: &mut Monitor<'_>,
     ) -> Result<Outcome<Answer>> {
@@ -68,12 +66,10 @@ impl<'s> ShiftInvert<'s> {
         }
         let start = std::mem::take(&mut turn.start);
         let found =
-            Lanczos { problem, transform: &mut self, random, settings, radius }.solve(start, monitor)?;
+            Lanczos { problem, transform: &mut self, random, settings, range }.solve(start, monitor)?;
         if is_impatient && found.verdict.status == Status::IterationLimit {
             return Ok(Outcome::HandOn(found.pairs.vectors));
         }
-        // More cuts would not help a slice that has stalled at its usual pace.
-        turn.has_fallback &= radius.is_none();
         let (shift, method) = (self.solver.shift(), self.solver.method());
         let mut sharper = |loose: LooseBounds<'_>| {
             by_inverse(problem, &mut |block| self.solver.solve(block, false), shift, loose)
@@ -100,7 +96,7 @@ impl Transform for ShiftInvert<'_> {
     fn target(&self, image: f64) -> f64 {
         let (value, inverse) = (self.value(image), if self.centre.is_some() { image } else { image.recip() });
         // At zero or at the centre, the scatter of a value's copies could never be resolved.
-        let scatter = SCATTER * self.solver.backward_error() * self.scale();
+        let scatter = self.scatter();
         let is_scattered = |centre: f64| value.abs().min((value - centre).abs()) <= SCATTER * scatter;
         let floor =
             if self.centre.is_some_and(is_scattered) { (scatter * inverse.abs()).min(0.5) } else { 0.0 };
@@ -122,6 +118,14 @@ impl Transform for ShiftInvert<'_> {
         // At the lowest end every value under the shift is locked, so a negative image is rounding.
         let size = if self.question.target().is_some() { image.abs() } else { image };
         self.centre.is_some() && size <= least
+    }
+
+    fn scatter(&self) -> f64 {
+        if self.centre.is_some() { SCATTER * self.solver.backward_error() * self.scale() } else { 0.0 }
+    }
+
+    fn has_null_space(&self) -> bool {
+        self.problem.mass.rank != MassRank::Full
     }
 
     fn has_failed(&self) -> bool {

@@ -1,6 +1,7 @@
 //! An interval with its count of eigenvalues, and where to cut it.
 
 use crate::Result;
+use crate::eigen::convergence::BLUR;
 use crate::eigen::inertia::{Bound, COUNT_ROUNDING, Inertia, not_factored};
 use crate::graph::FactorCost;
 use crate::monitor::Stats;
@@ -8,8 +9,6 @@ use crate::plan::{RATES, factor_time};
 
 /// An end moves outwards by this share of itself.
 const WIDENING: f64 = 1e-12;
-/// An end at zero moves by this share of each row, which covers a free body whose file has 13 digits.
-const AT_ZERO: f64 = 1e-13;
 /// The range of the most pairs in a slice. Its dense work grows as their square, and each slice costs two factors.
 pub(crate) const LEAST_PAIRS: usize = 80;
 pub(crate) const MOST_PAIRS: usize = 400;
@@ -35,13 +34,15 @@ pub(crate) fn most_pairs(cost: FactorCost, rows: usize) -> usize {
 #[derive(Clone, Copy)]
 pub(crate) struct Slice {
     pub(super) ends: [f64; 2],
-    pub(super) below: [usize; 2],
+    pub(crate) below: [usize; 2],
     /// How far rounding blurs the ends, as a share of each row.
-    pub(super) blur: f64,
+    pub(crate) blur: f64,
     /// How many cuts in a row have left all values on the upper side, or negated, on the lower one.
     pub(super) lean: i32,
     /// The cuts to make before a search, while the values stay on one side.
     pub(super) delay: u32,
+    /// The searches that have failed in it, or in the slices that it was cut from.
+    pub(super) failures: u32,
 }
 
 /// Where to factor next.
@@ -56,19 +57,39 @@ pub(super) enum Cut {
 }
 
 impl Slice {
+    fn new(ends: [f64; 2], below: [usize; 2], blur: f64) -> Self {
+        Self { ends, below, blur, lean: 0, delay: 0, failures: 0 }
+    }
+
     /// Counts the eigenvalues in a closed interval. One that is within rounding of an end is inside.
     pub(crate) fn count(inertia: &Inertia, stats: &Stats, [low, high]: [f64; 2]) -> Result<Self> {
         let widened =
             |end: f64, sign: f64| if end.is_finite() { end + sign * WIDENING * end.abs() } else { end };
         let (ends, mut below, mut blur) = ([widened(low, -1.0), widened(high, 1.0)], [0; 2], COUNT_ROUNDING);
         for (at, bound) in [Bound::AtLeast, Bound::AtMost].into_iter().enumerate() {
-            let mut share = if ends[at] == 0.0 { AT_ZERO } else { COUNT_ROUNDING };
+            // An end at zero takes in all that the judge may call zero.
+            let mut share = if ends[at] == 0.0 { BLUR } else { COUNT_ROUNDING };
             below[at] = inertia
                 .count_below(ends[at], bound, &mut share, stats)?
                 .ok_or_else(|| not_factored(ends[at]))?;
             blur = blur.max(share);
         }
-        Ok(Self { ends: ends.map(Inertia::finite), below, blur, lean: 0, delay: 0 })
+        Ok(Self::new(ends.map(Inertia::finite), below, blur))
+    }
+
+    /// How many of the values counted may lie just outside the lower (0) or the upper `end`, if the factor's error was
+    /// far above rounding. That happens where the diagonal of A − σB is nearly zero.
+    pub(crate) fn unresolved(&self, end: usize, inertia: &Inertia, stats: &Stats) -> Result<usize> {
+        if self.blur <= BLUR {
+            return Ok(0);
+        }
+        let strict = inertia.count_below(
+            self.ends[end],
+            [Bound::AtMost, Bound::AtLeast][end],
+            &mut { BLUR },
+            stats,
+        )?;
+        Ok(strict.map_or(self.len(), |strict| strict.abs_diff(self.below[end])).min(self.len()))
     }
 
     /// A slice from `low`, which is below the spectrum, that holds `count` values and not many more. Its width starts
@@ -84,13 +105,7 @@ impl Slice {
         for _ in 0..MAX_COUNTS {
             let Some(found) = count_below(low + width)? else { break };
             if (count..=count + count / 8).contains(&found) {
-                return Ok(Some(Self {
-                    ends: [low, low + width],
-                    below: [0, found],
-                    blur: COUNT_ROUNDING,
-                    lean: 0,
-                    delay: 0,
-                }));
+                return Ok(Some(Self::new([low, low + width], [0, found], COUNT_ROUNDING)));
             }
             *if found < count { &mut too_narrow } else { &mut too_wide } = width;
             let found = (found as f64).max(0.5);
@@ -154,7 +169,7 @@ mod tests {
     /// Cuts until every slice may be solved, and returns their counts and the number of cuts.
     fn divide(values: &[f64], ends: [f64; 2], most: usize) -> (Vec<usize>, usize) {
         let below = counter(values);
-        let mut open = vec![Slice { ends, below: ends.map(&below), blur: 0.0, lean: 0, delay: 0 }];
+        let mut open = vec![Slice::new(ends, ends.map(&below), 0.0)];
         let (mut counts, mut cuts) = (Vec::new(), 0);
         while let Some(slice) = open.pop() {
             match slice.cut(1.0, most) {

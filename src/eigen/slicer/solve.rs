@@ -6,7 +6,7 @@ use crate::direct::Mass;
 use crate::eigen::convergence::Answer;
 use crate::eigen::driver::{Outcome, drive};
 use crate::eigen::inertia::Inertia;
-use crate::eigen::lanczos::{ShiftedSolve, bytes_of_search};
+use crate::eigen::lanczos::{Range, ShiftedSolve, bytes_of_search};
 use crate::eigen::problem::{Pairs, Problem};
 use crate::eigen::shifted::{PivotedSolve, ShiftInvert};
 use crate::eigen::transformation::Question;
@@ -20,6 +20,8 @@ use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 /// A slice whose search is too slow is cut. The next search waits until the values are on both sides of a cut, or
 /// for so many cuts.
 const CUTS_AFTER_FAILURE: u32 = 4;
+/// After so many such failures, a slice's search runs to its end.
+const MAX_FAILURES: u32 = 6;
 
 #[derive(Clone, Copy)]
 enum Move {
@@ -103,7 +105,11 @@ impl<'s> Slicer<'s> {
         let radius = 0.5 * (high - low) + 4.0 * slice.blur * (pencil.scales.typical + slice.size());
         let own: Vec<usize> =
             (0..self.start.len()).filter(|&j| (low..=high).contains(&self.start.values[j])).collect();
-        let attempts: &[Move] = if divisible { &[Move::Search, Move::Cut] } else { &[Move::Search] };
+        let attempts: &[Move] = if divisible && slice.failures < MAX_FAILURES {
+            &[Move::Search, Move::Cut]
+        } else {
+            &[Move::Search]
+        };
         // Cutting again is part of the method, and no fallback.
         let settings = Settings {
             seed: self.settings.seed ^ mix(slice.below[0] as u64),
@@ -112,11 +118,12 @@ impl<'s> Slicer<'s> {
         };
         drive(attempts, self.start.select(&own).vectors, &settings, &mut |attempt, turn| {
             if let Move::Cut = attempt {
-                return Ok(Outcome::Done(Fate::Cut(slice.parts(shift, below, CUTS_AFTER_FAILURE))));
+                let failed = Slice { failures: slice.failures + 1, ..slice };
+                return Ok(Outcome::Done(Fate::Cut(failed.parts(shift, below, CUTS_AFTER_FAILURE))));
             }
             let settings = Settings { tolerance: turn.aim(), ..settings };
             let search = ShiftInvert::new(problem, solver, question, question.centre(), settings.tolerance);
-            search.solve(settings, Some(radius), turn, monitor)?.try_map(|mut answer| {
+            search.solve(settings, Some(Range { radius, top: high }), turn, monitor)?.try_map(|mut answer| {
                 if answer.status.is_success() && !is_complete(pencil, &slice, &answer)? {
                     answer.status = Status::Stalled;
                 }
