@@ -1,7 +1,7 @@
 //! What a solver may do to a pencil before it starts: hold unknowns, renumber, negate, swap and copy.
 
 use super::pencil::Pencil;
-use super::scales::{Scales, quantile};
+use super::scales::Scales;
 use super::side::{Form, Side};
 use crate::dense::Small;
 use crate::graph::Renumbering;
@@ -37,7 +37,7 @@ impl<'a> Pencil<'a> {
     pub(crate) fn pin(&mut self, rows: &[usize]) {
         let Some((a, b)) = self.matrices() else { return };
         let mut held = vec![0.0; a.rows()];
-        let stiffness = quantile(&self.space, &mut a.diagonal().into_iter(), 0.5).unwrap_or(1.0);
+        let stiffness = self.space.quantile(&mut a.diagonal().into_iter(), 0.5).unwrap_or(1.0);
         rows.iter().for_each(|&i| held[i] = stiffness);
         let cut = |matrix: &Csr| {
             let held = matrix.pattern.extend(held.clone(), 1);

@@ -25,4 +25,3 @@ pub(crate) use pencil::Pencil;
 pub(crate) use rectangular::Products;
 pub use rectangular::Rectangular;
 pub(crate) use rounding::Terms;
-pub(crate) use scales::quantile;

@@ -27,22 +27,6 @@ pub(crate) struct Scales {
     pub(crate) faint: bool,
 }
 
-/// The power of two under a quantile of all ranks' positive, finite `values`. Collective.
-pub(crate) fn quantile(space: &Space, values: &mut dyn Iterator<Item = f64>, share: f64) -> Option<f64> {
-    const MANTISSA_BITS: u32 = f64::MANTISSA_DIGITS - 1;
-    let mut counts = vec![0.0; 2048];
-    for value in values.filter(|value| value.is_normal()) {
-        counts[(value.abs().to_bits() >> MANTISSA_BITS) as usize] += 1.0;
-    }
-    space.sum_over_ranks(&mut counts);
-    let mut left = share * counts.iter().sum::<f64>();
-    let exponent = counts.iter().position(|count| {
-        left -= count;
-        left < 0.0
-    })?;
-    Some(f64::from_bits((exponent as u64) << MANTISSA_BITS))
-}
-
 impl Scales {
     /// If the pencil is `swapped`, B is a stiffness, and its penalties make rows tiny. Collective.
     pub(super) fn of(space: &Space, a: &Side<'_>, b: &Side<'_>, swapped: bool) -> Self {
@@ -67,7 +51,7 @@ impl Scales {
         let stride =
             [1, 7, 31, 127, 1009].into_iter().rfind(|stride| stride * SAMPLED_ROWS <= space.global());
         let rows = (0..a.len()).step_by(stride.unwrap_or(1));
-        let diagonal = quantile(space, &mut rows.clone().map(ratio), DIAGONAL_QUANTILE).unwrap_or(smallest);
+        let diagonal = space.quantile(&mut rows.clone().map(ratio), DIAGONAL_QUANTILE).unwrap_or(smallest);
         let coupling = entries.map_or(Some(f64::INFINITY), |entries| {
             let mut couplings = rows.flat_map(|i| {
                 let real = move |&(j, value): &(usize, f64)| {
@@ -79,7 +63,7 @@ impl Scales {
                     .map(move |(j, value)| value / b[i].sqrt() / b[j].sqrt())
                     .filter(|coupling| coupling.abs() >= least)
             });
-            quantile(space, &mut couplings, COUPLING_QUANTILE)
+            space.quantile(&mut couplings, COUPLING_QUANTILE)
         });
         let typical = diagonal.min(COUPLINGS_PER_DIAGONAL * coupling.unwrap_or(0.0)).max(smallest);
         Self { typical, unit: smallest.max(FAINT * typical), faint: smallest < FAINT * typical }

@@ -9,6 +9,9 @@ use crate::parallel::{in_parallel, task_ranges};
 /// Mirrored entries may differ by this much, relative to themselves or to their diagonals: a few
 /// roundings in single precision.
 const ENTRY_TOLERANCE: f64 = 1e-6;
+/// No scale for that is below this share of a typical row's largest entry. Rotating an element leaves rounding noise
+/// where a geometric stiffness has no diagonal.
+const LEAST_SCALE: f64 = 1e-8;
 /// Up to this it is not worth a word: the rounding of an assembly, or of a file with a dozen digits.
 const UNREMARKABLE: f64 = 1e-10;
 /// Arbitrary bits, which keep the factors of a hash away from zero.
@@ -59,6 +62,9 @@ impl SparseMatrix {
         }
         let (space, pattern) = (csr.space(), &*csr.pattern);
         let (own, diagonal) = (space.range(), pattern.extend(csr.diagonal(), 1));
+        let mut largest =
+            csr.per_row(|i| csr.row(i).fold(0.0, |most, (_, value)| value.abs().max(most))).into_iter();
+        let least = LEAST_SCALE * space.quantile(&mut largest, 0.5).unwrap_or(0.0);
         let entry = |i: usize, j: u32| {
             pattern.row(i).binary_search(&j).map_or(0.0, |at| csr.values[pattern.starts[i] + at])
         };
@@ -70,7 +76,7 @@ impl SparseMatrix {
                 row + 1,
                 col + 1
             );
-            let scale = value.abs().max(diagonals[0].abs().sqrt() * diagonals[1].abs().sqrt());
+            let scale = value.abs().max(diagonals[0].abs().sqrt() * diagonals[1].abs().sqrt()).max(least);
             let (row, col) = (row / copies + 1, col / copies + 1);
             ensure!(
                 !complex || (value - mirror).abs() <= ENTRY_TOLERANCE * scale,

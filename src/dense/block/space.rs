@@ -80,6 +80,22 @@ impl Space {
         self.comm.as_deref()
     }
 
+    /// The power of two under a quantile of all ranks' positive, finite `values`. Collective.
+    pub(crate) fn quantile(&self, values: &mut dyn Iterator<Item = f64>, share: f64) -> Option<f64> {
+        const MANTISSA_BITS: u32 = f64::MANTISSA_DIGITS - 1;
+        let mut counts = vec![0.0; 2048];
+        for value in values.filter(|value| value.is_normal()) {
+            counts[(value.abs().to_bits() >> MANTISSA_BITS) as usize] += 1.0;
+        }
+        self.sum_over_ranks(&mut counts);
+        let mut left = share * counts.iter().sum::<f64>();
+        let exponent = counts.iter().position(|count| {
+            left -= count;
+            left < 0.0
+        })?;
+        Some(f64::from_bits((exponent as u64) << MANTISSA_BITS))
+    }
+
     pub(crate) fn is_distributed(&self) -> bool {
         self.comm.is_some()
     }
