@@ -1,5 +1,6 @@
 //! Runs a list of attempts until one gives the answer. Every retry of the eigensolver and of the SVD happens here.
 
+use crate::monitor::Stats;
 use crate::request::Settings;
 use crate::{Block, Result};
 
@@ -19,6 +20,13 @@ pub(crate) struct Turn {
 }
 
 impl Turn {
+    /// The iteration at which to hand on, if another attempt can take over before the user's limit. That is so many
+    /// `iterations` from now.
+    pub(crate) fn patience(&self, iterations: usize, settings: &Settings, stats: &Stats) -> Option<usize> {
+        let last = stats.counts().iterations + iterations;
+        (self.has_fallback && settings.max_iterations.is_none_or(|limit| limit > last)).then_some(last)
+    }
+
     /// The tolerance that the iteration should reach.
     pub(crate) fn aim(&self) -> f64 {
         self.tolerance * TIGHTENING.powi(self.tightenings)
@@ -68,7 +76,6 @@ pub(crate) fn drive<A: Copy, T>(
 mod tests {
     use super::*;
     use crate::dense::Space;
-    use crate::monitor::Stats;
     use crate::{ErrorKind, Request};
 
     /// Each attempt adds a column to its start. `b` wants one tightening, and `c` gives the answer.

@@ -5,13 +5,16 @@ use super::triplets::{Candidates, Judged, Triplets};
 use crate::dense::{Random, Small};
 use crate::eigen::{
     Answer, Given, Goal, IterationCounter, MethodUsed, Outcome, Question, Search, Task, Transform,
-    bytes_of_search, drive, solve, validate,
+    bytes_of_search, drive, patience, solve, validate,
 };
 use crate::monitor::{Phase, Stats};
 use crate::operator::{Operands, Pencil, Products};
 use crate::plan::{RATES, TRIVIAL_TIME};
-use crate::request::{Options, Settings};
+use crate::request::Options;
 use crate::{Block, Engine, MatrixFree, Operator, Result, Status, Wanted, Which, memory};
+
+/// Lanczos without a shift may take this many times the iterations of one with a shift.
+const SLOW: usize = 5;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 enum Attempt {
@@ -33,6 +36,14 @@ pub(super) struct Decomposition<'a> {
 }
 
 impl Decomposition<'_> {
+    /// Whether the entries of AᵀA (`side` 1) or AAᵀ (0) can be had. Collective.
+    fn fits_gram(&self, side: usize) -> bool {
+        let budget = memory::budget(self.options.preferences.memory);
+        self.products
+            .gram_terms(side)
+            .is_some_and(|terms| !self.products.spaces[side].any(64.0 * terms > budget))
+    }
+
     fn plan(&self) -> Result<Vec<Attempt>> {
         let ([tall, short], count, Options { settings, preferences, .. }) =
             (&self.products.spaces, self.count, &self.options);
@@ -54,7 +65,12 @@ impl Decomposition<'_> {
                 "the options for the preconditioner and the step",
                 "singular values need neither",
             );
-            return Ok(vec![Attempt::Lanczos]);
+            // Values that crowd at the top, as a difference matrix's do, need a shift. That takes the entries of AᵀA.
+            let is_stored = settings.engine == Engine::Auto && self.fits_gram(1);
+            return Ok([Attempt::Lanczos]
+                .into_iter()
+                .chain(is_stored.then_some(Attempt::Eigensolver))
+                .collect());
         }
         // A dense SVD runs at a tenth of the speed of a product.
         let time = 10.0 * RATES.flop * (4.0 * rows + 10.0 * cols) * cols * cols;
@@ -66,9 +82,8 @@ impl Decomposition<'_> {
         Ok(vec![if is_dense { Attempt::Dense } else { Attempt::Eigensolver }])
     }
 
-    fn by_lanczos(&mut self, start: Block, aim: f64) -> Result<Candidates> {
-        let (Self { products, stats, count, .. }, Settings { seed, max_iterations, .. }) =
-            (&*self, self.options.settings);
+    fn by_lanczos(&mut self, start: Block, aim: f64, max_iterations: Option<usize>) -> Result<Candidates> {
+        let (Self { products, stats, count, .. }, seed) = (&*self, self.options.settings.seed);
         let (stats, count, short) = (*stats, *count, &products.spaces[1]);
         let mut normal = Normal::new(products, stats, aim, !seed);
         let search = Search {
@@ -100,16 +115,12 @@ impl Decomposition<'_> {
         let free = MatrixFree::fallible(space.local(), |x: &Block, y: &mut Block| {
             products.apply(side, &products.times(1 - side, x, uncounted)?, y, uncounted)
         });
-        let fits = |terms: f64| !space.any(64.0 * terms > memory::budget(self.options.preferences.memory));
-        let stored = products
-            .gram_terms(side)
-            .filter(|&terms| fits(terms))
-            .and_then(|_| stats.time(Phase::Setup, || products.gram(side)));
+        let stored = self.fits_gram(side).then(|| stats.time(Phase::Setup, || products.gram(side))).flatten();
         let gram: &dyn Operator = stored.as_ref().map_or(&free, |stored| stored);
         let mut pencil = Operands { a: gram, b: None, names: ["AᵀA", "I"] }.pencil(Some(space), stats)?;
         let wanted = Wanted::End(if self.smallest { Which::Smallest } else { Which::Largest });
         let question = Question { count, wanted, buckling: false, constraints: None };
-        let mass = stats.time(Phase::Setup, || validate(&mut pencil, stats, &question))?;
+        let mass = stats.time(Phase::Setup, || validate(&mut pencil, stats, &question, &[]))?;
         let mut options = Options { start: (start.cols() > 0).then_some(start), ..self.options.lend() };
         options.settings.tolerance = aim;
         let quotient = (stored.is_none() && options.settings.engine == Engine::Auto).then_some(gram);
@@ -165,7 +176,18 @@ impl Decomposition<'_> {
             // A complex triplet is a combination of two real ones.
             let (aim, may_repeat) = (turn.aim() / self.products.copies() as f64, turn.tightenings == 0);
             let candidates = match attempt {
-                Attempt::Lanczos => self.by_lanczos(turn.start, aim)?,
+                Attempt::Lanczos => {
+                    let patience = turn.patience(SLOW * patience(self.count), &settings, self.stats);
+                    let candidates =
+                        self.by_lanczos(turn.start, aim, patience.or(settings.max_iterations))?;
+                    if patience.is_some()
+                        && matches!(candidates.stopped, Some(Status::IterationLimit | Status::Stalled))
+                    {
+                        let [_, right] = candidates.triplets.sides;
+                        return Ok(Outcome::HandOn(right));
+                    }
+                    candidates
+                }
                 Attempt::Eigensolver => self.by_eigensolver(turn.start, aim)?,
                 Attempt::Dense => self.by_dense()?,
             };

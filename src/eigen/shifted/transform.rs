@@ -59,15 +59,12 @@ impl<'s> ShiftInvert<'s> {
         monitor: &mut Monitor<'_>,
     ) -> Result<Outcome<Answer>> {
         let (problem, random) = (self.problem, &mut Random::new(settings.seed));
-        let patience = problem.stats.counts().iterations + patience(problem.count);
-        let is_impatient = turn.has_fallback && settings.max_iterations.is_none_or(|limit| limit > patience);
-        if is_impatient {
-            settings.max_iterations = Some(patience);
-        }
+        let patience = turn.patience(patience(problem.count), &settings, problem.stats);
+        settings.max_iterations = patience.or(settings.max_iterations);
         let start = std::mem::take(&mut turn.start);
         let found =
             Lanczos { problem, transform: &mut self, random, settings, range }.solve(start, monitor)?;
-        if is_impatient && found.verdict.status == Status::IterationLimit {
+        if patience.is_some() && found.verdict.status == Status::IterationLimit {
             return Ok(Outcome::HandOn(found.pairs.vectors));
         }
         let (shift, method) = (self.solver.shift(), self.solver.method());
