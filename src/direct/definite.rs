@@ -4,7 +4,7 @@ use super::analysis::Analysis;
 use crate::dense::{inverse_root, inverse_roots};
 use crate::graph::{Graph, Ordering};
 use crate::krylov::lanczos_ends;
-use crate::operator::{Pencil, quantile};
+use crate::operator::Pencil;
 use crate::sparse::Csr;
 use crate::{Block, Result, memory};
 
@@ -117,7 +117,7 @@ pub(crate) fn check_mass(pencil: &Pencil<'_>) -> Result<Mass> {
 pub(crate) fn not_stiff() -> crate::Error {
     error!(
         NotDefinite,
-        "buckling needs a positive definite A, and this one is singular or indefinite: restrain the structure, and eliminate any multipliers"
+        "buckling needs a positive definite A, and this one is singular or indefinite: restrain the structure. Lagrange multipliers need real matrices in one process, with a zero diagonal in A and nothing in B"
     )
 }
 
@@ -183,7 +183,7 @@ pub(crate) fn null_motions(pencil: &Pencil<'_>) -> Vec<usize> {
 
         let diagonal = sum.diagonal();
         let (ordinary, mass) =
-            (quantile(&pencil.space, &mut diagonal.iter().copied(), SOFT_ROWS)?, b.diagonal());
+            (pencil.space.quantile(&mut diagonal.iter().copied(), SOFT_ROWS)?, b.diagonal());
         let limit = |i: usize| STIFF * if mass[i] > 0.0 { typical * mass[i] } else { ordinary };
         let blur = Csr::from_diagonal(&pencil.space, sum.per_row(|i| BLUR * diagonal[i].abs().min(limit(i))));
         let analysis = analysis_within(&sum, &blur, allowance)?;

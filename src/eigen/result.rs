@@ -2,6 +2,7 @@
 
 use super::attempts::{check_compression, solve};
 use super::convergence::Answer;
+use super::multipliers::Elimination;
 use super::task::Task;
 use super::transformation::Question;
 use crate::dense::ascending;
@@ -40,9 +41,15 @@ pub struct Count {
     pub notes: Vec<String>,
 }
 
+/// How the solver's unknowns differ from the user's.
+pub(super) struct Unknowns {
+    pub(super) numbering: Numbering,
+    pub(super) elimination: Option<Elimination>,
+}
+
 impl Eigenpairs {
-    /// Solves a task, and takes its answer back to the user's values, order and `numbering`.
-    pub(super) fn solve(mut task: Task<'_>, numbering: &Numbering) -> Result<Self> {
+    /// Solves a task, and takes its answer back to the user's values, order and unknowns.
+    pub(super) fn solve(mut task: Task<'_>, unknowns: &Unknowns) -> Result<Self> {
         let Task { pencil, stats, question, complex, .. } = task;
         check_compression(&task)?;
         let answer = solve(Task { options: task.options.lend(), ..task })?;
@@ -51,12 +58,6 @@ impl Eigenpairs {
         let positive = (0..pairs.len()).take_while(|&j| pairs.values[j] + errors[j] < 0.0).count();
         if question.asks_for_first_loads() && status.is_success() && positive < pairs.len() {
             return Err(Question::too_few_load_factors(positive, pairs.len()));
-        }
-        let mut vectors = numbering.outward(pairs.vectors);
-        if complex {
-            pencil.space.fix_phases(&mut vectors);
-        } else {
-            pencil.space.fix_signs(&mut vectors);
         }
         let translated = |(value, error)| (question.translate(value), question.translate_error(value, error));
         let (values, errors): (Vec<f64>, Vec<f64>) =
@@ -68,6 +69,15 @@ impl Eigenpairs {
             "only {finite} load factors are finite, and not {}: B is singular",
             errors.len()
         );
+        let mut vectors = unknowns.numbering.outward(pairs.vectors);
+        if let Some(elimination) = &unknowns.elimination {
+            vectors = elimination.restore(&vectors, &values);
+        }
+        if complex {
+            pencil.space.fix_phases(&mut vectors);
+        } else {
+            pencil.space.fix_signs(&mut vectors);
+        }
         Ok(Self {
             values,
             errors,

@@ -2,11 +2,12 @@
 
 use super::attempts::{count, prepare};
 use super::complex::in_real_form;
-use super::result::{Count, Eigenpairs};
+use super::multipliers::Elimination;
+use super::result::{Count, Eigenpairs, Unknowns};
 use super::start::is_useful;
 use super::task::{Given, Goal, Task};
 use super::transformation::Question;
-use super::validation::{is_worth_storing, validate};
+use super::validation::{fixed_rows, is_worth_storing, validate};
 use super::verify::{Verification, verify};
 use crate::direct::MassRank;
 use crate::monitor::{Phase, Stats};
@@ -123,16 +124,32 @@ impl<'a> Eigs<'a> {
         self
     }
 
+    /// Holds the listed unknowns at zero, as supports do. They count from 0, over all ranks. The vectors keep their
+    /// full size.
+    ///
+    /// ```
+    /// use riemsolve::{Eigs, gallery};
+    ///
+    /// let string = gallery::laplacian(&[99])?.a;
+    /// let modes = Eigs::new(&string, 2).fixed(&[49]).solve()?; // two equal halves
+    /// assert!((modes.values[1] / modes.values[0] - 1.0).abs() < 1e-9 && modes.vectors[(49, 0)] == 0.0);
+    /// # Ok::<(), riemsolve::Error>(())
+    /// ```
+    pub fn fixed(mut self, unknowns: &'a [usize]) -> Self {
+        self.request.fixed = unknowns;
+        self
+    }
+
     /// Checks the request, and passes it to `work`. If that is to `iterate`, the unknowns may be renumbered.
     fn with_task<R>(
         self,
         goal: Goal,
         iterate: bool,
-        work: &mut dyn FnMut(Task<'_>, &Numbering) -> Result<R>,
+        work: &mut dyn FnMut(Task<'_>, &Unknowns) -> Result<R>,
     ) -> Result<R> {
         let (Self { a, count, request }, stats) = (self, &Stats::new());
         in_real_form(a, request, stats, |a, mut request| {
-            let Request { wanted, buckling, deflate, quotient, quotient_width, inverse, .. } = request;
+            let Request { wanted, buckling, deflate, quotient, quotient_width, inverse, fixed, .. } = request;
             let question = Question { count, wanted, buckling, constraints: deflate };
             question.check()?;
             let mut pencil = Operands::new(a, request.mass).pencil(request.space.as_ref(), stats)?;
@@ -148,7 +165,20 @@ impl<'a> Eigs<'a> {
             if is_worth_storing(&pencil, &question, &given, &options.preferences) {
                 pencil.store_operators()?;
             }
-            let mass = stats.time(Phase::Setup, || validate(&mut pencil, stats, &question))?;
+            // The caller's operators are for the caller's unknowns.
+            let (mut held, is_ours) = (fixed_rows(&pencil, fixed)?, quotient.or(inverse).is_none());
+            ensure!(
+                is_ours || fixed.is_empty(),
+                InvalidOption,
+                "an inverse or an operator B⁻¹A does not go with fixed unknowns"
+            );
+            let elimination = if buckling && is_ours {
+                stats.time(Phase::Setup, || Elimination::of(&mut pencil, &held))?
+            } else {
+                None
+            };
+            held.extend(elimination.iter().flat_map(|elimination| &elimination.removed));
+            let mass = stats.time(Phase::Setup, || validate(&mut pencil, stats, &question, &held))?;
             // A caller who applies B⁻¹A knows its values to be finite.
             question.check_rank(if quotient.is_some() { MassRank::Full } else { mass.rank })?;
             let question = question.with_finite_loads(&pencil);
@@ -157,16 +187,16 @@ impl<'a> Eigs<'a> {
                 _ if iterate || goal == Goal::Preparation => question.real_count(&pencil)?,
                 _ => count,
             };
-            // The caller's operators are in the caller's numbering.
-            let numbering = match iterate && quotient.or(inverse).is_none() {
+            let numbering = match iterate && is_ours {
                 true => Numbering::choose(&pencil, &options.preferences, stats)?,
                 false => Numbering::default(),
             };
-            let constraints = deflate.map(|block| numbering.inward(block));
+            let unknowns = Unknowns { numbering, elimination };
+            let constraints = deflate.map(|block| unknowns.numbering.inward(block));
             let question = Question { count, constraints: constraints.as_deref(), ..question };
-            numbering.apply(pencil, options, stats, |pencil, options| {
+            unknowns.numbering.apply(pencil, options, stats, |pencil, options| {
                 let (pencil, complex) = (&pencil, pencil.complex);
-                work(Task { pencil, stats, mass, question, given, options, goal, complex }, &numbering)
+                work(Task { pencil, stats, mass, question, given, options, goal, complex }, &unknowns)
             })
         })
     }

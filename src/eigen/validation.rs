@@ -7,6 +7,7 @@ use crate::monitor::Stats;
 use crate::operator::Pencil;
 use crate::precond::Preferences;
 use crate::{ErrorKind, Result, Wanted, Which};
+use std::collections::BTreeSet;
 
 /// Holding one unknown may leave a motion that is still nearly null, which a further round finds.
 const PINNING_ROUNDS: usize = 3;
@@ -28,10 +29,45 @@ pub(crate) fn is_worth_storing(
         && pencil.space.global() <= SMALL * pencil.copies()
 }
 
-/// Pins what carries no eigenvalue, checks B, and orients the pencil. Collective.
-pub(crate) fn validate(pencil: &mut Pencil<'_>, stats: &Stats, question: &Question<'_>) -> Result<Mass> {
+/// This rank's rows, ascending, of the user's `fixed` unknowns. Collective.
+pub(super) fn fixed_rows(pencil: &Pencil<'_>, fixed: &[usize]) -> Result<Vec<usize>> {
+    let (copies, own) = (pencil.copies(), pencil.space.range());
+    let n = pencil.space.global() / copies;
+    if let Some(beyond) = fixed.iter().find(|&&unknown| unknown >= n) {
+        return Err(error!(
+            Shape,
+            "the fixed unknown {beyond}, counted from 0, is not among the {n} rows of A"
+        ));
+    }
+    ensure!(
+        fixed.is_empty() || !(pencil.a.is_free() || pencil.b.is_free()),
+        Unsupported,
+        "fixing unknowns needs the entries of A and B"
+    );
+    let rows = fixed.iter().flat_map(|unknown| copies * unknown..copies * (unknown + 1));
+    let rows: BTreeSet<usize> = rows.filter(|row| own.contains(row)).map(|row| row - own.start).collect();
+    Ok(rows.into_iter().collect())
+}
+
+/// Pins the `held` rows and what carries no eigenvalue, checks B, and orients the pencil. Collective.
+pub(crate) fn validate(
+    pencil: &mut Pencil<'_>,
+    stats: &Stats,
+    question: &Question<'_>,
+    held: &[usize],
+) -> Result<Mass> {
+    // For buckling, A takes the place of the mass.
     if question.buckling {
-        return validate_buckling(pencil, stats, question);
+        pencil.swap();
+        question.orient(pencil);
+    }
+    if pencil.space.any(!held.is_empty()) {
+        pencil.pin(held);
+    }
+    if question.buckling {
+        pin_empty_rows(pencil, stats);
+        // The search for a shift factors A in any case.
+        return check_stiffness(pencil, question.wanted != Wanted::End(Which::Smallest));
     }
     drop_negligible_masses(pencil, stats);
     let mut mass = check_mass(pencil).map_err(|error| match error.kind() {
@@ -68,15 +104,6 @@ pub(crate) fn validate(pencil: &mut Pencil<'_>, stats: &Stats, question: &Questi
     }
     question.orient(pencil);
     Ok(mass)
-}
-
-/// A takes the place of the mass.
-fn validate_buckling(pencil: &mut Pencil<'_>, stats: &Stats, question: &Question<'_>) -> Result<Mass> {
-    pencil.swap();
-    question.orient(pencil);
-    pin_empty_rows(pencil, stats);
-    // The search for a shift factors A in any case.
-    check_stiffness(pencil, question.wanted != Wanted::End(Which::Smallest))
 }
 
 /// Returns whether there were any.

@@ -32,6 +32,8 @@ pub struct Request<'a> {
     pub buckling: bool,
     /// For eigenpairs: columns that the vectors stay B-orthogonal to.
     pub deflate: Option<&'a Block>,
+    /// For eigenpairs: unknowns that are held at zero, counted from 0.
+    pub fixed: &'a [usize],
     /// For eigenpairs: an operator that applies B⁻¹A.
     pub quotient: Option<&'a dyn Operator>,
     /// The columns that `quotient` is given at a time.

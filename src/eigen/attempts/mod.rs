@@ -21,7 +21,10 @@ use crate::{Prepared, Result, Wanted};
 /// The pairs that a task's question names, in any order, with the oriented pencil's values. Collective.
 pub(crate) fn solve(mut task: Task<'_>) -> Result<Answer> {
     let (plan, settings) = (Plan::new(&mut task)?, task.options.settings);
-    let (stats, start) = (task.stats, task.options.start.cloned().unwrap_or_default());
+    let (stats, mut start) = (task.stats, task.options.start.cloned().unwrap_or_default());
+    if start.cols() > 0 {
+        task.pencil.pinned.iter().for_each(|&i| start.row_mut(i).fill(0.0));
+    }
     let context = &mut Context::new(task, plan.workload)?;
     (context.forecast, context.preconditioner.reason) = (plan.forecast, plan.reason);
     let mut run = |attempt: Attempt, turn: Turn| {
