@@ -75,7 +75,7 @@ impl<'a> Lobpcg<'a> {
     ) -> Result<Status> {
         let Context { problem, settings, preconditioner, fallback, monitor, random, .. } = context;
         let (stats, mut tuner) =
-            (problem.stats, Tuner::new(problem, *settings, preconditioner, fallback, self.wanted));
+            (problem.stats, Tuner::new(problem, *settings, preconditioner, fallback, self.wanted, earlier));
         let mut mended = false;
         loop {
             let grams = self.grams.request(&self.p);
@@ -102,6 +102,10 @@ impl<'a> Lobpcg<'a> {
             }
             if !tuner.observe(preconditioner, &self.pairs, &residuals, &self.judge)? {
                 return Ok(Status::Stalled);
+            }
+            if tuner.passed > 0 {
+                self.wanted = tuner.passed;
+                return Ok(Status::Converged);
             }
             self.find_directions(problem, preconditioner, tuner.inner_stop())?;
             if tuner.wants_plain_step(preconditioner) {

@@ -51,6 +51,8 @@ pub(super) struct Tuner<'t> {
     settings: Settings,
     fallback: &'t mut Fallback,
     wanted: usize,
+    /// The values of finished windows.
+    earlier: &'t [f64],
     inner: Option<Stop>,
     /// The logarithm of the largest open residual, since the last change.
     levels: Vec<f64>,
@@ -61,6 +63,8 @@ pub(super) struct Tuner<'t> {
     best_cost: f64,
     /// The iterations since either improved.
     idle: usize,
+    /// So many leading pairs have converged and lie under the shift, where a solve would pull them away.
+    pub(super) passed: usize,
 }
 
 impl<'t> Tuner<'t> {
@@ -70,6 +74,7 @@ impl<'t> Tuner<'t> {
         preconditioner: &ShiftedPreconditioner<'_>,
         fallback: &'t mut Fallback,
         wanted: usize,
+        earlier: &'t [f64],
     ) -> Self {
         let inner = match settings.inner_steps {
             Some(steps) => (steps > 1).then(|| Stop::steps(steps)),
@@ -81,6 +86,7 @@ impl<'t> Tuner<'t> {
             settings,
             fallback,
             wanted,
+            earlier,
             inner,
             levels: Vec::new(),
             previous: Vec::new(),
@@ -88,6 +94,7 @@ impl<'t> Tuner<'t> {
             best_level: f64::INFINITY,
             best_cost: f64::INFINITY,
             idle: 0,
+            passed: 0,
         }
     }
 
@@ -191,9 +198,13 @@ impl<'t> Tuner<'t> {
         if distance > WORTH_MOVING * (value + preconditioner.base()) {
             return Ok(false);
         }
-        let expected =
-            if locked + anchor == 0 { Expect::Definite } else { Expect::Negative(locked + anchor) };
-        if !preconditioner.rebuild(distance - value, expected)? {
+        // The shift may pass only values that have been found.
+        let below =
+            self.earlier.iter().chain(&theta[..anchor]).filter(|&&found| found < value - distance).count();
+        let expected = if below == 0 { Expect::Definite } else { Expect::Negative(below) };
+        if preconditioner.rebuild(distance - value, expected)? {
+            self.passed = below.saturating_sub(self.earlier.len());
+        } else {
             self.caution *= 2.0 * CAUTION;
         }
         Ok(true)

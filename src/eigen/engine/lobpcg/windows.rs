@@ -124,6 +124,7 @@ pub(crate) fn solve(context: &mut Context<'_>, mut start: Pairs) -> Result<Found
         if let Some(status) = status {
             return Ok(Found { pairs, verdict: judge.verdict(status) });
         }
+        context.precondition()?;
         start = pairs;
     }
 }
