@@ -18,4 +18,4 @@ mod update;
 pub(crate) use analysis::Analysis;
 pub(crate) use definite::{Mass, MassRank, check_mass, check_stiffness, not_stiff, null_motions};
 pub(crate) use factors::Factors;
-pub(crate) use pivoted::Pivoted;
+pub(crate) use pivoted::{Pivoted, TestSolve};

@@ -5,6 +5,7 @@ use super::front::Pivots;
 use super::numeric::{Shifted, Triangle};
 use super::solve::Solver;
 use crate::Block;
+use crate::dense::reciprocals;
 use crate::sparse::Csr;
 
 /// Each sweep halves the logarithm of a row's excess.
@@ -12,6 +13,15 @@ const MAX_SWEEPS: usize = 10;
 /// A multiplier's scaled diagonal is lowered by this, so that a redundant constraint has a pivot too.
 const REDUNDANCY: f64 = 1e-12;
 const MAX_REFINEMENTS: usize = 4;
+
+/// What the solution of a test solve consists of.
+#[derive(Clone, Copy)]
+pub(crate) enum TestSolve {
+    /// Those nearest to the shift, which are the ones that a count could get wrong.
+    NearestModes,
+    /// All alike. An eigenvalue next to the shift then cannot hide the errors in the others.
+    AllModes,
+}
 
 /// The factor of M = S (A − σB) S + E, where S scales the rows and E moves the diagonal.
 pub(crate) struct Pivoted {
@@ -102,9 +112,15 @@ impl Pivoted {
     }
 
     /// The backward error of a test solve after no refinement, one, and so on, as a share of the rows' sizes.
-    pub(crate) fn backward_errors(&mut self) -> impl Iterator<Item = f64> + '_ {
+    pub(crate) fn backward_errors(&mut self, test: TestSolve) -> impl Iterator<Item = f64> + '_ {
         let mut right = Block::random(self.scale.len(), 1, 0);
-        right.scale_rows(&self.roots);
+        match test {
+            TestSolve::NearestModes => right.scale_rows(&self.roots),
+            TestSolve::AllModes => {
+                right.scale_rows(&reciprocals(&self.roots));
+                right = self.residual(&Block::zeros(right.rows(), 1), &right);
+            }
+        }
         let (mut x, mut residual) = (Block::zeros(right.rows(), 1), right.clone());
         (0..=MAX_REFINEMENTS).map(move |_| {
             self.substitute(&mut residual);
@@ -139,7 +155,7 @@ mod tests {
             let noise = Block::random(n, n, 5);
             let (mut factor, negative) = factored(n, |i, j| if i == j { 0.0 } else { noise[(i, j)] });
             assert_eq!(factor.negative, negative);
-            assert!(factor.backward_errors().next().unwrap() < 1e-13);
+            assert!(factor.backward_errors(TestSolve::NearestModes).next().unwrap() < 1e-13);
         }
     }
 
@@ -148,7 +164,7 @@ mod tests {
         // Every leaf of a chain without a diagonal has a zero pivot.
         let (mut factor, negative) =
             factored(400, |i, j| f64::from(i + 1 == j || (i + 21 == j && i % 7 == 0)));
-        let errors: Vec<f64> = factor.backward_errors().collect();
+        let errors: Vec<f64> = factor.backward_errors(TestSolve::NearestModes).collect();
         assert_eq!(factor.negative, negative);
         assert!(errors[0] > 1e-13 && errors[MAX_REFINEMENTS] < 1e-15, "{errors:?}");
     }

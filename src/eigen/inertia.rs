@@ -6,7 +6,7 @@
 use super::convergence::MethodUsed;
 use super::deflation::Restriction;
 use super::problem::{Problem, multipliers};
-use crate::direct::{Analysis, MassRank, Pivoted};
+use crate::direct::{Analysis, MassRank, Pivoted, TestSolve};
 use crate::graph::{FactorCost, Graph, Ordering};
 use crate::monitor::{Phase, Stats};
 use crate::operator::Pencil;
@@ -199,7 +199,7 @@ impl Inertia {
         for _ in 0..ATTEMPTS {
             let lift = if bound == Bound::AtLeast { tried } else { -tried };
             let Some(Factored { mut factor, below, .. }) = self.factor(cut, lift, stats)? else { break };
-            let error = stats.time(Phase::Setup, || factor.backward_errors().next());
+            let error = stats.time(Phase::Setup, || factor.backward_errors(TestSolve::NearestModes).next());
             let needed = SAFETY * error.unwrap_or(f64::NAN);
             if needed <= tried {
                 *share = tried;

@@ -16,6 +16,8 @@ use crate::{Block, Result, Status};
 
 /// The next Ritz value on each side cannot become a wanted one once its error is below this.
 const SETTLED: f64 = 1e-4;
+/// The first blocks can hold exact vectors of a value with very many copies, before any other value has shown.
+const LEAST_STEPS: usize = 3;
 /// Where the count is known, a run seeks at most so many pairs: more are copies of one value.
 const MAX_RUN: usize = 500;
 /// Runs in a row that may find nothing.
@@ -78,7 +80,7 @@ impl Search<'_, '_, '_> {
                     ritz.errors[j] <= settled.max(ritz.targets[j]) || rank(self.transform, furthest) >= last
                 })
         };
-        self.radius.is_some() || (stays_out(1.0) && stays_out(-1.0))
+        self.radius.is_some_and(|radius| last <= radius) || (stays_out(1.0) && stays_out(-1.0))
     }
 
     /// The pairs that are finished, and why the run may end. The first `wanted` may not yet be `enough`.
@@ -143,7 +145,8 @@ impl Search<'_, '_, '_> {
             let stalled = self.transform.has_failed() || idle > STALL || recurrence.drift.is_fatal();
             let stopped = self.counter.after(width).or(stalled.then_some(Status::Stalled));
             unchecked += self.pencil.space.global() * width;
-            if !(full || stopped.is_some() || is_due(&recurrence, unchecked)) {
+            let may_look = recurrence.len() >= LEAST_STEPS * width && is_due(&recurrence, unchecked);
+            if !(full || stopped.is_some() || may_look) {
                 continue;
             }
             let ritz = Estimates::new(&recurrence, self.transform)?;

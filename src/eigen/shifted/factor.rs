@@ -1,7 +1,7 @@
 //! Solves by a sparse factor: a pivoted one anywhere in the spectrum, or the preconditioner's at the lowest end.
 
 use super::transform::shift_beside;
-use crate::direct::not_stiff;
+use crate::direct::{TestSolve, not_stiff};
 use crate::eigen::convergence::MethodUsed;
 use crate::eigen::inertia::{Factored, Inertia, not_factored};
 use crate::eigen::lanczos::ShiftedSolve;
@@ -38,7 +38,13 @@ impl<'a> PivotedSolve<'a> {
         for retreat in (0..=MAX_RETREATS).map(|retreats| RETREAT.powi(retreats)) {
             let shift = shift_beside(problem.pencil, centre, retreat * 1e-9, retreat * 2e-12);
             let Some(mut factored) = inertia.factor(shift, 0.0, stats)? else { continue };
-            let refined = || factored.factor.backward_errors().enumerate().find(|&(_, error)| error <= limit);
+            let refined = || {
+                factored
+                    .factor
+                    .backward_errors(TestSolve::AllModes)
+                    .enumerate()
+                    .find(|&(_, error)| error <= limit)
+            };
             if let Some((steps, backward_error)) = stats.time(Phase::Setup, refined) {
                 return Ok(Self { problem, inertia, factored, shift, steps, backward_error });
             }

@@ -4,7 +4,9 @@ use crate::dense::Random;
 use crate::direct::MassRank;
 use crate::eigen::convergence::{Answer, LooseBounds, by_inverse, conclude};
 use crate::eigen::driver::{Outcome, Turn};
-use crate::eigen::lanczos::{Lanczos, Range, ShiftedSolve, Transform, block_width, patience, target_error};
+use crate::eigen::lanczos::{
+    FINEST_ERROR, Lanczos, Range, ShiftedSolve, Transform, block_width, patience, target_error,
+};
 use crate::eigen::problem::Problem;
 use crate::eigen::shift::stiffness_alone;
 use crate::eigen::transformation::{INFINITE, Question};
@@ -66,6 +68,11 @@ impl<'s> ShiftInvert<'s> {
             Lanczos { problem, transform: &mut self, random, settings, range }.solve(start, monitor)?;
         if patience.is_some() && found.verdict.status == Status::IterationLimit {
             return Ok(Outcome::HandOn(found.pairs.vectors));
+        }
+        // A tighter aim asks more of the factor.
+        let is_rough = self.solver.backward_error() > FINEST_ERROR && turn.tightenings == 0;
+        if found.verdict.status == Status::Stalled && is_rough && range.is_none() {
+            return Ok(Outcome::Tighten(found.pairs.vectors));
         }
         let (shift, method) = (self.solver.shift(), self.solver.method());
         let mut sharper = |loose: LooseBounds<'_>| {
