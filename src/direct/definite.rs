@@ -20,8 +20,10 @@ const THOROUGH_STEPS: usize = 256;
 const BLUR: f64 = 1e-11;
 /// One above this is beyond the rounding of a factorization.
 const ROUNDING: f64 = 8.0 * f64::EPSILON;
-/// Rows this many times above an ordinary one hold stiff links, whose blur is no measure of zero.
+/// Massless rows this many times above an ordinary one hold stiff links, whose blur is no measure of zero.
 const STIFF: f64 = 1e3;
+/// However stiff its rows are, a motion with this share of their diagonal masses is not null.
+const SOME_MASS: f64 = 1e-3;
 /// Massless rows are compared with this quantile of all.
 const SOFT_ROWS: f64 = 0.1;
 /// The most that a check may cost. Massless unknowns are routine, and get a small allowance.
@@ -184,8 +186,9 @@ pub(crate) fn null_motions(pencil: &Pencil<'_>) -> Vec<usize> {
         let diagonal = sum.diagonal();
         let (ordinary, mass) =
             (pencil.space.quantile(&mut diagonal.iter().copied(), SOFT_ROWS)?, b.diagonal());
-        let limit = |i: usize| STIFF * if mass[i] > 0.0 { typical * mass[i] } else { ordinary };
-        let blur = Csr::from_diagonal(&pencil.space, sum.per_row(|i| BLUR * diagonal[i].abs().min(limit(i))));
+        let limit =
+            |i: usize| if mass[i] > 0.0 { SOME_MASS * typical * mass[i] } else { BLUR * STIFF * ordinary };
+        let blur = Csr::from_diagonal(&pencil.space, sum.per_row(|i| limit(i).min(BLUR * diagonal[i].abs())));
         let analysis = analysis_within(&sum, &blur, allowance)?;
         let rows = analysis.negative_rows(-1.0)?;
         // Where stiff links leave rounding above the blur, a negative pivot proves nothing.

@@ -15,7 +15,7 @@ pub(super) fn check_definite(definite: bool) -> Result<()> {
     ensure!(
         definite,
         NotDefinite,
-        "A is singular or indefinite to working precision, but must be definite: the system is not stable, and no solution exists"
+        "A is singular or indefinite to working precision, but must be definite: only stable systems are supported, and this one is not stable"
     );
     Ok(())
 }
@@ -30,7 +30,7 @@ pub(super) fn check_ritz_value(pencil: &Pencil<'_>, lowest: f64) -> Result<()> {
     ensure!(
         lowest > zero,
         NotDefinite,
-        "A is singular to working precision, but must be definite: the system is not stable, and no solution exists"
+        "A is singular to working precision, but must be definite: only stable systems are supported, and this one is not stable"
     );
     Ok(())
 }

@@ -99,8 +99,8 @@ fn shortfall(number: usize, column: &PairData, typical: f64, bound: f64, allowed
     if contrast > CONTRAST && (column.zero || rounding > allowed) {
         return Some(Shortfall::Data(format!(
             "value {number} is lost to a contrast in stiffness: its vector moves entries that are {contrast:.0e} times a typical \
-             row's, and rounding those shifts it by up to {rounding:.0e}. Soften the stiff links or penalties, or \
-             eliminate the unknowns that they tie"
+             row's, and rounding those shifts it by up to {rounding:.0e}. If those entries are stiff links or penalties, \
+             soften them, or eliminate the unknowns that they tie"
         )));
     }
     (bound > allowed).then(|| {
@@ -110,6 +110,7 @@ fn shortfall(number: usize, column: &PairData, typical: f64, bound: f64, allowed
                 "value {number} is known only to {bound:.0e}: terms {ratio:.0e} times its size cancel in it, which is too \
                  much for double precision. A coarser or better scaled model would have less"
             ),
+            false if bound.is_infinite() => format!("the error of value {number} could not be bounded, though its residual is small"),
             false => format!("value {number} is known only to {bound:.0e}, though its residual is small. A factorization gives the sharpest bounds"),
         })
     })

@@ -107,8 +107,8 @@ impl Estimate {
             return Status::RoundingLimit;
         }
         stats.note(format!(
-            "rounding blurs the transfer function by {:.0e}, and its first Hankel value is {:.0e}: the inputs hardly reach \
-             the outputs, or A has stiff links",
+            "rounding blurs the transfer function by {:.0e}, and its first Hankel value is {:.0e}. Check that the inputs reach \
+             the outputs, and whether A has stiff links",
             self.blur.rounding,
             self.first()
         ));
