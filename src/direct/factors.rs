@@ -95,6 +95,10 @@ impl Factors {
         self.factors.clear();
     }
 
+    pub(crate) fn len(&self) -> usize {
+        self.factors.len()
+    }
+
     pub(crate) fn is_empty(&self) -> bool {
         self.factors.is_empty()
     }

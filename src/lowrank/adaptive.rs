@@ -7,12 +7,12 @@ use super::basis::{Basis, TIGHT};
 use super::equation::Equation;
 use super::projected::{Projected, Spectrum};
 use super::residual::Measured;
-use super::setup::{Setup, round_width};
+use super::setup::{ROUND_BLOCKS, Setup, round_width};
 use crate::dense::{max_abs, picked};
 use crate::descent::{Assessment, stop_reason};
 use crate::krylov::{Krylov, Stop};
 use crate::precond::Quality;
-use crate::{Block, Metric, Result, Status};
+use crate::{Block, Metric, Result, Status, memory};
 
 /// The basis is grown until its residual is this share of the tolerance. The rest is what lets
 /// the factor be cut to a smaller rank.
@@ -54,7 +54,7 @@ impl<'s, 'a> Adaptive<'s, 'a> {
             "factors need no inner solve",
         );
         Self {
-            basis: Basis::new(equation, settings.seed, setup.budget),
+            basis: Basis::new(equation, settings.seed),
             setup,
             krylov: Krylov::new(settings.inner),
             cap,
@@ -64,6 +64,15 @@ impl<'s, 'a> Adaptive<'s, 'a> {
             review_at: 96,
             scratch: Block::default(),
         }
+    }
+
+    /// Whether the memory holds a round of `width` columns, beside the basis and a factor that is as wide. Collective.
+    pub(super) fn has_room(&self, width: usize) -> bool {
+        let Setup { pencil, preconditioner, fallback, budget, .. } = &*self.setup;
+        let bytes = |columns: usize| 8.0 * pencil.space.local() as f64 * columns as f64;
+        let own = bytes(2 * self.basis.len() + ROUND_BLOCKS * (width + self.basis.equation.sources.cols()));
+        let is_free = memory::require(bytes(self.basis.len() + 2 * width), "").is_ok();
+        !pencil.space.any(own + fallback.bytes_of(preconditioner) > *budget || !is_free)
     }
 
     /// Applies (A + θⱼB)⁻¹ roughly to column j, in at most `strong` steps of multigrid.
@@ -137,9 +146,7 @@ impl<'s, 'a> Adaptive<'s, 'a> {
             };
             let assessment = Assessment { cost: projected.cost(), residual, size: self.basis.len(), verdict };
             let reason = stop_reason(assessment, 0.0, limit, stats, &mut self.setup.options.monitor);
-            if let Some(reason) =
-                reason.or_else(|| (!self.basis.has_room(round)).then_some(Status::RankLimit))
-            {
+            if let Some(reason) = reason.or_else(|| (!self.has_room(round)).then_some(Status::RankLimit)) {
                 return Ok((projected, reason));
             }
             let chosen = projected.select(self.width(round, target));

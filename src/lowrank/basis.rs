@@ -7,7 +7,7 @@
 use super::equation::Equation;
 use super::grades::Grades;
 use crate::dense::{ROUGHLY, Sketch, Small, View, ViewMut};
-use crate::{Block, Result, memory};
+use crate::{Block, Result};
 
 /// A new column that keeps less than this share of its norm after projection is rounding.
 const SWALLOWED: f64 = 1e-13;
@@ -32,12 +32,10 @@ pub(super) struct Basis<'a> {
     sketch: Sketch,
     /// The sketches of A V, of B V and of F.
     pub(super) sketches: [Small; 3],
-    /// Bytes that V may take.
-    budget: f64,
 }
 
 impl<'a> Basis<'a> {
-    pub(super) fn new(equation: Equation<'a>, seed: u64, budget: f64) -> Self {
+    pub(super) fn new(equation: Equation<'a>, seed: u64) -> Self {
         let Equation { pencil, sources, controls, .. } = equation;
         let sketch = Sketch::new(pencil.space.global(), seed);
         let empty = || Small::zeros(sketch.rows(), 0);
@@ -56,7 +54,6 @@ impl<'a> Basis<'a> {
             f,
             sketch,
             sketches: [empty(), empty(), sketch.of(&pencil.space, sources)],
-            budget,
         }
     }
 
@@ -72,14 +69,6 @@ impl<'a> Basis<'a> {
     pub(super) fn combine(&self, c: &Small, out: &mut Block) {
         out.set_zeros(self.equation.sources.rows(), c.cols());
         out.add_products(&self.views(), &self.mixing.mul(c));
-    }
-
-    /// Whether V has room for `more` columns, beside a factor as wide as itself.
-    pub(super) fn has_room(&self, more: usize) -> bool {
-        let (rows, space) = (self.equation.sources.rows() as f64, &self.equation.pencil.space);
-        let bytes = 8.0 * rows * (self.len() + 2 * more) as f64;
-        !space
-            .any(bytes + 8.0 * rows * self.len() as f64 > self.budget || memory::require(bytes, "").is_err())
     }
 
     /// Replaces V by V c.

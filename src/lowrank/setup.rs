@@ -12,6 +12,9 @@ use crate::{Metric, Prepared, Report, Result, memory};
 const TYPICAL_COLUMNS: f64 = 50.0;
 const TYPICAL_FACTORS: usize = 5;
 
+/// A round holds so many blocks as wide as its directions and the sources together.
+pub(super) const ROUND_BLOCKS: usize = 6;
+
 /// How large a solve will be.
 #[derive(Clone, Copy, Default)]
 pub(super) struct ProblemSize {
@@ -48,7 +51,7 @@ impl ProblemSize {
         let (width, cap) = (round_width(self.sources), self.cap.map_or(f64::INFINITY, |cap| cap as f64));
         let columns = (TYPICAL_COLUMNS * p).min(space.global() as f64).min(3.0 * cap + 2.0 * p);
         let descent = if self.fixed { 16.0 * cap } else { 0.0 };
-        let least = 8.0 * (n * (6.0 * (width as f64 + p) + descent) + 40.0 * p * p);
+        let least = 8.0 * (n * ((ROUND_BLOCKS * (width + self.sources)) as f64 + descent) + 40.0 * p * p);
         let what = format_args!("an equation of {} unknowns and {p} sources", space.global());
         space.agree(memory::require_within(least, budget, what))?;
         let bytes = (least + 12.0 * n * columns).min(least.max(0.5 * budget));
@@ -64,7 +67,11 @@ impl<'a> Setup<'a> {
         size: ProblemSize,
         numbering: &'a Numbering,
     ) -> Result<Self> {
-        let (preferences, settings) = (std::mem::take(&mut options.preferences), options.settings);
+        let (mut preferences, settings) = (std::mem::take(&mut options.preferences), options.settings);
+        // The user's budget also pays for the copies that have been made.
+        let copies = numbering.bytes(pencil)
+            + if pencil.negated { 8.0 * pencil.a.csr().map_or(0, |a| a.stored()) as f64 } else { 0.0 };
+        preferences.memory = preferences.memory.map(|bytes| bytes.saturating_sub(copies as u64));
         let budget = memory::budget(preferences.memory);
         stats.unused(
             settings.metric == Metric::Euclidean && preferences.is_chosen(),

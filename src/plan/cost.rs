@@ -43,10 +43,13 @@ impl CostModel {
         Self { workload, budget, rows: pencil.space.local() as f64, entries: stored[0].max(stored[1]) as f64 }
     }
 
+    pub(super) fn cycle_bytes(&self) -> f64 {
+        18.0 * self.entries + (40.0 + 15.0 * self.workload.width.min(32) as f64) * self.rows
+    }
+
     /// The peak is in the set-up, which is over before the solver takes its own memory.
     pub(super) fn multigrid_bytes(&self) -> f64 {
-        let cycle = 18.0 * self.entries + (40.0 + 15.0 * self.workload.width.min(32) as f64) * self.rows;
-        cycle.max(85.0 * self.entries + 100.0 * self.rows - self.workload.bytes)
+        self.cycle_bytes().max(85.0 * self.entries + 100.0 * self.rows - self.workload.bytes)
     }
 
     pub(super) fn factor_overhead(&self) -> f64 {

@@ -69,6 +69,15 @@ pub(crate) fn choose<'a>(
 }
 
 impl Fallback {
+    /// The memory that the `preconditioner` holds while it is applied.
+    pub(crate) fn bytes_of(&self, preconditioner: &ShiftedPreconditioner<'_>) -> f64 {
+        match preconditioner.factor_cost() {
+            Some(cost) => self.costs.factor_overhead() + cost.bytes() * preconditioner.factors_held() as f64,
+            None if preconditioner.is_multigrid() => self.costs.cycle_bytes(),
+            None => 0.0,
+        }
+    }
+
     /// How many columns can be solved in the time of a factorization.
     pub(crate) fn solves_for_factor(&self, cost: FactorCost) -> f64 {
         factor_time(cost) / self.costs.column_time(Some(cost))

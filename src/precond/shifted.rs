@@ -160,6 +160,10 @@ impl<'a> ShiftedPreconditioner<'a> {
         if let Some(Method::Factors(factors)) = self.own_method() { Some(factors.cost()) } else { None }
     }
 
+    pub(crate) fn factors_held(&self) -> usize {
+        if let Some(Method::Factors(factors)) = self.own_method() { factors.len() } else { 0 }
+    }
+
     pub(crate) fn is_multigrid(&self) -> bool {
         matches!(self.own_method(), Some(Method::Multigrid(_)))
     }

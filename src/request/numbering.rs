@@ -38,6 +38,14 @@ impl Numbering {
         Ok(Self(found.filter(|renumbering| renumbering.bytes(a, pencil.b.csr()) <= allowed)))
     }
 
+    /// The memory of the renumbered matrices.
+    pub(crate) fn bytes(&self, pencil: &Pencil<'_>) -> f64 {
+        self.0
+            .as_ref()
+            .zip(pencil.a.csr())
+            .map_or(0.0, |(renumbering, a)| renumbering.bytes(a, pencil.b.csr()))
+    }
+
     /// Runs `work` with the pencil and the options' blocks in this numbering.
     pub(crate) fn apply<R>(
         &self,

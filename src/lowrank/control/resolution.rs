@@ -49,7 +49,9 @@ pub(super) fn measure(
     let (equation, sides) = (adaptive.basis.equation, if modal.is_symmetric() { 1 } else { 2 });
     let (pencil, space, width) = (equation.pencil, &equation.pencil.space, 2 * sides);
     let (mut peak, mut squares) = (Blur::default(), Blur::default());
-    for batch in frequencies(&modal.theta, SPACING).chunks(BATCH) {
+    // These solves need a wider workspace than a round does.
+    let at_once = if adaptive.has_room(2 * BATCH * width) { BATCH } else { 2 };
+    for batch in frequencies(&modal.theta, SPACING).chunks(at_once) {
         // Each side at each frequency has a real and an imaginary column.
         let shifts: Vec<f64> = batch.iter().flat_map(|&omega| vec![omega; width]).collect();
         let (mut states, mut loads) =
