@@ -70,7 +70,12 @@ impl<'s, 'a> Adaptive<'s, 'a> {
     pub(super) fn has_room(&self, width: usize) -> bool {
         let Setup { pencil, preconditioner, fallback, budget, .. } = &*self.setup;
         let bytes = |columns: usize| 8.0 * pencil.space.local() as f64 * columns as f64;
-        let own = bytes(2 * self.basis.len() + ROUND_BLOCKS * (width + self.basis.equation.sources.cols()));
+        // An exact solve needs no Krylov vectors, and those are freed before the factor is formed.
+        let (blocks, sources) = (
+            if preconditioner.quality() == Quality::Exact { ROUND_BLOCKS / 2 } else { ROUND_BLOCKS },
+            self.basis.equation.sources.cols(),
+        );
+        let own = bytes(self.basis.len() + (blocks * width).max(self.basis.len() + 2 * width) + 3 * sources);
         let is_free = memory::require(bytes(self.basis.len() + 2 * width), "").is_ok();
         !pencil.space.any(own + fallback.bytes_of(preconditioner) > *budget || !is_free)
     }

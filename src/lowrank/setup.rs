@@ -3,7 +3,7 @@
 use super::definite::{check_pencil, definite_preconditioner};
 use crate::monitor::{Phase, Stats};
 use crate::operator::Pencil;
-use crate::plan::{Fallback, Workload};
+use crate::plan::{Fallback, Workload, cycle_bytes};
 use crate::precond::ShiftedPreconditioner;
 use crate::request::{Numbering, Options};
 use crate::{Metric, Prepared, Report, Result, memory};
@@ -12,7 +12,7 @@ use crate::{Metric, Prepared, Report, Result, memory};
 const TYPICAL_COLUMNS: f64 = 50.0;
 const TYPICAL_FACTORS: usize = 5;
 
-/// A round holds so many blocks as wide as its directions and the sources together.
+/// A round with inner solves holds so many blocks of directions.
 pub(super) const ROUND_BLOCKS: usize = 6;
 
 /// How large a solve will be.
@@ -54,7 +54,8 @@ impl ProblemSize {
         let least = 8.0 * (n * ((ROUND_BLOCKS * (width + self.sources)) as f64 + descent) + 40.0 * p * p);
         let what = format_args!("an equation of {} unknowns and {p} sources", space.global());
         space.agree(memory::require_within(least, budget, what))?;
-        let bytes = (least + 12.0 * n * columns).min(least.max(0.5 * budget));
+        // A basis gains more from tight memory than factors would, so it leaves only what multigrid needs.
+        let bytes = (least + 12.0 * n * columns).min(least.max(budget - cycle_bytes(pencil, width)));
         Ok(Workload { width, columns, inexactness: 3.0, factors: TYPICAL_FACTORS, bytes })
     }
 }

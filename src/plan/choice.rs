@@ -95,7 +95,9 @@ impl CostModel {
         }
         let ordered = self.order(graph, time).ok()?;
         let cost = ordered.cost;
-        (self.time_with_factors(cost) <= time)
+        // With fewer factors than the shifts need, multigrid does better, if it can run.
+        let all_fit = self.workload.factors as f64 * cost.bytes() + self.factor_overhead() <= self.budget;
+        (self.time_with_factors(cost) <= time && (all_fit || time.is_infinite()))
             .then(|| Some((self.factors(graph, &ordered, false).ok()?, cost)))?
     }
 

@@ -32,24 +32,36 @@ pub(super) struct CostModel {
     pub(super) workload: Workload,
     /// Bytes left for the preconditioner.
     pub(super) budget: f64,
+    pub(super) cycle_bytes: f64,
     rows: f64,
     entries: f64,
 }
 
+fn most_entries(pencil: &Pencil<'_>) -> f64 {
+    [&pencil.a, &pencil.b].map(|side| side.csr().map_or(0, Csr::stored)).into_iter().fold(0, usize::max)
+        as f64
+}
+
+/// What a multigrid hierarchy holds once it is built, with its workspace for `width` columns.
+pub(crate) fn cycle_bytes(pencil: &Pencil<'_>, width: usize) -> f64 {
+    18.0 * most_entries(pencil) + (40.0 + 15.0 * width.min(32) as f64) * pencil.space.local() as f64
+}
+
 impl CostModel {
     pub(super) fn new(pencil: &Pencil<'_>, memory: Option<u64>, workload: Workload) -> Self {
-        let stored = [&pencil.a, &pencil.b].map(|side| side.csr().map_or(0, Csr::stored));
         let budget = memory::budget(memory) - workload.bytes;
-        Self { workload, budget, rows: pencil.space.local() as f64, entries: stored[0].max(stored[1]) as f64 }
-    }
-
-    pub(super) fn cycle_bytes(&self) -> f64 {
-        18.0 * self.entries + (40.0 + 15.0 * self.workload.width.min(32) as f64) * self.rows
+        Self {
+            workload,
+            budget,
+            rows: pencil.space.local() as f64,
+            entries: most_entries(pencil),
+            cycle_bytes: cycle_bytes(pencil, workload.width),
+        }
     }
 
     /// The peak is in the set-up, which is over before the solver takes its own memory.
     pub(super) fn multigrid_bytes(&self) -> f64 {
-        self.cycle_bytes().max(85.0 * self.entries + 100.0 * self.rows - self.workload.bytes)
+        self.cycle_bytes.max(85.0 * self.entries + 100.0 * self.rows - self.workload.bytes)
     }
 
     pub(super) fn factor_overhead(&self) -> f64 {

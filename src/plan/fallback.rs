@@ -73,7 +73,7 @@ impl Fallback {
     pub(crate) fn bytes_of(&self, preconditioner: &ShiftedPreconditioner<'_>) -> f64 {
         match preconditioner.factor_cost() {
             Some(cost) => self.costs.factor_overhead() + cost.bytes() * preconditioner.factors_held() as f64,
-            None if preconditioner.is_multigrid() => self.costs.cycle_bytes(),
+            None if preconditioner.is_multigrid() => self.costs.cycle_bytes,
             None => 0.0,
         }
     }

@@ -5,6 +5,6 @@ mod cost;
 mod fallback;
 mod rates;
 
-pub(crate) use cost::Workload;
+pub(crate) use cost::{Workload, cycle_bytes};
 pub(crate) use fallback::{Fallback, choose};
 pub(crate) use rates::{RATES, TRIVIAL_TIME, factor_time};

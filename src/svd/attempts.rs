@@ -5,7 +5,7 @@ use super::triplets::{Candidates, Judged, Triplets};
 use crate::dense::{Random, Small};
 use crate::eigen::{
     Answer, Given, Goal, IterationCounter, MethodUsed, Outcome, Question, Search, Task, Transform,
-    bytes_of_search, drive, patience, solve, validate,
+    block_width, capacity, drive, patience, solve, validate,
 };
 use crate::monitor::{Phase, Stats};
 use crate::operator::{Operands, Pencil, Products};
@@ -49,8 +49,15 @@ impl Decomposition<'_> {
             (&self.products.spaces, self.count, &self.options);
         let (rows, cols, budget) =
             (tall.global() as f64, short.global() as f64, memory::budget(preferences.memory));
-        let bytes =
-            bytes_of_search(short.local(), count) + 8.0 * (3 * count + 32) as f64 * tall.local() as f64;
+        // The columns on each side, during the search and when the triplets are formed.
+        let (width, sizes) = (block_width(count, 0.0), [tall, short].map(|side| 8.0 * side.local() as f64));
+        let basis = capacity(count, width);
+        let phases = [[count + width, basis + 3 * width + count], [5 * count / 2 + width, 2 * count]];
+        let long = phases
+            .iter()
+            .map(|&[left, right]| sizes[0] * left as f64 + sizes[1] * right as f64)
+            .fold(0.0, f64::max);
+        let bytes = long + 48.0 * (basis as f64).powi(2);
         let what = format!("finding {} singular triplets", count / self.products.copies());
         short.agree(memory::require_within(bytes, budget, what))?;
         if !self.smallest && matches!(settings.engine, Engine::Auto | Engine::Lanczos) {
