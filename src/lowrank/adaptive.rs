@@ -189,6 +189,12 @@ impl<'s, 'a> Adaptive<'s, 'a> {
         }
     }
 
+    /// Frees the workspace, whose room the result needs.
+    pub(super) fn release(&mut self) {
+        self.krylov.release();
+        self.scratch = Block::default();
+    }
+
     fn tolerance(&self) -> f64 {
         self.setup.options.settings.tolerance
     }
@@ -251,9 +257,7 @@ impl<'s, 'a> Adaptive<'s, 'a> {
         // Where no rank beats the empty factor's residual, the whole one still has the least cost.
         let rank = residuals.iter().position(|&residual| residual <= enough).filter(|&rank| rank > 0);
         let rank = rank.unwrap_or(coefficients.cols());
-        // The factor and its QR need the room.
-        self.krylov.release();
-        self.scratch = Block::default();
+        self.release();
         let mut factor = Block::default();
         self.basis.combine(&coefficients.select(0..rank.min(self.cap)), &mut factor);
         let measured = Measured::new(self.basis.equation, factor)?.trimmed(self.tolerance());

@@ -184,6 +184,7 @@ impl<'a> Reduce<'a> {
                     Some(Status::Converged) => estimate.verdict(aim, small.a.rows(), stats),
                     status => status.unwrap_or(Status::Converged),
                 };
+                adaptive.release();
                 let [right, left] = [&small.right, &small.left].map(|states| {
                     let mut tall = Block::default();
                     adaptive.basis.combine(&ritz.mul(states), &mut tall);
