@@ -2,6 +2,7 @@
 //! arrive, and never on a header's word.
 
 use super::entries::{Batch, ENTRY_BYTES, Header, INDEX_BITS, Listed, Symmetry, check_finite};
+use super::meaning::{Format, Role};
 use super::{Notes, mirrors};
 use crate::dense::{Share, Space};
 use crate::parallel::in_parallel;
@@ -17,7 +18,8 @@ const BATCH_ENTRIES: usize = 1 << 14;
 /// What a caller wants.
 #[derive(Clone, Copy)]
 pub(super) struct Wanted<'a> {
-    pub(super) dense: bool,
+    pub(super) role: Role,
+    pub(super) format: Format,
     pub(super) real: bool,
     pub(super) share: Share<'a>,
     /// A size that earlier files have justified.
@@ -32,7 +34,7 @@ pub(super) enum Order {
 }
 
 pub(super) struct Assembly<'a> {
-    wanted: Wanted<'a>,
+    pub(super) wanted: Wanted<'a>,
     pub(super) header: Header,
     batches: Vec<Batch>,
     /// For a file that lists every value: their order, and the next position.
@@ -66,7 +68,7 @@ impl<'a> Assembly<'a> {
     }
 
     fn keeps_values(&self) -> bool {
-        self.wanted.dense && self.array.is_some() && self.header.symmetry == Symmetry::General
+        self.wanted.role == Role::Block && self.array.is_some() && self.header.symmetry == Symmetry::General
     }
 
     /// Takes the header of a file that lists its `entries` with their positions.
@@ -87,7 +89,7 @@ impl<'a> Assembly<'a> {
         let (space, mirrored) = (self.space(0), 1.0 + f64::from(symmetry != Symmetry::General));
         let listed = if self.keeps_values() { 8.0 * copies } else { ENTRY_BYTES + 8.0 * (copies - 1.0) };
         let entries_bytes = |each: f64| each * entries as f64 / space.ranks() as f64;
-        if self.wanted.dense {
+        if self.wanted.role == Role::Block {
             let bytes = 8.0 * space.local() as f64 * cols.max(1) as f64 + entries_bytes(listed);
             memory::require(bytes, format_args!("a dense {rows} × {cols} block"))?;
         } else {

@@ -1,16 +1,17 @@
 //! Tells a stream's format by its content, and hands it to that format's parser.
 
-use super::assembly::Assembly;
+use super::assembly::{Assembly, Wanted};
 use super::lines::{Piece, io_error};
 use super::lists::List;
+use super::meaning::Format;
 use super::source::Stream;
-use super::{Notes, binary, boeing, market, matlab, numpy, petsc};
+use super::{Notes, binary, boeing, market, matlab, metis, numpy, petsc, petsc_text, table};
 use crate::Result;
 use std::io::{self, BufReader, Cursor};
 
 const ZIP_MAGIC: [&[u8]; 2] = [b"PK\x03\x04", b"PK\x05\x06"];
 /// What is not read, by how it begins, and the way out.
-const FOREIGN: [(&[u8], &str, &str); 10] = [
+const FOREIGN: [(&[u8], &str, &str); 11] = [
     (b"BZh", "a bzip2 file", "unpack it, or pack it with gzip"),
     (b"\xfd7zXZ", "an xz file", "unpack it, or pack it with gzip"),
     (b"\x28\xb5\x2f\xfd", "a zstd file", "unpack it, or pack it with gzip"),
@@ -20,6 +21,11 @@ const FOREIGN: [(&[u8], &str, &str); 10] = [
     (b"# Created by Octave", "Octave's text format", "save it again with `save -v7`"),
     (b"Octave-1-", "Octave's binary format", "save it again with `save -v7`"),
     (b"\xd0\xcf\x11\xe0", "a spreadsheet", "save the sheet as CSV"),
+    (
+        b"Mat Object:",
+        "PETSc's plain text, which has only a few digits",
+        "view the matrix as `binary` or `ascii_matlab`",
+    ),
     (b"PAR1", "a Parquet file", "save the table as CSV"),
 ];
 
@@ -68,6 +74,8 @@ fn parse_text(stream: Stream<'_>, assembly: &mut Assembly<'_>, notes: &Notes) ->
         market::read(lines, assembly, notes)?;
     } else if boeing::has_header(preview) {
         boeing::read(lines, assembly)?;
+    } else if petsc_text::is_script(preview) {
+        petsc_text::read(lines, assembly, notes)?;
     } else {
         let is_binary = |byte: &u8| byte.is_ascii_control() && !byte.is_ascii_whitespace() && *byte != 0x1a;
         ensure!(
@@ -75,7 +83,16 @@ fn parse_text(stream: Stream<'_>, assembly: &mut Assembly<'_>, notes: &Notes) ->
             Format,
             "this is a binary file, and not one of NumPy, SciPy, MATLAB or PETSc: convert it to one of those, or to Matrix Market"
         );
-        return List::read(lines, notes).map(Some);
+        let Wanted { format, role, .. } = assembly.wanted;
+        let is =
+            |named: Format, test: &dyn Fn() -> bool| format == named || (format == Format::Auto && test());
+        if is(Format::Columns, &|| table::is_likely(preview, role)) {
+            table::read(lines, assembly, notes)?;
+        } else if is(Format::Metis, &|| metis::is_likely(preview)) {
+            metis::read(lines, assembly, notes)?;
+        } else {
+            return List::read(lines, assembly, notes);
+        }
     }
     // gzip's checksum comes at the very end.
     while lines.advance()? {}

@@ -1,7 +1,7 @@
 //! Reads and writes matrices.
 //!
 //! The readers take Matrix Market, Harwell-Boeing and Rutherford-Boeing files; those of NumPy, SciPy, MATLAB, PETSc, Abaqus
-//! and CalculiX; and edge lists. Any may be gzipped, and the first three may be in a `.tar.gz` of the SuiteSparse Matrix
+//! and CalculiX; METIS graphs, edge lists and plain columns of numbers. Any may be gzipped, and the first three may be in a `.tar.gz` of the SuiteSparse Matrix
 //! Collection. The content decides, and not the name. The path `FILE:NAME` names one matrix of several. Errors name the
 //! file, the line and the cause.
 
@@ -19,11 +19,15 @@ mod lines;
 mod lists;
 mod market;
 mod matlab;
+mod meaning;
+mod metis;
 mod mirrors;
 mod numpy;
 mod petsc;
+mod petsc_text;
 mod reader;
 mod source;
+mod table;
 mod variables;
 mod write;
 
@@ -31,6 +35,7 @@ pub use atomic::AtomicFile;
 #[cfg(feature = "collection")]
 pub use collection::Collection;
 pub use lists::Unknown;
+pub use meaning::Format;
 pub use reader::Reader;
 #[cfg(feature = "mpi")]
 pub(crate) use write::write_columns;
@@ -70,7 +75,11 @@ impl<R, C> Field<R, C> {
 /// Reads `Name/Name_{suffix}.mtx` from an archive of the collection, such as the `E` or `B` of a
 /// control model; `None` if the archive has no such matrix.
 pub fn read_companion(archive: impl AsRef<Path>, suffix: &str) -> Result<Option<SparseMatrix>> {
-    Reader::new().real_only().member(archive.as_ref(), Some(suffix))?.map(Field::into_real).transpose()
+    Reader::new()
+        .real_only()
+        .member(archive.as_ref(), Some(suffix), meaning::Role::Unknown)?
+        .map(Field::into_real)
+        .transpose()
 }
 
 /// Reads a real sparse matrix. A symmetric file gives both triangles, and duplicates are added. Two files that name their

@@ -2,6 +2,7 @@
 
 use super::assembly::{Assembly, Wanted};
 use super::lists::{List, Numbering, Unknown};
+use super::meaning::{Format, Role};
 use super::{Notes, formats, source, variables};
 use crate::dense::Space;
 use crate::{Block, ComplexBlock, ComplexMatrix, Field, Result, SparseMatrix};
@@ -23,6 +24,7 @@ pub struct Reader {
     /// How the rows of a file are shared out.
     share: Box<dyn Fn(usize) -> Space + Send + Sync>,
     real: bool,
+    format: Format,
     /// The longest side of a matrix so far.
     largest: usize,
     numbering: Option<Numbering>,
@@ -94,11 +96,24 @@ impl Reader {
     }
 
     pub(crate) fn on(share: impl Fn(usize) -> Space + Send + Sync + 'static) -> Self {
-        Self { share: Box::new(share), real: false, largest: 0, numbering: None, notes: Vec::new() }
+        Self {
+            share: Box::new(share),
+            real: false,
+            format: Format::Auto,
+            largest: 0,
+            numbering: None,
+            notes: Vec::new(),
+        }
     }
 
-    fn wanted(&self, dense: bool) -> Wanted<'_> {
-        Wanted { dense, real: self.real, share: &*self.share, known_rows: self.largest }
+    /// Names the format of the matrices that follow. Blocks are still told by their content.
+    pub fn set_format(&mut self, format: Format) {
+        self.format = format;
+    }
+
+    fn wanted(&self, role: Role) -> Wanted<'_> {
+        let format = if role == Role::Block { Format::Auto } else { self.format };
+        Wanted { role, format, real: self.real, share: &*self.share, known_rows: self.largest }
     }
 
     fn keep(&mut self, (form, complex): (SparseMatrix, bool), numbering: Option<Numbering>) -> Matrix {
@@ -110,12 +125,30 @@ impl Reader {
 
     /// Reads a sparse matrix. A symmetric file gives both triangles, and duplicates are added.
     pub fn matrix(&mut self, path: impl AsRef<Path>) -> Result<Matrix> {
-        self.member(path.as_ref(), None)?
-            .ok_or_else(|| error!(Format, "{}: it holds no matrix", path.as_ref().display()))
+        self.matrix_for(path.as_ref(), Role::Unknown)
     }
 
-    pub(super) fn member(&mut self, path: &Path, companion: Option<&str>) -> Result<Option<Matrix>> {
-        let Some(parsed) = Parsed::new(path, companion, self.wanted(false))? else { return Ok(None) };
+    /// The same for a matrix that must be symmetric. PETSc's upper triangle is then mirrored.
+    pub fn symmetric_matrix(&mut self, path: impl AsRef<Path>) -> Result<Matrix> {
+        self.matrix_for(path.as_ref(), Role::Symmetric)
+    }
+
+    /// The same for one that need not be square. A list whose two columns share no node is then a table, and no graph.
+    pub fn general_matrix(&mut self, path: impl AsRef<Path>) -> Result<Matrix> {
+        self.matrix_for(path.as_ref(), Role::General)
+    }
+
+    fn matrix_for(&mut self, path: &Path, role: Role) -> Result<Matrix> {
+        self.member(path, None, role)?.ok_or_else(|| error!(Format, "{}: it holds no matrix", path.display()))
+    }
+
+    pub(super) fn member(
+        &mut self,
+        path: &Path,
+        companion: Option<&str>,
+        role: Role,
+    ) -> Result<Option<Matrix>> {
+        let Some(parsed) = Parsed::new(path, companion, self.wanted(role))? else { return Ok(None) };
         let (numbering, mut notes) = (parsed.numbering(), Vec::new());
         let built = parsed.finish(numbering.as_ref(), &mut notes, Assembly::into_matrix)?;
         self.notes.extend(notes);
@@ -124,14 +157,14 @@ impl Reader {
 
     /// Reads two matrices of one model. If both files name their unknowns, as Abaqus's do, each gets the rows of both.
     pub fn pencil(&mut self, a: impl AsRef<Path>, b: impl AsRef<Path>) -> Result<(Matrix, Matrix)> {
-        let (first, mut notes) = (Parsed::of(a.as_ref(), self.wanted(false))?, Vec::new());
+        let (first, mut notes) = (Parsed::of(a.as_ref(), self.wanted(Role::Symmetric))?, Vec::new());
         let Some(own) = first.numbering() else {
             // This way the first file's entries are gone before the second's come.
             let built = first.finish(None, &mut notes, Assembly::into_matrix)?;
             self.notes.extend(notes);
-            return Ok((self.keep(built, None), self.matrix(b)?));
+            return Ok((self.keep(built, None), self.symmetric_matrix(b)?));
         };
-        let second = Parsed::of(b.as_ref(), self.wanted(false))?;
+        let second = Parsed::of(b.as_ref(), self.wanted(Role::Symmetric))?;
         let both = second
             .numbering()
             .map_or(Ok(own.clone()), |other| own.union(&other))
@@ -144,7 +177,7 @@ impl Reader {
 
     /// Reads a dense block, from a file in any of the formats.
     pub fn block(&mut self, path: impl AsRef<Path>) -> Result<Field<Block, ComplexBlock>> {
-        let (parsed, mut notes) = (Parsed::of(path.as_ref(), self.wanted(true))?, Vec::new());
+        let (parsed, mut notes) = (Parsed::of(path.as_ref(), self.wanted(Role::Block))?, Vec::new());
         let numbering = parsed.numbering();
         let (form, complex) = parsed.finish(numbering.as_ref(), &mut notes, Assembly::into_block)?;
         self.notes.extend(notes);
@@ -159,6 +192,11 @@ impl Reader {
     /// What each row stands for, in the first matrix or pencil whose file named its unknowns.
     pub fn unknowns(&self) -> Option<impl ExactSizeIterator<Item = Unknown>> {
         self.numbering.as_ref().map(Numbering::unknowns)
+    }
+
+    /// If that file named its nodes by text: the names, which an [`Unknown`]'s `node` counts from 0.
+    pub fn names(&self) -> Option<&[String]> {
+        self.numbering.as_ref()?.names.as_deref()
     }
 
     /// Refuses complex files at their headers.

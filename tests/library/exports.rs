@@ -223,7 +223,7 @@ fn a_list_that_could_mean_two_things_is_refused() {
         ("a,b,weight\n1,2,\n", "line 2: column 3 is empty"),
         ("1 2\n2 3 4\n", "line 2: it has 3 columns"),
         ("1 2x\n2 3\n", "line 1: `1 2x` is neither a header nor an entry"),
-        ("ann,bob\nbob,cy\n", "numbered nodes"),
+        ("ann,bob\ncy,di\n", "numbered nodes"),
         ("1 2 NaN\n", "not a finite number"),
     ] {
         assert_refused(read(text), words);

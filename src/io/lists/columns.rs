@@ -1,8 +1,9 @@
 //! The columns of a list: what separates them, and what each one means.
 
+use super::fields::{Fields, Splitter, content};
 use crate::io::lines::{Piece, quoted};
+use crate::io::meaning::Format;
 use crate::{Error, Result};
-use csv_core::ReadFieldResult;
 use std::borrow::Cow;
 
 /// Titles and headers above the first entry, at most.
@@ -10,17 +11,16 @@ const MAX_PREAMBLE: usize = 8;
 /// How headers begin, in lower case and without marks.
 const SOURCES: [&str; 5] = ["source", "src", "from", "start", "node1"];
 const TARGETS: [&str; 6] = ["target", "dst", "dest", "to", "end", "node2"];
-const WEIGHTS: [&str; 3] = ["weight", "value", "wgt"];
+const WEIGHTS: [&str; 4] = ["weight", "value", "wgt", "rating"];
 const NOT_WEIGHTS: [&str; 9] = ["time", "date", "year", "type", "label", "id", "name", "kind", "relation"];
-
-pub(super) type Fields<'a> = Vec<Cow<'a, [u8]>>;
-
-pub(super) struct Splitter {
-    /// `None` for any blanks.
-    separator: Option<u8>,
-    /// Built when the first quote is met.
-    csv: Option<Box<csv_core::Reader>>,
-}
+/// Headers of a table whose two columns name things of different kinds.
+const SUBJECTS: [&str; 7] = ["user", "customer", "reviewer", "doc", "cell", "sample", "visitor"];
+const OBJECTS: [&str; 14] = [
+    "item", "movie", "film", "product", "book", "isbn", "song", "track", "artist", "business", "term",
+    "word", "feature", "gene",
+];
+/// The lines that show whether nodes are named by text.
+const SAMPLED_LINES: usize = 200;
 
 /// Where a list has what.
 pub(super) struct Columns {
@@ -28,83 +28,16 @@ pub(super) struct Columns {
     pub(super) nodes: [usize; 2],
     /// Abaqus gives each node's degree of freedom in the next column.
     pub(super) freedoms: bool,
+    /// Whether the nodes are named by text.
+    pub(super) named: bool,
+    /// Whether the header speaks of two kinds of node.
+    pub(super) two_kinds: bool,
     pub(super) weight: Option<usize>,
     /// The least and the most fields on a line.
     pub(super) count: [usize; 2],
     pub(super) first_line: usize,
     /// What was made of the lines above that one.
     pub(super) remark: String,
-}
-
-/// A line without its margins; `None` for a comment, or for an empty row of a spreadsheet.
-#[inline]
-pub(super) fn content(line: &[u8]) -> Option<&[u8]> {
-    let line = line.trim_ascii();
-    let start = line.strip_prefix(b"\"").unwrap_or(line);
-    let comment = matches!(start, [b'#' | b'%', ..] | [b'/', b'/', ..] | [b'*', b'*', ..]);
-    (!comment && !line.iter().all(|byte| b",;|\t \"\x1a".contains(byte))).then_some(line)
-}
-
-impl Splitter {
-    pub(super) fn new(separator: Option<u8>) -> Self {
-        Self { separator, csv: None }
-    }
-
-    /// Replaces `fields` by those of `line`, less empty ones at its end and any comment.
-    #[inline]
-    pub(super) fn split<'a>(&mut self, line: &'a [u8], fields: &mut Fields<'a>) {
-        fields.clear();
-        match memchr::memchr3(b'"', b'#', b'{', line).map(|at| (line.split_at(at), line[at])) {
-            Some((_, b'"')) => self.split_quoted(line, fields),
-            Some(((before, _), b'#')) => self.split_plain(before, fields),
-            // networkx ends a line with a dictionary.
-            Some(((before, dictionary), _)) => {
-                self.split_plain(before, fields);
-                fields.pop_if(|last| last.is_empty());
-                fields.push(dictionary.into());
-            }
-            None => self.split_plain(line, fields),
-        }
-        while fields.pop_if(|last| last.is_empty()).is_some() {}
-    }
-
-    #[inline]
-    fn split_plain<'a>(&self, line: &'a [u8], fields: &mut Fields<'a>) {
-        match self.separator {
-            Some(separator) => {
-                fields.extend(line.split(|&byte| byte == separator).map(|field| field.trim_ascii().into()))
-            }
-            None => fields.extend(crate::io::lines::words(line).map(Cow::from)),
-        }
-    }
-
-    fn split_quoted(&mut self, mut line: &[u8], fields: &mut Fields<'_>) {
-        let separator = self.separator.unwrap_or(b' ');
-        let csv = self
-            .csv
-            .get_or_insert_with(|| Box::new(csv_core::ReaderBuilder::new().delimiter(separator).build()));
-        let (mut text, mut end) = (vec![0; line.len() + 1], 0);
-        csv.reset();
-        loop {
-            let (outcome, read, written) = csv.read_field(line, &mut text[end..]);
-            (line, end) = (&line[read..], end + written);
-            match outcome {
-                ReadFieldResult::InputEmpty => {}
-                ReadFieldResult::Field { .. } => {
-                    // A blank before the opening quote keeps the quotes in the field.
-                    let field = text[..std::mem::take(&mut end)].trim_ascii();
-                    let field = field
-                        .strip_prefix(b"\"")
-                        .and_then(|field| field.strip_suffix(b"\""))
-                        .unwrap_or(field);
-                    fields.extend(
-                        (self.separator.is_some() || !field.is_empty()).then(|| field.to_vec().into()),
-                    );
-                }
-                ReadFieldResult::OutputFull | ReadFieldResult::End => return,
-            }
-        }
-    }
 }
 
 fn is_number(field: &[u8]) -> bool {
@@ -132,22 +65,98 @@ fn separator_of(line: &[u8]) -> Option<Option<u8>> {
 pub(super) fn unknown_format(number: usize, line: &[u8]) -> Error {
     error!(
         Format,
-        "line {number}: {} is no `%%MatrixMarket` banner, and no Harwell-Boeing or Rutherford-Boeing header or list of edges \
-         between numbered nodes follows",
+        "line {number}: {} is no `%%MatrixMarket` banner, and no Harwell-Boeing or Rutherford-Boeing header or clear list of edges \
+         follows. If the edges join named and not numbered nodes, add the header `source,target`",
         quoted(line)
     )
 }
 
+/// A header's names in lower case and without marks.
+struct Keys(Vec<Vec<u8>>);
+
+impl Keys {
+    fn of(names: &Fields<'_>) -> Self {
+        let plain = |name: &Cow<'_, [u8]>| {
+            name.iter().filter(|byte| byte.is_ascii_alphanumeric()).map(u8::to_ascii_lowercase).collect()
+        };
+        Self(names.iter().map(plain).collect())
+    }
+
+    fn is(&self, at: usize, starts: &[&str]) -> bool {
+        self.0.get(at).is_some_and(|key| starts.iter().any(|start| key.starts_with(start.as_bytes())))
+    }
+
+    /// The columns that begin as one of each list does, among those that `fit`.
+    fn pair(&self, lists: [&[&str]; 2], fit: &dyn Fn(usize) -> bool) -> Option<[usize; 2]> {
+        let [from, to] = lists.map(|starts| (0..self.0.len()).find(|&at| self.is(at, starts) && fit(at)));
+        from.zip(to).map(Into::into)
+    }
+
+    /// The columns of the nodes, if the header names them.
+    fn nodes(&self, fit: &dyn Fn(usize) -> bool) -> Option<[usize; 2]> {
+        self.pair([&SOURCES, &TARGETS], fit).or_else(|| self.pair([&SUBJECTS, &OBJECTS], fit))
+    }
+}
+
 impl Columns {
+    fn plain(separator: Option<u8>, count: usize, first_line: usize) -> Self {
+        let (weight, remark) = ((count > 2).then_some(2), String::new());
+        Self {
+            separator,
+            nodes: [0, 1],
+            freedoms: false,
+            named: false,
+            two_kinds: false,
+            weight,
+            count: [count; 2],
+            first_line,
+            remark,
+        }
+    }
+
+    /// Those of a list whose nodes are named by text, if its `lines` are one with this `separator`.
+    fn of_names(lines: &[(usize, &[u8])], separator: Option<u8>, format: Format) -> Option<Result<Self>> {
+        let rows: Vec<Fields<'_>> = lines.iter().map(|(_, line)| fields_of(line, separator)).collect();
+        // The last of many lines may be cut.
+        let [first, rest @ ..] = &rows[..rows.len() - usize::from(rows.len() > 8)] else { return None };
+        let count =
+            Some(first.len()).filter(|&count| count >= 2 && rest.iter().all(|row| row.len() == count))?;
+        let recurs = |name: &Cow<'_, [u8]>| rest.iter().any(|row| row[..2].contains(name));
+        let declared = Keys::of(first).nodes(&|at| !recurs(&first[at]));
+        let nodes = declared.unwrap_or([0, 1]);
+        let is_text = |row: &Fields<'_>| nodes.iter().any(|&at| !is_number(&row[at]));
+        if !is_text(first) || 2 * rest.iter().filter(|row| is_text(row)).count() <= rest.len() {
+            return None;
+        }
+        let columns = |at: usize| Self { named: true, ..Self::plain(separator, count, lines[at].0) };
+        let is_weighted =
+            |row: &Fields<'_>| row.get(2).is_none_or(|field| is_number(field) || field.starts_with(b"{"));
+        let is_plain = count <= 3 && rest.iter().all(is_weighted);
+        if declared.is_some() || (is_plain && !is_weighted(first)) {
+            return Some(columns(1).under(first, &rest[0]));
+        }
+        // Without a header, the first line must prove to be an edge.
+        (is_plain && (count == 3 || format != Format::Auto || first.iter().any(recurs)))
+            .then(|| Ok(columns(0)))
+    }
+
     /// Finds them in the first lines of a file.
-    pub(super) fn find(preview: &[u8]) -> Result<Self> {
+    pub(super) fn find(preview: &[u8], format: Format) -> Result<Self> {
         let lines: Vec<_> = Piece::new(preview)
             .filter_map(|(number, line)| Some((number, content(line)?)))
-            .take(MAX_PREAMBLE + 1)
+            .take(SAMPLED_LINES)
             .collect();
         let &(number, line) =
             lines.first().ok_or_else(|| error!(Format, "the file is empty, or holds only comments"))?;
-        let found = lines.iter().enumerate().find_map(|(at, (_, line))| Some((at, separator_of(line)?)));
+        let mut separators = [Some(b'\t'), Some(b';'), Some(b','), Some(b'|'), None].into_iter();
+        if let Some(columns) = separators.find_map(|separator| Self::of_names(&lines, separator, format)) {
+            return columns;
+        }
+        let found = lines
+            .iter()
+            .take(MAX_PREAMBLE + 1)
+            .enumerate()
+            .find_map(|(at, (_, line))| Some((at, separator_of(line)?)));
         let (at, separator) = found.ok_or_else(|| unknown_format(number, line))?;
         let ((first_line, first), above) = (lines[at], &lines[..at]);
         // What begins as an entry does is a damaged one, and no title.
@@ -159,15 +168,7 @@ impl Columns {
         }
         let fields = fields_of(first, separator);
         let count = fields.len();
-        let plain = Self {
-            separator,
-            nodes: [0, 1],
-            freedoms: false,
-            weight: (count > 2).then_some(2),
-            count: [count; 2],
-            first_line,
-            remark: String::new(),
-        };
+        let plain = Self::plain(separator, count, first_line);
         match above.last().map(|(_, line)| fields_of(line, separator)) {
             // R writes no header above its row names.
             Some(mut names)
@@ -176,10 +177,15 @@ impl Columns {
                     && (separator.is_some() || names.len() <= count) =>
             {
                 names.splice(0..0, (names.len() < count && first[0] == b'"').then(Cow::default));
-                plain.named(&names, &fields)
+                plain.under(&names, &fields)
             }
-            _ if count == 5 && separator == Some(b',') => {
+            _ if count == 5
+                && (format == Format::Abaqus || (format == Format::Auto && separator == Some(b','))) =>
+            {
                 Ok(Self { nodes: [0, 2], freedoms: true, weight: Some(4), ..plain })
+            }
+            _ if format == Format::Abaqus => {
+                Err(error!(Format, "line {first_line}: it has {count} columns, where Abaqus writes five"))
             }
             _ if count <= 3 => Ok(Self {
                 remark: above
@@ -196,23 +202,20 @@ impl Columns {
         }
     }
 
-    fn named(self, names: &Fields<'_>, first: &Fields<'_>) -> Result<Self> {
-        let plain = |name: &Cow<'_, [u8]>| {
-            name.iter().filter(|byte| byte.is_ascii_alphanumeric()).map(u8::to_ascii_lowercase).collect()
-        };
-        let (keys, count): (Vec<Vec<u8>>, _) =
-            (names.iter().map(plain).collect(), names.len().max(first.len()));
-        let is = |at: usize, starts: &[&str]| {
-            keys.get(at).is_some_and(|key| starts.iter().any(|start| key.starts_with(start.as_bytes())))
-        };
-        let find = |starts: &[&str]| (0..first.len()).find(|&at| is(at, starts) && is_number(&first[at]));
+    /// The same under a header of `names`, where the `first` entry follows.
+    fn under(self, names: &Fields<'_>, first: &Fields<'_>) -> Result<Self> {
+        let (header, count) = (Keys::of(names), names.len().max(first.len()));
+        let (keys, is) = (&header.0, |at: usize, starts: &[&str]| header.is(at, starts));
         // pandas and R number the rows in a first column without a name.
         let skipped = usize::from(
             keys[0].is_empty()
                 || keys[0] == b"unnamed0"
                 || (count > 2 && matches!(&keys[0][..], b"id" | b"index") && !keys[1].starts_with(b"id")),
         );
-        let nodes = find(&SOURCES).zip(find(&TARGETS)).map_or([skipped, skipped + 1], Into::into);
+        let nodes = header
+            .nodes(&|at| first.get(at).is_some_and(|field| self.named || is_number(field)))
+            .unwrap_or([skipped, skipped + 1]);
+        let two_kinds = is(nodes[0], &SUBJECTS) && is(nodes[1], &OBJECTS);
         let others: Vec<usize> =
             (skipped..count).filter(|at| !nodes.contains(at) && !is(*at, &NOT_WEIGHTS)).collect();
         let numeric: Vec<usize> = others
@@ -234,6 +237,7 @@ impl Columns {
         Ok(Self {
             nodes,
             weight,
+            two_kinds,
             count: [1 + nodes[0].max(nodes[1]).max(weight.unwrap_or(0)), count],
             remark,
             ..self

@@ -2,35 +2,26 @@
 //! `node,dof, node,dof, value`. They have no header, so their sizes follow from the names.
 
 mod columns;
+mod fields;
+mod guesses;
+mod links;
 mod numbering;
 
+pub(super) use fields::{Splitter, content};
 pub(super) use numbering::Numbering;
 pub use numbering::Unknown;
 
-use super::assembly::Assembly;
+use super::Notes;
+use super::assembly::{Assembly, Wanted};
 use super::entries::Symmetry;
-use super::lines::{Lines, Piece, at_line, quoted, whole};
-use super::{Notes, fortran};
+use super::lines::Lines;
+use super::meaning::{Format, Role};
+use crate::Result;
 use crate::parallel::{in_parallel, sort_by_key};
-use crate::{Result, memory};
-use columns::{Columns, Fields, Splitter, content, unknown_format};
+use columns::Columns;
+use links::Link;
 
-/// A spreadsheet shows a whole number from here on with a few digits and an exponent, and saves it so.
-const ROUNDED_FROM: f64 = 1e11;
 const LINKS_PER_TASK: usize = 1 << 15;
-
-#[derive(Clone, Copy)]
-struct Link {
-    ends: [i64; 2],
-    value: f64,
-    line: usize,
-}
-
-impl Link {
-    fn pair(&self) -> [i64; 2] {
-        [self.ends[0].min(self.ends[1]), self.ends[0].max(self.ends[1])]
-    }
-}
 
 pub(super) struct List {
     links: Vec<Link>,
@@ -39,169 +30,49 @@ pub(super) struct List {
     pub(super) numbering: Numbering,
 }
 
-/// Whether `field` is like 1.234 or 1,234, whose mark may group thousands.
-fn may_be_grouped(field: &[u8], mark: u8) -> bool {
-    let digits = field.strip_prefix(b"-").unwrap_or(field);
-    (5..=7).contains(&digits.len())
-        && digits[0] != b'0'
-        && digits[digits.len() - 4] == mark
-        && digits.iter().filter(|byte| !byte.is_ascii_digit()).count() == 1
-}
-
-#[inline]
-fn node(field: &[u8]) -> Result<i64> {
-    let (sign, digits) = field.strip_prefix(b"-").map_or((1, field), |digits| (-1, digits));
-    if let Some(number) = whole(digits).and_then(|number| i64::try_from(number).ok()) {
-        return Ok(sign * number);
-    }
-    // NumPy writes 1.000000000000000000e+00, and R 1e+05.
-    let number = fortran::lettered_real(field).filter(|number| {
-        number.fract() == 0.0 && number.abs() < 2f64.powi(53) && !may_be_grouped(field, b'.')
-    });
-    let number = number.ok_or_else(|| {
-        error!(Format, "the node {} is not a plain whole number of at most 18 digits", quoted(field))
-    })?;
-    ensure!(
-        number.abs() < ROUNDED_FROM
-            || field.len() as f64 > number.abs().log10() + 5.0
-            || !field.iter().any(u8::is_ascii_alphabetic),
-        Format,
-        "the node {} has lost digits: save the column as text or as whole numbers",
-        quoted(field)
-    );
-    Ok(number as i64)
-}
-
-/// The first line with a decimal comma, and the first with a point that could group thousands.
-type Marks = [Option<usize>; 2];
-
-#[inline]
-fn weight(field: &[u8], columns: &Columns, line: usize, marks: &mut Marks) -> Result<f64> {
-    let mut field = field;
-    if field.starts_with(b"{") {
-        const KEY: &[u8] = b"'weight':";
-        let Some(at) = memchr::memmem::find(field, KEY) else { return Ok(1.0) };
-        // The value may be wrapped, as in np.float64(0.5).
-        let value = field[at + KEY.len()..].split(|byte| b",})".contains(byte)).next().unwrap_or_default();
-        field = value.rsplit(|&byte| byte == b'(').next().unwrap_or_default().trim_ascii();
-    }
-    let value = match fast_float2::parse::<f64, _>(field).ok().or_else(|| fortran::lettered_real(field)) {
-        Some(value) => {
-            marks[1] = marks[1].or(may_be_grouped(field, b'.').then_some(line));
-            value
-        }
-        None => {
-            ensure!(!field.is_empty(), Format, "the weight is missing");
-            ensure!(
-                columns.separator == Some(b';') || !may_be_grouped(field, b','),
-                Format,
-                "the comma in {} may group thousands or begin decimals: write it with a decimal point and no commas",
-                quoted(field)
-            );
-            marks[0].get_or_insert(line);
-            let pointed: Vec<u8> = field.iter().map(|&byte| if byte == b',' { b'.' } else { byte }).collect();
-            fortran::lettered_real(&pointed)
-                .ok_or_else(|| error!(Format, "{} is not a number", quoted(field)))?
-        }
-    };
-    ensure!(value.is_finite(), NotFinite, "{} is not a finite number", quoted(field));
-    Ok(value)
-}
-
-#[inline]
-fn link(fields: &Fields<'_>, columns: &Columns, line: usize, marks: &mut Marks) -> Result<Link> {
-    let ([least, most], found) = (columns.count, fields.len());
-    ensure!(
-        found >= least,
-        Format,
-        "column {} is empty or missing, but should hold a node or a value",
-        found + 1
-    );
-    ensure!(
-        found <= most,
-        Format,
-        "it has {found} columns, where line {} has only {most}",
-        columns.first_line
-    );
-    let end = |at: usize| match columns.freedoms {
-        true => numbering::key(node(&fields[at])?, node(&fields[at + 1])?),
-        false => node(&fields[at]),
-    };
-    let ends = [end(columns.nodes[0])?, end(columns.nodes[1])?];
-    Ok(Link {
-        ends,
-        value: columns.weight.map_or(Ok(1.0), |at| weight(&fields[at], columns, line, marks))?,
-        line,
-    })
-}
-
-fn parse(lines: &mut Lines<'_>, columns: &Columns) -> Result<Vec<Link>> {
-    let parse = |piece: Piece<'_>| {
-        let (mut splitter, mut fields, mut links, mut marks) =
-            (Splitter::new(columns.separator), Vec::new(), Vec::new(), [None; 2]);
-        for (number, line) in piece.filter_map(|(number, line)| {
-            Some((number, content(line).filter(|_| number >= columns.first_line)?))
-        }) {
-            splitter.split(line, &mut fields);
-            links.push(link(&fields, columns, number, &mut marks).map_err(at_line(number))?);
-        }
-        Ok((links, marks))
-    };
-    let (mut links, mut marks): (Vec<Link>, Marks) = Default::default();
-    lines.parse_rest(parse, |_, (more, own)| {
-        if links.len() + more.len() > links.capacity() {
-            memory::require(
-                2.0 * size_of_val(&links[..]) as f64,
-                format_args!("a list of over {} entries", links.len()),
-            )?;
-        }
-        links.extend(more);
-        marks = [marks[0].or(own[0]), marks[1].or(own[1])];
-        Ok(())
-    })?;
-    if let [Some(comma), Some(point)] = marks {
-        return Err(error!(
-            Format,
-            "line {point}: its point may group thousands, since line {comma} has a decimal comma: save the numbers without grouping"
-        ));
-    }
-    Ok(links)
-}
-
 impl List {
-    pub(super) fn read(lines: &mut Lines<'_>, notes: &Notes) -> Result<Self> {
-        let columns = Columns::find(lines.preview()?)?;
-        let mut links = parse(lines, &columns)?;
-        // The sizes and entries of a Matrix Market file that has lost its banner.
-        if let [Link { ends: [rows, cols], value, line }, rest @ ..] = &links[..] {
-            let inside =
-                |link: &Link| (0..=*rows).contains(&link.ends[0]) && (0..=*cols).contains(&link.ends[1]);
-            if columns.count == [3; 2]
-                && columns.separator.is_none()
-                && columns.remark.is_empty()
-                && *value == rest.len() as f64
-                && *value > 1.0
-                && rest.iter().all(inside)
-            {
-                return Err(unknown_format(*line, format!("{rows} {cols} {value}").as_bytes()));
-            }
+    /// `None` if the rows are settled by the list alone, and its entries have gone to the `assembly`.
+    pub(super) fn read(
+        lines: &mut Lines<'_>,
+        assembly: &mut Assembly<'_>,
+        notes: &Notes,
+    ) -> Result<Option<Self>> {
+        let Wanted { format, role, .. } = assembly.wanted;
+        let columns = Columns::find(lines.preview()?, format)?;
+        let (mut links, names) = links::parse(lines, &columns)?;
+        let is_auto = format == Format::Auto;
+        if matches!(format, Format::Triplets | Format::Triangle) {
+            ensure!(
+                names.is_none(),
+                Format,
+                "triplets need numbers for their rows and columns, and not names"
+            );
+            return assemble_triplets(&links, assembly, notes).map(|()| None);
+        } else if format == Format::Table || (is_auto && guesses::is_table(&links, &columns, role)) {
+            return assemble_table(links, &columns, assembly, notes).map(|()| None);
         }
-        let numbering = Numbering::new(links.iter().flat_map(|link| link.ends).collect(), columns.freedoms);
-        let listed = links.len();
+        let announced = if is_auto { guesses::take_counts(&mut links, &columns, notes)? } else { 0..0 };
+        let keys = links.iter().flat_map(|link| link.ends).chain(announced).collect();
+        let (numbering, listed) = (Numbering::new(keys, columns.freedoms).with_names(names), links.len());
         sort_by_key(&mut links, |link| (link.pair(), link.ends[0], link.line));
+        if is_auto {
+            guesses::check_symmetry(&links, &columns, numbering.len())?;
+        }
         let symmetry = settle(&mut links, columns.weight.is_some(), &numbering)?;
         let loops = links.iter().filter(|link| link.ends[0] == link.ends[1]).count();
-        // A whole diagonal shows a matrix, whose unknowns need no word.
-        if !columns.freedoms && (loops < numbering.len() || !columns.remark.is_empty()) {
+        let is_matrix = loops == numbering.len() && columns.remark.is_empty();
+        if columns.freedoms && is_auto && !is_matrix {
+            notes.add("its five columns were read as Abaqus's node, degree of freedom, node, degree of freedom and value");
+        } else if is_matrix && role == Role::General && symmetry == Symmetry::Symmetric {
+            notes.add("it holds one triangle, which was mirrored. For the triangle itself, name the format `triplets`");
+        } else if !columns.freedoms && !is_matrix {
             let edges = if symmetry == Symmetry::General { (links.len() + loops) / 2 } else { links.len() };
             let repeats = if listed > edges { ", each counted once," } else { "" };
-            notes.add(format!(
-                "it was read as {edges} undirected edges{repeats} between {} nodes{}; rows follow the nodes' numbers, ascending",
-                numbering.len(),
-                columns.remark
-            ));
+            let (nodes, remark, keys) =
+                (numbering.len(), &columns.remark, if columns.named { "names" } else { "numbers" });
+            notes.add(format!("it was read as {edges} undirected edges{repeats} between {nodes} nodes{remark}; rows follow the nodes' {keys}, ascending"));
         }
-        Ok(Self { links, symmetry, numbering })
+        Ok(Some(Self { links, symmetry, numbering }))
     }
 
     /// `numbering` must hold all of its own unknowns.
@@ -225,6 +96,55 @@ impl List {
     }
 }
 
+/// The links' ends are the indices themselves.
+fn assemble_triplets(links: &[Link], assembly: &mut Assembly<'_>, notes: &Notes) -> Result<()> {
+    let lowest = links.iter().min_by_key(|link| link.pair()[0]);
+    if let Some(link) = lowest.filter(|link| link.pair()[0] < 0) {
+        return Err(error!(Format, "line {}: an index is negative", link.line));
+    }
+    let from_zero = lowest.is_some_and(|link| link.pair()[0] == 0);
+    if from_zero {
+        notes.add("it has an index of 0, so indices were counted from 0");
+    }
+    let position = |link: &Link| link.ends.map(|end| end as usize + usize::from(from_zero));
+    let [rows, cols] = [0, 1].map(|axis| links.iter().map(|link| position(link)[axis]).max().unwrap_or(0));
+    match assembly.wanted.format {
+        Format::Triangle => assembly.begin([rows.max(cols); 2], Symmetry::Symmetric, links.len())?,
+        _ => assembly.begin([rows, cols], Symmetry::General, links.len())?,
+    }
+    links.iter().try_for_each(|link| assembly.push(position(link), link.value.into(), link.line))
+}
+
+/// Rows and columns each have a numbering of their own.
+fn assemble_table(
+    mut links: Vec<Link>,
+    columns: &Columns,
+    assembly: &mut Assembly<'_>,
+    notes: &Notes,
+) -> Result<()> {
+    sort_by_key(&mut links, |link| (link.pair(), link.ends[0], link.line));
+    let repeat = links.windows(2).find(|pair| pair[0].ends == pair[1].ends && columns.weight.is_some());
+    if let Some([first, second]) = repeat {
+        return Err(error!(
+            Format,
+            "line {}: it repeats the pair of line {}, which may mean a sum or a correction: give each pair once",
+            second.line,
+            first.line
+        ));
+    }
+    links.dedup_by_key(|link| link.ends);
+    let sides = [0, 1].map(|axis| Numbering::new(links.iter().map(|link| link.ends[axis]).collect(), false));
+    let [rows, cols] = sides.each_ref().map(Numbering::len);
+    notes.add(format!(
+        "it was read as a table of {rows} rows and {cols} columns{}; each follow their own keys, ascending",
+        columns.remark
+    ));
+    assembly.begin([rows, cols], Symmetry::General, links.len())?;
+    links.iter().try_for_each(|link| {
+        assembly.put([0, 1].map(|axis| sides[axis].row(link.ends[axis])), link.value.into())
+    })
+}
+
 /// Drops what sorted `links` say twice, and tells what the rest stand for.
 fn settle(links: &mut Vec<Link>, weighted: bool, numbering: &Numbering) -> Result<Symmetry> {
     let clash = |links: &[Link], test: &dyn Fn(&Link, &Link) -> bool, what: &str| {
@@ -233,8 +153,9 @@ fn settle(links: &mut Vec<Link>, weighted: bool, numbering: &Numbering) -> Resul
             .map(|pair| (pair[0].line.max(pair[1].line), pair[0].line.min(pair[1].line), pair[0].ends))
             .min();
         first.map_or(Ok(()), |(line, earlier, ends)| {
-            let [from, to] = ends.map(|key| numbering.unknown(key));
-            Err(error!(Format, "line {line}: it joins {from} and {to}, as line {earlier} does, {what}"))
+            let [from, to] = ends.map(|key| numbering.describe(key));
+            Err(error!(Format, "line {line}: it joins {from} and {to}, as line {earlier} does, {what}")
+                .suggesting("format"))
         })
     };
     // A weight of 1 throughout is no weight.

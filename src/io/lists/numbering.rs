@@ -1,6 +1,7 @@
 //! From the names of unknowns to rows: ascending by node, and then by degree of freedom.
 
 use crate::Result;
+use crate::io::lines::quoted;
 use crate::parallel::sort_by_key;
 
 /// A degree of freedom takes this many low bits of a key.
@@ -27,6 +28,8 @@ impl std::fmt::Display for Unknown {
 pub(in crate::io) struct Numbering {
     keys: Vec<i64>,
     freedoms: bool,
+    /// If the nodes are named by text, the keys count these.
+    pub(in crate::io) names: Option<Vec<String>>,
 }
 
 pub(super) fn key(node: i64, dof: i64) -> Result<i64> {
@@ -44,7 +47,11 @@ impl Numbering {
         sort_by_key(&mut keys, |&key| key);
         keys.dedup();
         keys.shrink_to_fit();
-        Self { keys, freedoms }
+        Self { keys, freedoms, names: None }
+    }
+
+    pub(super) fn with_names(self, names: Option<Vec<String>>) -> Self {
+        Self { names, ..self }
     }
 
     /// The unknowns of both.
@@ -54,7 +61,8 @@ impl Numbering {
             Shape,
             "one file names degrees of freedom and the other only nodes, so their rows cannot be matched"
         );
-        Ok(Self::new([&self.keys[..], &other.keys].concat(), self.freedoms))
+        ensure!(self.names == other.names, Shape, "the two files do not name the same nodes");
+        Ok(Self::new([&self.keys[..], &other.keys].concat(), self.freedoms).with_names(self.names.clone()))
     }
 
     pub(in crate::io) fn len(&self) -> usize {
@@ -67,7 +75,14 @@ impl Numbering {
         if self.keys.get(guess) == Some(&key) { guess } else { self.keys.partition_point(|&own| own < key) }
     }
 
-    pub(super) fn unknown(&self, key: i64) -> Unknown {
+    /// For a message.
+    pub(super) fn describe(&self, key: i64) -> String {
+        self.names
+            .as_ref()
+            .map_or_else(|| self.unknown(key).to_string(), |names| quoted(names[key as usize].as_bytes()))
+    }
+
+    fn unknown(&self, key: i64) -> Unknown {
         match self.freedoms {
             true => {
                 Unknown { node: key >> FREEDOM_BITS, dof: Some(key.rem_euclid(1 << FREEDOM_BITS) as u32) }
