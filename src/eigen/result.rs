@@ -29,6 +29,7 @@ pub struct Eigenpairs {
     /// History, counts and times.
     pub report: Report,
     complex: bool,
+    buckling: bool,
 }
 
 /// The number of eigenvalues in an interval.
@@ -86,6 +87,7 @@ impl Eigenpairs {
             status,
             report: method.report(stats, task.options.monitor),
             complex,
+            buckling: question.buckling,
         })
     }
 
@@ -95,10 +97,12 @@ impl Eigenpairs {
     }
 
     /// √λ / 2π of each value: hertz, for a stiffness and a mass in SI units. A value that is zero to
-    /// rounding gives 0, and a negative one, which does not oscillate, keeps its sign.
+    /// rounding gives 0, and a negative one, which does not oscillate, keeps its sign. Load factors have no
+    /// frequency, and give NaN.
     pub fn frequencies(&self) -> Vec<f64> {
         let frequency = |(value, error): (&f64, &f64)| match self.status.is_success() && value.abs() <= *error
         {
+            _ if self.buckling => f64::NAN,
             true => 0.0,
             false => (value.abs().sqrt() / std::f64::consts::TAU).copysign(*value),
         };

@@ -2,10 +2,10 @@
 
 use crate::options::Shared;
 use crate::plot::{self, Chart, Panel};
-use crate::spectrum::{Files, eigenvalue};
+use crate::spectrum::{Files, Place, place};
 use crate::world::{World, own_peak_memory};
 use crate::{Success, console};
-use riemsolve::Result;
+use riemsolve::{Count, Result};
 use serde_json::json;
 use std::time::Instant;
 
@@ -14,25 +14,26 @@ pub struct Arguments {
     #[command(flatten)]
     files: Files,
     /// The interval, with both ends; `50Hz` stands for the eigenvalue of that frequency
-    #[arg(long, required = true, num_args = 2, action = clap::ArgAction::Set, value_names = ["LOW", "HIGH"], value_parser = eigenvalue, allow_hyphen_values = true)]
-    between: Vec<f64>,
+    #[arg(long, required = true, num_args = 2, action = clap::ArgAction::Set, value_names = ["LOW", "HIGH"], value_parser = place, allow_hyphen_values = true)]
+    between: Vec<Place>,
     #[command(flatten)]
     shared: Shared,
 }
 
 pub fn run(arguments: &Arguments, world: &World) -> Result<Success> {
     let (flags, [low, high], started) =
-        (&arguments.shared, [0, 1].map(|at| arguments.between[at]), Instant::now());
+        (&arguments.shared, [0, 1].map(|at| arguments.between[at].eigenvalue), Instant::now());
     world.check_outputs(&[&flags.plot])?;
-    let pencil = arguments.files.read(world)?;
+    let pencil = arguments.files.read(world, &arguments.between)?;
     let blocks = flags.read_blocks(world, pencil.rows(), pencil.is_complex())?;
     let (read, started) = (started.elapsed().as_secs_f64() - pencil.setup, Instant::now());
-    let count = pencil
+    let Count { count, notes, .. } = pencil
         .solver(0, flags.request(pencil.b.as_ref(), &blocks))
-        .count(low, high)
+        .count_with_notes(low, high)
         .map_err(|error| arguments.files.name(error))?;
+    notes.iter().for_each(|note| console::note(&format!("note: {note}")));
     let seconds = json!({"read": read, "setup": pencil.setup, "solve": started.elapsed().as_secs_f64()});
-    let object = json!({"status": "converged", "count": count, "seconds": seconds, "peak_memory_bytes": own_peak_memory()});
+    let object = json!({"status": "converged", "count": count, "notes": ([world.notes(), notes].concat()), "seconds": seconds, "peak_memory_bytes": own_peak_memory()});
     console::print(&if flags.json { object.to_string() } else { count.to_string() })?;
     let chart = Chart::new("Eigenvalues from the lower end", "bound", "count")
         .dots("", [(low, 0.0), (high, count as f64)]);

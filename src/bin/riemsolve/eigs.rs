@@ -2,7 +2,7 @@
 
 use crate::options::{Shared, choice};
 use crate::plot::{self, Chart, Panel};
-use crate::spectrum::{Files, eigenvalue};
+use crate::spectrum::{Files, Place, place};
 use crate::summary::{Around, Summary, table};
 use crate::world::World;
 use crate::{Success, console};
@@ -22,11 +22,11 @@ pub struct Arguments {
     #[arg(long, default_value = "smallest", value_parser = choice(Which::NAMES))]
     which: Which,
     /// The pairs nearest to this value; `50Hz` stands for the eigenvalue of that frequency
-    #[arg(long, value_name = "TARGET", value_parser = eigenvalue, allow_hyphen_values = true, conflicts_with_all = ["which", "between"])]
-    near: Option<f64>,
+    #[arg(long, value_name = "TARGET", value_parser = place, allow_hyphen_values = true, conflicts_with_all = ["which", "between"])]
+    near: Option<Place>,
     /// Every pair in this interval, with both ends
-    #[arg(long, num_args = 2, action = clap::ArgAction::Set, value_names = ["LOW", "HIGH"], value_parser = eigenvalue, allow_hyphen_values = true, conflicts_with = "which")]
-    between: Vec<f64>,
+    #[arg(long, num_args = 2, action = clap::ArgAction::Set, value_names = ["LOW", "HIGH"], value_parser = place, allow_hyphen_values = true, conflicts_with = "which")]
+    between: Vec<Place>,
     /// The way to the eigenpairs
     #[arg(long, default_value = "auto", value_parser = choice(Engine::NAMES))]
     engine: Engine,
@@ -43,6 +43,35 @@ pub struct Arguments {
     shared: Shared,
 }
 
+impl Arguments {
+    fn places(&self) -> &[Place] {
+        if self.between.is_empty() { self.near.as_slice() } else { &self.between }
+    }
+
+    fn shows_hertz(&self) -> bool {
+        !self.files.buckling && (self.hertz || self.places().iter().any(|place| place.in_hertz))
+    }
+
+    /// On flags that may not do what was meant.
+    fn notes(&self) -> impl Iterator<Item = String> {
+        // Zero and infinity are the same in either unit.
+        let has_plain_place =
+            self.places().iter().any(|place| !place.in_hertz && place.eigenvalue.is_normal());
+        let notes = [
+            (
+                self.k.is_some() && !self.between.is_empty(),
+                "-k had no effect: an interval gives all of its pairs",
+            ),
+            (self.hertz && self.files.buckling, "--hertz had no effect: load factors are not frequencies"),
+            (
+                self.shows_hertz() && has_plain_place,
+                "a plain number is an eigenvalue, and no frequency: for hertz, write it as in 50Hz",
+            ),
+        ];
+        notes.into_iter().filter(|(applies, _)| *applies).map(|(_, note)| note.into())
+    }
+}
+
 fn describe(verification: &Verification) -> String {
     match verification {
         Verification::Skipped(_) => format!("NO: {verification}; try another --seed, or a larger -k"),
@@ -56,7 +85,8 @@ pub fn run(arguments: &Arguments, world: &World) -> Result<Success> {
         world.alone("--verify")?;
     }
     world.check_outputs(&[&arguments.vectors, &flags.plot])?;
-    let (pencil, in_files) = (arguments.files.read(world)?, |error| arguments.files.name(error));
+    let (pencil, in_files) =
+        (arguments.files.read(world, arguments.places())?, |error| arguments.files.name(error));
     let blocks = flags.read_blocks(world, pencil.rows(), pencil.is_complex())?;
     let (read, setup, started) =
         (started.elapsed().as_secs_f64() - pencil.setup, pencil.setup, Instant::now());
@@ -64,17 +94,15 @@ pub fn run(arguments: &Arguments, world: &World) -> Result<Success> {
         let mut request = flags.request(pencil.b.as_ref(), &blocks);
         request.engine = arguments.engine;
         request.wanted = match (arguments.near, &arguments.between[..]) {
-            (Some(target), _) => Wanted::Near(target),
-            (_, &[low, high]) => Wanted::Between(low, high),
+            (Some(target), _) => Wanted::Near(target.eigenvalue),
+            (_, &[low, high]) => Wanted::Between(low.eigenvalue, high.eigenvalue),
             _ => Wanted::End(arguments.which),
         };
         pencil.solver(arguments.k.unwrap_or(pencil.rows().min(6)), request)
     };
     let mut pairs =
         solver().observer(console::observer(flags.tolerance(), "converged")).solve().map_err(in_files)?;
-    if arguments.k.is_some() && !arguments.between.is_empty() {
-        pairs.report.notes.push("-k had no effect: an interval gives all of its pairs".into());
-    }
+    pairs.report.notes.extend(arguments.notes());
     let solved = setup + started.elapsed().as_secs_f64();
     // Files come before the verification, which may take longer than the solve. The result is printed even if they fail.
     let vectors = std::mem::take(&mut pairs.vectors);
@@ -124,7 +152,7 @@ fn output(
     verification: Option<&Verification>,
 ) -> String {
     let mut own = json!({"eigenvalues": pairs.values, "errors": pairs.errors, "residuals": pairs.residuals});
-    let frequencies = arguments.hertz.then(|| pairs.frequencies());
+    let frequencies = arguments.shows_hertz().then(|| pairs.frequencies());
     frequencies.iter().for_each(|frequencies| own["frequencies"] = json!(frequencies));
     let values = table(
         ["pair", "eigenvalue"],

@@ -21,6 +21,7 @@ mod world;
 
 use clap::{Parser, Subcommand};
 use riemsolve::Result;
+use riemsolve::io::Format;
 use std::process::ExitCode;
 use world::World;
 
@@ -37,9 +38,12 @@ const FELL_SHORT: u8 = 3;
 struct Arguments {
     #[command(subcommand)]
     command: Command,
-    /// Threads to use [default: one for each core]
+    /// Threads to use [default: OMP_NUM_THREADS, or one for each core]
     #[arg(long, global = true, value_name = "N", value_parser = clap::value_parser!(u16).range(1..=1024))]
     threads: Option<u16>,
+    /// The meaning of matrix files that have no banner
+    #[arg(long, global = true, default_value = "auto", value_parser = options::choice(Format::NAMES))]
+    format: Format,
     /// Write the node that each row stands for here, where the input names its nodes
     #[arg(long, global = true, value_name = "FILE.csv")]
     numbering: Option<std::path::PathBuf>,
@@ -74,6 +78,7 @@ type Success = bool;
 
 fn run(arguments: Arguments, world: &World) -> Result<Success> {
     world.start_threads(arguments.threads)?;
+    world.set_format(arguments.format);
     world.check_outputs(&[&arguments.numbering])?;
     let success = match arguments.command {
         Command::Eigs(arguments) => eigs::run(&arguments, world),

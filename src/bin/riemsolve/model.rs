@@ -38,7 +38,7 @@ pub fn read_upright(
     (name, wide): (&str, bool),
     n: usize,
 ) -> Result<(Block, bool)> {
-    let matrix = real(world.read_matrix(path)?, path)?;
+    let matrix = real(world.read_general_matrix(path)?, path)?;
     let (rows, cols) = (matrix.rows(), matrix.cols());
     if rows != n && cols != n {
         let message = format!(

@@ -133,14 +133,20 @@ impl Shared {
     }
 }
 
-/// Says which files an error of the solver's is about, and names the flag that it suggests.
+/// Names the flag that an error of the library's suggests.
+pub fn with_flag(error: Error) -> Error {
+    match error.suggested_option() {
+        Some(name) => Error::new(error.kind(), format!("{error}: see `--{}`", name.replace('_', "-"))),
+        None => error,
+    }
+}
+
+/// Says which files an error of the solver's is about.
 pub fn name_files(error: Error, a: &Path, b: Option<(&str, &Path)>) -> Error {
-    let flag = error
-        .suggested_option()
-        .map_or_else(String::new, |name| format!(": see `--{}`", name.replace('_', "-")));
+    let error = with_flag(error);
     if error.kind() == ErrorKind::InvalidOption {
-        return Error::new(error.kind(), format!("{error}{flag}"));
+        return error;
     }
     let mass = b.map_or_else(String::new, |(name, b)| format!(", {name} is {}", b.display()));
-    Error::new(error.kind(), format!("{error}{flag} (A is {}{mass})", a.display()))
+    Error::new(error.kind(), format!("{error} (A is {}{mass})", a.display()))
 }

@@ -6,15 +6,24 @@ use riemsolve::{Block, Eigs, Error, ErrorKind, Field, Operator, Request, Result}
 use std::path::PathBuf;
 use std::time::Instant;
 
+/// A target or an end of an interval.
+#[derive(Clone, Copy)]
+pub struct Place {
+    pub eigenvalue: f64,
+    /// Whether it was given as a frequency.
+    pub in_hertz: bool,
+}
+
 /// An eigenvalue, or a frequency that stands for one.
-pub fn eigenvalue(text: &str) -> Result<f64, &'static str> {
+pub fn place(text: &str) -> Result<Place, &'static str> {
     let lower = text.trim().to_ascii_lowercase();
     let number = |text: &str| text.trim().parse::<f64>().ok().filter(|number| !number.is_nan());
     let value = match lower.strip_suffix("hz") {
         Some(hertz) => number(hertz).map(|hertz| (std::f64::consts::TAU * hertz).powi(2).copysign(hertz)),
         None => number(&lower),
     };
-    value.ok_or("give a number, or a frequency such as 50Hz")
+    let place = |eigenvalue| Place { eigenvalue, in_hertz: lower.ends_with("hz") };
+    value.map(place).ok_or("give a number, or a frequency such as 50Hz")
 }
 
 #[derive(clap::Args)]
@@ -27,7 +36,7 @@ pub struct Files {
     mass: Option<PathBuf>,
     /// A is definite, and B may be indefinite: the eigenvalues are load factors
     #[arg(long)]
-    buckling: bool,
+    pub buckling: bool,
     /// Treat A as a graph, and use its Laplacian
     #[arg(long)]
     laplacian: bool,
@@ -37,12 +46,16 @@ pub struct Files {
     /// Keep the vectors B-orthogonal to the columns of this file
     #[arg(long, value_name = "C")]
     deflate: Option<PathBuf>,
+    /// Hold the rows that this file lists, counted from 1, at zero
+    #[arg(long, value_name = "FILE")]
+    fixed: Option<PathBuf>,
 }
 
 pub struct Pencil {
     a: Matrix,
     pub b: Option<Matrix>,
     constraints: Option<Block>,
+    fixed: Vec<usize>,
     buckling: bool,
     /// The seconds that went into a Laplacian.
     pub setup: f64,
@@ -54,7 +67,14 @@ impl Files {
         name_files(error, &self.matrix, self.mass.as_deref().map(|path| ("B", path)))
     }
 
-    pub fn read(&self, world: &World) -> Result<Pencil> {
+    /// `places` are those of the question.
+    pub fn read(&self, world: &World, places: &[Place]) -> Result<Pencil> {
+        if self.buckling && places.iter().any(|place| place.in_hertz) {
+            return Err(Error::new(
+                ErrorKind::InvalidOption,
+                "load factors are not frequencies: leave out `Hz`",
+            ));
+        }
         let (a, b) = world.read_pencil(&self.matrix, self.mass.as_deref())?;
         let started = Instant::now();
         let a = match a {
@@ -70,6 +90,7 @@ impl Files {
             a,
             b,
             constraints: None,
+            fixed: Vec::new(),
             buckling: self.buckling,
             setup: started.elapsed().as_secs_f64(),
         };
@@ -78,6 +99,8 @@ impl Files {
             .as_ref()
             .map(|path| world.read_vectors(path, pencil.rows(), pencil.is_complex()))
             .transpose()?;
+        pencil.fixed =
+            self.fixed.as_ref().map_or(Ok(Vec::new()), |path| world.read_rows(path, pencil.rows()))?;
         Ok(pencil)
     }
 }
@@ -94,6 +117,7 @@ impl Pencil {
     /// The solver with the options of `request`, for this pencil.
     pub fn solver<'a>(&'a self, count: usize, mut request: Request<'a>) -> Eigs<'a> {
         (request.deflate, request.buckling) = (self.constraints.as_ref(), self.buckling);
+        request.fixed = &self.fixed;
         Eigs::new(&self.a, count).request(request)
     }
 }

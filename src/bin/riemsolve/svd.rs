@@ -34,7 +34,7 @@ pub struct Arguments {
 pub fn run(arguments: &Arguments, world: &World) -> Result<Success> {
     let (flags, started) = (&arguments.shared, Instant::now());
     world.check_outputs(&[&arguments.left, &arguments.right, &flags.plot])?;
-    let a = world.read_matrix(&arguments.matrix)?;
+    let a = world.read_general_matrix(&arguments.matrix)?;
     let ((rows, cols), complex) = (a.shape(), a.is_complex());
     let blocks = flags.read_blocks(world, cols, complex)?;
     let (read, started) = (started.elapsed().as_secs_f64(), Instant::now());

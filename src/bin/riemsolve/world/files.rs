@@ -2,6 +2,7 @@
 
 use super::{Matrix, World};
 use crate::console;
+use crate::options::with_flag;
 use riemsolve::{Block, ComplexBlock, Error, ErrorKind, Field, Result, SparseMatrix, io};
 use std::io::Write;
 use std::path::{Path, PathBuf};
@@ -32,7 +33,11 @@ impl World {
         let reader = &mut self.reader.borrow_mut();
         let (earlier, outcome) = (reader.notes().len(), read(reader));
         reader.notes()[earlier..].iter().for_each(|note| console::note(&format!("note: {note}")));
-        outcome
+        outcome.map_err(with_flag)
+    }
+
+    pub fn set_format(&self, format: io::Format) {
+        self.reader.borrow_mut().set_format(format);
     }
 
     /// What there was to say about the files.
@@ -44,13 +49,18 @@ impl World {
         self.read(|reader| reader.matrix(path))
     }
 
+    /// For one that need not be square.
+    pub fn read_general_matrix(&self, path: &Path) -> Result<Matrix> {
+        self.read(|reader| reader.general_matrix(path))
+    }
+
     /// Reads A and perhaps B, in one numbering, and checks their shapes.
     pub fn read_pencil(&self, a: &Path, b: Option<&Path>) -> Result<(Matrix, Option<Matrix>)> {
         let (first, second) = match b {
             Some(b) => {
                 self.read(|reader| reader.pencil(a, b)).map(|(first, second)| (first, Some(second)))?
             }
-            None => (self.read_matrix(a)?, None),
+            None => (self.read(|reader| reader.symmetric_matrix(a))?, None),
         };
         let n = first.shape().0;
         let check = |path: &Path, matrix: &Matrix, wanted: &str| match matrix.shape() {
@@ -81,6 +91,25 @@ impl World {
     pub fn read_coordinates(&self, path: &Path, n: usize) -> Result<Block> {
         on_cluster!(self, |cluster| cluster.even_rows(n).read_block(path));
         io::read_block(path)
+    }
+
+    /// Reads a list of rows of a problem of `n` unknowns, which the file counts from 1. Every rank gets all.
+    pub fn read_rows(&self, path: &Path, n: usize) -> Result<Vec<usize>> {
+        let listed = self.agree(io::read_block(path))?;
+        let row = |&number: &f64| match number.fract() == 0.0 && (1.0..=n as f64).contains(&number) {
+            true => Ok(number as usize - 1),
+            false => Err(Error::new(
+                ErrorKind::Shape,
+                format!("{}: {number} is not a row from 1 to {n}", path.display()),
+            )),
+        };
+        if listed.rows().min(listed.cols()) > 1 {
+            return Err(Error::new(
+                ErrorKind::Shape,
+                format!("{}: it must hold one column or one line of row numbers", path.display()),
+            ));
+        }
+        listed.as_slice().iter().map(row).collect()
     }
 
     /// Reads a block that must have a row for each of `n` unknowns. If the problem is `complex`, it may be too, and
@@ -153,9 +182,12 @@ impl World {
             let mut out = std::io::BufWriter::new(&mut file);
             let written = writeln!(out, "{header}")
                 .and_then(|()| {
-                    (1..)
-                        .zip(unknowns)
-                        .try_for_each(|(row, unknown): (usize, _)| writeln!(out, "{row},{unknown}"))
+                    (1..).zip(unknowns).try_for_each(|(row, unknown): (usize, _)| match reader.names() {
+                        Some(names) => {
+                            writeln!(out, "{row},\"{}\"", names[unknown.node as usize].replace('"', "\"\""))
+                        }
+                        None => writeln!(out, "{row},{unknown}"),
+                    })
                 })
                 .and_then(|()| out.flush());
             drop(out);

@@ -26,7 +26,7 @@ pub fn own_peak_memory() -> Option<u64> {
 
 /// The first of some variables that a launcher has set to a number.
 fn launcher_number(names: &[&str]) -> Option<usize> {
-    names.iter().find_map(|name| std::env::var(name).ok()?.parse().ok())
+    names.iter().find_map(|name| std::env::var(name).ok()?.split(',').next()?.trim().parse().ok())
 }
 
 #[cfg(feature = "mpi")]
@@ -116,7 +116,7 @@ impl World {
             .num_threads(
                 wanted
                     .map(usize::from)
-                    .or(launcher_number(&["RAYON_NUM_THREADS"]))
+                    .or(launcher_number(&["RAYON_NUM_THREADS", "OMP_NUM_THREADS"]))
                     .unwrap_or(self.fair_threads()),
             )
             .use_current_thread();
