@@ -11,10 +11,20 @@ from scipy.sparse.linalg import ArpackError, ArpackNoConvergence
 from ._control import reduce, riccati
 from ._core import Error, Prepared
 from ._eigsh import eigsh
+from ._files import laplacian, read_block, read_matrix, read_pencil
 from ._native import count, eigenpairs, lyapunov, prepare, prepare_lyapunov, singular_triplets
 from ._options import Options
 from ._progress import progress_bar
-from ._results import Eigenpairs, LyapunovFactor, Progress, ReducedModel, Response, RiccatiFactor, SingularTriplets
+from ._results import (
+    Eigenpairs,
+    LyapunovFactor,
+    Note,
+    Progress,
+    ReducedModel,
+    Response,
+    RiccatiFactor,
+    SingularTriplets,
+)
 from ._routing import FallbackWarning, route
 from ._svds import svds
 
@@ -26,6 +36,7 @@ __all__ = [
     "Error",
     "FallbackWarning",
     "LyapunovFactor",
+    "Note",
     "Options",
     "Prepared",
     "Progress",
@@ -36,10 +47,14 @@ __all__ = [
     "count",
     "eigenpairs",
     "eigsh",
+    "laplacian",
     "lyapunov",
     "prepare",
     "prepare_lyapunov",
     "progress_bar",
+    "read_block",
+    "read_matrix",
+    "read_pencil",
     "reduce",
     "riccati",
     "route",

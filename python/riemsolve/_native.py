@@ -7,7 +7,19 @@ import numpy as np
 from . import _core
 from ._operands import Matrix, block, operand, square
 from ._options import Options, request, whole
-from ._results import Eigenpairs, LyapunovFactor, SingularTriplets, run_fields, spectrum_fields
+from ._results import Eigenpairs, LyapunovFactor, SingularTriplets, run_fields, spectrum_fields, tell
+
+Place = float | str
+
+
+def _eigenvalue(place: Place, buckling: bool) -> float:
+    """A number, or a frequency such as "50Hz" that stands for one."""
+    if not isinstance(place, str) or not place.strip().lower().endswith("hz"):
+        return float(place)
+    if buckling:
+        raise ValueError("load factors are not frequencies: leave out Hz")
+    hertz = float(place.strip()[:-2])
+    return float(np.copysign((2 * np.pi * hertz) ** 2, hertz))
 
 
 def solve(
@@ -22,7 +34,7 @@ def solve(
     """`question` holds fields of the library's request."""
     with request(a := square(matrix, "A", diagonals[0]), options, diagonals[1], **question) as given:
         result = _core.eigs(a, whole("k", k) or 0, bool(refine), bool(verify), given)
-    own = {name: result[name] for name in ("verified", "verification")}
+    own = {name: result[name] for name in ("verified", "verification")} | {"buckling": given["buckling"]}
     return Eigenpairs(**spectrum_fields(result), **own, vectors=np.asarray(result["blocks"][0]))
 
 
@@ -32,10 +44,11 @@ def eigenpairs(
     *,
     mass: Matrix = None,
     which: Literal["smallest", "largest", "magnitude"] = "smallest",
-    near: float | None = None,
-    between: tuple[float, float] | None = None,
+    near: Place | None = None,
+    between: tuple[Place, Place] | None = None,
     buckling: bool = False,
     deflate: Any = None,
+    fixed: Any = None,
     verify: bool = False,
     engine: Literal["auto", "chebyshev", "lanczos", "lobpcg"] = "auto",
     refine: bool = False,
@@ -50,9 +63,11 @@ def eigenpairs(
 
     A and B = `mass` are symmetric or Hermitian: sparse, dense or `LinearOperator`s. B is semidefinite.
 
-    which, near, between: the k pairs at an end or nearest a target, or every pair in a closed interval.
+    which, near, between: the k pairs at an end or nearest a target, or every pair in a closed interval. A target or
+        an end such as "50Hz" stands for the eigenvalue of that frequency.
     buckling: A is definite and B may be indefinite; the default is then the smallest positive values.
     deflate: columns that the vectors stay B-orthogonal to.
+    fixed: unknowns that are held at zero, as indices or a mask. The vectors keep their full size.
     verify: counts by inertia that no eigenvalue was skipped.
     engine: one engine, instead of the automatic choice.
     refine: converges to the pairs nearest to `start`, by Rayleigh-quotient iteration.
@@ -66,25 +81,35 @@ def eigenpairs(
     """
     if (which != "smallest") + (near is not None) + (between is not None) > 1:
         raise ValueError("give only one of which, near and between")
-    question = {"which": which, "near": near, "between": None if between is None else tuple(between)}
-    given = {"mass": mass, "deflate": deflate, "quotient": quotient, "inverse": inverse}
+    question = {
+        "which": which,
+        "near": None if near is None else _eigenvalue(near, buckling),
+        "between": None if between is None else tuple(_eigenvalue(end, buckling) for end in between),
+    }
+    given = {"mass": mass, "deflate": deflate, "fixed": fixed, "quotient": quotient, "inverse": inverse}
     method = {"buckling": bool(buckling), "engine": engine, "quotient_width": quotient_width}
     return solve(A, k, options, refine, verify, (diagonal, mass_diagonal), **question, **given, **method)
 
 
 def count(
     A: Matrix,
-    between: tuple[float, float],
+    between: tuple[Place, Place],
     *,
     mass: Matrix = None,
     buckling: bool = False,
     deflate: Any = None,
+    fixed: Any = None,
     **options: Unpack[Options],
 ) -> int:
-    """The number of eigenvalues in a closed interval, by inertia. The arguments are those of `eigenpairs`."""
-    a, (low, high) = square(A, "A"), between
-    with request(a, options, mass=mass, buckling=bool(buckling), deflate=deflate) as given:
-        return _core.count(a, low, high, given)
+    """The number of eigenvalues in a closed interval, by inertia. The arguments are those of `eigenpairs`.
+
+    If an end cannot be resolved, a `Note` says so.
+    """
+    a, (low, high) = square(A, "A"), (_eigenvalue(end, buckling) for end in between)
+    with request(a, options, mass=mass, buckling=bool(buckling), deflate=deflate, fixed=fixed) as given:
+        found, notes = _core.count(a, low, high, given)
+    tell(notes)
+    return found
 
 
 def prepare(

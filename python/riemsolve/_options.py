@@ -4,6 +4,8 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any, Literal, TypedDict
 
+import numpy as np
+
 from . import _progress
 from ._core import Prepared
 from ._operands import Array, Operand, block, product, square
@@ -17,7 +19,7 @@ class Options(TypedDict, total=False):
     max_iterations: the most outer iterations.
     start: a warm start, such as an earlier result's vectors, with any number of columns.
     seed: of all random choices; 0. A seed gives the same bits on any number of threads.
-    threads: how many to use; one for each core.
+    threads: how many to use; OMP_NUM_THREADS, or one for each core.
     memory: the bytes that the solve may take; what is free.
     callback: sees each iteration's `Progress`, and stops the run by returning True.
     progress: shows a bar on standard error.
@@ -51,7 +53,19 @@ class Options(TypedDict, total=False):
 
 # The fields of the library's request that a solver's own arguments fill, and the defaults that are not None.
 _OPERATORS = "mass", "quotient", "inverse"
-_QUESTION = "near", "between", "transformed", "deflate", "guess", "rank", "max_rank", "order", "error", *_OPERATORS
+_QUESTION = (
+    "near",
+    "between",
+    "transformed",
+    "deflate",
+    "fixed",
+    "guess",
+    "rank",
+    "max_rank",
+    "order",
+    "error",
+    *_OPERATORS,
+)
 _DEFAULTS = {"which": "smallest", "buckling": False, "smallest": False, "quotient_width": 0, "engine": "auto"}
 _DEFAULTS |= {"seed": 0, "precond": "auto", "inner": "cg", "metric": "cost", "step": "subspace"}
 _COUNTS = "max_iterations", "threads", "unknowns_per_node", "inner_steps", "quotient_width", "rank", "max_rank", "order"
@@ -61,6 +75,15 @@ def whole(name: str, value: Any) -> int | None:
     if value is not None and (value < 0 or int(value) != value):
         raise ValueError(f"{name} must be a whole number that is not negative, not {value}")
     return None if value is None else int(value)
+
+
+def _unknowns(chosen: Any, n: int) -> list[int]:
+    """From indices or a mask, as NumPy takes them."""
+    indices = np.asarray([] if chosen is None else list(chosen) if isinstance(chosen, set) else chosen).ravel()
+    try:
+        return np.arange(n)[indices].tolist() if indices.size else []
+    except IndexError as cause:
+        raise ValueError(f"fixed must hold indices of the {n} unknowns, or be a mask of them: {cause}") from None
 
 
 @contextmanager
@@ -75,6 +98,7 @@ def request(a: Operand, options: Options, mass_diagonal: Any = None, **question:
             given[name] = square(given[name], name, mass_diagonal if name == "mass" else None)
     is_complex = a.is_complex or (given["mass"] is not None and given["mass"].is_complex)
     given |= {name: block(given[name], is_complex) for name in ("start", "guess", "near_null", "deflate")}
+    given["fixed"] = _unknowns(given["fixed"], a.shape[0])
     given |= {"coordinates": block(given["coordinates"]), "threads": given["threads"] or 0}
     given["preconditioner"] = given["preconditioner"] and product(given["preconditioner"], is_complex)
     callback, shown = given["callback"], options.get("progress", _progress.wanted.get())

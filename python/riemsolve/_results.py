@@ -1,5 +1,6 @@
 """What the native solvers return."""
 
+import warnings
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -8,6 +9,16 @@ import numpy as np
 from ._operands import Array
 
 _SHOWN = 12
+
+
+class Note(UserWarning):
+    """A remark on a result that has no `notes` of its own: a count, or a matrix from a file."""
+
+
+def tell(notes: list[str]) -> None:
+    """Warns the caller of the function that calls this."""
+    for note in notes:
+        warnings.warn(note, Note, stacklevel=3)
 
 
 class Progress(NamedTuple):
@@ -77,10 +88,16 @@ class Eigenpairs(Spectrum):
     vectors: Array
     verified: bool | None
     verification: str | None
+    buckling: bool = False
 
     @property
     def frequencies(self) -> Array:
-        """√λ / 2π: hertz, in SI units. It is 0 for a value that is zero to rounding, and negative for a negative one."""
+        """√λ / 2π: hertz, in SI units. It is 0 for a value that is zero to rounding, and negative for a negative one.
+
+        Load factors have no frequency, and give NaN.
+        """
+        if self.buckling:
+            return np.full_like(self.values, np.nan)
         hertz = np.copysign(np.sqrt(abs(self.values)) / (2 * np.pi), self.values)
         return np.where(self.success & (abs(self.values) <= self.errors), 0.0, hertz)
 

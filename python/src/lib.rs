@@ -4,6 +4,7 @@
 
 mod arrays;
 mod bridge;
+mod files;
 mod operands;
 mod request;
 mod results;
@@ -49,10 +50,17 @@ fn eigs<'py>(
 }
 
 #[pyfunction]
-fn count<'py>(a: Described<'py>, low: f64, high: f64, options: &Bound<'py, PyAny>) -> PyResult<usize> {
+fn count<'py>(
+    a: Described<'py>,
+    low: f64,
+    high: f64,
+    options: &Bound<'py, PyAny>,
+) -> PyResult<(usize, Vec<String>)> {
     let (session, call) = Call::new(a, options)?;
-    session
-        .run(move |bridge| call.with(bridge, |a, request| Eigs::new(a, 0).request(request).count(low, high)))
+    let found = session.run(move |bridge| {
+        call.with(bridge, |a, request| Eigs::new(a, 0).request(request).count_with_notes(low, high))
+    })?;
+    Ok((found.count, found.notes))
 }
 
 #[pyfunction]
@@ -135,6 +143,7 @@ fn reduce<'py>(a: Described<'py>, b: Given, c: Given, options: &Bound<'py, PyAny
 mod _core {
     #[pymodule_export]
     use super::{
-        Prepared, bridge::Error, count, eigs, lyapunov, prepare, prepare_lyapunov, reduce, riccati, svd,
+        Prepared, bridge::Error, count, eigs, files::laplacian, files::read, lyapunov, prepare,
+        prepare_lyapunov, reduce, riccati, svd,
     };
 }

@@ -6,7 +6,7 @@ use pyo3::buffer::{Element, PyBuffer};
 use pyo3::prelude::*;
 use riemsolve::{Block, ComplexBlock, ComplexMatrix, Field, Operator, Rectangular, Result, SparseMatrix};
 
-type Matrix = Field<SparseMatrix, ComplexMatrix>;
+pub type Matrix = Field<SparseMatrix, ComplexMatrix>;
 
 /// The attributes of `riemsolve._operands.Operand`.
 #[derive(FromPyObject)]

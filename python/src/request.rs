@@ -19,6 +19,7 @@ struct Plain {
     buckling: bool,
     smallest: bool,
     deflate: Option<Given>,
+    fixed: Vec<usize>,
     quotient_width: usize,
     rank: Option<usize>,
     max_rank: Option<usize>,
@@ -55,12 +56,16 @@ pub struct Call {
     reuse: Option<Arc<Mutex<riemsolve::Prepared>>>,
 }
 
-fn choose<T: Copy>(given: &Bound<'_, PyAny>, option: &str, names: &[(&str, T)]) -> PyResult<T> {
-    let word: String = given.get_item(option)?.extract()?;
+/// The choice that `word` names for an `option`.
+pub fn named<T: Copy>(option: &str, word: &str, names: &[(&str, T)]) -> PyResult<T> {
     names.iter().find(|(name, _)| *name == word).map(|(_, value)| *value).ok_or_else(|| {
         let known: Vec<&str> = names.iter().map(|(name, _)| *name).collect();
         PyValueError::new_err(format!("{option} must be one of {}, not {word:?}", known.join(", ")))
     })
+}
+
+fn choose<T: Copy>(given: &Bound<'_, PyAny>, option: &str, names: &[(&str, T)]) -> PyResult<T> {
+    named(option, &given.get_item(option)?.extract::<String>()?, names)
 }
 
 impl Call {
@@ -131,6 +136,7 @@ impl Call {
                 .map(|given| Some(&given.as_ref()?.0));
         request.wanted = self.wanted;
         request.buckling = plain.buckling;
+        request.fixed = &plain.fixed;
         request.smallest = plain.smallest;
         request.quotient_width = plain.quotient_width;
         request.engine = self.engine;
