@@ -3,9 +3,10 @@
     fom = LTIModel.from_matrices(A, B, C, E=E, matrix_equation_solvers=riemsolve.pymor.solvers())
     rom = BTReductor(fom).reduce(20)
 
-An equation that riemsolve does not solve, such as one that is not symmetric, goes to pyMOR's ADI or RADI.
+An equation that riemsolve does not solve, such as one that is not symmetric, goes to pyMOR's own default.
 """
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -13,9 +14,11 @@ from pymor.core.exceptions import AccuracyError
 from pymor.operators.constructions import IdentityOperator
 from pymor.operators.numpy import NumpyMatrixOperator
 from pymor.solvers.matrix_equations import interface
-from pymor.solvers.matrix_equations.adi import ADILyapunovSolver
-from pymor.solvers.matrix_equations.default import DefaultLyapunovSolverLR, MatrixEquationSolvers
-from pymor.solvers.matrix_equations.radi import RADIRiccatiSolver
+from pymor.solvers.matrix_equations.default import (
+    DefaultLyapunovSolverLR,
+    DefaultRiccatiSolverLR,
+    MatrixEquationSolvers,
+)
 from pymor.vectorarrays.numpy import NumpyVectorSpace
 from scipy.linalg import solve_triangular
 from scipy.sparse.linalg import LinearOperator
@@ -31,7 +34,7 @@ __all__ = ["LyapunovSolverLR", "RiccatiSolverLR", "solvers"]
 
 # That of pyMOR's own solvers.
 _TOLERANCE = 1e-10
-_NOT_OURS = ("NotSymmetric", "Unsupported")
+_NOT_OURS = ("NotSymmetric", "NotDefinite", "Unsupported")
 
 
 def _matrix(operator: Any) -> Matrix:
@@ -50,14 +53,24 @@ def _mass(operator: Any) -> Matrix:
     return None if operator is None or isinstance(operator, IdentityOperator) else _matrix(operator)
 
 
-def _is_real(equation: Any, *arrays: Any) -> bool:
-    return isinstance(equation.A.source, NumpyVectorSpace) and not any(np.iscomplexobj(x.to_numpy()) for x in arrays)
-
-
-def _factor(equation: Any, found: LyapunovFactor | RiccatiFactor) -> Any:
-    if not found.success:
-        raise AccuracyError(repr(found))
-    return equation.A.source.from_numpy(found.factor)
+def _solve(
+    solver: Any, equation: Any, ports: list[Any], ours: Callable[..., LyapunovFactor | RiccatiFactor], default: Any
+) -> Any:
+    """By `ours`, if the equation with these `ports` is of our kind and the run converges. Else by the fallback."""
+    is_real = isinstance(equation.A.source, NumpyVectorSpace) and not any(np.iscomplexobj(x.to_numpy()) for x in ports)
+    if is_real:
+        try:
+            found = ours(_matrix(equation.A), _mass(equation.E), {"tol": solver.tol, **(solver.options or {})})
+        except Error as error:
+            if error.kind not in _NOT_OURS:
+                raise
+        else:
+            if found.success:
+                return equation.A.source.from_numpy(found.factor)
+            # Limits that the caller has set would not bind another solver.
+            if solver.options:
+                raise AccuracyError(repr(found))
+    return (solver.fallback or default).solve(equation)
 
 
 class LyapunovSolverLR(interface.LyapunovSolverLR):
@@ -67,19 +80,15 @@ class LyapunovSolverLR(interface.LyapunovSolverLR):
         self.tol, self.options, self.fallback = tol, options, fallback
 
     def _solve(self, equation: Any) -> Any:
-        if equation.cont_time and _is_real(equation, equation.B):
-            options: Options = {"tol": self.tol, **(self.options or {})}
-            try:
-                found = lyapunov(_matrix(equation.A), equation.B.to_numpy(), mass=_mass(equation.E), **options)
-            except Error as error:
-                if error.kind not in _NOT_OURS:
-                    raise
-            else:
-                if not found.negated:
-                    raise ValueError("A is positive definite, so the model is not stable and has no Gramian")
-                return _factor(equation, found)
-        own = ADILyapunovSolver(adi_tol=self.tol) if equation.cont_time else DefaultLyapunovSolverLR()
-        return (self.fallback or own).solve(equation)
+        def ours(a: Matrix, e: Matrix, options: Options) -> LyapunovFactor:
+            found = lyapunov(a, equation.B.to_numpy(), mass=e, **options)
+            if not found.negated:
+                raise ValueError("A is positive definite, so the model is not stable and has no Gramian")
+            return found
+
+        if not equation.cont_time:
+            return (self.fallback or DefaultLyapunovSolverLR()).solve(equation)
+        return _solve(self, equation, [equation.B], ours, DefaultLyapunovSolverLR())
 
 
 class RiccatiSolverLR(interface.RiccatiSolverLR):
@@ -92,19 +101,17 @@ class RiccatiSolverLR(interface.RiccatiSolverLR):
         self.tol, self.options, self.fallback = tol, options, fallback
 
     def _solve(self, equation: Any) -> Any:
-        if equation.S is None and _is_real(equation, equation.B, equation.C):
-            options: Options = {"tol": self.tol, **(self.options or {})}
+        def ours(a: Matrix, e: Matrix, options: Options) -> RiccatiFactor:
             b, c = equation.B.to_numpy(), equation.C.to_numpy()
             # The filter's equation is the regulator's with the ports exchanged.
             b, c = (b, c) if equation.trans else (c, b)
             if equation.R is not None:
                 b = solve_triangular(np.linalg.cholesky(equation.R), b.T, lower=True).T
-            try:
-                return _factor(equation, riccati(_matrix(equation.A), b, c.T, mass=_mass(equation.E), **options))
-            except Error as error:
-                if error.kind not in (*_NOT_OURS, "NotDefinite"):
-                    raise
-        return (self.fallback or RADIRiccatiSolver(radi_tol=self.tol)).solve(equation)
+            return riccati(a, b, c.T, mass=e, **options)
+
+        if equation.S is not None or np.iscomplexobj(equation.R):
+            return (self.fallback or DefaultRiccatiSolverLR()).solve(equation)
+        return _solve(self, equation, [equation.B, equation.C], ours, DefaultRiccatiSolverLR())
 
 
 def solvers(tol: float = _TOLERANCE, options: Options | None = None) -> MatrixEquationSolvers:
