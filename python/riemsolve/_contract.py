@@ -10,7 +10,7 @@ from scipy import sparse
 from ._operands import Array, Matrix
 from ._options import Options
 from ._results import Spectrum
-from ._routing import Declined, FallbackWarning
+from ._routing import FallbackWarning, FellShort
 
 # Sparse storage pays below this share of entries, and up to so many it costs less than callbacks.
 _SPARSE_SHARE, _FEW_ENTRIES = 0.05, 40_000
@@ -67,15 +67,20 @@ def seed_from(rng: Any) -> int:
     )
 
 
+def are_close(result: Spectrum, options: Options) -> Array:
+    """Which residuals are near enough to the tolerance for a caller who asked for machine precision."""
+    return result.residuals <= min(_SLACK * options["tol"], max(options["tol"], 1e-4))
+
+
 def converged(result: Spectrum, options: Options) -> Array:
     """Which of the values can be returned. A run that went wrong is declined, and one that ran out is not."""
-    close = result.residuals <= min(_SLACK * options["tol"], max(options["tol"], 1e-4))
+    close = are_close(result, options)
     if result.status == "precision_limit":
         warnings.warn("; ".join(result.notes), FallbackWarning, stacklevel=2)
     elif result.status == "iteration_limit" and "max_iterations" in options:
         return close
     elif not result.success and not close.all():
-        raise Declined(f"the run ended as {result.status}, at a residual of {result.residuals.max():.0e}")
+        raise FellShort(f"the run ended as {result.status}, at a residual of {result.residuals.max():.0e}")
     return np.ones(len(result.values), bool)
 
 

@@ -12,7 +12,7 @@ from ._contract import Effort, compact, ordered_columns, result_type, seed_from
 from ._core import Error
 from ._operands import Matrix, is_complex, unwrapped
 from ._pencil import Pencil
-from ._routing import Declined, fall_back, stands_in
+from ._routing import Declined, FellShort, fall_back, stands_in
 from ._selection import Selection
 
 _WHICH = ("LM", "SM", "LA", "SA", "BE")
@@ -67,6 +67,7 @@ def eigsh(
     - `v0` serves as a start only if it is close to an eigenvector, and without `rng` a call repeats exactly.
     - `maxiter` and `ncv` set a limit that leaves at least as much room as ARPACK would have.
     - Input that riemsolve declines, such as a matrix that is not symmetric, goes to SciPy with a `FallbackWarning`.
+      So does a run that stalls, but SciPy's pairs must then pass our check.
     """
     a = unwrapped(A)
     m, minv, opinv = (None if matrix is None else unwrapped(matrix) for matrix in (M, Minv, OPinv))
@@ -98,13 +99,19 @@ def eigsh(
         raise ArpackError(-9)
 
     effort = Effort(float(tol), maxiter, ncv or max(2 * k + 1, 20), dtype.char in "fF", seed_from(rng))
+    pencil = Pencil(compact(a), compact(m), minv, opinv, effort, start)
     try:
         if np.imag(sigma or 0) != 0 or (sigma == 0 and mode != "normal"):
             raise Declined(f"sigma = {sigma} selects no real eigenvalues in this mode")
-        values, vectors = Pencil(compact(a), compact(m), minv, opinv, effort, start).find(selection)
+        values, vectors = pencil.find(selection)
     except (Declined, Error) as reason:
-        rest = sigma, which, v0, ncv, maxiter, tol, return_eigenvectors, Minv, OPinv, mode
-        return fall_back("eigsh", reason, A, k, M, *rest, rng=rng)
+        # With OPinv, A need not be the real matrix. The run's own problem is then the only one to judge by.
+        is_checked = isinstance(reason, FellShort) and opinv is None
+        rest = sigma, which, v0, ncv, maxiter, tol, return_eigenvectors or is_checked, Minv, OPinv, mode
+        theirs = fall_back("eigsh", reason, A, k, M, *rest, rng=rng, checked=is_checked)
+        if not is_checked:
+            return theirs
+        values, vectors = pencil.check(selection, theirs[1])
 
     chosen = selection.among(values) if len(values) > k else np.arange(len(values))
     chosen = chosen[selection.order(values[chosen], return_eigenvectors or len(values) < k, is_complex(a))]

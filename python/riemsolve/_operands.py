@@ -15,6 +15,7 @@ Matrix = Any
 Product = Callable[[Any, Any], Array]
 
 _WRAPPER = type(aslinearoperator(np.eye(1)))
+_TURNED = [type(turn(aslinearoperator(np.eye(1)))) for turn in (LinearOperator._adjoint, LinearOperator._transpose)]
 
 
 @dataclass
@@ -71,24 +72,25 @@ def product(apply: Callable[..., Any], as_complex: bool, rows: int | None = None
     return call
 
 
-def _by_vectors(operator: LinearOperator) -> bool:
-    """Whether it was made from `matvec` alone. Such a function may expect the flat vectors that ARPACK passes."""
-    made_by_hand = hasattr(operator, "_CustomLinearOperator__matmat_impl")
-    return (
-        operator._CustomLinearOperator__matmat_impl is None
-        if made_by_hand
-        else type(operator)._matmat is LinearOperator._matmat
-    )
+def _by_vectors(operator: LinearOperator, adjoint: bool) -> bool:
+    """Whether any part was made from `matvec` alone. Such a function may expect the flat vectors that ARPACK passes."""
+    if parts := [part for part in getattr(operator, "args", ()) if isinstance(part, LinearOperator)]:
+        turned = type(operator) in _TURNED
+        return any(_by_vectors(part, adjoint != turned) for part in parts)
+    name = "rmatmat" if adjoint else "matmat"
+    if hasattr(operator, by_hand := f"_CustomLinearOperator__{name}_impl"):
+        return getattr(operator, by_hand) is None
+    return type(operator)._matmat is LinearOperator._matmat
 
 
 def times(matrix: Matrix, x: Array, adjoint: bool = False) -> Array:
     """The product with a block, for any kind of matrix."""
+    # A mixed product would convert a whole array each time, and SuperLU refuses one.
+    if not sparse.issparse(matrix) and np.dtype(matrix.dtype).char in "fF":
+        x = x.astype(np.complex64 if np.iscomplexobj(x) else np.float32)
     if not isinstance(matrix, LinearOperator):
-        if isinstance(matrix, np.ndarray) and matrix.dtype.char in "fF":
-            # A mixed product would convert the whole matrix each time.
-            x = x.astype(np.complex64 if np.iscomplexobj(x) else np.float32)
         return np.asarray((np.ascontiguousarray(x.conj().T) @ matrix).conj().T if adjoint else matrix @ x)
-    if _by_vectors(matrix):
+    if _by_vectors(matrix, adjoint):
         apply = matrix.rmatvec if adjoint else matrix.matvec
         image = np.empty((matrix.shape[adjoint], x.shape[1]), np.result_type(x.dtype, matrix.dtype))
         for j in range(x.shape[1]):

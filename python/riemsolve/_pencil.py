@@ -12,7 +12,8 @@ import scipy.linalg
 from scipy import sparse
 from scipy.sparse.linalg import LinearOperator, splu
 
-from ._contract import Effort, converged
+from ._contract import Effort, are_close, converged
+from ._core import Error
 from ._native import solve
 from ._operands import Array, Matrix, is_complex, times
 from ._routing import Declined
@@ -20,6 +21,8 @@ from ._selection import ENDS, Selection
 
 Pairs = tuple[Array, Array]
 Apply = Callable[[Array], Array]
+# The tolerance for ARPACK's results, which lose digits to their transformation.
+_FOREIGN = 1e-10
 
 
 def _inverse(matrix: Matrix) -> Apply:
@@ -108,6 +111,17 @@ class Pencil:
         ):
             return [self._without_sigma(selection)]
         return [self._solve(self.a, selection.k, mass=self.m, **question) for question in selection.questions()]
+
+    def check(self, selection: Selection, vectors: Array) -> Pairs:
+        """Another solver's `vectors` with their true values, less those that the library's judge does not pass."""
+        options = self.effort.options(selection.k, self.a, self.m, self.minv, self.opinv)
+        options |= {"tol": max(options["tol"], _FOREIGN), "start": vectors, "max_iterations": 0, "precond": "none"}
+        try:
+            result = solve(self.a, selection.k, options, True, mass=self.m, buckling=selection.mode == "buckling")
+        except Error:
+            return np.empty(0), vectors[:, :0]
+        good = are_close(result, options)
+        return result.values[good], result.vectors[:, good]
 
     def find(self, selection: Selection) -> Pairs:
         """Pairs among which the selected ones are; fewer if the iterations ran out."""

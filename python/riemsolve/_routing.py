@@ -26,11 +26,20 @@ class Declined(Exception):
     """A problem that SciPy would answer, and we do not."""
 
 
-def fall_back(name: str, reason: Exception, *arguments: Any, **keywords: Any) -> Any:
-    warnings.warn(f"riemsolve left this problem to SciPy's {name}, unchecked: {reason}", FallbackWarning, stacklevel=3)
+class FellShort(Declined):
+    """A run that did not converge."""
+
+
+def fall_back(name: str, reason: Exception, *arguments: Any, checked: bool = False, **keywords: Any) -> Any:
+    how = "" if checked else ", unchecked"
+    warnings.warn(f"riemsolve left this problem to SciPy's {name}{how}: {reason}", FallbackWarning, stacklevel=3)
     # Older versions of SciPy have no `rng`.
     known = inspect.signature(_SCIPY[name]).parameters
     return _SCIPY[name](*arguments, **{keyword: value for keyword, value in keywords.items() if keyword in known})
+
+
+class Routed:
+    """Where `pickle` finds the wrappers. `route` would replace them if they were the module's own attributes."""
 
 
 def stands_in(function: Callable[..., Any]) -> None:
@@ -40,6 +49,8 @@ def stands_in(function: Callable[..., Any]) -> None:
     def routed(*arguments: Any, **keywords: Any) -> Any:
         return function(*arguments, **keywords)
 
+    routed.__module__, routed.__qualname__ = __name__, f"Routed.{function.__name__}"
+    setattr(Routed, function.__name__, routed)
     _stand_ins[function.__name__] = routed
 
 

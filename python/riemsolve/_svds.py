@@ -5,11 +5,11 @@ from typing import Any
 import numpy as np
 from scipy.sparse.linalg import ArpackNoConvergence
 
-from ._contract import Effort, compact, converged, ordered_columns, result_type, seed_from
+from ._contract import Effort, are_close, compact, converged, ordered_columns, result_type, seed_from
 from ._core import Error
 from ._native import singular_triplets
 from ._operands import Matrix, unwrapped
-from ._routing import Declined, fall_back, stands_in
+from ._routing import FellShort, fall_back, stands_in
 
 
 def _check(
@@ -72,9 +72,13 @@ def svds(
     try:
         given = effort.options(k, a)
         result = singular_triplets(compact(a), k, smallest=which == "SM", **given)
-        descending = np.flatnonzero(converged(result, given))[:: -1 if which == "SM" else 1]
-    except (Declined, Error) as reason:
+        good = converged(result, given)
+    except FellShort:
+        # SciPy would work on AᴴA with no check, and so could do no better.
+        good = are_close(result, given)
+    except Error as reason:
         return fall_back("svds", reason, A, k, ncv, tol, which, v0, maxiter, return_singular_vectors, solver, rng=rng)
+    descending = np.flatnonzero(good)[:: -1 if which == "SM" else 1]
     u, v = ordered_columns(result.left, descending), ordered_columns(result.right, descending)
     values = result.values[descending]
     if len(values) < k:

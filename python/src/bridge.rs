@@ -29,7 +29,8 @@ pyo3::create_exception!(
 );
 
 pub fn raise(py: Python<'_>, error: &riemsolve::Error) -> PyErr {
-    let raised = Error::new_err(error.to_string());
+    let advice = error.suggested_option().map_or_else(String::new, |name| format!(": see `{name}=`"));
+    let raised = Error::new_err(format!("{error}{advice}"));
     raised.value(py).setattr("kind", format!("{:?}", error.kind())).err().unwrap_or(raised)
 }
 
@@ -106,8 +107,15 @@ fn unpanicked<R>(py: Python<'_>, outcome: std::thread::Result<riemsolve::Result<
 }
 
 impl<'py> Session<'py> {
-    /// With 0 `threads`, there is one for each core.
+    /// With 0 `threads`, there is one for each core, unless the environment says otherwise.
     pub fn new(py: Python<'py>, threads: usize) -> PyResult<Self> {
+        // Schedulers and joblib's workers set OpenMP's variable, so that processes do not crowd each other.
+        let limit = |name| std::env::var(name).ok()?.split(',').next()?.trim().parse().ok();
+        let threads = if threads > 0 {
+            threads
+        } else {
+            ["RAYON_NUM_THREADS", "OMP_NUM_THREADS"].into_iter().find_map(limit).unwrap_or(0)
+        };
         let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).stack_size(STACK_BYTES).build();
         let pool =
             pool.map_err(|cause| PyRuntimeError::new_err(format!("the threads cannot be started: {cause}")))?;
