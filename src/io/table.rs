@@ -22,7 +22,13 @@ fn numbers(line: &[u8]) -> Option<Vec<f64>> {
     fields.iter().map(|field| fortran::lettered_real(&pointed(field))).collect()
 }
 
-/// A block is never a list of entries. For a matrix, the first two columns must be unfit to name nodes.
+fn is_header(line: &[u8]) -> bool {
+    !line.starts_with(b"#")
+        && line.iter().find(|byte| byte.is_ascii_alphanumeric()).is_some_and(u8::is_ascii_alphabetic)
+}
+
+/// Any table will do for a block. For a matrix, the first two columns must be unfit to name nodes. A long preview may
+/// end within a line.
 pub(super) fn is_likely(preview: &[u8], role: Role) -> bool {
     let lines: Vec<&[u8]> = Piece::new(preview).filter_map(|(_, line)| content(line)).collect();
     let rows: Vec<Vec<f64>> = lines.iter().filter_map(|line| numbers(line)).collect();
@@ -35,10 +41,19 @@ pub(super) fn is_likely(preview: &[u8], role: Role) -> bool {
     };
     let fractional = rows.iter().filter(|row| row.iter().take(2).any(|number| number.fract() != 0.0)).count();
     let is_square = cols > 3 && rows.len() == cols && (cols != 5 || !lines[0].contains(&b','));
-    role == Role::Block
-        || (cols == 1 && rows.len() > 1 && rows[1].len() == 1)
-        || 2 * fractional > rows.len()
-        || is_square
+    let is_column = rows.len() > 1 && rows.iter().all(|row| row.len() == 1);
+    // Matrix Market without its banner: the sizes, then entries within them.
+    let is_within =
+        |row: &Vec<f64>| row.len() == 3 && (0..2).all(|at| (1.0..=rows[0][at]).contains(&row[at]));
+    let is_sized = fractional == 0
+        && rows.len() > 2
+        && rows.iter().all(is_within)
+        && rows[0][2] + 1.0 >= rows.len() as f64;
+    let body = &lines[usize::from(numbers(lines[0]).is_none() && is_header(lines[0]))
+        ..lines.len() - usize::from(lines.len() > 8)];
+    let is_table = !is_sized && body.iter().all(|line| numbers(line).is_some_and(|row| row.len() == cols));
+    (role == Role::Block && is_table)
+        || (numbers(lines[0]).is_some() && (is_column || 2 * fractional > rows.len() || is_square))
 }
 
 pub(super) fn read(lines: &mut Lines<'_>, assembly: &mut Assembly<'_>, notes: &Notes) -> Result<()> {
@@ -46,9 +61,7 @@ pub(super) fn read(lines: &mut Lines<'_>, assembly: &mut Assembly<'_>, notes: &N
     while lines.advance()? {
         let Some(line) = content(lines.current()) else { continue };
         let Some(row) = numbers(line) else {
-            let is_header = cols == 0
-                && line.iter().find(|byte| byte.is_ascii_alphanumeric()).is_some_and(u8::is_ascii_alphabetic);
-            if is_header && !line.starts_with(b"#") && header.replace(quoted(line)).is_none() {
+            if cols == 0 && is_header(line) && header.replace(quoted(line)).is_none() {
                 continue;
             }
             return Err(lines.locate(error!(Format, "{} is not a row of numbers", quoted(line))));

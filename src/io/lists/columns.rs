@@ -121,11 +121,21 @@ impl Columns {
         let [first, rest @ ..] = &rows[..rows.len() - usize::from(rows.len() > 8)] else { return None };
         let count =
             Some(first.len()).filter(|&count| count >= 2 && rest.iter().all(|row| row.len() == count))?;
-        let recurs = |name: &Cow<'_, [u8]>| rest.iter().any(|row| row[..2].contains(name));
+        let recurs =
+            |name: &Cow<'_, [u8]>| !name.starts_with(b"{") && rest.iter().any(|row| row[..2].contains(name));
         let declared = Keys::of(first).nodes(&|at| !recurs(&first[at]));
         let nodes = declared.unwrap_or([0, 1]);
         let is_text = |row: &Fields<'_>| nodes.iter().any(|&at| !is_number(&row[at]));
-        if !is_text(first) || 2 * rest.iter().filter(|row| is_text(row)).count() <= rest.len() {
+        // Numbers that another separator joins look like text too.
+        let is_entry = |(_, line): &(usize, &[u8])| {
+            separator_of(line).is_some_and(|own| {
+                own != separator && fields_of(line, own)[..2].iter().all(|field| is_number(field))
+            })
+        };
+        if lines.iter().any(is_entry)
+            || !is_text(first)
+            || 2 * rest.iter().filter(|row| is_text(row)).count() <= rest.len()
+        {
             return None;
         }
         let columns = |at: usize| Self { named: true, ..Self::plain(separator, count, lines[at].0) };
