@@ -38,17 +38,15 @@ pub(super) fn stiffness_alone(pencil: &Pencil<'_>) -> f64 {
     (STIFFNESS_ALONE * (pencil.a.norm / pencil.b.norm).max(pencil.scales.typical)).log2().ceil().exp2()
 }
 
-/// For a swapped pencil, whose wanted values are far outside Gershgorin's discs: about the shift that it
-/// needs, if the preconditioner can tell. This is where the stiffness proves definite.
-fn buckling_shift(
+/// Where B is a stiffness, the wanted values are far outside Gershgorin's discs. This is about the shift that they need,
+/// from a factor of B alone; `None` if B proves not to be definite.
+fn beyond_largest(
     pencil: &Pencil<'_>,
     preconditioner: &mut ShiftedPreconditioner<'_>,
 ) -> Result<Option<f64>> {
     let huge = stiffness_alone(pencil);
-    if preconditioner.quality() != Quality::Exact {
-        return preconditioner.stats.time(Phase::Setup, || check_stiffness(pencil, true)).map(|_| None);
-    } else if !preconditioner.rebuild(huge, Expect::Definite)? {
-        return Err(not_stiff());
+    if !preconditioner.rebuild(huge, Expect::Definite)? {
+        return Ok(None);
     }
     let (mut x, mut size) = (noise(pencil, &mut Random::new(0), 4), 0.0);
     for _ in 0..POWER_STEPS {
@@ -59,7 +57,7 @@ fn buckling_shift(
         size = pencil.space.column_dots(&x, &image).into_iter().fold(0.0, f64::max).sqrt();
         x.scale(size.max(f64::MIN_POSITIVE).recip());
     }
-    Ok(size.is_normal().then_some(POWER_CLEARANCE * size))
+    Ok(Some(POWER_CLEARANCE * if size.is_normal() { size } else { pencil.scales.typical }))
 }
 
 /// A semidefinite matrix is factored with a raised diagonal. That is another pencil, whose pairs Lanczos would
@@ -86,11 +84,16 @@ pub(super) fn shift_below_spectrum(
     };
     let indefinite = lowest_diagonal < 0.0
         || pencil.a.csr().zip(pencil.a.diagonal.as_ref()).is_some_and(|(a, diagonal)| hollow(a, diagonal));
-    let estimate = if pencil.swapped { buckling_shift(pencil, preconditioner)? } else { None };
+    let exact = preconditioner.quality() == Quality::Exact;
+    // This is where the stiffness of a buckling problem proves definite.
+    let estimate = match pencil.swapped {
+        true if exact => Some(beyond_largest(pencil, preconditioner)?.ok_or_else(not_stiff)?),
+        true => preconditioner.stats.time(Phase::Setup, || check_stiffness(pencil, true)).map(|_| None)?,
+        false => None,
+    };
     if !indefinite && estimate.is_none() {
         // A factor starts at a shift that a singular A allows, so that a free body is factored once.
         // Elsewhere only faint rows need one: their modes would swamp all others.
-        let exact = preconditioner.quality() == Quality::Exact;
         let shift = if exact { (SAFE * pencil.scales.typical).min(NUDGES[0] * unit) } else { 0.0 };
         if (exact || !pencil.scales.faint) && preconditioner.rebuild(shift, Expect::Definite)? {
             return Ok(());
@@ -104,11 +107,17 @@ pub(super) fn shift_below_spectrum(
     let outside =
         || pencil.gershgorin(-1.0).unwrap_or(pencil.a.norm / pencil.b.norm).max(NUDGES[1] * unit) * CLEARANCE;
     let mut shift = estimate.unwrap_or_else(outside);
+    let mut may_estimate =
+        estimate.is_none() && pencil.b.diagonal.as_ref().is_some_and(|masses| !masses.contains(&0.0));
     for _ in 0..MAX_GROWTHS {
-        if rebuild_exactly(preconditioner, shift)? {
+        if preconditioner.rebuild(shift, Expect::Definite)?
+            || (!may_estimate && preconditioner.rebuild(shift, Expect::Semidefinite)?)
+        {
             return Ok(());
         }
-        shift *= GROWTH;
+        let estimate =
+            if std::mem::take(&mut may_estimate) { beyond_largest(pencil, preconditioner)? } else { None };
+        shift = estimate.filter(|&estimate| estimate > shift).unwrap_or(GROWTH * shift);
     }
     Err(not_definite())
 }

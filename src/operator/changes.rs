@@ -74,7 +74,7 @@ impl<'a> Pencil<'a> {
         self.a.diagonal.iter_mut().flatten().zip(signs).for_each(|(value, sign)| *value *= sign);
     }
 
-    /// A copy with other matrices, which have the same scales.
+    /// A copy with other matrices, and these scales.
     pub(super) fn with_sides(&self, a: Side<'a>, b: Side<'a>) -> Self {
         Self {
             space: self.space.clone(),
@@ -93,7 +93,7 @@ impl<'a> Pencil<'a> {
         copy
     }
 
-    fn measure_scales(&mut self) {
+    pub(super) fn measure_scales(&mut self) {
         self.scales = Scales::of(&self.space, &self.a, &self.b, self.swapped);
     }
 

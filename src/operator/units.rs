@@ -36,6 +36,8 @@ impl Pencil<'_> {
             let units = matrix.pattern.extend(units.clone(), 1);
             Side::sparse(matrix.map(|i, j, value| value * units[i] * units[j]), name)
         };
-        Some((self.with_sides(scaled(a, self.a.name), scaled(b, self.b.name)), units))
+        let mut pencil = self.with_sides(scaled(a, self.a.name), scaled(b, self.b.name));
+        pencil.measure_scales();
+        Some((pencil, units))
     }
 }
