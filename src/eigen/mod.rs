@@ -37,7 +37,8 @@ pub(crate) use complex::{ComplexBasis, spanning};
 pub(crate) use convergence::{Answer, MethodUsed, NormedPair, judge_by_norms};
 pub(crate) use driver::{Outcome, drive};
 pub(crate) use lanczos::{
-    FINEST_ERROR, IterationCounter, ROUGHEST_ERROR, Search, Transform, block_width, capacity, patience,
+    FINEST_ERROR, IterationCounter, ROUGHEST_ERROR, Search, Searched, Transform, block_width, capacity,
+    patience,
 };
 pub(crate) use probes::is_orthonormal;
 pub use result::{Count, Eigenpairs};

@@ -4,7 +4,7 @@ use super::normal::Normal;
 use super::triplets::{Candidates, Judged, Triplets};
 use crate::dense::{Random, Small};
 use crate::eigen::{
-    Answer, Given, Goal, IterationCounter, MethodUsed, Outcome, Question, Search, Task, Transform,
+    Answer, Given, Goal, IterationCounter, MethodUsed, Outcome, Question, Search, Searched, Task, Transform,
     block_width, capacity, drive, patience, solve, validate,
 };
 use crate::monitor::{Phase, Stats};
@@ -104,7 +104,7 @@ impl Decomposition<'_> {
             finite: short.global(),
             rank: short.global(),
         };
-        let (pairs, stopped) = search.find(start)?;
+        let Searched { pairs, stopped, .. } = search.find(start)?;
         let reason = "the largest values need none".into();
         let method = MethodUsed { name: "block Lanczos", preconditioner: "none", reason, factored: false };
         Ok(Candidates {

@@ -94,17 +94,27 @@ pub(super) fn in_even_units(
         block
     };
     let (start, constraints) = (inward(&turn.start), context.question.constraints.map(inward));
-    let (question, aim) =
-        (Question { constraints: constraints.as_ref(), ..context.question }, UNITS_MARGIN * turn.aim());
+    let (question, aim) = (
+        Question { constraints: constraints.as_ref(), ..context.question },
+        (UNITS_MARGIN * turn.aim()).max(FINEST_ERROR),
+    );
     context.settings.tolerance = aim;
     let mut task = Task { pencil, ..context.part(question, &start) };
     task.options.preferences.hints.units = Some(units);
     let mut answer = solve(task)?;
     answer.pairs.vectors.scale_rows(units);
     context.problem.polish(&mut answer.pairs);
-    // What a run at the limit leaves in the user's units is rounding.
-    if answer.status.is_success() && aim < FINEST_ERROR {
+    // Once a run can go no further, what it leaves in the user's units is rounding.
+    let is_last = aim == FINEST_ERROR || answer.status != Status::Converged;
+    if answer.status == Status::Stalled
+        && let Some(earlier) = context.last_success.take()
+    {
+        answer = earlier;
+    }
+    if answer.status.is_success() && is_last {
         answer.status = Status::RoundingLimit;
     }
-    answer.judged_again(&context.problem, turn.tolerance, true)
+    let outcome = answer.clone().judged_again(&context.problem, turn.tolerance, true);
+    context.last_success = Some(answer);
+    outcome
 }

@@ -14,7 +14,7 @@ use crate::eigen::task::Task;
 use crate::eigen::transformation::{Question, SpectrumEnd};
 use crate::monitor::Stats;
 use crate::request::Settings;
-use crate::{Engine, Metric, Result, Step, Wanted};
+use crate::{Engine, Metric, Result, Status, Step, Wanted};
 
 /// Beyond this, the planner weighs a factor of the stiffness against multigrid.
 const STIFFNESS_FLOPS: f64 = 3e12;
@@ -52,11 +52,23 @@ pub(super) fn near_target(
     let bytes = context.require_search()?;
     let Context { problem, question, given, settings, preferences, monitor, .. } = context;
     let (centre, tolerance) = (question.centre(), settings.tolerance);
-    // The stiffness alone can take over only from a shift outside the spectrum. It loses no digits to a far shift.
+    // Another attempt would be quicker only from a shift outside the spectrum. Inside, it takes over only from a stall.
     let mut search = |solver: &mut dyn ShiftedSolve, turn: Turn, is_outside: bool| {
         note_unused_options(problem.stats, settings);
-        let turn = Turn { has_fallback: turn.has_fallback && is_outside, ..turn };
-        ShiftInvert::new(problem, solver, *question, centre, tolerance).solve(*settings, None, turn, monitor)
+        let (has_fallback, turn) =
+            (turn.has_fallback, Turn { has_fallback: turn.has_fallback && is_outside, ..turn });
+        Ok(
+            match ShiftInvert::new(problem, solver, *question, centre, tolerance)
+                .solve(*settings, None, turn, monitor)?
+            {
+                Outcome::Done(answer)
+                    if answer.status == Status::Stalled && has_fallback && answer.method.factored =>
+                {
+                    Outcome::HandOn(answer.pairs.vectors)
+                }
+                outcome => outcome,
+            },
+        )
     };
     if let Some(inverse) = given.inverse {
         problem.stats.unused(preferences.is_chosen(), "the preconditioner", "the inverse is given");

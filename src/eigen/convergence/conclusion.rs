@@ -41,6 +41,7 @@ impl MethodUsed {
 }
 
 /// Pairs with all that the user is told of them.
+#[derive(Clone)]
 pub(crate) struct Answer {
     pub(crate) pairs: Pairs,
     pub(crate) errors: Vec<f64>,

@@ -54,7 +54,8 @@ pub(crate) struct Judge {
     trends: Vec<Trend>,
     scratch: [Block; 2],
     columns: Vec<PairData>,
-    complete: bool,
+    /// Whether the pairs are likely to be the wanted ones.
+    pub(crate) complete: bool,
     pub(crate) states: Vec<State>,
     pub(crate) residuals: Vec<f64>,
     /// Whether rounding could stand between a wanted pair and the tolerance, and soon.
@@ -63,7 +64,7 @@ pub(crate) struct Judge {
     pub(crate) dominant: usize,
     /// Differences below this between zeros mean nothing; 0 if there are no zeros.
     pub(crate) zero_spread: f64,
-    /// No other positive eigenvalue is smaller than this; 0 if that is not known.
+    /// The magnitude of the next value, beside a single one; 0 if that is not known.
     pub(crate) beyond: f64,
 }
 

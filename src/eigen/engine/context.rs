@@ -2,6 +2,7 @@
 
 use super::chebyshev::Forecast;
 use crate::dense::Random;
+use crate::eigen::convergence::Answer;
 use crate::eigen::lanczos::bytes_of_search;
 use crate::eigen::problem::{Problem, require_memory};
 use crate::eigen::shift::shift_below_spectrum;
@@ -30,6 +31,8 @@ pub(crate) struct Context<'a> {
     workload: Option<Workload>,
     /// The spectrum, if the planner has estimated it.
     pub(crate) forecast: Option<Forecast>,
+    /// An answer to fall back on, if a tighter aim proves to be out of reach.
+    pub(crate) last_success: Option<Answer>,
 }
 
 impl<'a> Context<'a> {
@@ -54,6 +57,7 @@ impl<'a> Context<'a> {
             fallback,
             workload,
             forecast: None,
+            last_success: None,
         })
     }
 

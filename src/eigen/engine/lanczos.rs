@@ -27,5 +27,5 @@ pub(super) fn solve(context: &mut Context<'_>, start: Pairs) -> Result<Found> {
     let solver = &mut CholeskySolve { preconditioner, fallback };
     let (question, centre) = (question.oriented(problem.count, Wanted::default()), Some(solver.shift()));
     let transform = &mut ShiftInvert::new(problem, solver, question, centre, settings.tolerance);
-    Lanczos { problem, transform, random, settings: *settings, range: None }.solve(start.vectors, monitor)
+    Lanczos { problem, transform, random, settings: *settings, radius: None }.solve(start.vectors, monitor)
 }

@@ -89,7 +89,7 @@ pub(crate) fn by_quotient(context: &mut Context<'_>, mut turn: Turn) -> Result<O
     let width = given.quotient_width.clamp(2, 32) * problem.pencil.copies();
     let transform =
         &mut Quotient { problem, question: *question, operator, width, tolerance: settings.tolerance };
-    let found = Lanczos { problem, transform, random, settings: *settings, range: None }
+    let found = Lanczos { problem, transform, random, settings: *settings, radius: None }
         .solve(std::mem::take(&mut turn.start), monitor)?;
     // Fresh products may disagree with the estimates, and there is no solve to refine with.
     if found.verdict.status == Status::Stalled

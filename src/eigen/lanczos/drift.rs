@@ -21,12 +21,14 @@ pub(super) struct Drift {
 impl Drift {
     /// Takes in a normalized `block`. Once the drift is large, the rows without mass are cleared: Op never reads them.
     pub(super) fn follow(&mut self, pencil: &Pencil<'_>, block: &mut Block) {
-        if let Some(masses) = pencil.b.diagonal.as_ref().filter(|_| self.is_large) {
-            block.scale_rows(&masses.iter().map(|&mass| f64::from(mass > 0.0)).collect::<Vec<_>>());
+        let first = *self.first.get_or_insert_with(|| pencil.space.norm(block));
+        self.is_large = self.is_large || pencil.space.norm(block) > LARGE * first;
+        if self.is_large {
+            if let Some(masses) = &pencil.b.diagonal {
+                block.scale_rows(&masses.iter().map(|&mass| f64::from(mass > 0.0)).collect::<Vec<_>>());
+            }
+            self.growth = pencil.space.norm(block) / first;
         }
-        let length = pencil.space.norm(block);
-        self.growth = length / *self.first.get_or_insert(length);
-        self.is_large |= self.growth > LARGE;
     }
 
     pub(super) fn is_large(&self) -> bool {

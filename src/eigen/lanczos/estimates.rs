@@ -38,9 +38,10 @@ pub(crate) fn target_error(pencil: &Pencil<'_>, tolerance: f64, value: f64, imag
     ROUGHEST_ERROR.min((residual * image.abs()).max(FINEST_ERROR))
 }
 
-/// The ratio between values of Op at which the larger drowns the smaller.
-pub(super) fn dominance(tolerance: f64) -> f64 {
-    (DOMINANT * tolerance / f64::EPSILON).clamp(LEAST_DOMINANCE, 1e7)
+/// The ratio between values of Op at which the larger drowns the smaller. The larger has this relative `error`
+/// from the solves, which can pass for a value of its own.
+pub(super) fn dominance(tolerance: f64, error: f64) -> f64 {
+    (DOMINANT * tolerance / f64::EPSILON).clamp(LEAST_DOMINANCE, 1e7).min(error.recip().max(LEAST_DOMINANCE))
 }
 
 /// Whether the steps since the last look, on so many rows and columns, have earned another.
@@ -134,22 +135,24 @@ impl Estimates {
         Ok(pairs)
     }
 
-    /// Keeps the first `wanted` pairs, and the third of the rest whose values of Op have the most `weight`.
+    /// Keeps the first `wanted` pairs, and the third of the rest whose values of Op have the most weight.
     pub(super) fn restart(
         &self,
         recurrence: &mut Recurrence<'_, '_>,
         wanted: usize,
-        weight: &dyn Fn(f64) -> f64,
+        transform: &dyn Transform,
     ) {
         let (size, width) = (self.values.len(), recurrence.width());
         let worst =
             (0..wanted).filter(|&j| !self.has_converged(j)).map(|j| self.errors[j]).fold(0.0, f64::max);
-        if worst < NOISE && worst > 0.8 * recurrence.worst {
+        // An eigenvalue next to the shift amplifies the errors of the solves.
+        let noise = (transform.scatter() * max_abs(&self.images)).clamp(NOISE, ROUGHEST_ERROR);
+        if worst < noise && worst > 0.8 * recurrence.worst {
             recurrence.noise = recurrence.noise.max(2.0 * worst);
         }
         recurrence.worst = worst;
         let count = (wanted + (size - wanted) / 3).next_multiple_of(width).min(size - width);
-        let rank = |j: usize| if j < wanted { f64::NEG_INFINITY } else { -weight(self.images[j]) };
+        let rank = |j: usize| if j < wanted { f64::NEG_INFINITY } else { -transform.weight(self.images[j]) };
         let kept = &ascending(&(0..size).map(rank).collect::<Vec<_>>())[..count];
         let images: Vec<f64> = picked(&self.images, kept);
         recurrence.restart(&self.coefficients.select(kept.iter().copied()), &images);

@@ -1,7 +1,7 @@
 //! Takes a search's pairs to the judge, on fresh products, and refines those that fall short.
 
 use super::counter::IterationCounter;
-use super::search::Search;
+use super::search::{Search, Searched};
 use super::transform::Transform;
 use crate::dense::Random;
 use crate::eigen::convergence::{Found, Judge, State};
@@ -16,20 +16,14 @@ use crate::{Block, Result};
 /// The steps of inverse iteration that may be spent on pairs that miss the tolerance in the end.
 const REFINEMENTS: usize = 4;
 
-/// What counts have shown: exactly the wanted values lie within `radius` of the target, up to the value `top`.
-#[derive(Clone, Copy)]
-pub(crate) struct Range {
-    pub(crate) radius: f64,
-    pub(crate) top: f64,
-}
-
 /// Block Lanczos on a problem, from the start to the judge's verdict.
 pub(crate) struct Lanczos<'f, 'a> {
     pub(crate) problem: &'f Problem<'a>,
     pub(crate) transform: &'f mut dyn Transform,
     pub(crate) random: &'f mut Random,
     pub(crate) settings: Settings,
-    pub(crate) range: Option<Range>,
+    /// The distance within which exactly the wanted values lie, if that is known.
+    pub(crate) radius: Option<f64>,
 }
 
 /// Does nothing for a transform that has no solver.
@@ -101,7 +95,7 @@ impl Lanczos<'_, '_> {
     }
 
     /// Pairs that had `converged` by their estimates are refined, if they need it.
-    fn finish(&mut self, mut pairs: Pairs, converged: bool) -> Result<(Pairs, Judge)> {
+    fn finish(&mut self, mut pairs: Pairs, converged: bool, next: f64) -> Result<(Pairs, Judge)> {
         let (count, mut done) = (self.problem.count, 0);
         let refinements = if self.transform.solver().is_some() { REFINEMENTS } else { 0 };
         if !converged {
@@ -113,9 +107,10 @@ impl Lanczos<'_, '_> {
         let (mut residuals, _) = self.measure(&pairs, &[])?;
         loop {
             let mut judge = Judge::after_direct_method(self.settings.tolerance, count, done);
-            judge.beyond = self.range.map_or(0.0, |range| range.top);
+            judge.beyond = next;
             judge.examine(self.problem.pencil, &pairs, &residuals, &vec![0.0; count])?;
             if !converged || judge.status().is_some() || done == refinements {
+                judge.complete &= converged;
                 judge.hold_to(&estimates, self.transform.scatter());
                 return Ok((pairs, judge));
             }
@@ -138,18 +133,18 @@ impl Lanczos<'_, '_> {
             counter: &mut counter,
             tolerance: self.settings.tolerance,
             count,
-            radius: self.range.map(|range| range.radius),
+            radius: self.radius,
             finite: room.saturating_sub(tied),
             rank: room + self.problem.deflation.len(),
         };
-        let (pairs, stopped) = search.find(start)?;
+        let Searched { pairs, stopped, next } = search.find(start)?;
         let (finite, wanted) = (pairs.len() / pencil.copies(), count / pencil.copies());
         ensure!(
             stopped.is_some() || pairs.len() == count,
             InvalidOption,
             "only {finite} eigenvalues are finite, and not {wanted}: B is singular"
         );
-        let (pairs, judge) = self.finish(pairs, stopped.is_none())?;
+        let (pairs, judge) = self.finish(pairs, stopped.is_none(), next)?;
         let status = counter.close(&pairs.values, &judge, stopped);
         Ok(Found { pairs, verdict: judge.verdict(status) })
     }

@@ -229,6 +229,8 @@ impl<'r, 'a> Recurrence<'r, 'a> {
         transform.apply(vectors, &self.pencil.times_b(vectors)?, &mut image)?;
         image.add_products(&known, &self.pencil.mass_gram(&known, &image)?.scaled(-1.0));
         vectors.add_columns(shares, &image);
+        // Deflation by a vector that is not of unit length would let some of it through.
+        vectors.transform(&self.pencil.mass_gram(&[vectors.view()], vectors)?.gram_schmidt(0.0));
         Ok(())
     }
 

@@ -18,6 +18,9 @@ use crate::{Block, Result, Status};
 const SETTLED: f64 = 1e-4;
 /// The first blocks can hold exact vectors of a value with very many copies, before any other value has shown.
 const LEAST_STEPS: usize = 3;
+/// In a space of up to so many dimensions, a dense step ends a run that has solved several times as many columns.
+const SMALL_SPACE: usize = 1000;
+const SPACES: usize = 4;
 /// Where the count is known, a run seeks at most so many pairs: more are copies of one value.
 const MAX_RUN: usize = 500;
 /// Runs in a row that may find nothing.
@@ -38,6 +41,15 @@ pub(crate) struct Search<'s, 'c, 'm> {
     pub(crate) finite: usize,
     /// B's rank is at most this.
     pub(crate) rank: usize,
+}
+
+pub(crate) struct Searched {
+    /// The wanted pairs, ascending.
+    pub(crate) pairs: Pairs,
+    /// The status, if they have not converged.
+    pub(crate) stopped: Option<Status>,
+    /// The least magnitude among the other values that were seen.
+    pub(crate) next: f64,
 }
 
 /// Why a run ends.
@@ -62,6 +74,8 @@ struct Run<'r> {
     capacity: usize,
     advisor: ShiftAdvisor,
     is_warm: bool,
+    /// Gets the Ritz values that are not locked.
+    others: &'r mut Vec<f64>,
 }
 
 impl Search<'_, '_, '_> {
@@ -93,7 +107,8 @@ impl Search<'_, '_, '_> {
         is_warm: bool,
     ) -> Option<(Vec<usize>, Ending)> {
         let done = ritz.leading_converged(wanted);
-        let level = max_abs(&ritz.images[..wanted]) / dominance(self.tolerance);
+        let top = max_abs(&ritz.images[..wanted]);
+        let level = top / dominance(self.tolerance, self.transform.scatter() * top);
         let is_rounding = ritz.targets[0] >= 1.0;
         if ritz.last_trusted(wanted, done) < level && !is_rounding {
             let dominant = ritz.converged_above(level, wanted)?;
@@ -132,15 +147,19 @@ impl Search<'_, '_, '_> {
         latest.cost = 0.5 * run.known.iter().chain(&ritz.values[..wanted]).take(self.count).sum::<f64>();
     }
 
-    /// The pairs to lock, ascending. `None` if the space has no further block.
+    /// The pairs to lock, ascending. `None` if the space has no further block, or a dense step would be quicker.
     fn run(
         &mut self,
         mut recurrence: Recurrence<'_, '_>,
         mut run: Run<'_>,
     ) -> Result<Option<(Pairs, Ending)>> {
-        let (width, mut unchecked) = (recurrence.width(), 0);
+        let (width, mut unchecked, mut solved) = (recurrence.width(), 0, 0);
         let (mut most_done, mut least_error, mut idle) = (0, f64::INFINITY, 0);
         while recurrence.step(self.transform, self.random)? {
+            solved += width;
+            if self.rank <= SMALL_SPACE && solved > SPACES * self.rank {
+                break;
+            }
             let full = recurrence.len() + width > run.capacity;
             let stalled = self.transform.has_failed() || idle > STALL || recurrence.drift.is_fatal();
             let stopped = self.counter.after(width).or(stalled.then_some(Status::Stalled));
@@ -164,6 +183,8 @@ impl Search<'_, '_, '_> {
                 });
             if let Some((mut chosen, ending)) = ending {
                 recurrence.finish();
+                *run.others =
+                    (0..ritz.values.len()).filter(|j| !chosen.contains(j)).map(|j| ritz.values[j]).collect();
                 chosen.sort_by(|&i, &j| ritz.values[i].total_cmp(&ritz.values[j]));
                 let mut pairs = match ending {
                     Ending::Dominant { .. } => ritz.dominant_pairs(&recurrence, &chosen, self.transform)?,
@@ -181,19 +202,19 @@ impl Search<'_, '_, '_> {
                 if done > most_done || error < 0.5 * least_error {
                     (most_done, least_error, idle) = (done, error, 0);
                 }
-                ritz.restart(&mut recurrence, wanted, &|image| self.transform.weight(image));
+                ritz.restart(&mut recurrence, wanted, self.transform);
             }
             unchecked = 0;
         }
         Ok(None)
     }
 
-    /// The wanted pairs, ascending, and the status if they have not converged. `start` may have no columns.
-    pub(crate) fn find(mut self, mut start: Block) -> Result<(Pairs, Option<Status>)> {
+    /// `start` may have no columns.
+    pub(crate) fn find(mut self, mut start: Block) -> Result<Searched> {
         let (pencil, mut locked, mut width) =
             (self.pencil, Locked::default(), self.transform.block_width(self.count));
         let (mut frontier, mut before, mut empty_runs, mut caution) = (f64::NEG_INFINITY, 0, 0, 1.0);
-        let is_warm = start.cols() > 0;
+        let (is_warm, mut others) = (start.cols() > 0, Vec::new());
         let stopped = loop {
             let mut known: Vec<f64> =
                 locked.values().into_iter().map(|value| self.transform.distance(value)).collect();
@@ -224,12 +245,18 @@ impl Search<'_, '_, '_> {
                 if let Some(recurrence) =
                     Recurrence::new(pencil, locked.views(), block, overlap, self.tolerance, self.random)?
                 {
-                    ran = self.run(recurrence, Run { known: &known, most, capacity, advisor, is_warm })?;
+                    ran = self.run(
+                        recurrence,
+                        Run { known: &known, most, capacity, advisor, is_warm, others: &mut others },
+                    )?;
                 }
             }
             let Some((pairs, ending)) = ran else {
-                let rank = if needed <= self.finite { needed } else { self.rank };
-                whole(pencil, self.transform, self.random, rank, &mut locked)?;
+                let rank = if needed <= self.finite && self.rank > SMALL_SPACE { needed } else { self.rank };
+                if !whole(pencil, self.transform, self.random, rank, &mut locked)? {
+                    // The space is not used up, so this run has only broken down.
+                    continue;
+                }
                 break self.transform.has_failed().then_some(Status::Stalled);
             };
             self.transform.lock(&pairs.vectors)?;
@@ -250,9 +277,14 @@ impl Search<'_, '_, '_> {
                 Ending::Dominant { .. } => {}
             }
         };
-        Ok((
-            locked.into_best(pencil.space.local(), self.count, &|value| self.transform.distance(value)),
-            stopped,
-        ))
+        others.extend(locked.values());
+        let pairs =
+            locked.into_best(pencil.space.local(), self.count, &|value| self.transform.distance(value));
+        let next = others
+            .iter()
+            .filter(|value| !pairs.values.contains(value))
+            .map(|value| value.abs())
+            .reduce(f64::min);
+        Ok(Searched { pairs, stopped, next: next.unwrap_or(0.0) })
     }
 }

@@ -15,14 +15,14 @@ const SPARE: usize = 8;
 /// The blocks and the small matrices that are held at once.
 const COPIES: f64 = 5.0;
 
-/// Adds to `locked` all the pairs that it lacks. `rank` is at least that of B.
+/// Adds to `locked` all the pairs that it lacks. Returns false, and adds none, if B's rank is above `rank`.
 pub(super) fn whole(
     pencil: &Pencil<'_>,
     transform: &mut dyn Transform,
     random: &mut Random,
     rank: usize,
     locked: &mut Locked,
-) -> Result<()> {
+) -> Result<bool> {
     let bytes = 8.0 * COPIES * (rank + SPARE) as f64 * (pencil.space.local() + rank) as f64;
     pencil.space.agree(memory::require(bytes, format_args!("a dense problem of {rank} unknowns")))?;
     let without = |block: &mut Block, locked: &Locked| {
@@ -35,6 +35,9 @@ pub(super) fn whole(
     let mut basis = noise(pencil, random, rank + SPARE);
     (0..2).try_for_each(|_| without(&mut basis, locked))?;
     pencil.orthonormalize(&mut basis, EXACTLY)?;
+    if basis.cols() == rank + SPARE {
+        return Ok(false);
+    }
     while basis.cols() > 0 {
         without(&mut basis, locked)?;
         let mut image = Block::default();
@@ -63,5 +66,5 @@ pub(super) fn whole(
         )?;
         basis = basis.times(&rotation.select(rest));
     }
-    Ok(())
+    Ok(true)
 }

@@ -5,7 +5,7 @@ use crate::direct::MassRank;
 use crate::eigen::convergence::{Answer, LooseBounds, by_inverse, conclude};
 use crate::eigen::driver::{Outcome, Turn};
 use crate::eigen::lanczos::{
-    FINEST_ERROR, Lanczos, Range, ShiftedSolve, Transform, block_width, patience, target_error,
+    FINEST_ERROR, Lanczos, ShiftedSolve, Transform, block_width, patience, target_error,
 };
 use crate::eigen::problem::Problem;
 use crate::eigen::shift::stiffness_alone;
@@ -51,12 +51,12 @@ impl<'s> ShiftInvert<'s> {
         self.problem.pencil.scales.typical.max(self.solver.shift().abs())
     }
 
-    /// Finds the question's pairs, and bounds their errors. They may be known to be all that a `range` holds. If another attempt can take
+    /// Finds the question's pairs, and bounds their errors. For `radius`, see [`Lanczos`]. If another attempt can take
     /// over, a search that is much slower than usual counts as stalled.
     pub(crate) fn solve(
         mut self,
         mut settings: Settings,
-        range: Option<Range>,
+        radius: Option<f64>,
         mut turn: Turn,
         monitor: &mut Monitor<'_>,
     ) -> Result<Outcome<Answer>> {
@@ -65,13 +65,13 @@ impl<'s> ShiftInvert<'s> {
         settings.max_iterations = patience.or(settings.max_iterations);
         let start = std::mem::take(&mut turn.start);
         let found =
-            Lanczos { problem, transform: &mut self, random, settings, range }.solve(start, monitor)?;
+            Lanczos { problem, transform: &mut self, random, settings, radius }.solve(start, monitor)?;
         if patience.is_some() && found.verdict.status == Status::IterationLimit {
             return Ok(Outcome::HandOn(found.pairs.vectors));
         }
         // A tighter aim asks more of the factor.
         let is_rough = self.solver.backward_error() > FINEST_ERROR && turn.tightenings == 0;
-        if found.verdict.status == Status::Stalled && is_rough && range.is_none() {
+        if found.verdict.status == Status::Stalled && is_rough && radius.is_none() {
             return Ok(Outcome::Tighten(found.pairs.vectors));
         }
         let (shift, method) = (self.solver.shift(), self.solver.method());

@@ -6,7 +6,7 @@ use crate::direct::Mass;
 use crate::eigen::convergence::Answer;
 use crate::eigen::driver::{Outcome, drive};
 use crate::eigen::inertia::Inertia;
-use crate::eigen::lanczos::{Range, ShiftedSolve, bytes_of_search};
+use crate::eigen::lanczos::{ShiftedSolve, bytes_of_search};
 use crate::eigen::problem::{Pairs, Problem};
 use crate::eigen::shifted::{PivotedSolve, ShiftInvert};
 use crate::eigen::transformation::Question;
@@ -123,7 +123,7 @@ impl<'s> Slicer<'s> {
             }
             let settings = Settings { tolerance: turn.aim(), ..settings };
             let search = ShiftInvert::new(problem, solver, question, question.centre(), settings.tolerance);
-            search.solve(settings, Some(Range { radius, top: high }), turn, monitor)?.try_map(|mut answer| {
+            search.solve(settings, Some(radius), turn, monitor)?.try_map(|mut answer| {
                 if answer.status.is_success() && !is_complete(pencil, &slice, &answer)? {
                     answer.status = Status::Stalled;
                 }
