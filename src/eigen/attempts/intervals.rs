@@ -89,30 +89,41 @@ pub(super) fn counted(
                 ));
             }
         }
-        if low == 0.0 && !question.buckling && slice.below[0] > 0 {
-            note_negative_zeros(&context.problem, inertia, slice.below[0])?;
+        if low == 0.0
+            && !question.buckling
+            && slice.below[0] > 0
+            && are_blurred_zeros(&context.problem, inertia, slice.below[0])?
+        {
+            slice = Slice::count(inertia, stats, [f64::NEG_INFINITY, ends[1]])?;
         }
         slices.push(slice);
     }
     Ok(slices)
 }
 
-/// Tells of the `negative` values under an interval from zero, if A is semidefinite to the digits of a short file.
-fn note_negative_zeros(
+/// Whether the `negative` values under an interval from zero belong to it, because A is semidefinite to ten digits. If
+/// it is so to six, a note tells of them.
+fn are_blurred_zeros(
     &Problem { pencil, stats, .. }: &Problem<'_>,
     inertia: &Inertia,
     negative: usize,
-) -> Result<()> {
-    const SHORT_FILE: f64 = 1e-6;
+) -> Result<bool> {
     let is_positive = pencil.diagonals().is_some_and(|(a, _)| a.iter().all(|&entry| entry >= 0.0));
-    if is_positive && inertia.count_below(0.0, Bound::AtLeast, &mut { SHORT_FILE }, stats)? == Some(0) {
-        stats.note(format!(
-            "{} eigenvalues lie just below 0, and so outside the interval. Rounding A to six digits could have put them \
-             there: to include them, start the interval at -inf",
-            negative.div_ceil(pencil.copies())
-        ));
+    let is_semidefinite = |mut share: f64| {
+        Ok(is_positive && inertia.count_below(0.0, Bound::AtLeast, &mut share, stats)? == Some(0))
+    };
+    if !is_semidefinite(1e-6)? {
+        return Ok(false);
     }
-    Ok(())
+    let (negative, are_zeros) = (negative.div_ceil(pencil.copies()), is_semidefinite(1e-10)?);
+    stats.note(match are_zeros {
+        true => format!("{negative} eigenvalues just below 0 were included, since rounding A to ten digits could have put them there"),
+        false => format!(
+            "{negative} eigenvalues lie just below 0, and so outside the interval. Rounding A to six digits could have put \
+             them there: to include them, start the interval at -inf"
+        ),
+    });
+    Ok(are_zeros)
 }
 
 /// It hands on if there is no factor to count with.
@@ -123,7 +134,7 @@ pub(super) fn in_slices(
     turn: Turn,
     solve: Subsolver,
 ) -> Result<Outcome<Answer>> {
-    let (stats, intervals) = (context.problem.stats, context.question.intervals(low, high));
+    let (stats, question) = (context.problem.stats, context.question);
     let inertia = match Inertia::if_allowed(&context.problem, &context.preferences, 0.0)? {
         Ok(inertia) => inertia,
         Err(reason) => {
@@ -134,6 +145,9 @@ pub(super) fn in_slices(
     note_unused_options(stats, &context.settings);
     let slices = counted(context, &inertia, [low, high], solve)?;
     let count = slices.iter().map(Slice::len).sum();
+    // The negative values that the count has let into an interval from zero stay there.
+    let has_all_zeros = low == 0.0 && !question.buckling && slices[0].below[0] == 0;
+    let intervals = question.intervals(if has_all_zeros { f64::NEG_INFINITY } else { low }, high);
     solve_slices(context, &inertia, slices, count, &turn)?.try_map(|answer| Ok(inside(&intervals, answer)))
 }
 
