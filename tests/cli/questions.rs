@@ -97,3 +97,38 @@ fn svd_writes_both_sides() {
     assert_eq!(folder.run("svd a.mtx --max-iter 1 --json").json(3)["status"], "iteration_limit");
     assert!(folder.run("svd a.mtx -k 2 --start v.mtx").out.contains("singular value"));
 }
+
+#[test]
+fn hertz_show_where_they_are_meant() {
+    let folder = Folder::new().matrix("k.mtx", &chain(20).scaled(1e6)).matrix("g.mtx", &identity(20));
+    let run = |flags: &str| folder.run(&format!("eigs k.mtx {flags} --json")).json(0);
+    assert_eq!(numbers(&run("--between 20Hz 500Hz")["frequencies"]).len(), 20);
+    assert!(run("--between 20 500 --hertz")["notes"][0].as_str().unwrap().contains("50Hz"));
+    let loads = run("--mass g.mtx --buckling --hertz");
+    assert!(
+        loads["frequencies"].is_null() && loads["notes"][0].as_str().unwrap().contains("not frequencies")
+    );
+    folder.run("count k.mtx --mass g.mtx --buckling --between 0 5Hz").assert_refused("not frequencies");
+}
+
+#[test]
+fn fixed_rows_a_named_format_and_named_nodes() {
+    let folder = Folder::new().matrix("k.mtx", &chain(30));
+    for (name, text) in [
+        ("held", "10\n30\n"),
+        ("zero", "0\n"),
+        ("list", "1 1 2\n1 2 3\n2 1 3\n1 3 4\n"),
+        ("people", "cy bob\nbob ann\n"),
+    ] {
+        std::fs::write(folder.path(name), text).unwrap();
+    }
+    let result = folder.run("eigs k.mtx --fixed held -k 1 --vectors x.mtx --json").json(0);
+    assert_values(&numbers(&result["eigenvalues"]), &chain_values(19, 1), 1e-9);
+    assert_eq!((folder.read("x.mtx").rows(), folder.read("x.mtx")[(9, 0)]), (30, 0.0));
+    assert_eq!(folder.run("count k.mtx --fixed held --between 0 4").out, "28\n");
+    folder.run("eigs k.mtx --fixed zero").assert_refused("not a row from 1 to 30");
+    folder.run("info list").assert_refused("see `--format`");
+    assert_eq!(folder.run("info list --format triplets --json").json(0)["nonzeros"], 4);
+    folder.run("eigs people --laplacian --numbering n.csv --json").json(0);
+    assert_eq!(folder.text("n.csv"), "row,node\n1,\"ann\"\n2,\"bob\"\n3,\"cy\"\n");
+}

@@ -1,6 +1,7 @@
 //! The library through its public interface.
 
 mod alone;
+mod campaign;
 mod complex;
 mod control;
 mod eigen;
@@ -11,7 +12,9 @@ mod files;
 mod framework;
 mod hard_pencils;
 mod hazards;
+mod inside;
 mod interop;
+mod lists;
 mod lyapunov;
 mod multigrid;
 mod options;
