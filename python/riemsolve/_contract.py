@@ -1,8 +1,9 @@
 """What SciPy's arguments mean for our solvers, and our results for its callers."""
 
 import warnings
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 from scipy import sparse
@@ -12,12 +13,14 @@ from ._options import Options
 from ._results import Spectrum
 from ._routing import FallbackWarning, FellShort
 
+Found = TypeVar("Found", bound=Spectrum)
+
 # Sparse storage pays below this share of entries, and up to so many it costs less than callbacks.
 _SPARSE_SHARE, _FEW_ENTRIES = 0.05, 40_000
 # The residuals that stand for machine precision. Values are far more accurate than these.
 _DOUBLE, _PRODUCTS, _SINGLE, _SINGLE_PRODUCTS = 1e-14, 2e-13, 1e-7, 1e-5
 # An operator's own rounding may keep a run this far above them.
-_SLACK = 1e4
+_SLACK, _USUAL = 1e4, 1e-8
 # ARPACK counts restarts, and with a factor it needs only a few. Our iterations are no restarts.
 _LEAST_ITERATIONS, _PER_RESTART = 60, 4
 
@@ -67,19 +70,24 @@ def seed_from(rng: Any) -> int:
     )
 
 
+def solved(solve: Callable[[Options], Found], options: Options) -> Found:
+    """A caller who asks for machine precision gets the usual tolerance if that cannot be reached."""
+    result, looser = solve(options), max(_USUAL, min(_SLACK * options["tol"], 1e-4))
+    return solve(options | {"tol": looser}) if result.status == "stalled" and looser > options["tol"] else result
+
+
 def are_close(result: Spectrum, options: Options) -> Array:
-    """Which residuals are near enough to the tolerance for a caller who asked for machine precision."""
+    """Which pairs of a run that fell short are still of use."""
     return result.residuals <= min(_SLACK * options["tol"], max(options["tol"], 1e-4))
 
 
 def converged(result: Spectrum, options: Options) -> Array:
     """Which of the values can be returned. A run that went wrong is declined, and one that ran out is not."""
-    close = are_close(result, options)
     if result.status == "precision_limit":
         warnings.warn("; ".join(result.notes), FallbackWarning, stacklevel=2)
     elif result.status == "iteration_limit" and "max_iterations" in options:
-        return close
-    elif not result.success and not close.all():
+        return are_close(result, options)
+    elif not result.success:
         raise FellShort(f"the run ended as {result.status}, at a residual of {result.residuals.max():.0e}")
     return np.ones(len(result.values), bool)
 

@@ -12,7 +12,7 @@ import scipy.linalg
 from scipy import sparse
 from scipy.sparse.linalg import LinearOperator, splu
 
-from ._contract import Effort, are_close, converged
+from ._contract import Effort, are_close, converged, solved
 from ._core import Error
 from ._native import solve
 from ._operands import Array, Matrix, is_complex, times
@@ -63,7 +63,7 @@ class Pencil:
         options = self.effort.options(k, self.a, self.m, self.minv, self.opinv)
         # A dense array is read once for a whole block.
         width = 8 if isinstance(self.a if self.opinv is None else self.opinv, np.ndarray) else 2
-        result = solve(a, k, options, guess=self.guess, quotient_width=width, **question)
+        result = solved(lambda given: solve(a, k, given, guess=self.guess, quotient_width=width, **question), options)
         good = converged(result, options)
         return (result.values, result.vectors) if good.all() else (result.values[good], result.vectors[:, good])
 

@@ -38,8 +38,11 @@ def fall_back(name: str, reason: Exception, *arguments: Any, checked: bool = Fal
     return _SCIPY[name](*arguments, **{keyword: value for keyword, value in keywords.items() if keyword in known})
 
 
-class Routed:
-    """Where `pickle` finds the wrappers. `route` would replace them if they were the module's own attributes."""
+def __getattr__(name: str) -> Callable[..., Any]:
+    """Where `pickle` finds the wrappers. `route` would replace them if they were this module's own attributes."""
+    if name not in _stand_ins:
+        raise AttributeError(name)
+    return _stand_ins[name]
 
 
 def stands_in(function: Callable[..., Any]) -> None:
@@ -49,8 +52,7 @@ def stands_in(function: Callable[..., Any]) -> None:
     def routed(*arguments: Any, **keywords: Any) -> Any:
         return function(*arguments, **keywords)
 
-    routed.__module__, routed.__qualname__ = __name__, f"Routed.{function.__name__}"
-    setattr(Routed, function.__name__, routed)
+    routed.__module__ = __name__
     _stand_ins[function.__name__] = routed
 
 

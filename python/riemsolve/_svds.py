@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from scipy.sparse.linalg import ArpackNoConvergence
 
-from ._contract import Effort, are_close, compact, converged, ordered_columns, result_type, seed_from
+from ._contract import Effort, are_close, compact, converged, ordered_columns, result_type, seed_from, solved
 from ._core import Error
 from ._native import singular_triplets
 from ._operands import Matrix, unwrapped
@@ -71,11 +71,11 @@ def svds(
     effort = Effort(float(tol) ** 2, maxiter, ncv or max(2 * k + 1, 20), dtype.char in "fF", seed_from(rng))
     try:
         given = effort.options(k, a)
-        result = singular_triplets(compact(a), k, smallest=which == "SM", **given)
+        result = solved(lambda options: singular_triplets(compact(a), k, smallest=which == "SM", **options), given)
         good = converged(result, given)
     except FellShort:
-        # SciPy would work on AᴴA with no check, and so could do no better.
-        good = are_close(result, given)
+        # SciPy would work on AᴴA with no check, and so could do no better. The set may lack a value.
+        good = are_close(result, given) & (np.arange(k) < k - 1)
     except Error as reason:
         return fall_back("svds", reason, A, k, ncv, tol, which, v0, maxiter, return_singular_vectors, solver, rng=rng)
     descending = np.flatnonzero(good)[:: -1 if which == "SM" else 1]
