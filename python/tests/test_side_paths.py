@@ -1,5 +1,6 @@
 """Callbacks, fallbacks, limits and files: the ways round the plain call."""
 
+import contextlib
 import os
 import pickle
 import subprocess
@@ -55,11 +56,9 @@ def test_scipys_answer_after_a_stall_is_checked(monkeypatch, spoil):
 
     monkeypatch.setattr(_pencil.Pencil, "find", stall)
     monkeypatch.setitem(_routing._SCIPY, "eigsh", theirs)
-    with pytest.warns(riemsolve.FallbackWarning):
-        if spoil:
-            pytest.raises(ArpackNoConvergence, riemsolve.eigsh, grid(), 3, sigma=0)
-        else:
-            assert_allclose(riemsolve.eigsh(grid(), 3, sigma=0)[0], grid_values()[:3], rtol=1e-10)
+    outcome = pytest.raises(ArpackNoConvergence) if spoil else contextlib.nullcontext()
+    with pytest.warns(riemsolve.FallbackWarning), outcome:
+        assert_allclose(riemsolve.eigsh(grid(), 3, sigma=0)[0], grid_values()[:3], rtol=1e-10)
 
 
 def test_buckling_in_cayley_mode_with_noise_on_the_diagonal():
