@@ -45,13 +45,18 @@ class Crate:
         inner = {"crate": (), "super": module[:-1], "self": module}.get(first, (*module, first))
         if inner in self.sources:
             return self.home(inner, rest) if rest else inner
-        if re.search(rf"^[a-z() ]*(struct|enum|fn|const|type|trait) {re.escape(first)}\b", self.sources[module], re.MULTILINE):
+        if re.search(
+            rf"^[a-z() ]*(struct|enum|fn|const|type|trait) {re.escape(first)}\b", self.sources[module], re.MULTILINE
+        ):
             return module
         passed_on = [(*way[:-1], first) for way in self.imports(module, r"pub\S* use") if way[-1] in (first, "*")]
         return next(filter(None, (self.home(module, way) for way in passed_on if len(way) > 1)), None)
 
     def uses(self, module: Module) -> set[Module]:
-        inline = (tuple(path.split("::")) for path in re.findall(r"(?<![$\w])(?:crate|super)(?:::\w+)+(?![\w:]*;)", self.sources[module]))
+        inline = (
+            tuple(path.split("::"))
+            for path in re.findall(r"(?<![$\w])(?:crate|super)(?:::\w+)+(?![\w:]*;)", self.sources[module])
+        )
         homes = {self.home(module, path) for path in (*self.imports(module, "use"), *inline)}
         # A folder's own file holds its parts together.
         return {home for home in homes if home and module[: len(home)] != home}
