@@ -28,7 +28,6 @@ pub(crate) use view::{View, ViewMut, copy_row, for_tasks};
 
 use crate::Result;
 use crate::buffer::Buffer;
-use crate::dense::small::Small;
 
 /// A dense matrix stored row by row: a few long vectors side by side.
 ///
@@ -180,11 +179,6 @@ impl Block {
     pub(crate) fn view_mut(&mut self) -> ViewMut<'_> {
         let (rows, cols) = (self.rows, self.cols);
         ViewMut::new(self.as_mut_slice(), rows, cols)
-    }
-
-    /// For a block that one rank holds whole.
-    pub(crate) fn to_small(&self) -> Small {
-        Small(self.clone())
     }
 
     pub(crate) fn is_finite(&self) -> bool {

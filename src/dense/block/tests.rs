@@ -1,4 +1,5 @@
 use super::*;
+use crate::dense::Small;
 use proptest::prelude::*;
 
 fn naive_gram(x: &Block, y: &Block) -> Small {

@@ -14,6 +14,13 @@ const BANDS: usize = 4;
 #[derive(Clone, Default)]
 pub(crate) struct Small(pub(crate) Block);
 
+impl Block {
+    /// For a block that one rank holds whole.
+    pub(crate) fn to_small(&self) -> Small {
+        Small(self.clone())
+    }
+}
+
 /// It shares the storage of a block, and the operations that keep its shape.
 impl std::ops::Deref for Small {
     type Target = Block;
