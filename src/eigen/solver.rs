@@ -19,7 +19,7 @@ use crate::{Block, Engine, Operator, Prepared, Request, Result, Wanted, Which};
 ///
 /// A may be singular or indefinite, and may hold Lagrange multipliers: the solver finds its own shift.
 /// Either matrix may be [complex](crate::ComplexMatrix) and Hermitian. Blocks that are given to the solver
-/// are then real, or [real forms](ComplexBlock::real_form).
+/// are then real, or [real forms](crate::ComplexBlock::real_form).
 ///
 /// ```
 /// use riemsolve::{Eigs, gallery};
@@ -201,7 +201,7 @@ impl<'a> Eigs<'a> {
         })
     }
 
-    /// Solves. Bad input is an error; running out of iterations is a [`Status`].
+    /// Solves. Bad input is an error; running out of iterations is a [`Status`](crate::Status).
     pub fn solve(self) -> Result<Eigenpairs> {
         self.with_task(Goal::Answer, true, &mut Eigenpairs::solve)
     }
