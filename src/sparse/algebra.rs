@@ -169,26 +169,28 @@ impl<V: Entry> Csr<V> {
         })
     }
 
-    /// The rows that are ghosts of `user`, as starts, global columns and values. Collective.
-    fn rows_for<U>(&self, user: &Csr<U>) -> (Vec<usize>, Vec<usize>, Vec<V>) {
-        let space = self.space();
-        let ranks = space.ranks();
-        let (mut lengths, mut columns, mut values) =
-            (vec![Vec::new(); ranks], vec![Vec::new(); ranks], vec![Vec::new(); ranks]);
-        for (rank, rows) in user.pattern.halo.iter().flat_map(|halo| &halo.sends) {
-            for &i in rows {
-                let span = self.pattern.span(i as usize);
-                lengths[*rank].push(span.len());
-                columns[*rank]
-                    .extend(self.pattern.row(i as usize).iter().map(|&j| self.pattern.global_col(j)));
-                values[*rank].extend_from_slice(&self.values[span]);
-            }
+    /// The whole matrix, on every rank. Collective.
+    pub(crate) fn gathered(&self) -> Self {
+        let (space, pattern) = (self.space(), &*self.pattern);
+        if !space.is_distributed() {
+            return self.clone();
         }
+        let lengths = self.per_row(|i| pattern.span(i).len());
+        let columns = pattern.indices.iter().map(|&j| pattern.global_col(j) as u32).collect();
         let mut starts = vec![0];
-        for length in space.all_to_all(lengths).concat() {
-            starts.push(starts[starts.len() - 1] + length);
-        }
-        (starts, space.all_to_all(columns).concat(), space.all_to_all(values).concat())
+        space
+            .all_gather(lengths)
+            .into_iter()
+            .for_each(|length| starts.push(starts[starts.len() - 1] + length));
+        let [rows, cols] = [space, &pattern.cols].map(|space| crate::dense::Space::serial(space.global()));
+        Self::new(
+            rows,
+            cols,
+            Vec::new(),
+            starts,
+            space.all_gather(columns),
+            space.all_gather(self.values.to_vec()),
+        )
     }
 
     /// The matrix whose row i is what `terms(i, …)` adds up from rows of `right`. It may take row i itself, and
@@ -198,7 +200,11 @@ impl<V: Entry> Csr<V> {
         right: &Csr<U>,
         terms: impl Fn(usize, &Rows<'_, U>, &mut Accumulator<W>) + Sync,
     ) -> Csr<W> {
-        let (starts, columns, values) = right.rows_for(self);
+        let right = &right.expanded();
+        let (starts, columns) = right.pattern.rows_for(&self.pattern);
+        let values = self
+            .pattern
+            .send_rows(&|i, values| values.extend_from_slice(&right.values[right.pattern.span(i)]));
         let cols = &right.pattern.cols;
         let own = cols.range();
         let ghosts = ghost_list(&own, right.pattern.ghosts.iter().chain(&columns).copied());
@@ -238,6 +244,9 @@ impl<V: Entry> Csr<V> {
 
     /// Collective.
     pub(crate) fn transpose(&self) -> Self {
+        if self.pattern.repeated {
+            return self.expanded().transpose();
+        }
         let (rows, cols) = (&self.pattern.cols, self.space());
         let (n, offset, own) = (rows.local(), rows.offset(), cols.range());
         let foreign = self.foreign_entries();

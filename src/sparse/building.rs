@@ -108,10 +108,11 @@ impl<V: Copy + Default + Send + Sync> Csr<V> {
     }
 
     /// The matrix whose row i has `len(i)` entries, which `fill` writes with a scratch list of its
-    /// task's. For one process.
+    /// task's. Collective.
     pub(crate) fn with_lengths(
         rows: &Space,
         cols: &Space,
+        ghosts: Vec<usize>,
         len: &dyn Fn(usize) -> usize,
         fill: &FillRow<'_, V>,
     ) -> Self {
@@ -126,7 +127,7 @@ impl<V: Copy + Default + Send + Sync> Csr<V> {
                 fill(i, &mut indices[span.clone()], &mut values[span], &mut scratch);
             }
         });
-        Self::new(rows.clone(), cols.clone(), Vec::new(), starts, indices, values)
+        Self::new(rows.clone(), cols.clone(), ghosts, starts, indices, values)
     }
 }
 

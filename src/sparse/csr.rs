@@ -3,7 +3,7 @@
 use super::pattern::Pattern;
 use crate::buffer::zeroed;
 use crate::dense::Space;
-use crate::parallel::{in_parallel, row_tasks};
+use crate::parallel::{in_parallel, row_tasks, task_ranges};
 use std::sync::Arc;
 
 /// The most rows or columns on one rank: indices are 32 bits wide, and orderings want them signed.
@@ -55,24 +55,24 @@ impl<V: Copy + Default + Send + Sync> Csr<V> {
     /// Rows on this rank.
     #[inline]
     pub(crate) fn rows(&self) -> usize {
-        self.pattern.starts.len() - 1
+        self.pattern.rows.local()
     }
 
-    /// Entries on this rank.
+    /// Entries on this rank, those of repeated rows included.
     pub(crate) fn stored(&self) -> usize {
-        self.values.len()
+        self.values.len() * if self.pattern.repeated { 3 } else { 1 }
     }
 
     #[inline(always)]
     pub(crate) fn row(&self, i: usize) -> impl Iterator<Item = (usize, V)> {
-        let span = self.pattern.span(i);
+        let (span, offset) = (self.pattern.span(i), self.pattern.offset(i));
         let (indices, values, mut at) = (&self.pattern.indices[span.clone()], &self.values[span], 0);
         // Unlike `map`, this keeps `for_each` and `find` in line.
         std::iter::from_fn(
             #[inline(always)]
             move || {
                 at += 1;
-                Some((*indices.get(at - 1)? as usize, values[at - 1]))
+                Some((*indices.get(at - 1)? as usize + offset, values[at - 1]))
             },
         )
     }
@@ -82,6 +82,9 @@ impl<V: Copy + Default + Send + Sync> Csr<V> {
         &self,
         change: impl Fn(usize, usize, V) -> W + Sync,
     ) -> Csr<W> {
+        if self.pattern.repeated {
+            return self.expanded().map(change);
+        }
         let mut values = zeroed(self.stored());
         in_parallel(row_tasks(&mut values, &self.pattern.starts), |(rows, mut out)| {
             for i in rows {
@@ -92,6 +95,22 @@ impl<V: Copy + Default + Send + Sync> Csr<V> {
             }
         });
         Csr { pattern: self.pattern.clone(), values: Arc::new(values) }
+    }
+
+    /// With every row stored. Collective.
+    pub(crate) fn expanded(&self) -> Self {
+        let Pattern { rows, cols, ghosts, repeated: true, .. } = &*self.pattern else { return self.clone() };
+        Self::with_lengths(
+            rows,
+            cols,
+            ghosts.clone(),
+            &|i| self.pattern.span(i).len(),
+            &|i, indices, values, _| {
+                self.row(i)
+                    .enumerate()
+                    .for_each(|(at, (j, value))| (indices[at], values[at]) = (j as u32, value));
+            },
+        )
     }
 
     /// One result for each row, computed in parallel.
@@ -145,6 +164,39 @@ impl<V: Copy + Default + Send + Sync> Csr<V> {
         });
         (!space.any(placed.contains(&false)))
             .then(|| Self { pattern: other.pattern.clone(), values: Arc::new(values) })
+    }
+}
+
+impl Csr {
+    /// The matrix in a third of the memory, if it is a scalar one times the 3 × 3 identity, as a solid's mass is. Its own
+    /// columns and its ghosts must be whole nodes. Collective.
+    pub(crate) fn compacted(&self) -> Option<Self> {
+        let (pattern, nodes) = (&*self.pattern, self.rows() / 3);
+        let repeats = |node: usize| {
+            let moved = |by: usize| self.row(3 * node).map(move |(j, value)| (j + by, value));
+            pattern.row(3 * node).iter().all(|j| j.is_multiple_of(3))
+                && (1..3).all(|by| self.row(3 * node + by).eq(moved(by)))
+        };
+        let all_repeat = || !in_parallel(task_ranges(nodes), |mut nodes| nodes.all(repeats)).contains(&false);
+        if self.space().any(pattern.repeated || self.rows() != 3 * nodes || nodes == 0 || !all_repeat()) {
+            return None;
+        }
+        let (mut starts, mut indices, mut values) =
+            (vec![0], zeroed(self.stored() / 3), zeroed(self.stored() / 3));
+        for node in 0..nodes {
+            let span = pattern.span(3 * node);
+            starts.push(starts[node] + span.len());
+            indices[starts[node]..][..span.len()].copy_from_slice(&pattern.indices[span.clone()]);
+            values[starts[node]..][..span.len()].copy_from_slice(&self.values[span]);
+        }
+        Some(Self::new(
+            pattern.rows.clone(),
+            pattern.cols.clone(),
+            pattern.ghosts.clone(),
+            starts,
+            indices,
+            values,
+        ))
     }
 }
 

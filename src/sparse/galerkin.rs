@@ -16,7 +16,7 @@ pub(crate) enum Product {
 impl Product {
     /// Collective.
     pub(crate) fn of(left: &Csr, right: &Csr) -> Self {
-        if left.space().is_distributed() || !(left.pattern.has_blocks() && right.pattern.has_blocks()) {
+        if left.space().is_distributed() || !(left.pattern.tiles && right.pattern.tiles) {
             return Self::Entries(left.multiply(right, |a, b| a * b));
         }
         Self::tiled(
@@ -67,7 +67,7 @@ impl Product {
     /// `left · self`. Collective.
     pub(crate) fn after(self, left: &Csr) -> Self {
         match &self {
-            Self::Tiles(tiles, [_, cols]) if left.pattern.has_blocks() => Self::tiled(
+            Self::Tiles(tiles, [_, cols]) if left.pattern.tiles => Self::tiled(
                 left,
                 cols,
                 #[inline(always)]
@@ -95,6 +95,7 @@ impl Product {
             Self::Tiles(tiles, [rows, cols]) => Csr::with_lengths(
                 &rows,
                 &cols,
+                Vec::new(),
                 &|i| 3 * tiles.pattern.span(i / 3).len(),
                 &|i, indices, values, _| {
                     for (at, (node, tile)) in tiles.row(i / 3).enumerate() {

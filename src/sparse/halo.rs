@@ -2,7 +2,6 @@
 
 use crate::dense::simd::{Lanes, Pack, Real};
 use crate::dense::{Space, View};
-use crate::parallel::task_ranges;
 use pulp::Simd;
 
 /// Who needs which rows of a block that a matrix multiplies.
@@ -16,8 +15,12 @@ pub(super) struct Halo {
 }
 
 impl Halo {
-    /// Collective; `None` in a single process.
-    pub(super) fn plan(cols: &Space, starts: &[usize], indices: &[u32], ghosts: &[usize]) -> Option<Self> {
+    /// `tasks` gives the columns that each task reads. Collective; `None` in a single process.
+    pub(super) fn plan<'i>(
+        cols: &Space,
+        ghosts: &[usize],
+        tasks: impl Iterator<Item = &'i [u32]>,
+    ) -> Option<Self> {
         cols.comm()?;
         let mut wanted = vec![Vec::new(); cols.ranks()];
         for &ghost in ghosts {
@@ -28,10 +31,7 @@ impl Halo {
         let sends =
             cols.all_to_all(wanted).into_iter().enumerate().filter(|(_, rows)| !rows.is_empty()).collect();
         let own = cols.local();
-        let waits = task_ranges(starts.len() - 1)
-            .into_iter()
-            .map(|rows| indices[starts[rows.start]..starts[rows.end]].iter().any(|&j| j as usize >= own))
-            .collect();
+        let waits = tasks.map(|columns| columns.iter().any(|&j| j as usize >= own)).collect();
         Some(Self { sends, receives, waits })
     }
 }
@@ -62,6 +62,23 @@ impl<'a, T: Real> Source<'a, T> {
         } else {
             rare();
             lanes.load(self.ghosts, j - self.own.rows())
+        }
+    }
+
+    /// The three rows from `j`, which are all own ones or all ghosts.
+    #[inline(always)]
+    pub(super) fn load_node<S: Simd, const N: usize>(
+        &self,
+        lanes: Lanes<T, S, N>,
+        j: u32,
+    ) -> [Pack<T, S, N>; 3] {
+        let j = j as usize;
+        if j + 2 < self.own.rows() {
+            [lanes.load(self.own, j), lanes.load(self.own, j + 1), lanes.load(self.own, j + 2)]
+        } else {
+            rare();
+            let j = j - self.own.rows();
+            [lanes.load(self.ghosts, j), lanes.load(self.ghosts, j + 1), lanes.load(self.ghosts, j + 2)]
         }
     }
 }

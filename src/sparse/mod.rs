@@ -13,6 +13,7 @@ mod product;
 mod scattered;
 mod single;
 mod symmetry;
+mod triples;
 
 pub(crate) use csr::{Csr, MAX_ROWS};
 pub(crate) use galerkin::Product;

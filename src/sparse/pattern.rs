@@ -6,7 +6,7 @@
 use super::halo::{Halo, Source};
 use crate::dense::simd::Real;
 use crate::dense::{Space, View, sampled};
-use crate::parallel::{in_parallel, task_ranges};
+use crate::parallel::{in_parallel, row_tasks, tabulate, task_ranges};
 use bytemuck::Pod;
 use std::ops::Range;
 
@@ -28,11 +28,15 @@ pub(crate) struct Pattern {
     pub(super) halo: Option<Halo>,
     /// Whether, on all ranks, each three rows list the same columns, so that one pass over the list serves them.
     pub(crate) triples: bool,
+    /// Whether this rank's triples consist of whole 3 × 3 blocks.
+    pub(crate) tiles: bool,
+    /// Whether only every third row is stored. The two after it have the same entries, one and two columns further.
+    pub(crate) repeated: bool,
     jumps: std::sync::OnceLock<bool>,
 }
 
 impl Pattern {
-    /// Collective.
+    /// It is `repeated` if `starts` has a third of the rows. Collective.
     pub(super) fn new(
         rows: Space,
         cols: Space,
@@ -40,18 +44,44 @@ impl Pattern {
         indices: Vec<u32>,
         ghosts: Vec<usize>,
     ) -> Self {
-        let halo = Halo::plan(&cols, &starts, &indices, &ghosts);
         let row = |i: usize| &indices[starts[i]..starts[i + 1]];
         let n = starts.len() - 1;
-        let triples = !rows.any(
-            !n.is_multiple_of(3) || (0..n).step_by(3).any(|i| row(i) != row(i + 1) || row(i) != row(i + 2)),
+        let (repeated, mut found) = (n < rows.local(), [false; 2]);
+        if n.is_multiple_of(3) && !repeated {
+            let is_tile =
+                |run: &[u32]| matches!(*run, [j, k, l] if j.is_multiple_of(3) && k == j + 1 && l == j + 2);
+            let parts = in_parallel(task_ranges(n / 3), |mut nodes| {
+                let triples =
+                    nodes.clone().all(|k| row(3 * k) == row(3 * k + 1) && row(3 * k) == row(3 * k + 2));
+                [triples, triples && nodes.all(|k| row(3 * k).chunks(3).all(is_tile))]
+            });
+            found = [0, 1].map(|at| parts.iter().all(|part| part[at]));
+        }
+        let triples = !rows.any(!found[0]);
+        let tiles = triples && found[1] && cols.local().is_multiple_of(3);
+        let (halo, jumps) = Default::default();
+        let mut pattern = Self { rows, cols, starts, indices, ghosts, halo, triples, tiles, repeated, jumps };
+        let columns = |rows: Range<usize>| {
+            &pattern.indices[pattern.span(rows.start).start..pattern.span(rows.end - 1).end]
+        };
+        pattern.halo = Halo::plan(
+            &pattern.cols,
+            &pattern.ghosts,
+            task_ranges(pattern.rows.local()).into_iter().map(columns),
         );
-        Self { rows, cols, starts, indices, ghosts, halo, triples, jumps: Default::default() }
+        pattern
     }
 
     #[inline(always)]
     pub(crate) fn span(&self, i: usize) -> Range<usize> {
+        let i = if self.repeated { i / 3 } else { i };
         self.starts[i]..self.starts[i + 1]
+    }
+
+    /// What row `i` adds to the columns that are stored for it.
+    #[inline(always)]
+    pub(crate) fn offset(&self, i: usize) -> usize {
+        if self.repeated { i % 3 } else { 0 }
     }
 
     #[inline(always)]
@@ -90,14 +120,6 @@ impl Pattern {
     pub(crate) fn has_hubs(&self) -> bool {
         const HUB_RATIO: usize = 30;
         self.longest_row() * self.rows.local() > HUB_RATIO * self.indices.len()
-    }
-
-    /// Whether it consists of whole 3 × 3 blocks.
-    pub(crate) fn has_blocks(&self) -> bool {
-        let is_whole = |run: &[u32]| {
-            run.len() == 3 && run[0].is_multiple_of(3) && run[1] == run[0] + 1 && run[2] == run[0] + 2
-        };
-        self.triples && (0..self.rows.local()).step_by(3).all(|i| self.row(i).chunks(3).all(is_whole))
     }
 
     /// Whether a pass should ask ahead for every row that it reads.
@@ -166,6 +188,42 @@ impl Pattern {
         let ghosts = self.fetch(View::new(&values, own, width));
         values.extend(ghosts);
         values
+    }
+
+    /// The rows that are ghosts of `user`, as starts and global columns. Collective.
+    pub(super) fn rows_for(&self, user: &Self) -> (Vec<usize>, Vec<usize>) {
+        let mut starts = vec![0];
+        for length in user.send_rows(&|i, lengths| lengths.push(self.span(i).len())) {
+            starts.push(starts[starts.len() - 1] + length);
+        }
+        (
+            starts,
+            user.send_rows(&|i, columns| columns.extend(self.row(i).iter().map(|&j| self.global_col(j)))),
+        )
+    }
+
+    /// What the owner of each ghost lists for it, one ghost after the other. Collective.
+    pub(super) fn send_rows<T: Pod>(&self, list: &dyn Fn(usize, &mut Vec<T>)) -> Vec<T> {
+        let mut messages = vec![Vec::new(); self.cols.ranks()];
+        for (rank, rows) in self.halo.iter().flat_map(|halo| &halo.sends) {
+            rows.iter().for_each(|&i| list(i as usize, &mut messages[*rank]));
+        }
+        self.cols.all_to_all(messages).concat()
+    }
+
+    /// The own rows of a square pattern and then those of its ghosts, as starts and ascending global columns. Collective.
+    pub(crate) fn sorted_rows_with_ghosts(&self) -> (Vec<usize>, Vec<usize>) {
+        let ((ends, fetched), stored) = (self.rows_for(self), self.indices.len());
+        let starts =
+            Vec::from_iter(self.starts.iter().copied().chain(ends[1..].iter().map(|end| stored + end)));
+        let mut columns = tabulate(stored, |at| self.global_col(self.indices[at]));
+        columns.extend(fetched);
+        in_parallel(row_tasks(&mut columns, &starts), |(rows, mut columns)| {
+            rows.for_each(|i| {
+                columns.split_off_mut(..starts[i + 1] - starts[i]).unwrap_or_default().sort_unstable()
+            });
+        });
+        (starts, columns)
     }
 
     /// Runs `work` on each task's rows and item, in parallel. Tasks that need no ghost run while

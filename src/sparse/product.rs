@@ -2,6 +2,7 @@
 
 use super::csr::Csr;
 use super::halo::Source;
+use super::triples::NodeProduct;
 use crate::Block;
 use crate::buffer::{prefetch, prefetch_stream};
 use crate::dense::simd::{AHEAD, Kernel, Lanes, Pack, Real, dispatch};
@@ -10,7 +11,6 @@ use pulp::Simd;
 
 /// How many entries ahead a scattered row of the block is asked for.
 const LOOK_AHEAD: usize = 48;
-const TRIPLES_AHEAD: usize = 2;
 /// A row reaches no further than this within one layer of a mesh.
 const FRONT: usize = 256;
 
@@ -102,56 +102,6 @@ pub(crate) fn row_products<T: Real, S: Simd, const N: usize>(
     (ax, bx)
 }
 
-/// Three rows with the same columns, whose `values` follow each other, times the block.
-#[inline(always)]
-fn triple_product<T: Real, S: Simd, const N: usize>(
-    lanes: Lanes<T, S, N>,
-    indices: &[u32],
-    values: &[T],
-    x: &Source<'_, T>,
-) -> [Pack<T, S, N>; 3] {
-    let (len, mut sums) = (indices.len(), [lanes.zero(); 3]);
-    let (a, b, c) = (&values[..len], &values[len..][..len], &values[2 * len..][..len]);
-    for (at, &j) in indices.iter().enumerate() {
-        let (a, b, c) = (a[at], b[at], c[at]);
-        // Hardware does not follow three short streams, so this triple asks for a later one.
-        prefetch(values.as_ptr().wrapping_add(3 * (TRIPLES_AHEAD * len + at)));
-        prefetch(indices.as_ptr().wrapping_add(3 * 3 * TRIPLES_AHEAD * len + at));
-        let row = x.load(lanes, j);
-        sums = [
-            row.mul_add(lanes.splat(a), sums[0]),
-            row.mul_add(lanes.splat(b), sums[1]),
-            row.mul_add(lanes.splat(c), sums[2]),
-        ];
-    }
-    sums
-}
-
-/// Products with whole triples of rows; those cut by the ends of the range are computed and partly dropped.
-struct TripleProduct<'a, T>(Product<'a, T>);
-
-impl<T: Real> Kernel<T> for TripleProduct<'_, T> {
-    #[inline(always)]
-    fn run<S: Simd, const N: usize>(&mut self, lanes: Lanes<T, S, N>) {
-        let Product { matrix, first, x, accumulate, .. } = self.0;
-        let (pattern, mut out) = (&*matrix.pattern, self.0.out.reborrow());
-        let (rows, jumps) = (first..first + out.rows(), pattern.jumps());
-        for head in (first - first % 3..rows.end).step_by(3) {
-            // The last columns of a row are the ones that no earlier row has read.
-            let later = pattern.row((head + 3 * TRIPLES_AHEAD).min(matrix.rows() - 1));
-            for &j in &later[later.len().saturating_sub(if jumps { usize::MAX } else { 9 })..] {
-                lanes.prefetch(x.own, j as usize);
-            }
-            let sums = triple_product(lanes, pattern.row(head), &matrix.values[pattern.starts[head]..], &x);
-            for i in head.max(first)..rows.end.min(head + 3) {
-                let sum = sums[i - head];
-                let sum = if accumulate { sum + lanes.load(out.as_view(), i - first) } else { sum };
-                lanes.store(&mut out, i - first, sum);
-            }
-        }
-    }
-}
-
 struct Product<'a, T> {
     matrix: &'a Csr<T>,
     first: usize,
@@ -224,14 +174,17 @@ impl<T: Real> Csr<T> {
     }
 
     fn rows_of_product(&self, first: usize, x: Source<'_, T>, mut out: ViewMut<'_, T>, accumulate: bool) {
+        let by_nodes = self.pattern.triples || self.pattern.repeated;
         if let (Some(own), Some(ghosts), Some(_), false) =
-            (x.own.as_vector(), x.ghosts.as_vector(), out.as_view().as_vector(), accumulate)
+            (x.own.as_vector(), x.ghosts.as_vector(), out.as_view().as_vector(), accumulate || by_nodes)
         {
             return self.rows_times_vector(first, (own, ghosts), out.into_slice());
         }
-        let (width, kernel) =
-            (out.cols(), Product { matrix: self, first, x, out: out.reborrow(), accumulate });
-        if self.pattern.triples { dispatch(width, TripleProduct(kernel)) } else { dispatch(width, kernel) }
+        let (matrix, width, out) = (self, out.cols(), out.reborrow());
+        match by_nodes {
+            true => dispatch(width, NodeProduct { matrix, first, x, out, accumulate }),
+            false => dispatch(width, Product { matrix, first, x, out, accumulate }),
+        }
     }
 
     /// A single column leaves so little work for each entry that the kernels' upkeep would double it.

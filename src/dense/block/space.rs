@@ -204,6 +204,14 @@ impl Space {
         comm.all_to_all(&bytes).into_iter().map(|bytes| bytemuck::pod_collect_to_vec(&bytes)).collect()
     }
 
+    /// All ranks' lists, one after the other.
+    pub(crate) fn all_gather<T: Pod>(&self, own: Vec<T>) -> Vec<T> {
+        let Some(comm) = self.comm() else { return own };
+        bytemuck::pod_collect_to_vec(
+            &comm.all_to_all(&vec![bytemuck::cast_slice(&own); self.ranks()]).concat(),
+        )
+    }
+
     /// Makes the lowest failing rank's error the result on every rank.
     pub(crate) fn agree<T>(&self, result: Result<T>) -> Result<T> {
         if !self.is_distributed() || !self.any(result.is_err()) {
