@@ -1,15 +1,15 @@
 //! Nodes: runs of consecutive unknowns that have the same neighbours.
 
 use crate::dense::sampled;
-use crate::sparse::{Csr, Pattern};
+use crate::sparse::{Csr, Pattern, ghost_list, local_col};
 use std::sync::Arc;
 
 /// Unknowns per node that are tried, largest first: shells, solids, plane problems.
-const NODE_SIZES: [usize; 3] = [6, 3, 2];
+pub(super) const NODE_SIZES: [usize; 3] = [6, 3, 2];
 /// The rows of a node must agree on this share of their neighbouring nodes. On a scalar grid,
 /// consecutive rows agree on five sixths at most, but at its edges.
 const NODE_AGREEMENT: f64 = 0.87;
-const SAMPLED_NODES: usize = 500;
+pub(super) const SAMPLED_NODES: usize = 500;
 
 pub(crate) fn whole_nodes(space: &crate::dense::Space, size: usize) -> bool {
     space.starts().iter().all(|start| start % size == 0)
@@ -41,18 +41,34 @@ pub(crate) fn detect_node_size(a: &Csr) -> usize {
         .unwrap_or(1)
 }
 
-/// Which nodes of `size` unknowns are coupled in either matrix. For one process.
+/// Which nodes of `size` unknowns are coupled in either matrix. Collective.
 pub(crate) fn node_graph(a: &Csr, b: &Csr, size: usize) -> Arc<Pattern> {
     if size == 1 && (a.shares_pattern(b) || b.is_diagonal()) {
         return a.pattern.clone();
     }
-    let (nodes, divisor) = (crate::dense::Space::serial(a.rows() / size), size as u32);
-    let graph = Csr::<()>::build(&nodes, &nodes, Vec::new(), |range, out| {
-        let mut seen = vec![0; nodes.local()];
+    let nodes = a.space().with_starts(a.space().starts().iter().map(|start| start / size).collect());
+    let patterns = &[&a.pattern, &b.pattern][..if a.shares_pattern(b) { 1 } else { 2 }];
+    let (own, divisor) = (nodes.range(), size as u32);
+    let ghosts =
+        ghost_list(&own, patterns.iter().flat_map(|pattern| &pattern.ghosts).map(|ghost| ghost / size));
+    let graph = Csr::<()>::build(&nodes, &nodes, ghosts.clone(), |range, out| {
+        let mut seen = vec![0; own.len() + ghosts.len()];
         for node in range {
-            for pattern in [&a.pattern, &b.pattern] {
-                for &j in &pattern.indices[pattern.starts[node * size]..pattern.starts[(node + 1) * size]] {
+            for pattern in patterns {
+                let step =
+                    if size.is_multiple_of(3) && (pattern.triples || pattern.repeated) { 3 } else { 1 };
+                let columns = |i: usize| {
+                    pattern
+                        .row(i)
+                        .iter()
+                        .step_by(if pattern.tiles { step } else { 1 })
+                        .map(move |&j| j + pattern.offset(i) as u32)
+                };
+                (size * node..size * (node + 1)).step_by(step).flat_map(columns).for_each(|j| {
                     let other = match divisor {
+                        _ if j as usize >= a.rows() => {
+                            local_col(&own, &ghosts, pattern.global_col(j) / size).unwrap_or(0)
+                        }
                         1 => j,
                         3 => j / 3,
                         _ => j / divisor,
@@ -60,7 +76,7 @@ pub(crate) fn node_graph(a: &Csr, b: &Csr, size: usize) -> Arc<Pattern> {
                     if std::mem::replace(&mut seen[other as usize], node as u32 + 1) != node as u32 + 1 {
                         out.push(other, ());
                     }
-                }
+                });
             }
             out.end_row();
         }

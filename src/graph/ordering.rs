@@ -51,7 +51,7 @@ pub(crate) struct Graph {
 
 impl Graph {
     pub(crate) fn new(a: &Csr, b: &Csr) -> Self {
-        let size = detect_node_size(a);
+        let size = detect_node_size(if a.pattern.repeated { b } else { a });
         Self {
             matrices: (a.clone(), b.clone()),
             pattern: node_graph(a, b, size),

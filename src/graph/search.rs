@@ -1,5 +1,6 @@
-//! Breadth-first search of a matrix's graph, in one process.
+//! The connected parts of a graph, and breadth-first search of them in one process.
 
+use crate::dense::Space;
 use crate::sparse::Pattern;
 
 /// A part has no ends worth finding if one level holds more than one in so many of its nodes.
@@ -50,4 +51,29 @@ impl<'a> BreadthFirst<'a> {
         }
         Some((&self.queue[..len], widest))
     }
+}
+
+/// For each of so many `nodes`, the first one that the `links` of all ranks connect it with. Collective.
+pub(crate) fn components(
+    ranks: &Space,
+    nodes: usize,
+    links: &mut dyn Iterator<Item = [usize; 2]>,
+) -> Vec<u32> {
+    fn root(parents: &mut [u32], mut i: usize) -> usize {
+        while parents[i] as usize != i {
+            parents[i] = parents[parents[i] as usize];
+            i = parents[i] as usize;
+        }
+        i
+    }
+    let join = |parents: &mut [u32], ends: [usize; 2]| {
+        let [i, j] = ends.map(|end| root(parents, end));
+        parents[i.max(j)] = i.min(j) as u32;
+    };
+    let mut parents = Vec::from_iter(0..nodes as u32);
+    links.for_each(|ends| join(&mut parents, ends));
+    let trees =
+        parents.iter().zip(0..).filter(|&(&parent, i)| parent != i).map(|(&parent, i)| [parent, i]).collect();
+    ranks.all_gather(trees).into_iter().for_each(|ends| join(&mut parents, ends.map(|end| end as usize)));
+    (0..nodes).map(|i| root(&mut parents, i) as u32).collect()
 }

@@ -104,7 +104,7 @@ impl<'a> Setup<'a> {
         work: impl FnOnce(Setup<'_>) -> Result<R>,
     ) -> Result<R> {
         stats.time(Phase::Setup, || check_pencil(&pencil))?;
-        let numbering = Numbering::choose(&pencil, &options.preferences, stats)?;
+        let numbering = Numbering::choose(&pencil, &options.preferences, false, stats)?;
         numbering.apply(pencil, options, stats, |pencil, options| {
             work(Setup::new(options, &pencil, stats, size, &numbering)?)
         })

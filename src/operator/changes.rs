@@ -48,16 +48,56 @@ impl<'a> Pencil<'a> {
         self.pinned.extend(rows);
     }
 
-    /// Puts the rows of sparse matrices in a new order.
+    /// Puts the rows of sparse matrices in a new order, and holds those that are added. Collective.
     pub(crate) fn renumber(&mut self, renumbering: &Renumbering) {
-        let Some((a, b)) = self.a.csr().map(|a| renumbering.matrices(a, self.b.csr())) else { return };
-        for (side, matrix) in [(&mut self.a, Some(a)), (&mut self.b, b)] {
-            if let (Some(matrix), Some(diagonal)) = (matrix, &side.diagonal) {
-                (side.diagonal, side.form, side.row_weights) =
-                    (Some(renumbering.list(diagonal)), Form::Sparse(matrix), OnceCell::new());
-            }
+        let (Some(a), space) = (self.a.csr(), renumbering.space().clone()) else { return };
+        let (shared, mut held) = (self.b.csr().is_some_and(|b| b.shares_pattern(a)), vec![0.0; a.rows()]);
+        let padding = self
+            .a
+            .diagonal
+            .as_ref()
+            .and_then(|diagonal| space.quantile(&mut diagonal.iter().map(|entry| entry.abs()), 0.5));
+        self.pinned.iter().for_each(|&i| held[i] = 1.0);
+        let held = renumbering.list(&held);
+        self.pinned = (0..held.len()).filter(|&i| held[i] > 0.0 || renumbering.is_padding(i)).collect();
+        // One at a time, so that an old matrix that nobody else holds is freed before the next is copied.
+        let sides = [(&mut self.b, self.swapped, None), (&mut self.a, !self.swapped, padding.or(Some(1.0)))];
+        for (side, is_stiffness, padding) in sides {
+            let Form::Sparse(matrix) = &mut side.form else {
+                *side = Side::identity(&space);
+                continue;
+            };
+            *matrix = renumbering.matrix(matrix, is_stiffness || shared, padding);
+            side.diagonal = side.diagonal.as_ref().map(|diagonal| {
+                let moved = renumbering.list(diagonal).into_iter().enumerate();
+                moved
+                    .map(|(i, entry)| padding.filter(|_| renumbering.is_padding(i)).unwrap_or(entry))
+                    .collect()
+            });
+            side.row_weights = OnceCell::new();
         }
-        self.pinned.iter_mut().for_each(|row| *row = renumbering.position(*row));
+        if let (Form::Sparse(a), Form::Sparse(b)) = (&self.a.form, &mut self.b.form) {
+            b.adopt_pattern_of(a);
+        }
+        self.space = space;
+    }
+
+    /// The matrix that couples a node's unknowns, and the other one, if they are sparse.
+    pub(crate) fn stiffness_and_other(&self) -> Option<(&Csr, Option<&Csr>)> {
+        let (stiffness, other) = if self.swapped { (&self.b, &self.a) } else { (&self.a, &self.b) };
+        Some((stiffness.csr().filter(|_| !other.is_free())?, other.csr()))
+    }
+
+    /// Stores a solid's mass, or its geometric stiffness, as the scalar matrix that it mostly is. Collective.
+    pub(crate) fn compact(&mut self) {
+        let is_solid = self.stiffness_and_other().is_some_and(|(stiffness, _)| stiffness.pattern.triples);
+        if let (true, Form::Sparse(matrix)) =
+            (is_solid, if self.swapped { &mut self.a.form } else { &mut self.b.form })
+            && !matrix.is_diagonal()
+            && let Some(compacted) = matrix.compacted()
+        {
+            *matrix = compacted;
+        }
     }
 
     /// Replaces A by −A, but for the stiffness that holds pinned unknowns.

@@ -1,7 +1,7 @@
 //! Moves a solve to a numbering of the unknowns in which passes over the matrices stay in cache.
 
 use super::options::Options;
-use crate::graph::{Renumbering, detect_node_size};
+use crate::graph::{Grouping, Renumbering, detect_node_size};
 use crate::monitor::{Phase, Stats};
 use crate::operator::Pencil;
 use crate::precond::Preferences;
@@ -18,32 +18,50 @@ const CACHED: usize = 10_000;
 pub(crate) struct Numbering(Option<Renumbering>);
 
 impl Numbering {
-    /// A better one, if there is one and memory allows.
-    pub(crate) fn choose(pencil: &Pencil<'_>, preferences: &Preferences<'_>, stats: &Stats) -> Result<Self> {
-        let size = preferences.hints.check(&pencil.space)?;
+    /// A better one, if there is one and memory allows. Only if it may `reshape` the problem does it add rows, or move
+    /// them between ranks. Collective.
+    pub(crate) fn choose(
+        pencil: &Pencil<'_>,
+        preferences: &Preferences<'_>,
+        reshape: bool,
+        stats: &Stats,
+    ) -> Result<Self> {
+        let (space, size) = (&pencil.space, preferences.hints.check(&pencil.space)?);
         // A given preconditioner is in the user's numbering.
-        let free = preferences.custom.is_none() && preferences.prepared.is_none() && !pencil.b.is_free();
-        let Some(a) = pencil.a.csr().filter(|a| free && a.rows() >= CACHED && !pencil.space.is_distributed())
+        let is_free = preferences.custom.is_none()
+            && preferences.prepared.is_none()
+            && (reshape || !space.is_distributed());
+        let Some((stiffness, other)) =
+            pencil.stiffness_and_other().filter(|_| is_free && space.global() >= CACHED)
         else {
             return Ok(Self(None));
         };
-        // A complex number's two parts stay together.
-        let node_size = || {
-            Some(size.unwrap_or_else(|| detect_node_size(a)))
-                .filter(|size| size % pencil.copies() == 0)
-                .unwrap_or(2)
-        };
-        let found = stats.time(Phase::Setup, || Renumbering::new(a, node_size()));
         let allowed = COPY_SHARE * memory::budget(preferences.memory);
-        Ok(Self(found.filter(|renumbering| renumbering.bytes(a, pencil.b.csr()) <= allowed)))
+        // Over ranks, each holds the nodes' graph and a few lists of all rows.
+        let whole = |size: usize| {
+            8.0 * space.total(stiffness.stored() as f64) / (size * size) as f64 + 24.0 * space.global() as f64
+        };
+        let found = stats.time(Phase::Setup, || {
+            let grouping = match size {
+                // A complex number's two parts stay together.
+                _ if pencil.complex => Grouping::consecutive(
+                    Some(size.unwrap_or_else(|| detect_node_size(stiffness)))
+                        .filter(|size| size % 2 == 0)
+                        .unwrap_or(2),
+                ),
+                Some(size) => Grouping::consecutive(size),
+                None => Grouping::detect(stiffness, other.filter(|_| reshape)),
+            };
+            let fits = !space.is_distributed() || !space.any(whole(grouping.size) > allowed);
+            fits.then(|| Renumbering::new(stiffness, other.unwrap_or(stiffness), &grouping))?
+        });
+        Ok(Self(found.filter(|renumbering| !space.any(renumbering.bytes(stiffness, other) > allowed))))
     }
 
     /// The memory of the renumbered matrices.
     pub(crate) fn bytes(&self, pencil: &Pencil<'_>) -> f64 {
-        self.0
-            .as_ref()
-            .zip(pencil.a.csr())
-            .map_or(0.0, |(renumbering, a)| renumbering.bytes(a, pencil.b.csr()))
+        let matrices = self.0.as_ref().zip(pencil.stiffness_and_other());
+        matrices.map_or(0.0, |(renumbering, (stiffness, other))| renumbering.bytes(stiffness, other))
     }
 
     /// Runs `work` with the pencil and the options' blocks in this numbering.
@@ -55,12 +73,19 @@ impl Numbering {
         work: impl FnOnce(Pencil<'_>, Options<'_>) -> R,
     ) -> R {
         let hints = options.preferences.hints;
-        let moved =
-            [options.start, hints.near_null, hints.coordinates].map(|block| Some(self.inward(block?)));
+        let [start, near_null, edges] =
+            [options.start, hints.near_null, hints.edges].map(|block| Some(self.inward(block?)));
+        let points = hints.coordinates.map(|points| {
+            self.0
+                .as_ref()
+                .map_or(Cow::Borrowed(points), |renumbering| Cow::Owned(renumbering.node_block(points)))
+        });
+        let moved = [start, near_null, edges, points];
         // A new binding, which may borrow the moved blocks.
         let mut options = options;
         let hints = &mut options.preferences.hints;
-        [options.start, hints.near_null, hints.coordinates] = moved.each_ref().map(Option::as_deref);
+        [options.start, hints.near_null, hints.edges, hints.coordinates] =
+            moved.each_ref().map(Option::as_deref);
         self.0.iter().for_each(|renumbering| stats.time(Phase::Setup, || pencil.renumber(renumbering)));
         work(pencil, options)
     }
