@@ -8,7 +8,7 @@ mod prepared;
 mod shifted;
 
 pub(crate) use method::{Approximation, Expect, Method};
-pub(crate) use multigrid::Hints;
+pub(crate) use multigrid::{Factored, Hints, Multigrid};
 pub(crate) use preferences::Preferences;
 pub use preferences::{Precond, Preconditioner};
 pub use prepared::Prepared;

@@ -1,6 +1,8 @@
-//! The coarsest pencil, diagonalized once for every shift.
+//! The coarsest pencil. Its modes serve every shift. A small level has all of them; a large one has the lowest, and a
+//! factor for the rest.
 
-use crate::dense::{Small, Space, reciprocals};
+use super::factored::Factored;
+use crate::dense::{ROUGHLY, Random, Small, Space, reciprocals};
 use crate::sparse::Csr;
 use crate::{Block, Result};
 
@@ -13,6 +15,9 @@ const RESONANCE: f64 = 0.3;
 /// A share of a diagonal that is just above the rounding of an eigendecomposition.
 const RAISE: f64 = 3e-14;
 const MAX_LIFTS: usize = 8;
+/// A factored level finds so many modes, in so many steps of inverse iteration.
+const MODES: usize = 32;
+const STEPS: usize = 3;
 
 pub(super) struct Coarsest {
     pub(super) space: Space,
@@ -20,6 +25,18 @@ pub(super) struct Coarsest {
     pub(super) vectors: Block,
     /// vᵀAv and vᵀBv of each mode; the first is exactly zero for a null mode.
     pub(super) modes: Vec<[f64; 2]>,
+    rest: Option<Rest>,
+}
+
+/// What solves outside the first modes.
+struct Rest {
+    factor: Factored,
+    /// B v / vᵀBv for each of those.
+    duals: Block,
+}
+
+fn mode(a: f64, b: f64) -> [f64; 2] {
+    [if a.abs() <= NULL_ENERGY { 0.0 } else { a }, b.max(0.0)]
 }
 
 /// 1 / |a + shift·b|, kept finite. A null mode is taken to have the eigenvalue `null_value`.
@@ -68,20 +85,54 @@ impl Coarsest {
         let lengths = vectors.column_norms();
         vectors.scale_columns(&reciprocals(&lengths));
         let [energies, masses] = [a, b].map(|matrix| vectors.column_dots(&matrix.mul(&vectors)));
-        let modes = energies
-            .into_iter()
-            .zip(masses)
-            .map(|(a, b)| [if a.abs() <= NULL_ENERGY { 0.0 } else { a }, b.max(0.0)])
-            .collect();
-        Ok(Self { vectors: vectors.row_range(space.range()).0, space, modes })
+        let modes = energies.into_iter().zip(masses).map(|(a, b)| mode(a, b)).collect();
+        Ok(Self { vectors: vectors.row_range(space.range()).0, space, modes, rest: None })
     }
 
-    /// Solves each column of `right` with its own shift. Collective.
-    pub(super) fn solve(&self, right: &Block, shifts: &[f64], null_value: f64) -> Block {
-        let overlaps = self.space.gram(&self.vectors, right);
-        let coefficients = Small::from_fn(overlaps.rows(), overlaps.cols(), |i, j| {
+    /// With a `factor` of `a`. Collective.
+    pub(super) fn factored((a, b): &(Csr, Csr), mut factor: Factored) -> Result<Self> {
+        let (space, mut random) = (a.space().clone(), Random::new(0));
+        let (mut vectors, mut images) = (Block::zeros(a.rows(), 0), Block::zeros(a.rows(), 0));
+        for _ in 0..STEPS {
+            // Null modes may have left no room for others.
+            let mut noise = b.times(&random.block(&space, MODES - vectors.cols()));
+            noise.add_product(&images, &space.gram(&vectors, &noise).scaled(-1.0));
+            vectors = Block::beside(a.rows(), &[images.view(), noise.view()]);
+            factor.solve(&mut vectors);
+            space.orthonormalize(&mut vectors, ROUGHLY, |x| Ok(space.gram(x, &b.times(x))))?;
+            vectors.transform(&space.gram(&vectors, &a.times(&vectors)).symmetric_part().eigh()?.1);
+            images = b.times(&vectors);
+        }
+        let lengths = space.column_norms(&vectors);
+        vectors.scale_columns(&reciprocals(&lengths));
+        images.scale_columns(&lengths);
+        let energies = space.column_dots(&vectors, &a.times(&vectors));
+        let modes = energies.into_iter().zip(lengths).map(|(a, length)| mode(a, length.powi(-2))).collect();
+        // The upper half is still rough.
+        images.keep_columns(images.cols().min(MODES / 2));
+        Ok(Self { space, vectors, modes, rest: Some(Rest { factor, duals: images }) })
+    }
+
+    pub(super) fn is_factored(&self) -> bool {
+        self.rest.is_some()
+    }
+
+    /// Solves each column in place, with its own shift. Collective.
+    pub(super) fn solve(&mut self, block: &mut Block, shifts: &[f64], null_value: f64) {
+        let count = self.rest.as_ref().map_or(self.modes.len(), |rest| rest.duals.cols());
+        let vectors = [self.vectors.view().slice_cols(0..count)];
+        let overlaps = self.space.gram_of(&vectors, block.view());
+        let mut coefficients = Small::from_fn(count, block.cols(), |i, j| {
             overlaps[(i, j)] * gain(self.modes[i], shifts[j], null_value)
         });
-        self.vectors.times(&coefficients)
+        match &mut self.rest {
+            Some(Rest { factor, duals }) => {
+                block.add_product(duals, &overlaps.scaled(-1.0));
+                factor.solve(block);
+                coefficients = coefficients.plus(-1.0, &self.space.gram(duals, block));
+            }
+            None => block.set_zeros(block.rows(), block.cols()),
+        }
+        block.add_products(&vectors, &coefficients);
     }
 }

@@ -1,7 +1,7 @@
 //! The V-cycle, in `f32` or `f64`.
 
 use super::coarsest::{Coarsest, gain};
-use super::setup::{Hierarchy, LoneRow};
+use super::setup::{FirstLevel, Hierarchy, LoneRow};
 use super::smoother::{Pass, Shifts, Smoother, rounded};
 use crate::Block;
 use crate::buffer::Buffer;
@@ -13,6 +13,8 @@ use std::ops::RangeInclusive;
 
 /// Chebyshev smoothing damps the part of the spectrum above this share of its top.
 const SMOOTHED_FROM: f64 = 1.0 / 6.0;
+/// A coarse level that is not made of aggregates leaves more of the spectrum to the smoother.
+const WIDELY_FROM: f64 = 0.1;
 /// The degree on a scalar problem's finest level, where a pass costs most.
 const FINE_DEGREE: usize = 2;
 /// The degree on coarse levels, which are cheap, and for systems, whose spectra are wider.
@@ -50,6 +52,7 @@ pub(crate) struct Cycle<T> {
     stages: Vec<Stage<T>>,
     coarsest: Option<Coarsest>,
     work: Vec<Work<T>>,
+    coarse_block: Block,
     space: Space,
     scale: Vec<f64>,
     unit: f64,
@@ -57,12 +60,14 @@ pub(crate) struct Cycle<T> {
     /// About the norm of the last right-hand side.
     size: f64,
     degenerate: bool,
+    /// The modes of a nodal level are not those of the pencil, so a shift must not pass them.
+    least_shift: f64,
     pub(super) node_size: usize,
+    pub(super) can_learn: bool,
     pub(super) radii: Option<[f64; 2]>,
 }
 
-fn chebyshev_weights(degree: usize) -> Vec<f64> {
-    let low = SMOOTHED_FROM;
+fn chebyshev_weights(degree: usize, low: f64) -> Vec<f64> {
     let root = |k: usize| {
         0.5 * (1.0 + low)
             + 0.5 * (1.0 - low) * (std::f64::consts::PI * (k as f64 + 0.5) / degree as f64).cos()
@@ -131,7 +136,7 @@ impl<T: Real> Cycle<T> {
             hierarchy.exact_modes().filter(|[a, b]| *a != 0.0 && *b > 0.0).map(|[a, b]| a.abs() / b),
         );
         let degenerate = space.any(hierarchy.exact_modes().any(|[a, b]| a <= 0.0 && b > 0.0));
-        let Hierarchy { levels, coarsest, scale, unit, node_size } = hierarchy;
+        let Hierarchy { levels, coarsest, scale, unit, node_size, can_learn, first } = hierarchy;
         let radii = levels.first().map(|level| level.radii);
         let sizes = levels
             .iter()
@@ -140,7 +145,11 @@ impl<T: Real> Cycle<T> {
         let work = sizes.map(|rows| Work { rows, ..Default::default() }).collect();
         let stages = levels.into_iter().enumerate().map(|(depth, level)| Stage {
             smoother: Smoother::new(&level),
-            weights: chebyshev_weights(if depth == 0 && node_size == 1 { FINE_DEGREE } else { DEGREE }),
+            weights: match depth {
+                0 if first != FirstLevel::Aggregates => chebyshev_weights(DEGREE, WIDELY_FROM),
+                0 if node_size == 1 => chebyshev_weights(FINE_DEGREE, SMOOTHED_FROM),
+                _ => chebyshev_weights(DEGREE, SMOOTHED_FROM),
+            },
             transfers: level
                 .transfers
                 .as_ref()
@@ -151,12 +160,15 @@ impl<T: Real> Cycle<T> {
             stages: stages.collect(),
             coarsest,
             work,
+            coarse_block: Block::default(),
+            can_learn,
             space,
             scale,
             unit,
             null_value: NULL_SHARE * lowest.min(1.0),
             size: 1.0,
             degenerate,
+            least_shift: if first == FirstLevel::Nodal { 0.0 } else { f64::NEG_INFINITY },
             node_size,
             radii,
         }
@@ -179,7 +191,8 @@ impl<T: Real> Cycle<T> {
         self.reserve(panel);
         for first in (0..block.cols()).step_by(panel) {
             let columns = first..block.cols().min(first + panel);
-            let shifts: Vec<f64> = shifts[columns.clone()].iter().map(|shift| shift / self.unit).collect();
+            let shifts: Vec<f64> =
+                shifts[columns.clone()].iter().map(|shift| shift.max(self.least_shift) / self.unit).collect();
             let sizes = self.load(block.view().slice_cols(columns.clone()));
             self.descend(&shifts);
             self.unload(&sizes, block.view_mut().slice_cols(columns));
@@ -263,10 +276,12 @@ impl<T: Real> Cycle<T> {
                 }
             }
         }
-        if let (Some(coarsest), Some(work)) = (&self.coarsest, self.work.last_mut()) {
-            let right = Block::from_fn(work.rows, width, |i, j| work.b[i * width + j].widen());
-            let solution = coarsest.solve(&right, values, self.null_value);
-            work.x.iter_mut().zip(solution.as_slice()).for_each(|(x, &value)| *x = T::narrow(value));
+        if let (Some(coarsest), Some(work)) = (&mut self.coarsest, self.work.last_mut()) {
+            let (block, ones) = (&mut self.coarse_block, vec![1.0; width]);
+            block.reshape(work.rows, width);
+            convert(View::new(&work.b, work.rows, width), |_| 1.0, &ones, block.view_mut());
+            coarsest.solve(block, values, self.null_value);
+            convert(block.view(), |_| 1.0, &ones, ViewMut::new(&mut work.x, work.rows, width));
         }
         for (depth, stage) in self.stages.iter().enumerate().rev() {
             let [work, coarser @ ..] = &mut self.work[depth..] else { continue };

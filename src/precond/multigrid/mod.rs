@@ -7,8 +7,11 @@
 //! takes absolute values.
 
 mod aggregate;
+mod auxiliary;
 mod coarsest;
 mod cycle;
+mod factored;
+mod linear;
 mod mass;
 mod near_null;
 mod prolong;
@@ -17,6 +20,7 @@ mod setup;
 mod smoother;
 mod strength;
 
+pub(crate) use factored::Factored;
 pub(crate) use near_null::Hints;
 
 use crate::Block;
@@ -84,6 +88,11 @@ impl Multigrid {
 
     pub(crate) fn radii(&self) -> Option<[f64; 2]> {
         either!(self, |cycle| cycle.radii)
+    }
+
+    /// Whether it has a level that better near-null vectors would improve.
+    pub(crate) fn can_learn(&self) -> bool {
+        either!(self, |cycle| cycle.can_learn)
     }
 
     /// The unknowns per node that were found or given.

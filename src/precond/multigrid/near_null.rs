@@ -16,12 +16,16 @@ pub(crate) struct Hints<'a> {
     pub(crate) node_size: Option<usize>,
     pub(crate) near_null: Option<&'a Block>,
     pub(crate) coordinates: Option<&'a Block>,
+    /// For edge elements, in place of the coordinates: see [`Edges`](crate::graph::Edges).
+    pub(crate) edges: Option<&'a Block>,
     /// If the pencil was equilibrated: the user's unknowns are ours times these.
     pub(crate) units: Option<&'a [f64]>,
     /// Low modes that a solve has found, to be reproduced as well.
     pub(crate) learned: Option<&'a Block>,
     /// The finest level's spectral radii, from an earlier hierarchy on the same shift.
     pub(crate) radii: Option<[f64; 2]>,
+    /// Whether it will be applied far from its own shift, which a factored level cannot follow.
+    pub(crate) all_shifts: bool,
 }
 
 impl Hints<'_> {
@@ -70,7 +74,7 @@ impl Hints<'_> {
                 space.global()
             );
         }
-        Ok(size)
+        Ok(if self.edges.is_some() { Some(1) } else { size })
     }
 }
 
@@ -122,8 +126,7 @@ pub(super) fn vectors(
         block.scale_rows(factors);
         block
     };
-    let of_user: Vec<f64> =
-        (0..a.rows()).map(|i| unscale[i] / hints.units.map_or(1.0, |units| units[i])).collect();
+    let of_user = of_user(scale, hints);
     let mut vectors = match (hints.near_null, hints.learned) {
         (Some(given), _) => scaled(given, &of_user),
         (None, Some(learned)) if size == 1 => return scaled(learned, &unscale),
@@ -144,9 +147,14 @@ pub(super) fn vectors(
     }
 }
 
+/// The scaled unknowns over the user's.
+pub(super) fn of_user(scale: &[f64], hints: &Hints<'_>) -> Vec<f64> {
+    (0..scale.len()).map(|i| scale[i].recip() / hints.units.map_or(1.0, |units| units[i])).collect()
+}
+
 /// What a constant field looks like in the scaled unknowns. It is constant in the user's own
 /// unless rows were scaled, and then the diagonal of A or of B undoes that.
-fn constant(a: &Csr, unscale: &[f64], mass: &[f64], size: usize) -> Vec<f64> {
+pub(super) fn constant(a: &Csr, unscale: &[f64], mass: &[f64], size: usize) -> Vec<f64> {
     /// Another candidate must be this much nearer to null than the user's constant.
     const CLEARLY: f64 = 0.5;
     let mut candidates = Block::zeros(a.rows(), 3);

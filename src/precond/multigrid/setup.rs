@@ -1,12 +1,15 @@
 //! Builds the levels, in `f64`.
 
+use super::auxiliary::NodalLevel;
 use super::coarsest::{Coarsest, NULL_ENERGY};
+use super::factored::Factored;
+use super::linear::LinearLevel;
 use super::mass::{lumped, lumped_product, on_one_pattern};
 use super::near_null::{self, Hints};
 use super::strength::Couplings;
 use super::{aggregate, prolong};
 use crate::dense::inverse_root;
-use crate::graph::detect_node_size;
+use crate::graph::{Edges, Midsides, detect_node_size};
 use crate::krylov::{End, Ends, lanczos_ends};
 use crate::sparse::{Csr, Product};
 use crate::{Block, Result};
@@ -52,6 +55,16 @@ pub(super) struct Level {
     pub(super) transfers: Option<(Csr, Csr)>,
 }
 
+/// What the first coarse level is made of.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum FirstLevel {
+    Aggregates,
+    /// The linear elements within quadratic ones.
+    Linear,
+    /// The nodes of edge elements.
+    Nodal,
+}
+
 pub(super) struct Hierarchy {
     pub(super) levels: Vec<Level>,
     /// Absent if coarsening ended on a level that the smoother handles alone.
@@ -60,6 +73,8 @@ pub(super) struct Hierarchy {
     pub(super) scale: Vec<f64>,
     pub(super) unit: f64,
     pub(super) node_size: usize,
+    pub(super) can_learn: bool,
+    pub(super) first: FirstLevel,
 }
 
 /// Gershgorin's bound on the spectrum of the Jacobi-scaled matrix.
@@ -150,6 +165,30 @@ impl Level {
         Some((isolate_null_rows(next), vectors))
     }
 
+    /// The same for quadratic elements. `None` if they are not.
+    fn linearize(
+        &mut self,
+        b: &Csr,
+        scale: &[f64],
+        size: usize,
+        hints: &Hints<'_>,
+    ) -> Option<((Csr, Csr), LinearLevel)> {
+        let (a, mut field) = (&self.a, Vec::new());
+        let midsides = Midsides::find(a, b, size, || {
+            field = near_null::constant(a, &near_null::of_user(scale, hints), &self.diagonals[1], size);
+            self.lone.iter().for_each(|row| field[row.index] = 0.0);
+            // A support may hold some of a node's unknowns.
+            let free =
+                |node: &[f64]| node.iter().copied().filter(|&root| root > 0.0).fold(f64::INFINITY, f64::min);
+            field.chunks(size).map(free).collect()
+        })?;
+        let linear = LinearLevel::new(a, &midsides, size, &field);
+        let (prolongator, restrictor) = (linear.prolongator.clone(), linear.prolongator.transpose());
+        let [a, b] = [a, b].map(|side| restrictor.product_with(&side.product_with(&prolongator)));
+        self.transfers = Some((prolongator, restrictor));
+        Some((on_one_pattern((a, b)), linear))
+    }
+
     /// Joins the next level's B to its A. `vectors` are the `near_null` ones on that level.
     fn coarse_pencil(
         &self,
@@ -214,26 +253,61 @@ impl Hierarchy {
             pencil = on_one_pattern(pencil);
         }
         let node_size = hints.check(space)?.unwrap_or_else(|| detect_node_size(a));
-        let (mut levels, mut coarsest) = (Vec::new(), None);
-        let (mut vectors, mut size) = (Block::default(), node_size);
+        let (mut levels, mut coarsest) = (Vec::<Level>::new(), None);
+        let (mut vectors, mut size, mut linear, mut first) = (None, node_size, None, FirstLevel::Aggregates);
+        let allowed = Factored::affordable_beside(a);
         while levels.len() < MAX_LEVELS {
             if pencil.0.space().global() <= COARSEST_ROWS {
                 coarsest = Some(Coarsest::new(&pencil)?);
                 break;
             }
+            let may_factor = linear.is_some() && !hints.all_shifts;
+            if let Some(factor) = may_factor.then(|| Factored::new(&pencil.0, allowed)).flatten() {
+                coarsest = Some(Coarsest::factored(&pencil, factor)?);
+                break;
+            }
             let finest = levels.is_empty();
             let mut level = Level::new(&pencil, hints.radii.filter(|_| finest))?;
-            if finest {
-                vectors =
-                    near_null::vectors(&level.a, &scale, &level.diagonals[1], size, level.radii[0], hints);
+            if let Some(edges) = hints.edges.filter(|_| finest) {
+                let mut is_free = vec![true; level.a.rows()];
+                level.lone.iter().for_each(|row| is_free[row.index] = false);
+                let nodal = NodalLevel::new(&pencil, &scale, Edges(edges), &is_free);
+                level.transfers = Some((nodal.prolongator.clone(), nodal.prolongator.transpose()));
+                (pencil, vectors, first) =
+                    (on_one_pattern(nodal.pencil), Some(nodal.constant), FirstLevel::Nodal);
+                levels.push(level);
+                continue;
             }
-            let next = level.coarsen(&vectors, size, finest);
+            if finest && let Some((next, found)) = level.linearize(&pencil.1, &scale, size, hints) {
+                (pencil, linear, first) = (next, Some(found), FirstLevel::Linear);
+                levels.push(level);
+                continue;
+            }
+            let near_null = vectors.get_or_insert_with(|| {
+                let Level { a, diagonals, radii, .. } = levels.first().unwrap_or(&level);
+                let vectors = near_null::vectors(a, &scale, &diagonals[1], size, radii[0], hints);
+                linear.as_ref().map(|linear| linear.inject(&vectors)).unwrap_or(vectors)
+            });
+            let next =
+                level.coarsen(near_null, size, levels.len() == usize::from(first != FirstLevel::Aggregates));
             levels.push(level);
             let Some(next) = next else { break };
-            (pencil, vectors) = next;
-            size = vectors.cols();
+            (pencil, *near_null) = next;
+            size = near_null.cols();
         }
-        Ok(Self { levels, coarsest, scale, unit, node_size })
+        if coarsest.as_ref().is_some_and(Coarsest::is_factored) {
+            // Shifts stay small beside these levels' entries, so a diagonal B will do.
+            levels.iter_mut().for_each(|level| level.b = None);
+        }
+        Ok(Self {
+            levels,
+            coarsest,
+            scale,
+            unit,
+            node_size,
+            can_learn: vectors.is_some() && first != FirstLevel::Nodal,
+            first,
+        })
     }
 
     /// aᵢ and bᵢ of everything that is solved exactly: lone rows, and the coarsest level's modes.
