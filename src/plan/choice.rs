@@ -4,7 +4,8 @@ use super::cost::{CostModel, Workload};
 use super::rates::TRIVIAL_TIME;
 use crate::dense::{inverse_root, sampled};
 use crate::direct::{Analysis, Factors};
-use crate::graph::{FactorCost, Graph, Ordering};
+use crate::graph::{FactorCost, Graph, Ordering, Quadratic};
+use crate::monitor::{Phase, Stats};
 use crate::operator::Pencil;
 use crate::precond::{Method, Preferences};
 use crate::sparse::Csr;
@@ -14,6 +15,9 @@ use crate::{Precond, Result, memory};
 const UNIFORM: f64 = 0.8;
 const UNEVEN: f64 = 1.3;
 const AWKWARD: f64 = 2.5;
+/// The same on quadratic elements, unless this share of the nodes is on the surface: linear elements lock in thin walls.
+const QUADRATIC: f64 = 0.6;
+const THIN: f64 = 0.6;
 /// The quick guess of a factor's cost may be so many times too high.
 const OVERESTIMATE: FactorCost = FactorCost { flops: 30.0, entries: 2.0 };
 const SAMPLES: usize = 256;
@@ -40,6 +44,19 @@ fn is_awkward(a: &Csr, graph: &Graph) -> bool {
         }
     }
     sums[1] > WRONG_SHARE * (sums[0] + sums[1])
+}
+
+/// How many times its forecast multigrid will take.
+fn difficulty(costs: &CostModel, pencil: &Pencil<'_>, graph: &Graph) -> f64 {
+    let (a, b) = &graph.matrices;
+    let (stiffness, other) = if pencil.swapped { (b, a) } else { (a, b) };
+    match Quadratic::sample(stiffness, other, graph.size) {
+        _ if costs.has_edges => UNEVEN,
+        Some(mesh) if mesh.exposed < THIN => QUADRATIC,
+        _ if is_awkward(stiffness, graph) => AWKWARD,
+        _ if graph.is_uniform() => UNIFORM,
+        _ => UNEVEN,
+    }
 }
 
 /// A preconditioner that is still to be built.
@@ -195,11 +212,7 @@ impl CostModel {
         let (mut reason, mut difficulty) = ("the rows are spread over ranks".to_owned(), 1.0);
         if !pencil.space.is_distributed() {
             let graph = Graph::new(&a, &b);
-            difficulty = match () {
-                () if is_awkward(&a, &graph) => AWKWARD,
-                () if graph.is_uniform() => UNIFORM,
-                () => UNEVEN,
-            };
+            difficulty = self::difficulty(self, pencil, &graph);
             let allowed = if multigrid_fits {
                 (difficulty * self.multigrid_time()).max(TRIVIAL_TIME)
             } else {
@@ -235,12 +248,27 @@ impl Preferences<'_> {
         needs_shift: bool,
         rival: f64,
     ) -> f64 {
-        CostModel::new(pencil, self.memory, workload).best_time(pencil, needs_shift, rival)
+        CostModel::new(pencil, self, workload).best_time(pencil, needs_shift, rival)
+    }
+
+    /// Whether the choice is ours, and multigrid is clearly quicker than a factor even by a quick guess. Collective.
+    pub(crate) fn favours_multigrid(&self, pencil: &Pencil<'_>, stats: &Stats, workload: Workload) -> bool {
+        let costs = CostModel::new(pencil, self, workload);
+        let is_quicker = |(a, b): (Csr, Csr)| {
+            let graph = Graph::new(&a, &b);
+            let factor = costs.ordering_time(&graph) + costs.time_with_factors(graph.guess_cost());
+            DEPENDABLE * factor
+                > (difficulty(&costs, pencil, &graph) * costs.multigrid_time()).max(TRIVIAL_TIME)
+        };
+        self.kind == Precond::Auto
+            && !pencil.space.is_distributed()
+            && costs.multigrid_bytes() <= costs.budget
+            && stats.time(Phase::Setup, || pencil.matrices().is_some_and(is_quicker))
     }
 
     /// Whether a hierarchy fits in memory. Collective.
     pub(crate) fn allows_multigrid(&self, pencil: &Pencil<'_>, workload: Workload) -> bool {
-        let costs = CostModel::new(pencil, self.memory, workload);
+        let costs = CostModel::new(pencil, self, workload);
         !pencil.space.any(costs.multigrid_bytes() > costs.budget)
     }
 }

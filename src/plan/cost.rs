@@ -5,6 +5,7 @@ use super::rates::{Pass, RATES, factor_time};
 use crate::graph::{FactorCost, Graph};
 use crate::memory;
 use crate::operator::Pencil;
+use crate::precond::Preferences;
 use crate::sparse::Csr;
 
 /// What a solver will ask of its preconditioner.
@@ -33,6 +34,8 @@ pub(super) struct CostModel {
     /// Bytes left for the preconditioner.
     pub(super) budget: f64,
     pub(super) cycle_bytes: f64,
+    /// Whether multigrid knows the unknowns to be edges.
+    pub(super) has_edges: bool,
     rows: f64,
     entries: f64,
 }
@@ -48,11 +51,12 @@ pub(crate) fn cycle_bytes(pencil: &Pencil<'_>, width: usize) -> f64 {
 }
 
 impl CostModel {
-    pub(super) fn new(pencil: &Pencil<'_>, memory: Option<u64>, workload: Workload) -> Self {
-        let budget = memory::budget(memory) - workload.bytes;
+    pub(super) fn new(pencil: &Pencil<'_>, preferences: &Preferences<'_>, workload: Workload) -> Self {
+        let budget = memory::budget(preferences.memory) - workload.bytes;
         Self {
             workload,
             budget,
+            has_edges: preferences.hints.edges.is_some(),
             rows: pencil.space.local() as f64,
             entries: most_entries(pencil),
             cycle_bytes: cycle_bytes(pencil, workload.width),

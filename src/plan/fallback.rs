@@ -26,7 +26,8 @@ pub(crate) fn choose<'a>(
     preferences: Preferences<'a>,
     workload: Workload,
 ) -> Result<(ShiftedPreconditioner<'a>, Fallback)> {
-    let Preferences { kind, custom, prepared, memory, no_fallback, hints } = preferences;
+    let costs = CostModel::new(pencil, &preferences, workload);
+    let Preferences { kind, custom, prepared, memory: _, no_fallback, hints } = preferences;
     hints.check(&pencil.space)?;
     let overruled =
         usize::from(kind != Precond::Auto) + usize::from(custom.is_some()) + usize::from(prepared.is_some())
@@ -36,7 +37,6 @@ pub(crate) fn choose<'a>(
         "a choice of preconditioner",
         "a prepared one comes first, and then the caller's own",
     );
-    let costs = CostModel::new(pencil, memory, workload);
     let (source, reason) = match (prepared, custom) {
         (Some(prepared), _) => {
             let (rows, n) = (prepared.starts[prepared.starts.len() - 1], pencil.space.global());

@@ -23,8 +23,10 @@ const GRADED: f64 = 30.0;
 fn candidates(task: &Task<'_>) -> Result<Vec<EngineKind>> {
     let Task { pencil, question, goal, options: Options { settings, start, .. }, .. } = *task;
     let (engine, preferences) = (settings.engine, &task.options.preferences);
-    let plain =
-        settings.metric == Metric::Cost && settings.inner_steps.is_none() && question.constraints.is_none();
+    let plain = settings.metric == Metric::Cost
+        && settings.inner_steps.is_none()
+        && question.constraints.is_none()
+        && question.gradients.is_none();
     let own_choice =
         !preferences.is_chosen() && !preferences.hints.is_given() && settings.inner == Inner::default();
     let factored = matches!(preferences.kind, Precond::Auto | Precond::Cholesky | Precond::Ldl)
@@ -34,7 +36,7 @@ fn candidates(task: &Task<'_>) -> Result<Vec<EngineKind>> {
         matches!(engine, Engine::Auto | Engine::Lobpcg) && (subspace || engine == Engine::Auto)
             || (plain && subspace),
         InvalidOption,
-        "the {engine:?} engine does not go with a line search, refinement, deflation, fixed inner steps or another metric"
+        "the {engine:?} engine does not go with a line search, refinement, deflation, a gradient, fixed inner steps or another metric"
     );
     let narrow =
         || goal == Goal::Answer && applies_to(pencil) && pencil.space.global() > 2 * question.count + 16;
@@ -100,6 +102,23 @@ fn is_preconditioned(attempt: Attempt) -> bool {
     !matches!(attempt, Attempt::Engine(engine) if !engine.is_preconditioned())
 }
 
+/// What so many pairs ask of a factor in Lanczos, or of multigrid in LOBPCG.
+pub(crate) fn usual_workload(count: usize) -> Workload {
+    let [exact, inexact] =
+        [EngineKind::Lanczos, EngineKind::Lobpcg].map(|engine| engine.size(count, Inner::default(), false));
+    workload(exact, inexact, 0.0)
+}
+
+fn workload(exact: Size, inexact: Size, bytes: f64) -> Workload {
+    Workload {
+        width: inexact.width,
+        columns: exact.solves,
+        inexactness: INEXACTNESS * inexact.solves / exact.solves,
+        factors: 1,
+        bytes,
+    }
+}
+
 /// The candidates that fit in memory, and what they will ask of a preconditioner. Collective.
 fn within_memory(task: &Task<'_>) -> Result<(Vec<Attempt>, Workload)> {
     let (pencil, budget) = (task.pencil, memory::budget(task.options.preferences.memory));
@@ -135,14 +154,7 @@ fn within_memory(task: &Task<'_>) -> Result<(Vec<Attempt>, Workload)> {
     let inexact = needs(last, task).size;
     let exact =
         needs(attempts.iter().copied().find(|&attempt| is_preconditioned(attempt)).unwrap_or(last), task);
-    let workload = Workload {
-        width: inexact.width,
-        columns: exact.size.solves,
-        inexactness: INEXACTNESS * inexact.solves / exact.size.solves,
-        factors: 1,
-        bytes: least.max(exact.bytes),
-    };
-    Ok((attempts, workload))
+    Ok((attempts, workload(exact.size, inexact, least.max(exact.bytes))))
 }
 
 /// Collective.

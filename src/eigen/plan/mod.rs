@@ -5,6 +5,7 @@ mod engines;
 mod list;
 mod questions;
 
+pub(crate) use engines::usual_workload;
 pub(crate) use list::{Attempt, Plan};
 pub(crate) use questions::end_for;
 
