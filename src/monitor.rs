@@ -3,7 +3,10 @@
 use crate::{Counts, Progress, Report, Timings};
 use std::cell::{Cell, RefCell};
 use std::ops::ControlFlow;
-use std::time::Instant;
+use std::time::{Duration, Instant};
+
+/// During a long inner solve, the observer is called again after this time.
+const PULSE: Duration = Duration::from_millis(200);
 
 /// Sees each iteration, and can stop the run.
 pub(crate) type Observer<'a> = Box<dyn FnMut(&Progress) -> ControlFlow<()> + 'a>;
@@ -157,6 +160,7 @@ pub(crate) struct Monitor<'a> {
     /// The ranks that must stop together, if there are several.
     ranks: Option<crate::dense::Space>,
     stopped: bool,
+    last_call: Option<Instant>,
 }
 
 impl<'a> Monitor<'a> {
@@ -185,13 +189,29 @@ impl<'a> Monitor<'a> {
         self.stopped
     }
 
+    /// Lets the observer see the last iteration again, and tells whether it has asked to stop. Collective.
+    pub(crate) fn pulse(&mut self) -> bool {
+        let first = Progress { iteration: 0, residual: 1.0, cost: 0.0, omega: 0.0, size: 0 };
+        self.record(self.history.last().copied().unwrap_or(first))
+    }
+
+    /// The same as a function, for an inner solve.
+    pub(crate) fn pulses(&mut self) -> impl Fn() -> bool {
+        let monitor = RefCell::new(self);
+        move || monitor.borrow_mut().pulse()
+    }
+
     /// Records an iteration, and tells whether the observer has asked to stop.
     pub(crate) fn record(&mut self, progress: Progress) -> bool {
         // A second look at the same iterate replaces the first.
-        self.history.pop_if(|last| last.iteration == progress.iteration);
+        let is_news = self.history.pop_if(|last| last.iteration == progress.iteration) != Some(progress);
         self.history.push(progress);
-        self.stopped =
-            self.stopped || self.observer.as_mut().is_some_and(|observer| observer(&progress).is_break());
+        // A monitor that was lent passes everything on, so that all ranks meet in the first one.
+        if is_news || self.ranks.is_none() || self.last_call.is_none_or(|call| call.elapsed() >= PULSE) {
+            self.stopped =
+                self.stopped || self.observer.as_mut().is_some_and(|observer| observer(&progress).is_break());
+            self.last_call = Some(Instant::now());
+        }
         self.stopped = self.ranks.as_ref().map_or(self.stopped, |ranks| ranks.any(self.stopped));
         self.stopped
     }

@@ -34,7 +34,7 @@ pub(super) fn solve(
             }
         }
         x.add_columns(&alpha, p);
-        if outcome.steps >= stop.max_steps {
+        if stop.is_after(outcome.steps) {
             break;
         }
         r.add_columns(&negatives(&alpha), q);

@@ -69,7 +69,7 @@ pub(super) fn solve(
     };
     let mut columns: Vec<Column> = system.solve(newer, v)?.into_iter().map(start).collect();
     let mut steps = 0;
-    while steps < stop.max_steps && columns.iter().any(|column| column.live) {
+    while !stop.is_after(steps) && columns.iter().any(|column| column.live) {
         steps += 1;
         let each = |f: &dyn Fn(usize, &Column) -> f64| -> Vec<f64> {
             columns

@@ -49,20 +49,36 @@ pub(crate) struct System<'s> {
 
 /// When an inner solve ends.
 #[derive(Clone, Copy)]
-pub(crate) struct Stop {
+pub(crate) struct Stop<'s> {
+    /// Asked at each step.
+    pub(crate) is_interrupted: Option<&'s dyn Fn() -> bool>,
     /// The share of its first preconditioned residual at which a column stops.
     pub(crate) tolerance: f64,
     pub(crate) max_steps: usize,
 }
 
-impl Stop {
+impl Stop<'_> {
     /// For a subspace step, which gains more from a new outer iteration than from more digits.
-    pub(crate) const LOOSE: Self = Self { tolerance: 0.1, max_steps: 400 };
+    pub(crate) const LOOSE: Self = Self::new(0.1, 400);
     /// For a line search, which should follow the exact method.
-    pub(crate) const TIGHT: Self = Self { tolerance: 1e-10, max_steps: 5000 };
+    pub(crate) const TIGHT: Self = Self::new(1e-10, 5000);
+
+    pub(crate) const fn new(tolerance: f64, max_steps: usize) -> Self {
+        Self { is_interrupted: None, tolerance, max_steps }
+    }
 
     pub(crate) fn steps(max_steps: usize) -> Self {
-        Self { tolerance: Self::TIGHT.tolerance, max_steps }
+        Self { max_steps, ..Self::TIGHT }
+    }
+
+    /// The same, or as soon as `is_interrupted` holds.
+    pub(crate) fn or_when(self, is_interrupted: &dyn Fn() -> bool) -> Stop<'_> {
+        Stop { is_interrupted: Some(is_interrupted), tolerance: self.tolerance, max_steps: self.max_steps }
+    }
+
+    fn is_after(self, steps: usize) -> bool {
+        steps >= self.max_steps
+            || (steps > 0 && self.is_interrupted.is_some_and(|is_interrupted| is_interrupted()))
     }
 }
 

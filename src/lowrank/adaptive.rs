@@ -84,7 +84,7 @@ impl<'s, 'a> Adaptive<'s, 'a> {
     pub(super) fn invert(&mut self, shifts: &[f64], z: &mut Block, strong: usize) -> Result<()> {
         let stop = match self.setup.preconditioner.quality() {
             Quality::Exact => Stop::steps(1),
-            Quality::Strong => Stop { tolerance: INNER_TOLERANCE, max_steps: strong },
+            Quality::Strong => Stop::new(INNER_TOLERANCE, strong),
             _ => Stop { tolerance: INNER_TOLERANCE, ..Stop::LOOSE },
         };
         self.iterate(shifts, z, stop)

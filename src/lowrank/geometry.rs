@@ -95,7 +95,7 @@ pub(super) struct Iterate<'a> {
     pub(super) geometry: &'a mut dyn Geometry,
     metric: RankMetric,
     tolerance: f64,
-    stop: Stop,
+    stop: Stop<'static>,
     krylov: Krylov,
     stats: &'a Stats,
     pub(super) z: Block,
@@ -113,7 +113,7 @@ impl<'a> Iterate<'a> {
         start: Block,
         metric: RankMetric,
         tolerance: f64,
-        (inner, stop): (Inner, Stop),
+        (inner, stop): (Inner, Stop<'static>),
         stats: &'a Stats,
     ) -> Result<Self> {
         let start = geometry.balanced(start)?;

@@ -10,8 +10,8 @@ use crate::{Block, Inner, Result};
 /// CG approaches an energy from below, so its result is multiplied by this.
 const ENERGY_MARGIN: f64 = 2.0;
 /// The weaker a preconditioner, the later CG finds the smooth part of an energy.
-const STRONG_STOP: Stop = Stop { tolerance: 0.1, max_steps: 100 };
-const WEAK_STOP: Stop = Stop { tolerance: 1e-3, max_steps: 2000 };
+const STRONG_STOP: Stop = Stop::new(0.1, 100);
+const WEAK_STOP: Stop = Stop::new(1e-3, 2000);
 /// An energy is found once a restart adds less than this share of it.
 const SETTLED: f64 = 0.2;
 const MAX_RESTARTS: usize = 6;

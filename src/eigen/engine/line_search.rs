@@ -102,7 +102,7 @@ impl<'r, 'a> Iterate<'r, 'a> {
 
 struct Grassmann<'r, 'a> {
     iterate: Iterate<'r, 'a>,
-    stop: Stop,
+    stop: Stop<'static>,
     z: Block,
     /// XᵀBZ, ZᵀR, ZᵀBZ and Zᵀ(AZ − BZθ): all that the cost along the line depends on.
     line: [Small; 4],

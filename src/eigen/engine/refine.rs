@@ -46,7 +46,13 @@ pub(super) fn solve(context: &mut Context<'_>, start: Pairs) -> Result<Found> {
                 omegas: &[1.0],
             };
             let mut gradient = residual.select([j]);
-            directions.solve(preconditioner, &point, Tangency::Horizontal, Stop::TIGHT, &mut gradient)?;
+            directions.solve(
+                preconditioner,
+                &point,
+                Tangency::Horizontal,
+                Stop::TIGHT.or_when(&monitor.pulses()),
+                &mut gradient,
+            )?;
             columns.push(gradient);
         }
         let gradients = Block::beside(x.rows(), &columns.iter().map(Block::view).collect::<Vec<_>>());

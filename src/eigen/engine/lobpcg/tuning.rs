@@ -53,7 +53,7 @@ pub(super) struct Tuner<'t> {
     wanted: usize,
     /// The values of finished windows.
     earlier: &'t [f64],
-    inner: Option<Stop>,
+    inner: Option<Stop<'static>>,
     /// The logarithm of the largest open residual, since the last change.
     levels: Vec<f64>,
     previous: Vec<f64>,
@@ -99,7 +99,7 @@ impl<'t> Tuner<'t> {
     }
 
     /// How to stop the inner solves; `None` for a single step.
-    pub(super) fn inner_stop(&self) -> Option<Stop> {
+    pub(super) fn inner_stop(&self) -> Option<Stop<'static>> {
         self.inner
     }
 
@@ -182,7 +182,9 @@ impl<'t> Tuner<'t> {
     ) -> Result<bool> {
         let (locked, floor) = (self.problem.deflation.locked(), self.problem.floor());
         let inside = preconditioner.allows_negative() && self.inner.is_none();
+        // Gradients lie under any shift that is closer.
         if preconditioner.is_frozen()
+            || self.problem.deflation.has_gradients()
             || (!inside && locked > 0)
             || expected < AFTER_REBUILD + PAYBACK * self.fallback.rebuild_cost(preconditioner, theta.len())
         {
