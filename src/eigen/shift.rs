@@ -1,13 +1,14 @@
 //! The base shift σ, which keeps A + σB definite.
 
 use super::problem::{Problem, noise, not_definite};
-use crate::Result;
 use crate::dense::Random;
 use crate::direct::{check_stiffness, not_stiff};
+use crate::krylov::{Krylov, Stop};
 use crate::monitor::Phase;
 use crate::operator::Pencil;
 use crate::precond::{Expect, Quality, ShiftedPreconditioner};
 use crate::sparse::Csr;
+use crate::{Inner, Result};
 
 /// This share of a typical row is above the rounding of a zero, and below the values that can be resolved.
 const SAFE: f64 = 2e-12;
@@ -38,14 +39,36 @@ pub(super) fn stiffness_alone(pencil: &Pencil<'_>) -> f64 {
     (STIFFNESS_ALONE * (pencil.a.norm / pencil.b.norm).max(pencil.scales.typical)).log2().ceil().exp2()
 }
 
+/// Whether the stiffness is definite. CG cannot shrink the part of noise along a vector of zero or negative energy,
+/// unless it meets such energy on its way.
+fn is_stiff(pencil: &Pencil<'_>, preconditioner: &mut ShiftedPreconditioner<'_>) -> Result<bool> {
+    /// Such a part is smaller than this share of the usual one once in a hundred times.
+    const LUCK: f64 = 1e-2;
+    const MAX_STEPS: usize = 60;
+    if preconditioner.is_degenerate() {
+        return Ok(false);
+    }
+    let (shift, mut x) = ([preconditioner.base()], Random::new(0).block(&pencil.space, 1));
+    x.scale_rows(&Vec::from_iter(pencil.b.diagonal.iter().flatten().map(|entry| entry.sqrt())));
+    let stop = Stop::new(LUCK / (pencil.space.global() as f64).sqrt(), MAX_STEPS);
+    let outcome = preconditioner.iterate(&mut Krylov::new(Inner::Cg), [&shift; 2], &mut x, stop)?;
+    Ok(!outcome.indefinite[0] && (outcome.steps < MAX_STEPS || check_stiffness(pencil, true).is_ok()))
+}
+
 /// Where B is a stiffness, the wanted values are far outside Gershgorin's discs. This is about the shift that they need,
-/// from a factor of B alone; `None` if B proves not to be definite.
+/// from solves with B alone; `None` if B proves not to be definite.
 fn beyond_largest(
     pencil: &Pencil<'_>,
     preconditioner: &mut ShiftedPreconditioner<'_>,
 ) -> Result<Option<f64>> {
     let huge = stiffness_alone(pencil);
     if !preconditioner.rebuild(huge, Expect::Definite)? {
+        return Ok(None);
+    }
+    if pencil.swapped
+        && preconditioner.is_multigrid()
+        && !preconditioner.stats.time(Phase::Setup, || is_stiff(pencil, preconditioner))?
+    {
         return Ok(None);
     }
     let (mut x, mut size) = (noise(pencil, &mut Random::new(0), 4), 0.0);
@@ -87,7 +110,9 @@ pub(super) fn shift_below_spectrum(
     let exact = preconditioner.quality() == Quality::Exact;
     // This is where the stiffness of a buckling problem proves definite.
     let estimate = match pencil.swapped {
-        true if exact => Some(beyond_largest(pencil, preconditioner)?.ok_or_else(not_stiff)?),
+        true if exact || preconditioner.is_multigrid() => {
+            Some(beyond_largest(pencil, preconditioner)?.ok_or_else(not_stiff)?)
+        }
         true => preconditioner.stats.time(Phase::Setup, || check_stiffness(pencil, true)).map(|_| None)?,
         false => None,
     };

@@ -6,6 +6,7 @@ use crate::dense::Random;
 use crate::direct::Factors;
 use crate::monitor::Stats;
 use crate::operator::Pencil;
+use crate::sparse::Csr;
 use crate::{Block, Result};
 
 /// The share by which a diagonal is raised, so that rounding cannot make a semidefinite matrix
@@ -39,12 +40,14 @@ pub(crate) struct Approximation {
     pub(crate) expected: Expect,
     /// The lowest rung, once factors are kept for a ladder of shifts and not for the base alone.
     anchor: Option<f64>,
+    /// Whether it is a hierarchy of B alone, which is a stiffness and outweighs A at any shift below the spectrum.
+    of_stiffness: bool,
 }
 
 impl Approximation {
     /// [`build`](Self::build) must follow.
     pub(crate) fn new(method: Method) -> Self {
-        Self { method, base: 0.0, expected: Expect::Definite, anchor: None }
+        Self { method, base: 0.0, expected: Expect::Definite, anchor: None, of_stiffness: false }
     }
 
     pub(crate) fn name(&self) -> &'static str {
@@ -73,12 +76,19 @@ impl Approximation {
                 *jacobi =
                     pencil.diagonals().map(|diagonals| Jacobi::new(diagonals, shift, pencil.scales.unit));
             }
+            Method::Multigrid(Some(_)) if pencil.swapped && self.of_stiffness => {}
             Method::Multigrid(multigrid) => {
-                *multigrid = None;
-                let built = pencil
-                    .matrices()
-                    .map(|matrices| Multigrid::new(&matrices, shift, pencil.scales.unit, hints));
-                *multigrid = built.transpose()?.map(Box::new);
+                (*multigrid, self.of_stiffness) = (None, pencil.swapped);
+                let build = |(a, b): (Csr, Csr)| match pencil.swapped {
+                    true => Multigrid::new(
+                        &(b.clone(), Csr::from_diagonal(b.space(), b.diagonal())),
+                        0.0,
+                        1.0,
+                        hints,
+                    ),
+                    false => Multigrid::new(&(a, b), shift, pencil.scales.unit, hints),
+                };
+                *multigrid = pencil.matrices().map(build).transpose()?.map(Box::new);
             }
             Method::Factors(factors) => {
                 let had_one = !factors.is_empty();
@@ -119,6 +129,10 @@ impl Approximation {
         let relative: Vec<f64> = shifts.iter().map(|shift| shift - self.base).collect();
         match &mut self.method {
             Method::Jacobi(Some(jacobi)) => jacobi.apply(&relative, block),
+            Method::Multigrid(Some(multigrid)) if self.of_stiffness => {
+                multigrid.apply(&vec![0.0; shifts.len()], block);
+                block.scale(self.base.recip());
+            }
             Method::Multigrid(Some(multigrid)) => multigrid.apply(&relative, block),
             Method::Factors(factors) => factors.solve(shifts, block),
             Method::Identity | Method::Jacobi(None) | Method::Multigrid(None) => {}

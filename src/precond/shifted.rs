@@ -6,7 +6,7 @@ use super::preferences::Preconditioner;
 use super::prepared::Prepared;
 use crate::direct::Analysis;
 use crate::graph::FactorCost;
-use crate::krylov::{Krylov, Stop, System};
+use crate::krylov::{Krylov, Outcome, Stop, System};
 use crate::monitor::{Phase, Stats};
 use crate::operator::{Pencil, check_callback};
 use crate::{Block, Progress, Report, Result};
@@ -173,7 +173,12 @@ impl<'a> ShiftedPreconditioner<'a> {
     pub(crate) fn rebuild(&mut self, shift: f64, expected: Expect) -> Result<bool> {
         let (pencil, hints) = (
             self.pencil,
-            Hints { learned: self.learned.as_ref(), radii: self.hints.radii.take(), ..self.hints },
+            Hints {
+                learned: self.learned.as_ref(),
+                radii: self.hints.radii.take(),
+                all_shifts: self.all_shifts,
+                ..self.hints
+            },
         );
         match &mut self.source {
             Origin::Own(own) => {
@@ -191,9 +196,12 @@ impl<'a> ShiftedPreconditioner<'a> {
     /// singular or indefinite.
     pub(crate) fn build_for_all_shifts(&mut self) -> Result<bool> {
         self.all_shifts = true;
-        let definite = self.is_frozen() || self.rebuild(0.0, Expect::Definite)?;
-        Ok(definite
-            && !matches!(self.own_method(), Some(Method::Multigrid(Some(multigrid))) if multigrid.is_degenerate()))
+        Ok((self.is_frozen() || self.rebuild(0.0, Expect::Definite)?) && !self.is_degenerate())
+    }
+
+    /// Whether it is a hierarchy with a vector of zero or negative energy on some level.
+    pub(crate) fn is_degenerate(&self) -> bool {
+        matches!(self.own_method(), Some(Method::Multigrid(Some(multigrid))) if multigrid.is_degenerate())
     }
 
     /// Applies it in place, with `shifts[j]` in column j.
@@ -228,18 +236,20 @@ impl<'a> ShiftedPreconditioner<'a> {
         [shifts, own_shifts]: [&[f64]; 2],
         block: &mut Block,
         stop: Stop,
-    ) -> Result<usize> {
+    ) -> Result<Outcome> {
         let (pencil, stats) = (self.pencil, self.stats);
         let apply = &mut |x: &Block, image: &mut Block| pencil.combine(x, 1.0, shifts, image);
         let precondition = &mut |residual: &mut Block, out: &mut Block| {
             out.assign(residual.view());
             self.apply(own_shifts, out)
         };
-        let steps = krylov
-            .solve(System { space: &pencil.space, coupled: false, apply, precondition }, block, stop)?
-            .steps;
-        stats.count(|counts| counts.inner_iterations += steps);
-        Ok(steps)
+        let outcome = krylov.solve(
+            System { space: &pencil.space, coupled: false, apply, precondition },
+            block,
+            stop,
+        )?;
+        stats.count(|counts| counts.inner_iterations += outcome.steps);
+        Ok(outcome)
     }
 
     /// Approximations of up to `count` lowest modes, if the method has any for free.
@@ -250,7 +260,7 @@ impl<'a> ShiftedPreconditioner<'a> {
     }
 
     pub(crate) fn can_learn(&self) -> bool {
-        self.is_multigrid()
+        matches!(self.own_method(), Some(Method::Multigrid(Some(multigrid))) if multigrid.can_learn())
             && self.learned.is_none()
             && self.hints.near_null.is_none()
             && self.hints.coordinates.is_none()
@@ -270,6 +280,8 @@ impl<'a> ShiftedPreconditioner<'a> {
         };
         (self.learned, self.hints.radii) =
             (Some(multigrid.worth_learning(&self.pencil.space, modes)), multigrid.radii());
-        self.rebuild(self.base(), Expect::Semidefinite)
+        let base = self.base();
+        self.source = Origin::Own(Approximation::new(Method::Multigrid(None)));
+        self.rebuild(base, Expect::Semidefinite)
     }
 }
