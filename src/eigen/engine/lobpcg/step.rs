@@ -24,12 +24,16 @@ use crate::{Block, Result, Status};
 const NEEDED_GUARDS: usize = 2;
 /// The columns in a register of AVX2. Every processor gets the same, and so takes the same steps.
 const REGISTER: usize = 4;
+/// Values are roughly known once a step moves the last by this share of its distance from the lowest.
+pub(super) const ROUGH: f64 = 0.02;
 
 /// One block of Ritz pairs on its way to convergence.
 pub(crate) struct Lobpcg<'a> {
     pub(super) pairs: Pairs,
     pub(super) judge: Judge,
     pub(super) wanted: usize,
+    /// Whether to stop once the values are roughly known.
+    pub(super) is_rough: bool,
     directions: Directions<'a>,
     /// The columns that get a direction; the others are locked for now.
     active: Vec<usize>,
@@ -55,6 +59,7 @@ impl<'a> Lobpcg<'a> {
             pairs,
             judge,
             wanted,
+            is_rough: false,
             directions: Directions::new(problem.pencil, settings.metric, settings.inner),
             active: (0..m).collect(),
             z: Block::zeros(rows, m),
@@ -96,6 +101,14 @@ impl<'a> Lobpcg<'a> {
                 tuner.note_unused(preconditioner);
                 return Ok(status);
             }
+            if self.is_rough
+                && self.movement[self.wanted - 1]
+                    <= ROUGH
+                        * (self.pairs.values[self.wanted - 1]
+                            - earlier.first().unwrap_or(&self.pairs.values[0]))
+            {
+                return Ok(Status::IterationLimit);
+            }
             if self.judge.dominant > 0 {
                 self.wanted = self.judge.dominant;
                 return Ok(Status::Converged);
@@ -107,7 +120,12 @@ impl<'a> Lobpcg<'a> {
                 self.wanted = tuner.passed;
                 return Ok(Status::Converged);
             }
-            self.find_directions(problem, preconditioner, tuner.inner_stop())?;
+            let pulse = monitor.pulses();
+            self.find_directions(
+                problem,
+                preconditioner,
+                tuner.inner_stop().map(|stop| stop.or_when(&pulse)),
+            )?;
             if tuner.wants_plain_step(preconditioner) {
                 self.plain_step(problem)?;
             } else if !self.step(problem, &residuals)? {

@@ -17,11 +17,11 @@ pub(crate) const ONE_WINDOW: usize = 48;
 /// The columns in the widest vector register.
 const REGISTER: usize = 8;
 /// With their guards, so many pairs fill five vector registers.
-const WINDOW_PAIRS: usize = 32;
+pub(super) const WINDOW_PAIRS: usize = 32;
 /// What a window typically takes with exact solves.
 const TYPICAL_ITERATIONS: f64 = 16.0;
 /// Windows converge this much further than asked, since their errors mix in the final rotation.
-const LOCKING_MARGIN: f64 = 0.2;
+pub(super) const LOCKING_MARGIN: f64 = 0.2;
 /// A second sweep mends that mixing; if a third does not, rounding is in the way.
 const MAX_SWEEPS: usize = 3;
 /// A guard this far, relatively, under the start's last value shows that the start lacked a pair.
@@ -38,7 +38,7 @@ fn windows(count: usize) -> usize {
 
 /// The columns of a window. Guards set the rate of the last pairs, and columns up to the next full
 /// vector register are nearly free.
-fn block_width(count: usize) -> usize {
+pub(super) fn block_width(count: usize) -> usize {
     let wanted = window_pairs(count);
     match wanted + (wanted / 5).max(2) {
         ..=4 => 4,
@@ -58,23 +58,31 @@ pub(crate) fn size(count: usize, inner: Inner, weak: bool) -> Size {
 }
 
 /// A block after its iteration. The first `finished` pairs are to be locked, and the rest are guards.
-struct Window {
-    pairs: Pairs,
-    finished: usize,
-    verdict: Verdict,
+pub(super) struct Window {
+    pub(super) pairs: Pairs,
+    pub(super) finished: usize,
+    pub(super) verdict: Verdict,
+}
+
+/// What one window is to do.
+#[derive(Clone, Copy)]
+pub(super) struct Aim {
+    pub(super) wanted: usize,
+    pub(super) width: usize,
+    /// With none, it stops once the values are roughly known.
+    pub(super) tolerance: Option<f64>,
 }
 
 /// Converges one window from the `known` columns. `warm` holds their values if they are the user's.
-fn converge(
+pub(super) fn converge(
     context: &mut Context<'_>,
     mut known: Block,
     mut warm: Option<Vec<f64>>,
-    wanted: usize,
-    tolerance: f64,
+    Aim { wanted, width, tolerance }: Aim,
     earlier: &[f64],
 ) -> Result<Window> {
     let (count, floor) = (context.problem.count, context.problem.floor());
-    let width = block_width(count).min(context.problem.room - earlier.len());
+    let width = width.min(context.problem.room - earlier.len());
     let limit = context.settings.max_iterations.unwrap_or(DEFAULT_ITERATIONS * windows(count));
     // Earlier values give zeros a scale, unless they are zeros themselves.
     let scale = Some(max_abs(earlier)).filter(|&scale| scale > floor).unwrap_or(0.0);
@@ -83,8 +91,14 @@ fn converge(
         let with_modes = known.cols() == 0 && problem.deflation.is_empty();
         let start = start::filled(problem, preconditioner, random, known, wanted, width)?;
         let exposure = start::exposure(problem, preconditioner, &start, with_modes);
-        let judge = Judge::new(tolerance, wanted, scale, Some(Start { exposure, warm: warm.is_some() }));
+        let judge = Judge::new(
+            tolerance.unwrap_or(settings.tolerance),
+            wanted,
+            scale,
+            Some(Start { exposure, warm: warm.is_some() }),
+        );
         let mut lobpcg = Lobpcg::new(problem, settings, start, wanted, judge);
+        lobpcg.is_rough = tolerance.is_none();
         let status = lobpcg.iterate(context, earlier, limit)?;
         let Lobpcg { pairs, judge, wanted: finished, .. } = lobpcg;
         // If guards ended below what the start held, they may all be used up with more to find.
@@ -111,11 +125,7 @@ pub(crate) fn solve(context: &mut Context<'_>, mut start: Pairs) -> Result<Found
             ControlFlow::Break(found) => return Ok(found),
             ControlFlow::Continue(status) => status,
         };
-        let problem = &mut context.problem;
-        let locked = problem.deflation.unlock(problem.pencil.space.local());
-        let pairs = problem.ritz_pairs(locked)?;
-        let mut judge = Judge::finished(context.settings.tolerance, pairs.len());
-        judge.examine(problem.pencil, &pairs, &Residuals::of(problem, &pairs)?, &vec![0.0; pairs.len()])?;
+        let (pairs, judge) = unlocked(context)?;
         sweeps += 1;
         let status = match status.is_success() {
             true => judge.status().or((sweeps == MAX_SWEEPS).then_some(Status::Stalled)),
@@ -129,6 +139,16 @@ pub(crate) fn solve(context: &mut Context<'_>, mut start: Pairs) -> Result<Found
     }
 }
 
+/// The Ritz pairs of all finished windows together, judged afresh.
+pub(super) fn unlocked(context: &mut Context<'_>) -> Result<(Pairs, Judge)> {
+    let problem = &mut context.problem;
+    let locked = problem.deflation.unlock(problem.pencil.space.local());
+    let pairs = problem.ritz_pairs(locked)?;
+    let mut judge = Judge::finished(context.settings.tolerance, pairs.len());
+    judge.examine(problem.pencil, &pairs, &Residuals::of(problem, &pairs)?, &vec![0.0; pairs.len()])?;
+    Ok((pairs, judge))
+}
+
 /// Locks window after window, or breaks with the result if one holds it all. Each inherits the
 /// guards of the last, and fills up with noise, so an eigenvalue may be repeated more often than a
 /// block is wide.
@@ -140,7 +160,13 @@ fn sweep(context: &mut Context<'_>, start: Pairs, tolerance: f64) -> Result<Cont
         let given = start.part(values.len().min(start.len())..(values.len() + wanted).min(start.len()));
         let (known, warm) =
             if given.len() == 0 { (guards, None) } else { (given.vectors, Some(given.values)) };
-        let Window { pairs, finished, verdict } = converge(context, known, warm, wanted, tolerance, &values)?;
+        let Window { pairs, finished, verdict } = converge(
+            context,
+            known,
+            warm,
+            Aim { wanted, width: block_width(count), tolerance: Some(tolerance) },
+            &values,
+        )?;
         if finished == count {
             return Ok(ControlFlow::Break(Found { pairs: pairs.part(0..count), verdict }));
         }
