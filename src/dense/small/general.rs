@@ -1,6 +1,6 @@
 //! Factorizations of small matrices, other than the symmetric eigendecomposition.
 
-use super::lists::max_abs;
+use super::lists::{ascending, max_abs};
 use super::matrix::Small;
 use crate::Result;
 use crate::dense::block::Block;
@@ -92,26 +92,41 @@ impl Small {
         Ok((u, (0..size).map(|i| scale * values[i]).collect(), v))
     }
 
+    /// The real and the imaginary parts of the eigenvalues, in some unit, and perhaps the `vectors`. A conjugate pair has the
+    /// two parts of its vector as columns.
+    fn eigen(&self, vectors: Option<&mut Mat<f64>>) -> Option<[Diag<f64>; 2]> {
+        use evd::ComputeEigenvectors::{No, Yes};
+        let (n, scaled) = (self.rows(), self.clone().scaled(max_abs(self.as_slice()).recip()));
+        let (mut re, mut im, wanted) =
+            (Diag::zeros(n), Diag::zeros(n), if vectors.is_some() { Yes } else { No });
+        let mut scratch =
+            MemBuffer::new(evd::evd_scratch::<f64>(n, No, wanted, Par::Seq, Default::default()));
+        let (matrix, stack) = (scaled.is_finite().then(|| scaled.to_faer())?, MemStack::new(&mut scratch));
+        let vectors = vectors.map(|vectors| vectors.as_mut());
+        evd::evd_real(
+            matrix.as_ref(),
+            re.as_mut(),
+            im.as_mut(),
+            None,
+            vectors,
+            Par::Seq,
+            stack,
+            Default::default(),
+        )
+        .ok()?;
+        Some([re, im])
+    }
+
     /// Whether every eigenvalue has a negative real part.
     pub(crate) fn is_stable(&self) -> bool {
-        let (n, none) = (self.rows(), evd::ComputeEigenvectors::No);
-        let scaled = self.clone().scaled(max_abs(self.as_slice()).recip());
-        let (mut re, mut im) = (Diag::<f64>::zeros(n), Diag::zeros(n));
-        let mut scratch =
-            MemBuffer::new(evd::evd_scratch::<f64>(n, none, none, Par::Seq, Default::default()));
-        let stack = MemStack::new(&mut scratch);
-        scaled.is_finite()
-            && evd::evd_real(
-                scaled.to_faer().as_ref(),
-                re.as_mut(),
-                im.as_mut(),
-                None,
-                None,
-                Par::Seq,
-                stack,
-                Default::default(),
-            )
-            .is_ok()
-            && (0..n).all(|i| re[i] < 0.0)
+        self.eigen(None).is_some_and(|[re, _]| (0..self.rows()).all(|i| re[i] < 0.0))
+    }
+
+    /// Real columns that span the eigenvectors, by falling magnitude of their values.
+    pub(crate) fn dominant_vectors(&self) -> Option<Small> {
+        let mut vectors = Mat::zeros(self.rows(), self.rows());
+        let [re, im] = self.eigen(Some(&mut vectors))?;
+        let order = ascending(&Vec::from_iter((0..self.rows()).map(|i| -re[i].hypot(im[i]))));
+        Some(Self(Block::from(&vectors)).select(order)).filter(|vectors| vectors.is_finite())
     }
 }

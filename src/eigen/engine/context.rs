@@ -31,6 +31,8 @@ pub(crate) struct Context<'a> {
     workload: Option<Workload>,
     /// The spectrum, if the planner has estimated it.
     pub(crate) forecast: Option<Forecast>,
+    /// The value that the preconditioner has been moved for, away from the lowest end.
+    pub(crate) mirrored: Option<f64>,
     /// An answer to fall back on, if a tighter aim proves to be out of reach.
     pub(crate) last_success: Option<Answer>,
 }
@@ -57,6 +59,7 @@ impl<'a> Context<'a> {
             fallback,
             workload,
             forecast: None,
+            mirrored: None,
             last_success: None,
         })
     }
