@@ -19,6 +19,8 @@ pub(crate) struct Settings {
     pub(crate) max_iterations: Option<usize>,
     pub(crate) engine: Engine,
     pub(crate) fallback: bool,
+    /// False once a factorization inside the spectrum has proved to be out of reach.
+    pub(crate) may_factor: bool,
     pub(crate) inner: Inner,
     pub(crate) inner_steps: Option<usize>,
     pub(crate) metric: Metric,
@@ -64,6 +66,7 @@ impl<'a> Request<'a> {
                 max_iterations,
                 engine,
                 fallback: !self.no_fallback,
+                may_factor: true,
                 inner,
                 inner_steps,
                 metric,

@@ -84,13 +84,18 @@ fn without_a_factor_minres_finds_the_same_pairs() {
     let free = closure(&a);
     for (target, k) in [(0.3, 5), (all[20], 4), (2.5, 3)] {
         let expected = best(&all, k, |value| (value - target).abs());
-        for solver in [Eigs::new(&free, k), Eigs::new(&a, k).precond(Precond::Multigrid)] {
+        for (solver, method) in [
+            (Eigs::new(&free, k), "Jacobi–Davidson"),
+            (Eigs::new(&free, k).engine(Engine::Lanczos), "block Lanczos with MINRES"),
+            (Eigs::new(&a, k).precond(Precond::Multigrid), "LOBPCG"),
+            (
+                Eigs::new(&a, k).precond(Precond::Multigrid).engine(Engine::Lanczos),
+                "block Lanczos with MINRES",
+            ),
+        ] {
             let pairs = solver.near(target).solve().unwrap();
             assert_right(&a, None, &pairs, &expected);
-            assert_eq!(
-                (pairs.report.method, pairs.report.counts.factorizations),
-                ("block Lanczos with MINRES", 0)
-            );
+            assert_eq!((pairs.report.method, pairs.report.counts.factorizations), (method, 0));
         }
     }
     for (low, high) in [(0.0, 0.5), (0.9, 1.2), (7.5, f64::INFINITY)] {

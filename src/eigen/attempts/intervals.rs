@@ -28,7 +28,7 @@ fn may_hold(intervals: &[[f64; 2]], answer: &Answer, j: usize) -> bool {
 }
 
 /// Only the pairs in the intervals. They are sharper than a count, which rounding may have widened.
-fn inside(intervals: &[[f64; 2]], answer: Answer) -> Answer {
+pub(super) fn inside(intervals: &[[f64; 2]], answer: Answer) -> Answer {
     let chosen: Vec<usize> = (0..answer.pairs.len()).filter(|&j| may_hold(intervals, &answer, j)).collect();
     answer.select(&chosen)
 }
@@ -46,11 +46,11 @@ fn solve_slices(
     let parts = Slicer::new(problem, inertia, question.constraints, *settings, start)?
         .solve(problem, slices, budget, monitor)?;
     let mut outcome = join(context, parts, count, &|value| value, inertia.method(), turn)?;
-    if let Outcome::Done(answer) = &mut outcome
-        && context.monitor.is_stopped()
-        && !answer.status.is_success()
-    {
-        answer.status = Status::Interrupted;
+    if let Outcome::Done(answer) = &mut outcome {
+        answer.method.counted = true;
+        if context.monitor.is_stopped() && !answer.status.is_success() {
+            answer.status = Status::Interrupted;
+        }
     }
     Ok(outcome)
 }
@@ -139,6 +139,7 @@ pub(super) fn in_slices(
         Ok(inertia) => inertia,
         Err(reason) => {
             stats.note(format!("no count by inertia proves that the interval is complete: {reason}"));
+            context.settings.may_factor = false;
             return Ok(Outcome::HandOn(turn.start));
         }
     };

@@ -4,6 +4,7 @@ mod ends;
 mod intervals;
 mod parts;
 mod shifts;
+mod unfactored;
 
 pub(crate) use shifts::check_compression;
 
@@ -37,6 +38,9 @@ pub(crate) fn solve(mut task: Task<'_>) -> Result<Answer> {
             Attempt::Stiffness => shifts::by_stiffness(context, turn),
             Attempt::BelowMultipliers(row) => shifts::below_multipliers(context, row, turn),
             Attempt::Slices(low, high) => intervals::in_slices(context, low, high, turn, solve),
+            Attempt::FromEnd => unfactored::from_end(context, turn),
+            Attempt::Davidson(target) => unfactored::davidson(context, target, turn),
+            Attempt::Minres => unfactored::by_minres(context, turn),
             Attempt::End(end) => ends::if_wanted(context, end, turn, solve),
             Attempt::BothEnds => ends::largest_magnitudes(context, turn, solve),
             Attempt::Growing(low, high) => intervals::by_growing(context, low, high, turn, solve),

@@ -8,16 +8,15 @@ use crate::eigen::driver::{Outcome, Turn};
 use crate::eigen::engine::Context;
 use crate::eigen::inertia::{Bound, COUNT_ROUNDING, Inertia};
 use crate::eigen::lanczos::{ShiftedSolve, bytes_of_search};
+use crate::eigen::plan::usual_workload;
 use crate::eigen::problem::Problem;
-use crate::eigen::shifted::{GivenSolve, MinresSolve, PivotedSolve, ShiftInvert};
+use crate::eigen::shifted::{GivenSolve, PivotedSolve, ShiftInvert};
 use crate::eigen::task::Task;
 use crate::eigen::transformation::{Question, SpectrumEnd};
 use crate::monitor::Stats;
 use crate::request::Settings;
 use crate::{Engine, Metric, Result, Status, Step, Wanted};
 
-/// Beyond this, the planner weighs a factor of the stiffness against multigrid.
-const STIFFNESS_FLOPS: f64 = 3e12;
 /// Halvings, on a log scale, of the range in which the lowest value beside multipliers lies.
 const BISECTIONS: usize = 7;
 
@@ -43,7 +42,7 @@ fn factor<'a>(
     if centre.is_none() && solver.below() > 0 { Err(not_stiff()) } else { Ok(solver) }
 }
 
-/// With the caller's inverse, or else with a factor, or else with MINRES.
+/// With the caller's inverse, or else with a factor, or else by the plan that needs none.
 pub(super) fn near_target(
     context: &mut Context<'_>,
     turn: Turn,
@@ -51,15 +50,15 @@ pub(super) fn near_target(
 ) -> Result<Outcome<Answer>> {
     let bytes = context.require_search()?;
     let Context { problem, question, given, settings, preferences, monitor, .. } = context;
-    let (centre, tolerance) = (question.centre(), settings.tolerance);
+    let (centre, tolerance, own) = (question.centre(), settings.tolerance, *settings);
     // Another attempt would be quicker only from a shift outside the spectrum. Inside, it takes over only from a stall.
     let mut search = |solver: &mut dyn ShiftedSolve, turn: Turn, is_outside: bool| {
-        note_unused_options(problem.stats, settings);
+        note_unused_options(problem.stats, &own);
         let (has_fallback, turn) =
             (turn.has_fallback, Turn { has_fallback: turn.has_fallback && is_outside, ..turn });
         Ok(
             match ShiftInvert::new(problem, solver, *question, centre, tolerance)
-                .solve(*settings, None, turn, monitor)?
+                .solve(own, None, turn, monitor)?
             {
                 Outcome::Done(answer)
                     if answer.status == Status::Stalled && has_fallback && answer.method.factored =>
@@ -76,11 +75,11 @@ pub(super) fn near_target(
     }
     let ends = match Inertia::if_allowed(problem, preferences, bytes)? {
         Err(reason) => {
-            return search(
-                &mut MinresSolve::new(problem, preferences.lend(), centre, tolerance, reason)?,
-                turn,
-                false,
-            );
+            settings.may_factor = false;
+            let question = *question;
+            let mut answer = solve(context.part(question, &turn.start))?;
+            answer.method.reason = reason;
+            return Ok(Outcome::Done(answer));
         }
         Ok(inertia) => {
             let solver = &mut factor(problem, &inertia, centre, tolerance)?;
@@ -107,14 +106,13 @@ pub(super) fn near_target(
 /// The load factors nearest zero. It hands on where a shift or multigrid would do better.
 pub(super) fn by_stiffness(context: &mut Context<'_>, turn: Turn) -> Result<Outcome<Answer>> {
     let Context { problem, question, settings, preferences, monitor, .. } = context;
-    let inertia = Inertia::if_allowed(
-        problem,
-        preferences,
-        bytes_of_search(problem.pencil.space.local(), problem.count),
-    )?;
-    let Some(inertia) =
-        inertia.ok().filter(|inertia| inertia.cost().flops <= STIFFNESS_FLOPS || !turn.has_fallback)
-    else {
+    if turn.has_fallback
+        && preferences.favours_multigrid(problem.pencil, problem.stats, usual_workload(problem.count))
+    {
+        return Ok(Outcome::HandOn(turn.start));
+    }
+    let bytes = bytes_of_search(problem.pencil.space.local(), problem.count);
+    let Ok(inertia) = Inertia::if_allowed(problem, preferences, bytes)? else {
         return Ok(Outcome::HandOn(turn.start));
     };
     let solver = &mut factor(problem, &inertia, None, settings.tolerance)?;

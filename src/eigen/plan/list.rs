@@ -21,6 +21,14 @@ pub(crate) enum Attempt {
     /// Every pair in an interval, in slices.
     Slices(f64, f64),
 
+    // These need no factor.
+    /// All pairs from the lowest end up to a target or through an interval.
+    FromEnd,
+    /// Jacobi–Davidson, at this target.
+    Davidson(f64),
+    /// As `ShiftInvert`, with each solve by MINRES.
+    Minres,
+
     // These pose simpler questions, and join the answers.
     /// The pairs at one end, if they turn out to be the wanted ones.
     End(SpectrumEnd),

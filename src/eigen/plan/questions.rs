@@ -17,6 +17,7 @@ impl Plan {
     pub(crate) fn new(task: &mut Task<'_>) -> Result<Self> {
         let Task { pencil, stats, mass, question, given, .. } = *task;
         let settings = task.options.settings;
+        let may_factor = settings.may_factor && task.options.preferences.allows_factor();
         let is_plain =
             matches!(settings.engine, Engine::Auto | Engine::Lanczos) && settings.step == Step::Subspace;
         // Load factors near zero come from the stiffness alone, unless the options ask for an engine.
@@ -29,8 +30,12 @@ impl Plan {
             _ if task.complex => vec![Attempt::RealForm],
             _ if !task.has_own_solves() && pencil.has_uneven_units() => vec![Attempt::Equilibrated],
             _ if given.inverse.is_some() => vec![Attempt::ShiftInvert],
-            Wanted::Between(low, high) => vec![Attempt::Slices(low, high), Attempt::Growing(low, high)],
+            Wanted::Between(low, high) => {
+                vec![Attempt::Slices(low, high), Attempt::FromEnd, Attempt::Growing(low, high)]
+            }
             Wanted::Near(0.0) if question.buckling => after_stiffness(Attempt::BothEnds),
+            Wanted::Near(_) if question.buckling && !may_factor => vec![Attempt::FromEnd, Attempt::Minres],
+            Wanted::Transformed { .. } if question.buckling && !may_factor => vec![Attempt::Minres],
             Wanted::Near(target) | Wanted::Transformed { shift: target, .. } if question.buckling => {
                 // The later ones serve a target that is far below the first load factor of its sign.
                 let first = if target > 0.0 { SpectrumEnd::Lower } else { SpectrumEnd::Upper };
@@ -39,7 +44,15 @@ impl Plan {
             Wanted::Near(target) | Wanted::Transformed { shift: target, .. } => {
                 // From outside the spectrum, the engines for an end do better.
                 let end = end_for(pencil, stats, mass, &question, target)?;
-                end.map(Attempt::End).into_iter().chain([Attempt::ShiftInvert]).collect()
+                let inside = match question.wanted {
+                    _ if question.gradients.is_some() => vec![Attempt::FromEnd, Attempt::Davidson(target)],
+                    _ if may_factor => vec![Attempt::ShiftInvert],
+                    Wanted::Near(_) if settings.engine != Engine::Lanczos => {
+                        vec![Attempt::FromEnd, Attempt::Davidson(target), Attempt::Minres]
+                    }
+                    _ => vec![Attempt::Minres],
+                };
+                end.map(Attempt::End).into_iter().chain(inside).collect()
             }
             Wanted::End(_) if given.quotient.is_some() => vec![Attempt::Quotient],
             Wanted::End(Which::Magnitude) => vec![Attempt::BothEnds],

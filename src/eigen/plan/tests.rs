@@ -13,7 +13,13 @@ use crate::{Inner, Operator, Precond, Request, SparseMatrix, Step, Wanted, Which
 fn plan(a: &dyn Operator, count: usize, goal: Goal, request: Request<'_>) -> Plan {
     let stats = &Stats::new();
     let mut pencil = Operands::new(a, request.mass).pencil(None, stats).unwrap();
-    let question = Question { count, wanted: request.wanted, buckling: request.buckling, constraints: None };
+    let question = Question {
+        count,
+        wanted: request.wanted,
+        buckling: request.buckling,
+        constraints: None,
+        gradients: None,
+    };
     let given = Given { quotient: request.quotient, quotient_width: 2, inverse: request.inverse };
     let mass = validate(&mut pencil, stats, &question, &[]).unwrap();
     let options = request.into_options(&pencil.space, stats).unwrap();
@@ -50,7 +56,14 @@ fn each_question_has_its_attempts() {
     assert_eq!(of(Wanted::Near(2e6)), [Attempt::ShiftInvert]);
     assert_eq!(of(Wanted::Near(0.0)), [Attempt::End(Lower), Attempt::ShiftInvert]);
     assert_eq!(of(Wanted::Near(1e7)), [Attempt::End(Upper), Attempt::ShiftInvert]);
-    assert_eq!(of(Wanted::Between(1.0, 2.0)), [Attempt::Slices(1.0, 2.0), Attempt::Growing(1.0, 2.0)]);
+    assert_eq!(
+        of(Wanted::Between(1.0, 2.0)),
+        [Attempt::Slices(1.0, 2.0), Attempt::FromEnd, Attempt::Growing(1.0, 2.0)]
+    );
+    assert_eq!(
+        attempts(&rod, 3, Request { precond: Precond::Multigrid, ..asking(Wanted::Near(2e6)) }),
+        [Attempt::FromEnd, Attempt::Davidson(2e6), Attempt::Minres]
+    );
     assert_eq!(of(Wanted::End(Which::Magnitude)), [Attempt::BothEnds]);
     let beside_zero = |which| of(Wanted::Transformed { which, shift: 0.0, offset: 0.0, weight: 1.0 })[0];
     assert_eq!(

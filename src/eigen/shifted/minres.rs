@@ -5,14 +5,10 @@ use crate::eigen::convergence::MethodUsed;
 use crate::eigen::deflation::Restriction;
 use crate::eigen::lanczos::ShiftedSolve;
 use crate::eigen::problem::Problem;
-use crate::eigen::shift::shift_below_spectrum;
 use crate::krylov::{Krylov, Stop};
-use crate::plan::{Workload, choose};
-use crate::precond::{Preferences, Quality, ShiftedPreconditioner};
-use crate::{Block, Inner, Precond, Result};
+use crate::precond::{Quality, ShiftedPreconditioner};
+use crate::{Block, Inner, Result};
 
-/// Multigrid serves a shift below this share of a typical row: few modes then have the wrong sign.
-const LOW: f64 = 0.02;
 /// A cycle in single precision allows so much in one run.
 const SINGLE_PRECISION: f64 = 1e-7;
 /// A residual within this multiple of its rounding cannot fall further.
@@ -24,67 +20,49 @@ const MAX_STEPS: usize = 100_000;
 /// A solve has failed if it ends this far above its aim.
 const FAILED: f64 = 1e4;
 
-pub(crate) struct MinresSolve<'a> {
-    problem: &'a Problem<'a>,
-    preconditioner: ShiftedPreconditioner<'a>,
+pub(crate) struct MinresSolve<'s, 'a> {
+    problem: &'s Problem<'a>,
+    preconditioner: &'s mut ShiftedPreconditioner<'a>,
+    is_interrupted: &'s dyn Fn() -> bool,
     restriction: Restriction,
     krylov: Krylov,
     shift: f64,
     accuracy: f64,
     has_failed: bool,
-    /// Why there is no factor.
-    reason: String,
 }
 
-impl<'a> MinresSolve<'a> {
-    /// Collective.
+impl<'s, 'a> MinresSolve<'s, 'a> {
+    /// The `preconditioner` must be built, and definite. Collective.
     pub(crate) fn new(
-        problem: &'a Problem<'a>,
-        mut preferences: Preferences<'a>,
+        problem: &'s Problem<'a>,
+        preconditioner: &'s mut ShiftedPreconditioner<'a>,
         centre: Option<f64>,
         tolerance: f64,
-        reason: String,
+        is_interrupted: &'s dyn Fn() -> bool,
     ) -> Result<Self> {
-        // MINRES must resolve the distance from the centre, so that is larger than for a factor.
-        let (pencil, shift) = (problem.pencil, shift_beside(problem.pencil, centre, 1e-6, 1e-8));
-        let workload = Workload::ONE_SOLVE;
-        if preferences.kind == Precond::Auto && !preferences.is_chosen() {
-            let positive = pencil.diagonals().map(|(a, _)| pencil.space.smallest(a.iter().copied()) > 0.0);
-            let low =
-                !pencil.a.is_free() && !pencil.b.is_free() && shift.abs() <= LOW * pencil.scales.typical;
-            preferences.kind = match positive {
-                Some(true) if low && preferences.allows_multigrid(pencil, workload) => Precond::Multigrid,
-                Some(_) => Precond::Jacobi,
-                None => Precond::None,
-            };
-        }
-        let (mut preconditioner, _) = choose(pencil, problem.stats, preferences, workload)?;
-        shift_below_spectrum(pencil, &mut preconditioner)?;
         let mut solver = Self {
             problem,
             preconditioner,
+            is_interrupted,
             restriction: Restriction::default(),
             krylov: Krylov::new(Inner::Minres),
-            shift,
+            // MINRES must resolve the distance from the centre, so that is larger than for a factor.
+            shift: shift_beside(problem.pencil, centre, 1e-6, 1e-8),
             accuracy: (1e-3 * tolerance).clamp(1e-14, 1e-9),
             has_failed: false,
-            reason,
         };
         solver.restriction = problem.restriction(&mut |block| solver.solve(block, false))?;
         Ok(solver)
     }
 }
 
-impl ShiftedSolve for MinresSolve<'_> {
+impl ShiftedSolve for MinresSolve<'_, '_> {
     fn shift(&self) -> f64 {
         self.shift
     }
 
     fn method(&self) -> MethodUsed {
-        MethodUsed {
-            reason: self.reason.clone(),
-            ..MethodUsed::with("block Lanczos with MINRES", &self.preconditioner)
-        }
+        MethodUsed::with("block Lanczos with MINRES", self.preconditioner)
     }
 
     fn has_failed(&self) -> bool {
@@ -97,16 +75,17 @@ impl ShiftedSolve for MinresSolve<'_> {
         let (space, norm) = (&pencil.space, pencil.a.norm + self.shift.abs() * pencil.b.norm);
         let most = if self.has_failed { 10 } else { MAX_STEPS.min(10 * space.global()) };
         let finest = if self.preconditioner.quality() == Quality::Strong { SINGLE_PRECISION } else { 0.0 };
-        // The preconditioner must be definite, so it is that of the mirrored shift.
-        let [shifts, mirrored] = [-self.shift, self.preconditioner.base() + self.shift.abs()]
-            .map(|shift| vec![shift; right.cols()]);
+        let [shifts, mirrored] =
+            [-self.shift, self.preconditioner.base()].map(|shift| vec![shift; right.cols()]);
         let (sizes, mut residual, mut excess) =
             (space.column_norms(&right), right.clone(), self.accuracy.recip());
         block.set_zeros(right.rows(), right.cols());
         for _ in 0..RESTARTS {
-            let stop = Stop { tolerance: (0.3 / excess).max(finest), max_steps: most };
-            let steps =
-                self.preconditioner.iterate(&mut self.krylov, [&shifts, &mirrored], &mut residual, stop)?;
+            let stop = Stop::new((0.3 / excess).max(finest), most).or_when(self.is_interrupted);
+            let steps = self
+                .preconditioner
+                .iterate(&mut self.krylov, [&shifts, &mirrored], &mut residual, stop)?
+                .steps;
             block.add_scaled(1.0, &residual);
             pencil.combine(block, 1.0, &shifts, &mut residual)?;
             residual.combine(&vec![-1.0; right.cols()], &right, &vec![1.0; right.cols()]);
@@ -119,7 +98,7 @@ impl ShiftedSolve for MinresSolve<'_> {
                 break;
             }
         }
-        if excess > FAILED {
+        if excess > FAILED && !(self.is_interrupted)() {
             self.has_failed = true;
             stats.note("MINRES could not solve with A − σB: the spectrum is too dense there for its preconditioner. A factorization would");
         }
