@@ -83,12 +83,17 @@ def spectrum_fields(result: dict[str, Any]) -> dict[str, Any]:
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Eigenpairs(Spectrum):
-    """`vectors` holds B-orthonormal columns. `verified` and `verification` are None unless `verify` was asked for."""
+    """`vectors` holds B-orthonormal columns.
+
+    `proved` tells whether counts by inertia have shown that no wanted value was skipped. `verified` and `verification`
+    are None unless `verify` was asked for.
+    """
 
     vectors: Array
     verified: bool | None
     verification: str | None
     buckling: bool = False
+    proved: bool = False
 
     @property
     def frequencies(self) -> Array:

@@ -61,7 +61,8 @@ pub struct Spectrum {
     pub errors: Vec<f64>,
     pub residuals: Vec<f64>,
     pub blocks: Vec<Array>,
-    /// Whether the values are proved complete, and the finding in words.
+    pub proved: bool,
+    /// Whether a verification has shown the values to be complete, and its finding in words.
     pub verified: Option<bool>,
     pub verification: Option<String>,
     pub run: Run,

@@ -5,7 +5,7 @@ use super::convergence::Answer;
 use super::multipliers::Elimination;
 use super::task::Task;
 use super::transformation::Question;
-use crate::dense::ascending;
+use crate::dense::{Space, ascending};
 use crate::request::Numbering;
 use crate::{Block, ComplexBlock, Report, Result, Status};
 
@@ -26,6 +26,9 @@ pub struct Eigenpairs {
     pub residuals: Vec<f64>,
     /// Why the solver stopped.
     pub status: Status,
+    /// Whether counts by inertia have proved that no wanted value was skipped. Otherwise that is only very likely, and
+    /// [`Eigs::verify`](crate::Eigs::verify) may prove it.
+    pub proved: bool,
     /// History, counts and times.
     pub report: Report,
     complex: bool,
@@ -44,6 +47,8 @@ pub struct Count {
 
 /// How the solver's unknowns differ from the user's.
 pub(super) struct Unknowns {
+    /// The user's.
+    pub(super) space: Space,
     pub(super) numbering: Numbering,
     pub(super) elimination: Option<Elimination>,
 }
@@ -51,7 +56,7 @@ pub(super) struct Unknowns {
 impl Eigenpairs {
     /// Solves a task, and takes its answer back to the user's values, order and unknowns.
     pub(super) fn solve(mut task: Task<'_>, unknowns: &Unknowns) -> Result<Self> {
-        let Task { pencil, stats, question, complex, .. } = task;
+        let Task { stats, question, complex, .. } = task;
         check_compression(&task)?;
         let answer = solve(Task { options: task.options.lend(), ..task })?;
         let positions: Vec<f64> = answer.pairs.values.iter().map(|&value| question.position(value)).collect();
@@ -70,14 +75,18 @@ impl Eigenpairs {
             "only {finite} load factors are finite, and not {}: B is singular",
             errors.len()
         );
+        let zeros = values.iter().zip(&errors).filter(|(value, error)| value.abs() <= **error).count();
+        if question.gradients.is_some() && zeros > 0 && status.is_success() {
+            stats.note(format!("{zeros} values are zero, and belong to no gradient. They are static fields around holes, unless the gradient does not fit A"));
+        }
         let mut vectors = unknowns.numbering.outward(pairs.vectors);
         if let Some(elimination) = &unknowns.elimination {
             vectors = elimination.restore(&vectors, &values);
         }
         if complex {
-            pencil.space.fix_phases(&mut vectors);
+            unknowns.space.fix_phases(&mut vectors);
         } else {
-            pencil.space.fix_signs(&mut vectors);
+            unknowns.space.fix_signs(&mut vectors);
         }
         Ok(Self {
             values,
@@ -85,6 +94,7 @@ impl Eigenpairs {
             vectors,
             residuals,
             status,
+            proved: method.counted && status.is_success(),
             report: method.report(stats, task.options.monitor),
             complex,
             buckling: question.buckling,

@@ -27,12 +27,14 @@ pub(crate) struct MethodUsed {
     pub(crate) reason: String,
     /// Whether the pencil was factored, so that a count by inertia would be affordable too.
     pub(crate) factored: bool,
+    /// Whether such counts told how many pairs to find.
+    pub(crate) counted: bool,
 }
 
 impl MethodUsed {
     pub(crate) fn with(name: &'static str, preconditioner: &ShiftedPreconditioner<'_>) -> Self {
         let (reason, factored) = (preconditioner.reason.clone(), preconditioner.factor_cost().is_some());
-        Self { name, preconditioner: preconditioner.name(), reason, factored }
+        Self { name, preconditioner: preconditioner.name(), reason, factored, counted: false }
     }
 
     pub(crate) fn report(self, stats: &Stats, monitor: Monitor<'_>) -> Report {

@@ -103,6 +103,7 @@ pub(crate) fn by_quotient(context: &mut Context<'_>, mut turn: Turn) -> Result<O
         preconditioner: "none",
         reason: "B⁻¹A is given".into(),
         factored: false,
+        counted: false,
     };
     conclude(problem, &mut |loose| transform.bounds(loose), found, method, &turn)
 }

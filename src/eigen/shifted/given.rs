@@ -55,6 +55,7 @@ impl ShiftedSolve for GivenSolve<'_> {
             preconditioner: "custom",
             reason: "the inverse is given".into(),
             factored: false,
+            counted: false,
         }
     }
 }
