@@ -34,7 +34,7 @@ def solve(
     """`question` holds fields of the library's request."""
     with request(a := square(matrix, "A", diagonals[0]), options, diagonals[1], **question) as given:
         result = _core.eigs(a, whole("k", k) or 0, bool(refine), bool(verify), given)
-    own = {name: result[name] for name in ("verified", "verification")} | {"buckling": given["buckling"]}
+    own = {name: result[name] for name in ("proved", "verified", "verification")} | {"buckling": given["buckling"]}
     return Eigenpairs(**spectrum_fields(result), **own, vectors=np.asarray(result["blocks"][0]))
 
 
@@ -49,6 +49,7 @@ def eigenpairs(
     buckling: bool = False,
     deflate: Any = None,
     fixed: Any = None,
+    gradient: Matrix = None,
     verify: bool = False,
     engine: Literal["auto", "chebyshev", "lanczos", "lobpcg"] = "auto",
     refine: bool = False,
@@ -68,6 +69,7 @@ def eigenpairs(
     buckling: A is definite and B may be indefinite; the default is then the smallest positive values.
     deflate: columns that the vectors stay B-orthogonal to.
     fixed: unknowns that are held at zero, as indices or a mask. The vectors keep their full size.
+    gradient: the discrete gradient of edge elements, whose zero values are then left out. It needs `coordinates`.
     verify: counts by inertia that no eigenvalue was skipped.
     engine: one engine, instead of the automatic choice.
     refine: converges to the pairs nearest to `start`, by Rayleigh-quotient iteration.
@@ -87,7 +89,7 @@ def eigenpairs(
         "between": None if between is None else tuple(_eigenvalue(end, buckling) for end in between),
     }
     given = {"mass": mass, "deflate": deflate, "fixed": fixed, "quotient": quotient, "inverse": inverse}
-    method = {"buckling": bool(buckling), "engine": engine, "quotient_width": quotient_width}
+    method = {"buckling": bool(buckling), "engine": engine, "quotient_width": quotient_width, "gradient": gradient}
     return solve(A, k, options, refine, verify, (diagonal, mass_diagonal), **question, **given, **method)
 
 

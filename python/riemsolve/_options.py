@@ -8,7 +8,7 @@ import numpy as np
 
 from . import _progress
 from ._core import Prepared
-from ._operands import Array, Operand, block, product, square
+from ._operands import Array, Operand, block, operand, product, square
 from ._results import Progress
 
 
@@ -59,6 +59,7 @@ _QUESTION = (
     "transformed",
     "deflate",
     "fixed",
+    "gradient",
     "guess",
     "rank",
     "max_rank",
@@ -96,6 +97,8 @@ def request(a: Operand, options: Options, mass_diagonal: Any = None, **question:
     for name in _OPERATORS:
         if given[name] is not None:
             given[name] = square(given[name], name, mass_diagonal if name == "mass" else None)
+    if given["gradient"] is not None:
+        given["gradient"] = operand(given["gradient"])
     is_complex = a.is_complex or (given["mass"] is not None and given["mass"].is_complex)
     given |= {name: block(given[name], is_complex) for name in ("start", "guess", "near_null", "deflate")}
     given["fixed"] = _unknowns(given["fixed"], a.shape[0])

@@ -1,8 +1,11 @@
-//! Vectors that the search stays B-orthogonal to: the user's, and those of finished windows.
+//! Vectors that the search stays B-orthogonal to: the user's, Maxwell's gradients, and those of finished windows.
 
+use super::gradients::Gradients;
+use super::transformation::Question;
 use crate::dense::{EXACTLY, Space, reciprocals};
 use crate::operator::Pencil;
 use crate::{Block, Result};
+use std::rc::Rc;
 
 /// B-orthonormal blocks C, each with its image B C unless B = I.
 #[derive(Default)]
@@ -10,13 +13,15 @@ pub(crate) struct Deflation {
     blocks: Vec<(Block, Option<Block>)>,
     /// How many of the blocks are the user's.
     given: usize,
+    gradients: Option<Rc<Gradients>>,
 }
 
 impl Deflation {
-    pub(super) fn new(pencil: &Pencil<'_>, constraints: Option<&Block>) -> Result<Self> {
-        let mut deflation = Self::default();
-        if let Some(constraints) = constraints {
+    pub(super) fn new(pencil: &Pencil<'_>, question: &Question<'_>) -> Result<Self> {
+        let mut deflation = Self { gradients: question.gradients.cloned(), ..Self::default() };
+        if let Some(constraints) = question.constraints {
             let mut basis = constraints.clone();
+            deflation.project(&pencil.space, &mut basis);
             pencil.orthonormalize(&mut basis, EXACTLY)?;
             deflation.lock(pencil, basis)?;
             deflation.given = 1;
@@ -37,7 +42,8 @@ impl Deflation {
     }
 
     pub(super) fn len(&self) -> usize {
-        self.blocks.iter().map(|(vectors, _)| vectors.cols()).sum()
+        self.blocks.iter().map(|(vectors, _)| vectors.cols()).sum::<usize>()
+            + self.gradients.as_ref().map_or(0, |gradients| gradients.len())
     }
 
     /// The vectors that are locked eigenvectors.
@@ -46,7 +52,16 @@ impl Deflation {
     }
 
     pub(super) fn is_empty(&self) -> bool {
-        self.blocks.is_empty()
+        self.blocks.is_empty() && !self.has_gradients()
+    }
+
+    pub(super) fn has_gradients(&self) -> bool {
+        self.gradients.is_some()
+    }
+
+    pub(super) fn changes_residuals(&self) -> bool {
+        !self.blocks.is_empty()
+            || self.gradients.as_ref().is_some_and(|gradients| gradients.shows_in_residuals())
     }
 
     fn vectors(&self) -> Vec<crate::dense::View<'_>> {
@@ -59,14 +74,16 @@ impl Deflation {
 
     /// z ← z − C (BC)ᵀ z.
     pub(super) fn project(&self, space: &Space, z: &mut Block) {
-        if !self.is_empty() {
+        self.gradients.iter().for_each(|gradients| gradients.project(z));
+        if !self.blocks.is_empty() {
             z.add_products(&self.vectors(), &space.gram_of(&self.images(), z.view()).scaled(-1.0));
         }
     }
 
     /// r ← r − BC Cᵀ r: the part of a residual that the constraints' multipliers account for.
     pub(super) fn project_residual(&self, space: &Space, r: &mut Block) {
-        if !self.is_empty() {
+        self.gradients.iter().for_each(|gradients| gradients.project_residual(r));
+        if !self.blocks.is_empty() {
             r.add_products(&self.images(), &space.gram_of(&self.vectors(), r.view()).scaled(-1.0));
         }
     }

@@ -72,6 +72,9 @@ pub(crate) fn not_factored(shift: f64) -> Error {
 impl Inertia {
     /// Or the reason why there can be no factorization in `budget` bytes.
     pub(crate) fn new(problem: &Problem<'_>, budget: f64) -> Result<Result<Self, String>> {
+        if problem.deflation.has_gradients() {
+            return Ok(Err("its pivots would count the gradients too".into()));
+        }
         let mut inertia = match problem.stats.time(Phase::Setup, || Self::analyse(problem.pencil, budget)) {
             Ok(analysis) => Self::with(problem, Arc::new(analysis)),
             Err(reason) => return Ok(Err(reason)),
@@ -95,7 +98,9 @@ impl Inertia {
             return Ok(Err("another preconditioner was asked for".into()));
         }
         match Self::new(problem, memory::budget(preferences.memory) - taken)? {
-            Err(reason) if preferences.kind != Precond::Auto => Err(error!(Unsupported, "{reason}")),
+            Err(reason) if preferences.kind != Precond::Auto && !problem.deflation.has_gradients() => {
+                Err(error!(Unsupported, "{reason}"))
+            }
             inertia => Ok(inertia),
         }
     }
@@ -162,7 +167,13 @@ impl Inertia {
             self.cost().flops,
             memory::describe(self.bytes)
         );
-        MethodUsed { name: "block Lanczos", preconditioner: "pivoted", reason, factored: true }
+        MethodUsed {
+            name: "block Lanczos",
+            preconditioner: "pivoted",
+            reason,
+            factored: true,
+            counted: false,
+        }
     }
 
     /// With the diagonal moved by the share `lift` of each row. `None` if an entry overflows.

@@ -12,6 +12,7 @@ mod deflation;
 mod direction;
 mod driver;
 mod engine;
+mod gradients;
 mod inertia;
 mod lanczos;
 mod multipliers;

@@ -91,7 +91,7 @@ impl<'a> Problem<'a> {
         question: &Question<'_>,
     ) -> Result<Self> {
         let (count, rank) = (question.count, mass.rank);
-        let deflation = Deflation::new(pencil, question.constraints)?;
+        let deflation = Deflation::new(pencil, question)?;
         // No method holds more columns than this.
         let room = finite_eigenvalues(pencil, rank, count + 2 * count.min(400) + 64 + deflation.len())?
             .saturating_sub(deflation.len());

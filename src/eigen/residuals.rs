@@ -113,7 +113,7 @@ impl Residuals {
         let height: usize = basis.iter().map(View::cols).sum();
         let (ones, minus_theta) = (vec![1.0; m], negatives(theta));
         // Deflation changes the residuals' norms, so it needs all of them in memory.
-        let (deflated, all) = (!problem.deflation.is_empty(), (0..m).collect::<Vec<_>>());
+        let (deflated, all) = (problem.deflation.changes_residuals(), (0..m).collect::<Vec<_>>());
         let (written, target) = if deflated { (&all[..], &mut *spare) } else { (columns, &mut *out) };
         target.reshape(x.rows(), written.len());
         let sums = problem.pencil.sweep(x, Some(target), (3 + 2 * height) * m, |mut chunk, sums| {

@@ -2,18 +2,21 @@
 
 use super::attempts::{count, prepare};
 use super::complex::in_real_form;
+use super::gradients::Gradients;
 use super::multipliers::Elimination;
 use super::result::{Count, Eigenpairs, Unknowns};
 use super::start::is_useful;
 use super::task::{Given, Goal, Task};
 use super::transformation::Question;
-use super::validation::{fixed_rows, is_worth_storing, validate};
+use super::validation::{edges_of, fixed_rows, is_worth_storing, validate};
 use super::verify::{Verification, verify};
 use crate::direct::MassRank;
+use crate::graph::Edges;
 use crate::monitor::{Phase, Stats};
 use crate::operator::{Operands, check_input};
 use crate::request::Numbering;
-use crate::{Block, Engine, Operator, Prepared, Request, Result, Wanted, Which};
+use crate::{Block, Engine, Operator, Prepared, Request, Result, SparseMatrix, Wanted, Which};
+use std::rc::Rc;
 
 /// The eigensolver for A x = λ B x, with A symmetric and B symmetric positive semidefinite.
 ///
@@ -140,6 +143,14 @@ impl<'a> Eigs<'a> {
         self
     }
 
+    /// For Maxwell's equations in lowest-order edge elements: leaves out the zero values that belong to gradients. The
+    /// `gradient` has a row for each unknown, with −1 and 1 at the ends of its edge, and a column for each row of the
+    /// [`coordinates`](Self::coordinates), which must be given too. It covers all nodes, also those on conducting walls.
+    pub fn gradient(mut self, gradient: &'a SparseMatrix) -> Self {
+        self.request.gradient = Some(gradient);
+        self
+    }
+
     /// Checks the request, and passes it to `work`. If that is to `iterate`, the unknowns may be renumbered.
     fn with_task<R>(
         self,
@@ -150,7 +161,7 @@ impl<'a> Eigs<'a> {
         let (Self { a, count, request }, stats) = (self, &Stats::new());
         in_real_form(a, request, stats, |a, mut request| {
             let Request { wanted, buckling, deflate, quotient, quotient_width, inverse, fixed, .. } = request;
-            let question = Question { count, wanted, buckling, constraints: deflate };
+            let question = Question { count, wanted, buckling, constraints: deflate, gradients: None };
             question.check()?;
             let mut pencil = Operands::new(a, request.mass).pencil(request.space.as_ref(), stats)?;
             if let Some(guess) = request.guess.filter(|_| count == 1)
@@ -158,8 +169,10 @@ impl<'a> Eigs<'a> {
             {
                 request.start.get_or_insert(guess);
             }
-            let (given, options) =
+            let edges = edges_of(&pencil, &mut request)?;
+            let (given, mut options) =
                 (Given { quotient, quotient_width, inverse }, request.into_options(&pencil.space, stats)?);
+            options.preferences.hints.edges = edges.as_ref();
             given.check(&pencil, &question)?;
             deflate.map_or(Ok(()), |block| check_input(&pencil.space, block, "the deflation block"))?;
             if is_worth_storing(&pencil, &question, &given, &options.preferences) {
@@ -188,14 +201,21 @@ impl<'a> Eigs<'a> {
                 _ => count,
             };
             let numbering = match iterate && is_ours {
-                true => Numbering::choose(&pencil, &options.preferences, stats)?,
+                true => Numbering::choose(&pencil, &options.preferences, true, stats)?,
                 false => Numbering::default(),
             };
-            let unknowns = Unknowns { numbering, elimination };
+            let unknowns = Unknowns { space: pencil.space.clone(), numbering, elimination };
             let constraints = deflate.map(|block| unknowns.numbering.inward(block));
             let question = Question { count, constraints: constraints.as_deref(), ..question };
-            unknowns.numbering.apply(pencil, options, stats, |pencil, options| {
+            unknowns.numbering.apply(pencil, options, stats, |mut pencil, options| {
+                if iterate {
+                    stats.time(Phase::Setup, || pencil.compact());
+                }
                 let (pencil, complex) = (&pencil, pencil.complex);
+                let gradients =
+                    |edges| stats.time(Phase::Setup, || Gradients::new(pencil, Edges(edges)).map(Rc::new));
+                let gradients = options.preferences.hints.edges.map(gradients).transpose()?;
+                let question = Question { gradients: gradients.as_ref(), ..question };
                 work(Task { pencil, stats, mass, question, given, options, goal, complex }, &unknowns)
             })
         })

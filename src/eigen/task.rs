@@ -68,10 +68,11 @@ pub(crate) struct Task<'a> {
 }
 
 impl<'a> Task<'a> {
-    /// Whether the caller gave a solve or a preconditioner, which are for the pencil as it is.
+    /// Whether the caller gave a solve, a preconditioner or a gradient, which are for the pencil as it is.
     pub(crate) fn has_own_solves(&self) -> bool {
         let Options { preferences, .. } = &self.options;
         self.given.quotient.or(self.given.inverse).is_some()
+            || self.question.gradients.is_some()
             || preferences.custom.is_some()
             || preferences.prepared.is_some()
     }

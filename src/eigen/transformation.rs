@@ -3,9 +3,11 @@
 //! The engines seek the lowest end. So that pencil, which we call oriented, is (−A, B) for the largest values, and
 //! (−B, A) for buckling, whose values −1/λ begin with the smallest positive λ. Otherwise it is the user's.
 
+use super::gradients::Gradients;
 use crate::direct::MassRank;
 use crate::operator::Pencil;
 use crate::{Block, Error, Result, Wanted, Which};
+use std::rc::Rc;
 
 /// Beside a singular B, a value of so many typical rows is infinite.
 pub(super) const INFINITE: f64 = 1e11;
@@ -36,6 +38,8 @@ pub(crate) struct Question<'a> {
     pub(crate) buckling: bool,
     /// The vectors must be B-orthogonal to these columns.
     pub(crate) constraints: Option<&'a Block>,
+    /// And to these.
+    pub(crate) gradients: Option<&'a Rc<Gradients>>,
 }
 
 impl Question<'_> {
@@ -247,7 +251,13 @@ mod tests {
 
     #[test]
     fn load_factors_around_zero_are_both_ends_of_the_oriented_pencil() {
-        let question = Question { count: 1, wanted: Wanted::default(), buckling: true, constraints: None };
+        let question = Question {
+            count: 1,
+            wanted: Wanted::default(),
+            buckling: true,
+            constraints: None,
+            gradients: None,
+        };
         assert_eq!(question.intervals(2.0, 4.0), [[-0.5, -0.25]]);
         assert_eq!(question.intervals(-2.0, 4.0), [[f64::NEG_INFINITY, -0.25], [0.5, f64::INFINITY]]);
         assert_eq!(question.intervals(-2.0, 0.0), [[0.5, f64::INFINITY]]);

@@ -3,10 +3,11 @@
 use super::task::Given;
 use super::transformation::Question;
 use crate::direct::{Mass, check_mass, check_stiffness, null_motions};
+use crate::graph::describe_edges;
 use crate::monitor::Stats;
 use crate::operator::Pencil;
 use crate::precond::Preferences;
-use crate::{ErrorKind, Result, Wanted, Which};
+use crate::{Block, ErrorKind, Request, Result, Wanted, Which};
 use std::collections::BTreeSet;
 
 /// Holding one unknown may leave a motion that is still nearly null, which a further round finds.
@@ -27,6 +28,20 @@ pub(crate) fn is_worth_storing(
         && preferences.allows_factor()
         && !pencil.space.is_distributed()
         && pencil.space.global() <= SMALL * pencil.copies()
+}
+
+/// The edges of a `request` with a gradient. They take the place of its coordinates. Collective.
+pub(super) fn edges_of(pencil: &Pencil<'_>, request: &mut Request<'_>) -> Result<Option<Block>> {
+    let Some(gradient) = request.gradient else { return Ok(None) };
+    ensure!(!pencil.complex, Unsupported, "a gradient needs real matrices");
+    let is_low =
+        matches!(request.wanted, Wanted::End(Which::Smallest) | Wanted::Near(_) | Wanted::Between(..));
+    ensure!(
+        is_low && !request.buckling && request.quotient.or(request.inverse).is_none(),
+        InvalidOption,
+        "a gradient serves the smallest values, a target or an interval, and does not go with buckling or with your own inverse"
+    );
+    describe_edges(&pencil.space, gradient, request.coordinates.take()).map(Some)
 }
 
 /// This rank's rows, ascending, of the user's `fixed` unknowns. Collective.
@@ -91,7 +106,7 @@ pub(crate) fn validate(
     }
     if let motions @ [first, ..] = &pencil.pinned[empty..] {
         let (count, first) = (motions.len() / pencil.copies(), pencil.row_number(*first));
-        let touched = |block: &crate::Block| motions.iter().any(|&i| block.row(i).iter().any(|&c| c != 0.0));
+        let touched = |block: &Block| motions.iter().any(|&i| block.row(i).iter().any(|&c| c != 0.0));
         ensure!(
             !question.constraints.is_some_and(touched),
             Singular,

@@ -2,13 +2,22 @@
 
 mod communities;
 mod dissection;
+mod edges;
+mod grouping;
+mod midsides;
 mod nodes;
 mod ordering;
+mod partition;
 mod renumbering;
 mod search;
+mod transfer;
 mod tree;
 
+pub(crate) use edges::{Edges, describe_edges};
+pub(crate) use grouping::Grouping;
+pub(crate) use midsides::{Midsides, Quadratic};
 pub(crate) use nodes::{detect_node_size, whole_nodes};
 pub(crate) use ordering::{FactorCost, Graph, Ordering};
 pub(crate) use renumbering::Renumbering;
+pub(crate) use search::components;
 pub(crate) use tree::{ROOT, inverse};

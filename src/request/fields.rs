@@ -3,7 +3,7 @@
 use super::choices::{Engine, Metric, Step, Wanted};
 use crate::dense::Space;
 use crate::monitor::Observer;
-use crate::{Block, Inner, Omega, Operator, Precond, Preconditioner, Prepared};
+use crate::{Block, Inner, Omega, Operator, Precond, Preconditioner, Prepared, SparseMatrix};
 
 /// Everything that a solver can be told, beside the arguments of its `new`.
 ///
@@ -34,6 +34,8 @@ pub struct Request<'a> {
     pub deflate: Option<&'a Block>,
     /// For eigenpairs: unknowns that are held at zero, counted from 0.
     pub fixed: &'a [usize],
+    /// For eigenpairs: the discrete gradient of edge elements.
+    pub gradient: Option<&'a SparseMatrix>,
     /// For eigenpairs: an operator that applies B⁻¹A.
     pub quotient: Option<&'a dyn Operator>,
     /// The columns that `quotient` is given at a time.

@@ -106,7 +106,13 @@ impl Decomposition<'_> {
         };
         let Searched { pairs, stopped, .. } = search.find(start)?;
         let reason = "the largest values need none".into();
-        let method = MethodUsed { name: "block Lanczos", preconditioner: "none", reason, factored: false };
+        let method = MethodUsed {
+            name: "block Lanczos",
+            preconditioner: "none",
+            reason,
+            factored: false,
+            counted: false,
+        };
         Ok(Candidates {
             triplets: normal.triplets(pairs.vectors, count)?,
             stopped,
@@ -126,7 +132,7 @@ impl Decomposition<'_> {
         let gram: &dyn Operator = stored.as_ref().map_or(&free, |stored| stored);
         let mut pencil = Operands { a: gram, b: None, names: ["AᵀA", "I"] }.pencil(Some(space), stats)?;
         let wanted = Wanted::End(if self.smallest { Which::Smallest } else { Which::Largest });
-        let question = Question { count, wanted, buckling: false, constraints: None };
+        let question = Question { count, wanted, buckling: false, constraints: None, gradients: None };
         let mass = stats.time(Phase::Setup, || validate(&mut pencil, stats, &question, &[]))?;
         let mut options = Options { start: (start.cols() > 0).then_some(start), ..self.options.lend() };
         options.settings.tolerance = aim;
@@ -171,7 +177,8 @@ impl Decomposition<'_> {
         let (chosen, norm) = (n - self.count..n, values[0]);
         let sides = [left, right].map(|side| side.select(chosen.clone()).0);
         let reason = "the matrix is small or dense, or many values are wanted".into();
-        let method = MethodUsed { name: "dense SVD", preconditioner: "none", reason, factored: false };
+        let method =
+            MethodUsed { name: "dense SVD", preconditioner: "none", reason, factored: false, counted: false };
         let triplets = Triplets { values: values[chosen].to_vec(), sides, exact_left: false, norm };
         Ok(Candidates { triplets, stopped: None, method, squared_norm: None })
     }

@@ -83,8 +83,13 @@ impl<'s> Slicer<'s> {
     fn work(&self, slice: Slice, stats: &Stats, monitor: &mut Monitor<'_>) -> Result<Fate> {
         let (pencil, [low, high]) = (&self.snapshot.pencil(stats), slice.ends);
         let wanted = Wanted::Near(0.5 * (low + high));
-        let question =
-            Question { count: slice.len(), wanted, buckling: false, constraints: self.constraints };
+        let question = Question {
+            count: slice.len(),
+            wanted,
+            buckling: false,
+            constraints: self.constraints,
+            gradients: None,
+        };
         let (problem, cut) = (
             &Problem::new(pencil, stats, self.mass, &question)?,
             slice.cut(pencil.scales.typical, self.most),
