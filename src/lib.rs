@@ -70,7 +70,9 @@ pub use error::{Error, ErrorKind, Result};
 pub use krylov::Inner;
 pub use lowrank::{Lyapunov, LyapunovFactor, Reduce, ReducedModel, Response, Riccati, RiccatiFactor};
 pub use num_complex::Complex64;
-pub use operator::{ComplexMatrix, ComplexProduct, Fallible, Field, MatrixFree, Operator, Rectangular};
+pub use operator::{
+    ComplexMatrix, ComplexProduct, Fallible, Field, MatrixFree, Operator, Owned, Rectangular,
+};
 pub use precond::{Precond, Preconditioner, Prepared};
 pub use report::{Counts, Progress, Report, Status, Timings};
 pub use request::{Engine, Metric, Request, Step, Wanted, Which};

@@ -14,7 +14,7 @@ use operands::Described;
 use pyo3::prelude::*;
 use request::Call;
 use results::{Factor, Prepared, Reduced, Regulator, Run, Spectrum};
-use riemsolve::{Eigs, Lyapunov, Reduce, Riccati, Status, Svd, Verification};
+use riemsolve::{Eigs, Lyapunov, Operator, Reduce, Request, Riccati, Status, Svd, Verification};
 
 #[pyfunction]
 fn eigs<'py>(
@@ -24,12 +24,13 @@ fn eigs<'py>(
     verify: bool,
     options: &Bound<'py, PyAny>,
 ) -> PyResult<Spectrum> {
-    let (session, call) = Call::new(a, options)?;
+    let (session, mut call) = Call::new(a, options)?;
     session.run(move |bridge| {
-        let pairs = call.with(bridge, |a, request| {
+        let solve = |a: &dyn Operator, request: Request<'_>| {
             let solver = Eigs::new(a, k).request(request);
             if refine { solver.refine() } else { solver.solve() }
-        })?;
+        };
+        let pairs = if verify { call.with(bridge, solve) } else { call.finish(bridge, solve) }?;
         let count = || match pairs.status.is_success() {
             true => call.with(bridge, |a, request| Eigs::new(a, k).request(request).verify(&pairs.values)),
             false => Ok(Verification::Undecided("the values have not converged".into())),
@@ -42,6 +43,7 @@ fn eigs<'py>(
             errors: pairs.errors,
             residuals: pairs.residuals,
             blocks: vec![Array::new(pairs.vectors, call.is_complex())],
+            proved: pairs.proved || found == Some(Verification::Complete),
             verified: found.as_ref().map(|found| *found == Verification::Complete),
             verification: found.map(|found| found.to_string()),
             run: Run::new(status, pairs.report),
@@ -82,6 +84,7 @@ fn svd<'py>(a: Described<'py>, k: usize, options: &Bound<'py, PyAny>) -> PyResul
             errors: found.errors,
             residuals: found.residuals,
             blocks: [found.left, found.right].map(|side| Array::new(side, call.is_complex())).into(),
+            proved: false,
             verified: None,
             verification: None,
             run: Run::new(found.status, found.report),

@@ -4,7 +4,9 @@ use crate::arrays::{Given, items};
 use crate::bridge::{Bridge, Callback, Session};
 use pyo3::buffer::{Element, PyBuffer};
 use pyo3::prelude::*;
-use riemsolve::{Block, ComplexBlock, ComplexMatrix, Field, Operator, Rectangular, Result, SparseMatrix};
+use riemsolve::{
+    Block, ComplexBlock, ComplexMatrix, Field, Operator, Owned, Rectangular, Result, SparseMatrix,
+};
 
 pub type Matrix = Field<SparseMatrix, ComplexMatrix>;
 
@@ -114,6 +116,19 @@ impl Operand {
             Self::Sparse(matrix) => matrix.is_complex(),
             Self::Free(free) => free.complex,
         }
+    }
+
+    /// Takes its entries for one solve, if it has any. Only its shape and its type stay.
+    pub fn give_away(&mut self) -> Option<Owned<Matrix>> {
+        let Self::Sparse(matrix) = self else { return None };
+        let owned = Owned::new(matrix.clone());
+        *self = Self::Free(Free {
+            shape: matrix.shape(),
+            complex: matrix.is_complex(),
+            products: Vec::new(),
+            diagonal: None,
+        });
+        Some(owned)
     }
 
     pub fn rectangular<'a>(&'a self, bridge: &'a Bridge) -> Rectangular<'a> {

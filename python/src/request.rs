@@ -6,7 +6,10 @@ use crate::operands::{Attached, Described, Operand};
 use crate::results::Prepared;
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
-use riemsolve::{Block, Engine, Fallible, Inner, Metric, Omega, Precond, Request, Step, Wanted, Which};
+use riemsolve::{
+    Block, Engine, Fallible, Field, Inner, Metric, Omega, Operator, Precond, Request, SparseMatrix, Step,
+    Wanted, Which,
+};
 use std::sync::{Arc, Mutex, PoisonError};
 
 /// Up to this size, our threads would only take the cores from the products of a caller's B⁻¹A.
@@ -43,6 +46,7 @@ pub struct Call {
     mass: Option<Operand>,
     quotient: Option<Operand>,
     inverse: Option<Operand>,
+    gradient: Option<SparseMatrix>,
     plain: Plain,
     wanted: Wanted,
     engine: Engine,
@@ -85,6 +89,11 @@ impl Call {
             mass: operand("mass")?,
             quotient: operand("quotient")?,
             inverse: operand("inverse")?,
+            gradient: match operand("gradient")? {
+                Some(Operand::Sparse(Field::Real(matrix))) => Some(matrix),
+                Some(_) => return Err(PyValueError::new_err("gradient must be a real matrix with entries")),
+                None => None,
+            },
             a: a.take(&mut session)?,
             plain: given.extract()?,
             wanted: match (entry("near")?, entry("between")?, entry("transformed")?) {
@@ -117,8 +126,19 @@ impl Call {
         self.a.is_complex() || self.mass.as_ref().is_some_and(Operand::is_complex)
     }
 
+    /// As [`with`](Self::with), for the last time: the solver may free the matrices.
+    pub fn finish<R>(&mut self, bridge: &Bridge, work: impl FnOnce(&dyn Operator, Request<'_>) -> R) -> R {
+        let [a, mass] = [Some(&mut self.a), self.mass.as_mut()].map(|side| side?.give_away());
+        self.with(bridge, |attached, request| {
+            // A new binding, which may borrow the matrices.
+            let mut request = request;
+            request.mass = mass.as_ref().map_or(request.mass, |mass| Some(mass));
+            work(a.as_ref().map_or(attached, |a| a), request)
+        })
+    }
+
     /// Passes A and the request to `work`, on the solver's thread.
-    pub fn with<R>(&self, bridge: &Bridge, work: impl FnOnce(&Attached<'_>, Request<'_>) -> R) -> R {
+    pub fn with<R>(&self, bridge: &Bridge, work: impl FnOnce(&dyn Operator, Request<'_>) -> R) -> R {
         let operators =
             [&self.mass, &self.quotient, &self.inverse].map(|side| Some(Attached(side.as_ref()?, bridge)));
         let own = self.preconditioner.map(|callback| {
@@ -137,6 +157,7 @@ impl Call {
         request.wanted = self.wanted;
         request.buckling = plain.buckling;
         request.fixed = &plain.fixed;
+        request.gradient = self.gradient.as_ref();
         request.smallest = plain.smallest;
         request.quotient_width = plain.quotient_width;
         request.engine = self.engine;

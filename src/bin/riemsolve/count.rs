@@ -24,12 +24,11 @@ pub fn run(arguments: &Arguments, world: &World) -> Result<Success> {
     let (flags, [low, high], started) =
         (&arguments.shared, [0, 1].map(|at| arguments.between[at].eigenvalue), Instant::now());
     world.check_outputs(&[&flags.plot])?;
-    let pencil = arguments.files.read(world, &arguments.between)?;
-    let blocks = flags.read_blocks(world, pencil.rows(), pencil.is_complex())?;
+    let (pencil, matrices) = arguments.files.read(world, &arguments.between)?;
+    let blocks = flags.read_blocks(world, pencil.rows, pencil.complex)?;
     let (read, started) = (started.elapsed().as_secs_f64() - pencil.setup, Instant::now());
     let Count { count, notes, .. } = pencil
-        .solver(0, flags.request(pencil.b.as_ref(), &blocks))
-        .count_with_notes(low, high)
+        .solve(matrices, 0, flags.request(None, &blocks), |solver| solver.count_with_notes(low, high))
         .map_err(|error| arguments.files.name(error))?;
     notes.iter().for_each(|note| console::note(&format!("note: {note}")));
     let seconds = json!({"read": read, "setup": pencil.setup, "solve": started.elapsed().as_secs_f64()});

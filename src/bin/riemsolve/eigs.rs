@@ -85,31 +85,34 @@ pub fn run(arguments: &Arguments, world: &World) -> Result<Success> {
         world.alone("--verify")?;
     }
     world.check_outputs(&[&arguments.vectors, &flags.plot])?;
-    let (pencil, in_files) =
+    let ((pencil, matrices), in_files) =
         (arguments.files.read(world, arguments.places())?, |error| arguments.files.name(error));
-    let blocks = flags.read_blocks(world, pencil.rows(), pencil.is_complex())?;
+    let blocks = flags.read_blocks(world, pencil.rows, pencil.complex)?;
     let (read, setup, started) =
         (started.elapsed().as_secs_f64() - pencil.setup, pencil.setup, Instant::now());
-    let solver = || {
-        let mut request = flags.request(pencil.b.as_ref(), &blocks);
+    let request = || {
+        let mut request = flags.request(None, &blocks);
         request.engine = arguments.engine;
         request.wanted = match (arguments.near, &arguments.between[..]) {
             (Some(target), _) => Wanted::Near(target.eigenvalue),
             (_, &[low, high]) => Wanted::Between(low.eigenvalue, high.eigenvalue),
             _ => Wanted::End(arguments.which),
         };
-        pencil.solver(arguments.k.unwrap_or(pencil.rows().min(6)), request)
+        request
     };
-    let mut pairs =
-        solver().observer(console::observer(flags.tolerance(), "converged")).solve().map_err(in_files)?;
+    let (count, kept) =
+        (arguments.k.unwrap_or(pencil.rows.min(6)), arguments.verify.then(|| matrices.clone()));
+    let mut pairs = pencil
+        .solve(matrices, count, request(), |solver| {
+            solver.observer(console::observer(flags.tolerance(), "converged")).solve()
+        })
+        .map_err(in_files)?;
     pairs.report.notes.extend(arguments.notes());
     let solved = setup + started.elapsed().as_secs_f64();
     // Files come before the verification, which may take longer than the solve. The result is printed even if they fail.
     let vectors = std::mem::take(&mut pairs.vectors);
-    let written = arguments
-        .vectors
-        .as_ref()
-        .map_or(Ok(()), |path| world.write_vectors(path, vectors, pencil.is_complex()));
+    let written =
+        arguments.vectors.as_ref().map_or(Ok(()), |path| world.write_vectors(path, vectors, pencil.complex));
     let drawn = flags.plot.as_ref().map_or(Ok(()), |path| world.once(|| draw(path, &pairs)));
     let summary = |status: Status, work: f64| Summary {
         status,
@@ -117,18 +120,20 @@ pub fn run(arguments: &Arguments, world: &World) -> Result<Success> {
         around: Around { read, setup, work },
     };
     summary(pairs.status, solved).print_notes();
-    let (verification, work) = match arguments.verify {
-        true if pairs.status.is_success() => {
+    let (verification, work) = match kept {
+        Some(matrices) if pairs.status.is_success() => {
             let unfinished = Verification::Undecided("it was interrupted; the values had converged".into());
             let last_words =
                 output(arguments, world, &pairs, &summary(Status::Interrupted, solved), Some(&unfinished));
             let started = Instant::now();
-            let found = console::unless_interrupted(&last_words, || solver().verify(&pairs.values));
+            let found = console::unless_interrupted(&last_words, || {
+                pencil.solve(matrices, count, request(), |solver| solver.verify(&pairs.values))
+            });
             let found = found.unwrap_or_else(|error| Verification::Undecided(error.to_string()));
             (Some(found), solved + started.elapsed().as_secs_f64())
         }
-        true => (Some(Verification::Undecided("the values have not converged".into())), solved),
-        false => (None, solved),
+        Some(_) => (Some(Verification::Undecided("the values have not converged".into())), solved),
+        None => (None, solved),
     };
     let status =
         if matches!(verification, Some(Verification::Skipped(_))) { Status::Stalled } else { pairs.status };
@@ -152,6 +157,7 @@ fn output(
     verification: Option<&Verification>,
 ) -> String {
     let mut own = json!({"eigenvalues": pairs.values, "errors": pairs.errors, "residuals": pairs.residuals});
+    own["proved"] = json!(pairs.proved || verification == Some(&Verification::Complete));
     let frequencies = arguments.shows_hertz().then(|| pairs.frequencies());
     frequencies.iter().for_each(|frequencies| own["frequencies"] = json!(frequencies));
     let values = table(

@@ -61,7 +61,7 @@ impl Solver {
         started: Instant,
     ) -> Result<Solved> {
         let (read, started) = (started.elapsed().as_secs_f64(), Instant::now());
-        let mut request = self.shared.request(b.as_ref(), blocks);
+        let mut request = self.shared.request(b.as_ref().map(|b| b as _), blocks);
         (request.rank, request.max_rank) = (self.rank, self.max_rank);
         let solver = Lyapunov::new(a, sources).request(request);
         let gramian = solver.observer(console::observer(self.shared.tolerance(), "columns")).solve()?;

@@ -103,9 +103,9 @@ impl Shared {
     }
 
     /// The request that the flags make.
-    pub fn request<'a>(&self, mass: Option<&'a impl Operator>, blocks: &'a Blocks) -> Request<'a> {
+    pub fn request<'a>(&self, mass: Option<&'a dyn Operator>, blocks: &'a Blocks) -> Request<'a> {
         let mut request = Request::default();
-        request.mass = mass.map(|mass| mass as _);
+        request.mass = mass;
         request.tolerance = self.tol;
         request.max_iterations = self.max_iter;
         request.memory_budget = self.memory;

@@ -53,7 +53,7 @@ impl Aim {
     }
 
     pub fn solve(&self, model: &Model, flags: &Shared, blocks: &Blocks) -> Result<ReducedModel> {
-        let mut request = flags.request(model.e.as_ref(), blocks);
+        let mut request = flags.request(model.e.as_ref().map(|e| e as _), blocks);
         (request.order, request.error) = (self.order, self.error);
         let solver = Reduce::new(&model.a, &model.b, &model.c).request(request);
         // The bar can only guess at the residual that will do.

@@ -33,7 +33,7 @@ pub fn run(arguments: &Arguments, world: &World) -> Result<Success> {
     let Model { a, e, b, c } = arguments.files.read(world)?;
     let blocks = flags.read_blocks(world, a.rows(), false)?;
     let (read, started) = (started.elapsed().as_secs_f64(), Instant::now());
-    let mut request = flags.request(e.as_ref(), &blocks);
+    let mut request = flags.request(e.as_ref().map(|e| e as _), &blocks);
     request.max_rank = arguments.max_rank;
     let solver = Riccati::new(&a, &b, &c).request(request);
     let solved = solver.observer(console::observer(flags.tolerance(), "columns")).solve();

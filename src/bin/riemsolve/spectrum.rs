@@ -1,8 +1,8 @@
 //! What `eigs` and `count` share: the pencil's files, and the numbers that name a part of its spectrum.
 
 use crate::options::name_files;
-use crate::world::{Matrix, World};
-use riemsolve::{Block, Eigs, Error, ErrorKind, Field, Operator, Request, Result};
+use crate::world::{Matrix, World, real};
+use riemsolve::{Block, Eigs, Error, ErrorKind, Field, Operator, Owned, Request, Result, SparseMatrix};
 use std::path::PathBuf;
 use std::time::Instant;
 
@@ -46,15 +46,23 @@ pub struct Files {
     /// Keep the vectors B-orthogonal to the columns of this file
     #[arg(long, value_name = "C")]
     deflate: Option<PathBuf>,
+    /// For edge elements: leave out the zeros that belong to this discrete gradient
+    #[arg(long, value_name = "G", requires = "coordinates")]
+    gradient: Option<PathBuf>,
     /// Hold the rows that this file lists, counted from 1, at zero
     #[arg(long, value_name = "FILE")]
     fixed: Option<PathBuf>,
 }
 
+/// A and perhaps B.
+pub type Matrices = (Matrix, Option<Matrix>);
+
+/// What there is to know of a pencil beside its matrices, which a solve takes over.
 pub struct Pencil {
-    a: Matrix,
-    pub b: Option<Matrix>,
+    pub rows: usize,
+    pub complex: bool,
     constraints: Option<Block>,
+    gradient: Option<SparseMatrix>,
     fixed: Vec<usize>,
     buckling: bool,
     /// The seconds that went into a Laplacian.
@@ -68,7 +76,7 @@ impl Files {
     }
 
     /// `places` are those of the question.
-    pub fn read(&self, world: &World, places: &[Place]) -> Result<Pencil> {
+    pub fn read(&self, world: &World, places: &[Place]) -> Result<(Pencil, Matrices)> {
         if self.buckling && places.iter().any(|place| place.in_hertz) {
             return Err(Error::new(
                 ErrorKind::InvalidOption,
@@ -87,9 +95,14 @@ impl Files {
         };
         let a = a.map_err(|error| self.name(error))?;
         let mut pencil = Pencil {
-            a,
-            b,
+            rows: a.shape().0,
+            complex: a.is_complex() || b.as_ref().is_some_and(Matrix::is_complex),
             constraints: None,
+            gradient: self
+                .gradient
+                .as_ref()
+                .map(|path| real(world.read_general_matrix(path)?, path))
+                .transpose()?,
             fixed: Vec::new(),
             buckling: self.buckling,
             setup: started.elapsed().as_secs_f64(),
@@ -97,27 +110,29 @@ impl Files {
         pencil.constraints = self
             .deflate
             .as_ref()
-            .map(|path| world.read_vectors(path, pencil.rows(), pencil.is_complex()))
+            .map(|path| world.read_vectors(path, pencil.rows, pencil.complex))
             .transpose()?;
         pencil.fixed =
-            self.fixed.as_ref().map_or(Ok(Vec::new()), |path| world.read_rows(path, pencil.rows()))?;
-        Ok(pencil)
+            self.fixed.as_ref().map_or(Ok(Vec::new()), |path| world.read_rows(path, pencil.rows))?;
+        Ok((pencil, (a, b)))
     }
 }
 
 impl Pencil {
-    pub fn rows(&self) -> usize {
-        self.a.shape().0
-    }
-
-    pub fn is_complex(&self) -> bool {
-        self.a.is_complex() || self.b.as_ref().is_some_and(Matrix::is_complex)
-    }
-
-    /// The solver with the options of `request`, for this pencil.
-    pub fn solver<'a>(&'a self, count: usize, mut request: Request<'a>) -> Eigs<'a> {
+    /// Runs `work` on the solver with the options of `request`, for these matrices.
+    pub fn solve<R>(
+        &self,
+        (a, b): Matrices,
+        count: usize,
+        request: Request<'_>,
+        work: impl FnOnce(Eigs<'_>) -> R,
+    ) -> R {
+        // A new binding, which may borrow the matrices.
+        let (a, b) = (Owned::new(a), b.map(Owned::new));
+        let mut request = request;
+        request.mass = b.as_ref().map(|b| b as _);
         (request.deflate, request.buckling) = (self.constraints.as_ref(), self.buckling);
-        request.fixed = &self.fixed;
-        Eigs::new(&self.a, count).request(request)
+        (request.fixed, request.gradient) = (&self.fixed, self.gradient.as_ref());
+        work(Eigs::new(&a, count).request(request))
     }
 }

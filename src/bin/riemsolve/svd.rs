@@ -3,7 +3,7 @@
 use crate::options::{Shared, name_files};
 use crate::plot::{self, Chart, Panel};
 use crate::summary::{Around, Summary, table};
-use crate::world::{Matrix, World};
+use crate::world::World;
 use crate::{Success, console};
 use riemsolve::{Operator, Result, Svd};
 use serde_json::json;
@@ -38,7 +38,7 @@ pub fn run(arguments: &Arguments, world: &World) -> Result<Success> {
     let ((rows, cols), complex) = (a.shape(), a.is_complex());
     let blocks = flags.read_blocks(world, cols, complex)?;
     let (read, started) = (started.elapsed().as_secs_f64(), Instant::now());
-    let mut request = flags.request(None::<&Matrix>, &blocks);
+    let mut request = flags.request(None, &blocks);
     request.smallest = arguments.smallest;
     let triplets = Svd::new(&a, arguments.k.unwrap_or(rows.min(cols).min(6)))
         .request(request)
