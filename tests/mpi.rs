@@ -449,3 +449,70 @@ fn every_question_and_complex_files_run_on_ranks() {
     }
     run("count a.mtx --between 0 1").assert_refused("cannot be distributed");
 }
+
+#[test]
+fn a_meshers_numbering_is_partitioned_for_modes_bands_and_buckling() {
+    on_ranks("a_meshers_numbering_is_partitioned_for_modes_bands_and_buckling", |cluster| {
+        use meshes::{Element, Order};
+        let is_held = |node: meshes::Node, axis| node[0] == 0 || (node[1] == 0 && axis == 1);
+        let solid = meshes::solid(Element::Tetrahedron10, [20, 5, 4], Order::Shuffled, is_held);
+        let (k, m, g) = (&solid.stiffness, &solid.mass, &solid.geometric);
+        let rows = uneven(cluster, k.rows());
+        let [own_k, own_m, own_g] = [k, m, g].map(|matrix| spread(&rows, matrix));
+        let serial = Eigs::new(k, 12).mass(m).precond(Precond::Multigrid).solve().unwrap();
+        let mut pairs = Eigs::new(&own_k, 12).mass(&own_m).solve().unwrap();
+        assert_iterations(
+            cluster,
+            "a quadratic solid",
+            pairs.report.counts.iterations,
+            serial.report.counts.iterations,
+        );
+        pairs.vectors = whole(&rows, &pairs.vectors);
+        assert_solved(k, Some(m), &pairs, &serial.values);
+
+        let mut band = Eigs::new(&own_k, 0)
+            .mass(&own_m)
+            .between(0.999 * serial.values[5], 1.001 * serial.values[9])
+            .solve()
+            .unwrap();
+        band.vectors = whole(&rows, &band.vectors);
+        assert_solved(k, Some(m), &band, &serial.values[5..10]);
+
+        let loads = Eigs::new(&own_k, 3).mass(&own_g).buckling().solve().unwrap();
+        assert!(loads.status.is_success());
+        assert_values(&loads.values, &Eigs::new(k, 3).mass(g).buckling().solve().unwrap().values, 1e-8);
+    });
+}
+
+#[test]
+fn a_cavity_gives_the_serial_modes() {
+    on_ranks("a_cavity_gives_the_serial_modes", |cluster| {
+        let (cavity, folder) = (meshes::closed_cavity([15, 12, 10]), Folder::new());
+        let (rows, path) = (cluster.even_rows(cavity.curl.rows()), folder.path("G.mtx"));
+        io::write_matrix(&path, &cavity.gradient).unwrap();
+        let (a, b, gradient) =
+            (spread(&rows, &cavity.curl), spread(&rows, &cavity.mass), cluster.read_matrix(&path).unwrap());
+        let points = own_part(&uneven(cluster, cavity.points.rows()), &cavity.points);
+        let solve = |a, b, gradient, points| {
+            Eigs::new(a, 5)
+                .mass(b)
+                .gradient(gradient)
+                .coordinates(points)
+                .precond(Precond::Multigrid)
+                .solve()
+                .unwrap()
+        };
+        let (serial, mut pairs) = (
+            solve(&cavity.curl, &cavity.mass, &cavity.gradient, &cavity.points),
+            solve(&a, &b, &gradient, &points),
+        );
+        assert_iterations(
+            cluster,
+            "a cavity",
+            pairs.report.counts.iterations,
+            serial.report.counts.iterations,
+        );
+        pairs.vectors = whole(&rows, &pairs.vectors);
+        assert_solved(&cavity.curl, Some(&cavity.mass), &pairs, &serial.values);
+    });
+}

@@ -16,11 +16,13 @@ mod inside;
 mod interop;
 mod lists;
 mod lyapunov;
+mod maxwell;
 mod multigrid;
 mod options;
 mod paper;
 mod properties;
 mod questions;
 mod singular;
+mod solids;
 #[path = "../support/mod.rs"]
 mod support;

@@ -3,6 +3,8 @@
 // Each test program uses its own part of this.
 #![allow(dead_code)]
 
+pub mod meshes;
+
 use faer::{Mat, Side};
 use riemsolve::{Block, Complex64, Eigenpairs, SparseMatrix};
 use std::f64::consts::PI;
