@@ -65,11 +65,10 @@ fn beyond_largest(
     if !preconditioner.rebuild(huge, Expect::Definite)? {
         return Ok(None);
     }
-    if pencil.swapped
-        && preconditioner.is_multigrid()
-        && !preconditioner.stats.time(Phase::Setup, || is_stiff(pencil, preconditioner))?
-    {
-        return Ok(None);
+    if pencil.swapped && preconditioner.is_multigrid() {
+        // That is the same at any shift, so the Ritz values may as well place it.
+        let is_stiff = preconditioner.stats.time(Phase::Setup, || is_stiff(pencil, preconditioner))?;
+        return Ok(is_stiff.then_some(pencil.scales.typical));
     }
     let (mut x, mut size) = (noise(pencil, &mut Random::new(0), 4), 0.0);
     for _ in 0..POWER_STEPS {

@@ -35,47 +35,37 @@ fn is_within(part: &[usize], whole: &[usize]) -> bool {
     true
 }
 
-/// What some sampled nodes tell of a quadratic mesh.
-#[derive(Clone, Copy)]
-pub(crate) struct Quadratic {
-    /// The share of the nodes between corners that have twins or over two covers. For all but bricks of 27 nodes, those are on
-    /// the surface.
-    pub(crate) exposed: f64,
-}
-
-impl Quadratic {
-    /// `None` unless the matrices look quadratic, with `size` unknowns for each node. Collective.
-    pub(crate) fn sample(a: &Csr, b: &Csr, size: usize) -> Option<Self> {
-        let (first, nodes) = (a.space().offset() / size, a.rows() / size);
-        let length = |node: usize| a.pattern.span(size * node).len();
-        let neighbours = |node: usize| {
-            let mut list = Vec::new();
-            for pattern in [&a.pattern, &b.pattern] {
-                for i in (size * node..size * (node + 1)).step_by(if pattern.triples { 3 } else { 1 }) {
-                    list.extend(pattern.row(i).iter().map(|&j| pattern.global_col(j) / size));
-                    list.dedup();
-                }
+/// Whether some sampled nodes, of `size` unknowns, look like those of quadratic elements. Collective.
+pub(crate) fn looks_quadratic(a: &Csr, b: &Csr, size: usize) -> bool {
+    let (first, nodes) = (a.space().offset() / size, a.rows() / size);
+    let length = |node: usize| a.pattern.span(size * node).len();
+    let neighbours = |node: usize| {
+        let mut list = Vec::new();
+        for pattern in [&a.pattern, &b.pattern] {
+            for i in (size * node..size * (node + 1)).step_by(if pattern.triples { 3 } else { 1 }) {
+                list.extend(pattern.row(i).iter().map(|&j| pattern.global_col(j) / size));
+                list.dedup();
             }
-            list.sort_unstable();
-            list.dedup();
-            list
-        };
-        let mut counts = [0.0; 3];
-        for node in sampled(0..nodes, SAMPLES) {
-            let is_usable = |node: usize| node < nodes && length(node) <= size * MOST_NEIGHBOURS;
-            let own = if is_usable(node) { neighbours(node) } else { Vec::new() };
-            let others = own
-                .iter()
-                .map(|other| other.wrapping_sub(first))
-                .filter(|&other| other != node && is_usable(other));
-            let covers = others
-                .filter(|&other| 2 * length(other) > length(node) && is_within(&own, &neighbours(other)))
-                .count();
-            counts = [counts[0] + 1.0, counts[1] + f64::from(covers >= 2), counts[2] + f64::from(covers > 2)];
         }
-        a.space().sum_over_ranks(&mut counts);
-        (counts[1] > LEAST_SHARE * counts[0]).then(|| Self { exposed: counts[2] / counts[1] })
+        list.sort_unstable();
+        list.dedup();
+        list
+    };
+    let mut counts = [0.0; 2];
+    for node in sampled(0..nodes, SAMPLES) {
+        let is_usable = |node: usize| node < nodes && length(node) <= size * MOST_NEIGHBOURS;
+        let own = if is_usable(node) { neighbours(node) } else { Vec::new() };
+        let others = own
+            .iter()
+            .map(|other| other.wrapping_sub(first))
+            .filter(|&other| other != node && is_usable(other));
+        let covers = others
+            .filter(|&other| 2 * length(other) > length(node) && is_within(&own, &neighbours(other)))
+            .count();
+        counts = [counts[0] + 1.0, counts[1] + f64::from(covers >= 2)];
     }
+    a.space().sum_over_ranks(&mut counts);
+    counts[1] > LEAST_SHARE * counts[0]
 }
 
 struct Mesh {
@@ -201,9 +191,8 @@ pub(crate) struct Midsides {
 
 impl Midsides {
     /// For nodes of `size` unknowns, each with a typical entry of A's `diagonal`. `None` unless they are quadratic. Collective.
-    pub(crate) fn find(a: &Csr, b: &Csr, size: usize, diagonal: impl FnOnce() -> Vec<f64>) -> Option<Self> {
-        Quadratic::sample(a, b, size)?;
-        let mesh = Mesh::new(node_graph(a, b, size), diagonal());
+    pub(crate) fn find(a: &Csr, b: &Csr, size: usize, diagonal: Vec<f64>) -> Option<Self> {
+        let mesh = Mesh::new(node_graph(a, b, size), diagonal);
         let graph = &*mesh.graph;
         let parents = Csr::<()>::build(&graph.rows, &graph.cols, graph.ghosts.clone(), |nodes, out| {
             let mut parents = Vec::new();

@@ -15,7 +15,7 @@ mod tree;
 
 pub(crate) use edges::{Edges, describe_edges};
 pub(crate) use grouping::Grouping;
-pub(crate) use midsides::{Midsides, Quadratic};
+pub(crate) use midsides::{Midsides, looks_quadratic};
 pub(crate) use nodes::{detect_node_size, whole_nodes};
 pub(crate) use ordering::{FactorCost, Graph, Ordering};
 pub(crate) use renumbering::Renumbering;

@@ -48,35 +48,34 @@ pub(crate) fn node_graph(a: &Csr, b: &Csr, size: usize) -> Arc<Pattern> {
     }
     let nodes = a.space().with_starts(a.space().starts().iter().map(|start| start / size).collect());
     let patterns = &[&a.pattern, &b.pattern][..if a.shares_pattern(b) { 1 } else { 2 }];
-    let (own, divisor) = (nodes.range(), size as u32);
+    let (own, divisor, rows) = (nodes.range(), size as u32, a.rows() as u32);
     let ghosts =
         ghost_list(&own, patterns.iter().flat_map(|pattern| &pattern.ghosts).map(|ghost| ghost / size));
     let graph = Csr::<()>::build(&nodes, &nodes, ghosts.clone(), |range, out| {
         let mut seen = vec![0; own.len() + ghosts.len()];
         for node in range {
             for pattern in patterns {
+                // Of three rows that meet the same nodes, the first will do, and likewise of three columns.
                 let step =
                     if size.is_multiple_of(3) && (pattern.triples || pattern.repeated) { 3 } else { 1 };
-                let columns = |i: usize| {
-                    pattern
-                        .row(i)
-                        .iter()
-                        .step_by(if pattern.tiles { step } else { 1 })
-                        .map(move |&j| j + pattern.offset(i) as u32)
-                };
-                (size * node..size * (node + 1)).step_by(step).flat_map(columns).for_each(|j| {
-                    let other = match divisor {
-                        _ if j as usize >= a.rows() => {
-                            local_col(&own, &ghosts, pattern.global_col(j) / size).unwrap_or(0)
+                let stride = if pattern.tiles { step } else { 1 };
+                for i in (0..size / step).map(|at| size * node + step * at) {
+                    let (row, offset, mut at) = (pattern.row(i), pattern.offset(i) as u32, 0);
+                    while let Some(j) = row.get(at).map(|j| j + offset) {
+                        let other = match divisor {
+                            _ if j >= rows => {
+                                local_col(&own, &ghosts, pattern.global_col(j) / size).unwrap_or(0)
+                            }
+                            1 => j,
+                            3 => j / 3,
+                            _ => j / divisor,
+                        };
+                        if std::mem::replace(&mut seen[other as usize], node as u32 + 1) != node as u32 + 1 {
+                            out.push(other, ());
                         }
-                        1 => j,
-                        3 => j / 3,
-                        _ => j / divisor,
-                    };
-                    if std::mem::replace(&mut seen[other as usize], node as u32 + 1) != node as u32 + 1 {
-                        out.push(other, ());
+                        at += stride;
                     }
-                });
+                }
             }
             out.end_row();
         }

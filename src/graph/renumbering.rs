@@ -92,6 +92,10 @@ impl Renumbering {
             as f64
     }
 
+    pub(crate) fn has_blocks(&self) -> bool {
+        self.blocks.is_some()
+    }
+
     /// That of the new rows.
     pub(crate) fn space(&self) -> &Space {
         &self.inward.to

@@ -4,7 +4,7 @@ use super::cost::{CostModel, Workload};
 use super::rates::TRIVIAL_TIME;
 use crate::dense::{inverse_root, sampled};
 use crate::direct::{Analysis, Factors};
-use crate::graph::{FactorCost, Graph, Ordering, Quadratic};
+use crate::graph::{FactorCost, Graph, Ordering};
 use crate::monitor::{Phase, Stats};
 use crate::operator::Pencil;
 use crate::precond::{Method, Preferences};
@@ -15,9 +15,11 @@ use crate::{Precond, Result, memory};
 const UNIFORM: f64 = 0.8;
 const UNEVEN: f64 = 1.3;
 const AWKWARD: f64 = 2.5;
-/// The same on quadratic elements, unless this share of the nodes is on the surface: linear elements lock in thin walls.
-const QUADRATIC: f64 = 0.6;
-const THIN: f64 = 0.6;
+/// The same on quadratic elements, and on a wall that is one of them thick, where the linear elements lock.
+const QUADRATIC: f64 = 0.8;
+const LOCKING: f64 = 10.0;
+/// The factor of such a wall takes fewer flops than this times the 1.5th power of its nodes, for each cubed unknown.
+const THIN: f64 = 1000.0;
 /// The quick guess of a factor's cost may be so many times too high.
 const OVERESTIMATE: FactorCost = FactorCost { flops: 30.0, entries: 2.0 };
 const SAMPLES: usize = 256;
@@ -46,19 +48,6 @@ fn is_awkward(a: &Csr, graph: &Graph) -> bool {
     sums[1] > WRONG_SHARE * (sums[0] + sums[1])
 }
 
-/// How many times its forecast multigrid will take.
-fn difficulty(costs: &CostModel, pencil: &Pencil<'_>, graph: &Graph) -> f64 {
-    let (a, b) = &graph.matrices;
-    let (stiffness, other) = if pencil.swapped { (b, a) } else { (a, b) };
-    match Quadratic::sample(stiffness, other, graph.size) {
-        _ if costs.has_edges => UNEVEN,
-        Some(mesh) if mesh.exposed < THIN => QUADRATIC,
-        _ if is_awkward(stiffness, graph) => AWKWARD,
-        _ if graph.is_uniform() => UNIFORM,
-        _ => UNEVEN,
-    }
-}
-
 /// A preconditioner that is still to be built.
 pub(super) struct Choice {
     pub(super) method: Method,
@@ -68,6 +57,20 @@ pub(super) struct Choice {
 }
 
 impl CostModel {
+    /// How many times its forecast multigrid will take. `guess` is the cost of a factor.
+    fn difficulty(&self, pencil: &Pencil<'_>, graph: &Graph, guess: FactorCost) -> f64 {
+        let (a, b) = &graph.matrices;
+        let is_thin = guess.flops < THIN * (graph.size as f64).powi(3) * (graph.nodes() as f64).powf(1.5);
+        match () {
+            () if self.has_edges => UNEVEN,
+            () if self.is_quadratic && is_thin && graph.size == 3 => LOCKING,
+            () if self.is_quadratic => QUADRATIC,
+            () if is_awkward(if pencil.swapped { b } else { a }, graph) => AWKWARD,
+            () if graph.is_uniform() => UNIFORM,
+            () => UNEVEN,
+        }
+    }
+
     fn order(&self, graph: &Graph, time: f64) -> Result<Ordering> {
         Ordering::choose(graph, self.workload.factors as f64, &|cost| self.time_with_factors(cost) <= time)
     }
@@ -212,13 +215,13 @@ impl CostModel {
         let (mut reason, mut difficulty) = ("the rows are spread over ranks".to_owned(), 1.0);
         if !pencil.space.is_distributed() {
             let graph = Graph::new(&a, &b);
-            difficulty = self::difficulty(self, pencil, &graph);
+            let guess = graph.guess_cost();
+            difficulty = self.difficulty(pencil, &graph, guess);
             let allowed = if multigrid_fits {
                 (difficulty * self.multigrid_time()).max(TRIVIAL_TIME)
             } else {
                 f64::INFINITY
             };
-            let guess = graph.guess_cost();
             if let Some((method, cost)) = self.factors_within(&graph, guess, allowed) {
                 let reason = format!(
                     "the factor is cheap: {:.1e} flops and {}",
@@ -256,9 +259,10 @@ impl Preferences<'_> {
         let costs = CostModel::new(pencil, self, workload);
         let is_quicker = |(a, b): (Csr, Csr)| {
             let graph = Graph::new(&a, &b);
-            let factor = costs.ordering_time(&graph) + costs.time_with_factors(graph.guess_cost());
+            let guess = graph.guess_cost();
+            let factor = costs.ordering_time(&graph) + costs.time_with_factors(guess);
             DEPENDABLE * factor
-                > (difficulty(&costs, pencil, &graph) * costs.multigrid_time()).max(TRIVIAL_TIME)
+                > (costs.difficulty(pencil, &graph, guess) * costs.multigrid_time()).max(TRIVIAL_TIME)
         };
         self.kind == Precond::Auto
             && !pencil.space.is_distributed()

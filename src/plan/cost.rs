@@ -2,11 +2,11 @@
 //! read the clock, so a run repeats exactly.
 
 use super::rates::{Pass, RATES, factor_time};
-use crate::graph::{FactorCost, Graph};
-use crate::memory;
+use crate::graph::{FactorCost, Graph, detect_node_size, looks_quadratic};
 use crate::operator::Pencil;
 use crate::precond::Preferences;
 use crate::sparse::Csr;
+use crate::{Precond, memory};
 
 /// What a solver will ask of its preconditioner.
 #[derive(Clone, Copy, PartialEq)]
@@ -36,6 +36,8 @@ pub(super) struct CostModel {
     pub(super) cycle_bytes: f64,
     /// Whether multigrid knows the unknowns to be edges.
     pub(super) has_edges: bool,
+    /// Whether it will find linear elements within quadratic ones.
+    pub(super) is_quadratic: bool,
     rows: f64,
     entries: f64,
 }
@@ -53,7 +55,15 @@ pub(crate) fn cycle_bytes(pencil: &Pencil<'_>, width: usize) -> f64 {
 impl CostModel {
     pub(super) fn new(pencil: &Pencil<'_>, preferences: &Preferences<'_>, workload: Workload) -> Self {
         let budget = memory::budget(preferences.memory) - workload.bytes;
+        /// A smaller matrix is factored in any case.
+        const LARGE: f64 = 1e6;
+        let is_quadratic = |(stiffness, other): (&Csr, Option<&Csr>)| {
+            pencil.space.total(stiffness.stored() as f64) > LARGE
+                && looks_quadratic(stiffness, other.unwrap_or(stiffness), detect_node_size(stiffness))
+        };
         Self {
+            is_quadratic: preferences.kind != Precond::None
+                && pencil.stiffness_and_other().is_some_and(is_quadratic),
             workload,
             budget,
             has_edges: preferences.hints.edges.is_some(),
@@ -65,7 +75,8 @@ impl CostModel {
 
     /// The peak is in the set-up, which is over before the solver takes its own memory.
     pub(super) fn multigrid_bytes(&self) -> f64 {
-        self.cycle_bytes.max(85.0 * self.entries + 100.0 * self.rows - self.workload.bytes)
+        let per_entry = if self.is_quadratic { 35.0 } else { 85.0 };
+        self.cycle_bytes.max(per_entry * self.entries + 100.0 * self.rows - self.workload.bytes)
     }
 
     pub(super) fn factor_overhead(&self) -> f64 {

@@ -10,6 +10,8 @@ use std::borrow::Cow;
 
 /// Renumbered copies of the matrices may take only this share of the memory.
 const COPY_SHARE: f64 = 0.12;
+/// A solid gains more, since its products and its multigrid need whole nodes.
+const SOLID_SHARE: f64 = 0.3;
 /// Fewer rows than this stay in cache in any order.
 const CACHED: usize = 10_000;
 
@@ -36,7 +38,7 @@ impl Numbering {
         else {
             return Ok(Self(None));
         };
-        let allowed = COPY_SHARE * memory::budget(preferences.memory);
+        let budget = memory::budget(preferences.memory);
         // Over ranks, each holds the nodes' graph and a few lists of all rows.
         let whole = |size: usize| {
             8.0 * space.total(stiffness.stored() as f64) / (size * size) as f64 + 24.0 * space.global() as f64
@@ -52,10 +54,14 @@ impl Numbering {
                 Some(size) => Grouping::consecutive(size),
                 None => Grouping::detect(stiffness, other.filter(|_| reshape)),
             };
-            let fits = !space.is_distributed() || !space.any(whole(grouping.size) > allowed);
+            let fits = !space.is_distributed() || !space.any(whole(grouping.size) > SOLID_SHARE * budget);
             fits.then(|| Renumbering::new(stiffness, other.unwrap_or(stiffness), &grouping))?
         });
-        Ok(Self(found.filter(|renumbering| !space.any(renumbering.bytes(stiffness, other) > allowed))))
+        let fits = |renumbering: &Renumbering| {
+            let share = if reshape && renumbering.has_blocks() { SOLID_SHARE } else { COPY_SHARE };
+            !space.any(renumbering.bytes(stiffness, other) > share * budget)
+        };
+        Ok(Self(found.filter(fits)))
     }
 
     /// The memory of the renumbered matrices.

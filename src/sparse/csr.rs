@@ -55,7 +55,7 @@ impl<V: Copy + Default + Send + Sync> Csr<V> {
     /// Rows on this rank.
     #[inline]
     pub(crate) fn rows(&self) -> usize {
-        self.pattern.rows.local()
+        (self.pattern.starts.len() - 1) * if self.pattern.repeated { 3 } else { 1 }
     }
 
     /// Entries on this rank, those of repeated rows included.

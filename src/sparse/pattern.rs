@@ -9,6 +9,7 @@ use crate::dense::{Space, View, sampled};
 use crate::parallel::{in_parallel, row_tasks, tabulate, task_ranges};
 use bytemuck::Pod;
 use std::ops::Range;
+use std::sync::OnceLock;
 
 /// So many rows of a block stay in the second-level cache.
 const NEAR: usize = 4096;
@@ -32,7 +33,8 @@ pub(crate) struct Pattern {
     pub(crate) tiles: bool,
     /// Whether only every third row is stored. The two after it have the same entries, one and two columns further.
     pub(crate) repeated: bool,
-    jumps: std::sync::OnceLock<bool>,
+    jumps: OnceLock<bool>,
+    tile_columns: OnceLock<Vec<u32>>,
 }
 
 impl Pattern {
@@ -59,8 +61,9 @@ impl Pattern {
         }
         let triples = !rows.any(!found[0]);
         let tiles = triples && found[1] && cols.local().is_multiple_of(3);
-        let (halo, jumps) = Default::default();
-        let mut pattern = Self { rows, cols, starts, indices, ghosts, halo, triples, tiles, repeated, jumps };
+        let (halo, jumps, tile_columns) = Default::default();
+        let mut pattern =
+            Self { rows, cols, starts, indices, ghosts, halo, triples, tiles, repeated, jumps, tile_columns };
         let columns = |rows: Range<usize>| {
             &pattern.indices[pattern.span(rows.start).start..pattern.span(rows.end - 1).end]
         };
@@ -87,6 +90,15 @@ impl Pattern {
     #[inline(always)]
     pub(crate) fn row(&self, i: usize) -> &[u32] {
         &self.indices[self.span(i)]
+    }
+
+    /// The first column of each tile, which is all that a product needs to read.
+    pub(crate) fn tile_columns(&self) -> &[u32] {
+        self.tile_columns.get_or_init(|| {
+            let mut columns = Vec::with_capacity(self.indices.len() / 9);
+            (0..self.rows.local()).step_by(3).for_each(|i| columns.extend(self.row(i).iter().step_by(3)));
+            columns
+        })
     }
 
     /// Whether a pass over the rows jumps about in its block, for nodes of `size` unknowns. It does not

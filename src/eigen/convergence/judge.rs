@@ -134,6 +134,9 @@ impl Judge {
             columns.iter_mut().zip(measured).for_each(|(column, terms)| column.terms = terms);
         }
         self.decide(columns, sizes);
+        // Where B is a stiffness, an error in a Gram matrix adds rough vectors at full weight, and so shows much sooner.
+        let is_close = |column: &PairData| column.rounding_bound(sizes) > APPROACH * column.residual;
+        self.near_rounding |= pencil.swapped && self.columns.iter().take(self.wanted).any(is_close);
         Ok(())
     }
 

@@ -16,7 +16,7 @@ const RESONANCE: f64 = 0.3;
 const RAISE: f64 = 3e-14;
 const MAX_LIFTS: usize = 8;
 /// A factored level finds so many modes, in so many steps of inverse iteration.
-const MODES: usize = 32;
+const MODES: usize = 24;
 const STEPS: usize = 3;
 
 pub(super) struct Coarsest {
@@ -111,10 +111,6 @@ impl Coarsest {
         // The upper half is still rough.
         images.keep_columns(images.cols().min(MODES / 2));
         Ok(Self { space, vectors, modes, rest: Some(Rest { factor, duals: images }) })
-    }
-
-    pub(super) fn is_factored(&self) -> bool {
-        self.rest.is_some()
     }
 
     /// Solves each column in place, with its own shift. Collective.

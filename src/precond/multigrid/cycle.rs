@@ -1,7 +1,8 @@
 //! The V-cycle, in `f32` or `f64`.
 
 use super::coarsest::{Coarsest, gain};
-use super::setup::{FirstLevel, Hierarchy, LoneRow};
+use super::level::LoneRow;
+use super::setup::{FirstLevel, Hierarchy};
 use super::smoother::{Pass, Shifts, Smoother, rounded};
 use crate::Block;
 use crate::buffer::Buffer;

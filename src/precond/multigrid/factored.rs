@@ -1,17 +1,20 @@
 //! A level that is solved by a Cholesky factor. Over ranks each has the whole factor, and solves its share of the columns.
 
-use crate::Block;
 use crate::dense::Space;
 use crate::direct::{Analysis, Factors};
 use crate::graph::{FactorCost, Graph, Ordering};
 use crate::sparse::Csr;
+use crate::{Block, memory};
 
 /// Shares of the diagonal that are added to it. The first makes a free body definite, and the second one from a short file.
 const BUMPS: [f64; 2] = [1e-11, 1e-7];
 /// The quick guess of a factor's cost may be so many times too high.
 const OVERESTIMATE: f64 = 8.0;
 
-/// For each entry of the finest matrix on one rank.
+/// Each rank repeats the factorization, so beyond a few of them it must be smaller.
+const FEW_RANKS: f64 = 4.0;
+const MEMORY_SHARE: f64 = 0.4;
+/// For each entry of the finest matrix.
 const AFFORDABLE: FactorCost = FactorCost { flops: 5e3, entries: 1.5 };
 
 pub(crate) struct Factored {
@@ -22,8 +25,12 @@ pub(crate) struct Factored {
 impl Factored {
     /// What a factor may cost, and still be a small part of the work with the `finest` matrix. Collective.
     pub(crate) fn affordable_beside(finest: &Csr) -> FactorCost {
-        let entries = finest.space().total(finest.stored() as f64) / finest.space().ranks() as f64;
-        FactorCost { flops: AFFORDABLE.flops * entries, entries: AFFORDABLE.entries * entries }
+        let space = finest.space();
+        let entries = space.total(finest.stored() as f64) / (space.ranks() as f64 / FEW_RANKS).max(1.0);
+        let room = space.smallest([
+            MEMORY_SHARE * memory::budget(None) / FactorCost { flops: 0.0, entries: 1.0 }.bytes()
+        ]);
+        FactorCost { flops: AFFORDABLE.flops * entries, entries: room.min(AFFORDABLE.entries * entries) }
     }
 
     /// Of a semidefinite level, if the factor costs no more than is `allowed`. Collective.

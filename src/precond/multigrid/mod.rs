@@ -11,6 +11,7 @@ mod auxiliary;
 mod coarsest;
 mod cycle;
 mod factored;
+mod level;
 mod linear;
 mod mass;
 mod near_null;

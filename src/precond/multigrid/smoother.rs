@@ -1,6 +1,6 @@
 //! One level's operator, A + sⱼB, and the damped Jacobi steps that make up Chebyshev smoothing.
 
-use super::setup::Level;
+use super::level::Level;
 use crate::buffer::prefetch_stream;
 use crate::dense::simd::{AHEAD, Kernel, Lanes, Real, dispatch};
 use crate::dense::{View, ViewMut, for_tasks};

@@ -119,15 +119,18 @@ impl GramCache {
     }
 }
 
-/// Takes every coupling with X in H from one R, less the rounding that making XᵀAX symmetric has
+/// Takes every coupling with X from one A X and one B X, less the rounding that making their Gram matrices symmetric has
 /// removed. Near the limit of rounding, cancellation between directions amplifies any error that
-/// is not the same for all of them. `with_z` is [X, Z]ᵀAX, computed as `with_p` was.
-pub(super) fn couple_consistently((h, g): &mut Projection, with_p: &Small, with_z: &Small) {
-    let (m, size) = (with_p.cols(), h.rows());
-    let of_x = with_p.row_range(0..m);
-    let removed = g.part(m..size, 0..m).mul(&of_x.symmetric_part().plus(-1.0, &of_x));
-    let coupling =
-        with_p.row_range(m..with_p.rows()).above(&with_z.row_range(m..with_z.rows())).plus(1.0, &removed);
-    h.set_part(m, 0, &coupling);
-    h.set_part(0, m, &coupling.transpose());
+/// is not the same for all of them. `with_z` is on [X, Z], computed as `with_p` was.
+pub(super) fn couple_consistently((h, g): &mut Projection, with_p: &Residuals, with_z: &Residuals) {
+    let (m, size) = (with_p.h.cols(), h.rows());
+    let overlaps = g.part(m..size, 0..m);
+    for (matrix, with_p, with_z) in [(h, &with_p.h, &with_z.h), (g, &with_p.g, &with_z.g)] {
+        let of_x = with_p.row_range(0..m);
+        let removed = overlaps.mul(&of_x.symmetric_part().plus(-1.0, &of_x));
+        let coupling =
+            with_p.row_range(m..with_p.rows()).above(&with_z.row_range(m..with_z.rows())).plus(1.0, &removed);
+        matrix.set_part(m, 0, &coupling);
+        matrix.set_part(0, m, &coupling.transpose());
+    }
 }

@@ -202,8 +202,8 @@ impl<'a> Lobpcg<'a> {
             self.grams.assemble(problem, (&self.pairs, &self.p, &mut self.z), residuals, self.wanted)?;
         if self.judge.near_rounding {
             let (grams, nothing) = (Grams::With(self.z.view()), &mut Block::default());
-            let with_z = Residuals::measure(problem, &self.pairs, grams, &[], nothing, &mut self.spare)?.h;
-            couple_consistently(&mut projection, &residuals.h, &with_z);
+            let with_z = Residuals::measure(problem, &self.pairs, grams, &[], nothing, &mut self.spare)?;
+            couple_consistently(&mut projection, residuals, &with_z);
         }
         let (m, (h, g)) = (self.pairs.len(), &projection);
         let noise = Noise { relative: self.grams.error(), of_zeros: self.judge.zero_spread };

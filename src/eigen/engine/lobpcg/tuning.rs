@@ -41,6 +41,8 @@ const AFTER_REBUILD: f64 = 8.0;
 const PAYBACK: f64 = 2.0;
 /// A value may still fall by this multiple of its last move. Each shift that proves too close multiplies that by twice as much.
 const CAUTION: f64 = 4.0;
+/// A forecast is trusted up to so many times the cycles behind it: the first ones often gain little.
+const TRUST: f64 = 10.0;
 /// An outer iteration with inner solves takes about so many cycles.
 const INNER_CYCLES: f64 = 10.0;
 /// Inner solves waste cycles, so they wait for this multiple of `SLOW` and of `PATIENCE`.
@@ -227,6 +229,7 @@ impl<'t> Tuner<'t> {
             None => expected,
             Some(_) => INNER_CYCLES * expected,
         };
+        let at_stake = at_stake.min(TRUST * (self.problem.stats.counts().inner_iterations as f64));
         if !self.fallback.switch_to_factors(preconditioner, at_stake * width as f64) {
             return Ok(false);
         }

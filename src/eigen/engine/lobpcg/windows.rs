@@ -9,6 +9,7 @@ use crate::eigen::problem::Pairs;
 use crate::eigen::residuals::Residuals;
 use crate::eigen::start;
 use crate::request::DEFAULT_ITERATIONS;
+use crate::sparse::Csr;
 use crate::{Block, Inner, Result, Status};
 use std::ops::ControlFlow;
 
@@ -16,6 +17,8 @@ use std::ops::ControlFlow;
 pub(crate) const ONE_WINDOW: usize = 48;
 /// The columns in the widest vector register.
 const REGISTER: usize = 8;
+/// The entries in a row of a solid.
+const LONG_ROW: f64 = 50.0;
 /// With their guards, so many pairs fill five vector registers.
 pub(super) const WINDOW_PAIRS: usize = 32;
 /// What a window typically takes with exact solves.
@@ -82,7 +85,14 @@ pub(super) fn converge(
     earlier: &[f64],
 ) -> Result<Window> {
     let (count, floor) = (context.problem.count, context.problem.floor());
-    let width = width.min(context.problem.room - earlier.len());
+    // A product with long rows costs the bytes of the matrix, so a second register of guards is nearly free.
+    let has_long_rows = |(matrix, _): (&Csr, _)| {
+        matrix.space().total(matrix.stored() as f64) > LONG_ROW * matrix.space().global() as f64
+    };
+    let is_wide = width == REGISTER
+        && context.preconditioner.is_multigrid()
+        && context.problem.pencil.stiffness_and_other().is_some_and(has_long_rows);
+    let width = if is_wide { 2 * REGISTER } else { width }.min(context.problem.room - earlier.len());
     let limit = context.settings.max_iterations.unwrap_or(DEFAULT_ITERATIONS * windows(count));
     // Earlier values give zeros a scale, unless they are zeros themselves.
     let scale = Some(max_abs(earlier)).filter(|&scale| scale > floor).unwrap_or(0.0);
