@@ -61,6 +61,8 @@ class Entry:
     # Whether the pairs are those nearest to the shift, or load factors.
     interior: bool = False
     buckling: bool = False
+    # Whether riemsolve gets a gradient, and no target.
+    gradient: bool = False
 
     def task(self, folder: Path) -> list[str]:
         """The command and its flags, with the flag for the resulting block last."""
@@ -69,11 +71,13 @@ class Entry:
         if self.group == SINGULAR:
             return ["svd", "-k", str(self.pairs), "--right"]
         flags = ["--which", "largest"] * self.largest + ["--near", str(self.shift)] * self.interior
+        if self.gradient:
+            flags = ["--gradient", str(folder / "G.mtx"), "--coordinates", str(folder / "P.mtx")]
         return ["eigs", "-k", str(self.pairs), *flags, *["--buckling"] * self.buckling, "--vectors"]
 
 
 USERS, GRIDS, SMALL, LYAPUNOV = "users' problems", "grids and circuits", "small problems", "Lyapunov equations"
-QUESTIONS, SINGULAR = "other questions", "singular value problems"
+QUESTIONS, SINGULAR, HUGE = "other questions", "singular value problems", "large pencils"
 PROBLEMS = {
     "spins-22": Entry(USERS, 1, "krylov_schur", NARROW_PEERS),
     "spins-20": Entry(USERS, 6, "krylov_schur", NARROW_PEERS),
@@ -93,6 +97,9 @@ PROBLEMS = {
     "G2_circuit": Entry(GRIDS, 10, "pardiso", DEFINITE_PEERS, "{circuit}"),
     "rail_5177": Entry(SMALL, 20, "arpack", DEFINITE_PEERS, "{small_rail}"),
     "bcsstk24": Entry(SMALL, 10, "arpack", DEFINITE_PEERS, "{structure}"),
+    "arch-18": Entry(HUGE, 12, "pardiso", ("pardiso",)),
+    "buckling3d-56": Entry(HUGE, 6, "pardiso", ("pardiso",), buckling=True),
+    "cavity-40": Entry(HUGE, 10, "pardiso", ("pardiso",), shift=50.0, interior=True, gradient=True),
     "cavity-24": Entry(QUESTIONS, 10, "pardiso", ("pardiso",), shift=60.0, interior=True),
     "anderson-40@0": Entry(QUESTIONS, 10, "pardiso", ("pardiso",), interior=True),
     "buckling-140": Entry(QUESTIONS, 10, "pardiso", ("pardiso",), buckling=True),

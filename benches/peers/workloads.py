@@ -113,11 +113,37 @@ def plate(m: int) -> Pencil:
     return a[free][:, free], b[free][:, free]
 
 
-def bracket(m: int, poisson: float = 0.3, wall: float = 0.12, clamped: bool = False) -> Pencil:
+def elastic(basis: Any, poisson: float, held: Any, pressed: bool = False) -> Pencil:
+    """Steel on a scalar basis, without the `held` nodes. B is its mass, or its geometric stiffness if it is `pressed`."""
+    import skfem
+    from skfem.models.elasticity import lame_parameters
+
+    slope = [
+        [skfem.BilinearForm(lambda u, v, _, i=i, j=j: u.grad[j] * v.grad[i]).assemble(basis) for j in range(3)]
+        for i in range(3)
+    ]
+    lam, mu = lame_parameters(2e11, poisson)
+
+    def unit(i: int, j: int) -> Any:
+        return sp.csr_matrix(([1.0], ([i], [j])), shape=(3, 3))
+
+    a: Any = sum(
+        sp.kron(
+            lam * slope[i][j] + mu * slope[j][i] + mu * (i == j) * sum(slope[d][d] for d in range(3)), unit(i, j), "csr"
+        )
+        for i in range(3)
+        for j in range(3)
+    )
+    mass = skfem.BilinearForm(lambda u, v, _: 7800 * u * v)
+    b = sp.kron(1e6 * slope[0][0] - 2e5 * slope[1][1] if pressed else mass.assemble(basis), sp.identity(3), "csr")
+    free = np.flatnonzero(np.repeat(~held, 3))
+    return a[free][:, free], b[free][:, free]
+
+
+def bracket(m: int, poisson: float = 0.3, wall: float = 0.12, pressed: bool = False) -> Pencil:
     """A free steel angle with two holes, in quadratic tetrahedra of size 1/m as a mesher numbers them."""
     import gmsh
     import skfem
-    from skfem.models.elasticity import lame_parameters
 
     gmsh.initialize()
     gmsh.option.setNumber("General.Terminal", 0)
@@ -136,25 +162,26 @@ def bracket(m: int, poisson: float = 0.3, wall: float = 0.12, clamped: bool = Fa
     basis = skfem.Basis(
         skfem.MeshTet(points.reshape(-1, 3).T.copy(), cells.T.astype(np.int32).copy()), skfem.ElementTetP2(), intorder=4
     )
-    slope = [
-        [skfem.BilinearForm(lambda u, v, _, i=i, j=j: u.grad[j] * v.grad[i]).assemble(basis) for j in range(3)]
-        for i in range(3)
-    ]
-    lam, mu = lame_parameters(2e11, poisson)
+    return elastic(basis, poisson, (basis.doflocs[0] > 1 - 1e-9) & pressed, pressed)
 
-    def unit(i: int, j: int) -> Any:
-        return sp.csr_matrix(([1.0], ([i], [j])), shape=(3, 3))
 
-    a: Any = sum(
-        sp.kron(
-            lam * slope[i][j] + mu * slope[j][i] + mu * (i == j) * sum(slope[d][d] for d in range(3)), unit(i, j), "csr"
-        )
-        for i in range(3)
-        for j in range(3)
+def buckling3d(m: int) -> Pencil:
+    """The same angle, held at one end, under pressure along x and a fifth of that as tension along y."""
+    return bracket(m, pressed=True)
+
+
+def arch(m: int) -> Pencil:
+    """A quarter of a thick ring in 3m × m × m bricks of 20 nodes, held at one end."""
+    import skfem
+
+    mesh = skfem.MeshHex.init_tensor(
+        *[np.linspace(*side) for side in ((0, np.pi / 2, 3 * m + 1), (1, 1.5, m + 1), (0, 0.6, m + 1))]
     )
-    b = sp.kron(skfem.BilinearForm(lambda u, v, _: 7800 * u * v).assemble(basis), sp.identity(3), "csr")
-    free = np.flatnonzero(np.repeat((basis.doflocs[0] < 1 - 1e-9) | (not clamped), 3))
-    return a[free][:, free], b[free][:, free]
+    ring = mesh.p[1] * np.exp(1j * mesh.p[0])
+    basis = skfem.Basis(
+        skfem.MeshHex(np.array([ring.real, ring.imag, mesh.p[2]]), mesh.t), skfem.ElementHexS2(), intorder=4
+    )
+    return elastic(basis, 0.3, basis.doflocs[1] < 1e-9)
 
 
 def magnetic(m: int, flux: float = 0.002, seed: int = 3) -> Pencil:
@@ -166,14 +193,31 @@ def magnetic(m: int, flux: float = 0.002, seed: int = 3) -> Pencil:
     return hops + sp.diags(4 + np.random.default_rng(seed).uniform(-0.1, 0.1, m * m)), None
 
 
-def cavity(m: int, sides: tuple[float, float, float] = (1.0, 0.8, 0.6)) -> Pencil:
+def edge_elements(m: int) -> Any:
+    import skfem
+
+    return skfem.Basis(
+        skfem.MeshTet.init_tensor(*[np.linspace(0, side, m + 1) for side in (1, 0.8, 0.6)]), skfem.ElementTetN0()
+    )
+
+
+def write_gradient(m: int, folder: Path) -> None:
+    """Writes the cavity's discrete gradient as G.mtx, and its nodes as P.mtx."""
+    basis = edge_elements(m)
+    nodes, edges = (
+        sp.identity(basis.mesh.nvertices, format="csr"),
+        basis.mesh.edges[:, basis.complement_dofs(basis.get_dofs())],
+    )
+    scipy.io.mmwrite(folder / "G.mtx", nodes[edges.max(axis=0)] - nodes[edges.min(axis=0)])
+    scipy.io.mmwrite(folder / "P.mtx", basis.mesh.p.T, precision=17)
+
+
+def cavity(m: int) -> Pencil:
     """Maxwell's equations in a box, in edge elements. About a seventh of the values are 0; the first that is not tends to 25.29."""
     import skfem
     from skfem.helpers import curl, dot
 
-    basis = skfem.Basis(
-        skfem.MeshTet.init_tensor(*[np.linspace(0, side, m + 1) for side in sides]), skfem.ElementTetN0()
-    )
+    basis = edge_elements(m)
     a = skfem.BilinearForm(lambda u, v, _: dot(curl(u), curl(v))).assemble(basis)
     b = skfem.BilinearForm(lambda u, v, _: dot(u, v)).assemble(basis)
     free = basis.complement_dofs(basis.get_dofs())
@@ -210,6 +254,8 @@ KINDS: dict[str, Callable[[int], Pencil]] = {
         social,
         plate,
         bracket,
+        buckling3d,
+        arch,
         magnetic,
         cavity,
         buckling,
@@ -219,9 +265,11 @@ KINDS: dict[str, Callable[[int], Pencil]] = {
 
 
 def write(name: str, folder: Path) -> None:
-    """Writes A.mtx, and B.mtx unless B is the identity."""
+    """Writes A.mtx, and B.mtx unless B is the identity. A cavity also gets its gradient."""
     kind, size = name.split("-")
     folder.mkdir(parents=True, exist_ok=True)
+    if kind == "cavity":
+        write_gradient(int(size), folder)
     for stem, matrix in zip("BA", reversed(KINDS[kind](int(size))), strict=True):
         if kind == "links" and matrix is not None:
             scipy.io.mmwrite(folder / f"{stem}.mtx", matrix, precision=17)
