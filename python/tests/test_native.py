@@ -104,3 +104,19 @@ def test_the_progress_bar(capsys):
     with riemsolve.progress_bar():
         riemsolve.eigsh(grid(), 2)
     assert "residual" in capsys.readouterr().err
+
+
+def test_a_gradient_leaves_out_the_zeros_of_a_yee_grid():
+    nx, ny = 30, 21
+    dx, dy = (sparse.diags([-1.0, 1.0], [0, 1], (n - 1, n)) for n in (nx, ny))
+    eye = sparse.identity
+    gradient = sparse.vstack([sparse.kron(dx, eye(ny)), sparse.kron(eye(nx), dy)])
+    curl = sparse.hstack([-sparse.kron(eye(nx - 1), dy), sparse.kron(dx, eye(ny - 1))])
+    points = np.indices((nx, ny)).reshape(2, -1).T
+    found = eigenpairs(curl.T @ curl, 3, gradient=gradient, coordinates=points, precond="multigrid")
+    x, y = (4 * np.sin(np.pi * np.arange(1, 4) / (2 * n)) ** 2 for n in (nx, ny))
+    assert found.success and not found.proved
+    assert_allclose(found.values, np.sort(np.add.outer(x, y), axis=None)[:3], rtol=1e-9)
+    assert eigenpairs(curl.T @ curl, between=(0.01, 0.1)).proved
+    with pytest.raises(riemsolve.Error, match="coordinates"):
+        eigenpairs(curl.T @ curl, 3, gradient=gradient)

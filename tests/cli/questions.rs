@@ -132,3 +132,20 @@ fn fixed_rows_a_named_format_and_named_nodes() {
     folder.run("eigs people --laplacian --numbering n.csv --json").json(0);
     assert_eq!(folder.text("n.csv"), "row,node\n1,\"ann\"\n2,\"bob\"\n3,\"cy\"\n");
 }
+
+#[test]
+fn a_gradient_leaves_out_the_zeros_and_only_a_count_proves_a_band() {
+    let cavity = meshes::closed_cavity([5, 4, 3]);
+    let folder = Folder::new()
+        .matrix("a.mtx", &cavity.curl)
+        .matrix("b.mtx", &cavity.mass)
+        .matrix("g.mtx", &cavity.gradient)
+        .block("p.mtx", &cavity.points);
+    let run = |flags: &str| folder.run(&format!("eigs a.mtx --mass b.mtx --json {flags}"));
+    let (modes, band) =
+        (run("--gradient g.mtx --coordinates p.mtx -k 4").json(0), run("--between 0.1 3").json(0));
+    assert_values(&numbers(&modes["eigenvalues"]), &numbers(&band["eigenvalues"])[..4], 1e-8);
+    assert!(modes["proved"] == false && band["proved"] == true);
+    run("--gradient g.mtx").assert_refused("--coordinates");
+    run("--gradient a.mtx --coordinates p.mtx").assert_refused("one for each node");
+}
