@@ -3,6 +3,7 @@
 use super::intervals::inside;
 use super::shifts::note_unused_options;
 use crate::dense::ascending;
+use crate::direct::MassRank;
 use crate::eigen::convergence::{Answer, Found, MethodUsed, by_energy, conclude};
 use crate::eigen::driver::{Outcome, Turn};
 use crate::eigen::engine::{Context, Reach, by_davidson, solve_until};
@@ -12,7 +13,7 @@ use crate::eigen::transformation::Question;
 use crate::monitor::Monitor;
 use crate::plan::Workload;
 use crate::precond::{Expect, Quality};
-use crate::{Precond, Result, Wanted};
+use crate::{ErrorKind, Precond, Result, Wanted};
 use std::cell::RefCell;
 
 /// Multigrid serves a value below this share of a typical row: few modes then have the wrong sign.
@@ -117,7 +118,19 @@ pub(super) fn from_end(context: &mut Context<'_>, turn: Turn) -> Result<Outcome<
     let found =
         solve_until(context, &Reach { needed: &needed, goal, least: count, is_worthwhile: &is_worthwhile });
     context.problem.count = count;
-    let Some(found) = found? else { return Ok(Outcome::HandOn(turn.start)) };
+    let found = match found {
+        // A singular B can leave the spectrum without a lowest end.
+        Err(error)
+            if error.kind() == ErrorKind::NotDefinite && context.problem.mass.rank != MassRank::Full =>
+        {
+            None
+        }
+        found => found?,
+    };
+    let Some(found) = found else {
+        context.problem.deflation.unlock(pencil.space.local());
+        return Ok(Outcome::HandOn(turn.start));
+    };
     concluded(context, "LOBPCG", found, &turn)?.try_map(|answer| {
         Ok(match question.wanted {
             Wanted::Between(low, high) => inside(&question.intervals(low, high), answer),

@@ -47,7 +47,9 @@ impl Plan {
                 let inside = match question.wanted {
                     _ if question.gradients.is_some() => vec![Attempt::FromEnd, Attempt::Davidson(target)],
                     _ if may_factor => vec![Attempt::ShiftInvert],
-                    Wanted::Near(_) if settings.engine != Engine::Lanczos => {
+                    Wanted::Near(_)
+                        if settings.engine != Engine::Lanczos && first_multiplier(pencil).is_none() =>
+                    {
                         vec![Attempt::FromEnd, Attempt::Davidson(target), Attempt::Minres]
                     }
                     _ => vec![Attempt::Minres],

@@ -72,14 +72,14 @@ fn look_ahead(
     }
 }
 
-/// The lowest pairs, as many as are needed, or `None` if they are too many. The problem's count is changed.
+/// The lowest pairs, as many as are needed, or `None` if they are too many. The problem's count is changed,
+/// and without a result some pairs may stay locked.
 pub(crate) fn solve(context: &mut Context<'_>, reach: &Reach<'_>) -> Result<Option<Found>> {
     let rows = context.problem.pencil.space.local();
     let (mut values, mut guards, mut status) = (Vec::new(), Block::zeros(rows, 0), Status::Converged);
     let (tolerance, room) = (context.settings.tolerance, context.problem.room);
     loop {
         let Some((mut known, wanted, is_last)) = look_ahead(context, reach, &values, guards)? else {
-            context.problem.deflation.unlock(rows);
             return Ok(None);
         };
         let (is_first, width) = (values.is_empty(), block_width(wanted));
