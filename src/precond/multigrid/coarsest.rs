@@ -84,8 +84,13 @@ impl Coarsest {
         let mut vectors = basis.mul(&rotation).select((0..rotation.cols()).rev());
         let lengths = vectors.column_norms();
         vectors.scale_columns(&reciprocals(&lengths));
-        let [energies, masses] = [a, b].map(|matrix| vectors.column_dots(&matrix.mul(&vectors)));
-        let modes = energies.into_iter().zip(masses).map(|(a, b)| mode(a, b)).collect();
+        let lumped = Small::from_diagonal(&b.diagonal());
+        let [energies, masses, terms] =
+            [a, b, lumped].map(|matrix| vectors.column_dots(&matrix.mul(&vectors)));
+        // Where a prolongator has dependent columns, a mode has only the rounding of a mass, and must get no gain.
+        let modes = (0..masses.len())
+            .map(|j| mode(energies[j], if masses[j] > RAISE * terms[j] { masses[j] } else { 0.0 }))
+            .collect();
         Ok(Self { vectors: vectors.row_range(space.range()).0, space, modes, rest: None })
     }
 
