@@ -32,6 +32,17 @@ pub(crate) struct Start {
     pub(crate) warm: bool,
 }
 
+/// Whether the first guard may be a column of the warm `start`, which a pair that the start lacked has pushed out. Such a
+/// guard is no witness, so the search must go on with fresh ones. `values` are those of the block at its end.
+pub(crate) fn lacks_witness(start: &[f64], values: &[f64], wanted: usize, floor: f64) -> bool {
+    /// A value that falls by this share is another pair's.
+    const UNDERCUT: f64 = 1e-7;
+    let margin = |value: f64| UNDERCUT * value.abs() + floor;
+    let has_fallen = start.iter().zip(values).any(|(&before, &now)| now < before - margin(before));
+    has_fallen
+        && start.last().zip(values.get(wanted)).is_some_and(|(&last, &guard)| guard < last + margin(last))
+}
+
 /// The judge's last word on some pairs.
 #[derive(Clone)]
 pub(crate) struct Verdict {
@@ -343,6 +354,12 @@ mod tests {
             judge.status().is_some()
         };
         assert_eq!([[-1e-14, 0.5001], [0.0, 1e-15], [0.0, 0.6]].map(estimated), [true, false, false]);
+    }
+
+    #[test]
+    fn a_guard_that_came_from_the_start_is_no_witness() {
+        let after = |values: [f64; 3]| lacks_witness(&[2.0, 3.0], &values, 2, 0.0);
+        assert_eq!([[2.0, 3.0, 3.0], [1.9, 2.9, 4.0], [1.0, 2.0, 3.0]].map(after), [false, false, true]);
     }
 
     #[test]

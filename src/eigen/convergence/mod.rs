@@ -13,6 +13,6 @@ mod pair;
 pub(crate) use bounds::{LooseBounds, NormedPair, judge_by_norms};
 pub(crate) use conclusion::{Answer, Found, MethodUsed, conclude};
 pub(crate) use copies::first_crowded;
-pub(crate) use judge::{Judge, Start, Verdict};
+pub(crate) use judge::{Judge, Start, Verdict, lacks_witness};
 pub(crate) use norms::{by_energy, by_inverse};
 pub(crate) use pair::{BLUR, State, resolution};

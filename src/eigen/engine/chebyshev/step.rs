@@ -7,7 +7,7 @@ use super::recurrence::Recurrence;
 use super::spectrum::estimate_spectrum;
 use crate::dense::Random;
 use crate::descent::{Assessment, Schedule, stop_reason};
-use crate::eigen::convergence::{Found, Judge, Start, State};
+use crate::eigen::convergence::{Found, Judge, Start, State, lacks_witness};
 use crate::eigen::engine::context::{Context, Size};
 use crate::eigen::problem::{Pairs, Problem, noise};
 use crate::eigen::residuals::Residuals;
@@ -202,7 +202,15 @@ pub(crate) fn solve(context: &mut Context<'_>, start: Pairs) -> Result<Found> {
         if let Some(status) = stop_reason(assessment, omega, limit, stats, monitor) {
             if orthonormal && fresh {
                 drop((run.recurrence, run.residual));
-                return Ok(Found { pairs: run.pairs.part(0..wanted), verdict: run.judge.verdict(status) });
+                let pairs = run.pairs.part(0..wanted);
+                if status.is_success()
+                    && lacks_witness(&start.values, &run.pairs.values, wanted, problem.floor())
+                {
+                    context.forecast = Some(run.forecast);
+                    drop(run.pairs);
+                    return solve(context, pairs);
+                }
+                return Ok(Found { pairs, verdict: run.judge.verdict(status) });
             }
             if !orthonormal {
                 (run.pairs, orthonormal) =

@@ -3,7 +3,7 @@
 
 use super::step::Lobpcg;
 use crate::dense::max_abs;
-use crate::eigen::convergence::{Found, Judge, Start, Verdict};
+use crate::eigen::convergence::{Found, Judge, Start, Verdict, lacks_witness};
 use crate::eigen::engine::context::{Context, Size};
 use crate::eigen::problem::Pairs;
 use crate::eigen::residuals::Residuals;
@@ -27,8 +27,6 @@ const TYPICAL_ITERATIONS: f64 = 16.0;
 pub(super) const LOCKING_MARGIN: f64 = 0.2;
 /// A second sweep mends that mixing; if a third does not, rounding is in the way.
 const MAX_SWEEPS: usize = 3;
-/// A guard this far, relatively, under the start's last value shows that the start lacked a pair.
-const UNDERCUT: f64 = 1e-7;
 
 /// The pairs that each window locks.
 fn window_pairs(count: usize) -> usize {
@@ -111,12 +109,8 @@ pub(super) fn converge(
         lobpcg.is_rough = tolerance.is_none();
         let status = lobpcg.iterate(context, earlier, limit)?;
         let Lobpcg { pairs, judge, wanted: finished, .. } = lobpcg;
-        // If guards ended below what the start held, they may all be used up with more to find.
-        let used_up = warm.as_ref().and_then(|values| values.last()).is_some_and(|last| {
-            let margin = UNDERCUT * last.abs();
-            pairs.values[pairs.len() - 1] < last + margin && pairs.values[wanted - 1] < last - margin - floor
-        });
-        if !(used_up && status.is_success() && finished == wanted) {
+        let is_spent = warm.as_ref().is_some_and(|start| lacks_witness(start, &pairs.values, wanted, floor));
+        if !(is_spent && status.is_success() && finished == wanted) {
             return Ok(Window { pairs, finished, verdict: judge.verdict(status) });
         }
         let Pairs { values, vectors } = pairs.part(0..wanted);
