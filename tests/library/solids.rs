@@ -2,6 +2,7 @@
 
 use crate::support::meshes::*;
 use crate::support::*;
+use faer::Mat;
 use proptest::prelude::*;
 use riemsolve::{
     Block, Eigenpairs, Eigs, ErrorKind, MatrixFree, Operator, Owned, Precond, Status, Verification,
@@ -151,12 +152,14 @@ fn a_stiffness_that_is_indefinite_between_the_levels_is_refused() {
 #[test]
 fn closures_with_a_preconditioner_find_bands_and_deep_targets() {
     let solid = solid(Element::Triangle6, small(Element::Triangle6), Order::ByNode, is_clamped);
-    let (n, all) = (solid.mass.rows(), dense_eigen(&solid.stiffness, &solid.mass).0);
+    let (n, (all, modes)) = (solid.mass.rows(), dense_eigen(&solid.stiffness, &solid.mass));
     let [a, b] = [&solid.stiffness, &solid.mass]
         .map(|side| MatrixFree::new(n, |x: &Block, y: &mut Block| side.apply(x, y)));
-    let inverse = power(&sum(&solid.stiffness, all[60], &solid.mass), -1.0);
-    let own = |_: &[f64], block: &mut Block| {
-        let solved = &inverse * to_faer(block);
+    // It follows the shifts that it is given, but never comes near a value.
+    let own = |shifts: &[f64], block: &mut Block| {
+        let parts = modes.transpose() * to_faer(block);
+        let solved =
+            &modes * Mat::from_fn(n, shifts.len(), |i, j| parts[(i, j)] / (all[i] + shifts[j].max(all[60])));
         *block = Block::from_fn(n, block.cols(), |i, j| solved[(i, j)]);
     };
     let solver = |k| Eigs::new(&a, k).mass(&b).preconditioner(&own);
