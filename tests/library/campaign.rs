@@ -1,9 +1,9 @@
-//! Random pencils, questions and starts with default options, against dense solves. Every one is well posed, so every
+//! Random pencils, questions and starts against dense solves. Every one is well posed, so with default options every
 //! run must succeed and be right. `RIEMSOLVE_CAMPAIGN=0..20000` names the seeds of a longer run.
 
 use crate::support::*;
 use faer::{Mat, Side};
-use riemsolve::{Block, Eigs, SparseMatrix, Which};
+use riemsolve::{Block, Eigs, Precond, SparseMatrix, Which};
 
 struct Dice(std::vec::IntoIter<f64>);
 
@@ -180,8 +180,15 @@ fn problem(dice: &mut Dice, kind: Kind) -> Problem {
     }
 }
 
+enum Fault {
+    /// An error, or a status that says so.
+    Short(String),
+    /// A success with a wrong answer.
+    Wrong(String),
+}
+
 /// What is wrong with one seed's run.
-fn fault(seed: u64) -> Option<String> {
+fn fault(seed: u64, precond: Precond) -> Option<Fault> {
     let dice = &mut Dice(uniform(20_000, seed).into_iter());
     let kind = dice.among(&KINDS);
     let (Problem { a, b, fixed, values }, buckling) =
@@ -213,7 +220,7 @@ fn fault(seed: u64) -> Option<String> {
         _ => -value.abs(),
     };
     let solver = |k: usize| {
-        let solver = Eigs::new(&a, k).mass(&b).fixed(&fixed).seed(seed);
+        let solver = Eigs::new(&a, k).mass(&b).fixed(&fixed).seed(seed).precond(precond);
         let solver = if buckling { solver.buckling() } else { solver };
         match question {
             0 => solver,
@@ -249,24 +256,27 @@ fn fault(seed: u64) -> Option<String> {
             }
             _ => Block::zeros(a.rows(), 0),
         };
-        let count = if question == 2 { solver(k).count(low, high)? } else { k };
+        let count = if question == 2 { solver(k).precond(Precond::Auto).count(low, high)? } else { k };
         let solver = if start.cols() > 0 { solver(k).start(&start) } else { solver(k) };
         Ok::<_, riemsolve::Error>((solver.solve()?, count, start.cols()))
     };
     let what = format!("seed {seed}: {kind:?}, {} rows, question {question}, k = {k}", a.rows());
     let (pairs, count, warm) = match { run }() {
         Ok(found) => found,
-        Err(error) => return Some(format!("{what}: {error}")),
+        Err(error) => return Some(Fault::Short(format!("{what}: {error}"))),
     };
     let mut found =
         Vec::from_iter(pairs.values.iter().zip(&pairs.errors).map(|(&value, &error)| (rank(value), error)));
     found.sort_by(|a, b| a.0.total_cmp(&b.0));
+    let what = format!("{what}, {warm} given, {}", pairs.report.method);
+    if !pairs.status.is_success() {
+        return Some(Fault::Short(format!("{what}: {} {:?}", pairs.status, pairs.report.notes)));
+    }
     let gram =
         to_faer(&pairs.vectors).transpose() * product(Some(if buckling { &a } else { &b }), &pairs.vectors);
     let miss =
         found.iter().zip(&expected).position(|(found, right)| (found.0 - right.0).abs() > found.1 + right.1);
     let complaint = match miss {
-        _ if !pairs.status.is_success() => format!("{} {:?}", pairs.status, pairs.report.notes),
         _ if found.len() != expected.len() || count != expected.len() => {
             format!("{} pairs and a count of {count}, not {}", found.len(), expected.len())
         }
@@ -276,21 +286,43 @@ fn fault(seed: u64) -> Option<String> {
         }
         None => return None,
     };
-    Some(format!("{what}, {warm} given, {}: {complaint}", pairs.report.method))
+    Some(Fault::Wrong(format!("{what}: {complaint}")))
 }
 
-#[test]
-fn random_questions_are_all_answered_rightly() {
-    let named = std::env::var("RIEMSOLVE_CAMPAIGN").unwrap_or_else(|_| "0..300".into());
+/// The number of runs, and what those that fell short said. None may be wrong.
+fn campaign(default_seeds: &str, precond: fn(u64) -> Precond) -> (usize, Vec<String>) {
+    let named = std::env::var("RIEMSOLVE_CAMPAIGN").unwrap_or_else(|_| default_seeds.into());
     let [first, end] =
         <[&str; 2]>::from(named.split_once("..").unwrap()).map(|seed| seed.parse::<u64>().unwrap());
     let workers = rayon::current_num_threads();
     let share = |worker: usize| {
-        on_threads(1, || Vec::from_iter((first..end).skip(worker).step_by(workers).filter_map(fault)))
+        let seeds = (first..end).skip(worker).step_by(workers);
+        on_threads(1, || Vec::from_iter(seeds.filter_map(|seed| fault(seed, precond(seed)))))
     };
-    let faults: Vec<String> = std::thread::scope(|scope| {
+    let (mut short, mut wrong) = (Vec::new(), Vec::new());
+    std::thread::scope(|scope| {
         let running = Vec::from_iter((0..workers).map(|worker| scope.spawn(move || share(worker))));
-        running.into_iter().flat_map(|worker| worker.join().unwrap()).collect()
+        for fault in running.into_iter().flat_map(|worker| worker.join().unwrap()) {
+            match fault {
+                Fault::Short(text) => short.push(text),
+                Fault::Wrong(text) => wrong.push(text),
+            }
+        }
     });
-    assert!(faults.is_empty(), "{} faults:\n{}", faults.len(), faults.join("\n"));
+    assert!(wrong.is_empty(), "{} are wrong:\n{}", wrong.len(), wrong.join("\n"));
+    ((end - first) as usize, short)
+}
+
+#[test]
+fn random_questions_are_all_answered_rightly() {
+    let (_, short) = campaign("0..300", |_| Precond::Auto);
+    assert!(short.is_empty(), "{} fell short:\n{}", short.len(), short.join("\n"));
+}
+
+#[test]
+fn without_a_factor_most_are_answered_and_none_wrongly() {
+    let (runs, short) =
+        campaign("0..100", |seed| [Precond::Multigrid, Precond::Jacobi][seed as usize / 2 % 2]);
+    // Nearly all of those have Lagrange multipliers.
+    assert!(short.len() <= runs / 6, "{} of {runs} fell short:\n{}", short.len(), short.join("\n"));
 }
