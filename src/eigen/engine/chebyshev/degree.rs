@@ -5,8 +5,10 @@ pub(super) const PANEL: usize = 16;
 /// No mode gains more than this over the cut, in proportion to how much of it the other columns hold.
 /// More would drown them in single precision.
 const MAX_GAIN: f64 = 1e5;
-/// What single precision leaves of a converged mode in a residual.
-const LEAST_SHARE: f64 = 1e-7;
+/// What single precision leaves of a mode.
+const ROUNDING: f64 = 1e-7;
+/// A converged mode counts with this share: each step adds its rounding anew, and guards take far longer steps than it.
+const LEAST_SHARE: f64 = 1e-4;
 /// A column aims this far below the tolerance, so that it seldom needs a further outer step.
 const OVERSHOOT: f64 = 2.5;
 /// The least that an open column is asked to gain.
@@ -67,7 +69,7 @@ impl Interval {
     /// The steps that a block of noise can bear, if no eigenvalue is expected below `lower`. They may use all of
     /// single precision, since the block's last mode lies well under a first cut.
     pub(super) fn first_steps(self, lower: f64) -> f64 {
-        (-LEAST_SHARE.ln() / self.rate(lower)).clamp(1.0, MAX_DEGREE)
+        (-ROUNDING.ln() / self.rate(lower)).clamp(1.0, MAX_DEGREE)
     }
 
     /// The steps in which a column would shrink its residual by the factor `excess`.
@@ -90,7 +92,7 @@ mod tests {
         let (interval, values) = (Interval { cut: 1.0, upper: 3.0 }, [-2.0, 0.9, 1.0]);
         let gain =
             |residual| (interval.most_steps(&values, &[residual, 0.1, 0.1], -2.0, 0.1) * 4f64.acosh()).cosh();
-        assert!((gain(3.0) / MAX_GAIN - 1.0).abs() < 1e-6 && gain(3e-4) > 9e3 * MAX_GAIN);
+        assert!((gain(3.0) / MAX_GAIN - 1.0).abs() < 1e-6 && gain(3e-4) > 9e3 * MAX_GAIN && gain(0.0) < 1.1e4 * MAX_GAIN);
     }
 
     #[test]
