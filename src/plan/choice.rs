@@ -2,7 +2,7 @@
 
 use super::cost::{CostModel, Workload};
 use super::rates::TRIVIAL_TIME;
-use crate::dense::{inverse_root, sampled};
+use crate::dense::{inverse_root, max_abs, sampled};
 use crate::direct::{Analysis, Factors};
 use crate::graph::{FactorCost, Graph, Ordering};
 use crate::monitor::{Phase, Stats};
@@ -31,6 +31,10 @@ const NEEDS_SHIFT: f64 = 5.0;
 /// The share of the time at stake that may go on an analysis that the guess speaks against.
 const SPECULATIVE_SHARE: f64 = 0.05;
 
+fn diagonal_size(a: &Csr, i: usize) -> f64 {
+    a.row(i).find(|&(j, _)| j == i).map_or(0.0, |(_, value)| value.abs())
+}
+
 /// Whether aggregates will serve badly: on an irregular mesh of a solid or a shell, or where many
 /// couplings have the wrong sign, as in plates and elements of higher order.
 fn is_awkward(a: &Csr, graph: &Graph) -> bool {
@@ -38,14 +42,20 @@ fn is_awkward(a: &Csr, graph: &Graph) -> bool {
     if graph.nodes() < a.rows() {
         return graph.is_irregular();
     }
-    let diagonal = |i: usize| a.row(i).find(|&(j, _)| j == i).map_or(0.0, |(_, value)| value.abs());
     let mut sums = [0.0; 2];
     for i in sampled(0..a.rows(), SAMPLES) {
         for (j, value) in a.row(i).filter(|&(j, _)| j != i).take(SAMPLES) {
-            sums[usize::from(value > 0.0)] += value.abs() * inverse_root(diagonal(i) * diagonal(j));
+            sums[usize::from(value > 0.0)] +=
+                value.abs() * inverse_root(diagonal_size(a, i) * diagonal_size(a, j));
         }
     }
     sums[1] > WRONG_SHARE * (sums[0] + sums[1])
+}
+
+/// Whether the coefficients span more than a decade.
+fn has_jumps(a: &Csr) -> bool {
+    let sizes = Vec::from_iter(sampled(0..a.rows(), SAMPLES).map(|i| diagonal_size(a, i)));
+    sizes.iter().any(|&size| 10.0 * size < max_abs(&sizes))
 }
 
 /// A preconditioner that is still to be built.
@@ -66,7 +76,7 @@ impl CostModel {
             () if self.is_quadratic && is_thin && graph.size == 3 => LOCKING,
             () if self.is_quadratic => QUADRATIC,
             () if is_awkward(if pencil.swapped { b } else { a }, graph) => AWKWARD,
-            () if graph.is_uniform() => UNIFORM,
+            () if graph.is_uniform() && !has_jumps(a) => UNIFORM,
             () => UNEVEN,
         }
     }

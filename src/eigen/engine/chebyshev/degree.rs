@@ -92,7 +92,11 @@ mod tests {
         let (interval, values) = (Interval { cut: 1.0, upper: 3.0 }, [-2.0, 0.9, 1.0]);
         let gain =
             |residual| (interval.most_steps(&values, &[residual, 0.1, 0.1], -2.0, 0.1) * 4f64.acosh()).cosh();
-        assert!((gain(3.0) / MAX_GAIN - 1.0).abs() < 1e-6 && gain(3e-4) > 9e3 * MAX_GAIN && gain(0.0) < 1.1e4 * MAX_GAIN);
+        assert!(
+            (gain(3.0) / MAX_GAIN - 1.0).abs() < 1e-6
+                && gain(3e-4) > 9e3 * MAX_GAIN
+                && gain(0.0) < 1.1e4 * MAX_GAIN
+        );
     }
 
     #[test]
