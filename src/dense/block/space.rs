@@ -11,6 +11,7 @@ use std::sync::Arc;
 /// What the solvers need from a message-passing library. Every rank makes the same calls, in
 /// the same order.
 pub(crate) trait Comm: Send + Sync {
+    #[cfg(feature = "mpi")]
     fn rank(&self) -> usize;
     fn sum(&self, values: &mut [f64]);
     fn max(&self, values: &mut [f64]);
@@ -29,6 +30,7 @@ pub(crate) trait Comm: Send + Sync {
 #[derive(Clone)]
 pub(crate) struct Space {
     comm: Option<Arc<dyn Comm>>,
+    rank: usize,
     /// Each rank's first row, then the total.
     starts: Arc<[usize]>,
 }
@@ -38,13 +40,13 @@ pub(crate) type Share<'a> = &'a dyn Fn(usize) -> Space;
 
 impl Space {
     pub(crate) fn serial(rows: usize) -> Self {
-        Self { comm: None, starts: Arc::new([0, rows]) }
+        Self { comm: None, rank: 0, starts: Arc::new([0, rows]) }
     }
 
     /// A space with no rows on the `ranks` ranks of `comm`.
     #[cfg(feature = "mpi")]
     pub(crate) fn spread(comm: Arc<dyn Comm>, ranks: usize) -> Self {
-        Self { comm: (ranks > 1).then_some(comm), starts: vec![0; ranks + 1].into() }
+        Self { rank: comm.rank(), comm: (ranks > 1).then_some(comm), starts: vec![0; ranks + 1].into() }
     }
 
     /// Another space on the same ranks, in which this one holds `rows` rows. Collective.
@@ -61,7 +63,7 @@ impl Space {
 
     /// Another space on the same ranks, given each rank's first row and then the total.
     pub(crate) fn with_starts(&self, starts: Vec<usize>) -> Self {
-        Self { comm: self.comm.clone(), starts: starts.into() }
+        Self { comm: self.comm.clone(), rank: self.rank, starts: starts.into() }
     }
 
     /// So many rows, shared out in the same proportions.
@@ -102,7 +104,7 @@ impl Space {
 
     #[inline]
     pub(crate) fn rank(&self) -> usize {
-        self.comm().map_or(0, Comm::rank)
+        self.rank
     }
 
     pub(crate) fn ranks(&self) -> usize {
