@@ -145,9 +145,9 @@ impl Grouping {
                 .map(|at| (self.member(at) as usize).wrapping_sub(space.offset()));
             rows.filter(|&i| i < a.rows())
         };
-        let own = united(&nodes, |node, add| {
+        let own = united(&nodes, |node, row| {
             for (i, matrix) in own_rows(node).flat_map(|i| [(i, a), (i, b)]) {
-                add(&mut global_columns(matrix, i).map(|j| node_of[j]));
+                global_columns(matrix, i).for_each(|j| row.add(node_of[j]));
             }
         });
         if !space.is_distributed() {
@@ -161,27 +161,41 @@ impl Grouping {
             end += len;
         }
         lists.sort_by_key(|&(node, _)| node);
-        united(&nodes, |node, add| {
+        united(&nodes, |node, row| {
             let later = &lists[lists.partition_point(|&(other, _)| other < node)..];
             later
                 .iter()
                 .take_while(|&&(other, _)| other == node)
-                .for_each(|(_, list)| add(&mut list.iter().copied()));
+                .for_each(|(_, list)| list.iter().for_each(|&other| row.add(other)));
         })
     }
 }
 
-/// The graph in which each node has the neighbours that `lists` adds for it, once each.
-fn united(
-    nodes: &Space,
-    lists: impl Fn(usize, &mut dyn FnMut(&mut dyn Iterator<Item = u32>)) + Sync,
-) -> Arc<Pattern> {
+/// The neighbours of one node, once each.
+struct Neighbours {
+    node: u32,
+    list: Vec<u32>,
+    /// The last node that had each.
+    seen: Vec<u32>,
+}
+
+impl Neighbours {
+    #[inline(always)]
+    fn add(&mut self, other: u32) {
+        if std::mem::replace(&mut self.seen[other as usize], self.node) != self.node {
+            self.list.push(other);
+        }
+    }
+}
+
+/// The graph in which each node has the neighbours that `lists` adds for it.
+fn united(nodes: &Space, lists: impl Fn(usize, &mut Neighbours) + Sync) -> Arc<Pattern> {
     let graph = Csr::<()>::build(nodes, nodes, Vec::new(), |range, out| {
-        let mut seen = vec![MISSING; nodes.local()];
+        let mut row = Neighbours { node: 0, list: Vec::new(), seen: vec![MISSING; nodes.local()] };
         for node in range {
-            let mut is_new =
-                |&other: &u32| std::mem::replace(&mut seen[other as usize], node as u32) != node as u32;
-            lists(node, &mut |list| list.filter(&mut is_new).for_each(|other| out.push(other, ())));
+            row.node = node as u32;
+            lists(node, &mut row);
+            row.list.drain(..).for_each(|other| out.push(other, ()));
             out.end_row();
         }
     });

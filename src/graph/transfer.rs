@@ -2,9 +2,11 @@
 
 use super::grouping::MISSING;
 use crate::Block;
+use crate::buffer::zeroed;
 use crate::dense::Space;
+use crate::parallel::split_by;
 use crate::sparse::Csr;
-use bytemuck::Pod;
+use bytemuck::{Pod, cast_slice, cast_slice_mut};
 
 pub(super) struct Transfer {
     /// The space that the rows go to.
@@ -39,14 +41,32 @@ impl Transfer {
         Some(self.sources[i]).filter(|&source| source != MISSING).map(|source| source as usize)
     }
 
-    /// What arrives if each own row sends what `list` adds for it. Collective.
-    fn send<T: Pod>(&self, list: &dyn Fn(usize, &mut Vec<T>)) -> Vec<T> {
-        let message = |rows: &Vec<u32>| {
-            let mut message = Vec::new();
-            rows.iter().for_each(|&i| list(i as usize, &mut message));
-            message
+    /// What arrives if each own row sends the `len` items that `fill` writes. The ranks take turns, so that only one
+    /// message is held beside the result. Collective.
+    fn send<T: Pod + Default>(&self, len: &dyn Fn(usize) -> usize, fill: &dyn Fn(usize, &mut [T])) -> Vec<T> {
+        let (space, total) =
+            (&self.to, |rows: &Vec<u32>| rows.iter().map(|&i| len(i as usize)).sum::<usize>());
+        let pack = |rank: usize, mut room: &mut [T]| {
+            for &i in &self.sends[rank] {
+                fill(i as usize, room.split_off_mut(..len(i as usize)).unwrap_or_default());
+            }
         };
-        self.to.all_to_all(self.sends.iter().map(message).collect()).concat()
+        let sent = Vec::from_iter(self.sends.iter().map(total));
+        let expected = space.all_to_all(sent.iter().map(|&len| vec![len]).collect()).concat();
+        let others = sent.iter().enumerate().filter(|&(rank, _)| rank != space.rank());
+        let mut message = zeroed(others.fold(0, |most, (_, &len)| most.max(len)));
+        let mut arrived = zeroed(expected.iter().sum());
+        let mut rooms = split_by(&mut arrived, expected.into_iter());
+        pack(space.rank(), rooms[space.rank()]);
+        for turn in 1..space.ranks() {
+            let [to, from] = [turn, space.ranks() - turn].map(|step| (space.rank() + step) % space.ranks());
+            pack(to, &mut message);
+            if let Some(comm) = space.comm() {
+                let room = (from, cast_slice_mut(rooms[from]));
+                comm.exchange(&[(to, cast_slice(&message[..sent[to]]))], vec![room], &mut || ());
+            }
+        }
+        arrived
     }
 
     /// A missing row is zero. Collective.
@@ -55,7 +75,7 @@ impl Transfer {
         let arrived = self
             .to
             .is_distributed()
-            .then(|| self.send(&|i, message| message.extend_from_slice(block.row(i))));
+            .then(|| self.send(&|_| width, &|i, row| row.copy_from_slice(block.row(i))));
         let rows = arrived.as_deref().unwrap_or(block.as_slice());
         moved.update_rows(|i, row| {
             self.source(i).into_iter().for_each(|at| row.copy_from_slice(&rows[at * width..][..width]))
@@ -69,12 +89,17 @@ impl Transfer {
             return matrix.clone();
         }
         let (pattern, mut starts) = (&*matrix.pattern, vec![0]);
-        for length in self.send(&|i, lengths| lengths.push(pattern.span(i).len())) {
+        let len = |i: usize| pattern.span(i).len();
+        for length in self.send(&|_| 1, &|i, length| length[0] = len(i)) {
             starts.push(starts[starts.len() - 1] + length);
         }
-        let columns = self
-            .send(&|i, columns| columns.extend(pattern.row(i).iter().map(|&j| pattern.global_col(j) as u32)));
-        let values = self.send(&|i, values| values.extend_from_slice(&matrix.values[pattern.span(i)]));
+        let own = pattern.cols.range().map(|j| j as u32);
+        let global = Vec::from_iter(own.chain(pattern.ghosts.iter().map(|&j| j as u32)));
+        let columns = self.send(&len, &|i, columns| {
+            let row = pattern.row(i);
+            (0..row.len()).for_each(|at| columns[at] = global[row[at] as usize]);
+        });
+        let values = self.send(&len, &|i, values| values.copy_from_slice(&matrix.values[pattern.span(i)]));
         Csr::new(
             Space::serial(starts.len() - 1),
             Space::serial(pattern.cols.global()),
