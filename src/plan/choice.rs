@@ -28,7 +28,7 @@ const DEPENDABLE: f64 = 0.65;
 /// Multigrid takes this many times as long where the wanted values are not near zero, as a molecule's are not: a shift
 /// must be found and moved, and their vectors need not be smooth.
 const NEEDS_SHIFT: f64 = 5.0;
-/// The share of the time at stake that may go on an analysis that the guess speaks against.
+/// The share of the time at stake that may go on an analysis that the guess speaks against. A solid's guess is never so wrong.
 const SPECULATIVE_SHARE: f64 = 0.05;
 
 fn diagonal_size(a: &Csr, i: usize) -> f64 {
@@ -118,7 +118,7 @@ impl CostModel {
         let worthwhile = promising(guess)
             || analysis <= TRIVIAL_TIME / 10.0
             || (!graph.is_uniform()
-                && (analysis <= SPECULATIVE_SHARE * time
+                && ((analysis <= SPECULATIVE_SHARE * time && !self.is_quadratic)
                     || (promising(at_best) && graph.probe_cost().is_some_and(promising))));
         if !worthwhile {
             return None;
@@ -203,6 +203,10 @@ impl CostModel {
         else {
             return multigrid;
         };
+        // With hubs, the guess is always far too high.
+        if a.pattern.has_hubs() {
+            return multigrid;
+        }
         let guess = Graph::new(&a, &b).guess_cost();
         let factors = DEPENDABLE * (self.analysis_time() + self.time_with_factors(guess));
         if guess.bytes() > self.budget { multigrid } else { multigrid.min(factors) }
