@@ -11,9 +11,9 @@ from pathlib import Path
 
 Module = tuple[str, ...]
 # Each may use those before it: see docs/development.md.
-LAYERS = ["error", "buffer", "parallel", "memory", "dense", "report", "monitor", "sparse", "graph", "operator"]
-LAYERS += ["krylov", "descent", "direct", "precond", "plan", "request", "eigen", "svd", "lowrank", "riemann"]
-LAYERS += ["gallery", "io", "distributed"]
+LAYERS = ["error", "buffer", "threads", "parallel", "memory", "dense", "report", "monitor", "sparse", "graph"]
+LAYERS += ["operator", "krylov", "descent", "direct", "precond", "plan", "request", "eigen", "svd", "lowrank"]
+LAYERS += ["riemann", "gallery", "io", "distributed"]
 
 
 def paths(tree: str) -> Iterator[Module]:

@@ -62,6 +62,7 @@ mod report;
 pub mod riemann;
 mod sparse;
 mod svd;
+mod threads;
 
 pub use dense::{Block, ComplexBlock};
 pub use descent::Omega;
@@ -78,3 +79,4 @@ pub use report::{Counts, Progress, Report, Status, Timings};
 pub use request::{Engine, Metric, Request, Step, Wanted, Which};
 pub use sparse::SparseMatrix;
 pub use svd::{SingularTriplets, Svd};
+pub use threads::with_threads;

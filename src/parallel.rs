@@ -1,8 +1,9 @@
-//! How rows are cut into tasks, and the one door to rayon.
+//! How rows are cut into tasks, and how those run.
 //!
 //! Bounds depend on the row count alone, and results keep their order. So every thread count
 //! gives the same bits.
 
+use crate::threads::in_pool;
 use rayon::prelude::*;
 use std::ops::Range;
 use std::sync::{Mutex, PoisonError};
@@ -22,14 +23,18 @@ pub(crate) fn task_rows(rows: usize) -> usize {
     wanted.clamp(MIN_TASK_ROWS, MAX_TASK_ROWS).next_multiple_of(CHUNK_ROWS)
 }
 
+/// Ranges of `step` rows, but for the last.
+pub(crate) fn pieces(rows: Range<usize>, step: usize) -> impl Iterator<Item = Range<usize>> {
+    let end = rows.end;
+    rows.step_by(step).map(move |start| start..end.min(start + step))
+}
+
 pub(crate) fn task_ranges(rows: usize) -> Vec<Range<usize>> {
-    let step = task_rows(rows);
-    (0..rows).step_by(step).map(|start| start..rows.min(start + step)).collect()
+    pieces(0..rows, task_rows(rows)).collect()
 }
 
 pub(crate) fn chunks(rows: Range<usize>) -> impl Iterator<Item = Range<usize>> {
-    let end = rows.end;
-    rows.step_by(CHUNK_ROWS).map(move |start| start..end.min(start + CHUNK_ROWS))
+    pieces(rows, CHUNK_ROWS)
 }
 
 /// `list`, cut into parts of these lengths, so that tasks can fill them side by side.
@@ -48,10 +53,8 @@ pub(crate) fn row_tasks<'l, T>(list: &'l mut [T], starts: &[usize]) -> Vec<(Rang
 /// rayon's machinery for each caller would double the crate's build time.
 #[inline(never)]
 pub(crate) fn for_each_index(count: usize, work: &(dyn Fn(usize) + Sync)) {
-    if count < 2 || rayon::current_num_threads() < 2 {
+    if count < 2 || !in_pool(&mut || (0..count).into_par_iter().with_max_len(1).for_each(work)) {
         (0..count).for_each(work);
-    } else {
-        (0..count).into_par_iter().with_max_len(1).for_each(work);
     }
 }
 
@@ -101,15 +104,9 @@ pub(crate) fn tabulate<R: Copy + Default + Send>(len: usize, compute: impl Fn(us
     values
 }
 
-/// Runs `own` on the calling thread, which alone may call the user's closures, and `others` in the pool.
-pub(crate) fn beside<R>(own: impl FnOnce() -> R, others: &mut (dyn FnMut() + Send)) -> R {
-    rayon::in_place_scope(|scope| {
-        scope.spawn(|_| others());
-        own()
-    })
-}
-
 /// Sorts in parallel. Items of one key must be alike, or their order depends on the threads.
 pub(crate) fn sort_by_key<T: Send, K: Ord>(items: &mut [T], key: impl Fn(&T) -> K + Sync) {
-    items.par_sort_unstable_by_key(key);
+    if !in_pool(&mut || items.par_sort_unstable_by_key(&key)) {
+        items.sort_unstable_by_key(key);
+    }
 }

@@ -10,6 +10,7 @@ use crate::buffer::Buffer;
 use crate::graph::ROOT;
 use crate::parallel::{in_parallel, in_turn, split_by};
 use crate::sparse::Csr;
+use crate::threads::thread_count;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::sync::{Mutex, PoisonError};
 
@@ -160,7 +161,7 @@ impl Job<'_> {
         stack.sort_by_key(|update| std::cmp::Reverse(parent(update)));
         let mut worker = self.idle.lock().ok()?.pop().unwrap_or_default();
         worker.local.resize(self.analysis.order.len(), 0);
-        let room = (SPARE_SHARE * self.analysis.stored as f64) as usize / rayon::current_num_threads();
+        let room = (SPARE_SHARE * self.analysis.stored as f64) as usize / thread_count();
         for (s, values) in members {
             let first = stack.len() - stack.iter().rev().take_while(|update| parent(update) == s).count();
             stack[first..].sort_by_key(|update| update.supernode);
@@ -190,7 +191,7 @@ impl Analysis {
     /// `None` at a pivot that is zero, or negative unless that is allowed.
     pub(super) fn factor_of(&self, matrix: Shifted<'_>) -> Option<Triangle> {
         let work = |s: &Supernode| (s.columns.len() as f64 + ASSEMBLY_FLOPS) * (s.rows.len() as f64).powi(2);
-        let share = (PARTS_PER_THREAD * rayon::current_num_threads() as f64).recip();
+        let share = (PARTS_PER_THREAD * thread_count() as f64).recip();
         let mut factor = Buffer::zeros(self.stored);
         let mut rooms = split_by(&mut factor, self.supernodes.iter().map(|s| s.panels().stored()));
         let root = Task::new(&Part::cut(self, work, share, MIN_PART_FLOPS), &mut rooms);

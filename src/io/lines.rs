@@ -1,6 +1,7 @@
 //! Numbered lines of a byte stream, one at a time or in pieces for all threads.
 
-use crate::parallel::{beside, in_parallel};
+use crate::parallel::in_parallel;
+use crate::threads::{beside, thread_count};
 use crate::{Error, ErrorKind, Result};
 use std::io::{self, Read};
 use std::ops::Range;
@@ -142,8 +143,7 @@ impl<'a> Lines<'a> {
         parse: impl Fn(Piece<'_>) -> Result<P> + Sync,
         mut merge: impl FnMut(Piece<'_>, P) -> Result<()>,
     ) -> Result<()> {
-        let (mut size, most) =
-            (FIRST_BUFFER, PIECE_BYTES * PIECES_PER_THREAD * rayon::current_num_threads().min(32));
+        let (mut size, most) = (FIRST_BUFFER, PIECE_BYTES * PIECES_PER_THREAD * thread_count().min(32));
         let (mut more, mut held) = (self.fill(size)?, Vec::new());
         loop {
             // The whole lines go to the pool, and what is left starts the next buffer.

@@ -6,6 +6,7 @@ use super::csr::Csr;
 use super::pattern::{ghost_list, local_col};
 use crate::buffer::zeroed;
 use crate::parallel::{in_parallel, split_by, task_ranges, task_rows};
+use crate::threads::thread_count;
 use std::sync::Mutex;
 
 /// A transpose is shared among at most so many threads: each reads the whole matrix.
@@ -257,7 +258,7 @@ impl<V: Entry> Csr<V> {
         (0..n).for_each(|j| starts[j + 1] += starts[j]);
         let (mut indices, mut values, mut next) = (zeroed(starts[n]), zeroed(starts[n]), starts.clone());
         // Each part reads all entries, and places those of its own rows. Any number of parts gives the same matrix.
-        let count = rayon::current_num_threads().min(MAX_PARTS);
+        let count = thread_count().min(MAX_PARTS);
         let first_row = |part: usize| starts.partition_point(|&start| start < starts[n] / count * part);
         let cuts: Vec<usize> = (0..count).map(first_row).chain([n]).collect();
         let lengths = || cuts.windows(2).map(|cut| starts[cut[1]] - starts[cut[0]]);

@@ -4,6 +4,7 @@ use super::csr::Csr;
 use crate::buffer::zeroed;
 use crate::dense::Space;
 use crate::parallel::{in_parallel, row_tasks, split_by, task_ranges};
+use crate::threads::thread_count;
 use std::ops::Range;
 
 /// Rows of unknown length are built in waves of so many tasks for each thread. Every wave uses the same
@@ -77,7 +78,7 @@ impl<V: Copy + Default + Send + Sync> Csr<V> {
 
     #[inline(never)]
     fn build_erased(rows: &Space, cols: &Space, ghosts: Vec<usize>, fill: &Fill<'_, V>) -> Self {
-        let (n, width) = (rows.local(), WAVE * rayon::current_num_threads());
+        let (n, width) = (rows.local(), WAVE * thread_count());
         let mut parts: Vec<RowBuilder<V>> = (0..width).map(|_| RowBuilder::default()).collect();
         let (mut starts, mut indices, mut values) = (zeroed(n + 1), Vec::new(), Vec::new());
         for wave in task_ranges(n).chunks(width) {

@@ -8,6 +8,7 @@ use crate::Result;
 use crate::buffer::zeroed;
 use crate::dense::Space;
 use crate::parallel::{in_parallel, split_by};
+use crate::threads::thread_count;
 use std::ops::Range;
 
 /// Fewer entries than this do not repay another thread's pass over all of them.
@@ -74,8 +75,7 @@ impl SparseMatrix {
     /// Sorts the rows and adds duplicates. Collective.
     pub(crate) fn gathered(rows: Space, cols: Space, entries: &impl Scattered) -> Self {
         let (own, own_cols) = (rows.range(), cols.range());
-        let step =
-            own.len().div_ceil(rayon::current_num_threads().min(1 + entries.count() / TASK_ENTRIES)).max(1);
+        let step = own.len().div_ceil(thread_count().min(1 + entries.count() / TASK_ENTRIES)).max(1);
         let tasks: Vec<Range<usize>> =
             own.clone().step_by(step).map(|first| first..own.end.min(first + step)).collect();
         let mut starts: Vec<usize> = zeroed(own.len() + 1);

@@ -12,8 +12,9 @@ use crate::eigen::shifted::{PivotedSolve, ShiftInvert};
 use crate::eigen::transformation::Question;
 use crate::monitor::{Monitor, Stats};
 use crate::operator::{Pencil, Snapshot};
-use crate::parallel::{beside, in_parallel};
+use crate::parallel::in_parallel;
 use crate::request::Settings;
+use crate::threads::{beside, thread_count};
 use crate::{Block, Progress, Result, Status, Wanted, memory};
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
@@ -163,7 +164,7 @@ impl<'s> Slicer<'s> {
             count.div_ceil(pencil.copies())
         );
         memory::require_within((vectors + each).max(2.0 * vectors * pencil.copies() as f64), budget, what)?;
-        let at_once = (((budget - vectors) / each) as usize).clamp(1, rayon::current_num_threads());
+        let at_once = (((budget - vectors) / each) as usize).clamp(1, thread_count());
         let (mut solved, stop) = (Vec::<(usize, Answer)>::new(), AtomicBool::new(false));
         loop {
             open.retain(|slice| slice.len() > 0);
