@@ -1,8 +1,10 @@
 //! How much memory the process can still take, so that a run is refused before it starts.
 
 use crate::Result;
+use std::cell::Cell;
 use std::path::Path;
 use std::sync::atomic::{AtomicUsize, Ordering};
+use std::time::{Duration, Instant};
 
 /// Where the system does not tell, a solver plans with this much unless it is given a budget, and only what no machine
 /// has is refused.
@@ -65,7 +67,13 @@ fn available_under(root: &Path, sharers: usize) -> Option<f64> {
 }
 
 fn available() -> Option<f64> {
-    available_under(Path::new("/"), SHARERS.load(Ordering::Relaxed))
+    /// Asking takes as long as a small solve, and little memory can be filled in this time.
+    const FRESH: Duration = Duration::from_millis(10);
+    thread_local!(static LAST: Cell<Option<(Instant, Option<f64>)>> = const { Cell::new(None) });
+    let ask = || (Instant::now(), available_under(Path::new("/"), SHARERS.load(Ordering::Relaxed)));
+    let (asked, bytes) = LAST.get().filter(|(asked, _)| asked.elapsed() < FRESH).unwrap_or_else(ask);
+    LAST.set(Some((asked, bytes)));
+    bytes
 }
 
 fn least(user: Option<u64>, available: Option<f64>) -> f64 {
