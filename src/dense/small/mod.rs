@@ -1,6 +1,7 @@
 //! Small dense matrices, which every rank holds whole. Nothing here sends messages, and only large products use threads.
 
 mod general;
+mod hermitian;
 mod lists;
 mod matrix;
 mod spectral;
