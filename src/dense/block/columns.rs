@@ -186,7 +186,7 @@ impl Block {
     }
 
     pub(crate) fn scale(&mut self, factor: f64) {
-        self.update_rows(|_, row| row.iter_mut().for_each(|value| *value *= factor));
+        for_tasks(self.view_mut(), |_, part| part.into_slice().iter_mut().for_each(|value| *value *= factor));
     }
 
     pub(crate) fn scaled(mut self, factor: f64) -> Block {
@@ -197,7 +197,7 @@ impl Block {
     /// Makes this a block of zeros, in the storage that it has.
     pub(crate) fn set_zeros(&mut self, rows: usize, cols: usize) {
         self.reshape(rows, cols);
-        self.update_rows(|_, row| row.fill(0.0));
+        for_tasks(self.view_mut(), |_, part| part.into_slice().fill(0.0));
     }
 
     /// Becomes a copy of `source`, in the storage that it has.

@@ -115,10 +115,7 @@ impl From<&ComplexBlock> for Array2<Complex64> {
 impl Block {
     pub(crate) fn times_i(&self) -> Block {
         let mut turned = Block::zeros(self.rows(), self.cols());
-        turned.update_rows(|i, row| {
-            let (other, sign) = (self.row(i ^ 1), if i % 2 == 0 { -1.0 } else { 1.0 });
-            (0..row.len()).for_each(|j| row[j] = sign * other[j]);
-        });
+        turned.add_times_i(self);
         turned
     }
 

@@ -2,7 +2,7 @@
 //! updates alike.
 
 use super::simd::{Kernel, Lanes, dispatch};
-use super::{View, ViewMut, pairs};
+use super::{View, ViewMut, pairs, vectors};
 use crate::buffer::prefetch;
 use pulp::Simd;
 
@@ -77,8 +77,11 @@ impl Kernel<f64> for Multiply<'_> {
     }
 }
 
-fn product(out: ViewMut<'_>, x: View<'_>, c: View<'_>, accumulate: bool) {
+fn product(mut out: ViewMut<'_>, x: View<'_>, c: View<'_>, accumulate: bool) {
     assert_eq!((out.rows, out.cols, x.cols), (x.rows, c.cols, c.rows));
+    if vectors::product(&mut out, x, c, accumulate) {
+        return;
+    }
     let kernel = Multiply {
         out,
         left: x.data,
@@ -106,7 +109,7 @@ pub(crate) fn add_product(mut out: ViewMut<'_>, x: View<'_>, c: View<'_>) {
 /// `out += xᵀ y`.
 pub(crate) fn add_gram(mut out: ViewMut<'_>, x: View<'_>, y: View<'_>) {
     assert_eq!((out.rows, out.cols, x.rows), (x.cols, y.cols, y.rows));
-    if pairs::add_gram(&mut out, x, y) {
+    if pairs::add_gram(&mut out, x, y) || vectors::add_grams(&mut out, [x], y) {
         return;
     }
     let kernel = Multiply {

@@ -3,16 +3,19 @@
 
 mod columns;
 mod complex;
+mod complex_products;
 mod gemm;
 mod interop;
 mod ortho;
 mod pairs;
+mod panels;
 mod products;
 mod qr;
 mod random;
 pub(crate) mod simd;
 mod sketch;
 mod space;
+mod vectors;
 mod view;
 
 pub(crate) use columns::{add_column_dots, combine_rows};
@@ -182,7 +185,8 @@ impl Block {
     }
 
     pub(crate) fn is_finite(&self) -> bool {
-        self.as_slice().iter().all(|value| value.is_finite())
+        // Without an early end, this loop is vectorized.
+        self.as_slice().iter().fold(true, |finite, value| finite & value.is_finite())
     }
 }
 

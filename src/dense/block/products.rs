@@ -1,11 +1,15 @@
 //! Products of tall blocks: Gram matrices and updates by small matrices.
 
-use super::view::copy_row;
+use super::vectors::{self, STREAMS};
 use super::{Block, Space, View, ViewMut, add_gram, add_product, for_tasks, set_product};
-use crate::buffer::prefetch;
 use crate::dense::small::Small;
-use crate::parallel::{CHUNK_ROWS, chunks, task_ranges};
+use crate::parallel::{CHUNK_ROWS, chunks, pieces, task_ranges};
 use std::ops::Range;
+
+/// A single column has room in the cache for longer chunks, and needs them to repay a call.
+fn chunks_of(cols: usize, rows: Range<usize>) -> impl Iterator<Item = Range<usize>> {
+    pieces(rows, if cols == 1 { 16 * CHUNK_ROWS } else { CHUNK_ROWS })
+}
 
 impl Space {
     /// xᵀ y.
@@ -17,7 +21,7 @@ impl Space {
     pub(crate) fn gram_of(&self, xs: &[View<'_>], y: View<'_>) -> Small {
         let height = xs.iter().map(View::cols).sum();
         let sums = self.sum(height * y.cols(), task_ranges(y.rows()), |rows, sums| {
-            for chunk in chunks(rows) {
+            for chunk in chunks_of(y.cols(), rows) {
                 let out = ViewMut::new(sums, height, y.cols());
                 out.add_grams(xs, chunk.clone(), y.slice_rows(chunk));
             }
@@ -27,25 +31,18 @@ impl Space {
 }
 
 impl ViewMut<'_> {
-    /// Puts these `rows` of each x side by side, and asks for the next: hardware does not follow so many streams.
-    pub(crate) fn join<'x>(mut self, xs: impl Iterator<Item = View<'x>>, rows: Range<usize>) {
-        let mut first = 0;
-        for x in xs {
-            for i in rows.clone() {
-                let row = x.row(i);
-                prefetch(row.as_ptr().wrapping_add(rows.len() * x.stride));
-                copy_row(&mut self.row_mut(i - rows.start)[first..first + row.len()], row);
-            }
-            first += x.cols();
-        }
-    }
-
     /// `self += [x₁ x₂ …]ᵀ y`, where `y` is the chunk that goes with `rows` of each x.
-    pub(crate) fn add_grams(mut self, xs: &[View<'_>], rows: Range<usize>, y: View<'_>) {
+    pub(crate) fn add_grams(mut self, mut xs: &[View<'_>], rows: Range<usize>, y: View<'_>) {
         let mut first = 0;
-        for x in xs {
-            add_gram(self.slice_rows(first..first + x.cols()), x.slice_rows(rows.clone()), y);
-            first += x.cols();
+        while let [x, ..] = xs {
+            let group = xs.first_chunk::<STREAMS>().filter(|_| y.cols() == 1);
+            let (group, height) = (group.map(|group| group.map(|x| x.slice_rows(rows.clone()))), self.rows);
+            if group.is_some_and(|group| vectors::add_grams(&mut self.slice_rows(first..height), group, y)) {
+                (first, xs) = (first + STREAMS, &xs[STREAMS..]);
+            } else {
+                add_gram(self.slice_rows(first..first + x.cols()), x.slice_rows(rows.clone()), y);
+                (first, xs) = (first + x.cols(), &xs[1..]);
+            }
         }
     }
 
@@ -70,7 +67,7 @@ impl Block {
     /// `self += [x₁ x₂ …] c`.
     pub(crate) fn add_products(&mut self, xs: &[View<'_>], c: &Small) {
         for_tasks(self.view_mut(), |rows, mut part| {
-            for chunk in chunks(rows.clone()) {
+            for chunk in chunks_of(c.cols(), rows.clone()) {
                 part.slice_rows(chunk.start - rows.start..chunk.end - rows.start).add_products(
                     xs,
                     chunk,
@@ -80,30 +77,12 @@ impl Block {
         });
     }
 
-    /// [x₁ x₂ …] c. Narrow blocks are first put side by side, so that one long product serves all.
-    pub(crate) fn product_of(rows: usize, xs: &[View<'_>], c: &Small) -> Block {
-        let mut product = Block::zeros(rows, c.cols());
-        for_tasks(product.view_mut(), |rows, mut part| {
-            let mut joined = Block::zeros(CHUNK_ROWS, c.rows());
-            for chunk in chunks(rows.clone()) {
-                joined.reshape(chunk.len(), c.rows());
-                joined.view_mut().join(xs.iter().copied(), chunk.clone());
-                set_product(
-                    part.slice_rows(chunk.start - rows.start..chunk.end - rows.start),
-                    joined.view(),
-                    c.view(),
-                );
-            }
-        });
-        product
-    }
-
     /// `self ← (self − [x₁ x₂ …] c) · square`, in one pass.
     pub(crate) fn subtract_and_transform(&mut self, xs: &[View<'_>], c: &Small, square: &Small) {
         let c = c.clone().scaled(-1.0);
         for_tasks(self.view_mut(), |rows, mut part| {
             let mut scratch = Block::zeros(CHUNK_ROWS, square.cols());
-            for chunk in chunks(rows.clone()) {
+            for chunk in chunks_of(square.cols(), rows.clone()) {
                 let own = part.slice_rows(chunk.start - rows.start..chunk.end - rows.start);
                 scratch.reshape(chunk.len(), square.cols());
                 scratch.view_mut().copy_from(own.as_view());

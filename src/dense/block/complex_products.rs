@@ -1,0 +1,146 @@
+//! Products of real forms with complex coefficients, which come as real forms too.
+//!
+//! The real kernels do the work, on twice the columns: for the real parts of the coefficients, and for the imaginary ones.
+
+use super::simd::vectorized;
+use super::{Block, Space, View, ViewMut, for_tasks, set_product};
+use crate::dense::small::Small;
+use crate::parallel::{chunks, task_ranges};
+
+/// The usual widths get loops of a known length.
+macro_rules! by_width {
+    ($width:expr, $function:ident($($argument:expr),*)) => {
+        vectorized(
+            #[inline(always)]
+            || match $width {
+                1 => $function(1, $($argument),*),
+                4 => $function(4, $($argument),*),
+                8 => $function(8, $($argument),*),
+                width => $function(width, $($argument),*),
+            },
+        )
+    };
+}
+
+/// `wide` = [y, −i·y].
+#[inline(always)]
+fn widen(width: usize, wide: &mut [f64], y: &[f64]) {
+    for at in 0..y.len() / (2 * width) {
+        let (wide, y) = (&mut wide[4 * width * at..][..4 * width], &y[2 * width * at..][..2 * width]);
+        for j in 0..width {
+            let (re, im) = (y[j], y[width + j]);
+            (wide[j], wide[width + j], wide[2 * width + j], wide[3 * width + j]) = (re, im, im, -re);
+        }
+    }
+}
+
+/// `out` = u + i·v, where `wide` is [u, v].
+#[inline(always)]
+fn fold(width: usize, out: &mut [f64], wide: &[f64]) {
+    for at in 0..out.len() / (2 * width) {
+        let (out, wide) = (&mut out[2 * width * at..][..2 * width], &wide[4 * width * at..][..4 * width]);
+        for j in 0..width {
+            (out[j], out[width + j]) = (wide[j] - wide[3 * width + j], wide[2 * width + j] + wide[width + j]);
+        }
+    }
+}
+
+/// `sum` += i·`x`.
+#[inline(always)]
+fn add_turned(width: usize, sum: &mut [f64], x: &[f64]) {
+    for at in 0..sum.len() / (2 * width) {
+        let (sum, x) = (&mut sum[2 * width * at..][..2 * width], &x[2 * width * at..][..2 * width]);
+        for j in 0..width {
+            (sum[j], sum[width + j]) = (sum[j] - x[width + j], sum[width + j] + x[j]);
+        }
+    }
+}
+
+/// The real parts of `c`, and the imaginary ones to their right: the same entries in another shape.
+fn side_by_side(c: &Small) -> Small {
+    Small::copied(c.rows() / 2, 2 * c.cols(), c.as_slice())
+}
+
+impl Space {
+    /// [x₁ x₂ …]ᴴ y.
+    pub(crate) fn complex_gram_of(&self, xs: &[View<'_>], y: &Block) -> Small {
+        let (height, width) = (xs.iter().map(View::cols).sum::<usize>(), y.cols());
+        // Single columns have faster kernels than a pair of them.
+        if width == 1 {
+            let both = self.gram_of(xs, y.view()).beside(&self.gram_of(xs, y.times_i().view()).scaled(-1.0));
+            return Small::copied(2 * height, 1, both.as_slice());
+        }
+        let sums = self.sum(2 * height * width, task_ranges(y.rows()), |rows, sums| {
+            let mut wide = Block::default();
+            for chunk in chunks(rows) {
+                wide.reshape(chunk.len(), 2 * width);
+                by_width!(
+                    width,
+                    widen(wide.as_mut_slice(), &y.as_slice()[width * chunk.start..width * chunk.end])
+                );
+                ViewMut::new(sums, height, 2 * width).add_grams(xs, chunk, wide.view());
+            }
+        });
+        Small::copied(2 * height, width, &sums)
+    }
+}
+
+impl Block {
+    /// `self` += i·`x`.
+    pub(crate) fn add_times_i(&mut self, x: &Block) {
+        let width = x.cols().max(1);
+        for_tasks(self.view_mut(), |rows, part| {
+            by_width!(width, add_turned(part.into_slice(), &x.as_slice()[width * rows.start..]))
+        });
+    }
+
+    /// `self` ← `self` · `square` + [x₁ x₂ …] c, in one pass.
+    pub(crate) fn complex_update(&mut self, square: &Small, xs: &[View<'_>], c: &Small) {
+        let (width, square, c) = (self.cols(), side_by_side(square), side_by_side(c));
+        if width == 1 {
+            let mut imaginary = self.times(&square.select([1]));
+            imaginary.add_products(xs, &c.select([1]));
+            self.scale(square[(0, 0)]);
+            self.add_products(xs, &c.select([0]));
+            return self.add_times_i(&imaginary);
+        }
+        for_tasks(self.view_mut(), |rows, mut part| {
+            let mut wide = Block::default();
+            for chunk in chunks(rows.clone()) {
+                let own = part.slice_rows(chunk.start - rows.start..chunk.end - rows.start);
+                wide.reshape(chunk.len(), 2 * width);
+                set_product(wide.view_mut(), own.as_view(), square.view());
+                wide.view_mut().add_products(xs, chunk, c.view());
+                by_width!(width, fold(own.into_slice(), wide.as_slice()));
+            }
+        });
+    }
+
+    /// [x₁ x₂ …] c, with each column followed by i times it.
+    pub(crate) fn spread_product_of(rows: usize, xs: &[View<'_>], c: &Small) -> Block {
+        // Columns 2j and 2j + 1 first get the products with the real and the imaginary coefficients.
+        let c = Small::from_fn(c.rows() / 2, 2 * c.cols(), |i, j| c[(2 * i + j % 2, j / 2)]);
+        let mut both = Block::product_of(rows, xs, &c);
+        both.reshape(rows / 2, 2 * c.cols());
+        both.update_rows(|_, row| {
+            let (real, imaginary) = row.split_at_mut(c.cols());
+            for j in (0..c.cols()).step_by(2) {
+                let (re, im) = (real[j] - imaginary[j + 1], imaginary[j] + real[j + 1]);
+                (real[j], imaginary[j], real[j + 1], imaginary[j + 1]) = (re, im, -im, re);
+            }
+        });
+        both.reshape(rows, c.cols());
+        both
+    }
+
+    /// As [`transform_panels`](Self::transform_panels). It may add panels, which hold nothing afterwards.
+    pub(crate) fn transform_complex_panels(panels: &mut Vec<Block>, c: &Small) {
+        let (rows, width) = (panels[0].rows(), panels[0].cols());
+        let (old, kept) = (panels.len(), c.cols() / width);
+        panels.resize_with(old.max(2 * kept), || Block::zeros(rows, width));
+        let unused = Small::zeros((panels.len() - old) * width, 2 * c.cols());
+        Block::transform_panels(panels, &side_by_side(c).above(&unused));
+        let (sums, imaginary) = panels.split_at_mut(kept);
+        sums.iter_mut().zip(imaginary).for_each(|(sum, imaginary)| sum.add_times_i(imaginary));
+    }
+}

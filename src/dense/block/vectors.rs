@@ -1,0 +1,58 @@
+//! Products of single columns, with registers along the rows.
+
+use super::simd::vectorized;
+use super::{View, ViewMut};
+
+/// Two registers of AVX2.
+const LANES: usize = 8;
+/// Memory serves so many columns at once faster than one after the other.
+pub(super) const STREAMS: usize = 4;
+
+/// The product of each x with `y`.
+#[inline(always)]
+fn dots<const N: usize>(xs: [&[f64]; N], y: &[f64]) -> [f64; N] {
+    let (whole, mut sums) = (y.as_chunks::<LANES>().0, [[0.0; LANES]; N]);
+    let groups = xs.map(|x| &x.as_chunks::<LANES>().0[..whole.len()]);
+    for (at, y) in whole.iter().enumerate() {
+        for k in 0..N {
+            for lane in 0..LANES {
+                sums[k][lane] += groups[k][at][lane] * y[lane];
+            }
+        }
+    }
+    let mut totals = [0.0; N];
+    for k in 0..N {
+        sums[k].iter().for_each(|sum| totals[k] += sum);
+        (LANES * whole.len()..y.len()).for_each(|at| totals[k] += xs[k][at] * y[at]);
+    }
+    totals
+}
+
+/// `out += [x₁ x₂ …]ᵀ y`. Returns false, and does nothing, for blocks of another layout.
+pub(super) fn add_grams<const N: usize>(out: &mut ViewMut<'_>, xs: [View<'_>; N], y: View<'_>) -> bool {
+    let (Some(y), true) = (y.as_vector(), xs.iter().all(|x| x.as_vector().is_some())) else { return false };
+    let totals = vectorized(
+        #[inline(always)]
+        || dots(xs.map(|x| &x.data[..y.len()]), y),
+    );
+    (0..N).for_each(|k| out.row_mut(k)[0] += totals[k]);
+    true
+}
+
+#[inline(always)]
+fn scale_into(out: &mut [f64], x: &[f64], factor: f64, accumulate: bool) {
+    let x = &x[..out.len()];
+    for at in 0..out.len() {
+        out[at] = factor * x[at] + if accumulate { out[at] } else { 0.0 };
+    }
+}
+
+/// `out (+)= x · c`, likewise.
+pub(super) fn product(out: &mut ViewMut<'_>, x: View<'_>, c: View<'_>, accumulate: bool) -> bool {
+    let (Some(x), Some(_)) = (x.as_vector(), out.as_view().as_vector()) else { return false };
+    vectorized(
+        #[inline(always)]
+        || scale_into(&mut out.data[..x.len()], x, c.row(0)[0], accumulate),
+    );
+    true
+}
