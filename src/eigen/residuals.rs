@@ -1,7 +1,7 @@
 //! The pass over X that gives its residuals, their norms and, if need be, its Gram matrices.
 
 use super::problem::{Pairs, Problem};
-use crate::dense::{Small, View, ViewMut, add_column_dots, combine_rows, negatives, set_product};
+use crate::dense::{Random, Small, View, ViewMut, add_column_dots, combine_rows, negatives, set_product};
 use crate::operator::Pencil;
 use crate::parallel::{CHUNK_ROWS, chunks, task_ranges};
 use crate::{Block, Result};
@@ -59,6 +59,32 @@ impl Residuals {
     ) -> Result<Self> {
         let grams = Grams::Known((Small::from_diagonal(&pairs.values), Small::identity(pairs.len())));
         Self::measure(problem, pairs, grams, columns, out, &mut Block::default())
+    }
+
+    /// Measures Ritz pairs by one product with A, on a sum of them with random signs (Freivalds, 1977). Each gets the
+    /// relative residual of that sum. `None` if that misses the `tolerance`.
+    pub(super) fn of_sum(
+        pencil: &Pencil<'_>,
+        pairs: &Pairs,
+        tolerance: f64,
+        random: &mut Random,
+    ) -> Result<Option<Self>> {
+        let (Pairs { values, vectors: x }, space) = (pairs, &pencil.space);
+        if !values.iter().all(|value| value.is_normal()) {
+            return Ok(None);
+        }
+        let (weighed, signs) = (pencil.times_b(x)?, random.small(values.len(), 1));
+        let images = space.column_norms(&weighed);
+        let weights = |power: i32| {
+            Small::from_fn(values.len(), 1, |j, _| signs[(j, 0)].signum() / images[j] * values[j].powi(power))
+        };
+        let mut residual = pencil.times_a(&x.times(&weights(-1)))?;
+        residual.add_product(&weighed, &weights(0).scaled(-1.0));
+        let share = space.norm(&residual);
+        let norms = values.iter().zip(&images).map(|(value, image)| share * value.abs() * image).collect();
+        let (lengths, h, g) =
+            (space.column_norms(x), Small::from_diagonal(values), Small::identity(values.len()));
+        Ok((share <= tolerance).then_some(Self { norms, images, lengths, h, g }))
     }
 
     /// Turns `x` by `rotation` into the Ritz vectors of the values `theta`, and its `image` under A into their

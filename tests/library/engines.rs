@@ -138,14 +138,10 @@ fn a_ground_state_takes_plain_lanczos() {
 fn a_closure_takes_the_engine_without_set_up() {
     let (a, values) = spins(&uniform(12, 4).iter().map(|u| 1.0 + u).collect::<Vec<_>>());
     let free = MatrixFree::new(a.rows(), |x: &Block, y: &mut Block| a.apply(x, y));
-    for operator in [&free as &dyn Operator, &a] {
+    for (operator, method) in [(&free as &dyn Operator, "block Lanczos"), (&a, "Chebyshev iteration")] {
         let pairs = Eigs::new(operator, 5).solve().unwrap();
         assert_solved(&a, None, &pairs, &values[..5]);
-        assert!(
-            pairs.report.method == "Chebyshev iteration" && work(&pairs) < 1200,
-            "{:?}",
-            pairs.report.counts
-        );
+        assert!(pairs.report.method == method && work(&pairs) < 1200, "{:?}", pairs.report.counts);
     }
 }
 

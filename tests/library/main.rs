@@ -1,6 +1,7 @@
 //! The library through its public interface.
 
 mod alone;
+mod callbacks;
 mod campaign;
 mod complex;
 mod control;

@@ -160,6 +160,15 @@ impl Judge {
         });
     }
 
+    /// Takes the converged pairs that miss a finer `tolerance` to be at the limit of rounding.
+    pub(crate) fn mark_as_limited(&mut self, tolerance: f64) {
+        for (state, &residual) in self.states.iter_mut().zip(&self.residuals) {
+            if *state == State::Converged && residual > tolerance {
+                *state = State::AtLimit;
+            }
+        }
+    }
+
     fn mark_zeros(&self, columns: &mut [PairData], sizes: Sizes) -> Zeros {
         let magnitudes = |blurred: bool| {
             columns

@@ -1,24 +1,28 @@
-//! Block Lanczos on B⁻¹A as the caller applies it. It takes the fewest products, which suits costly closures.
+//! Block Lanczos on B⁻¹A as the caller applies it, or on a closure A where B = I.
+//! It takes the fewest products, which suits costly closures.
 
 use super::context::Context;
 use crate::dense::negatives;
+use crate::direct::MassRank;
 use crate::eigen::convergence::{Answer, LooseBounds, MethodUsed, conclude};
 use crate::eigen::driver::{Outcome, Turn};
 use crate::eigen::lanczos::{FINEST_ERROR, Lanczos, ROUGHEST_ERROR, Transform};
 use crate::eigen::problem::Problem;
 use crate::eigen::transformation::Question;
 use crate::operator::apply_checked;
+use crate::request::{DEFAULT_ITERATIONS, Settings};
 use crate::{Block, Operator, Result, Status};
 
 /// Restarts cost products, so a basis is sized for so many more pairs.
-const SPARE_PAIRS: usize = 12;
+const SPARE_PAIRS: usize = 8;
 /// Estimates aim at this share of the tolerance.
 const MARGIN: f64 = 0.5;
 
 struct Quotient<'s> {
     problem: &'s Problem<'s>,
     question: Question<'s>,
-    operator: &'s dyn Operator,
+    /// `None` stands for A, where B = I.
+    operator: Option<&'s dyn Operator>,
     width: usize,
     tolerance: f64,
 }
@@ -26,11 +30,16 @@ struct Quotient<'s> {
 impl Quotient<'_> {
     fn times(&self, x: &Block, out: &mut Block) -> Result<()> {
         let Problem { pencil, stats, deflation, .. } = self.problem;
-        stats.products(x.cols(), 0, || {
-            apply_checked(self.operator, "the operator B⁻¹A", &pencil.space, x, out)
-        })?;
-        if pencil.negated {
-            out.scale(-1.0);
+        match self.operator {
+            None => pencil.apply_a(x, out)?,
+            Some(operator) => {
+                stats.products(x.cols(), 0, || {
+                    apply_checked(operator, "the operator B⁻¹A", &pencil.space, x, out)
+                })?;
+                if pencil.negated {
+                    out.scale(-1.0);
+                }
+            }
         }
         deflation.project(&pencil.space, out);
         Ok(())
@@ -72,6 +81,15 @@ impl Transform for Quotient<'_> {
         self.width
     }
 
+    fn always_improves(&self) -> bool {
+        // Only Op keeps a vector out of the null space of B.
+        self.problem.mass.rank != MassRank::Full
+    }
+
+    fn checks_by_sum(&self) -> bool {
+        self.width == 1 && self.operator.is_some()
+    }
+
     fn weight(&self, image: f64) -> f64 {
         -self.distance(image)
     }
@@ -82,15 +100,20 @@ impl Transform for Quotient<'_> {
 }
 
 pub(crate) fn by_quotient(context: &mut Context<'_>, mut turn: Turn) -> Result<Outcome<Answer>> {
-    let Some(operator) = context.given.quotient else { return Ok(Outcome::HandOn(turn.start)) };
     context.require_search()?;
     let Context { problem, question, given, settings, preferences, monitor, random, .. } = context;
     problem.stats.unused(preferences.is_chosen(), "the preconditioner", "B⁻¹A is given");
-    let width = given.quotient_width.clamp(2, 32) * problem.pencil.copies();
+    let width = given.quotient_width.clamp(1, 32);
+    let (operator, patience) =
+        (given.quotient, turn.patience(DEFAULT_ITERATIONS / 2, settings, problem.stats));
+    let settings = Settings { max_iterations: patience.or(settings.max_iterations), ..*settings };
     let transform =
         &mut Quotient { problem, question: *question, operator, width, tolerance: settings.tolerance };
-    let found = Lanczos { problem, transform, random, settings: *settings, radius: None }
+    let found = Lanczos { problem, transform, random, settings, radius: None }
         .solve(std::mem::take(&mut turn.start), monitor)?;
+    if patience.is_some() && found.verdict.status == Status::IterationLimit {
+        return Ok(Outcome::HandOn(found.pairs.vectors));
+    }
     // Fresh products may disagree with the estimates, and there is no solve to refine with.
     if found.verdict.status == Status::Stalled
         && turn.tightenings == 0
@@ -101,7 +124,12 @@ pub(crate) fn by_quotient(context: &mut Context<'_>, mut turn: Turn) -> Result<O
     let method = MethodUsed {
         name: "block Lanczos",
         preconditioner: "none",
-        reason: "B⁻¹A is given".into(),
+        reason: if operator.is_some() {
+            "B⁻¹A is given"
+        } else {
+            "it takes the fewest products of a closure"
+        }
+        .into(),
         factored: false,
         counted: false,
     };

@@ -9,7 +9,7 @@ use crate::operator::Pencil;
 use crate::{Block, Result};
 
 /// Narrow blocks need the fewest solves. The wider one reads a large factor or basis half as often.
-const NARROW: usize = 4;
+pub(super) const NARROW: usize = 4;
 const WIDE: usize = 8;
 const WIDE_FROM_PAIRS: usize = 40;
 const WIDE_FROM_ENTRIES_PER_ROW: f64 = 300.0;
@@ -43,7 +43,7 @@ pub(crate) fn bytes_of_search(rows: usize, count: usize) -> f64 {
     8.0 * (rows as f64 * (basis + (2 * count + WORKSPACE) as f64) + 6.0 * basis * basis)
 }
 
-/// Noise after a step of inverse iteration, with most of its weight on the `known` vectors if there are any.
+/// Noise, after a step with Op if that helps, with most of its weight on the `known` vectors if there are any.
 pub(super) fn starting_block(
     pencil: &Pencil<'_>,
     transform: &mut dyn Transform,
@@ -57,8 +57,10 @@ pub(super) fn starting_block(
         // The solve would amplify dominant vectors until nothing else was left.
         block.add_products(&[latest], &pencil.mass_gram(&[latest], &block)?.scaled(-1.0));
     }
-    let raw = std::mem::take(&mut block);
-    transform.apply(&raw, &pencil.times_b(&raw)?, &mut block)?;
+    if transform.always_improves() {
+        let raw = std::mem::take(&mut block);
+        transform.apply(&raw, &pencil.times_b(&raw)?, &mut block)?;
+    }
     if known.cols() > 0 {
         let mixed = combinations(known, width, random);
         let sizes = pencil.space.column_norms(&mixed).into_iter().zip(pencil.space.column_norms(&block));

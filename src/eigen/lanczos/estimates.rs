@@ -50,6 +50,23 @@ pub(super) fn is_due(recurrence: &Recurrence<'_, '_>, unchecked: usize) -> bool 
     size <= 4 * recurrence.width() || unchecked as f64 >= EIGH_COST * (size * size) as f64
 }
 
+/// Predicts from the last restart when a run could end, since a look costs as much as several steps with one column.
+#[derive(Default)]
+pub(super) struct Pace {
+    /// The columns solved at that restart, and the logarithm of the gain that was still needed.
+    last: Option<(usize, f64)>,
+    pub(super) next_look: usize,
+}
+
+impl Pace {
+    pub(super) fn restart(&mut self, solved: usize, needed: f64) {
+        let left = |(before, then): (usize, f64)| (solved - before) as f64 * needed / (then - needed);
+        // Convergence speeds up, so only half of the way is skipped. No progress gives no forecast.
+        self.next_look = solved
+            + self.last.replace((solved, needed)).map_or(0.0, |last| 0.5 * left(last)).min(1e6) as usize;
+    }
+}
+
 /// The lower, the more an image is wanted.
 pub(super) fn rank(transform: &dyn Transform, image: f64) -> f64 {
     if transform.is_void(image) { f64::INFINITY } else { transform.distance(transform.value(image)) }
@@ -63,12 +80,14 @@ pub(super) struct Estimates {
     /// Each residual over its value of Op, and what it should come down to.
     pub(super) errors: Vec<f64>,
     pub(super) targets: Vec<f64>,
+    /// A further step with Op would spoil a pair whose image is smaller than this.
+    least_improved: f64,
 }
 
 impl Estimates {
     /// The most wanted come first.
     pub(super) fn new(recurrence: &Recurrence<'_, '_>, transform: &dyn Transform) -> Result<Self> {
-        let (images, vectors) = recurrence.t.eigh()?;
+        let (images, vectors) = recurrence.ritz()?;
         let order = ascending(&images.iter().map(|&image| rank(transform, image)).collect::<Vec<_>>());
         let images: Vec<f64> = picked(&images, &order);
         let coefficients = vectors.select(order);
@@ -80,11 +99,17 @@ impl Estimates {
             .collect();
         let values = images.iter().map(|&image| transform.value(image)).collect();
         let targets = images.iter().map(|&image| transform.target(image).max(recurrence.noise)).collect();
-        Ok(Self { images, values, coefficients, errors, targets })
+        let least_improved = if transform.always_improves() { 0.0 } else { recurrence.last_gain() };
+        Ok(Self { images, values, coefficients, errors, targets, least_improved })
     }
 
     pub(super) fn has_converged(&self, j: usize) -> bool {
         self.errors[j] <= self.targets[j]
+    }
+
+    /// The logarithm of the gain that the first `wanted` still need.
+    pub(super) fn shortfall(&self, wanted: usize) -> f64 {
+        (0..wanted).map(|j| self.errors[j] / self.targets[j]).fold(1.0, f64::max).ln()
     }
 
     /// How many of the first `wanted` have converged in a row.
@@ -111,10 +136,11 @@ impl Estimates {
     }
 
     pub(super) fn pairs(&self, recurrence: &Recurrence<'_, '_>, chosen: &[usize]) -> Pairs {
+        let is_spoiled = |j: usize| self.targets[j] > ROUGH || self.images[j].abs() < self.least_improved;
         let images: Vec<f64> =
-            chosen.iter().map(|&j| if self.targets[j] > ROUGH { 0.0 } else { self.images[j] }).collect();
+            chosen.iter().map(|&j| if is_spoiled(j) { 0.0 } else { self.images[j] }).collect();
         let vectors = recurrence.vectors(&self.coefficients.select(chosen.iter().copied()), &images);
-        Pairs { values: picked(&self.values, chosen), vectors }
+        Pairs { values: recurrence.for_each_copy(&picked(&self.values, chosen)), vectors }
     }
 
     /// The same for pairs that drown the others. A nearly singular solve gets their amounts wrong, which
@@ -125,7 +151,7 @@ impl Estimates {
         chosen: &[usize],
         transform: &mut dyn Transform,
     ) -> Result<Pairs> {
-        let images: Vec<f64> = picked(&self.images, chosen);
+        let images = recurrence.for_each_copy(&picked(&self.images, chosen));
         // In a far smaller one, the step would amplify the errors of the largest.
         let least = max_abs(&images) / LEAST_DOMINANCE;
         let shares: Vec<f64> =

@@ -15,6 +15,8 @@ use crate::{Block, Result};
 
 /// The steps of inverse iteration that may be spent on pairs that miss the tolerance in the end.
 const REFINEMENTS: usize = 4;
+/// Where the estimates have converged, a residual of this size is the rounding of the caller's operator.
+const CALLBACK_ROUNDING: f64 = 1e-11;
 
 /// Block Lanczos on a problem, from the start to the judge's verdict.
 pub(crate) struct Lanczos<'f, 'a> {
@@ -104,13 +106,24 @@ impl Lanczos<'_, '_> {
         let estimates = pairs.values.clone();
         self.tidy(&mut pairs)?;
         self.problem.polish(&mut pairs);
-        let (mut residuals, _) = self.measure(&pairs, &[])?;
+        let loosest = self.settings.tolerance.max(CALLBACK_ROUNDING);
+        let sampled = match converged && self.transform.checks_by_sum() {
+            true => Residuals::of_sum(self.problem.pencil, &pairs, loosest, self.random)?,
+            false => None,
+        };
+        let (mut residuals, tolerance) = match sampled {
+            Some(residuals) => (residuals, loosest),
+            None => (self.measure(&pairs, &[])?.0, self.settings.tolerance),
+        };
         loop {
-            let mut judge = Judge::after_direct_method(self.settings.tolerance, count, done);
+            let mut judge = Judge::after_direct_method(tolerance, count, done);
             judge.beyond = next;
             judge.examine(self.problem.pencil, &pairs, &residuals, &vec![0.0; count])?;
             if !converged || judge.status().is_some() || done == refinements {
                 judge.complete &= converged;
+                if tolerance > self.settings.tolerance {
+                    judge.mark_as_limited(self.settings.tolerance);
+                }
                 judge.hold_to(&estimates, self.transform.scatter());
                 return Ok((pairs, judge));
             }

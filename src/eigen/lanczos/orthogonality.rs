@@ -26,13 +26,19 @@ pub(super) struct NeededPass<'b> {
 }
 
 impl<'b> NeededPass<'b> {
-    /// `normalized` is the `overlap` with the `basis` for columns of unit length.
-    pub(super) fn among(basis: &[View<'b>], overlap: &Small, normalized: &Small, negligible: f64) -> Self {
+    /// `normalized` is the `overlap` with the `basis` for columns of unit length. It has so many `copies` of a row for each column.
+    pub(super) fn among(
+        basis: &[View<'b>],
+        copies: usize,
+        overlap: &Small,
+        normalized: &Small,
+        negligible: f64,
+    ) -> Self {
         let (mut blocks, mut taken, mut rows) = (Vec::new(), Vec::new(), 0..0);
         let (width, needed) = (overlap.cols(), max_abs(normalized.as_slice()) > negligible);
         let mut all = Small::zeros(overlap.rows(), width);
         for &block in basis.iter().filter(|_| needed) {
-            rows = rows.end..rows.end + block.cols();
+            rows = rows.end..rows.end + copies * block.cols();
             if max_abs(normalized.row_range(rows.clone()).as_slice()) > THOROUGH * negligible {
                 all.set_part(rows.start, 0, &overlap.row_range(rows.clone()));
                 taken.extend(rows.clone());

@@ -2,12 +2,12 @@
 
 use super::drift::Drift;
 use super::orthogonality::{NeededPass, OrthogonalityLoss};
+use super::scalars::Scalars;
 use super::transform::Transform;
-use crate::dense::{Random, Small, View, ViewMut, Whitening, max_abs, reciprocals, set_product};
+use crate::dense::{Random, Small, View, Whitening, max_abs, reciprocals};
 use crate::eigen::probes::PROBES;
 use crate::eigen::problem::noise;
 use crate::operator::Pencil;
-use crate::parallel::{CHUNK_ROWS, chunks, in_parallel, task_ranges};
 use crate::{Block, Result};
 
 /// A block is finished by one pass if its columns keep this much, against the basis and each other.
@@ -22,6 +22,7 @@ const MAX_PASSES: usize = 7;
 
 pub(super) struct Recurrence<'r, 'a> {
     pencil: &'a Pencil<'a>,
+    scalars: Scalars,
     /// Converged vectors that the basis stays orthogonal to.
     deflated: Vec<View<'r>>,
     /// V, in blocks as wide as Q.
@@ -36,7 +37,7 @@ pub(super) struct Recurrence<'r, 'a> {
     /// The worst error of a wanted pair at the last restart, and one that has proved to be the solves' noise.
     pub(super) worst: f64,
     pub(super) noise: f64,
-    pub(super) t: Small,
+    t: Small,
     pub(super) coupling: Small,
 }
 
@@ -50,10 +51,11 @@ impl<'r, 'a> Recurrence<'r, 'a> {
         tolerance: f64,
         random: &mut Random,
     ) -> Result<Option<Self>> {
-        let (width, (panels, next, image, spares, t)) = (start.cols(), Default::default());
+        let (width, (panels, next, image, spares, t)) = (pencil.copies() * start.cols(), Default::default());
         let loss = OrthogonalityLoss::new(allowed_overlap);
         let mut recurrence = Self {
             pencil,
+            scalars: if pencil.complex { Scalars::Complex } else { Scalars::Real },
             deflated,
             panels,
             next,
@@ -73,11 +75,36 @@ impl<'r, 'a> Recurrence<'r, 'a> {
     }
 
     pub(super) fn len(&self) -> usize {
-        self.t.rows()
+        self.t.rows() / self.copies()
     }
 
     pub(super) fn width(&self) -> usize {
         self.next.cols()
+    }
+
+    /// How many eigenvectors of the pencil each Ritz vector stands for.
+    pub(super) fn copies(&self) -> usize {
+        self.scalars.copies()
+    }
+
+    /// The Ritz images, and the coefficients of their vectors.
+    pub(super) fn ritz(&self) -> Result<(Vec<f64>, Small)> {
+        self.scalars.eigh(&self.t)
+    }
+
+    /// The images that the last restart has kept, until the next step.
+    pub(super) fn kept(&self) -> Vec<f64> {
+        self.t.diagonal().into_iter().step_by(self.copies()).collect()
+    }
+
+    /// What the last step has divided a single column by.
+    pub(super) fn last_length(&self) -> f64 {
+        self.coupling[(0, self.t.rows() - self.copies())]
+    }
+
+    /// About what Op made of the last block of V.
+    pub(super) fn last_gain(&self) -> f64 {
+        max_abs(self.t.row(self.t.rows() - 1)) + max_abs(self.coupling.as_slice())
     }
 
     /// As [`orthonormalize`](Self::orthonormalize), without a pass over V; `None` if `w` needs one. B w is known.
@@ -99,7 +126,7 @@ impl<'r, 'a> Recurrence<'r, 'a> {
         self.loss.record(found, false);
         let orthogonal = max_abs(overlap.mul(&transform).as_slice()) <= self.negligible;
         Self::complete(
-            self.pencil,
+            (self.pencil, self.scalars),
             [w, &mut self.image],
             (!orthogonal).then_some((&self.deflated, &overlap)),
             &transform,
@@ -109,19 +136,16 @@ impl<'r, 'a> Recurrence<'r, 'a> {
 
     /// Takes `overlaps` out of `w` if there are any, transforms it, and keeps its `image` up to date.
     fn complete(
-        pencil: &Pencil<'_>,
+        (pencil, scalars): (&Pencil<'_>, Scalars),
         [w, image]: [&mut Block; 2],
         overlaps: Option<(&[View<'_>], &Small)>,
         transform: &Small,
     ) -> Result<()> {
-        match overlaps {
-            Some((basis, overlap)) => w.subtract_and_transform(basis, overlap, transform),
-            None => w.transform(transform),
-        }
+        scalars.transform(w, overlaps, transform);
         match overlaps {
             _ if pencil.b.is_identity() => {}
             Some(_) => pencil.apply_b(w, image)?,
-            None => image.transform(transform),
+            None => scalars.transform(image, None, transform),
         }
         Ok(())
     }
@@ -137,26 +161,36 @@ impl<'r, 'a> Recurrence<'r, 'a> {
         {
             return Ok(Some(beta));
         }
-        let basis = [&self.deflated[..], &self.panels.iter().map(Block::view).collect::<Vec<_>>()].concat();
-        let (known, width, size) =
-            (basis.iter().map(View::cols).sum::<usize>(), w.cols(), max_abs(h.as_slice()));
+        let (basis, copies) = (
+            Vec::from_iter(self.deflated.iter().copied().chain(self.panels.iter().map(Block::view))),
+            self.copies(),
+        );
+        let columns = |views: &[View<'_>]| copies * views.iter().map(View::cols).sum::<usize>();
+        let (known, width, size) = (columns(&basis), copies * w.cols(), max_abs(h.as_slice()));
+        // The deflated vectors hold their multiples by i already, so each counts half in a complex run.
+        let deflated = columns(&self.deflated);
+        let shares = Vec::from_iter(
+            (0..known).map(|i| if i < deflated { (copies as f64).sqrt().recip() } else { 1.0 }),
+        );
+        let weighed = |mut overlap: Small| {
+            overlap.scale_rows(&shares);
+            overlap
+        };
         let (mut beta, plain) = (Small::identity(width), self.pencil.b.is_identity());
         for _ in 0..MAX_PASSES {
-            let sums = self
-                .pencil
-                .space
-                .gram_of(&[&basis[..], &[w.view()]].concat(), if plain { &*w } else { &self.image }.view());
-            let (overlap, gram) = (sums.row_range(0..known), sums.row_range(known..known + width));
+            let views = [&basis[..], &[w.view()]].concat();
+            let sums = self.scalars.gram(&self.pencil.space, &views, if plain { w } else { &self.image });
+            let (overlap, gram) = (weighed(sums.row_range(0..known)), sums.row_range(known..known + width));
             let (lengths, weights) = (gram.diagonal(), beta.transpose().column_norms());
             let is_spent = |j: &usize| {
                 lengths[*j] <= 0.0
                     || (weights[*j] > 0.0 && lengths[*j].sqrt() * weights[*j] <= EXHAUSTED * size)
             };
-            let spent: Vec<usize> = (0..width).filter(is_spent).collect();
+            let spent: Vec<usize> = (0..width).step_by(copies).filter(is_spent).map(|j| j / copies).collect();
             if !spent.is_empty() {
-                let fresh = noise(self.pencil, random, width);
+                let fresh = noise(self.pencil, random, w.cols());
                 w.update_rows(|i, row| spent.iter().for_each(|&j| row[j] = fresh[(i, j)]));
-                spent.iter().for_each(|&j| beta.row_mut(j).fill(0.0));
+                (0..width).filter(|j| spent.contains(&(j / copies))).for_each(|j| beta.row_mut(j).fill(0.0));
                 if !plain {
                     self.pencil.apply_b(w, &mut self.image)?;
                 }
@@ -170,14 +204,16 @@ impl<'r, 'a> Recurrence<'r, 'a> {
             if transform.cols() < width {
                 return Ok(None);
             }
+            // Only a triangular one keeps each column with its multiple by i.
+            let transform = if copies > 1 { raised.symmetric_part().gram_schmidt(0.0) } else { transform };
             let (found, own) = (overlap.mul(&transform), known - h.rows()..known);
             let negligible =
                 if raise == 0.0 { self.loss.negligible().unwrap_or(self.negligible) } else { 0.0 };
             let NeededPass { blocks: due, parts, all } =
-                NeededPass::among(&basis, &overlap, &found, negligible);
+                NeededPass::among(&basis, copies, &weighed(overlap), &found, negligible);
             *h = h.plus(1.0, &all.row_range(own.clone()).mul(&beta));
             let overlaps = (!due.is_empty()).then_some((&due[..], &parts));
-            Self::complete(self.pencil, [w, &mut self.image], overlaps, &transform)?;
+            Self::complete((self.pencil, self.scalars), [w, &mut self.image], overlaps, &transform)?;
             beta = transform.t_mul(&raised.mul(&beta));
             if raise == 0.0 {
                 self.loss.record(max_abs(found.row_range(own).as_slice()), !due.is_empty());
@@ -189,18 +225,21 @@ impl<'r, 'a> Recurrence<'r, 'a> {
 
     /// Moves Q into V, and finds the next. Returns false if there is none.
     pub(super) fn step(&mut self, transform: &mut dyn Transform, random: &mut Random) -> Result<bool> {
-        let (width, mut w) = (self.width(), self.spares.pop().unwrap_or_default());
+        let (width, mut w) = (self.copies() * self.width(), self.spares.pop().unwrap_or_default());
         let image = if self.pencil.b.is_identity() { &self.next } else { &self.image };
         transform.apply(&self.next, image, &mut w)?;
-        let mut h = self.coupling.transpose().above(&self.pencil.space.gram(image, &w).symmetric_part());
+        let mut h = self
+            .coupling
+            .transpose()
+            .above(&self.scalars.gram(&self.pencil.space, &[image.view()], &w).symmetric_part());
         self.panels.push(std::mem::take(&mut self.next));
         // The recurrence first. But for the step after a restart, it reaches back two blocks.
         let first = (0..h.rows()).find(|&i| max_abs(h.row(i)) > 0.0).unwrap_or(0) / width;
         let recent: Vec<View<'_>> = self.panels[first..].iter().map(Block::view).collect();
-        w.add_products(&recent, &h.row_range(first * width..h.rows()).scaled(-1.0));
+        self.scalars.add_products(&mut w, &recent, &h.row_range(first * width..h.rows()).scaled(-1.0));
         let beta = self.orthonormalize(&mut w, &mut h, random)?;
         self.coupling =
-            Small::zeros(width, self.len()).beside(beta.as_ref().unwrap_or(&Small::zeros(width, width)));
+            Small::zeros(width, self.t.rows()).beside(beta.as_ref().unwrap_or(&Small::zeros(width, width)));
         self.t = self.t.bordered(&h);
         if transform.has_null_space() {
             self.drift.follow(self.pencil, &mut w);
@@ -210,12 +249,12 @@ impl<'r, 'a> Recurrence<'r, 'a> {
     }
 
     /// Op times the Ritz vectors with these `coefficients` and `values`, over those values. That is a
-    /// step of inverse iteration for free.
+    /// step of inverse iteration for free. Each complex one is followed by i times it.
     pub(super) fn vectors(&self, coefficients: &Small, values: &[f64]) -> Block {
         let mut further = self.coupling.mul(coefficients);
         further.scale_columns(&reciprocals(values));
         let views: Vec<View<'_>> = self.panels.iter().chain([&self.next]).map(Block::view).collect();
-        Block::product_of(self.next.rows(), &views, &coefficients.above(&further))
+        self.scalars.combinations(self.next.rows(), &views, &coefficients.above(&further))
     }
 
     /// Adds to each of these Ritz vectors its share of the part of Op x that lies outside them and the deflated.
@@ -236,27 +275,19 @@ impl<'r, 'a> Recurrence<'r, 'a> {
 
     /// Keeps only these Ritz vectors, of which there must be whole blocks.
     pub(super) fn restart(&mut self, coefficients: &Small, values: &[f64]) {
-        let (width, rows) = (self.width(), self.next.rows());
-        let mut tasks: Vec<Vec<_>> = task_ranges(rows).iter().map(|_| Vec::new()).collect();
-        for panel in &mut self.panels {
-            tasks.iter_mut().zip(panel.view_mut().tasks()).for_each(|(task, part)| task.push(part));
-        }
-        in_parallel(tasks, |mut parts| {
-            let (mut old, mut new) =
-                (Block::zeros(CHUNK_ROWS, coefficients.rows()), Block::zeros(CHUNK_ROWS, values.len()));
-            for chunk in chunks(0..parts[0].rows()) {
-                old.reshape(chunk.len(), coefficients.rows());
-                new.reshape(chunk.len(), values.len());
-                old.view_mut().join(parts.iter().map(ViewMut::as_view), chunk.clone());
-                set_product(new.view_mut(), old.view(), coefficients.view());
-                for (part, first) in parts.iter_mut().zip((0..values.len()).step_by(width)) {
-                    part.slice_rows(chunk.clone()).copy_from(new.view().slice_cols(first..first + width));
-                }
-            }
-        });
-        self.spares.extend(self.panels.drain(values.len() / width..));
+        self.scalars.transform_panels(&mut self.panels, coefficients);
+        self.spares.extend(self.panels.drain(values.len() / self.next.cols()..));
         self.loss.restart();
-        (self.t, self.coupling) = (Small::from_diagonal(values), self.coupling.mul(coefficients));
+        self.t = Small::from_diagonal(&self.for_each_copy(values));
+        self.coupling = self.coupling.mul(coefficients);
+        if self.scalars == Scalars::Complex {
+            self.coupling = self.coupling.spread();
+        }
+    }
+
+    /// A number for each Ritz vector, as one for each of the eigenvectors that they stand for.
+    pub(super) fn for_each_copy(&self, numbers: &[f64]) -> Vec<f64> {
+        numbers.iter().flat_map(|&number| std::iter::repeat_n(number, self.copies())).collect()
     }
 
     /// Frees what only further steps would need.

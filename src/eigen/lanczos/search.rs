@@ -1,9 +1,10 @@
 //! The Lanczos driver: runs, each of steps and restarts, until the locked pairs hold the wanted ones.
 
-use super::blocks::{MAX_WIDTH, capacity, starting_block};
+use super::blocks::{MAX_WIDTH, NARROW, capacity, starting_block};
 use super::closer::ShiftAdvisor;
 use super::counter::IterationCounter;
-use super::estimates::{Estimates, dominance, is_due, rank};
+use super::estimates::{Estimates, Pace, dominance, is_due, rank};
+use super::hidden::HiddenCopies;
 use super::locked::Locked;
 use super::recurrence::Recurrence;
 use super::transform::Transform;
@@ -23,6 +24,8 @@ const SMALL_SPACE: usize = 1000;
 const SPACES: usize = 4;
 /// Where the count is known, a run seeks at most so many pairs: more are copies of one value.
 const MAX_RUN: usize = 500;
+/// Each run from one vector finds one more copy of a value. After so many, a block does better.
+const SINGLE_RUNS: usize = 4;
 /// Runs in a row that may find nothing.
 const MAX_EMPTY_RUNS: usize = 6;
 /// Restarts in which neither a pair converges nor the error halves, after which a run has stalled.
@@ -76,6 +79,8 @@ struct Run<'r> {
     is_warm: bool,
     /// Gets the Ritz values that are not locked.
     others: &'r mut Vec<f64>,
+    /// The images that the last run has locked, if it had one column. This run puts its own there.
+    latest: &'r mut Vec<f64>,
 }
 
 impl Search<'_, '_, '_> {
@@ -122,11 +127,12 @@ impl Search<'_, '_, '_> {
             first_crowded(&pick(&ritz.images), &pick(&ritz.errors), width)
                 .map(|first| side[first + width - 1])
         };
-        let crowded = crowded(1.0).into_iter().chain(crowded(-1.0)).min();
+        let crowded = crowded(1.0).into_iter().chain(crowded(-1.0)).min().filter(|_| width > 1);
         let last = crowded
             .or((enough && done == wanted).then(|| done - 1))
             .filter(|_| self.is_settled(ritz, done, is_warm))?;
-        let distance = self.transform.distance(ritz.values[last]);
+        // A single column may have missed copies of any value.
+        let distance = self.transform.distance(ritz.values[if width == 1 { 0 } else { last }]);
         Some((Vec::from_iter(0..done), Ending::Reached { distance, crowded: crowded.is_some() }))
     }
 
@@ -135,15 +141,17 @@ impl Search<'_, '_, '_> {
         (1..=ritz.values.len()).find(|&more| {
             let last = self.transform.distance(ritz.values[more - 1]);
             let before = run.known.partition_point(|&distance| distance <= last);
-            more == run.most || (self.radius.is_none() && before + more >= self.count)
+            more * self.pencil.copies() >= run.most
+                || (self.radius.is_none() && before + more * self.pencil.copies() >= self.count)
         })
     }
 
     fn report(&mut self, ritz: &Estimates, run: &Run<'_>, enough: Option<usize>) {
         let (latest, wanted) = (&mut self.counter.latest, enough.unwrap_or(ritz.values.len()));
         latest.residual = enough.map_or(1.0, |wanted| ritz.residual(wanted, self.tolerance));
-        latest.size =
-            (run.known.len() + (0..wanted).filter(|&j| ritz.has_converged(j)).count()).min(self.count);
+        latest.size = (run.known.len()
+            + self.pencil.copies() * (0..wanted).filter(|&j| ritz.has_converged(j)).count())
+        .min(self.count);
         latest.cost = 0.5 * run.known.iter().chain(&ritz.values[..wanted]).take(self.count).sum::<f64>();
     }
 
@@ -154,21 +162,38 @@ impl Search<'_, '_, '_> {
         mut run: Run<'_>,
     ) -> Result<Option<(Pairs, Ending)>> {
         let (width, mut unchecked, mut solved) = (recurrence.width(), 0, 0);
-        let (mut most_done, mut least_error, mut idle) = (0, f64::INFINITY, 0);
+        let (mut most_done, mut least_error, mut idle, mut pace) = (0, f64::INFINITY, 0, Pace::default());
+        // If all wanted pairs seem to be known, a run from one vector need only show that they have no further copies.
+        let last = run.known.get(self.count - 1).copied().filter(|_| width == 1 && !run.latest.is_empty());
+        let matters = |&image: &f64| last.is_some_and(|last| rank(self.transform, image) < last);
+        let mut hidden = HiddenCopies::new(run.latest.drain(..).filter(matters), self.pencil.space.global());
         while recurrence.step(self.transform, self.random)? {
             solved += width;
+            hidden.step(recurrence.last_length());
             if self.rank <= SMALL_SPACE && solved > SPACES * self.rank {
                 break;
             }
             let full = recurrence.len() + width > run.capacity;
             let stalled = self.transform.has_failed() || idle > STALL || recurrence.drift.is_fatal();
             let stopped = self.counter.after(width).or(stalled.then_some(Status::Stalled));
-            unchecked += self.pencil.space.global() * width;
-            let may_look = recurrence.len() >= LEAST_STEPS * width && is_due(&recurrence, unchecked);
+            // A single column comes from a callback, which costs at least what a narrow block of ours does.
+            unchecked += self.pencil.space.global() * if width == 1 { NARROW } else { width };
+            let may_look = recurrence.len() >= LEAST_STEPS * width
+                && solved >= pace.next_look
+                && is_due(&recurrence, unchecked);
             if !(full || stopped.is_some() || may_look) {
                 continue;
             }
             let ritz = Estimates::new(&recurrence, self.transform)?;
+            let hiding = last
+                .filter(|&last| rank(self.transform, ritz.images[0]) >= last)
+                .map(|_| hidden.shortfall(&ritz.images));
+            if let (Some(distance), Some(0.0)) = (last, hiding) {
+                return Ok(Some((
+                    ritz.pairs(&recurrence, &[]),
+                    Ending::Reached { distance, crowded: false },
+                )));
+            }
             let enough = self.wanted(&ritz, &run);
             let wanted = enough.unwrap_or(ritz.values.len());
             self.report(&ritz, &run, enough);
@@ -193,7 +218,12 @@ impl Search<'_, '_, '_> {
                 if recurrence.drift.is_large() {
                     let (pencil, raw) = (self.pencil, std::mem::take(&mut pairs.vectors));
                     self.transform.apply(&raw, &pencil.times_b(&raw)?, &mut pairs.vectors)?;
-                    pairs.vectors.scale_columns(&reciprocals(&picked(&ritz.images, &chosen)));
+                    pairs.vectors.scale_columns(&reciprocals(
+                        &recurrence.for_each_copy(&picked(&ritz.images, &chosen)),
+                    ));
+                }
+                if width == 1 && matches!(ending, Ending::Reached { .. }) {
+                    *run.latest = picked(&ritz.images, &chosen);
                 }
                 return Ok(Some((pairs, ending)));
             } else if full {
@@ -202,7 +232,9 @@ impl Search<'_, '_, '_> {
                 if done > most_done || error < 0.5 * least_error {
                     (most_done, least_error, idle) = (done, error, 0);
                 }
+                pace.restart(solved, hiding.unwrap_or_else(|| ritz.shortfall(wanted)));
                 ritz.restart(&mut recurrence, wanted, self.transform);
+                hidden.restart(&ritz.images, &recurrence.kept());
             }
             unchecked = 0;
         }
@@ -211,10 +243,13 @@ impl Search<'_, '_, '_> {
 
     /// `start` may have no columns.
     pub(crate) fn find(mut self, mut start: Block) -> Result<Searched> {
-        let (pencil, mut locked, mut width) =
-            (self.pencil, Locked::default(), self.transform.block_width(self.count));
+        let (pencil, mut locked, mut width) = (
+            self.pencil,
+            Locked::default(),
+            self.transform.block_width(self.count.div_ceil(self.pencil.copies())),
+        );
         let (mut frontier, mut before, mut empty_runs, mut caution) = (f64::NEG_INFINITY, 0, 0, 1.0);
-        let (is_warm, mut others) = (start.cols() > 0, Vec::new());
+        let (is_warm, mut others, mut latest, mut runs) = (start.cols() > 0, Vec::new(), Vec::new(), 0);
         let stopped = loop {
             let mut known: Vec<f64> =
                 locked.values().into_iter().map(|value| self.transform.distance(value)).collect();
@@ -228,8 +263,9 @@ impl Search<'_, '_, '_> {
                 break short.then_some(Status::Stalled);
             }
             let most = (self.count - certain).min(if self.radius.is_some() { MAX_RUN } else { usize::MAX });
-            let capacity = capacity(most + self.transform.spare_pairs(), width);
-            let (needed, mut ran) = (known.len() + capacity + 2 * width, None);
+            let copies = pencil.copies();
+            let capacity = capacity(most.div_ceil(copies) + self.transform.spare_pairs(), width);
+            let (needed, mut ran) = (known.len() + copies * (capacity + 2 * width), None);
             if needed <= self.finite {
                 let block = starting_block(
                     pencil,
@@ -245,10 +281,9 @@ impl Search<'_, '_, '_> {
                 if let Some(recurrence) =
                     Recurrence::new(pencil, locked.views(), block, overlap, self.tolerance, self.random)?
                 {
-                    ran = self.run(
-                        recurrence,
-                        Run { known: &known, most, capacity, advisor, is_warm, others: &mut others },
-                    )?;
+                    let (others, latest) = (&mut others, &mut latest);
+                    let run = Run { known: &known, most, capacity, advisor, is_warm, others, latest };
+                    ran = self.run(recurrence, run)?;
                 }
             }
             let Some((pairs, ending)) = ran else {
@@ -261,7 +296,10 @@ impl Search<'_, '_, '_> {
             };
             self.transform.lock(&pairs.vectors)?;
             locked.add(pencil, pairs, self.random)?;
-            if matches!(ending, Ending::Reached { crowded: true, .. } | Ending::Dominant { crowded: true }) {
+            runs += 1;
+            if matches!(ending, Ending::Reached { crowded: true, .. } | Ending::Dominant { crowded: true })
+                || (width == 1 && runs == SINGLE_RUNS)
+            {
                 width = (2 * width).min(MAX_WIDTH);
             }
             match ending {

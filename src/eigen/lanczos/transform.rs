@@ -37,6 +37,16 @@ pub(crate) trait Transform {
         false
     }
 
+    /// Whether a step with Op improves every wanted vector, as a solve does. If not, it would wipe out a zero.
+    fn always_improves(&self) -> bool {
+        true
+    }
+
+    /// Whether products are so costly that one of them should check all pairs in the end.
+    fn checks_by_sum(&self) -> bool {
+        false
+    }
+
     /// How much an image that is not wanted would slow the others, if a restart dropped it.
     fn weight(&self, image: f64) -> f64 {
         image.abs()
@@ -80,6 +90,11 @@ pub(crate) trait ShiftedSolve {
     /// The backward error of a solve, where that is larger than the rounding of a product.
     fn backward_error(&self) -> f64 {
         4.0 * f64::EPSILON
+    }
+
+    /// Whether the caller solves, so that the number of columns is the cost.
+    fn is_callback(&self) -> bool {
+        false
     }
 
     /// What the factor costs, if there is one.

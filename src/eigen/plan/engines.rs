@@ -2,6 +2,7 @@
 
 use super::list::{Attempt, Plan};
 use crate::eigen::engine::{EngineKind, Forecast, Size, applies_to, estimate_spectrum};
+use crate::eigen::lanczos::bytes_of_search;
 use crate::eigen::problem::require_memory;
 use crate::eigen::slicer::{LEAST_PAIRS, MOST_PAIRS, SLICED_FROM};
 use crate::eigen::task::{Goal, Task};
@@ -184,6 +185,19 @@ pub(super) fn plan_engines(task: &mut Task<'_>) -> Result<Plan> {
         && needs(one_pair, task).bytes <= memory::budget(task.options.preferences.memory)
     {
         plan.attempts.insert(0, one_pair);
+    }
+    // The cost of a closure is the number of its products. A limit on the iterations is meant for the long ones of the others.
+    let is_default =
+        settings.engine == Engine::Auto && settings.omega.is_none() && settings.max_iterations.is_none();
+    let basis = || 2.0 * bytes_of_search(task.pencil.space.local(), count);
+    if plan.attempts[0] == Attempt::Engine(EngineKind::Chebyshev)
+        && is_default
+        && task.pencil.a.is_free()
+        && task.pencil.b.is_identity()
+        && task.options.start.is_none()
+        && !task.pencil.space.any(basis() > memory::budget(task.options.preferences.memory))
+    {
+        plan.attempts.insert(0, Attempt::Quotient);
     }
     Ok(plan)
 }

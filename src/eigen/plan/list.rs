@@ -10,7 +10,7 @@ pub(crate) enum Attempt {
     Engine(EngineKind),
     /// Many pairs at the lowest end, in slices.
     LowestSlices,
-    /// Lanczos on the caller's B⁻¹A.
+    /// Lanczos on the caller's B⁻¹A, which is A if B = I.
     Quotient,
     /// Lanczos on (A − σB)⁻¹B, with σ next to the target.
     ShiftInvert,

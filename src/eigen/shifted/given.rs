@@ -49,6 +49,10 @@ impl ShiftedSolve for GivenSolve<'_> {
         Ok(())
     }
 
+    fn is_callback(&self) -> bool {
+        true
+    }
+
     fn method(&self) -> MethodUsed {
         MethodUsed {
             name: "block Lanczos",

@@ -112,6 +112,9 @@ impl Transform for ShiftInvert<'_> {
     }
 
     fn block_width(&self, count: usize) -> usize {
+        if self.solver.is_callback() {
+            return 1;
+        }
         let rows = self.problem.pencil.space.global() as f64;
         block_width(count, self.solver.cost().map_or(0.0, |cost| cost.entries / rows))
     }
