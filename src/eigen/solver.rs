@@ -90,8 +90,9 @@ impl<'a> Eigs<'a> {
     /// runs on that, for an end, or for the largest or smallest magnitudes. Of all engines it takes the fewest products, so it
     /// suits costly closures, and spectra that the caller has already transformed.
     ///
-    /// It is applied to `width` columns at a time, from 2 to 32, or more where values repeat. Two need the
-    /// fewest products; eight suit an operator that takes hardly longer for a block than for a vector.
+    /// It is applied to `width` columns at a time, from 1 to 32, or more where values repeat. One needs the
+    /// fewest products; eight suit an operator that takes hardly longer for a block than for a vector. With one, a single
+    /// product with a random sum of the vectors checks them all, and each is reported with the residual of that sum.
     pub fn quotient(mut self, operator: &'a dyn Operator, width: usize) -> Self {
         (self.request.quotient, self.request.quotient_width) = (Some(operator), width);
         self
@@ -164,7 +165,8 @@ impl<'a> Eigs<'a> {
             let question = Question { count, wanted, buckling, constraints: deflate, gradients: None };
             question.check()?;
             let mut pencil = Operands::new(a, request.mass).pencil(request.space.as_ref(), stats)?;
-            if let Some(guess) = request.guess.filter(|_| count == 1)
+            if let Some(guess) =
+                request.guess.filter(|guess| (1..=guess.cols() / pencil.copies()).contains(&count))
                 && is_useful(&pencil, guess)?
             {
                 request.start.get_or_insert(guess);

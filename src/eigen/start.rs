@@ -76,11 +76,12 @@ pub(super) fn exposure(
     (LUCK * share * damping).min(FAIR_EXPOSURE)
 }
 
-/// Whether A x and B x of a `guess` point the same way, as they do for an eigenvector. Collective.
+/// Whether A x and B x of each column of a `guess` point the same way, as they do for an eigenvector. Collective.
 pub(super) fn is_useful(pencil: &Pencil<'_>, guess: &Block) -> Result<bool> {
     check_input(&pencil.space, guess, "the guess")?;
     let (space, ax, bx) = (&pencil.space, pencil.times_a(guess)?, pencil.times_b(guess)?);
-    Ok(space.dot(&ax, &bx).abs() > 0.999 * space.norm(&ax) * space.norm(&bx))
+    let (dots, of_a, of_b) = (space.column_dots(&ax, &bx), space.column_norms(&ax), space.column_norms(&bx));
+    Ok((0..dots.len()).all(|j| dots[j].abs() > 0.999 * of_a[j] * of_b[j]))
 }
 
 /// The lowest Ritz pairs of a start, which may have no columns: at most as many as are wanted.

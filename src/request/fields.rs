@@ -66,8 +66,8 @@ pub struct Request<'a> {
     pub memory_budget: Option<u64>,
     /// A warm start.
     pub start: Option<&'a Block>,
-    /// For one eigenpair: a vector that is the start only if it is close to an eigenvector. It suits a caller who may
-    /// have been given noise, which would make a poor warm start.
+    /// Vectors that are the start only if there is one for each eigenpair, and each is close to an eigenvector. They suit a
+    /// caller who may have been given noise, which would make a poor warm start.
     pub guess: Option<&'a Block>,
     /// The seed of all random choices.
     pub seed: u64,
