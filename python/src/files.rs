@@ -52,7 +52,7 @@ pub fn read(
 ) -> PyResult<Files> {
     let mut reader = Reader::new();
     reader.set_format(named("format", format, Format::NAMES)?);
-    Session::new(py, 0)?.wait_for(|| {
+    Session::new(py, 0).wait_for(|| {
         let mut block = None;
         let matrices = match (mass, role) {
             (Some(mass), _) => <[Matrix; 2]>::from(reader.pencil(path, mass)?).into(),
@@ -81,7 +81,7 @@ pub fn read(
 
 #[pyfunction]
 pub fn laplacian<'py>(py: Python<'py>, weights: Described<'py>, normalized: bool) -> PyResult<Entries> {
-    let mut session = Session::new(py, 0)?;
+    let mut session = Session::new(py, 0);
     let Operand::Sparse(Field::Real(graph)) = weights.take(&mut session)? else {
         return Err(PyValueError::new_err("a graph needs a real matrix of weights"));
     };

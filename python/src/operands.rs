@@ -16,7 +16,7 @@ pub struct Described<'py> {
     pub shape: (usize, usize),
     is_complex: bool,
     /// The offsets, the indices and the values.
-    compressed: Option<(Bound<'py, PyAny>, Bound<'py, PyAny>, Bound<'py, PyAny>)>,
+    pub compressed: Option<(Bound<'py, PyAny>, Bound<'py, PyAny>, Bound<'py, PyAny>)>,
     products: Vec<Bound<'py, PyAny>>,
     diagonal: Option<Given>,
 }
@@ -35,6 +35,12 @@ pub struct Free {
 }
 
 impl<'py> Described<'py> {
+    /// Its rows and its entries.
+    pub fn size(&self) -> PyResult<usize> {
+        let entries = self.compressed.as_ref().map_or(Ok(0), |(_, indices, _)| indices.len())?;
+        Ok(self.shape.0.max(self.shape.1).saturating_add(entries))
+    }
+
     fn copy<I: Element + TryInto<usize> + Sync>(
         &self,
         [starts, indices, values]: [&Bound<'py, PyAny>; 3],
@@ -61,7 +67,7 @@ impl<'py> Described<'py> {
             }
             .map(Operand::Sparse);
         }
-        let products = self.products.into_iter().map(|product| session.register(product)).collect();
+        let products = self.products.into_iter().map(|product| session.register_product(product)).collect();
         Ok(Operand::Free(Free {
             shape: self.shape,
             complex: self.is_complex,

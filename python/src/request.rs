@@ -12,8 +12,10 @@ use riemsolve::{
 };
 use std::sync::{Arc, Mutex, PoisonError};
 
-/// Up to this size, our threads would only take the cores from the products of a caller's B⁻¹A.
+/// Up to this size, our threads would only take the cores from the caller's products.
 const ONE_THREAD_ROWS: usize = 20_000;
+/// With so many rows and entries, starting threads takes longer than they save.
+const SMALL: usize = 15_000;
 
 /// The entries that need no translation.
 #[derive(FromPyObject)]
@@ -76,11 +78,13 @@ impl Call {
     /// Also gives a session with the call's threads and callbacks.
     pub fn new<'py>(a: Described<'py>, given: &Bound<'py, PyAny>) -> PyResult<(Session<'py>, Self)> {
         let entry = |name: &str| given.get_item(name).map(|value| (!value.is_none()).then_some(value));
+        let is_small = a.compressed.is_some() && a.size()? <= SMALL;
         let threads = match given.get_item("threads")?.extract()? {
-            0 if entry("quotient")?.is_some() && a.shape.0 <= ONE_THREAD_ROWS => 1,
+            0 if is_small || (a.compressed.is_none() && a.shape.0.max(a.shape.1) <= ONE_THREAD_ROWS) => 1,
             threads => threads,
         };
-        let mut session = Session::new(given.py(), threads)?;
+        let mut session = Session::new(given.py(), threads);
+        session.is_direct = is_small;
         let mut operand = |name: &str| {
             entry(name)?.map(|value| value.extract::<Described<'py>>()?.take(&mut session)).transpose()
         };
@@ -113,8 +117,8 @@ impl Call {
                 Some(Err(_)) => Some(choose(given, "omega", Omega::NAMES)?),
                 number => number.transpose()?.map(Omega::Fixed),
             },
-            preconditioner: entry("preconditioner")?.map(|callable| session.register(callable)),
-            observer: entry("observer")?.map(|callable| session.register(callable)),
+            preconditioner: entry("preconditioner")?.map(|callable| session.register_product(callable)),
+            observer: entry("observer")?.map(|callable| session.register_observer(callable)),
             reuse: entry("reuse")?
                 .map(|value| PyResult::Ok(value.cast::<Prepared>()?.get().0.clone()))
                 .transpose()?,

@@ -78,7 +78,7 @@ def test_openmps_limit_on_threads_holds():
 import os, riemsolve, scipy.sparse
 count, seen = lambda: len(os.listdir("/proc/self/task")), []
 before = count()
-riemsolve.eigenpairs(scipy.sparse.diags_array(range(1, 999), dtype=float), 2, callback=lambda _: seen.append(count()))
+riemsolve.eigenpairs(scipy.sparse.diags_array(range(1, 29999), dtype=float), 2, callback=lambda _: seen.append(count()))
 print(max(seen) - before)"""
     for threads in "13":
         environment = os.environ | {"OMP_NUM_THREADS": threads}
