@@ -75,7 +75,7 @@ def eigenpairs(
     refine: converges to the pairs nearest to `start`, by Rayleigh-quotient iteration.
     diagonal, mass_diagonal: those of operators, for the Jacobi preconditioner.
     quotient, quotient_width: an operator that applies B⁻¹A, and the columns that it gets at a time. Lanczos on it
-        takes the fewest products.
+        takes the fewest products, most of all with a width of 1.
     inverse: an operator that applies (A − σB)⁻¹ at σ = `near`, in place of our own factor.
     options: see `Options`.
 

@@ -12,10 +12,12 @@ from scipy.sparse.linalg import LinearOperator, aslinearoperator
 Array = NDArray[Any]
 # A sparse or dense array, or anything that `aslinearoperator` takes.
 Matrix = Any
+Apply = Callable[[Array], Array]
 Product = Callable[[Any, Any], Array]
 
-_WRAPPER = type(aslinearoperator(np.eye(1)))
-_TURNED = [type(turn(aslinearoperator(np.eye(1)))) for turn in (LinearOperator._adjoint, LinearOperator._transpose)]
+_ONE = aslinearoperator(np.eye(1))
+_WRAPPERS, _SCALED, _SUM = (type(_ONE), type(_ONE.H)), type(2 * _ONE), type(_ONE + _ONE)
+_TURNED = [type(turn(_ONE)) for turn in (LinearOperator._adjoint, LinearOperator._transpose)]
 
 
 @dataclass
@@ -29,11 +31,33 @@ class Operand:
     diagonal: Array | None = None
 
 
+def _entries(operator: LinearOperator) -> Matrix:
+    """The matrix that an operator only wraps, or None."""
+    method = getattr(operator, "_CustomLinearOperator__matvec_impl", None)
+    if type(operator) in _WRAPPERS:
+        return operator.A
+    if getattr(method, "__name__", None) in ("dot", "__matmul__"):
+        owner: Any = getattr(method, "__self__", None)
+        is_matrix = sparse.issparse(owner) or type(owner) is np.ndarray
+        return owner if is_matrix and (owner.shape, owner.dtype) == (operator.shape, operator.dtype) else None
+    if type(operator) not in (_SCALED, _SUM, *_TURNED):
+        return None
+    parts = [_entries(part) for part in operator.args if isinstance(part, LinearOperator)]
+    # A dense array is not worth a copy.
+    if not all(map(sparse.issparse, parts)):
+        return None
+    if type(operator) in _TURNED:
+        return parts[0].T.conj() if type(operator) is _TURNED[0] else parts[0].T
+    return operator.args[1] * parts[0] if type(operator) is _SCALED else parts[0] + parts[1]
+
+
 def unwrapped(matrix: Matrix) -> Matrix:
     """A sparse array, a dense one, or an operator whose entries cannot be had."""
-    if type(matrix) is _WRAPPER:
-        matrix = matrix.A
-    if sparse.issparse(matrix) or isinstance(matrix, LinearOperator):
+    if isinstance(matrix, LinearOperator):
+        if (entries := _entries(matrix)) is None:
+            return matrix
+        matrix = entries
+    if sparse.issparse(matrix):
         return matrix
     return aslinearoperator(matrix) if hasattr(matrix, "matvec") else np.asarray(matrix)
 
@@ -45,9 +69,10 @@ def is_complex(matrix: Matrix) -> bool:
 def floats(values: Any, as_complex: bool) -> Array:
     """Contiguous doubles, with a last axis of two for complex numbers. They are copied only if they must be."""
     array = np.asarray(values)
-    if np.iscomplexobj(array) and not as_complex:
+    if array.dtype.kind == "c" and not as_complex:
         raise ValueError("complex numbers were given for a real problem")
-    array = np.require(array, complex if as_complex else float, ["C", "A", "E"])
+    array = np.asarray(array, complex if as_complex else float, "C")
+    array = array if array.flags.aligned else array.copy()
     return array.view(float).reshape(*array.shape, 2) if as_complex else array
 
 
@@ -83,24 +108,41 @@ def _by_vectors(operator: LinearOperator, adjoint: bool) -> bool:
     return type(operator)._matmat is LinearOperator._matmat
 
 
-def times(matrix: Matrix, x: Array, adjoint: bool = False) -> Array:
+def _by_columns(apply: Apply, many: Apply | None, rows: int) -> Apply:
+    """A single column goes to `apply` as a flat vector, and so does each of several unless `many` takes them."""
+
+    def times(x: Array) -> Array:
+        if x.shape[1] == 1:
+            return np.asarray(apply(x[:, 0].copy())).reshape(rows, 1)
+        if many:
+            return np.asarray(many(x))
+        # An operator may write every result into one array.
+        return np.array([np.array(apply(column.copy())).reshape(rows) for column in x.T]).reshape(-1, rows).T
+
+    return times
+
+
+def multiplier(matrix: Matrix, adjoint: bool = False) -> Apply:
     """The product with a block, for any kind of matrix."""
+    times: Apply
+    if isinstance(matrix, LinearOperator):
+        one, many = (matrix.rmatvec, matrix.rmatmat) if adjoint else (matrix.matvec, matrix.matmat)
+        times = _by_columns(one, None if _by_vectors(matrix, adjoint) else many, matrix.shape[adjoint])
+    else:
+
+        def times(x: Array) -> Array:
+            return np.asarray((np.ascontiguousarray(x.conj().T) @ matrix).conj().T if adjoint else matrix @ x)
+
     # A mixed product would convert a whole array each time, and SuperLU refuses one.
     if not sparse.issparse(matrix) and np.dtype(matrix.dtype).char in "fF":
-        x = x.astype(np.complex64 if np.iscomplexobj(x) else np.float32)
-    if not isinstance(matrix, LinearOperator):
-        return np.asarray((np.ascontiguousarray(x.conj().T) @ matrix).conj().T if adjoint else matrix @ x)
-    if _by_vectors(matrix, adjoint):
-        apply = matrix.rmatvec if adjoint else matrix.matvec
-        image = np.empty((matrix.shape[adjoint], x.shape[1]), np.result_type(x.dtype, matrix.dtype))
-        for j in range(x.shape[1]):
-            image[:, j] = apply(x[:, j].copy())
-        return image
-    return np.asarray(matrix.rmatmat(x) if adjoint else matrix.matmat(x))
+        return lambda x: times(x.astype(np.complex64 if np.iscomplexobj(x) else np.float32))
+    return times
 
 
 def operand(matrix: Matrix, diagonal: Any = None, *, entries: bool = True) -> Operand:
     """A dense array goes by its `entries`, or else by its products."""
+    if isinstance(matrix, Operand):
+        return matrix
     matrix = unwrapped(matrix)
     if len(matrix.shape) != 2:
         raise ValueError(f"a matrix must have two dimensions, not {len(matrix.shape)}")
@@ -112,10 +154,7 @@ def operand(matrix: Matrix, diagonal: Any = None, *, entries: bool = True) -> Op
         used, index = csr.indptr[-1], np.promote_types(csr.indptr.dtype, csr.indices.dtype)
         starts, indices = (np.require(array, index, ["C", "A"]) for array in (csr.indptr, csr.indices[:used]))
         return Operand((rows, cols), paired, (starts, indices, floats(csr.data[:used], paired)))
-    products = [
-        product(lambda x: times(matrix, x), paired, rows),
-        product(lambda x: times(matrix, x, adjoint=True), paired, cols),
-    ]
+    products = [product(multiplier(matrix), paired, rows), product(multiplier(matrix, adjoint=True), paired, cols)]
     return Operand((rows, cols), paired, None, products, None if diagonal is None else block(np.real(diagonal)))
 
 

@@ -3,7 +3,6 @@
 A matrix with entries is passed as it is. For an operator, we pass what ARPACK would apply in that mode, as `quotient`.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -15,12 +14,11 @@ from scipy.sparse.linalg import LinearOperator, splu
 from ._contract import Effort, are_close, converged, solved
 from ._core import Error
 from ._native import solve
-from ._operands import Array, Matrix, is_complex, times
+from ._operands import Apply, Array, Matrix, Operand, is_complex, multiplier, product
 from ._routing import Declined
 from ._selection import ENDS, Selection
 
 Pairs = tuple[Array, Array]
-Apply = Callable[[Array], Array]
 # The tolerance for ARPACK's results, which lose digits to their transformation.
 _FOREIGN = 1e-10
 
@@ -48,21 +46,21 @@ class Pencil:
     effort: Effort
     guess: Array | None
 
-    def _operator(self, apply: Apply) -> LinearOperator:
+    def _operator(self, apply: Apply) -> Operand:
         paired = any(is_complex(matrix) for matrix in (self.a, self.m, self.minv, self.opinv))
-        return LinearOperator(self.a.shape, matvec=apply, matmat=apply, dtype=complex if paired else float)
+        return Operand(self.a.shape, paired, None, [product(apply, paired)])
 
     def _by_products(self, matrix: Matrix) -> Matrix:
         """A sparse matrix as it is, and anything else as an operator of the problem's type."""
         if matrix is None or sparse.issparse(matrix):
             return matrix
         # BLAS is faster with the block on the left, and the matrix is checked to be its own adjoint.
-        return self._operator(lambda x: times(matrix, x, adjoint=isinstance(matrix, np.ndarray)))
+        return self._operator(multiplier(matrix, adjoint=isinstance(matrix, np.ndarray)))
 
     def _solve(self, a: Matrix, k: int, **question: Any) -> Pairs:
         options = self.effort.options(k, self.a, self.m, self.minv, self.opinv)
         # A dense array is read once for a whole block.
-        width = 8 if isinstance(self.a if self.opinv is None else self.opinv, np.ndarray) else 2
+        width = 8 if isinstance(self.a if self.opinv is None else self.opinv, np.ndarray) else 1
         result = solved(lambda given: solve(a, k, given, guess=self.guess, quotient_width=width, **question), options)
         good = converged(result, options)
         return (result.values, result.vectors) if good.all() else (result.values[good], result.vectors[:, good])
@@ -70,12 +68,10 @@ class Pencil:
     def _with_opinv(self, selection: Selection) -> Pairs:
         """ARPACK never looks at A then, and callers count on that. So the problem is the transformed one."""
         inner = self.a if selection.mode == "buckling" else self.m
-
-        def weigh(x: Array) -> Array:
-            return x if inner is None else times(inner, x)
+        weigh, invert = (lambda x: x) if inner is None else multiplier(inner), multiplier(self.opinv)
 
         def apply(x: Array) -> Array:
-            image = times(self.opinv, weigh(x))
+            image = invert(weigh(x))
             return x + 2 * (selection.sigma or 0) * image if selection.mode == "cayley" else image
 
         form, mass, quotient = (
@@ -91,11 +87,9 @@ class Pencil:
         a, question = self._by_products(self.a), {"mass": self._by_products(self.m), **ENDS[selection.which]}
         if self.m is None:
             question["quotient"] = a
-        elif self.minv is not None:
-            question["quotient"] = self._operator(lambda x: times(self.minv, times(self.a, x)))
-        elif not isinstance(self.m, LinearOperator):
-            minv = _inverse(self.m)
-            question["quotient"] = self._operator(lambda x: minv(times(self.a, x)))
+        elif self.minv is not None or not isinstance(self.m, LinearOperator):
+            times, invert = multiplier(self.a), _inverse(self.m) if self.minv is None else multiplier(self.minv)
+            question["quotient"] = self._operator(lambda x: invert(times(x)))
         return self._solve(a, selection.k, **question)
 
     def _part(self, selection: Selection) -> list[Pairs]:
