@@ -1,6 +1,6 @@
 """Eigenpairs, singular triplets and low-rank Lyapunov solutions of huge sparse problems.
 
-`eigsh` and `svds` take the place of SciPy's, and `route` puts them there for other packages.
+`eigsh`, `lobpcg` and `svds` take the place of SciPy's, and `route` puts them there for other packages.
 `eigenpairs`, `count`, `singular_triplets`, `lyapunov`, `riccati` and `reduce` reach every option.
 """
 
@@ -12,6 +12,7 @@ from ._control import reduce, riccati
 from ._core import Error, Prepared
 from ._eigsh import eigsh
 from ._files import laplacian, read_block, read_matrix, read_pencil
+from ._lobpcg import lobpcg
 from ._native import count, eigenpairs, lyapunov, prepare, prepare_lyapunov, singular_triplets
 from ._options import Options
 from ._progress import progress_bar
@@ -48,6 +49,7 @@ __all__ = [
     "eigenpairs",
     "eigsh",
     "laplacian",
+    "lobpcg",
     "lyapunov",
     "prepare",
     "prepare_lyapunov",

@@ -1,0 +1,80 @@
+"""Operators that are the caller's, and `lobpcg`."""
+
+import inspect
+
+import numpy as np
+import pytest
+import riemsolve
+import scipy.sparse.linalg as scipy_linalg
+from numpy.testing import assert_allclose
+from problems import check_pairs, disordered, grid, grid_values, magnetic, mass
+from riemsolve import _operands
+from scipy import sparse
+from scipy.sparse.linalg import LinearOperator, aslinearoperator, splu
+
+N = 2050
+
+
+def counted(apply, dtype=float):
+    shapes = []
+    return LinearOperator((N, N), lambda x: shapes.append(x.shape) or apply(x), dtype=dtype), shapes
+
+
+@pytest.mark.parametrize(("a", "k"), [(grid(), 1), (grid(), 6), (magnetic(), 4)], ids=["one", "six", "complex"])
+def test_an_end_takes_about_as_few_products_as_in_arpack(a, k):
+    counts = []
+    for solver in (riemsolve.eigsh, scipy_linalg.eigsh):
+        operator, shapes = counted(lambda x: a @ x, a.dtype)
+        check_pairs(a, None, *solver(operator, k, which="SA", v0=np.cos(np.arange(N) ** 2)))
+        counts.append(len(shapes))
+        assert set(shapes) == {(N,)}
+    assert counts[0] < 1.15 * counts[1]
+
+
+def test_an_inverse_gets_few_solves_and_finds_both_copies():
+    a = sparse.block_diag([grid(25, 41)] * 2, format="csc")
+    for matrix, values, most in ((grid().tocsc(), grid_values(), 55), (a, grid_values(25, 41).repeat(2), 90)):
+        inverse, shapes = counted(splu(matrix).solve)
+        assert_allclose(riemsolve.eigsh(matrix, 6, sigma=0, OPinv=inverse)[0], values[:6], rtol=1e-12)
+        assert len(shapes) <= most
+
+
+def test_an_operator_that_only_wraps_matrices_is_unwrapped():
+    a, b = magnetic(), mass()
+    one, other = aslinearoperator(a), aslinearoperator(b)
+    forms = [(one.H, a.conj().T), (one.T, a.T), (2 * one - other, 2 * a - b), (LinearOperator(a.shape, a.dot), a)]
+    for operator, matrix in forms:
+        assert abs(_operands.unwrapped(operator) - matrix).max() == 0
+    for operator in (one @ other, one + LinearOperator(a.shape, lambda x: x)):
+        assert _operands.unwrapped(operator) is operator
+
+
+def test_lobpcg_has_scipys_signature():
+    ours, theirs = (inspect.signature(module.lobpcg).parameters for module in (riemsolve, scipy_linalg))
+    assert {name: given.default for name, given in ours.items()} == {
+        name: given.default for name, given in theirs.items()
+    }
+
+
+@pytest.mark.parametrize("form", [sparse.csr_array, lambda a: lambda x: a @ x], ids=["entries", "function"])
+@pytest.mark.filterwarnings("error")
+def test_lobpcg_is_right_with_its_defaults_and_from_a_misleading_start(form):
+    noise, all_values = np.random.default_rng(0).standard_normal((N, 3)), grid_values()
+    assert_allclose(riemsolve.lobpcg(form(grid()), noise)[0], all_values[:-4:-1], rtol=1e-10)
+    modes = riemsolve.eigenpairs(grid(), 5).vectors
+    assert_allclose(riemsolve.lobpcg(form(grid()), modes[:, 2:], largest=False)[0], all_values[:3], rtol=1e-10)
+    assert_allclose(riemsolve.lobpcg(form(grid()), noise, Y=modes, largest=False)[0], all_values[5:8], rtol=1e-10)
+
+
+def test_lobpcg_reaches_an_absolute_tolerance_with_the_callers_preconditioner():
+    a, start = 1e4 * grid(), np.random.default_rng(0).standard_normal((N, 2))
+    preconditioner, shapes = counted(splu(a.tocsc()).solve)
+    found = riemsolve.lobpcg(lambda x: a @ x, start, mass(), preconditioner, None, 1e-9, None, False, 0, True, True)
+    values, vectors, history, norms = found
+    assert np.linalg.norm(a @ vectors - mass() @ vectors * values, axis=0).max() <= 1e-9
+    assert shapes and (history[-1] == values).all() and norms[-1].max() <= 1e-9
+
+
+def test_lobpcg_warns_of_a_tolerance_out_of_reach():
+    with pytest.warns(UserWarning, match="not reaching the requested tolerance"):
+        riemsolve.lobpcg(disordered(), np.ones((N, 1)), tol=1e-20)
