@@ -12,6 +12,9 @@ use crate::{Metric, Prepared, Report, Result, memory};
 const TYPICAL_COLUMNS: f64 = 50.0;
 const TYPICAL_FACTORS: usize = 5;
 
+/// The pencil's diagonals, and the identity as a matrix.
+const PENCIL_ROW_BYTES: f64 = 48.0;
+
 /// A round with inner solves holds so many blocks of directions.
 pub(super) const ROUND_BLOCKS: usize = 6;
 
@@ -71,6 +74,7 @@ impl<'a> Setup<'a> {
         let (mut preferences, settings) = (std::mem::take(&mut options.preferences), options.settings);
         // The user's budget also pays for the copies that have been made.
         let copies = numbering.bytes(pencil)
+            + PENCIL_ROW_BYTES * pencil.space.local() as f64
             + if pencil.negated { 8.0 * pencil.a.csr().map_or(0, |a| a.stored()) as f64 } else { 0.0 };
         preferences.memory = preferences.memory.map(|bytes| bytes.saturating_sub(copies as u64));
         let budget = memory::budget(preferences.memory);
