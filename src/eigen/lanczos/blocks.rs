@@ -12,7 +12,7 @@ use crate::{Block, Result};
 pub(super) const NARROW: usize = 4;
 const WIDE: usize = 8;
 const WIDE_FROM_PAIRS: usize = 40;
-const WIDE_FROM_ENTRIES_PER_ROW: f64 = 300.0;
+const WIDE_FROM_ENTRIES_PER_ROW: f64 = 200.0;
 /// A block that a repeated value fills is doubled, up to this.
 pub(super) const MAX_WIDTH: usize = 32;
 /// A start is made orthogonal to so many of the latest locked vectors before its first solve.
