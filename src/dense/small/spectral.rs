@@ -51,8 +51,8 @@ impl Small {
         let n = self.rows();
         ensure!(self.is_finite(), NotFinite, "a sum overflowed the range of double precision");
         let scale = max_abs(self.as_slice());
-        if scale == 0.0 {
-            return Ok((vec![0.0; n], Small::identity(n)));
+        if scale == 0.0 || n == 1 {
+            return Ok((self.diagonal(), Small::identity(n)));
         }
         if super::is_portable() {
             return Ok(Small::from_fn(n, n, |i, j| self[(i.max(j), i.min(j))]).eigh_graded());

@@ -197,10 +197,11 @@ impl<'r, 'a> Recurrence<'r, 'a> {
                 continue;
             }
             let left = gram.plus(-1.0, &overlap.t_mul(&overlap));
-            let lowest = left.whiten_against(&lengths, 0.0)?.lowest;
+            let Whitening { transform, lowest, .. } = left.whiten_against(&lengths, 0.0)?;
             let raise = if lowest > WELL_APART { 0.0 } else { RAISE + 2.0 * (-lowest).max(0.0) };
             let raised = left.plus(raise, &Small::from_diagonal(&lengths));
-            let transform = raised.whiten_against(&lengths, 0.0)?.transform;
+            let transform =
+                if raise == 0.0 { transform } else { raised.whiten_against(&lengths, 0.0)?.transform };
             if transform.cols() < width {
                 return Ok(None);
             }
