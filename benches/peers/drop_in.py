@@ -63,7 +63,11 @@ def small() -> Iterator[Call]:
     yield "buckling", column, {"k": 6, "M": load_matrix, "sigma": 1.0, "mode": "buckling"}
     yield "complex, by sigma", load("magnetic-71")[0], {"k": 10, "sigma": 0}
     yield "float32, values alone", molecule.astype(np.float32), {"which": "SA", "return_eigenvectors": False}
-    yield "a LinearOperator", linalg.LinearOperator(molecule.shape, molecule.dot, dtype=float), {"which": "SA"}
+    yield (
+        "a LinearOperator",
+        linalg.LinearOperator(molecule.shape, lambda x: molecule @ x, dtype=float),
+        {"which": "SA"},
+    )
     yield "OPinv", stiffness, {"k": 10, "M": mass, "sigma": -0.01, "OPinv": solve}
     yield "a dense kernel", np.exp((2 * points @ points.T - squares - squares[:, None]) / 8), {"k": 10, "which": "LA"}
 
