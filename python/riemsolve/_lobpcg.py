@@ -27,7 +27,7 @@ def _operand(matrix: Any, start: Array) -> Matrix:
         n, function = len(start), matrix
         dtype = np.asarray(function(start[:, :1])).dtype
         return LinearOperator((n, n), lambda x: function(x.reshape(n, 1)), matmat=function, dtype=dtype)
-    return None if matrix is None else compact(unwrapped(matrix))
+    return None if matrix is None else unwrapped(matrix)
 
 
 def _residual_norms(a: Matrix, b: Matrix, found: Eigenpairs) -> Array:
@@ -76,6 +76,8 @@ def lobpcg(
     if Y is not None and np.linalg.matrix_rank(Y.toarray() if sparse.issparse(Y) else Y) < Y.shape[1]:
         raise ValueError("Linearly dependent constraints")
     tol = tol if tol is not None and tol > 0 else n * float(np.finfo(dtype).eps) ** 0.5
+    dtype = np.result_type(dtype, *(side.dtype for side in (a, b) if side is not None))
+    a, b = compact(a), compact(b)
     is_real = not (is_complex(a) or is_complex(b))
     options: Options = Effort(_USUAL, maxiter and max(maxiter, _ITERATIONS), 3 * k, False, 0).options(k, a, b)
     if m is not None and not largest and any(isinstance(side, LinearOperator) for side in (a, b)):
@@ -100,7 +102,6 @@ def lobpcg(
     if not found.success or norms.max() > tol:
         message = f"Exited postprocessing with accuracies {norms} not reaching the requested tolerance {tol}"
         warnings.warn(f"{message}: the run ended as {found.status}", UserWarning, stacklevel=2)
-    dtype = np.result_type(dtype, *(side.dtype for side in (a, b) if side is not None))
     values = found.values.astype(np.finfo(dtype).dtype)
     histories = [[values.squeeze()]] * bool(retLambdaHistory) + [[norms.squeeze()]] * bool(retResidualNormsHistory)
     return values, found.vectors.astype(dtype, copy=False), *histories
