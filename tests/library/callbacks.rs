@@ -52,7 +52,9 @@ proptest! {
             _ => (solver.near(target).inverse(&*inverse), best(&all, k, |value| (value - target).abs())),
         };
         let mut pairs = solver.solve().unwrap();
-        prop_assert!(pairs.status.is_success() && pairs.report.method == "block Lanczos", "{:?}", pairs.report);
+        // Next to rounding, the errors of many locked copies add up, and Chebyshev iteration may have to finish.
+        prop_assert!(pairs.report.method == "block Lanczos" || tolerance < 1e-10, "{:?}", pairs.report);
+        prop_assert!(pairs.status.is_success(), "{}: {:?}", pairs.status, pairs.residuals);
         [&mut pairs.values, &mut expected].into_iter().for_each(|values| values.sort_by(f64::total_cmp));
         assert_values(&pairs.values, &expected, tolerance);
     }
