@@ -20,7 +20,9 @@ _SPARSE_SHARE, _FEW_ENTRIES = 0.05, 40_000
 # The residuals that stand for machine precision. Values are far more accurate than these.
 _DOUBLE, _PRODUCTS, _SINGLE, _SINGLE_PRODUCTS = 1e-14, 2e-13, 1e-7, 1e-5
 # An operator's own rounding may keep a run this far above them.
-_SLACK, _USUAL = 1e4, 1e-8
+_SLACK = 1e4
+# The residual that is enough for most uses.
+USUAL = 1e-8
 # ARPACK counts restarts, and with a factor it needs only a few. Our iterations are no restarts.
 _LEAST_ITERATIONS, _PER_RESTART = 60, 4
 
@@ -72,7 +74,7 @@ def seed_from(rng: Any) -> int:
 
 def solved(solve: Callable[[Options], Found], options: Options) -> Found:
     """A caller who asks for machine precision gets the usual tolerance if that cannot be reached."""
-    result, looser = solve(options), max(_USUAL, min(_SLACK * options["tol"], 1e-4))
+    result, looser = solve(options), max(USUAL, min(_SLACK * options["tol"], 1e-4))
     return solve(options | {"tol": looser}) if result.status == "stalled" and looser > options["tol"] else result
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import LinearOperator
 
-from ._contract import Effort, compact, solved
+from ._contract import USUAL, Effort, compact, solved
 from ._core import Error
 from ._native import solve
 from ._operands import Apply, Array, Matrix, is_complex, multiplier, unwrapped
@@ -17,8 +17,6 @@ from ._routing import fall_back, stands_in
 
 # SciPy's default, which counts against `maxiter` as ARPACK's restarts do in `eigsh`.
 _ITERATIONS = 20
-# The first aim for the relative residuals. SciPy's own default is often so loose that values have no right digit.
-_USUAL = 1e-8
 
 
 def _operand(matrix: Any, start: Array) -> Matrix:
@@ -79,7 +77,8 @@ def lobpcg(
     dtype = np.result_type(dtype, *(side.dtype for side in (a, b) if side is not None))
     a, b = compact(a), compact(b)
     is_real = not (is_complex(a) or is_complex(b))
-    options: Options = Effort(_USUAL, maxiter and max(maxiter, _ITERATIONS), 3 * k, False, 0).options(k, a, b)
+    # SciPy's default tolerance is often so loose that values have no right digit, so the first aim is our own.
+    options: Options = Effort(USUAL, maxiter and max(maxiter, _ITERATIONS), 3 * k, False, 0).options(k, a, b)
     if m is not None and not largest and any(isinstance(side, LinearOperator) for side in (a, b)):
         options["preconditioner"] = _preconditioner(multiplier(m), is_real)
     question = {"mass": b, "deflate": Y, "which": "largest" if largest else "smallest"}
