@@ -2,6 +2,7 @@
 
 use super::front::Panels;
 use crate::buffer::zeroed;
+use crate::dense::Scalar;
 use crate::graph::{FactorCost, Graph, Ordering, ROOT, inverse};
 use crate::parallel::{in_parallel, task_rows};
 use crate::sparse::{Csr, Pattern};
@@ -26,16 +27,21 @@ pub(super) struct Supernode {
     /// Where its panels start in the factor.
     pub(super) values: usize,
     pub(super) parent: usize,
+    /// The columns of a panel.
+    width: usize,
 }
 
 impl Supernode {
     pub(super) fn panels(&self) -> Panels {
-        Panels::of_factor(self.columns.len(), self.rows.len())
+        Panels { columns: self.columns.len(), rows: self.rows.len(), width: self.width }
     }
 }
 
+/// Its rows, columns and entries are complex ones if the matrices are real forms.
 #[derive(Clone)]
 pub(crate) struct Analysis {
+    /// The doubles in an entry.
+    pub(super) parts: usize,
     pub(crate) matrices: (Csr, Csr),
     /// The original row at each position, and each row's position.
     pub(super) order: Vec<u32>,
@@ -43,7 +49,7 @@ pub(crate) struct Analysis {
     /// In postorder.
     pub(super) supernodes: Vec<Supernode>,
     pub(super) rows: Vec<u32>,
-    /// The numbers that a factor stores.
+    /// The entries that a triangle stores.
     pub(super) stored: usize,
     pub(crate) cost: FactorCost,
 }
@@ -167,7 +173,8 @@ fn subtrees(supernodes: &[Supernode]) -> Vec<(Range<usize>, bool)> {
 impl Analysis {
     /// For the combinations A + sB of the graph's two matrices.
     pub(crate) fn new(graph: &Graph, ordering: &Ordering) -> Self {
-        let (size, runs, places) = (graph.size, runs(ordering, graph.size), inverse(&ordering.order));
+        let (size, runs, places) =
+            (graph.size / graph.parts, runs(ordering, graph.size), inverse(&ordering.order));
         let mut owners = Vec::with_capacity(places.len());
         runs.iter().zip(0u32..).for_each(|(run, s)| owners.extend(std::iter::repeat_n(s, run.len)));
         let (mut supernodes, mut used, mut stored) = (Vec::with_capacity(runs.len()), 0, 0);
@@ -176,6 +183,7 @@ impl Analysis {
                 columns: size * run.first..size * (run.first + run.len),
                 rows: used..used + size * (run.len + run.below),
                 values: stored,
+                width: Panels::factor_width(size * run.len, graph.parts),
                 parent: owners.get(ordering.parents[run.first + run.len - 1]).map_or(ROOT, |&s| s as usize),
             };
             (used, stored) = (supernode.rows.end, stored + supernode.panels().stored());
@@ -194,6 +202,7 @@ impl Analysis {
         };
         let (order, positions) = (unknowns(&ordering.order), unknowns(&places));
         Self {
+            parts: graph.parts,
             matrices: graph.matrices.clone(),
             order,
             positions,
@@ -204,14 +213,22 @@ impl Analysis {
         }
     }
 
-    /// Passes on the terms of column k of the permuted A + shift·B, from its diagonal down.
+    /// Passes on the terms of column k of the permuted (A + shift·B)ᴴ, from its diagonal down. A real form has them in
+    /// its even rows.
     #[inline(always)]
-    pub(super) fn column(&self, (a, b): &(Csr, Csr), k: usize, shift: f64, mut add: impl FnMut(usize, f64)) {
+    pub(super) fn column<T: Scalar>(
+        &self,
+        (a, b): &(Csr, Csr),
+        k: usize,
+        shift: f64,
+        mut add: impl FnMut(usize, T),
+    ) {
         let sides = [(a, 1.0), (b, shift)];
         for (matrix, factor) in sides.into_iter().filter(|side| side.1 != 0.0) {
-            for (j, value) in matrix.row(self.order[k] as usize) {
-                if self.positions[j] as usize >= k {
-                    add(self.positions[j] as usize, factor * value);
+            for (j, value) in matrix.row(T::PARTS * self.order[k] as usize) {
+                let (position, term) = (self.positions[j / T::PARTS] as usize, factor * value);
+                if position >= k {
+                    add(position, if j % T::PARTS == 0 { term.into() } else { T::from_parts(0.0, term) });
                 }
             }
         }

@@ -48,8 +48,8 @@ pub(crate) struct Mass {
 }
 
 /// The analysis of a pair of matrices, unless a factor would cost more than `flops`.
-fn analysis_within(first: &Csr, second: &Csr, flops: f64) -> Option<Analysis> {
-    let graph = (!first.space().is_distributed()).then(|| Graph::new(first, second))?;
+fn analysis_within(pencil: &Pencil<'_>, first: &Csr, second: &Csr, flops: f64) -> Option<Analysis> {
+    let graph = (!first.space().is_distributed()).then(|| Graph::new(first, second, pencil.copies()))?;
     if graph.guess_cost().flops > 10.0 * flops {
         return None;
     }
@@ -153,7 +153,7 @@ fn general_mass(pencil: &Pencil<'_>) -> Result<Mass> {
     let lowest = lowest_scaled(pencil, QUICK_STEPS)?;
     let factored = |(b, diagonal): (&Csr, &Vec<f64>)| {
         let fill = Csr::from_diagonal(&pencil.space, diagonal.iter().map(|&b| f64::from(b == 0.0)).collect());
-        let analysis = analysis_within(b, &fill, DOUBTFUL_FLOPS)?;
+        let analysis = analysis_within(pencil, b, &fill, DOUBTFUL_FLOPS)?;
         let steps = [(-BLUR, definite(BLUR)), (-ROUNDING, definite(0.0)), (BLUR, singular)];
         Some(steps.into_iter().find(|&(bump, _)| analysis.is_definite(1.0, bump)).and_then(|(_, mass)| mass))
     };
@@ -189,7 +189,7 @@ pub(crate) fn null_motions(pencil: &Pencil<'_>) -> Vec<usize> {
         let limit =
             |i: usize| if mass[i] > 0.0 { SOME_MASS * typical * mass[i] } else { BLUR * STIFF * ordinary };
         let blur = Csr::from_diagonal(&pencil.space, sum.per_row(|i| limit(i).min(BLUR * diagonal[i].abs())));
-        let analysis = analysis_within(&sum, &blur, allowance)?;
+        let analysis = analysis_within(pencil, &sum, &blur, allowance)?;
         let rows = analysis.negative_rows(-1.0)?;
         // Where stiff links leave rounding above the blur, a negative pivot proves nothing.
         let proved = || analysis.is_definite(1.0, -ROUNDING);

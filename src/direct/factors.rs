@@ -4,7 +4,7 @@ use super::analysis::Analysis;
 use super::front::Pivots;
 #[cfg(feature = "ldl")]
 use super::ldl;
-use super::numeric::Triangle;
+use super::numeric;
 use super::solve::Solver;
 use crate::Block;
 use crate::graph::FactorCost;
@@ -16,7 +16,7 @@ use std::sync::Arc;
 const LADDER_RATIO: f64 = 16.0;
 
 enum Factor {
-    Supernodal(Triangle),
+    Supernodal(numeric::Factor),
     #[cfg(feature = "ldl")]
     Ldl(ldl::Ldl),
 }
@@ -136,7 +136,7 @@ impl Factors {
         for (at, (_, factor)) in self.factors.iter().enumerate() {
             let columns: Vec<usize> = (0..shifts.len()).filter(|&j| choices[j] == Some(at)).collect();
             match factor {
-                Factor::Supernodal(entries) => self.solver.solve(entries, block, &columns),
+                Factor::Supernodal(entries) => self.solver.solve(entries, block, &columns, false),
                 #[cfg(feature = "ldl")]
                 Factor::Ldl(ldl) => ldl.solve(&self.analysis, block, &columns),
             }

@@ -17,7 +17,7 @@ impl Ldl {
         let mut matrix = TriMat::new((n, n));
         for k in 0..n {
             let mut diagonal = 0.0;
-            analysis.column(&analysis.matrices, k, shift, |row, value| match row == k {
+            analysis.column(&analysis.matrices, k, shift, |row, value: f64| match row == k {
                 true => diagonal += value,
                 false => [(row, k), (k, row)].into_iter().for_each(|(i, j)| matrix.add_triplet(i, j, value)),
             });

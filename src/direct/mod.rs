@@ -1,6 +1,7 @@
 //! The sparse direct solver: multifrontal factors of A + sB, and the tests of definiteness that rest on them.
 
 mod analysis;
+mod complex_tiles;
 mod definite;
 mod factors;
 mod front;
@@ -13,6 +14,7 @@ mod pivoted;
 mod pivoting;
 mod solve;
 mod substitution;
+mod symmetry;
 mod update;
 
 pub(crate) use analysis::Analysis;

@@ -2,15 +2,18 @@
 //! parallel too. A front adds its children in their own order, so the schedule changes no bit.
 
 use super::analysis::{Analysis, Supernode};
-use super::front::{self, Panels, Pivots};
+use super::front::{self, Panels, Pivots, Rule, Sides};
 use super::parts::Part;
 use super::pivoting::Turn;
+use super::symmetry::Symmetry;
 use super::update::{Placement, Update};
 use crate::buffer::Buffer;
+use crate::dense::Scalar;
 use crate::graph::ROOT;
 use crate::parallel::{in_parallel, in_turn, split_by};
 use crate::sparse::Csr;
 use crate::threads::thread_count;
+use num_complex::Complex64;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::sync::{Mutex, PoisonError};
 
@@ -30,24 +33,30 @@ const PARALLEL_ENTRIES: usize = 100_000;
 /// The matrix to factor: A + shift·B, with its diagonal raised by the share `bump`.
 #[derive(Clone, Copy)]
 pub(super) struct Shifted<'a> {
-    /// Their entries lie within the analysed ones', or on the diagonal.
-    pub(super) matrices: &'a (Csr, Csr),
+    /// A pair for each triangle, which is cut from the adjoint of their sum. Their entries lie within the analysed ones',
+    /// or on the diagonal.
+    pub(super) matrices: &'a [(Csr, Csr)],
     pub(super) shift: f64,
     pub(super) bump: f64,
-    pub(super) pivots: Pivots,
+    pub(super) rule: Rule,
 }
 
-/// A factor.
 pub(super) struct Triangle {
     pub(super) panels: Buffer<f64>,
     /// Those of the panel that starts at each position; empty unless pivots were chosen.
     pub(super) turns: Vec<Vec<Turn>>,
 }
 
-type PanelWork<'w> = dyn Fn((usize, usize, usize), &mut [f64]) + Sync + 'w;
+pub(super) struct Factor {
+    pub(super) symmetry: Symmetry,
+    /// L, and V if that is another one.
+    pub(super) triangles: Vec<Triangle>,
+}
+
+type PanelWork<'w, T> = dyn Fn((usize, usize, usize), &mut [T]) + Sync + 'w;
 
 /// Runs `work` on the shape and the entries of each panel.
-fn for_panels(panels: Panels, mut values: &mut [f64], work: &PanelWork<'_>) {
+fn for_panels<T: Scalar>(panels: Panels, mut values: &mut [T], work: &PanelWork<'_, T>) {
     let each =
         panels.shapes().map(|shape| (shape, values.split_off_mut(..shape.1 * shape.2).unwrap_or_default()));
     if panels.columns * panels.rows < PARALLEL_ENTRIES {
@@ -89,11 +98,20 @@ impl Worker {
     }
 
     /// Assembles and factors one front; `None` at a bad pivot.
-    fn front(&mut self, job: &Job<'_>, s: usize, children: &[Update], values: &mut [f64]) -> Option<Update> {
+    fn front<T: Scalar>(
+        &mut self,
+        job: &Job<'_>,
+        s: usize,
+        children: &[Update],
+        values: Sides<'_, f64>,
+    ) -> Option<Update> {
         let (analysis, supernode) = (job.analysis, &job.analysis.supernodes[s]);
-        let (panels, Shifted { matrices, shift, bump, pivots }) = (supernode.panels(), job.matrix);
-        let below = Panels::of_update(panels.rows - panels.columns);
-        let mut update = self.take(below.stored());
+        let (panels, Shifted { matrices, shift, bump, rule }) = (supernode.panels(), job.matrix);
+        let (below, sides) = (Panels::of_update(panels.rows - panels.columns), rule.symmetry.sides());
+        let len = T::PARTS * below.stored();
+        let mut storage = self.take(sides * len);
+        let update: Sides<'_, f64> = storage[..sides * len].split_at_mut(len).into();
+        let [values, mut update] = [values, update].map(|both| both.map(bytemuck::cast_slice_mut::<f64, T>));
         let Self { local, placements, packed, .. } = self;
         for (at, &row) in analysis.rows[supernode.rows.clone()].iter().enumerate() {
             local[row as usize] = at as u32;
@@ -103,41 +121,57 @@ impl Worker {
             let child = &analysis.supernodes[child.supernode];
             placements[at].set(&analysis.rows[child.rows.clone()][child.columns.len()..], local);
         }
-        let add_children = |shape, panel: &mut [f64]| {
-            (0..children.len()).for_each(|at| placements[at].add(&children[at].values, shape, panel));
-        };
-        for_panels(panels, values, &|(first, width, height), panel| {
-            // A fresh page that is read before it is written faults twice.
-            panel.fill(0.0);
-            for own in 0..width {
-                let (j, column) = (first + own, &mut panel[own * (height + 1)..]);
-                analysis.column(matrices, supernode.columns.start + j, shift, |row, value| {
-                    column[local[row] as usize - j] += value
-                });
-                column[0] += bump * column[0].abs();
+        let add_children = |side: usize, shape, panel: &mut [T]| {
+            for (at, child) in children.iter().enumerate() {
+                placements[at].add(
+                    bytemuck::cast_slice(&child.values[side * child.len..][..child.len]),
+                    shape,
+                    panel,
+                );
             }
-            add_children((first, width, height), panel);
-        });
+        };
+        for side in 0..sides {
+            for_panels(panels, values[side], &|(first, width, height), panel| {
+                // A fresh page that is read before it is written faults twice.
+                panel.fill(T::default());
+                for own in 0..width {
+                    let (j, column) = (first + own, &mut panel[own * (height + 1)..]);
+                    analysis.column(&matrices[side], supernode.columns.start + j, shift, |row, value| {
+                        column[local[row] as usize - j] += value
+                    });
+                    column[0] = column[0] + T::from(bump * column[0].size());
+                }
+                add_children(side, (first, width, height), panel);
+            });
+        }
         let record = |first: usize, turns| {
             job.turns.lock().unwrap_or_else(PoisonError::into_inner)[supernode.columns.start + first] = turns;
         };
-        front::factor(panels, values, &mut update, packed, pivots, &record).then_some(())?;
-        for_panels(below, &mut update, &|(first, width, height), panel| {
-            add_children((panels.columns + first, width, height), panel)
-        });
-        Some(Update { supernode: s, values: update })
+        front::factor(panels, values, &mut update, packed, rule, &record).then_some(())?;
+        for side in 0..sides {
+            for_panels(below, update[side], &|(first, width, height), panel| {
+                add_children(side, (panels.columns + first, width, height), panel)
+            });
+        }
+        Some(Update { supernode: s, values: storage, len })
     }
 }
 
 /// A part, with the room for its members' panels.
 struct Task<'a> {
-    members: Vec<(usize, &'a mut [f64])>,
+    members: Vec<(usize, Sides<'a, f64>)>,
     children: Vec<Task<'a>>,
 }
 
 impl<'a> Task<'a> {
-    fn new(part: &Part, rooms: &mut [&'a mut [f64]]) -> Self {
-        let members = part.members.iter().map(|&s| (s, std::mem::take(&mut rooms[s]))).collect();
+    fn new(part: &Part, rooms: &mut [Vec<&'a mut [f64]>; 2]) -> Self {
+        let members = part
+            .members
+            .iter()
+            .map(|&s| {
+                (s, rooms.each_mut().map(|side| side.get_mut(s).map(std::mem::take).unwrap_or_default()))
+            })
+            .collect();
         Self { members, children: part.children.iter().map(|child| Self::new(child, rooms)).collect() }
     }
 }
@@ -161,12 +195,14 @@ impl Job<'_> {
         stack.sort_by_key(|update| std::cmp::Reverse(parent(update)));
         let mut worker = self.idle.lock().ok()?.pop().unwrap_or_default();
         worker.local.resize(self.analysis.order.len(), 0);
-        let room = (SPARE_SHARE * self.analysis.stored as f64) as usize / thread_count();
+        let doubles = self.matrix.matrices.len() * self.analysis.parts * self.analysis.stored;
+        let room = (SPARE_SHARE * doubles as f64) as usize / thread_count();
+        let front = if self.analysis.parts == 1 { Worker::front::<f64> } else { Worker::front::<Complex64> };
         for (s, values) in members {
             let first = stack.len() - stack.iter().rev().take_while(|update| parent(update) == s).count();
             stack[first..].sort_by_key(|update| update.supernode);
             let Some(update) =
-                worker.front(self, s, &stack[first..], values).filter(|_| !self.failed.load(Relaxed))
+                front(&mut worker, self, s, &stack[first..], values).filter(|_| !self.failed.load(Relaxed))
             else {
                 self.failed.store(true, Relaxed);
                 return None;
@@ -184,23 +220,32 @@ impl Job<'_> {
 
 impl Analysis {
     /// The factor of the analysed A + shift·B, with its diagonal raised by the share `bump`.
-    pub(super) fn factor(&self, shift: f64, bump: f64, pivots: Pivots) -> Option<Triangle> {
-        self.factor_of(Shifted { matrices: &self.matrices, shift, bump, pivots })
+    pub(super) fn factor(&self, shift: f64, bump: f64, pivots: Pivots) -> Option<Factor> {
+        let rule = Rule { symmetry: Symmetry::Hermitian, pivots };
+        self.factor_of(Shifted { matrices: std::slice::from_ref(&self.matrices), shift, bump, rule })
     }
 
     /// `None` at a pivot that is zero, or negative unless that is allowed.
-    pub(super) fn factor_of(&self, matrix: Shifted<'_>) -> Option<Triangle> {
+    pub(super) fn factor_of(&self, matrix: Shifted<'_>) -> Option<Factor> {
         let work = |s: &Supernode| (s.columns.len() as f64 + ASSEMBLY_FLOPS) * (s.rows.len() as f64).powi(2);
         let share = (PARTS_PER_THREAD * thread_count() as f64).recip();
-        let mut factor = Buffer::zeros(self.stored);
-        let mut rooms = split_by(&mut factor, self.supernodes.iter().map(|s| s.panels().stored()));
+        let Rule { symmetry, pivots } = matrix.rule;
+        let mut sides =
+            Vec::from_iter((0..symmetry.sides()).map(|_| Buffer::zeros(self.parts * self.stored)));
+        let mut rooms = [Vec::new(), Vec::new()];
+        for (rooms, side) in rooms.iter_mut().zip(&mut sides) {
+            *rooms = split_by(side, self.supernodes.iter().map(|s| self.parts * s.panels().stored()));
+        }
         let root = Task::new(&Part::cut(self, work, share, MIN_PART_FLOPS), &mut rooms);
-        let turns =
-            Mutex::new(vec![Vec::new(); if matrix.pivots == Pivots::Chosen { self.order.len() } else { 0 }]);
+        let turns = Mutex::new(vec![Vec::new(); if pivots == Pivots::Chosen { self.order.len() } else { 0 }]);
         let job =
             Job { analysis: self, matrix, turns, idle: Mutex::default(), failed: AtomicBool::new(false) };
         job.run(root)?;
-        Some(Triangle { panels: factor, turns: job.turns.into_inner().ok()? })
+        // Only L has turns.
+        let mut turns = job.turns.into_inner().ok()?;
+        let triangles =
+            sides.into_iter().map(|panels| Triangle { panels, turns: std::mem::take(&mut turns) }).collect();
+        Some(Factor { symmetry, triangles })
     }
 
     /// Whether A + shift·B is definite, with its diagonal raised by the share `bump`.
@@ -208,14 +253,16 @@ impl Analysis {
         self.factor(shift, bump, Pivots::Positive).is_some()
     }
 
-    /// The original rows whose pivots in `factor` are negative.
-    pub(super) fn negative_pivots<'a>(&'a self, factor: &'a Triangle) -> impl Iterator<Item = usize> + 'a {
-        self.supernodes.iter().flat_map(move |s| {
+    /// The matrices' rows whose pivots in a Hermitian `factor` are negative.
+    pub(super) fn negative_pivots<'a>(&'a self, factor: &'a Factor) -> impl Iterator<Item = usize> + 'a {
+        let (parts, entries) = (self.parts, &factor.triangles[0].panels);
+        let negative = self.supernodes.iter().flat_map(move |s| {
             let panels = s.panels();
             let negative =
-                (0..panels.columns).filter(move |&j| factor.panels[s.values + panels.diagonal(j)] < 0.0);
+                (0..panels.columns).filter(move |&j| entries[parts * (s.values + panels.diagonal(j))] < 0.0);
             negative.map(|j| self.order[s.columns.start + j] as usize)
-        })
+        });
+        negative.flat_map(move |row| parts * row..parts * (row + 1))
     }
 
     /// The same for the factor of A + shift·B; `None` at a zero pivot.

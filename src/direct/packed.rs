@@ -1,9 +1,12 @@
 //! What a finished panel takes from the rest of its front. The panel is both sides of every product, so it
 //! is packed once for all of them, in the order in which the kernel reads (Goto and van de Geijn, 2008).
+//!
+//! A complex column is packed as two real ones, itself and i times it, so the real kernel serves (Van Zee, 2020).
 
+use super::symmetry::Symmetry;
 use crate::buffer::{Buffer, prefetch};
 use crate::dense::simd::{Kernel, Lanes, dispatch, register_width};
-use crate::dense::{View, ViewMut};
+use crate::dense::{Scalar, View, ViewMut};
 use crate::parallel::in_parallel;
 use pulp::Simd;
 
@@ -14,15 +17,17 @@ const TASK_ROWS: usize = 192;
 /// The entries in a cache line.
 const LINE: usize = 8;
 
-/// The rows of a panel of L below its own, twice: as they are in slivers of a tile's rows, and times −S in
+/// The rows of a panel below its own: those of L in slivers of a tile's rows, and those of −S Vᴴ in
 /// slivers of a tile's columns. Both are filled up with zeros.
 pub(super) struct Packed<'b> {
     left: &'b [f64],
     right: &'b [f64],
-    /// The panel's columns, and a tile's rows.
+    /// The panel's columns and a tile's rows, in doubles.
     depth: usize,
     tall: usize,
+    /// Its rows, and the doubles in an entry.
     rows: usize,
+    parts: usize,
 }
 
 /// Copies `column` times `factor` to place k of each sliver of `W` rows.
@@ -42,51 +47,78 @@ fn scatter<const W: usize>(column: &[f64], factor: f64, (k, depth): (usize, usiz
 }
 
 impl<'b> Packed<'b> {
-    /// For a `panel` of `height` rows.
-    pub(super) fn new(panel: &[f64], height: usize, storage: &'b mut Buffer<f64>) -> Self {
-        Self::in_slivers(2 * register_width(), panel, height, storage)
+    /// For the `panels` of L and of its partner, which have `height` rows.
+    pub(super) fn new<T: Scalar>(
+        panels: [&[T]; 2],
+        height: usize,
+        symmetry: Symmetry,
+        storage: &'b mut Buffer<f64>,
+    ) -> Self {
+        Self::in_slivers(2 * register_width(), panels, height, symmetry, storage)
     }
 
-    fn in_slivers(tall: usize, panel: &[f64], height: usize, storage: &'b mut Buffer<f64>) -> Self {
-        let depth = panel.len() / height;
-        let (rows, size) = (height - depth, TASK_ROWS * depth);
+    fn in_slivers<T: Scalar>(
+        tall: usize,
+        [own, partner]: [&[T]; 2],
+        height: usize,
+        symmetry: Symmetry,
+        storage: &'b mut Buffer<f64>,
+    ) -> Self {
+        let (parts, width) = (T::PARTS, own.len() / height);
+        let (rows, depth) = (height - width, parts * width);
+        let size = TASK_ROWS * depth;
         let len = rows.div_ceil(TASK_ROWS) * size;
-        if storage.len() < 2 * len {
-            storage.reserve(3 * len);
+        if storage.len() < (parts + 1) * len {
+            storage.reserve((parts + 2) * len);
         }
-        let (left, right) = storage[..2 * len].split_at_mut(len);
-        let tasks = left.chunks_mut(size).zip(right.chunks_mut(size)).zip((depth..).step_by(TASK_ROWS));
+        let (left, right) = storage[..(parts + 1) * len].split_at_mut(parts * len);
+        let tasks =
+            left.chunks_mut(parts * size).zip(right.chunks_mut(size)).zip((width..).step_by(TASK_ROWS));
         in_parallel(tasks.collect(), |((left, right), first)| {
-            for (k, column) in panel.chunks(height).enumerate() {
-                let (sign, column) = (column[k].signum(), &column[first..height.min(first + TASK_ROWS)]);
-                scatter::<COLUMNS>(column, -sign, (k, depth), right);
-                if tall == 8 {
-                    scatter::<8>(column, 1.0, (k, depth), left)
-                } else {
-                    scatter::<16>(column, 1.0, (k, depth), left)
+            let (mut spare, len) = ([0.0; 2 * TASK_ROWS], TASK_ROWS.min(height - first));
+            let mut to_left = |column: &[f64], k: usize| match tall {
+                8 => scatter::<8>(column, 1.0, (k, depth), left),
+                _ => scatter::<16>(column, 1.0, (k, depth), left),
+            };
+            for k in 0..width {
+                let sign = -own[k * height + k].re().signum();
+                let [own, partner] = [own, partner].map(|panel| &panel[k * height + first..][..len]);
+                to_left(bytemuck::cast_slice(own), parts * k);
+                if parts == 1 {
+                    scatter::<COLUMNS>(bytemuck::cast_slice(partner), sign, (k, depth), right);
+                    continue;
                 }
+                (0..len).for_each(|i| (spare[2 * i], spare[2 * i + 1]) = (-own[i].im(), own[i].re()));
+                to_left(&spare[..2 * len], 2 * k + 1);
+                (0..len).for_each(|i| {
+                    (spare[i], spare[len + i]) = (partner[i].re(), symmetry.mirror(partner[i]).im())
+                });
+                scatter::<COLUMNS>(&spare[..len], sign, (2 * k, depth), right);
+                scatter::<COLUMNS>(&spare[len..2 * len], sign, (2 * k + 1, depth), right);
             }
         });
-        Self { left, right, depth, tall, rows }
+        Self { left, right, depth, tall, rows, parts }
     }
 
-    /// `target (+)= −L S Lᵀ` on the last `height` rows, and on as many columns of those as the column-major
+    /// `target (+)= −L S Vᴴ` on the last `height` rows, and on as many columns of those as the column-major
     /// `target` has. Above the diagonal its entries are unspecified.
     pub(super) fn subtract(&self, target: &mut [f64], height: usize, accumulate: bool) {
-        let (first, width, size) = (self.rows - height, target.len() / height, self.tall * self.depth);
+        let (column, width, size) =
+            (self.rows - height, target.len() / (self.parts * height), self.tall * self.depth);
+        let (first, end) = (self.parts * column, self.parts * self.rows);
         // Its transpose is row-major.
-        let mut target = ViewMut::new(target, width, height);
-        for sliver in first / self.tall..self.rows.div_ceil(self.tall) {
+        let mut target = ViewMut::new(target, width, end - first);
+        for sliver in first / self.tall..end.div_ceil(self.tall) {
             let top = sliver * self.tall;
-            let rows = top.max(first)..self.rows.min(top + self.tall);
+            let rows = top.max(first)..end.min(top + self.tall);
             let left = View::new(&self.left[sliver * size..][..size], self.depth, self.tall);
             let tiles = Tiles {
                 left: left.slice_cols(rows.start - top..rows.end - top),
-                right: &self.right[first / COLUMNS * COLUMNS * self.depth..],
-                skipped: first % COLUMNS,
+                right: &self.right[column / COLUMNS * COLUMNS * self.depth..],
+                skipped: column % COLUMNS,
                 next: self.left.as_ptr().wrapping_add((sliver + 1) * size),
                 out: target
-                    .slice_rows(0..width.min(rows.end - first))
+                    .slice_rows(0..width.min((rows.end - first) / self.parts))
                     .slice_cols(rows.start - first..rows.end - first),
                 accumulate,
             };
@@ -159,28 +191,35 @@ mod tests {
     use super::*;
     use crate::dense::mix;
 
-    #[test]
-    fn every_cut_of_the_triangle_gets_its_signed_product() {
+    fn check<T: Scalar + std::fmt::Debug>(symmetry: Symmetry) {
         let mut storage = Buffer::default();
         let shapes = [(7, 420, 413, 50), (20, 221, 200, 200), (1, 2, 1, 1), (5, 64, 37, 13), (9, 57, 48, 24)];
         for ((depth, height, tall, width), sliver) in
             shapes.into_iter().flat_map(|shape| [(shape, 8), (shape, 16)])
         {
             // Whole numbers leave no rounding.
-            let panel: Vec<f64> =
-                (0..depth * height).map(|at| (mix(at as u64) % 8) as f64 * 2.0 - 7.0).collect();
-            let (packed, entry) =
-                (Packed::in_slivers(sliver, &panel, height, &mut storage), |i: usize, k: usize| {
-                    panel[k * height + i]
-                });
-            let mut target = vec![f64::NAN; tall * width];
-            packed.subtract(&mut target, tall, false);
-            packed.subtract(&mut target, tall, true);
+            let whole = |at: usize| (mix(at as u64) % 8) as f64 * 2.0 - 7.0;
+            let both: Vec<T> =
+                (0..2 * depth * height).map(|at| T::from_parts(whole(2 * at), whole(2 * at + 1))).collect();
+            let (own, partner) = both.split_at(depth * height);
+            let packed = Packed::in_slivers(sliver, [own, partner], height, symmetry, &mut storage);
+            let mut target = vec![T::from(f64::NAN); tall * width];
+            packed.subtract(bytemuck::cast_slice_mut(&mut target), tall, false);
+            packed.subtract(bytemuck::cast_slice_mut(&mut target), tall, true);
             for (i, j) in (0..width).flat_map(|j| (j..tall).map(move |i| (i, j))) {
-                let term =
-                    |k| entry(height - tall + i, k) * entry(k, k).signum() * entry(height - tall + j, k);
-                assert_eq!(target[j * tall + i], -2.0 * (0..depth).map(term).sum::<f64>());
+                let term = |k: usize| {
+                    let top = (k + 1) * height - tall;
+                    own[top + i] * own[k * height + k].re().signum() * symmetry.mirror(partner[top + j])
+                };
+                assert_eq!(target[j * tall + i], (0..depth).map(term).fold(T::default(), T::add) * -2.0);
             }
         }
+    }
+
+    #[test]
+    fn every_cut_of_the_triangle_gets_its_signed_product() {
+        check::<f64>(Symmetry::General);
+        check::<crate::Complex64>(Symmetry::General);
+        check::<crate::Complex64>(Symmetry::Symmetric);
     }
 }

@@ -1,9 +1,10 @@
 //! A factorization of A − σB for any σ. It pivots, gives the inertia, and checks its own backward error.
 
 use super::Analysis;
-use super::front::Pivots;
-use super::numeric::{Shifted, Triangle};
+use super::front::{Pivots, Rule};
+use super::numeric::{Factor, Shifted};
 use super::solve::Solver;
+use super::symmetry::Symmetry;
 use crate::Block;
 use crate::dense::reciprocals;
 use crate::sparse::Csr;
@@ -29,7 +30,7 @@ pub(crate) struct Pivoted {
     scale: Vec<f64>,
     /// The root of each scaled row's size, which its rounding is relative to.
     roots: Vec<f64>,
-    factor: Triangle,
+    factor: Factor,
     solver: Solver,
     /// By Sylvester's law, the negative eigenvalues of a matrix within the backward error of M.
     pub(crate) negative: usize,
@@ -75,17 +76,17 @@ impl Pivoted {
         let moves = a.per_row(|i| if is_multiplier[i] { -REDUNDANCY } else { lift * sizes[i] });
         let matrices = (scaled, Csr::from_diagonal(a.space(), moves));
         let factor = analysis.factor_of(Shifted {
-            matrices: &matrices,
+            matrices: std::slice::from_ref(&matrices),
             shift: 1.0,
             bump: 0.0,
-            pivots: Pivots::Chosen,
+            rule: Rule { symmetry: Symmetry::Hermitian, pivots: Pivots::Chosen },
         })?;
         let (negative, roots) = (analysis.negative_pivots(&factor).count(), a.per_row(|i| sizes[i].sqrt()));
         Some(Self { matrices, scale, roots, factor, solver: Solver::new(analysis), negative })
     }
 
     fn substitute(&mut self, block: &mut Block) {
-        self.solver.solve(&self.factor, block, &Vec::from_iter(0..block.cols()));
+        self.solver.solve(&self.factor, block, &Vec::from_iter(0..block.cols()), false);
     }
 
     /// `right` − M x.
@@ -143,7 +144,7 @@ mod tests {
         let dense = Small::from_fn(n, n, |i, j| entry(i.min(j), i.max(j)));
         let entries = (0..n * n).map(|at| (at / n, at % n, dense[(at / n, at % n)]));
         let a = SparseMatrix::from_triplets(n, n, entries).unwrap().csr;
-        let graph = Graph::new(&a, &Csr::from_diagonal(a.space(), vec![1.0; n]));
+        let graph = Graph::new(&a, &Csr::from_diagonal(a.space(), vec![1.0; n]), 1);
         let analysis = Analysis::new(&graph, &Ordering::choose(&graph, 1.0, &|_| true).unwrap());
         let negative = dense.eigh().unwrap().0.iter().filter(|&&value| value < 0.0).count();
         (Pivoted::new(&analysis, &vec![false; n], 0.0, 0.0).unwrap(), negative)

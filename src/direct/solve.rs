@@ -4,9 +4,11 @@
 //! the rows above it that it touches.
 
 use super::Analysis;
-use super::numeric::Triangle;
+use super::complex_tiles::ComplexSubstitution;
+use super::numeric::Factor;
 use super::parts::Part;
-use super::substitution::{Panel, Substitution};
+use super::substitution::{Panel, Pass, Substitution};
+use super::symmetry::Symmetry;
 use crate::Block;
 use crate::buffer::Buffer;
 use crate::dense::simd::{AHEAD, dispatch};
@@ -117,15 +119,21 @@ impl Segment {
         own.slice_rows(self.sources.len()..self.len()).into_slice().fill(0.0);
     }
 
-    fn substitute(&self, factor: &Triangle, own: &mut ViewMut<'_>, forward: bool) {
-        let Self { panels, rows, .. } = self;
-        dispatch(own.cols(), Substitution { panels, rows, factor, segment: own.reborrow(), forward });
+    fn substitute(&self, pass: Pass<'_>, own: &mut ViewMut<'_>) {
+        let (Self { panels, rows, .. }, width) = (self, own.cols() / pass.parts);
+        let segment = ViewMut::new(own.reborrow().into_slice(), pass.parts * self.len(), width);
+        let substitution = Substitution { panels, rows, pass, segment };
+        if pass.parts == 1 {
+            dispatch(width, substitution)
+        } else {
+            dispatch(width, ComplexSubstitution(substitution))
+        }
     }
 
-    fn forward(&self, factor: &Triangle, work: ViewMut<'_>, block: &Block, columns: &[usize]) {
+    fn forward(&self, pass: Pass<'_>, work: ViewMut<'_>, block: &Block, columns: &[usize]) {
         let (mut own, children) = self.split(work);
         let children = in_parallel(children, |(child, mut work)| {
-            child.forward(factor, work.reborrow(), block, columns);
+            child.forward(pass, work.reborrow(), block, columns);
             (child, work)
         });
         self.load(&mut own, block, columns);
@@ -135,23 +143,25 @@ impl Segment {
                 (0..sums.len()).for_each(|j| sums[j] += update[j]);
             }
         }
-        self.substitute(factor, &mut own, true);
+        self.substitute(pass, &mut own);
     }
 
-    fn backward(&self, factor: &Triangle, work: ViewMut<'_>) {
+    fn backward(&self, pass: Pass<'_>, work: ViewMut<'_>) {
         let (mut own, children) = self.split(work);
-        self.substitute(factor, &mut own, false);
+        self.substitute(pass, &mut own);
         in_parallel(children, |(child, mut work)| {
             for (k, &row) in child.borrowed.iter().enumerate() {
                 copy_row(work.row_mut(child.sources.len() + k), own.as_view().row(row as usize));
             }
-            child.backward(factor, work);
+            child.backward(pass, work);
         });
     }
 }
 
 pub(super) struct Solver {
     root: Segment,
+    /// The doubles in an entry.
+    parts: usize,
     /// Where each block row is in the workspace.
     places: Vec<u32>,
     workspace: Buffer<f64>,
@@ -163,17 +173,26 @@ impl Solver {
         let mut places = vec![ABSENT; analysis.order.len()];
         let root = Segment::new(analysis, &parts, &mut places);
         root.locate(0, &mut places);
-        Self { root, places, workspace: Buffer::default() }
+        Self { root, parts: analysis.parts, places, workspace: Buffer::default() }
     }
 
-    /// Overwrites the listed columns of `block` with their solutions.
-    pub(super) fn solve(&mut self, factor: &Triangle, block: &mut Block, columns: &[usize]) {
-        let rows = self.root.extent;
+    /// Overwrites the listed columns of `block` with their solutions, for the factored matrix or for its `adjoint`.
+    pub(super) fn solve(&mut self, factor: &Factor, block: &mut Block, columns: &[usize], adjoint: bool) {
+        let (rows, parts, symmetry, cols) = (self.root.extent, self.parts, factor.symmetry, block.cols());
+        let [forward, backward] = [true, false].map(|forward| {
+            let is_partner = forward == adjoint;
+            let triangle = &factor.triangles[if is_partner { symmetry.partner(0) } else { 0 }];
+            Pass { triangle, parts, forward, conjugated: is_partner && symmetry == Symmetry::Symmetric }
+        });
+        // In this shape a real form has each complex row in one piece.
+        block.reshape(self.places.len(), parts * cols);
         for columns in columns.chunks(PANEL) {
+            let columns =
+                &Vec::from_iter((0..parts).flat_map(|part| columns.iter().map(move |j| part * cols + j)));
             self.workspace.reserve(rows * columns.len());
             let mut work = ViewMut::new(&mut self.workspace, rows, columns.len());
-            self.root.forward(factor, work.reborrow(), block, columns);
-            self.root.backward(factor, work);
+            self.root.forward(forward, work.reborrow(), block, columns);
+            self.root.backward(backward, work);
             let (solved, run) = (View::new(&self.workspace, rows, columns.len()), contiguous(columns));
             for_tasks(block.view_mut(), |rows, mut out| {
                 let places = &self.places[rows];
@@ -187,5 +206,6 @@ impl Solver {
                 }
             });
         }
+        block.reshape(parts * self.places.len(), cols);
     }
 }

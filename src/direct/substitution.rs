@@ -9,7 +9,7 @@ use pulp::Simd;
 use std::ops::Range;
 
 /// How many entries of the factor ahead it is asked for, at the least.
-const PREFETCHED: usize = 512;
+pub(super) const PREFETCHED: usize = 512;
 
 /// A panel of a supernode.
 pub(super) struct Panel {
@@ -22,13 +22,35 @@ pub(super) struct Panel {
     pub(super) values: usize,
 }
 
-/// Forward substitution with L, or backward with Lᵀ, over some panels.
+/// Forward substitution with a triangle, or backward with its adjoint.
+#[derive(Clone, Copy)]
+pub(super) struct Pass<'a> {
+    pub(super) triangle: &'a Triangle,
+    /// The doubles in an entry.
+    pub(super) parts: usize,
+    pub(super) forward: bool,
+    /// Whether the stored entries stand for their conjugates.
+    pub(super) conjugated: bool,
+}
+
+/// A pass over some panels.
 pub(super) struct Substitution<'a> {
     pub(super) panels: &'a [Panel],
     pub(super) rows: &'a [u32],
-    pub(super) factor: &'a Triangle,
+    pub(super) pass: Pass<'a>,
     pub(super) segment: ViewMut<'a>,
-    pub(super) forward: bool,
+}
+
+impl<'a> Substitution<'a> {
+    /// The entries, the rows and the turns of the panel that has its turn at this `step`, and its columns.
+    #[inline(always)]
+    pub(super) fn panel(&self, step: usize) -> (&'a [f64], &'a [u32], &'a [Turn], usize) {
+        let Pass { triangle, parts, forward, .. } = self.pass;
+        let node = &self.panels[if forward { step } else { self.panels.len() - 1 - step }];
+        let rows = &self.rows[node.rows.clone()];
+        let entries = &triangle.panels[parts * node.values..][..parts * rows.len() * node.columns];
+        (entries, rows, triangle.turns.get(node.position).map_or(&[][..], Vec::as_slice), node.columns)
+    }
 }
 
 /// Substitutes `M` columns of a supernode, from its column `first`, in registers.
@@ -101,7 +123,7 @@ fn turn_rows<S: Simd, const N: usize>(
     for at in 0..turns.len() {
         let Turn { rows: [p, q], cos, sin } = turns[if forward { at } else { turns.len() - 1 - at }];
         let (p, q) = (rows[p] as usize, rows[q] as usize);
-        let (cos, sin) = (lanes.splat(cos), lanes.splat(if forward { sin } else { -sin }));
+        let (cos, sin) = (lanes.splat(cos), lanes.splat(if forward { sin.re } else { -sin.re }));
         let (x, y) = (lanes.load(work.as_view(), p), lanes.load(work.as_view(), q));
         lanes.store(work, p, cos * x - sin * y);
         lanes.store(work, q, sin * x + cos * y);
@@ -111,20 +133,17 @@ fn turn_rows<S: Simd, const N: usize>(
 impl Kernel<f64> for Substitution<'_> {
     #[inline(always)]
     fn run<S: Simd, const N: usize>(&mut self, lanes: Lanes<f64, S, N>) {
-        let (forward, mut work) = (self.forward, self.segment.reborrow());
-        let count = self.panels.len();
-        for step in 0..count {
-            let node = &self.panels[if forward { step } else { count - 1 - step }];
-            let rows = &self.rows[node.rows.clone()];
-            let block = (&self.factor.panels[node.values..][..rows.len() * node.columns], rows);
-            let turns = self.factor.turns.get(node.position).map_or(&[][..], Vec::as_slice);
+        let forward = self.pass.forward;
+        for step in 0..self.panels.len() {
+            let (entries, rows, turns, columns) = self.panel(step);
+            let (block, mut work) = ((entries, rows), self.segment.reborrow());
             if forward {
                 turn_rows(lanes, turns, rows, &mut work, true);
             }
-            let mut left = node.columns;
+            let mut left = columns;
             while left > 0 {
                 let width = if N == 1 && left >= 8 { 8 } else { left.min(4) };
-                let first = if forward { node.columns - left } else { left - width };
+                let first = if forward { columns - left } else { left - width };
                 match width {
                     1 => substitute_tile::<S, N, 1>(lanes, block, first, &mut work, forward),
                     2 => substitute_tile::<S, N, 2>(lanes, block, first, &mut work, forward),

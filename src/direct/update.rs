@@ -2,6 +2,7 @@
 
 use super::front::Panels;
 use crate::buffer::Buffer;
+use crate::dense::Scalar;
 use crate::dense::simd::vectorized;
 
 /// Runs of consecutive rows are added whole if they are this long on average.
@@ -9,7 +10,9 @@ const LONG_RUN: usize = 8;
 
 pub(super) struct Update {
     pub(super) supernode: usize,
+    /// One triangle after the other, each of `len` doubles.
     pub(super) values: Buffer<f64>,
+    pub(super) len: usize,
 }
 
 /// Where the rows of an update lie in a front.
@@ -34,11 +37,11 @@ impl Placement {
     }
 
     /// Adds the columns of `update` that fall in `panel`, which starts at column `first` of the front.
-    pub(super) fn add(
+    pub(super) fn add<T: Scalar>(
         &self,
-        update: &[f64],
+        update: &[T],
         (first, width, height): (usize, usize, usize),
-        panel: &mut [f64],
+        panel: &mut [T],
     ) {
         let (rows, from) = (&self.rows[..], Panels::of_update(self.rows.len()));
         let start = rows.partition_point(|&column| (column as usize) < first);

@@ -130,7 +130,7 @@ impl Inertia {
             return Err("a factorization cannot be distributed over ranks".into());
         }
         let (a, b) = pencil.matrices().ok_or("a matrix-free operator cannot be factored")?;
-        let graph = Graph::new(&a, &b).with_multipliers(&multipliers(pencil));
+        let graph = Graph::new(&a, &b, pencil.copies()).with_multipliers(&multipliers(pencil));
         let bytes = |cost| bytes(cost, &a, &b);
         let affordable = |cost: FactorCost, slack: f64| match cost.flops <= slack * MAX_FLOPS
             && bytes(cost) <= slack * budget

@@ -32,6 +32,10 @@ pub(crate) struct FactorCost {
 }
 
 impl FactorCost {
+    /// A complex factor has half the doubles and half the flops of its real form's.
+    fn shared_by(self, parts: usize) -> Self {
+        Self { entries: self.entries / parts as f64, flops: self.flops / parts as f64 }
+    }
     /// Supernodes hold some zeros, and fronts wait for their parents.
     pub(crate) fn bytes(self) -> f64 {
         1.4 * 8.0 * self.entries
@@ -42,20 +46,25 @@ impl FactorCost {
 pub(crate) struct Graph {
     pub(crate) matrices: (Csr, Csr),
     pub(crate) pattern: Arc<Pattern>,
-    /// Unknowns in each node.
+    /// Rows in each node.
     pub(crate) size: usize,
+    /// Rows for each unknown: 2 if the matrices are real forms, which are factored in complex arithmetic.
+    pub(crate) parts: usize,
     /// The nodes that wait for their neighbours; empty if none does.
     late: Vec<bool>,
     begun: Cell<Option<Dissection>>,
 }
 
 impl Graph {
-    pub(crate) fn new(a: &Csr, b: &Csr) -> Self {
-        let size = detect_node_size(if a.pattern.repeated { b } else { a });
+    pub(crate) fn new(a: &Csr, b: &Csr, parts: usize) -> Self {
+        let size = Some(detect_node_size(if a.pattern.repeated { b } else { a }))
+            .filter(|size| size % parts == 0)
+            .unwrap_or(parts);
         Self {
             matrices: (a.clone(), b.clone()),
             pattern: node_graph(a, b, size),
             size,
+            parts,
             late: Vec::new(),
             begun: Cell::default(),
         }
@@ -127,7 +136,7 @@ impl Graph {
             cost.flops += 8.0 * width * width * width.max(rows / width);
             cost.entries += 2.0 * width * width + 2.5 * rows * width.log2();
         }
-        cost
+        cost.shared_by(self.parts)
     }
 
     /// Guesses a factor's cost from breadth-first searches, whose widest level is a separator.
@@ -193,7 +202,7 @@ impl Ordering {
             entries: size * lengths().sum::<f64>(),
             flops: size * lengths().map(|length| length * length).sum::<f64>(),
         };
-        Self { order, parents, counts, cost }
+        Self { order, parents, counts, cost: cost.shared_by(graph.parts) }
     }
 }
 
@@ -225,7 +234,7 @@ mod tests {
     fn dissection_beats_minimum_degree_on_meshes() {
         for (sides, saving) in [(&[200, 150][..], 1.0), (&[30, 25, 20], 0.65)] {
             let matrix = crate::gallery::laplacian(sides).unwrap().a.csr;
-            let graph = Graph::new(&matrix, &matrix);
+            let graph = Graph::new(&matrix, &matrix, 1);
             let degree = Ordering::evaluate(&graph, minimum_degree(&graph.pattern).unwrap()).cost.flops;
             let dissection = Ordering::choose(&graph, 1.0, &|_| true).unwrap().cost.flops;
             assert!(dissection < saving * degree, "{sides:?}: {dissection:e} against {degree:e}");
@@ -249,6 +258,7 @@ mod tests {
                 matrices: (matrix.clone(), matrix.clone()),
                 pattern: matrix.pattern,
                 size: 1,
+                parts: 1,
                 late: Vec::new(),
                 begun: Cell::default(),
             };
@@ -264,7 +274,7 @@ mod tests {
     #[test]
     fn the_predicted_factor_is_that_of_an_elimination_by_hand() {
         let matrix = crate::gallery::laplacian(&[7, 6, 3]).unwrap().a.csr;
-        let ordering = Ordering::choose(&Graph::new(&matrix, &matrix), 1.0, &|_| true).unwrap();
+        let ordering = Ordering::choose(&Graph::new(&matrix, &matrix, 1), 1.0, &|_| true).unwrap();
         let (n, positions) = (matrix.rows(), inverse(&ordering.order));
         let mut filled = vec![vec![false; n]; n];
         (0..n).for_each(|i| matrix.row(i).for_each(|(j, _)| filled[positions[i]][positions[j]] = true));

@@ -169,7 +169,9 @@ impl CostModel {
                     Unsupported,
                     "a factorization cannot be distributed over ranks: use multigrid"
                 );
-                let graph = matrices().map(|(a, b)| Graph::new(&a, &b))?;
+                // `sprs-ldl` gets the real form.
+                let parts = if kind == Precond::Ldl { 1 } else { pencil.copies() };
+                let graph = matrices().map(|(a, b)| Graph::new(&a, &b, parts))?;
                 self.factors(&graph, &self.order(&graph, f64::INFINITY)?, kind == Precond::Ldl)?
             }
         };
@@ -207,7 +209,7 @@ impl CostModel {
         if a.pattern.has_hubs() {
             return multigrid;
         }
-        let guess = Graph::new(&a, &b).guess_cost();
+        let guess = Graph::new(&a, &b, pencil.copies()).guess_cost();
         let factors = DEPENDABLE * (self.analysis_time() + self.time_with_factors(guess));
         if guess.bytes() > self.budget { multigrid } else { multigrid.min(factors) }
     }
@@ -228,7 +230,7 @@ impl CostModel {
         let multigrid_fits = !pencil.space.any(self.multigrid_bytes() > self.budget);
         let (mut reason, mut difficulty) = ("the rows are spread over ranks".to_owned(), 1.0);
         if !pencil.space.is_distributed() {
-            let graph = Graph::new(&a, &b);
+            let graph = Graph::new(&a, &b, pencil.copies());
             let guess = graph.guess_cost();
             difficulty = self.difficulty(pencil, &graph, guess);
             let allowed = if multigrid_fits {
@@ -272,7 +274,7 @@ impl Preferences<'_> {
     pub(crate) fn favours_multigrid(&self, pencil: &Pencil<'_>, stats: &Stats, workload: Workload) -> bool {
         let costs = CostModel::new(pencil, self, workload);
         let is_quicker = |(a, b): (Csr, Csr)| {
-            let graph = Graph::new(&a, &b);
+            let graph = Graph::new(&a, &b, pencil.copies());
             let guess = graph.guess_cost();
             let factor = costs.ordering_time(&graph) + costs.time_with_factors(guess);
             DEPENDABLE * factor

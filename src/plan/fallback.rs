@@ -109,7 +109,7 @@ impl Fallback {
             return false;
         }
         let search = |(a, b): (Csr, Csr)| {
-            let graph = Graph::new(&a, &b);
+            let graph = Graph::new(&a, &b, pencil.copies());
             self.costs.factors_within(&graph, graph.guess_cost(), time)
         };
         let found = preconditioner.stats.time(Phase::Setup, || pencil.matrices().and_then(search));

@@ -49,7 +49,7 @@ impl Factored {
             return None;
         }
         let whole = a.gathered();
-        let graph = Graph::new(&whole, &whole);
+        let graph = Graph::new(&whole, &whole, 1);
         let is_allowed = |cost: FactorCost| cost.flops <= allowed.flops && cost.entries <= allowed.entries;
         let factor = || {
             let promising = graph.guess_cost().flops <= OVERESTIMATE * allowed.flops;
