@@ -47,7 +47,7 @@ fn fold(width: usize, out: &mut [f64], wide: &[f64]) {
 
 /// `sum` += i·`x`.
 #[inline(always)]
-fn add_turned(width: usize, sum: &mut [f64], x: &[f64]) {
+pub(super) fn add_turned(width: usize, sum: &mut [f64], x: &[f64]) {
     for at in 0..sum.len() / (2 * width) {
         let (sum, x) = (&mut sum[2 * width * at..][..2 * width], &x[2 * width * at..][..2 * width]);
         for j in 0..width {
@@ -90,7 +90,7 @@ impl Block {
     pub(crate) fn add_times_i(&mut self, x: &Block) {
         let width = x.cols().max(1);
         for_tasks(self.view_mut(), |rows, part| {
-            by_width!(width, add_turned(part.into_slice(), &x.as_slice()[width * rows.start..]))
+            by_width!(width, add_turned(part.into_slice(), &x.as_slice()[x.cols() * rows.start..]))
         });
     }
 
@@ -116,31 +116,17 @@ impl Block {
         });
     }
 
-    /// [x₁ x₂ …] c, with each column followed by i times it.
-    pub(crate) fn spread_product_of(rows: usize, xs: &[View<'_>], c: &Small) -> Block {
-        // Columns 2j and 2j + 1 first get the products with the real and the imaginary coefficients.
-        let c = Small::from_fn(c.rows() / 2, 2 * c.cols(), |i, j| c[(2 * i + j % 2, j / 2)]);
-        let mut both = Block::product_of(rows, xs, &c);
-        both.reshape(rows / 2, 2 * c.cols());
-        both.update_rows(|_, row| {
-            let (real, imaginary) = row.split_at_mut(c.cols());
-            for j in (0..c.cols()).step_by(2) {
-                let (re, im) = (real[j] - imaginary[j + 1], imaginary[j] + real[j + 1]);
-                (real[j], imaginary[j], real[j + 1], imaginary[j + 1]) = (re, im, -im, re);
+    /// The real forms `xs` side by side, with each column followed by i times it.
+    pub(crate) fn spread_beside(rows: usize, xs: &[View<'_>]) -> Block {
+        let mut both = Block::zeros(rows, 2 * xs.iter().map(View::cols).sum::<usize>());
+        both.update_rows(|i, row| {
+            let (sign, mut pairs) = (if i % 2 == 0 { -1.0 } else { 1.0 }, row.as_chunks_mut().0.iter_mut());
+            for x in xs {
+                for (j, pair) in pairs.by_ref().take(x.cols()).enumerate() {
+                    *pair = [x.row(i)[j], sign * x.row(i ^ 1)[j]];
+                }
             }
         });
-        both.reshape(rows, c.cols());
         both
-    }
-
-    /// As [`transform_panels`](Self::transform_panels). It may add panels, which hold nothing afterwards.
-    pub(crate) fn transform_complex_panels(panels: &mut Vec<Block>, c: &Small) {
-        let (rows, width) = (panels[0].rows(), panels[0].cols());
-        let (old, kept) = (panels.len(), c.cols() / width);
-        panels.resize_with(old.max(2 * kept), || Block::zeros(rows, width));
-        let unused = Small::zeros((panels.len() - old) * width, 2 * c.cols());
-        Block::transform_panels(panels, &side_by_side(c).above(&unused));
-        let (sums, imaginary) = panels.split_at_mut(kept);
-        sums.iter_mut().zip(imaginary).for_each(|(sum, imaginary)| sum.add_times_i(imaginary));
     }
 }

@@ -1,7 +1,8 @@
 //! Combinations of many narrow blocks, such as a Lanczos basis.
 
+use super::complex_products::add_turned;
 use super::view::copy_row;
-use super::{Block, View, ViewMut, for_tasks, set_product};
+use super::{Block, View, ViewMut, set_product};
 use crate::buffer::prefetch;
 use crate::dense::small::Small;
 use crate::parallel::{CHUNK_ROWS, chunks, in_parallel, pieces, task_ranges};
@@ -48,38 +49,16 @@ impl Combiner {
 }
 
 impl Block {
-    /// [x₁ x₂ …] c. Narrow blocks are first put side by side, so that one long product serves all.
-    pub(crate) fn product_of(rows: usize, xs: &[View<'_>], c: &Small) -> Block {
-        let mut product = Block::zeros(rows, c.cols());
-        for_tasks(product.view_mut(), |rows, mut part| {
-            if xs.iter().all(|x| x.as_vector().is_some()) {
-                let mut combiner = Combiner::new(c);
-                for piece in pieces(rows.clone(), Combiner::ROWS) {
-                    let new = combiner.combine(xs.iter().copied(), piece.clone());
-                    for (at, i) in piece.enumerate() {
-                        let row = part.row_mut(i - rows.start);
-                        (0..row.len()).for_each(|j| row[j] = new[(j, at)]);
-                    }
-                }
-                return;
-            }
-            let mut joined = Block::zeros(CHUNK_ROWS, c.rows());
-            for chunk in chunks(rows.clone()) {
-                joined.reshape(chunk.len(), c.rows());
-                joined.view_mut().join(xs.iter().copied(), chunk.clone());
-                set_product(
-                    part.slice_rows(chunk.start - rows.start..chunk.end - rows.start),
-                    joined.view(),
-                    c.view(),
-                );
-            }
-        });
-        product
-    }
-
-    /// Overwrites the first of the `panels`, which are equally wide, with [x₁ x₂ …] c.
+    /// Overwrites the first of the `panels`, which are equally wide, with [x₁ x₂ …] c. For real forms, `c` may be one too.
     pub(crate) fn transform_panels(panels: &mut [Block], c: &Small) {
-        let width = panels[0].cols();
+        let (width, kept) = (panels[0].cols(), c.cols());
+        if kept == 0 {
+            return;
+        }
+        // The imaginary parts of the coefficients then lie beside the real ones.
+        let c =
+            &Small::copied(width * panels.len(), c.as_slice().len() / (width * panels.len()), c.as_slice());
+        let is_complex = c.cols() > kept;
         let mut tasks: Vec<Vec<_>> = task_ranges(panels[0].rows()).iter().map(|_| Vec::new()).collect();
         for panel in panels {
             tasks.iter_mut().zip(panel.view_mut().tasks()).for_each(|(task, part)| task.push(part));
@@ -89,7 +68,13 @@ impl Block {
                 let mut combiner = Combiner::new(c);
                 for piece in pieces(0..parts[0].rows(), Combiner::ROWS) {
                     let new = combiner.combine(parts.iter().map(ViewMut::as_view), piece.clone());
-                    (0..c.cols()).for_each(|j| parts[j].data[piece.clone()].copy_from_slice(new.row(j)));
+                    for j in 0..kept {
+                        let out = &mut parts[j].data[piece.clone()];
+                        out.copy_from_slice(new.row(j));
+                        if is_complex {
+                            add_turned(1, out, new.row(kept + j));
+                        }
+                    }
                 }
                 return;
             }
@@ -99,7 +84,14 @@ impl Block {
                 new.reshape(chunk.len(), c.cols());
                 old.view_mut().join(parts.iter().map(ViewMut::as_view), chunk.clone());
                 set_product(new.view_mut(), old.view(), c.view());
-                for (part, first) in parts.iter_mut().zip((0..c.cols()).step_by(width)) {
+                for pair in new.as_mut_slice().chunks_exact_mut(4 * kept).filter(|_| is_complex) {
+                    let (real, imaginary) = pair.split_at_mut(2 * kept);
+                    for j in 0..kept {
+                        (real[j], imaginary[j]) =
+                            (real[j] - imaginary[kept + j], imaginary[j] + real[kept + j]);
+                    }
+                }
+                for (part, first) in parts.iter_mut().zip((0..kept).step_by(width)) {
                     part.slice_rows(chunk.clone()).copy_from(new.view().slice_cols(first..first + width));
                 }
             }

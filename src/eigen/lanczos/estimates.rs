@@ -135,11 +135,12 @@ impl Estimates {
             .fold(0.0, f64::max)
     }
 
-    pub(super) fn pairs(&self, recurrence: &Recurrence<'_, '_>, chosen: &[usize]) -> Pairs {
+    /// This uses up the recurrence's basis.
+    pub(super) fn pairs(&self, recurrence: &mut Recurrence<'_, '_>, chosen: &[usize]) -> Pairs {
         let is_spoiled = |j: usize| self.targets[j] > ROUGH || self.images[j].abs() < self.least_improved;
         let images: Vec<f64> =
             chosen.iter().map(|&j| if is_spoiled(j) { 0.0 } else { self.images[j] }).collect();
-        let vectors = recurrence.vectors(&self.coefficients.select(chosen.iter().copied()), &images);
+        let vectors = recurrence.take_vectors(&self.coefficients.select(chosen.iter().copied()), &images);
         Pairs { values: recurrence.for_each_copy(&picked(&self.values, chosen)), vectors }
     }
 
@@ -147,7 +148,7 @@ impl Estimates {
     /// T takes for a coupling, and all later pairs would inherit the error. A real step with Op removes it.
     pub(super) fn dominant_pairs(
         &self,
-        recurrence: &Recurrence<'_, '_>,
+        recurrence: &mut Recurrence<'_, '_>,
         chosen: &[usize],
         transform: &mut dyn Transform,
     ) -> Result<Pairs> {

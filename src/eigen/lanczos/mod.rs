@@ -14,7 +14,7 @@ mod hidden;
 mod locked;
 mod orthogonality;
 mod recurrence;
-mod scalars;
+
 mod search;
 mod transform;
 mod whole;

@@ -2,9 +2,9 @@
 
 use super::drift::Drift;
 use super::orthogonality::{NeededPass, OrthogonalityLoss};
-use super::scalars::Scalars;
+
 use super::transform::Transform;
-use crate::dense::{Random, Small, View, Whitening, max_abs, reciprocals};
+use crate::dense::{Random, Scalars, Small, View, Whitening, max_abs, reciprocals};
 use crate::eigen::probes::PROBES;
 use crate::eigen::problem::noise;
 use crate::operator::Pencil;
@@ -55,7 +55,7 @@ impl<'r, 'a> Recurrence<'r, 'a> {
         let loss = OrthogonalityLoss::new(allowed_overlap);
         let mut recurrence = Self {
             pencil,
-            scalars: if pencil.complex { Scalars::Complex } else { Scalars::Real },
+            scalars: Scalars::of(pencil.complex),
             deflated,
             panels,
             next,
@@ -250,12 +250,25 @@ impl<'r, 'a> Recurrence<'r, 'a> {
     }
 
     /// Op times the Ritz vectors with these `coefficients` and `values`, over those values. That is a
-    /// step of inverse iteration for free. Each complex one is followed by i times it.
-    pub(super) fn vectors(&self, coefficients: &Small, values: &[f64]) -> Block {
+    /// step of inverse iteration for free. Each complex one is followed by i times it. They are formed in the
+    /// room of the basis, so no step can follow.
+    pub(super) fn take_vectors(&mut self, coefficients: &Small, values: &[f64]) -> Block {
+        (self.spares, self.image, self.loss) = Default::default();
         let mut further = self.coupling.mul(coefficients);
         further.scale_columns(&reciprocals(values));
-        let views: Vec<View<'_>> = self.panels.iter().chain([&self.next]).map(Block::view).collect();
-        self.scalars.combinations(self.next.rows(), &views, &coefficients.above(&further))
+        let (rows, width, count) = (self.next.rows(), self.width(), values.len());
+        let (mut panels, all) = (std::mem::take(&mut self.panels), coefficients.above(&further));
+        panels.push(std::mem::take(&mut self.next));
+        Block::transform_panels(
+            &mut panels,
+            &all.beside(&Small::zeros(all.rows(), count.next_multiple_of(width) - count)),
+        );
+        panels.truncate(count.div_ceil(width));
+        let views = panels
+            .iter()
+            .enumerate()
+            .map(|(at, panel)| panel.view().slice_cols(0..width.min(count - at * width)));
+        self.scalars.beside(rows, &Vec::from_iter(views))
     }
 
     /// Adds to each of these Ritz vectors its share of the part of Op x that lies outside them and the deflated.
@@ -276,7 +289,7 @@ impl<'r, 'a> Recurrence<'r, 'a> {
 
     /// Keeps only these Ritz vectors, of which there must be whole blocks.
     pub(super) fn restart(&mut self, coefficients: &Small, values: &[f64]) {
-        self.scalars.transform_panels(&mut self.panels, coefficients);
+        Block::transform_panels(&mut self.panels, coefficients);
         self.spares.extend(self.panels.drain(values.len() / self.next.cols()..));
         self.loss.restart();
         self.t = Small::from_diagonal(&self.for_each_copy(values));
@@ -289,10 +302,5 @@ impl<'r, 'a> Recurrence<'r, 'a> {
     /// A number for each Ritz vector, as one for each of the eigenvectors that they stand for.
     pub(super) fn for_each_copy(&self, numbers: &[f64]) -> Vec<f64> {
         numbers.iter().flat_map(|&number| std::iter::repeat_n(number, self.copies())).collect()
-    }
-
-    /// Frees what only further steps would need.
-    pub(super) fn finish(&mut self) {
-        (self.spares, self.image, self.loss) = Default::default();
     }
 }

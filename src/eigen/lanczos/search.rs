@@ -190,7 +190,7 @@ impl Search<'_, '_, '_> {
                 .map(|_| hidden.shortfall(&ritz.images));
             if let (Some(distance), Some(0.0)) = (last, hiding) {
                 return Ok(Some((
-                    ritz.pairs(&recurrence, &[]),
+                    ritz.pairs(&mut recurrence, &[]),
                     Ending::Reached { distance, crowded: false },
                 )));
             }
@@ -203,17 +203,26 @@ impl Search<'_, '_, '_> {
                 .or_else(|| {
                     let done = Some(ritz.leading_converged(wanted)).filter(|&done| full && done < wanted)?;
                     let shift = run.advisor.advise(&ritz, done, wanted, width, resolution(self.pencil))?;
-                    let open = ritz.pairs(&recurrence, &Vec::from_iter(done..wanted)).vectors;
-                    Some((Vec::from_iter(0..done), Ending::Closer { shift, open }))
+                    Some((Vec::from_iter(0..done), Ending::Closer { shift, open: Block::default() }))
                 });
-            if let Some((mut chosen, ending)) = ending {
-                recurrence.finish();
+            if let Some((mut chosen, mut ending)) = ending {
                 *run.others =
                     (0..ritz.values.len()).filter(|j| !chosen.contains(j)).map(|j| ritz.values[j]).collect();
                 chosen.sort_by(|&i, &j| ritz.values[i].total_cmp(&ritz.values[j]));
-                let mut pairs = match ending {
-                    Ending::Dominant { .. } => ritz.dominant_pairs(&recurrence, &chosen, self.transform)?,
-                    _ => ritz.pairs(&recurrence, &chosen),
+                let mut pairs = match &mut ending {
+                    Ending::Dominant { .. } => {
+                        ritz.dominant_pairs(&mut recurrence, &chosen, self.transform)?
+                    }
+                    Ending::Closer { open, .. } => {
+                        let all = ritz.pairs(
+                            &mut recurrence,
+                            &Vec::from_iter(chosen.iter().copied().chain(chosen.len()..wanted)),
+                        );
+                        let done = recurrence.copies() * chosen.len();
+                        *open = all.vectors.select(done..all.len());
+                        all.part(0..done)
+                    }
+                    _ => ritz.pairs(&mut recurrence, &chosen),
                 };
                 if recurrence.drift.is_large() {
                     let (pencil, raw) = (self.pencil, std::mem::take(&mut pairs.vectors));

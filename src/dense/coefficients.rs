@@ -1,13 +1,13 @@
-//! The recurrence's products of tall blocks, with real or with complex coefficients.
+//! Products of tall blocks, with real or with complex coefficients.
 //!
 //! In a complex run each column x stands for x and i·x, and only x is stored and solved. Small matrices are
 //! [spread](Small::spread): they have a row and a column for both.
 
-use crate::dense::{Small, Space, View};
+use super::{Small, Space, View};
 use crate::{Block, Result};
 
 #[derive(Clone, Copy, PartialEq)]
-pub(super) enum Scalars {
+pub(crate) enum Scalars {
     Real,
     Complex,
 }
@@ -18,13 +18,16 @@ fn gathered(spread: &Small) -> Small {
 }
 
 impl Scalars {
+    pub(crate) fn of(is_complex: bool) -> Self {
+        if is_complex { Self::Complex } else { Self::Real }
+    }
     /// The real vectors that a column stands for.
-    pub(super) fn copies(self) -> usize {
+    pub(crate) fn copies(self) -> usize {
         if self == Self::Real { 1 } else { 2 }
     }
 
     /// [x₁ x₂ …]ᴴ y.
-    pub(super) fn gram(self, space: &Space, xs: &[View<'_>], y: &Block) -> Small {
+    pub(crate) fn gram(self, space: &Space, xs: &[View<'_>], y: &Block) -> Small {
         match self {
             Self::Real => space.gram_of(xs, y.view()),
             Self::Complex => space.complex_gram_of(xs, y).spread(),
@@ -32,7 +35,7 @@ impl Scalars {
     }
 
     /// `w` += [x₁ x₂ …] c.
-    pub(super) fn add_products(self, w: &mut Block, xs: &[View<'_>], c: &Small) {
+    pub(crate) fn add_products(self, w: &mut Block, xs: &[View<'_>], c: &Small) {
         match self {
             Self::Real => w.add_products(xs, c),
             Self::Complex => w.complex_update(&gathered(&Small::identity(c.cols())), xs, &gathered(c)),
@@ -40,7 +43,7 @@ impl Scalars {
     }
 
     /// `w` ← (`w` − [x₁ x₂ …] c) · `square`, for some `overlaps` x and c, or none.
-    pub(super) fn transform(self, w: &mut Block, overlaps: Option<(&[View<'_>], &Small)>, square: &Small) {
+    pub(crate) fn transform(self, w: &mut Block, overlaps: Option<(&[View<'_>], &Small)>, square: &Small) {
         match (self, overlaps) {
             (Self::Real, Some((xs, c))) => w.subtract_and_transform(xs, c, square),
             (Self::Real, None) => w.transform(square),
@@ -52,26 +55,18 @@ impl Scalars {
     }
 
     /// The values of `t`, once each, and its vectors. Complex ones come as a real form.
-    pub(super) fn eigh(self, t: &Small) -> Result<(Vec<f64>, Small)> {
+    pub(crate) fn eigh(self, t: &Small) -> Result<(Vec<f64>, Small)> {
         match self {
             Self::Real => t.eigh(),
             Self::Complex => t.hermitian_eigh(),
         }
     }
 
-    /// [x₁ x₂ …] times such `vectors`. Each complex result is followed by i times it.
-    pub(super) fn combinations(self, rows: usize, xs: &[View<'_>], vectors: &Small) -> Block {
+    /// The blocks side by side. Each complex column is followed by i times it.
+    pub(crate) fn beside(self, rows: usize, xs: &[View<'_>]) -> Block {
         match self {
-            Self::Real => Block::product_of(rows, xs, vectors),
-            Self::Complex => Block::spread_product_of(rows, xs, vectors),
-        }
-    }
-
-    /// Overwrites the first of the `panels` with their product with such `vectors`.
-    pub(super) fn transform_panels(self, panels: &mut Vec<Block>, vectors: &Small) {
-        match self {
-            Self::Real => Block::transform_panels(panels, vectors),
-            Self::Complex => Block::transform_complex_panels(panels, vectors),
+            Self::Real => Block::beside(rows, xs),
+            Self::Complex => Block::spread_beside(rows, xs),
         }
     }
 }
