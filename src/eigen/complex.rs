@@ -1,10 +1,12 @@
 //! Complex problems are solved in their real form, which has each eigenvalue twice: with the vectors x and
 //! i·x. This takes the user's blocks there, and picks complex vectors from the real ones.
 
-use crate::dense::{Small, Space, ascending, inverse_root};
+use super::convergence::Found;
+use super::problem::Pairs;
+use crate::dense::{Small, Space, ascending, inverse_root, picked};
 use crate::monitor::Stats;
-use crate::operator::Promoted;
-use crate::{Block, ComplexBlock, Operator, Request};
+use crate::operator::{Pencil, Promoted};
+use crate::{Block, ComplexBlock, Operator, Request, Result};
 use num_complex::Complex64;
 
 /// Overlaps below this are left.
@@ -95,4 +97,20 @@ impl ComplexBasis {
         folded.add_product(x, &self.parts[0]);
         folded
     }
+}
+
+/// Half as many complex pairs from real ones, the earlier ones first, and the real pair that each is mostly made of.
+pub(super) fn complex_pairs(pencil: &Pencil<'_>, real: &Pairs) -> Result<(Pairs, Vec<usize>)> {
+    let x = &real.vectors;
+    let image = (!pencil.b.is_identity()).then(|| pencil.times_b(x)).transpose()?;
+    let basis = ComplexBasis::new(&pencil.space, x, image.as_ref().unwrap_or(x), 2);
+    drop(image);
+    Ok((Pairs { values: picked(&real.values, &basis.chosen), vectors: basis.apply(x) }, basis.chosen))
+}
+
+/// The real pairs that complex ones stand for.
+pub(super) fn doubled(Found { pairs, verdict }: Found) -> Found {
+    let twice = Vec::from_iter((0..2 * pairs.len()).map(|j| j / 2));
+    let vectors = Block::spread_beside(pairs.vectors.rows(), &[pairs.vectors.view()]);
+    Found { pairs: Pairs { values: picked(&pairs.values, &twice), vectors }, verdict: verdict.select(&twice) }
 }

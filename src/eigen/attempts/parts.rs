@@ -1,12 +1,12 @@
 //! Answers that are put together from those to simpler questions.
 
 use crate::dense::{ascending, picked, reciprocals};
-use crate::eigen::complex::ComplexBasis;
+use crate::eigen::complex::complex_pairs;
 use crate::eigen::convergence::{Answer, MethodUsed};
 use crate::eigen::driver::{Outcome, Turn};
 use crate::eigen::engine::Context;
 use crate::eigen::lanczos::{FINEST_ERROR, Locked};
-use crate::eigen::problem::Pairs;
+
 use crate::eigen::task::Task;
 use crate::eigen::transformation::Question;
 use crate::{Block, Result, Status};
@@ -66,12 +66,8 @@ pub(super) fn from_real_form(
     let answer = solve(context.part(question, repeated.as_ref().unwrap_or(&turn.start)))?;
     let distances: Vec<f64> = answer.pairs.values.iter().map(|&value| question.distance(value)).collect();
     let answer = answer.select(&ascending(&distances));
-    let x = &answer.pairs.vectors;
-    let image = (!pencil.b.is_identity()).then(|| pencil.times_b(x)).transpose()?;
-    let basis = ComplexBasis::new(&pencil.space, x, image.as_ref().unwrap_or(x), 2);
-    drop(image);
-    let pick = |list: &[f64]| picked(list, &basis.chosen);
-    let pairs = Pairs { values: pick(&answer.pairs.values), vectors: basis.apply(x) };
+    let (pairs, chosen) = complex_pairs(pencil, &answer.pairs)?;
+    let pick = |list: &[f64]| picked(list, &chosen);
     Answer { pairs, errors: pick(&answer.errors), residuals: pick(&answer.residuals), ..answer }.judged_again(
         &context.problem,
         turn.tolerance,

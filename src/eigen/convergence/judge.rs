@@ -2,7 +2,7 @@
 //! is likely to be missing.
 
 use super::pair::{PairData, Sizes, State, Trend, ZERO, Zeros};
-use crate::dense::max_abs;
+use crate::dense::{max_abs, picked};
 use crate::eigen::problem::Pairs;
 use crate::eigen::residuals::Residuals;
 use crate::operator::Pencil;
@@ -52,6 +52,14 @@ pub(crate) struct Verdict {
     pub(super) columns: Vec<PairData>,
     /// Whether they are known to be the wanted ones.
     pub(super) complete: bool,
+}
+
+impl Verdict {
+    /// On the listed pairs.
+    pub(crate) fn select(&self, chosen: &[usize]) -> Self {
+        let columns = chosen.iter().map(|&j| self.columns[j]).collect();
+        Self { residuals: picked(&self.residuals, chosen), columns, ..*self }
+    }
 }
 
 /// Follows the columns of one block.

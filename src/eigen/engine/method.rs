@@ -2,6 +2,7 @@
 
 use super::context::{Context, Size};
 use super::{chebyshev, lanczos, line_search, lobpcg, refine};
+use crate::eigen::complex::{complex_pairs, doubled};
 use crate::eigen::convergence::Found;
 use crate::eigen::problem::Pairs;
 use crate::{Inner, Result};
@@ -45,9 +46,15 @@ impl EngineKind {
 
     /// From Ritz pairs, of which there may be none.
     pub(crate) fn solve(self, context: &mut Context<'_>, start: Pairs) -> Result<Found> {
+        // These two hold each complex vector once, without its multiple by i.
+        let pencil = context.problem.pencil;
+        let in_real_form = |found| if pencil.complex { doubled(found) } else { found };
         match self {
-            Self::OnePair => chebyshev::one_pair::solve(context),
-            Self::Chebyshev => chebyshev::step::solve(context, start),
+            Self::OnePair => chebyshev::one_pair::solve(context).map(in_real_form),
+            Self::Chebyshev => {
+                let start = if pencil.complex { complex_pairs(pencil, &start)?.0 } else { start };
+                chebyshev::step::solve(context, start).map(in_real_form)
+            }
             Self::Lanczos => lanczos::solve(context, start),
             Self::Lobpcg => lobpcg::windows::solve(context, start),
             Self::LineSearch => line_search::solve(context, start),

@@ -81,6 +81,9 @@ fn needs(attempt: Attempt, task: &Task<'_>) -> Needs {
         || matches!(options.preferences.kind, Precond::Jacobi | Precond::None);
     let size_for = |engine: EngineKind, count| engine.size(count, options.settings.inner, weak);
     let size = match attempt {
+        Attempt::Engine(engine) if !engine.is_preconditioned() => {
+            size_for(engine, count.div_ceil(pencil.copies()))
+        }
         Attempt::Engine(engine) => size_for(engine, count),
         _ => {
             let slice = size_for(EngineKind::Lanczos, count.min(MOST_PAIRS));
@@ -179,7 +182,7 @@ pub(super) fn plan_engines(task: &mut Task<'_>) -> Result<Plan> {
     let one_pair = Attempt::Engine(EngineKind::OnePair);
     let cold =
         task.options.start.is_none() && settings.omega.is_none() && !task.pencil.space.is_distributed();
-    if count == 1
+    if count == task.pencil.copies()
         && cold
         && plan.forecast.as_ref().is_some_and(Forecast::is_short)
         && needs(one_pair, task).bytes <= memory::budget(task.options.preferences.memory)

@@ -86,6 +86,7 @@ pub(crate) fn estimate_spectrum(
     count: usize,
     seed: u64,
 ) -> Result<Forecast> {
+    let (copies, count) = (pencil.copies() as f64, count.div_ceil(pencil.copies()));
     let (space, scale, width) =
         (&pencil.space, mass_scale(pencil), block_width(count, pencil.space.global()) as f64);
     let (rows, ceiling, mut scaled) = (space.global() as f64, ceiling(pencil), Block::default());
@@ -121,7 +122,7 @@ pub(crate) fn estimate_spectrum(
     let mut crowds = Vec::new();
     let mut enough = |step: usize, ends: [End; 2]| {
         let [low, top] = ends.map(of_pencil);
-        crowds.push(low.weight * rows);
+        crowds.push(low.weight * rows / copies);
         // A single pair needs no bound on the top.
         let bounded = count == 1 || ceiling - top.value <= NEARLY * (ceiling - low.value);
         let passes = predicted_passes(&crowds, width);
@@ -142,7 +143,7 @@ pub(crate) fn estimate_spectrum(
         lower: low.value - low.residual.max(HEADROOM * HEADROOM * range),
         upper: (top.value + top.residual + HEADROOM * range).min(ceiling.max(low.value + range)),
         ceiling,
-        cut: first_cut(&all, 2.0 * width / space.global() as f64).map(|end| of_pencil(end).value),
+        cut: first_cut(&all, 2.0 * copies * width / space.global() as f64).map(|end| of_pencil(end).value),
         passes,
         pass_time: pass + outer / DEGREE,
         start_time: FIRST_STEPS * outer,

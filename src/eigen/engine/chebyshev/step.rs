@@ -5,13 +5,15 @@ use super::factors::Column;
 use super::forecast::Forecast;
 use super::recurrence::Recurrence;
 use super::spectrum::estimate_spectrum;
-use crate::dense::Random;
+use crate::dense::{Random, Scalars, Small, max_abs};
 use crate::descent::{Assessment, Schedule, stop_reason};
+
 use crate::eigen::convergence::{Found, Judge, Start, State, lacks_witness};
 use crate::eigen::engine::context::{Context, Size};
 use crate::eigen::problem::{Pairs, Problem, noise};
 use crate::eigen::residuals::Residuals;
 use crate::eigen::start::FAIR_EXPOSURE;
+use crate::operator::Pencil;
 use crate::request::DEFAULT_ITERATIONS;
 use crate::{Block, Result, Status};
 
@@ -45,6 +47,25 @@ struct Rotated {
     residuals: Option<Residuals>,
 }
 
+/// Turns `x` into the Ritz vectors of its complex span, less any dependent columns. Returns their values, and the least
+/// share of its square that a column kept against the others.
+fn rotate_complex(pencil: &Pencil<'_>, x: &mut Block, image: &mut Block) -> Result<(Vec<f64>, f64)> {
+    let gram = |image: &Block| Scalars::Complex.gram(&pencil.space, &[x.view()], image).symmetric_part();
+    let h = pencil.apply_a(x, image).map(|()| gram(image))?;
+    let g = if pencil.b.is_identity() { gram(x) } else { pencil.apply_b(x, image).map(|()| gram(image))? };
+    // Only a triangular basis keeps each column with its multiple by i.
+    let basis = g.gram_schmidt(DEPENDENT);
+    let kept = (0..x.cols()).filter(|j| basis[(2 * j, 2 * j)] * basis[(2 * j + 1, 2 * j + 1)] > 0.0);
+    let basis = basis.select(kept.map(|j| 2 * j)).spread();
+    let mut growth = basis.clone();
+    growth.scale_rows(&Vec::from_iter(g.diagonal().into_iter().map(f64::sqrt)));
+    let (values, rotation) = h.congruence(&basis).hermitian_eigh()?;
+    let rotation = basis.mul(&rotation).beside(&Small::zeros(g.rows(), x.cols() - values.len()));
+    Block::transform_panels(std::slice::from_mut(x), &rotation);
+    x.keep_columns(values.len());
+    Ok((values, max_abs(&growth.column_norms()).powi(-2)))
+}
+
 /// The Ritz pairs in the span of `x`, which is filled up with noise to `width` columns. They are
 /// orthonormal if that is asked for `exactly`. Their residuals may be derived into `residual`.
 fn ritz_pairs(
@@ -61,18 +82,27 @@ fn ritz_pairs(
             let fresh = noise(problem.pencil, random, width - x.cols());
             x = if x.cols() == 0 { fresh } else { Block::beside(x.rows(), &[x.view(), fresh.view()]) };
         }
-        let (h, g) = problem.pencil.project_keeping(&[], &x, residual.as_deref_mut())?;
-        let basis = g.whiten(DEPENDENT)?;
-        let rotation;
-        (values, rotation) = h.symmetric_part().congruence(&basis.transform).eigh()?;
-        let rotation = basis.transform.mul(&rotation);
-        match residual.take().filter(|_| basis.lowest > DERIVABLE) {
-            Some(image) => {
-                residuals = Some(Residuals::of_rotated(problem.pencil, [&mut x, image], &rotation, &values))
+        let weakest;
+        if problem.pencil.complex {
+            let image = residual.take();
+            (values, weakest) =
+                rotate_complex(problem.pencil, &mut x, image.unwrap_or(&mut Block::default()))?;
+        } else {
+            let (h, g) = problem.pencil.project_keeping(&[], &x, residual.as_deref_mut())?;
+            let basis = g.whiten(DEPENDENT)?;
+            let rotation;
+            (values, rotation) = h.symmetric_part().congruence(&basis.transform).eigh()?;
+            let rotation = basis.transform.mul(&rotation);
+            match residual.take().filter(|_| basis.lowest > DERIVABLE) {
+                Some(image) => {
+                    residuals =
+                        Some(Residuals::of_rotated(problem.pencil, [&mut x, image], &rotation, &values))
+                }
+                None => x.transform(&rotation),
             }
-            None => x.transform(&rotation),
+            weakest = basis.weakest_kept;
         }
-        exact = basis.weakest_kept > WELL_CONDITIONED;
+        exact = weakest > WELL_CONDITIONED;
         if x.cols() == width && (exact || !exactly) {
             break;
         }
@@ -149,10 +179,11 @@ impl Iteration<'_> {
 
 pub(crate) fn solve(context: &mut Context<'_>, start: Pairs) -> Result<Found> {
     let Context { problem, settings, monitor, random, forecast, .. } = context;
-    let (pencil, wanted, stats) = (problem.pencil, problem.count, problem.stats);
+    let (pencil, wanted, stats) =
+        (problem.pencil, problem.count.div_ceil(problem.pencil.copies()), problem.stats);
     let (mut forecast, width) = (
-        forecast.take().map_or_else(|| estimate_spectrum(pencil, stats, wanted, settings.seed), Ok)?,
-        block_width(wanted, pencil.space.global()).min(problem.room),
+        forecast.take().map_or_else(|| estimate_spectrum(pencil, stats, problem.count, settings.seed), Ok)?,
+        block_width(wanted, pencil.space.global()).min(problem.room / pencil.copies()),
     );
     let (warm, mut residual) = (start.len() > 0, Block::default());
     let (mut recurrence, mut x, mut passes) =
@@ -197,8 +228,13 @@ pub(crate) fn solve(context: &mut Context<'_>, start: Pairs) -> Result<Found> {
         let outrun = steps >= SETTLING_STEPS
             && needs[width - 1].max(run.passes as f64) > GIVE_WAY * run.forecast.allowance;
         let verdict = run.judge.status().or((outrun || steps > best_at + STALL).then_some(Status::Stalled));
-        let cost = 0.5 * run.pairs.values[..wanted].iter().sum::<f64>();
-        let assessment = Assessment { cost, residual: run.judge.worst(), size: run.judge.done(), verdict };
+        let cost = 0.5 * pencil.copies() as f64 * run.pairs.values[..wanted].iter().sum::<f64>();
+        let assessment = Assessment {
+            cost,
+            residual: run.judge.worst(),
+            size: pencil.copies() * run.judge.done(),
+            verdict,
+        };
         if let Some(status) = stop_reason(assessment, omega, limit, stats, monitor) {
             if orthonormal && fresh {
                 drop((run.recurrence, run.residual));
