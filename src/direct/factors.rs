@@ -95,6 +95,10 @@ impl Factors {
         self.factors.clear();
     }
 
+    pub(crate) fn capacity(&self) -> usize {
+        self.capacity
+    }
+
     pub(crate) fn len(&self) -> usize {
         self.factors.len()
     }
@@ -110,8 +114,11 @@ impl Factors {
         self.factors.iter_mut().filter(|held| held.0 == 0.0).for_each(|held| held.0 = anchor);
         let rung =
             |shift: f64| anchor * LADDER_RATIO.powf((shift / anchor).log(LADDER_RATIO).round().max(0.0));
-        let mut missing: Vec<f64> =
-            shifts.iter().filter(|&&shift| shift > 0.0).map(|&shift| rung(shift)).collect();
+        self.add(shifts.iter().filter(|&&shift| shift > 0.0).map(|&shift| rung(shift)).collect())
+    }
+
+    /// The same for just these shifts.
+    pub(crate) fn add(&mut self, mut missing: Vec<f64>) -> (usize, bool) {
         missing.retain(|&shift| self.factors.iter().all(|held| held.0 != shift));
         crate::dense::sort(&mut missing);
         missing.dedup();

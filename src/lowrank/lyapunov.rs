@@ -1,7 +1,8 @@
 //! The public Lyapunov solver.
 
 use super::adaptive::{Adaptive, METHOD};
-use super::definite::is_negative;
+use super::adi;
+use super::definite::{check_definite, is_negative};
 use super::equation::Equation;
 use super::geometry::{Geometry, Iterate, RankMetric, random_factor};
 use super::psd::Psd;
@@ -167,16 +168,51 @@ impl<'a> Lyapunov<'a> {
         let upright = transposed.then(|| self.sources.transpose());
         let sources = upright.as_ref().unwrap_or(self.sources);
         check_input(&pencil.space, sources, "F")?;
-        let method = if self.request.step == Step::Subspace { METHOD } else { "line search" };
+        let mut method = if self.request.step == Step::Subspace { METHOD } else { "line search" };
         Setup::run(self.request.into_options(&pencil.space, stats)?, pencil, stats, size, |mut setup| {
             let (sources, space) = (setup.numbering.inward(sources), &setup.pencil.space);
             let equation = Equation::new(setup.pencil, &sources, None)?;
-            let (measured, status) = iterate(&mut setup, equation, size)?;
-            let (residual, mut factor) = (measured.residual(), setup.numbering.outward(measured.factor));
+            let (factor, residual, status) = match by_adi(&mut setup, equation, size)? {
+                Some(found) => {
+                    method = adi::METHOD;
+                    found
+                }
+                None => {
+                    let (measured, status) = iterate(&mut setup, equation, size)?;
+                    let residual = measured.residual();
+                    (measured.factor, residual, status)
+                }
+            };
+            let mut factor = setup.numbering.outward(factor);
             space.fix_signs(&mut factor);
             Ok(LyapunovFactor { factor, residual, status, negated, transposed, report: setup.report(method) })
         })
     }
+}
+
+/// The factor, its residual and the status. `None` if the subspace step is to run, from the start or after all.
+fn by_adi(
+    setup: &mut Setup<'_>,
+    equation: Equation<'_>,
+    size: ProblemSize,
+) -> Result<Option<(Block, f64, Status)>> {
+    if equation.scale == 0.0 || !setup.favours_adi(size, adi::SHIFTS) {
+        return Ok(None);
+    }
+    let ((factor, residual), settings) = (adi::solve(setup, equation)?, setup.options.settings);
+    let status = match () {
+        () if residual <= settings.tolerance => Status::Converged,
+        () if setup.options.monitor.is_stopped() => Status::Interrupted,
+        () if !settings.fallback => Status::Stalled,
+        () => return check_definite(setup.preconditioner.build_for_all_shifts()?).map(|()| None),
+    };
+    setup.stats.unused(settings.omega.is_some(), "ω", "an adaptive rank takes its directions at ω = 0");
+    setup.stats.unused(
+        settings.inner != Default::default(),
+        "the inner method",
+        "factors need no inner solve",
+    );
+    Ok(Some((factor, residual, status)))
 }
 
 /// The subspace step; then, for a fixed rank that falls short, or for the line search, a descent at that rank.

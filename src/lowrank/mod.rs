@@ -1,6 +1,7 @@
 //! Low-rank problems: Lyapunov and Riccati equations, model reduction, and quadratic costs over matrices of a fixed rank.
 
 mod adaptive;
+mod adi;
 mod basis;
 mod control;
 mod definite;

@@ -3,7 +3,7 @@
 use super::definite::{check_pencil, definite_preconditioner};
 use crate::monitor::{Phase, Stats};
 use crate::operator::Pencil;
-use crate::plan::{Fallback, Workload, cycle_bytes};
+use crate::plan::{Fallback, RATES, Workload, cycle_bytes, factor_time};
 use crate::precond::ShiftedPreconditioner;
 use crate::request::{Numbering, Options};
 use crate::{Metric, Prepared, Report, Result, memory};
@@ -112,6 +112,27 @@ impl<'a> Setup<'a> {
         numbering.apply(pencil, options, stats, |pencil, options| {
             work(Setup::new(options, &pencil, stats, size, &numbering)?)
         })
+    }
+
+    /// Whether ADI applies, and its further factors cost less than the dense work that it saves.
+    pub(super) fn favours_adi(&self, size: ProblemSize, shifts: usize) -> bool {
+        /// The further flops of the subspace step, over the square of its columns: for each row, and for each column.
+        const SAVED: [f64; 2] = [8.0, 300.0];
+        let Options { settings, start, .. } = self.options;
+        let (rows, columns) = (self.pencil.space.global() as f64, TYPICAL_COLUMNS * size.sources as f64);
+        let saved = RATES.flop * columns.powi(2) * (SAVED[0] * rows + SAVED[1] * columns);
+        let is_plain = (settings.step, settings.metric, settings.inner_steps, settings.max_iterations)
+            == Default::default();
+        is_plain
+            && size.cap.is_none()
+            && start.is_none()
+            && columns < rows
+            && self.preconditioner.room_for_factors() >= 2 * shifts
+            && self
+                .preconditioner
+                .factor_cost()
+                .is_some_and(|cost| (shifts - TYPICAL_FACTORS) as f64 * factor_time(cost) < saved)
+            && self.pencil.penalty_rows().is_empty()
     }
 
     pub(super) fn report(self, method: &'static str) -> Report {

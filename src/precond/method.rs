@@ -113,15 +113,20 @@ impl Approximation {
         };
         let anchor = self.anchor.map_or_else(|| lowest_value(pencil, factors), Ok)?;
         self.anchor = Some(anchor);
-        let (tried, definite) = factors.extend_ladder(anchor, shifts);
-        stats.count(|counts| counts.factorizations += tried);
-        ensure!(
-            definite,
-            NotDefinite,
-            "A + s{0} is not positive definite for a positive s, so {0} is indefinite",
-            pencil.b.name
-        );
-        Ok(())
+        count_added(pencil, stats, factors.extend_ladder(anchor, shifts))
+    }
+
+    /// Replaces its factors by those for the shifts that follow from about the lowest eigenvalue, and returns them.
+    pub(crate) fn factor_for(
+        &mut self,
+        pencil: &Pencil<'_>,
+        stats: &Stats,
+        shifts: &dyn Fn(f64) -> Vec<f64>,
+    ) -> Result<Vec<f64>> {
+        let Method::Factors(factors) = &mut self.method else { return Ok(Vec::new()) };
+        let shifts = shifts(lowest_value(pencil, factors)?);
+        factors.clear();
+        count_added(pencil, stats, factors.add(shifts.clone())).map(|()| shifts)
     }
 
     /// Applies it in place, with `shifts[j]` in column j.
@@ -138,6 +143,17 @@ impl Approximation {
             Method::Identity | Method::Jacobi(None) | Method::Multigrid(None) => {}
         }
     }
+}
+
+fn count_added(pencil: &Pencil<'_>, stats: &Stats, (tried, definite): (usize, bool)) -> Result<()> {
+    stats.count(|counts| counts.factorizations += tried);
+    ensure!(
+        definite,
+        NotDefinite,
+        "A + s{0} is not positive definite for a positive s, so {0} is indefinite",
+        pencil.b.name
+    );
+    Ok(())
 }
 
 fn refactor(stats: &Stats, factors: &mut Factors, shift: f64, expected: Expect) -> bool {

@@ -199,6 +199,19 @@ impl<'a> ShiftedPreconditioner<'a> {
         Ok((self.is_frozen() || self.rebuild(0.0, Expect::Definite)?) && !self.is_degenerate())
     }
 
+    /// How many factors it could hold at once; 0 unless it has made one itself.
+    pub(crate) fn room_for_factors(&self) -> usize {
+        if let Some(Method::Factors(factors)) = self.own_method() { factors.capacity() } else { 0 }
+    }
+
+    /// See [`Approximation::factor_for`]. It then serves those shifts alone, until it is built again.
+    pub(crate) fn factor_for(&mut self, shifts: &dyn Fn(f64) -> Vec<f64>) -> Result<Vec<f64>> {
+        let (pencil, stats) = (self.pencil, self.stats);
+        self.all_shifts = false;
+        let Origin::Own(own) = &mut self.source else { return Ok(Vec::new()) };
+        stats.time(Phase::Setup, || own.factor_for(pencil, stats, shifts))
+    }
+
     /// Whether it is a hierarchy with a vector of zero or negative energy on some level.
     pub(crate) fn is_degenerate(&self) -> bool {
         matches!(self.own_method(), Some(Method::Multigrid(Some(multigrid))) if multigrid.is_degenerate())
