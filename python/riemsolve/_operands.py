@@ -113,7 +113,7 @@ def _by_columns(apply: Apply, many: Apply | None, rows: int) -> Apply:
 
     def times(x: Array) -> Array:
         if x.shape[1] == 1:
-            return np.asarray(apply(x[:, 0].copy())).reshape(rows, 1)
+            return np.asarray(apply(x[:, 0])).reshape(rows, 1)
         if many:
             return np.asarray(many(x))
         # An operator may write every result into one array.

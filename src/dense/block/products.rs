@@ -47,11 +47,17 @@ impl ViewMut<'_> {
     }
 
     /// `self += [x₁ x₂ …] c`, where `self` is the chunk that goes with `rows` of each x.
-    pub(crate) fn add_products(mut self, xs: &[View<'_>], rows: Range<usize>, c: View<'_>) {
-        let mut first = 0;
-        for x in xs {
-            add_product(self.reborrow(), x.slice_rows(rows.clone()), c.slice_rows(first..first + x.cols()));
-            first += x.cols();
+    pub(crate) fn add_products(mut self, mut xs: &[View<'_>], rows: Range<usize>, mut c: View<'_>) {
+        while let [x, ..] = xs {
+            let group = xs.first_chunk::<STREAMS>().filter(|_| c.cols() == 1);
+            let group = group.map(|group| group.map(|x| x.slice_rows(rows.clone())));
+            let (blocks, columns) = if group.is_some_and(|group| vectors::add_products(&mut self, group, c)) {
+                (STREAMS, STREAMS)
+            } else {
+                add_product(self.reborrow(), x.slice_rows(rows.clone()), c.slice_rows(0..x.cols()));
+                (1, x.cols())
+            };
+            (xs, c) = (&xs[blocks..], c.slice_rows(columns..c.rows()));
         }
     }
 }

@@ -56,3 +56,22 @@ pub(super) fn product(out: &mut ViewMut<'_>, x: View<'_>, c: View<'_>, accumulat
     );
     true
 }
+
+/// `out += [x₁ x₂ …] c`, likewise.
+pub(super) fn add_products(out: &mut ViewMut<'_>, xs: [View<'_>; STREAMS], c: View<'_>) -> bool {
+    if out.as_view().as_vector().is_none() || xs.iter().any(|x| x.as_vector().is_none()) {
+        return false;
+    }
+    let out = &mut out.data[..xs[0].rows()];
+    let ([w, x, y, z], c) = (xs.map(|x| &x.data[..out.len()]), [0, 1, 2, 3].map(|k| c.row(k)[0]));
+    vectorized(
+        #[inline(always)]
+        || {
+            let (w, x, y, z) = (&w[..out.len()], &x[..out.len()], &y[..out.len()], &z[..out.len()]);
+            for at in 0..out.len() {
+                out[at] += (c[0] * w[at] + c[1] * x[at]) + (c[2] * y[at] + c[3] * z[at]);
+            }
+        },
+    );
+    true
+}
