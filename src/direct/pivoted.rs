@@ -161,6 +161,24 @@ mod tests {
     }
 
     #[test]
+    fn a_complex_matrix_with_imaginary_couplings_needs_complex_rotations() {
+        for n in [2, 7, 150, 301] {
+            let noise = Block::random(n, n, 5);
+            let entry = |i: usize, j: usize| {
+                (noise[(i, j)] - noise[(j, i)]) * crate::Complex64::I + f64::from(i + j == 4)
+            };
+            let entries = (0..n * n).map(|at| (at / n, at % n, entry(at / n, at % n)));
+            let form = crate::ComplexMatrix::from_triplets(n, n, entries).unwrap().form;
+            let (values, a) = (form.to_block().unwrap().to_small().eigh().unwrap().0, form.csr);
+            let graph = Graph::new(&a, &Csr::from_diagonal(a.space(), vec![1.0; 2 * n]), 2);
+            let analysis = Analysis::new(&graph, &Ordering::choose(&graph, 1.0, &|_| true).unwrap());
+            let mut factor = Pivoted::new(&analysis, &vec![false; 2 * n], 0.0, 0.0).unwrap();
+            assert_eq!(factor.negative, values.iter().filter(|&&value| value < 0.0).count());
+            assert!(factor.backward_errors(TestSolve::NearestModes).next().unwrap() < 1e-12);
+        }
+    }
+
+    #[test]
     fn raised_pivots_show_in_the_backward_error_and_refinement_removes_them() {
         // Every leaf of a chain without a diagonal has a zero pivot.
         let (mut factor, negative) =
