@@ -241,3 +241,26 @@ fn masses_that_span_eight_digits_converge() {
     assert_eq!(gramian.status, Status::Converged);
     assert_true_residual(&a, Some(&b), &f, &gramian);
 }
+
+#[test]
+fn many_sources_take_adi_and_get_the_least_rank_too() {
+    let plate = gallery::finite_elements(&[36, 30]).unwrap();
+    let (a, b) = (&plate.a, plate.b.as_ref().unwrap());
+    let f = Block::from_fn(1080, 8, |i, j| f64::from(i / 135 == j));
+    for tolerance in [1e-4, 1e-8, 1e-12] {
+        let solver = || Lyapunov::new(a, &f).mass(b).tolerance(tolerance);
+        let (gramian, projected) =
+            (solver().no_fallback().solve().unwrap(), solver().max_rank(1000).solve().unwrap());
+        assert_eq!((gramian.status, gramian.report.method), (Status::Converged, "ADI"));
+        assert_true_residual(a, Some(b), &f, &gramian);
+        let rank = gramian.factor.cols();
+        assert!(gramian.residual <= tolerance && rank <= projected.factor.cols() + 4, "{rank}");
+        assert!(lyapunov_residual(a, Some(b), &f, &columns(&gramian.factor, 0..rank - 2)) > tolerance);
+    }
+    // Below its rounding, the subspace step takes over and gives the verdict.
+    let finest = Lyapunov::new(a, &f).mass(b).tolerance(1e-17).solve().unwrap();
+    assert_eq!((finest.status, finest.report.method), (Status::RoundingLimit, "subspace projection"));
+    let stopped = Lyapunov::new(a, &f).mass(b).observer(|_| ControlFlow::Break(())).solve().unwrap();
+    assert_eq!(stopped.status, Status::Interrupted);
+    assert_true_residual(a, Some(b), &f, &stopped);
+}
