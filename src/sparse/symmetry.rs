@@ -4,7 +4,7 @@ use super::SparseMatrix;
 use super::csr::Csr;
 use super::pattern::local_col;
 use crate::Result;
-use crate::parallel::{in_parallel, task_ranges};
+use crate::parallel::{in_parallel, tabulate, task_ranges};
 
 /// Mirrored entries may differ by this much, relative to themselves or to their diagonals: a few
 /// roundings in single precision.
@@ -65,9 +65,8 @@ impl SparseMatrix {
         let mut largest =
             csr.per_row(|i| csr.row(i).fold(0.0, |most, (_, value)| value.abs().max(most))).into_iter();
         let least = LEAST_SCALE * space.quantile(&mut largest, 0.5).unwrap_or(0.0);
-        let entry = |i: usize, j: u32| {
-            pattern.row(i).binary_search(&j).map_or(0.0, |at| csr.values[pattern.starts[i] + at])
-        };
+        let find =
+            |i: usize, j: u32| Some(csr.values[pattern.starts[i] + pattern.row(i).binary_search(&j).ok()?]);
         let compare = |[row, col]: [usize; 2], value: f64, mirror: f64, diagonals: [f64; 2]| {
             ensure!(
                 value.is_finite(),
@@ -97,11 +96,13 @@ impl SparseMatrix {
             Ok(if value == mirror { 0.0 } else { ((value - mirror).abs() / scale).max(f64::MIN_POSITIVE) })
         };
         let n = own.len();
+        // NaN stands for a mirror that is missing, or on another rank.
+        let mirrors = csr.map(|i, j, _| if j < n { find(j, i as u32).unwrap_or(f64::NAN) } else { f64::NAN });
         let mut verdicts: Vec<Result<f64>> = in_parallel(task_ranges(n), |rows| {
             let mut worst = 0.0;
             for i in rows {
-                for (j, value) in csr.row(i).filter(|&(j, _)| j < n) {
-                    let mirror = entry(j, i as u32);
+                for ((j, value), (_, mirror)) in csr.row(i).zip(mirrors.row(i)).filter(|&((j, _), _)| j < n) {
+                    let mirror = if mirror.is_nan() { 0.0 } else { mirror };
                     if value - mirror != 0.0 {
                         worst = compare(
                             [own.start + i, own.start + j],
@@ -117,7 +118,8 @@ impl SparseMatrix {
         });
         verdicts.extend(csr.foreign_entries().into_iter().map(|([row, col], value)| {
             let (i, j) = (col - own.start, local_col(&own, &pattern.ghosts, row));
-            let (mirror, far) = j.map_or((0.0, diagonal[i]), |j| (entry(i, j), diagonal[j as usize]));
+            let (mirror, far) =
+                j.map_or((0.0, diagonal[i]), |j| (find(i, j).unwrap_or(0.0), diagonal[j as usize]));
             compare([row, col], value, mirror, [diagonal[i], far])
         }));
         let worst = space.largest([
@@ -126,7 +128,12 @@ impl SparseMatrix {
         if worst == 0.0 {
             return Ok((csr.clone(), None));
         }
-        let mean = Self::tidied(&csr.merge(&csr.transpose(), |a| 0.5 * a, |b| 0.5 * b)).csr;
+        // Mostly the pattern is symmetric, and stays as it is.
+        let means = tabulate(csr.stored(), |at| 0.5 * csr.values[at] + 0.5 * mirrors.values[at]);
+        let mean = match space.any(!means.iter().all(|mean| mean.abs() > 0.0)) {
+            true => Self::tidied(&csr.merge(&csr.transpose(), |a| 0.5 * a, |b| 0.5 * b)).csr,
+            false => Csr { pattern: csr.pattern.clone(), values: means.into() },
+        };
         Ok((mean, (worst > UNREMARKABLE).then_some(worst)))
     }
 }
