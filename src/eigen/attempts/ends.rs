@@ -9,7 +9,7 @@ use crate::eigen::lanczos::dimension;
 use crate::eigen::problem::Problem;
 use crate::eigen::signs::{is_certainly_beyond, larger_end};
 use crate::eigen::slicer::Slice;
-use crate::eigen::start;
+
 use crate::eigen::task::Task;
 use crate::eigen::transformation::SpectrumEnd;
 use crate::precond::Quality;
@@ -33,8 +33,7 @@ pub(super) fn by_engine(
     if engine == EngineKind::Lanczos && !suits_lanczos(context, &turn) {
         return Ok(Outcome::HandOn(turn.start));
     }
-    let start = start::given(&context.problem, std::mem::take(&mut turn.start))?;
-    let found = engine.solve(context, start)?;
+    let found = engine.solve(context, std::mem::take(&mut turn.start))?;
     // After a line search, the next engine looks for what a warm start may have lacked.
     if engine == EngineKind::LineSearch
         && std::mem::take(&mut turn.has_fallback)

@@ -5,7 +5,8 @@ use super::{chebyshev, lanczos, line_search, lobpcg, refine};
 use crate::eigen::complex::{complex_pairs, doubled};
 use crate::eigen::convergence::Found;
 use crate::eigen::problem::Pairs;
-use crate::{Inner, Result};
+use crate::eigen::start;
+use crate::{Block, Inner, Result};
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) enum EngineKind {
@@ -44,8 +45,13 @@ impl EngineKind {
         }
     }
 
-    /// From Ritz pairs, of which there may be none.
-    pub(crate) fn solve(self, context: &mut Context<'_>, start: Pairs) -> Result<Found> {
+    /// `start` may have no columns.
+    pub(crate) fn solve(self, context: &mut Context<'_>, start: Block) -> Result<Found> {
+        // Lanczos only mixes the columns, and needs no Ritz pairs.
+        let start = match self {
+            Self::Lanczos => Pairs { values: Vec::new(), vectors: start },
+            _ => start::given(&context.problem, start)?,
+        };
         // These two hold each complex vector once, without its multiple by i.
         let pencil = context.problem.pencil;
         let in_real_form = |found| if pencil.complex { doubled(found) } else { found };
