@@ -66,7 +66,7 @@ mod threads;
 
 pub use dense::{Block, ComplexBlock};
 pub use descent::Omega;
-pub use eigen::{Count, Eigenpairs, Eigs, Verification};
+pub use eigen::{Count, Eigenpairs, Eigs, Sweep, Verification};
 pub use error::{Error, ErrorKind, Result};
 pub use krylov::Inner;
 pub use lowrank::{Lyapunov, LyapunovFactor, Reduce, ReducedModel, Response, Riccati, RiccatiFactor};

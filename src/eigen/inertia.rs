@@ -10,7 +10,7 @@ use crate::direct::{Analysis, MassRank, Pivoted, TestSolve};
 use crate::graph::{FactorCost, Graph, Ordering};
 use crate::monitor::{Phase, Stats};
 use crate::operator::Pencil;
-use crate::precond::Preferences;
+use crate::precond::{Kept, Preferences};
 use crate::sparse::Csr;
 use crate::{Block, Error, Precond, Result, memory};
 use std::sync::Arc;
@@ -71,14 +71,19 @@ pub(crate) fn not_factored(shift: f64) -> Error {
 
 impl Inertia {
     /// Or the reason why there can be no factorization in `budget` bytes.
-    pub(crate) fn new(problem: &Problem<'_>, budget: f64) -> Result<Result<Self, String>> {
+    pub(crate) fn new(
+        problem: &Problem<'_>,
+        budget: f64,
+        kept: Option<&Kept>,
+    ) -> Result<Result<Self, String>> {
         if problem.deflation.has_gradients() {
             return Ok(Err("its pivots would count the gradients too".into()));
         }
-        let mut inertia = match problem.stats.time(Phase::Setup, || Self::analyse(problem.pencil, budget)) {
-            Ok(analysis) => Self::with(problem, Arc::new(analysis)),
-            Err(reason) => return Ok(Err(reason)),
-        };
+        let mut inertia =
+            match problem.stats.time(Phase::Setup, || Self::analyse(problem.pencil, budget, kept)) {
+                Ok(analysis) => Self::with(problem, Arc::new(analysis)),
+                Err(reason) => return Ok(Err(reason)),
+            };
         if inertia.is_multiplier.contains(&true) {
             let Some(far) = inertia.factor(Self::far(problem.pencil), 0.0, problem.stats)? else {
                 return Ok(Err("its entries overflow".into()));
@@ -97,7 +102,7 @@ impl Inertia {
         if !preferences.allows_factor() {
             return Ok(Err("another preconditioner was asked for".into()));
         }
-        match Self::new(problem, memory::budget(preferences.memory) - taken)? {
+        match Self::new(problem, memory::budget(preferences.memory) - taken, preferences.kept)? {
             Err(reason) if preferences.kind != Precond::Auto && !problem.deflation.has_gradients() => {
                 Err(error!(Unsupported, "{reason}"))
             }
@@ -125,7 +130,7 @@ impl Inertia {
         -FAR * pencil.scales.typical
     }
 
-    fn analyse(pencil: &Pencil<'_>, budget: f64) -> Result<Analysis, String> {
+    fn analyse(pencil: &Pencil<'_>, budget: f64, kept: Option<&Kept>) -> Result<Analysis, String> {
         if pencil.space.is_distributed() {
             return Err("a factorization cannot be distributed over ranks".into());
         }
@@ -142,6 +147,9 @@ impl Inertia {
                 memory::describe(bytes(cost))
             )),
         };
+        if let Some(analysis) = kept.and_then(|kept| kept.analysis(&graph)) {
+            return affordable(analysis.cost, 1.0).map(|()| analysis);
+        }
         // The guess is far too high for graphs with hubs, so it only spares hopeless orderings.
         if a.stored() > 10_000_000 {
             affordable(graph.guess_cost(), 30.0)?;
@@ -149,7 +157,11 @@ impl Inertia {
         let ordering = Ordering::choose(&graph, 1.0, &|cost| cost.flops <= MAX_FLOPS)
             .map_err(|error| format!("the factorization is too costly: {error}"))?;
         affordable(ordering.cost, 1.0)?;
-        Ok(Analysis::new(&graph, &ordering))
+        let analysis = Analysis::new(&graph, &ordering);
+        if let Some(kept) = kept {
+            kept.keep_analysis(graph, &analysis);
+        }
+        Ok(analysis)
     }
 
     pub(crate) fn cost(&self) -> FactorCost {

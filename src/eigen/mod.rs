@@ -28,6 +28,7 @@ mod signs;
 mod slicer;
 mod solver;
 mod start;
+mod sweep;
 mod task;
 mod transformation;
 mod validation;
@@ -44,6 +45,7 @@ pub(crate) use lanczos::{
 pub(crate) use probes::is_orthonormal;
 pub use result::{Count, Eigenpairs};
 pub use solver::Eigs;
+pub use sweep::Sweep;
 pub(crate) use task::{Given, Goal, Task};
 pub(crate) use transformation::Question;
 pub(crate) use validation::validate;

@@ -5,7 +5,7 @@ use super::convergence::Answer;
 use super::multipliers::Elimination;
 use super::task::Task;
 use super::transformation::Question;
-use crate::dense::{Space, ascending};
+use crate::dense::{Space, ascending, picked};
 use crate::request::Numbering;
 use crate::{Block, ComplexBlock, Report, Result, Status};
 
@@ -31,8 +31,8 @@ pub struct Eigenpairs {
     pub proved: bool,
     /// History, counts and times.
     pub report: Report,
-    complex: bool,
-    buckling: bool,
+    pub(super) complex: bool,
+    pub(super) buckling: bool,
 }
 
 /// The number of eigenvalues in an interval.
@@ -99,6 +99,20 @@ impl Eigenpairs {
             complex,
             buckling: question.buckling,
         })
+    }
+
+    /// A copy of the listed pairs.
+    pub(super) fn select(&self, chosen: &[usize]) -> Self {
+        let [values, errors, residuals] =
+            [&self.values, &self.errors, &self.residuals].map(|list| picked(list, chosen));
+        Self {
+            values,
+            errors,
+            residuals,
+            vectors: self.vectors.select(chosen.iter().copied()),
+            report: self.report.clone(),
+            ..*self
+        }
     }
 
     /// A copy of the vectors of a complex problem; `None` for a real one.

@@ -95,7 +95,8 @@ pub(super) fn shift_below_spectrum(
     pencil: &Pencil<'_>,
     preconditioner: &mut ShiftedPreconditioner<'_>,
 ) -> Result<()> {
-    if preconditioner.is_frozen() {
+    // A stiffness must still prove definite.
+    if preconditioner.is_frozen() || (preconditioner.is_inherited() && !pencil.swapped) {
         return Ok(());
     }
     let (space, unit) = (&pencil.space, pencil.scales.unit);

@@ -165,6 +165,7 @@ impl<'a> Eigs<'a> {
             let question = Question { count, wanted, buckling, constraints: deflate, gradients: None };
             question.check()?;
             let mut pencil = Operands::new(a, request.mass).pencil(request.space.as_ref(), stats)?;
+            request.kept.iter().for_each(|kept| kept.follow(&pencil));
             if let Some(guess) =
                 request.guess.filter(|guess| (1..=guess.cols() / pencil.copies()).contains(&count))
                 && is_useful(&pencil, guess)?
@@ -193,7 +194,9 @@ impl<'a> Eigs<'a> {
                 None
             };
             held.extend(elimination.iter().flat_map(|elimination| &elimination.removed));
-            let mass = stats.time(Phase::Setup, || validate(&mut pencil, stats, &question, &held))?;
+            let mass = stats.time(Phase::Setup, || {
+                validate(&mut pencil, stats, &question, &held, options.preferences.kept)
+            })?;
             // A caller who applies B⁻¹A knows its values to be finite.
             question.check_rank(if quotient.is_some() { MassRank::Full } else { mass.rank })?;
             let question = question.with_finite_loads(&pencil);

@@ -6,7 +6,7 @@ use crate::direct::{Mass, check_mass, check_stiffness, null_motions};
 use crate::graph::describe_edges;
 use crate::monitor::Stats;
 use crate::operator::Pencil;
-use crate::precond::Preferences;
+use crate::precond::{Kept, Preferences};
 use crate::{Block, ErrorKind, Request, Result, Wanted, Which};
 use std::collections::BTreeSet;
 
@@ -70,6 +70,7 @@ pub(crate) fn validate(
     stats: &Stats,
     question: &Question<'_>,
     held: &[usize],
+    kept: Option<&Kept>,
 ) -> Result<Mass> {
     // For buckling, A takes the place of the mass.
     if question.buckling {
@@ -85,13 +86,16 @@ pub(crate) fn validate(
         return check_stiffness(pencil, question.wanted != Wanted::End(Which::Smallest));
     }
     drop_negligible_masses(pencil, stats);
-    let mut mass = check_mass(pencil).map_err(|error| match error.kind() {
-        ErrorKind::NotDefinite => {
-            error!(NotDefinite, "{error}. If A is definite and B is a geometric stiffness, ask for buckling")
-                .suggesting("buckling")
-        }
-        _ => error,
-    })?;
+    let mut mass = kept.map_or_else(|| check_mass(pencil), |kept| kept.check_mass(pencil)).map_err(
+        |error| match error.kind() {
+            ErrorKind::NotDefinite => error!(
+                NotDefinite,
+                "{error}. If A is definite and B is a geometric stiffness, ask for buckling"
+            )
+            .suggesting("buckling"),
+            _ => error,
+        },
+    )?;
     if mass.lowest == 0.0 && pin_empty_rows(pencil, stats) {
         mass = check_mass(pencil)?;
     }

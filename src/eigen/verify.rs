@@ -57,7 +57,7 @@ pub(super) fn verify(task: &Task<'_>, values: &[f64]) -> Result<Verification> {
         Unsupported,
         "verification needs a factorization, which cannot be distributed over ranks"
     );
-    let inertia = match Inertia::new(&task.problem(0)?, memory::budget(options.preferences.memory))? {
+    let inertia = match Inertia::new(&task.problem(0)?, memory::budget(options.preferences.memory), None)? {
         Ok(inertia) => inertia,
         Err(reason) => return Ok(Verification::Undecided(reason)),
     };

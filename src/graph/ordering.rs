@@ -77,6 +77,11 @@ impl Graph {
         self
     }
 
+    pub(crate) fn same_as(&self, other: &Self) -> bool {
+        (self.size, self.parts, &self.late) == (other.size, other.parts, &other.late)
+            && self.pattern.same_as(&other.pattern)
+    }
+
     fn delayed(&self, mut order: Vec<usize>) -> Vec<usize> {
         if !self.late.is_empty() {
             let positions = inverse(&order);

@@ -7,7 +7,7 @@ use crate::direct::{Analysis, Factors};
 use crate::graph::{FactorCost, Graph, Ordering};
 use crate::monitor::{Phase, Stats};
 use crate::operator::Pencil;
-use crate::precond::{Method, Preferences};
+use crate::precond::{Kept, Method, Preferences};
 use crate::sparse::Csr;
 use crate::{Precond, Result, memory};
 
@@ -85,16 +85,17 @@ impl CostModel {
         Ordering::choose(graph, self.workload.factors as f64, &|cost| self.time_with_factors(cost) <= time)
     }
 
-    fn factors(&self, graph: &Graph, ordering: &Ordering, simplicial: bool) -> Result<Method> {
-        let each = ordering.cost.bytes() * if simplicial { 1.5 } else { 1.0 };
-        let what = format_args!("a Cholesky factor of {:.2e} entries", ordering.cost.entries);
+    fn factors(
+        &self,
+        cost: FactorCost,
+        analyse: impl FnOnce() -> Analysis,
+        simplicial: bool,
+    ) -> Result<Method> {
+        let each = cost.bytes() * if simplicial { 1.5 } else { 1.0 };
+        let what = format_args!("a Cholesky factor of {:.2e} entries", cost.entries);
         memory::require_within(each + self.factor_overhead(), self.budget, what)?;
         let capacity = ((self.budget - self.factor_overhead()) / each) as usize;
-        Ok(Method::Factors(Box::new(Factors::new(
-            Analysis::new(graph, ordering),
-            simplicial,
-            capacity.max(1),
-        ))))
+        Ok(Method::Factors(Box::new(Factors::new(analyse(), simplicial, capacity.max(1)))))
     }
 
     /// Factors, if they fit in memory and would finish within `time`. The analysis that tells is
@@ -128,11 +129,40 @@ impl CostModel {
         // With fewer factors than the shifts need, multigrid does better, if it can run.
         let all_fit = self.workload.factors as f64 * cost.bytes() + self.factor_overhead() <= self.budget;
         (self.time_with_factors(cost) <= time && (all_fit || time.is_infinite()))
-            .then(|| Some((self.factors(graph, &ordered, false).ok()?, cost)))?
+            .then(|| Some((self.factors(cost, || Analysis::new(graph, &ordered), false).ok()?, cost)))?
     }
 
-    /// The method for the user's choice.
-    pub(super) fn method_for(&self, pencil: &Pencil<'_>, kind: Precond) -> Result<Choice> {
+    /// The method for the user's choice. A sweep that has been factored goes on so.
+    pub(super) fn method_for(
+        &self,
+        pencil: &Pencil<'_>,
+        kind: Precond,
+        kept: Option<&Kept>,
+    ) -> Result<Choice> {
+        let may_factor = matches!(kind, Precond::Auto | Precond::Cholesky) && !pencil.space.is_distributed();
+        let Some((kept, (a, b))) =
+            kept.filter(|_| may_factor).and_then(|kept| Some((kept, pencil.matrices()?)))
+        else {
+            return self.first_method_for(pencil, kind);
+        };
+        let graph = Graph::new(&a, &b, pencil.copies());
+        if let Some(Ok(method)) =
+            kept.analysis(&graph).map(|analysis| self.factors(analysis.cost, || analysis, false))
+        {
+            return Ok(self.choice(
+                method,
+                "its analysis is kept from an earlier step of the sweep".into(),
+                1.0,
+            ));
+        }
+        let choice = self.first_method_for(pencil, kind)?;
+        if let Method::Factors(factors) = &choice.method {
+            kept.keep_analysis(graph, &factors.analysis);
+        }
+        Ok(choice)
+    }
+
+    fn first_method_for(&self, pencil: &Pencil<'_>, kind: Precond) -> Result<Choice> {
         let space = &pencil.space;
         let matrices = || {
             pencil.matrices().ok_or_else(|| {
@@ -172,7 +202,8 @@ impl CostModel {
                 // `sprs-ldl` gets the real form.
                 let parts = if kind == Precond::Ldl { 1 } else { pencil.copies() };
                 let graph = matrices().map(|(a, b)| Graph::new(&a, &b, parts))?;
-                self.factors(&graph, &self.order(&graph, f64::INFINITY)?, kind == Precond::Ldl)?
+                let ordering = self.order(&graph, f64::INFINITY)?;
+                self.factors(ordering.cost, || Analysis::new(&graph, &ordering), kind == Precond::Ldl)?
             }
         };
         Ok(self.choice(method, "as asked".into(), 1.0))

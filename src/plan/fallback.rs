@@ -27,7 +27,7 @@ pub(crate) fn choose<'a>(
     workload: Workload,
 ) -> Result<(ShiftedPreconditioner<'a>, Fallback)> {
     let costs = CostModel::new(pencil, &preferences, workload);
-    let Preferences { kind, custom, prepared, memory: _, no_fallback, hints } = preferences;
+    let Preferences { kind, custom, prepared, kept, memory: _, no_fallback, hints } = preferences;
     hints.check(&pencil.space)?;
     let overruled =
         usize::from(kind != Precond::Auto) + usize::from(custom.is_some()) + usize::from(prepared.is_some())
@@ -37,8 +37,11 @@ pub(crate) fn choose<'a>(
         "a choice of preconditioner",
         "a prepared one comes first, and then the caller's own",
     );
-    let (source, reason) = match (prepared, custom) {
-        (Some(prepared), _) => {
+    let inherited = kept
+        .filter(|_| matches!(kind, Precond::Auto | Precond::Multigrid))
+        .and_then(|kept| kept.take_hierarchy(pencil));
+    let (source, reason) = match (prepared, custom, inherited) {
+        (Some(prepared), ..) => {
             let (rows, n) = (prepared.starts[prepared.starts.len() - 1], pencil.space.global());
             ensure!(rows == n, Shape, "the preconditioner was prepared for {rows} rows, but A has {n}");
             ensure!(
@@ -50,10 +53,15 @@ pub(crate) fn choose<'a>(
             let reason = if same { "prepared earlier" } else { "prepared earlier, for other matrices" };
             (Origin::Lent { approximation: &mut prepared.approximation, same }, reason.to_owned())
         }
-        (None, Some(preconditioner)) => (Origin::Custom { preconditioner, base: 0.0 }, "as given".to_owned()),
-        (None, None) => {
+        (None, Some(preconditioner), _) => {
+            (Origin::Custom { preconditioner, base: 0.0 }, "as given".to_owned())
+        }
+        (None, None, Some(hierarchy)) => {
+            (Origin::Own(hierarchy), "kept from an earlier step of the sweep".to_owned())
+        }
+        (None, None, None) => {
             let Choice { method, reason, time } =
-                stats.time(Phase::Setup, || costs.method_for(pencil, kind))?;
+                stats.time(Phase::Setup, || costs.method_for(pencil, kind, kept))?;
             time.filter(|_| workload != Workload::ONE_SOLVE).into_iter().for_each(|time| stats.predict(time));
             (Origin::Own(Approximation::new(method)), reason)
         }

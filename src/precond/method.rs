@@ -42,12 +42,21 @@ pub(crate) struct Approximation {
     anchor: Option<f64>,
     /// Whether it is a hierarchy of B alone, which is a stiffness and outweighs A at any shift below the spectrum.
     of_stiffness: bool,
+    /// Whether it was built for the matrices of an earlier solve.
+    pub(super) is_inherited: bool,
 }
 
 impl Approximation {
     /// [`build`](Self::build) must follow.
     pub(crate) fn new(method: Method) -> Self {
-        Self { method, base: 0.0, expected: Expect::Definite, anchor: None, of_stiffness: false }
+        Self {
+            method,
+            base: 0.0,
+            expected: Expect::Definite,
+            anchor: None,
+            of_stiffness: false,
+            is_inherited: false,
+        }
     }
 
     pub(crate) fn name(&self) -> &'static str {
@@ -78,7 +87,7 @@ impl Approximation {
             }
             Method::Multigrid(Some(_)) if pencil.swapped && self.of_stiffness => {}
             Method::Multigrid(multigrid) => {
-                (*multigrid, self.of_stiffness) = (None, pencil.swapped);
+                (*multigrid, self.of_stiffness, self.is_inherited) = (None, pencil.swapped, false);
                 let build = |(a, b): (Csr, Csr)| match pencil.swapped {
                     true => Multigrid::new(
                         &(b.clone(), Csr::from_diagonal(b.space(), b.diagonal())),

@@ -1,5 +1,6 @@
 //! What a user can say about preconditioning.
 
+use super::kept::Kept;
 use super::multigrid::Hints;
 use super::prepared::Prepared;
 use crate::monitor::Stats;
@@ -65,6 +66,7 @@ pub(crate) struct Preferences<'a> {
     pub(crate) kind: Precond,
     pub(crate) custom: Option<&'a dyn Preconditioner>,
     pub(crate) prepared: Option<&'a mut Prepared>,
+    pub(crate) kept: Option<&'a Kept>,
     pub(crate) memory: Option<u64>,
     /// Whether the first choice is final.
     pub(crate) no_fallback: bool,

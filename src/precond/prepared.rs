@@ -42,12 +42,11 @@ impl Prepared {
 
     /// Whether it was built for these very entries. Collective.
     pub(crate) fn is_for(&self, pencil: &Pencil<'_>) -> bool {
-        let same = |x: &Csr, y: &Csr| x.pattern.same_as(&y.pattern) && x.values == y.values;
         let matrices = pencil.matrices();
         let both = self.matrices.as_ref().zip(matrices.as_ref());
         !pencil
             .space
-            .any(!both.is_some_and(|(own, theirs)| same(&own.0, &theirs.0) && same(&own.1, &theirs.1)))
+            .any(!both.is_some_and(|(own, theirs)| own.0.same_as(&theirs.0) && own.1.same_as(&theirs.1)))
     }
 }
 

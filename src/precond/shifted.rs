@@ -1,5 +1,6 @@
 //! The preconditioner of a running solve, whether built in or the caller's: counted, timed and checked.
 
+use super::kept::Kept;
 use super::method::{Approximation, Expect, Method};
 use super::multigrid::Hints;
 use super::preferences::Preconditioner;
@@ -141,6 +142,20 @@ impl<'a> ShiftedPreconditioner<'a> {
     /// Whether it came built, and must stay on its base shift.
     pub(crate) fn is_frozen(&self) -> bool {
         matches!(self.source, Origin::Lent { .. })
+    }
+
+    /// Whether it is a hierarchy that an earlier solve has built.
+    pub(crate) fn is_inherited(&self) -> bool {
+        self.approximation().is_some_and(|approximation| approximation.is_inherited)
+    }
+
+    /// Leaves a hierarchy to the next solve of a sweep. A new one costs so many iterations.
+    pub(crate) fn bequeath(&mut self, kept: &Kept, rebuild_cost: f64) {
+        if let Origin::Own(own @ Approximation { method: Method::Multigrid(Some(_)), .. }) = &mut self.source
+        {
+            let own = std::mem::replace(own, Approximation::new(Method::Identity));
+            kept.keep_hierarchy(self.pencil, own, self.stats.counts().iterations, rebuild_cost);
+        }
     }
 
     /// Keeps what was built for later solves.

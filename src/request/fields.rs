@@ -3,6 +3,7 @@
 use super::choices::{Engine, Metric, Step, Wanted};
 use crate::dense::Space;
 use crate::monitor::Observer;
+use crate::precond::Kept;
 use crate::{Block, Inner, Omega, Operator, Precond, Preconditioner, Prepared, SparseMatrix};
 
 /// Everything that a solver can be told, beside the arguments of its `new`.
@@ -100,4 +101,14 @@ pub struct Request<'a> {
 
     /// How the rows are spread over ranks, where no matrix tells.
     pub(crate) space: Option<Space>,
+    /// What a sweep has kept from its last solve.
+    pub(crate) kept: Option<&'a Kept>,
+}
+
+impl Request<'_> {
+    /// The same request, for one of several solves.
+    pub(crate) fn lend(&mut self) -> Request<'_> {
+        let observer = self.observer.as_mut().map(|observer| Box::new(observer) as Observer<'_>);
+        Request { observer, reuse: self.reuse.as_deref_mut(), space: self.space.clone(), ..*self }
+    }
 }

@@ -7,6 +7,7 @@ use crate::operator::Pencil;
 use crate::precond::Preferences;
 use crate::{Block, Result, memory};
 use std::borrow::Cow;
+use std::sync::Arc;
 
 /// Renumbered copies of the matrices may take only this share of the memory.
 const COPY_SHARE: f64 = 0.12;
@@ -17,7 +18,7 @@ const CACHED: usize = 10_000;
 
 /// The solver's numbering, which may be the user's.
 #[derive(Default)]
-pub(crate) struct Numbering(Option<Renumbering>);
+pub(crate) struct Numbering(Option<Arc<Renumbering>>);
 
 impl Numbering {
     /// A better one, if there is one and memory allows. Only if it may `reshape` the problem does it add rows, or move
@@ -43,7 +44,7 @@ impl Numbering {
         let whole = |size: usize| {
             8.0 * space.total(stiffness.stored() as f64) / (size * size) as f64 + 24.0 * space.global() as f64
         };
-        let found = stats.time(Phase::Setup, || {
+        let find = || {
             let grouping = match size {
                 // A complex number's two parts stay together.
                 _ if pencil.complex => Grouping::consecutive(
@@ -55,9 +56,12 @@ impl Numbering {
                 None => Grouping::detect(stiffness, other.filter(|_| reshape)),
             };
             let fits = !space.is_distributed() || !space.any(whole(grouping.size) > SOLID_SHARE * budget);
-            fits.then(|| Renumbering::new(stiffness, other.unwrap_or(stiffness), &grouping))?
-        });
-        let fits = |renumbering: &Renumbering| {
+            fits.then(|| Renumbering::new(stiffness, other.unwrap_or(stiffness), &grouping))?.map(Arc::new)
+        };
+        // Holding unknowns changes the patterns.
+        let kept = preferences.kept.filter(|_| !space.any(!pencil.pinned.is_empty()));
+        let found = stats.time(Phase::Setup, || kept.map_or_else(find, |kept| kept.renumbering(find)));
+        let fits = |renumbering: &Arc<Renumbering>| {
             let share = if reshape && renumbering.has_blocks() { SOLID_SHARE } else { COPY_SHARE };
             !space.any(renumbering.bytes(stiffness, other) > share * budget)
         };

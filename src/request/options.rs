@@ -79,6 +79,7 @@ impl<'a> Request<'a> {
                 custom: self.preconditioner,
                 prepared: self.reuse,
                 memory: self.memory_budget,
+                kept: self.kept,
                 no_fallback: self.no_fallback,
                 hints: Hints { node_size, near_null, coordinates, ..Hints::default() },
             },

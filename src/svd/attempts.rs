@@ -133,7 +133,7 @@ impl Decomposition<'_> {
         let mut pencil = Operands { a: gram, b: None, names: ["AᵀA", "I"] }.pencil(Some(space), stats)?;
         let wanted = Wanted::End(if self.smallest { Which::Smallest } else { Which::Largest });
         let question = Question { count, wanted, buckling: false, constraints: None, gradients: None };
-        let mass = stats.time(Phase::Setup, || validate(&mut pencil, stats, &question, &[]))?;
+        let mass = stats.time(Phase::Setup, || validate(&mut pencil, stats, &question, &[], None))?;
         let mut options = Options { start: (start.cols() > 0).then_some(start), ..self.options.lend() };
         options.settings.tolerance = aim;
         let quotient = (stored.is_none() && options.settings.engine == Engine::Auto).then_some(gram);

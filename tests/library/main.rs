@@ -27,3 +27,4 @@ mod singular;
 mod solids;
 #[path = "../support/mod.rs"]
 mod support;
+mod sweeps;

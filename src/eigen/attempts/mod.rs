@@ -28,7 +28,7 @@ pub(crate) fn solve(mut task: Task<'_>) -> Result<Answer> {
     }
     let context = &mut Context::new(task, plan.workload)?;
     (context.forecast, context.preconditioner.reason) = (plan.forecast, plan.reason);
-    let mut run = |attempt: Attempt, turn: Turn| {
+    let run = |context: &mut Context<'_>, attempt: Attempt, turn: Turn| {
         context.settings.tolerance = turn.aim();
         match attempt {
             Attempt::Engine(engine) => ends::by_engine(context, engine, turn),
@@ -48,7 +48,15 @@ pub(crate) fn solve(mut task: Task<'_>) -> Result<Answer> {
             Attempt::RealForm => parts::from_real_form(context, turn, solve),
         }
     };
-    stats.part(|| drive(&plan.attempts, start, &settings, &mut run))
+    stats.part(|| {
+        let answer =
+            drive(&plan.attempts, start, &settings, &mut |attempt, turn| run(context, attempt, turn));
+        let Context { preconditioner, preferences, fallback, .. } = context;
+        if let Some(kept) = preferences.kept {
+            preconditioner.bequeath(kept, fallback.rebuild_cost(preconditioner, plan.workload.width));
+        }
+        answer
+    })
 }
 
 /// The preconditioner that the engines would start with.
@@ -66,7 +74,7 @@ pub(super) fn prepare(mut task: Task<'_>) -> Result<Prepared> {
 pub(super) fn count(task: Task<'_>) -> Result<usize> {
     let Wanted::Between(low, high) = task.question.wanted else { return Ok(0) };
     let (copies, context) = (task.pencil.copies(), &mut Context::new(task, Workload::ONE_SOLVE)?);
-    let inertia = Inertia::new(&context.problem, context.budget())?
+    let inertia = Inertia::new(&context.problem, context.budget(), None)?
         .map_err(|reason| error!(Unsupported, "counting needs a factorization, but {reason}"))?;
     let slices = intervals::counted(context, &inertia, [low, high], solve)?;
     Ok(slices.iter().map(Slice::len).sum::<usize>().div_ceil(copies))

@@ -21,7 +21,7 @@ fn plan(a: &dyn Operator, count: usize, goal: Goal, request: Request<'_>) -> Pla
         gradients: None,
     };
     let given = Given { quotient: request.quotient, quotient_width: 2, inverse: request.inverse };
-    let mass = validate(&mut pencil, stats, &question, &[]).unwrap();
+    let mass = validate(&mut pencil, stats, &question, &[], None).unwrap();
     let options = request.into_options(&pencil.space, stats).unwrap();
     Plan::new(&mut Task { pencil: &pencil, stats, mass, question, given, options, goal, complex: false })
         .unwrap()
