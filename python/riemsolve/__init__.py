@@ -28,6 +28,7 @@ from ._results import (
 )
 from ._routing import FallbackWarning, route
 from ._svds import svds
+from ._sweep import Sweep
 
 __version__ = version("riemsolve")
 __all__ = [
@@ -45,6 +46,7 @@ __all__ = [
     "Response",
     "RiccatiFactor",
     "SingularTriplets",
+    "Sweep",
     "count",
     "eigenpairs",
     "eigsh",

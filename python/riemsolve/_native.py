@@ -7,7 +7,7 @@ import numpy as np
 from . import _core
 from ._operands import Matrix, block, operand, square
 from ._options import Options, request, whole
-from ._results import Eigenpairs, LyapunovFactor, SingularTriplets, run_fields, spectrum_fields, tell
+from ._results import Eigenpairs, LyapunovFactor, SingularTriplets, eigenpairs_from, run_fields, spectrum_fields, tell
 
 Place = float | str
 
@@ -22,6 +22,17 @@ def _eigenvalue(place: Place, buckling: bool) -> float:
     return float(np.copysign((2 * np.pi * hertz) ** 2, hertz))
 
 
+def wanted(which: str, near: Place | None, between: tuple[Place, Place] | None, buckling: bool) -> dict[str, Any]:
+    """The fields of the library's request that say which values."""
+    if (which != "smallest") + (near is not None) + (between is not None) > 1:
+        raise ValueError("give only one of which, near and between")
+    return {
+        "which": which,
+        "near": None if near is None else _eigenvalue(near, buckling),
+        "between": None if between is None else tuple(_eigenvalue(end, buckling) for end in between),
+    }
+
+
 def solve(
     matrix: Matrix,
     k: int,
@@ -34,8 +45,7 @@ def solve(
     """`question` holds fields of the library's request."""
     with request(a := square(matrix, "A", diagonals[0]), options, diagonals[1], **question) as given:
         result = _core.eigs(a, whole("k", k) or 0, bool(refine), bool(verify), given)
-    own = {name: result[name] for name in ("proved", "verified", "verification")} | {"buckling": given["buckling"]}
-    return Eigenpairs(**spectrum_fields(result), **own, vectors=np.asarray(result["blocks"][0]))
+    return eigenpairs_from(result, given["buckling"])
 
 
 def eigenpairs(
@@ -81,13 +91,7 @@ def eigenpairs(
 
     Bad input raises `Error`. A run that falls short returns, with `success` false.
     """
-    if (which != "smallest") + (near is not None) + (between is not None) > 1:
-        raise ValueError("give only one of which, near and between")
-    question = {
-        "which": which,
-        "near": None if near is None else _eigenvalue(near, buckling),
-        "between": None if between is None else tuple(_eigenvalue(end, buckling) for end in between),
-    }
+    question = wanted(which, near, between, buckling)
     given = {"mass": mass, "deflate": deflate, "fixed": fixed, "quotient": quotient, "inverse": inverse}
     method = {"buckling": bool(buckling), "engine": engine, "quotient_width": quotient_width, "gradient": gradient}
     return solve(A, k, options, refine, verify, (diagonal, mass_diagonal), **question, **given, **method)

@@ -111,6 +111,11 @@ class Eigenpairs(Spectrum):
         return self._describe(what, self._lines() + ([self.verification] if self.verification else []))
 
 
+def eigenpairs_from(result: dict[str, Any], buckling: bool) -> Eigenpairs:
+    own = {name: result[name] for name in ("proved", "verified", "verification")}
+    return Eigenpairs(**spectrum_fields(result), **own, buckling=buckling, vectors=np.asarray(result["blocks"][0]))
+
+
 @dataclass(frozen=True, repr=False, eq=False)
 class SingularTriplets(Spectrum):
     """The wanted end first, with `A @ right == left * values`."""

@@ -8,13 +8,14 @@ mod files;
 mod operands;
 mod request;
 mod results;
+mod sweep;
 
 use arrays::{Array, Given};
 use operands::Described;
 use pyo3::prelude::*;
 use request::Call;
 use results::{Factor, Prepared, Reduced, Regulator, Run, Spectrum};
-use riemsolve::{Eigs, Lyapunov, Operator, Reduce, Request, Riccati, Status, Svd, Verification};
+use riemsolve::{Eigs, Lyapunov, Operator, Reduce, Request, Riccati, Svd, Verification};
 
 #[pyfunction]
 fn eigs<'py>(
@@ -36,18 +37,8 @@ fn eigs<'py>(
             false => Ok(Verification::Undecided("the values have not converged".into())),
         };
         let found = verify.then(count).transpose()?;
-        let status =
-            if matches!(found, Some(Verification::Skipped(_))) { Status::Stalled } else { pairs.status };
-        Ok(Spectrum {
-            values: pairs.values,
-            errors: pairs.errors,
-            residuals: pairs.residuals,
-            blocks: vec![Array::new(pairs.vectors, call.is_complex())],
-            proved: pairs.proved || found == Some(Verification::Complete),
-            verified: found.as_ref().map(|found| *found == Verification::Complete),
-            verification: found.map(|found| found.to_string()),
-            run: Run::new(status, pairs.report),
-        })
+
+        Ok(Spectrum::of_pairs(pairs, call.is_complex(), found))
     })
 }
 
@@ -147,6 +138,6 @@ mod _core {
     #[pymodule_export]
     use super::{
         Prepared, bridge::Error, count, eigs, files::laplacian, files::read, lyapunov, prepare,
-        prepare_lyapunov, reduce, riccati, svd,
+        prepare_lyapunov, reduce, riccati, svd, sweep::Sweep,
     };
 }

@@ -2,7 +2,7 @@
 
 use crate::arrays::Array;
 use pyo3::prelude::*;
-use riemsolve::{Progress, Report, Status};
+use riemsolve::{Eigenpairs, Progress, Report, Status, Verification};
 use std::collections::BTreeMap;
 use std::sync::{Arc, Mutex};
 
@@ -66,6 +66,24 @@ pub struct Spectrum {
     pub verified: Option<bool>,
     pub verification: Option<String>,
     pub run: Run,
+}
+
+impl Spectrum {
+    /// With the finding of a verification, if there was one.
+    pub fn of_pairs(pairs: Eigenpairs, is_complex: bool, found: Option<Verification>) -> Self {
+        let status =
+            if matches!(found, Some(Verification::Skipped(_))) { Status::Stalled } else { pairs.status };
+        Self {
+            values: pairs.values,
+            errors: pairs.errors,
+            residuals: pairs.residuals,
+            blocks: vec![Array::new(pairs.vectors, is_complex)],
+            proved: pairs.proved || found == Some(Verification::Complete),
+            verified: found.as_ref().map(|found| *found == Verification::Complete),
+            verification: found.map(|found| found.to_string()),
+            run: Run::new(status, pairs.report),
+        }
+    }
 }
 
 #[derive(IntoPyObject)]
