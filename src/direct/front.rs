@@ -5,7 +5,7 @@
 
 use super::packed::Packed;
 use super::pivoting::{Turn, arrange};
-use super::symmetry::Symmetry;
+use super::symmetry::{Sides, Symmetry};
 use crate::buffer::Buffer;
 use crate::dense::Scalar;
 use crate::dense::simd::vectorized;
@@ -90,9 +90,6 @@ impl Panels {
         })
     }
 }
-
-/// The same part of each triangle. The second is empty unless there are two.
-pub(super) type Sides<'a, T> = [&'a mut [T]; 2];
 
 /// What is done to a front.
 #[derive(Clone, Copy)]

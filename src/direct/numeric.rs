@@ -2,10 +2,10 @@
 //! parallel too. A front adds its children in their own order, so the schedule changes no bit.
 
 use super::analysis::{Analysis, Supernode};
-use super::front::{self, Panels, Pivots, Rule, Sides};
+use super::front::{self, Panels, Pivots, Rule};
 use super::parts::Part;
 use super::pivoting::Turn;
-use super::symmetry::Symmetry;
+use super::symmetry::{Sides, Symmetry};
 use super::update::{Placement, Update};
 use crate::buffer::Buffer;
 use crate::dense::Scalar;

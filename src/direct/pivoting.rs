@@ -4,8 +4,7 @@
 //! A rotation makes a 2 × 2 pivot diagonal, and a swap is a rotation by a right angle. So the choice
 //! is a list of plane rotations, after which the panel is eliminated in order. Without symmetry, rows are swapped alone.
 
-use super::front::Sides;
-use super::symmetry::Symmetry;
+use super::symmetry::{Sides, Symmetry};
 use crate::dense::Scalar;
 use crate::dense::simd::vectorized;
 use num_complex::Complex64;

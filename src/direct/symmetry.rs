@@ -31,3 +31,6 @@ impl Symmetry {
         if self == Self::Symmetric { entry } else { entry.conjugate() }
     }
 }
+
+/// The same part of each triangle. The second is empty unless there are two.
+pub(super) type Sides<'a, T> = [&'a mut [T]; 2];

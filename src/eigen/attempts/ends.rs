@@ -9,7 +9,6 @@ use crate::eigen::lanczos::dimension;
 use crate::eigen::problem::Problem;
 use crate::eigen::signs::{is_certainly_beyond, larger_end};
 use crate::eigen::slicer::Slice;
-
 use crate::eigen::task::Task;
 use crate::eigen::transformation::SpectrumEnd;
 use crate::precond::Quality;
