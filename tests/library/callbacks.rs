@@ -63,9 +63,10 @@ proptest! {
 #[test]
 fn zeros_are_found_though_a_product_wipes_them_out() {
     let a = diagonal((0..500).map(|i| if i < 2 { 0.0 } else { 0.3 + f64::from(i) / 500.0 }));
-    for width in [1, 2] {
-        let pairs = Eigs::new(&a, 3).quotient(&a, width).solve().unwrap();
+    for (width, seed) in [1, 2].into_iter().flat_map(|width| (0..4).map(move |seed| (width, seed))) {
+        let pairs = Eigs::new(&a, 3).quotient(&a, width).seed(seed).solve().unwrap();
         assert_solved(&a, None, &pairs, &[0.0, 0.0, 0.304]);
+        assert!(pairs.report.counts.a_products < 800, "{:?}", pairs.report.counts);
     }
 }
 

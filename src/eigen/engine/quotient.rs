@@ -4,7 +4,7 @@
 use super::context::Context;
 use crate::dense::negatives;
 use crate::direct::MassRank;
-use crate::eigen::convergence::{Answer, LooseBounds, MethodUsed, conclude};
+use crate::eigen::convergence::{Answer, BLUR, LooseBounds, MethodUsed, conclude};
 use crate::eigen::driver::{Outcome, Turn};
 use crate::eigen::lanczos::{FINEST_ERROR, Lanczos, ROUGHEST_ERROR, Transform};
 use crate::eigen::problem::Problem;
@@ -17,6 +17,8 @@ use crate::{Block, Operator, Result, Status};
 const SPARE_PAIRS: usize = 8;
 /// Estimates aim at this share of the tolerance.
 const MARGIN: f64 = 0.5;
+/// The same for a zero, against the typical value. The small eigenproblem cannot resolve the rounding of one product.
+const ZERO_MARGIN: f64 = 1e-4;
 
 struct Quotient<'s> {
     problem: &'s Problem<'s>,
@@ -68,9 +70,11 @@ impl Transform for Quotient<'_> {
     }
 
     fn target(&self, image: f64) -> f64 {
-        // Next to zero, the rounding of a product is all that is left.
-        let rounding = f64::EPSILON * self.problem.pencil.scales.typical / image.abs().max(f64::MIN_POSITIVE);
-        (MARGIN * self.tolerance).clamp(MARGIN * FINEST_ERROR, ROUGHEST_ERROR).max(rounding)
+        // Next to zero, the rounding of a product is all that is left. A zero itself is judged against the other values.
+        let typical = self.problem.pencil.scales.typical;
+        let share = if image.abs() <= BLUR * typical { ZERO_MARGIN * self.tolerance } else { 0.0 };
+        let least = share.max(f64::EPSILON) * typical / image.abs().max(f64::MIN_POSITIVE);
+        (MARGIN * self.tolerance).clamp(MARGIN * FINEST_ERROR, ROUGHEST_ERROR).max(least)
     }
 
     fn distance(&self, value: f64) -> f64 {

@@ -4,7 +4,7 @@ use super::counter::IterationCounter;
 use super::search::{Search, Searched};
 use super::transform::Transform;
 use crate::dense::Random;
-use crate::eigen::convergence::{Found, Judge, State};
+use crate::eigen::convergence::{BLUR, Found, Judge, State};
 use crate::eigen::probes::is_orthonormal;
 use crate::eigen::problem::{Pairs, Problem, multipliers};
 use crate::eigen::residuals::Residuals;
@@ -104,6 +104,12 @@ impl Lanczos<'_, '_> {
             pairs.values.clear();
         }
         let estimates = pairs.values.clone();
+        // Without an inverse, each restart adds its rounding to the values. Fresh products give a zero far more exactly.
+        if refinements == 0
+            && estimates.iter().any(|value| value.abs() <= BLUR * self.problem.pencil.scales.typical)
+        {
+            pairs.values.clear();
+        }
         self.tidy(&mut pairs)?;
         self.problem.polish(&mut pairs);
         let loosest = self.settings.tolerance.max(CALLBACK_ROUNDING);
