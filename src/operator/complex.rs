@@ -2,6 +2,7 @@
 //! That is symmetric if the matrix is Hermitian, and has each of its eigenvalues twice.
 
 use super::{MatrixFree, Operator};
+use crate::dense::Scalars;
 use crate::sparse::Csr;
 use crate::{Block, ComplexBlock, Error, Result, SparseMatrix};
 use num_complex::Complex64;
@@ -34,17 +35,28 @@ pub enum Field<R, C> {
     Complex(C),
 }
 
-/// The real form of a real matrix, times i if it is `imaginary`. Collective.
-fn spread(matrix: &Csr, imaginary: bool) -> Csr {
+/// The real form of a matrix whose entries have these real and imaginary `parts`. Collective.
+fn spread<V: Copy + Default + Send + Sync>(
+    matrix: &Csr<V>,
+    parts: impl Fn(V) -> [f64; 2] + Sync,
+) -> SparseMatrix {
     let ghosts = matrix.pattern.ghosts.iter().flat_map(|ghost| [2 * ghost, 2 * ghost + 1]).collect();
-    Csr::build(&matrix.space().doubled(), &matrix.pattern.cols.doubled(), ghosts, |rows, out| {
-        for i in rows {
-            let (part, sign) =
-                ((i % 2) ^ usize::from(imaginary), if imaginary && i % 2 == 0 { -1.0 } else { 1.0 });
-            matrix.row(i / 2).for_each(|(j, value)| out.push((2 * j + part) as u32, sign * value));
-            out.end_row();
+    let csr = Csr::build(&matrix.space().doubled(), &matrix.pattern.cols.doubled(), ghosts, |rows, out| {
+        let mut row = Vec::new();
+        for i in rows.step_by(2) {
+            row.clear();
+            row.extend(matrix.row(i / 2).map(|(j, value)| (2 * j as u32, parts(value))));
+            row.sort_unstable_by_key(|&(j, _)| j);
+            for is_odd in [false, true] {
+                for &(j, [re, im]) in &row {
+                    let pair = if is_odd { [(j, im), (j + 1, re)] } else { [(j, re), (j + 1, -im)] };
+                    pair.into_iter().filter(|entry| entry.1 != 0.0).for_each(|(j, value)| out.push(j, value));
+                }
+                out.end_row();
+            }
         }
-    })
+    });
+    SparseMatrix { csr }
 }
 
 impl ComplexMatrix {
@@ -54,9 +66,8 @@ impl ComplexMatrix {
         ensure!(shape(real) == shape(imaginary), Shape, "the real and the imaginary part differ in shape");
         let (rows, cols) = (real.csr.space().doubled(), real.csr.pattern.cols.doubled());
         rows.agree(crate::sparse::check_shape(&rows, &cols))?;
-        Ok(Self {
-            form: SparseMatrix::tidied(&spread(&real.csr, false).plus(1.0, &spread(&imaginary.csr, true))),
-        })
+        let both = real.csr.merge(&imaginary.csr, |re| [re, 0.0], |im| [0.0, im]);
+        Ok(Self { form: spread(&both, |parts| parts) })
     }
 
     /// A matrix from (row, column, value), counted from 0. Duplicates are added. A Hermitian matrix needs
@@ -122,7 +133,9 @@ impl ComplexMatrix {
             "a matrix of {cols} columns cannot multiply a block of {} rows",
             x.rows()
         );
-        self.form.times(x.real_form()).map(ComplexBlock)
+        let mut product = Block::zeros(self.form.csr.rows(), x.cols());
+        self.form.csr.set_product_in(Scalars::Complex, x.real_form().view(), product.view_mut());
+        Ok(ComplexBlock(product))
     }
 
     /// Whether the matrix is square and Hermitian to rounding, as the eigensolver requires.
@@ -281,7 +294,7 @@ impl Operator for Promoted<'_> {
     }
 
     fn entries(&self) -> Option<Result<SparseMatrix>> {
-        Some(self.0.entries()?.map(|matrix| SparseMatrix { csr: spread(&matrix.csr, false) }))
+        Some(self.0.entries()?.map(|matrix| spread(&matrix.csr, |re| [re, 0.0])))
     }
 
     fn is_complex(&self) -> bool {

@@ -4,7 +4,7 @@ use super::checks::{check_input, check_probe};
 use super::interface::Operator;
 use super::pencil::Pencil;
 use super::side::{Form, Side};
-use crate::dense::{Random, Space};
+use crate::dense::{Random, Scalars, Space};
 use crate::monitor::{Phase, Stats};
 use crate::{Block, Result};
 
@@ -61,7 +61,7 @@ fn checked_side<'a>(
     }
     let mut side = Side::with(Form::Free { operator, negated: false }, name, diagonal, 0.0);
     let (probe, mut image) = (Random::new(0).block(&space, PROBE_COLUMNS), Block::default());
-    side.apply(&space, &probe, &mut image)?;
+    side.apply(&space, Scalars::of(operator.is_complex()), &probe, &mut image)?;
     side.norm = check_probe(&space, &probe, &image, (name, operator.is_complex()))?;
     Ok((side, space))
 }

@@ -2,7 +2,7 @@
 
 use super::scales::Scales;
 use super::side::{Form, Side};
-use crate::dense::{Small, Space, View, ViewMut, inverse_roots};
+use crate::dense::{Scalars, Small, Space, View, ViewMut, inverse_roots};
 use crate::monitor::Stats;
 use crate::parallel::{CHUNK_ROWS, chunks, in_parallel, task_ranges};
 use crate::sparse::{Csr, Source};
@@ -113,7 +113,7 @@ impl<'a> Pencil<'a> {
     }
 
     pub(super) fn apply(&self, side: &Side<'_>, x: &Block, y: &mut Block) -> Result<()> {
-        self.multiply_by(side, x.cols(), || side.apply(&self.space, x, y))
+        self.multiply_by(side, x.cols(), || side.apply(&self.space, Scalars::of(self.complex), x, y))
     }
 
     /// `y = A x`.
@@ -144,11 +144,12 @@ impl<'a> Pencil<'a> {
             return Ok(self.space.gram_of(xs, image.view()));
         };
         let (height, width) = (xs.iter().map(View::cols).sum::<usize>(), y.cols());
+        let scalars = Scalars::of(self.complex);
         let task = |rows, _, source: Source<'_, f64>| {
             let (mut sums, mut image) = (vec![0.0; height * width], Block::default());
             for chunk in chunks(rows) {
                 image.reshape(chunk.len(), width);
-                b.product_rows(chunk.start, source, image.view_mut());
+                b.product_rows_in(scalars, chunk.start, source, image.view_mut());
                 ViewMut::new(&mut sums, height, width).add_grams(xs, chunk, image.view());
             }
             sums
@@ -173,14 +174,14 @@ impl<'a> Pencil<'a> {
     ) -> Result<Vec<f64>> {
         self.multiply(x.cols(), x.cols(), || {
             let [stored_a, stored_b] = &mut *self.stored.borrow_mut();
-            let (a, b) = (self.a.csr(), self.b.csr());
+            let (a, b, scalars) = (self.a.csr(), self.b.csr(), Scalars::of(self.complex));
             if a.is_none() {
-                self.a.apply(&self.space, x, stored_a)?;
+                self.a.apply(&self.space, scalars, x, stored_a)?;
             }
             if let Form::Free { .. } = self.b.form {
-                self.b.apply(&self.space, x, stored_b)?;
+                self.b.apply(&self.space, scalars, x, stored_b)?;
             }
-            let paired = a.zip(b).filter(|(a, b)| a.shares_pattern(b));
+            let paired = a.zip(b).filter(|(a, b)| a.shares_pattern(b) && scalars == Scalars::Real);
             let ghosts = b.filter(|_| paired.is_none()).map_or_else(Vec::new, |b| b.pattern.fetch(x.view()));
             let (stored_a, whole_b) = (&*stored_a, if self.b.is_identity() { x } else { &*stored_b });
             let task = |rows: Range<usize>, mut out: ViewMut<'_>, source: Source<'_, f64>| {
@@ -194,11 +195,16 @@ impl<'a> Pencil<'a> {
                         (Some((a, b)), _) => {
                             a.pair_rows(b, chunk.start, source, ax.view_mut(), bx.view_mut())
                         }
-                        (None, Some(a)) => a.product_rows(chunk.start, source, ax.view_mut()),
+                        (None, Some(a)) => a.product_rows_in(scalars, chunk.start, source, ax.view_mut()),
                         (None, None) => ax.view_mut().copy_from(stored_a.view().slice_rows(chunk.clone())),
                     }
                     if let (None, Some(b)) = (paired, b) {
-                        b.product_rows(chunk.start, Source::new(x.view(), &ghosts), bx.view_mut());
+                        b.product_rows_in(
+                            scalars,
+                            chunk.start,
+                            Source::new(x.view(), &ghosts),
+                            bx.view_mut(),
+                        );
                     }
                     let bx = if b.is_some() { bx.view() } else { whole_b.view().slice_rows(chunk.clone()) };
                     let out = out.slice_rows(chunk.start - rows.start..chunk.end - rows.start);

@@ -2,7 +2,7 @@
 
 use super::Operator;
 use super::checks::apply_checked;
-use crate::dense::Space;
+use crate::dense::{Scalars, Space};
 use crate::sparse::Csr;
 use crate::{Block, Result};
 use std::cell::OnceCell;
@@ -61,12 +61,12 @@ impl<'a> Side<'a> {
         if let Form::Sparse(csr) = &self.form { Some(csr) } else { None }
     }
 
-    pub(super) fn apply(&self, space: &Space, x: &Block, y: &mut Block) -> Result<()> {
+    pub(super) fn apply(&self, space: &Space, scalars: Scalars, x: &Block, y: &mut Block) -> Result<()> {
         y.reshape(x.rows(), x.cols());
         match &self.form {
             _ if x.cols() == 0 => {}
             Form::Identity => y.assign(x.view()),
-            Form::Sparse(csr) => csr.set_product(x.view(), y.view_mut()),
+            Form::Sparse(csr) => csr.set_product_in(scalars, x.view(), y.view_mut()),
             Form::Free { operator, negated } => {
                 apply_checked(*operator, &format!("the operator {}", self.name), space, x, y)?;
                 if *negated {

@@ -3,6 +3,7 @@
 mod algebra;
 mod building;
 mod compensated;
+mod complex;
 mod compressed;
 mod csr;
 mod galerkin;
