@@ -4,6 +4,7 @@ mod communities;
 mod dissection;
 mod edges;
 mod grouping;
+mod matching;
 mod midsides;
 mod nodes;
 mod ordering;
@@ -15,6 +16,7 @@ mod tree;
 
 pub(crate) use edges::{Edges, describe_edges};
 pub(crate) use grouping::Grouping;
+pub(crate) use matching::Matching;
 pub(crate) use midsides::{Midsides, looks_quadratic};
 pub(crate) use nodes::{detect_node_size, whole_nodes};
 pub(crate) use ordering::{FactorCost, Graph, Ordering};

@@ -13,6 +13,7 @@ mod pattern;
 mod product;
 mod scattered;
 mod single;
+mod square;
 mod symmetry;
 mod triples;
 
@@ -25,3 +26,4 @@ pub(crate) use pattern::{Pattern, ghost_list, local_col};
 pub(crate) use product::{prefetch_row, row_product, row_products};
 pub(crate) use scattered::Scattered;
 pub(crate) use single::SingleRows;
+pub(crate) use square::Square;
