@@ -7,6 +7,7 @@ mod factors;
 mod front;
 #[cfg(feature = "ldl")]
 mod ldl;
+mod lu;
 mod numeric;
 mod packed;
 mod parts;
@@ -20,4 +21,6 @@ mod update;
 pub(crate) use analysis::Analysis;
 pub(crate) use definite::{Mass, MassRank, check_mass, check_stiffness, not_stiff, null_motions};
 pub(crate) use factors::Factors;
+pub(crate) use lu::Lu;
 pub(crate) use pivoted::{Pivoted, TestSolve};
+pub(crate) use symmetry::Symmetry;

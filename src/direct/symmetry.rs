@@ -13,6 +13,15 @@ pub(crate) enum Symmetry {
 }
 
 impl Symmetry {
+    /// The kind for a matrix that may equal its adjoint, or its transpose.
+    pub(crate) fn of(is_hermitian: bool, is_symmetric: bool) -> Self {
+        match (is_hermitian, is_symmetric) {
+            (true, _) => Self::Hermitian,
+            (_, true) => Self::Symmetric,
+            _ => Self::General,
+        }
+    }
+
     /// The triangles that are stored.
     #[inline]
     pub(super) fn sides(self) -> usize {

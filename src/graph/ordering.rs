@@ -36,6 +36,12 @@ impl FactorCost {
     fn shared_by(self, parts: usize) -> Self {
         Self { entries: self.entries / parts as f64, flops: self.flops / parts as f64 }
     }
+
+    /// That of so many triangles.
+    pub(crate) fn times(self, count: usize) -> Self {
+        Self { entries: self.entries * count as f64, flops: self.flops * count as f64 }
+    }
+
     /// Supernodes hold some zeros, and fronts wait for their parents.
     pub(crate) fn bytes(self) -> f64 {
         1.4 * 8.0 * self.entries
