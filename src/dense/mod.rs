@@ -3,12 +3,14 @@
 mod block;
 mod coefficients;
 mod scalar;
+mod schur;
 mod small;
 
 pub use block::{Block, ComplexBlock};
 pub(crate) use block::{EXACTLY, Random, Space, View, ViewMut, for_tasks, mix, set_product, *};
 pub(crate) use coefficients::Scalars;
 pub(crate) use scalar::Scalar;
+pub(crate) use schur::{Dense, Schur};
 pub(crate) use small::{
     Small, Whitening, ascending, inverse_roots, max_abs, negatives, picked, reciprocals, sort, *,
 };
