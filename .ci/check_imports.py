@@ -13,7 +13,7 @@ Module = tuple[str, ...]
 # Each may use those before it: see docs/development.md.
 LAYERS = ["error", "buffer", "threads", "parallel", "memory", "dense", "report", "monitor", "sparse", "graph"]
 LAYERS += ["operator", "krylov", "descent", "direct", "precond", "plan", "request", "eigen", "svd", "lowrank"]
-LAYERS += ["riemann", "gallery", "io", "distributed"]
+LAYERS += ["linear", "riemann", "gallery", "io", "distributed"]
 
 
 def paths(tree: str) -> Iterator[Module]:

@@ -51,6 +51,7 @@ pub mod gallery;
 mod graph;
 pub mod io;
 mod krylov;
+mod linear;
 mod lowrank;
 mod memory;
 mod monitor;
@@ -66,9 +67,10 @@ mod threads;
 
 pub use dense::{Block, ComplexBlock};
 pub use descent::Omega;
-pub use eigen::{Count, Eigenpairs, Eigs, Sweep, Verification};
+pub use eigen::{Count, Eigenpairs, Eigs, GeneralEigenpairs, GeneralEigs, Sweep, Verification};
 pub use error::{Error, ErrorKind, Result};
 pub use krylov::Inner;
+pub use linear::{Factorization, Inertia, Solution, Solve};
 pub use lowrank::{Lyapunov, LyapunovFactor, Reduce, ReducedModel, Response, Riccati, RiccatiFactor};
 pub use num_complex::Complex64;
 pub use operator::{
@@ -76,7 +78,7 @@ pub use operator::{
 };
 pub use precond::{Precond, Preconditioner, Prepared};
 pub use report::{Counts, Progress, Report, Status, Timings};
-pub use request::{Engine, Metric, Request, Step, Wanted, Which};
+pub use request::{Edge, Engine, Metric, Request, Step, Wanted, Which};
 pub use sparse::SparseMatrix;
 pub use svd::{SingularTriplets, Svd};
 pub use threads::with_threads;

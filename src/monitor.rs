@@ -80,7 +80,15 @@ impl Stats {
 
     /// Takes in the totals of a part that kept its own. Its times count if it `held_up` this thread.
     pub(crate) fn absorb(&self, part: Self, held_up: bool) {
-        let (counts, theirs) = (part.counts(), part.seconds.get());
+        self.add(part.counts(), held_up.then(|| part.seconds.get()), &part.notes.take());
+    }
+
+    /// The same for a whole solve.
+    pub(crate) fn take_in(&self, report: &Report) {
+        self.add(report.counts, Some(report.seconds), &report.notes);
+    }
+
+    fn add(&self, counts: Counts, seconds: Option<Timings>, notes: &[String]) {
         self.count(|own| {
             own.iterations += counts.iterations;
             own.inner_iterations += counts.inner_iterations;
@@ -89,7 +97,7 @@ impl Stats {
             own.preconditioner_columns += counts.preconditioner_columns;
             own.factorizations += counts.factorizations;
         });
-        if held_up {
+        if let Some(theirs) = seconds {
             let own = self.seconds.get();
             self.seconds.set(Timings {
                 setup: own.setup + theirs.setup,
@@ -98,7 +106,7 @@ impl Stats {
                 ..own
             });
         }
-        part.notes.take().into_iter().for_each(|note| self.note(note));
+        notes.iter().for_each(|note| self.note(note));
     }
 
     pub(crate) fn counts(&self) -> Counts {

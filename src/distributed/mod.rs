@@ -65,7 +65,7 @@ macro_rules! across {
     )+};
 }
 
-across!(Eigs, Lyapunov, Reduce, Riccati);
+across!(Eigs, GeneralEigs, Lyapunov, Reduce, Riccati, Solve);
 
 impl Cluster {
     /// Works on a duplicate of `communicator`. From here on, the ranks of one machine each count on an equal part of its

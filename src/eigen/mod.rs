@@ -12,6 +12,7 @@ mod deflation;
 mod direction;
 mod driver;
 mod engine;
+mod general;
 mod gradients;
 mod inertia;
 mod lanczos;
@@ -37,7 +38,8 @@ mod verify;
 pub(crate) use attempts::solve;
 pub(crate) use complex::{ComplexBasis, spanning};
 pub(crate) use convergence::{Answer, MethodUsed, NormedPair, judge_by_norms};
-pub(crate) use driver::{Outcome, drive};
+pub(crate) use driver::{Outcome, Turn, drive};
+pub use general::{GeneralEigenpairs, GeneralEigs};
 pub(crate) use lanczos::{
     FINEST_ERROR, IterationCounter, ROUGHEST_ERROR, Search, Searched, Transform, block_width, capacity,
     patience,

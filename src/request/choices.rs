@@ -45,6 +45,19 @@ impl Default for Wanted {
     }
 }
 
+/// The edge of a spectrum in the complex plane that is wanted.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Edge {
+    /// The largest in absolute value.
+    #[default]
+    Magnitude,
+    /// Those with the largest real parts, which decide stability.
+    Rightmost,
+    /// Those with the smallest real parts.
+    Leftmost,
+}
+
 /// The method that computes eigenpairs.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
@@ -95,6 +108,7 @@ macro_rules! names {
 }
 
 names!(Which: "smallest" => Smallest, "largest" => Largest, "magnitude" => Magnitude);
+names!(Edge: "magnitude" => Magnitude, "rightmost" => Rightmost, "leftmost" => Leftmost);
 names!(Engine: "auto" => Auto, "chebyshev" => Chebyshev, "lanczos" => Lanczos, "lobpcg" => Lobpcg);
 names!(Precond: "auto" => Auto, "multigrid" => Multigrid, "cholesky" => Cholesky, "jacobi" => Jacobi, "none" => None, "ldl" => Ldl);
 names!(Inner: "cg" => Cg, "minres" => Minres);

@@ -1,10 +1,10 @@
 //! The request itself: plain data, which knows no algorithm.
 
-use super::choices::{Engine, Metric, Step, Wanted};
+use super::choices::{Edge, Engine, Metric, Step, Wanted};
 use crate::dense::Space;
 use crate::monitor::Observer;
 use crate::precond::Kept;
-use crate::{Block, Inner, Omega, Operator, Precond, Preconditioner, Prepared, SparseMatrix};
+use crate::{Block, Complex64, Inner, Omega, Operator, Precond, Preconditioner, Prepared, SparseMatrix};
 
 /// Everything that a solver can be told, beside the arguments of its `new`.
 ///
@@ -49,6 +49,19 @@ pub struct Request<'a> {
     pub engine: Engine,
     /// Whether a method that stalls ends the run, in place of handing over to another.
     pub no_fallback: bool,
+
+    /// For general eigenpairs: the damping matrix.
+    pub damping: Option<&'a dyn Operator>,
+    /// For general eigenpairs: the conjugate transpose of a closure A.
+    pub adjoint: Option<&'a dyn Operator>,
+    /// For general eigenpairs: which ones, unless there is a target.
+    pub edge: Option<Edge>,
+    /// For general eigenpairs: the point that they are nearest to.
+    pub target: Option<Complex64>,
+    /// For general eigenpairs: the caller's own order of the values.
+    pub ranking: Option<&'a dyn Fn(Complex64) -> f64>,
+    /// For general eigenpairs: whether the left vectors are wanted too.
+    pub left_vectors: bool,
 
     /// For a Lyapunov equation: a fixed rank.
     pub rank: Option<usize>,

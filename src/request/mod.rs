@@ -7,7 +7,7 @@ mod fields;
 mod numbering;
 mod options;
 
-pub use choices::{Engine, Metric, Step, Wanted, Which};
+pub use choices::{Edge, Engine, Metric, Step, Wanted, Which};
 pub use fields::Request;
 pub(crate) use numbering::Numbering;
 pub(crate) use options::{DEFAULT_ITERATIONS, DEFAULT_TOLERANCE, Options, Settings, check_tolerance};

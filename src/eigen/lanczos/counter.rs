@@ -10,7 +10,7 @@ use std::ops::RangeInclusive;
 /// An iteration solves two columns for each pair, within this range.
 const ITERATION_COLUMNS: RangeInclusive<usize> = 8..=40;
 
-fn iteration_columns(count: usize) -> usize {
+pub(crate) fn iteration_columns(count: usize) -> usize {
     (2 * count).clamp(*ITERATION_COLUMNS.start(), *ITERATION_COLUMNS.end())
 }
 
@@ -26,7 +26,7 @@ pub(crate) struct IterationCounter<'s, 'm> {
     limit: usize,
     solved: usize,
     /// The last estimates.
-    pub(super) latest: Assessment,
+    pub(crate) latest: Assessment,
 }
 
 impl<'s, 'm> IterationCounter<'s, 'm> {
@@ -43,8 +43,12 @@ impl<'s, 'm> IterationCounter<'s, 'm> {
         Self { stats, monitor, columns, limit, solved: 0, latest }
     }
 
+    pub(crate) fn set_limit(&mut self, limit: usize) {
+        self.limit = limit;
+    }
+
     /// A reason to stop after so many more `solved` columns.
-    pub(super) fn after(&mut self, solved: usize) -> Option<Status> {
+    pub(crate) fn after(&mut self, solved: usize) -> Option<Status> {
         self.stats.count(|counts| counts.inner_iterations += 1);
         self.solved += solved;
         if self.solved < self.columns && !self.monitor.history.is_empty() {

@@ -4,23 +4,25 @@
 //! Its latest vector is p(Op) times its start, for a polynomial p whose roots are the Ritz values. That vector has unit
 //! length, so a further copy of the image τ made up at most 1 / |p(τ)| of the start.
 
+use crate::dense::Scalar;
+
 /// The chance that noise holds so little of a copy that it stays hidden.
 const RISK: f64 = 1e-5;
 
-pub(super) struct HiddenCopies {
+pub(crate) struct HiddenCopies<T> {
     /// Each image that may have further copies, and ln |p| there, less the factors of the present Ritz values.
-    points: Vec<(f64, f64)>,
+    points: Vec<(T, f64)>,
     /// What ln |p| must reach.
     needed: f64,
 }
 
 /// The logarithm of the product of the distances from `point` to the `roots`.
-fn log_distances(point: f64, roots: &[f64]) -> f64 {
-    roots.iter().map(|root| (point - root).abs().ln()).sum()
+fn log_distances<T: Scalar>(point: T, roots: &[T]) -> f64 {
+    roots.iter().map(|&root| (point - root).modulus().ln()).sum()
 }
 
-impl HiddenCopies {
-    pub(super) fn new(images: impl Iterator<Item = f64>, rows: usize) -> Self {
+impl<T: Scalar> HiddenCopies<T> {
+    pub(crate) fn new(images: impl Iterator<Item = T>, rows: usize) -> Self {
         Self {
             points: images.map(|image| (image, 0.0)).collect(),
             needed: ((rows as f64).sqrt() / RISK).ln(),
@@ -28,19 +30,19 @@ impl HiddenCopies {
     }
 
     /// After a step whose new vector was divided by this `length`.
-    pub(super) fn step(&mut self, length: f64) {
+    pub(crate) fn step(&mut self, length: f64) {
         self.points.iter_mut().for_each(|(_, log)| *log -= length.abs().ln());
     }
 
     /// After a restart that has kept some of `all` Ritz images. The others stay roots of p.
-    pub(super) fn restart(&mut self, all: &[f64], kept: &[f64]) {
+    pub(crate) fn restart(&mut self, all: &[T], kept: &[T]) {
         for (point, log) in &mut self.points {
             *log += log_distances(*point, all) - log_distances(*point, kept);
         }
     }
 
     /// By how much ln |p| is still too small to rule them out.
-    pub(super) fn shortfall(&self, ritz_images: &[f64]) -> f64 {
+    pub(crate) fn shortfall(&self, ritz_images: &[T]) -> f64 {
         let reached = self.points.iter().map(|&(point, log)| log + log_distances(point, ritz_images));
         // A Ritz value on a point, in a space that is used up, gives NaN.
         reached.map(|log| if log.is_nan() { self.needed } else { self.needed - log }).fold(0.0, f64::max)

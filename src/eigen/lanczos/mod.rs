@@ -20,9 +20,10 @@ mod transform;
 mod whole;
 
 pub(crate) use blocks::{block_width, bytes_of_search, capacity, dimension};
-pub(crate) use counter::{IterationCounter, patience};
+pub(crate) use counter::{IterationCounter, iteration_columns, patience};
 pub(crate) use estimates::{FINEST_ERROR, ROUGHEST_ERROR, target_error};
 pub(crate) use finish::Lanczos;
+pub(crate) use hidden::HiddenCopies;
 pub(crate) use locked::Locked;
 pub(crate) use search::{Search, Searched};
 pub(crate) use transform::{ShiftedSolve, Transform};

@@ -1,0 +1,188 @@
+//! The relation Op V = [V, Q] H, with [V, Q] orthonormal. The first columns of V are locked: they span an invariant subspace.
+
+use crate::dense::{Dense, Random, Scalars, Schur, Space, View};
+use crate::{Block, Complex64};
+
+/// A pass finishes a block if it takes out at most so many times what it leaves. Overlaps then hardly grow.
+const TAKEN: f64 = 1.0;
+/// Each column must also keep this share of its squared length against the others.
+const APART: f64 = 1e-4;
+/// A smaller share is rounding, and is raised to this.
+const RAISE: f64 = 1e-13;
+/// A column below this share of Op's size is nothing but rounding: the space is invariant there.
+const EXHAUSTED: f64 = 1e-16;
+const MAX_PASSES: usize = 10;
+
+pub(super) struct Basis {
+    space: Space,
+    scalars: Scalars,
+    locked: Vec<Block>,
+    /// The rest of V, and then Q, in blocks of one width, each with the number of its columns that are in use.
+    panels: Vec<(Block, usize)>,
+    spares: Vec<Block>,
+    pub(super) h: Dense,
+}
+
+/// The upper triangular U with UᴴU = `gram`, whose diagonal was `lengths` before a projection. Also whether no pivot was small.
+fn cholesky(gram: &Dense, lengths: &[f64]) -> (Dense, bool) {
+    let (mut u, mut is_apart) = (Dense::zeros(gram.rows, gram.rows), true);
+    for (i, j) in (0..gram.rows).flat_map(|i| (i..gram.rows).map(move |j| (i, j))) {
+        let rest = gram[(i, j)] - (0..i).map(|k| Complex64::conj(&u[(k, i)]) * u[(k, j)]).sum::<Complex64>();
+        is_apart &= i < j || rest.re >= APART * lengths[i];
+        u[(i, j)] =
+            if i == j { rest.re.abs().max(RAISE * lengths[i]).sqrt().into() } else { rest / u[(i, i)].re };
+    }
+    (u, is_apart)
+}
+
+impl Basis {
+    pub(super) fn new(space: &Space, scalars: Scalars) -> Self {
+        let (locked, panels, spares, h) = Default::default();
+        Self { space: space.clone(), scalars, locked, panels, spares, h }
+    }
+
+    pub(super) fn locked(&self) -> usize {
+        self.locked.iter().map(Block::cols).sum()
+    }
+
+    /// The columns of V that are not locked.
+    pub(super) fn active(&self) -> usize {
+        self.h.cols - self.locked()
+    }
+
+    /// Q, unless the space is used up.
+    pub(super) fn next(&self) -> Option<&Block> {
+        self.panels.last().filter(|_| self.h.rows > self.h.cols).map(|(next, _)| next)
+    }
+
+    /// The part of H that projects Op on the active columns, and the rows below it, which give their residuals.
+    pub(super) fn projection(&self) -> [Dense; 2] {
+        let own = self.locked()..self.h.cols;
+        [self.h.part(own.clone(), own.clone()), self.h.part(own.end..self.h.rows, own)]
+    }
+
+    fn views(&self) -> Vec<View<'_>> {
+        let active = self.panels.iter().map(|(panel, used)| panel.view().slice_cols(0..*used));
+        self.locked.iter().map(Block::view).chain(active).collect()
+    }
+
+    /// Makes `w` the next block, and returns its coefficients in the whole basis. Columns that depend on the others are
+    /// replaced by noise. A single one is dropped if the space is used up.
+    fn append(&mut self, mut w: Block, random: &mut Random) -> Dense {
+        let (Self { space, scalars, .. }, views, known, width) =
+            (&*self, self.views(), self.h.rows, w.cols());
+        let gram =
+            |views: &[View<'_>], w: &Block| Dense::from_small(&scalars.gram(space, views, w), *scalars);
+        // Most of an image lies along the last two blocks. Without that, one pass over the others is often enough.
+        let recent = &views[views.len() - self.panels.len().min(2)..];
+        let (local, mut along, mut own) =
+            (gram(recent, &w), Dense::zeros(known, width), Dense::identity(width));
+        scalars.add_products(&mut w, recent, &local.to_small(*scalars).scaled(-1.0));
+        along.add_part(known - local.rows, 0, &local);
+        let is_used_up = scalars.copies() * known >= space.global();
+        for _ in 0..MAX_PASSES {
+            let sums = gram(&[&views[..], &[w.view()]].concat(), &w);
+            let (overlap, lengths) =
+                (sums.part(0..known, 0..width), Vec::from_iter((0..width).map(|j| sums[(known + j, j)].re)));
+            if is_used_up {
+                along.add_part(0, 0, &overlap);
+                return along;
+            }
+            let (weights, size) = (own.adjoint().column_norms(), along.largest());
+            let is_spent = |j: &usize| {
+                lengths[*j] <= 0.0
+                    || (weights[*j] > 0.0 && lengths[*j].sqrt() * weights[*j] <= EXHAUSTED * size)
+            };
+            let spent = Vec::from_iter((0..width).filter(is_spent));
+            if !spent.is_empty() {
+                let fresh = random.block(space, width);
+                w.update_rows(|i, row| spent.iter().for_each(|&j| row[j] = fresh[(i, j)]));
+                own = Dense::from_fn(width, width, |i, j| own[(i, j)] * f64::from(!spent.contains(&i)));
+                continue;
+            }
+            let taken = overlap.adjoint().mul(&overlap);
+            let (u, is_apart) = cholesky(
+                &Dense::from_fn(width, width, |i, j| sums[(known + i, j)] - taken[(i, j)]),
+                &lengths,
+            );
+            let inverse = u.clone().solve(Dense::identity(width), 0.0);
+            scalars.transform(
+                &mut w,
+                Some((&views, &overlap.to_small(*scalars))),
+                &inverse.to_small(*scalars),
+            );
+            along.add_part(0, 0, &overlap.mul(&own));
+            own = u.mul(&own);
+            if is_apart && overlap.mul(&inverse).column_norms().iter().all(|&taken| taken <= TAKEN) {
+                break;
+            }
+        }
+        let mut all = along.padded(known + width, width);
+        all.add_part(known, 0, &own);
+        self.panels.push((w, width));
+        all
+    }
+
+    /// Begins a run from `start`, which must be a single column if the run could use up the space.
+    pub(super) fn begin(&mut self, start: Block, random: &mut Random) {
+        let rows = self.append(start, random).rows;
+        self.h = self.h.padded(rows, self.h.cols);
+    }
+
+    /// Storage for an image.
+    pub(super) fn spare(&mut self) -> Block {
+        self.spares.pop().unwrap_or_default()
+    }
+
+    /// Moves Q into V, given its `image` under Op. Returns the length that a single column was divided by.
+    pub(super) fn step(&mut self, image: Block, random: &mut Random) -> f64 {
+        let (columns, first) = (self.append(image, random), self.h.cols);
+        self.h = self.h.padded(columns.rows, first + columns.cols);
+        self.h.add_part(0, first, &columns);
+        if self.h.rows > self.h.cols { self.h[(self.h.cols, first)].norm() } else { 0.0 }
+    }
+
+    /// Keeps the first `count` Schur vectors of the projection.
+    pub(super) fn restart(&mut self, schur: &Schur, count: usize) {
+        let (locked, next) = (self.locked(), self.panels.pop_if(|_| self.h.rows > self.h.cols));
+        let (width, z) = (self.panels[0].0.cols(), schur.z.part(0..schur.z.rows, 0..count));
+        let mut coefficients = Dense::zeros(width * self.panels.len(), count.next_multiple_of(width));
+        let (mut panels, mut first) = (Vec::new(), 0);
+        for (panel, used) in self.panels.drain(..) {
+            coefficients.add_part(width * panels.len(), 0, &z.part(first..first + used, 0..count));
+            first += used;
+            panels.push(panel);
+        }
+        Block::transform_panels(&mut panels, &coefficients.real_form(self.scalars));
+        self.spares.extend(panels.drain(count.div_ceil(width)..));
+        let used = (0..count).step_by(width).map(|first| width.min(count - first));
+        self.panels = panels.into_iter().zip(used).chain(next).collect();
+        let (old, own) = (std::mem::take(&mut self.h), locked..locked + z.rows);
+        self.h = old.part(0..locked, 0..locked).padded(locked + count + old.rows - old.cols, locked + count);
+        self.h.add_part(0, locked, &old.part(0..locked, own.clone()).mul(&z));
+        self.h.add_part(locked, locked, &schur.t.part(0..count, 0..count));
+        self.h.add_part(locked + count, locked, &old.part(old.cols..old.rows, own).mul(&z));
+    }
+
+    /// The same, but they are locked, and the run ends.
+    pub(super) fn lock(&mut self, schur: &Schur, count: usize) {
+        self.restart(schur, count);
+        self.spares.extend(self.panels.pop_if(|_| self.h.rows > self.h.cols).map(|(next, _)| next));
+        self.h = self.h.part(0..self.h.cols, 0..self.h.cols);
+        for (mut panel, used) in self.panels.drain(..) {
+            panel.keep_columns(used);
+            self.locked.push(panel);
+        }
+    }
+
+    /// The locked columns times `coefficients`.
+    pub(super) fn into_vectors(mut self, coefficients: &Dense) -> Block {
+        self.spares.clear();
+        let (scalars, views) = (self.scalars, Vec::from_iter(self.locked.iter().map(Block::view)));
+        let mut vectors = Block::zeros(self.space.local(), coefficients.cols);
+        let all = Block::beside(self.space.local(), &views);
+        self.locked.clear();
+        scalars.add_products(&mut vectors, &[all.view()], &coefficients.to_small(scalars));
+        vectors
+    }
+}

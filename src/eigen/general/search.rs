@@ -1,0 +1,199 @@
+//! One run of Krylov–Schur: it locks the wanted values that the basis lacks, or shows that there are none.
+
+use super::basis::Basis;
+use super::transformation::Transformation;
+use crate::dense::{Dense, Random, Schur, ascending, max_abs, sort};
+use crate::eigen::lanczos::{HiddenCopies, IterationCounter};
+use crate::{Block, Complex64, Result, Status};
+
+/// A Schur form of size m costs what a step does with so many times m³ flops.
+const SCHUR_FLOPS: f64 = 150.0;
+/// After so many restarts the basis grows by half, since a wide one tells close values apart sooner.
+const RESTARTS_TO_GROW: usize = 25;
+/// Without a pole, the tolerance of a value near zero refers to this share of its neighbours.
+const NEAR_ZERO: f64 = 0.1;
+
+pub(super) struct Search<'s, 'a, 'c, 'm> {
+    pub(super) transformation: &'s mut Transformation<'a>,
+    pub(super) adjoint: bool,
+    /// The lower, the more a value of Op is wanted.
+    pub(super) rank: &'s dyn Fn(Complex64) -> f64,
+    pub(super) count: usize,
+    pub(super) tolerance: f64,
+    /// The active columns: at first, and at most.
+    pub(super) capacity: [usize; 2],
+    pub(super) counter: &'s mut IterationCounter<'c, 'm>,
+    pub(super) random: &'s mut Random,
+    pub(super) basis: Basis,
+    /// The locked values of Op, and their condition numbers within their runs' bases if Op has no adjoint.
+    pub(super) images: Vec<Complex64>,
+    pub(super) conditions: Vec<f64>,
+    /// The columns that Op was applied to.
+    pub(super) columns: usize,
+}
+
+/// The look for values that earlier runs have missed.
+pub(super) struct Check {
+    pub(super) hidden: HiddenCopies<Complex64>,
+    /// It is given up once the search has taken so many columns.
+    pub(super) last_column: usize,
+}
+
+pub(super) enum Ending {
+    /// It has locked wanted values.
+    Found,
+    /// There are none to add. That is `sure` unless the check was given up.
+    Nothing { sure: bool },
+    /// It has locked the best so far, which have not converged.
+    Stopped(Status),
+}
+
+/// What a look at the projection shows.
+struct Ritz {
+    schur: Schur,
+    /// The leading columns that hold all wanted values, and those that have converged.
+    wanted: usize,
+    converged: usize,
+    /// The largest residual of a wanted one, over its target.
+    excess: f64,
+}
+
+impl Search<'_, '_, '_, '_> {
+    pub(super) fn sorted(&self, h: &Dense, keys: &dyn Fn(&[Complex64]) -> Vec<f64>) -> Result<Schur> {
+        Schur::new(h, self.transformation.scalars, keys).ok_or_else(|| {
+            error!(NotFinite, "the iteration overflowed: scale the matrices, or move the target")
+        })
+    }
+
+    pub(super) fn ranks(&self, images: &[Complex64]) -> Vec<f64> {
+        images.iter().map(|&image| (self.rank)(image)).collect()
+    }
+
+    /// The rank of a value that is moved by `error` in the worst direction. Two copies do not displace each other then.
+    pub(super) fn at_worst(&self, image: Complex64, error: f64) -> f64 {
+        let moves = [Complex64::ONE, Complex64::I, -Complex64::ONE, -Complex64::I];
+        moves.into_iter().map(|step| (self.rank)(image + error * step)).fold(f64::NEG_INFINITY, f64::max)
+    }
+
+    /// The residual at which each of these sorted values has converged.
+    pub(super) fn targets(&self, images: &[Complex64], largest: f64) -> Vec<f64> {
+        let neighbours = images
+            .iter()
+            .take(self.count + 2)
+            .chain(&self.images)
+            .map(|image| image.norm())
+            .fold(0.0, f64::max);
+        let least = if self.transformation.pole.is_none() { NEAR_ZERO * neighbours } else { 0.0 };
+        images
+            .iter()
+            .map(|image| (self.tolerance * image.norm().max(least)).max(f64::EPSILON * largest))
+            .collect()
+    }
+
+    fn look(&self) -> Result<Ritz> {
+        let [projection, coupling] = self.basis.projection();
+        let schur = self.sorted(&projection, &|images| self.ranks(images))?;
+        let (residuals, targets) =
+            (coupling.mul(&schur.z).column_norms(), self.targets(&schur.values, self.basis.h.largest()));
+        let mut all = self.ranks(&self.images);
+        all.extend(
+            schur
+                .values
+                .iter()
+                .zip(&targets)
+                .map(|(&image, &target)| {
+                    self.at_worst(image, if all.len() < self.count { 0.0 } else { 10.0 * target })
+                })
+                .collect::<Vec<_>>(),
+        );
+        let last = ascending(&all).into_iter().take(self.count).max().unwrap_or(0);
+        let wanted = schur.whole((last + 1).saturating_sub(self.images.len()));
+        let converged = (0..residuals.len()).take_while(|&j| residuals[j] <= targets[j]).count();
+        let excess = max_abs(&Vec::from_iter((0..wanted).map(|j| residuals[j] / targets[j])));
+        Ok(Ritz { converged: converged - (schur.whole(converged) - converged), schur, wanted, excess })
+    }
+
+    fn lock(&mut self, schur: &Schur, count: usize) {
+        if !self.transformation.has_adjoint() {
+            let x = schur.vectors(schur.t.rows, self.tolerance);
+            let inverse = x.clone().solve(Dense::identity(x.rows), f64::EPSILON.powi(2));
+            self.conditions.extend(&inverse.adjoint().column_norms()[..count]);
+        }
+        self.basis.lock(schur, count);
+        self.images.extend(&schur.values[..count]);
+    }
+
+    /// The rank of the last wanted value that is locked.
+    pub(super) fn threshold(&self) -> f64 {
+        let mut ranks = self.ranks(&self.images);
+        sort(&mut ranks);
+        ranks.get(self.count - 1).copied().unwrap_or(f64::INFINITY)
+    }
+
+    /// Without a `check`, a run that shows nothing new when its basis is first full ends there.
+    pub(super) fn run(&mut self, start: Block, mut check: Option<Check>) -> Result<Ending> {
+        let (width, [mut capacity, most]) = (start.cols(), self.capacity);
+        let (rows, product) = (self.transformation.space.global() as f64, self.transformation.flops());
+        let (mut unchecked, mut restarts) = (0.0, 0);
+        self.basis.begin(start, self.random);
+        let mut image = Block::default();
+        while let Some(next) = self.basis.next() {
+            self.transformation.apply(next, &mut image, self.adjoint)?;
+            let length = self.basis.step(std::mem::take(&mut image), self.random);
+            image = self.basis.spare();
+            check.iter_mut().for_each(|check| check.hidden.step(length));
+            self.columns += width;
+            let (size, is_used_up) = (self.basis.active(), self.basis.next().is_none());
+            // A run that is stopped still has to give some values.
+            let is_enough = self.basis.h.cols >= self.count;
+            let (stopped, is_full) =
+                (self.counter.after(width).filter(|_| is_enough && !is_used_up), size + width > capacity);
+            unchecked += width as f64 * (product + 4.0 * rows * size as f64);
+            // A basis with room for the whole space is filled, so that it misses nothing.
+            let is_due = is_enough
+                && (capacity as f64) < rows / self.transformation.scalars.copies() as f64
+                && size > 2 * width
+                && unchecked >= SCHUR_FLOPS * (size as f64).powi(3);
+            if !(is_due || is_full || is_used_up || stopped.is_some()) {
+                continue;
+            }
+            let Ritz { schur, wanted, converged, excess } = self.look()?;
+            self.counter.latest.size = (self.images.len() + converged).min(self.count);
+            if wanted > 0 {
+                self.counter.latest.residual = (excess * self.tolerance).min(1.0);
+            }
+            let ending = match &check {
+                _ if wanted > 0 && converged >= wanted => Some(Ending::Found),
+                Some(check)
+                    if wanted == 0 && (is_used_up || check.hidden.shortfall(&schur.values) == 0.0) =>
+                {
+                    Some(Ending::Nothing { sure: true })
+                }
+                Some(check) if wanted == 0 && self.columns >= check.last_column => {
+                    Some(Ending::Nothing { sure: false })
+                }
+                None if wanted == 0 && (is_full || is_used_up) => Some(Ending::Nothing { sure: false }),
+                _ => stopped.map(Ending::Stopped),
+            };
+            if let Some(ending) = ending {
+                // Those that have converged beside the wanted ones would slow the next run.
+                let count = schur.whole(converged.min(wanted + self.count)).max(wanted);
+                self.lock(&schur, count);
+                return Ok(ending);
+            } else if is_full {
+                let kept = (wanted + (size - wanted) / 2)
+                    .next_multiple_of(width)
+                    .min(size.saturating_sub(2 * width));
+                let kept = schur.whole(kept.max(wanted).min(size - width - 1));
+                self.basis.restart(&schur, kept);
+                check.iter_mut().for_each(|check| check.hidden.restart(&schur.values, &schur.values[..kept]));
+                restarts += 1;
+                if restarts % RESTARTS_TO_GROW == 0 {
+                    capacity = most.min(capacity + capacity / 2);
+                }
+            }
+            unchecked = 0.0;
+        }
+        Ok(Ending::Nothing { sure: true })
+    }
+}
