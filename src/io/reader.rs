@@ -157,22 +157,42 @@ impl Reader {
 
     /// Reads two matrices of one model. If both files name their unknowns, as Abaqus's do, each gets the rows of both.
     pub fn pencil(&mut self, a: impl AsRef<Path>, b: impl AsRef<Path>) -> Result<(Matrix, Matrix)> {
-        let (first, mut notes) = (Parsed::of(a.as_ref(), self.wanted(Role::Symmetric))?, Vec::new());
-        let Some(own) = first.numbering() else {
-            // This way the first file's entries are gone before the second's come.
+        let [a, b] = self
+            .together(&[a.as_ref(), b.as_ref()], Role::Symmetric)?
+            .try_into()
+            .map_err(|_| error!(Format, "a matrix is missing"))?;
+        Ok((a, b))
+    }
+
+    /// The same for any number of matrices, which need not be symmetric.
+    pub fn general_pencil(&mut self, paths: &[&Path]) -> Result<Vec<Matrix>> {
+        self.together(paths, Role::General)
+    }
+
+    fn together(&mut self, paths: &[&Path], role: Role) -> Result<Vec<Matrix>> {
+        let Some((path, others)) = paths.split_first() else { return Ok(Vec::new()) };
+        let (first, mut notes) = (Parsed::of(path, self.wanted(role))?, Vec::new());
+        let Some(mut all) = first.numbering() else {
+            // This way each file's entries are gone before the next one's come.
             let built = first.finish(None, &mut notes, Assembly::into_matrix)?;
             self.notes.extend(notes);
-            return Ok((self.keep(built, None), self.symmetric_matrix(b)?));
+            let first = Ok(self.keep(built, None));
+            return [first]
+                .into_iter()
+                .chain(others.iter().map(|path| self.matrix_for(path, role)))
+                .collect();
         };
-        let second = Parsed::of(b.as_ref(), self.wanted(Role::Symmetric))?;
-        let both = second
-            .numbering()
-            .map_or(Ok(own.clone()), |other| own.union(&other))
-            .map_err(|error| error.at(b.as_ref().display()))?;
-        let first = first.finish(Some(&both), &mut notes, Assembly::into_matrix)?;
-        let second = second.finish(Some(&both), &mut notes, Assembly::into_matrix)?;
+        let mut parsed = vec![first];
+        for path in others {
+            parsed.push(Parsed::of(path, self.wanted(role))?);
+            if let Some(own) = parsed[parsed.len() - 1].numbering() {
+                all = all.union(&own).map_err(|error| error.at(path.display()))?;
+            }
+        }
+        let finish = |parsed: Parsed<'_>| parsed.finish(Some(&all), &mut notes, Assembly::into_matrix);
+        let built: Vec<_> = parsed.into_iter().map(finish).collect::<Result<_>>()?;
         self.notes.extend(notes);
-        Ok((self.keep(first, Some(both)), self.keep(second, None)))
+        Ok(built.into_iter().map(|built| self.keep(built, Some(all.clone()))).collect())
     }
 
     /// Reads a dense block, from a file in any of the formats.

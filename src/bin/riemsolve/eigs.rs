@@ -2,11 +2,11 @@
 
 use crate::options::{Shared, choice};
 use crate::plot::{self, Chart, Panel};
-use crate::spectrum::{Files, Place, place};
+use crate::spectrum::{Files, Place, place, target};
 use crate::summary::{Around, Summary, table};
 use crate::world::World;
-use crate::{Success, console};
-use riemsolve::{Eigenpairs, Engine, Result, Status, Verification, Wanted, Which};
+use crate::{Success, console, general};
+use riemsolve::{Eigenpairs, Engine, Error, ErrorKind, Result, Status, Verification, Wanted, Which};
 use serde_json::json;
 use std::path::{Path, PathBuf};
 use std::time::Instant;
@@ -14,38 +14,53 @@ use std::time::Instant;
 #[derive(clap::Args)]
 pub struct Arguments {
     #[command(flatten)]
-    files: Files,
+    pub files: Files,
     /// How many pairs [default: 6, or all if A is smaller]
     #[arg(short)]
-    k: Option<usize>,
-    /// The end of the spectrum
-    #[arg(long, default_value = "smallest", value_parser = choice(Which::NAMES))]
-    which: Which,
-    /// The pairs nearest to this value; `50Hz` stands for the eigenvalue of that frequency
-    #[arg(long, value_name = "TARGET", value_parser = place, allow_hyphen_values = true, conflicts_with_all = ["which", "between"])]
-    near: Option<Place>,
+    pub k: Option<usize>,
+    /// The end of the spectrum [default: smallest; with --general, magnitude]
+    #[arg(long, value_parser = ["smallest", "largest", "magnitude", "rightmost", "leftmost"])]
+    pub which: Option<String>,
+    /// The pairs nearest to this value; `50Hz` stands for the eigenvalue of that frequency, and --general takes `0.5+5i`
+    #[arg(long, value_name = "TARGET", value_parser = target, allow_hyphen_values = true, conflicts_with_all = ["which", "between"])]
+    pub near: Option<Place>,
     /// Every pair in this interval, with both ends
     #[arg(long, num_args = 2, action = clap::ArgAction::Set, value_names = ["LOW", "HIGH"], value_parser = place, allow_hyphen_values = true, conflicts_with = "which")]
     between: Vec<Place>,
     /// The way to the eigenpairs
     #[arg(long, default_value = "auto", value_parser = choice(Engine::NAMES))]
     engine: Engine,
-    /// Show each value as a frequency too: √λ / 2π
+    /// Show each value as a frequency too: √λ / 2π, or with --damping |λ| / 2π and the damping ratio
     #[arg(long)]
-    hertz: bool,
+    pub hertz: bool,
     /// Prove by an inertia count that no eigenvalue was skipped
     #[arg(long)]
     verify: bool,
     /// Write the eigenvectors here
     #[arg(long, value_name = "X.mtx")]
-    vectors: Option<PathBuf>,
+    pub vectors: Option<PathBuf>,
     #[command(flatten)]
-    shared: Shared,
+    pub general: general::Flags,
+    #[command(flatten)]
+    pub shared: Shared,
 }
 
 impl Arguments {
     fn places(&self) -> &[Place] {
         if self.between.is_empty() { self.near.as_slice() } else { &self.between }
+    }
+
+    /// Refuses what only `--general` takes.
+    fn end(&self) -> Result<Which> {
+        let refusal = |what: &str| Error::new(ErrorKind::InvalidOption, format!("{what} needs `--general`"));
+        if self.near.is_some_and(|target| target.imaginary != 0.0) {
+            return Err(refusal("a complex target"));
+        } else if self.general.left.is_some() {
+            return Err(refusal("`--left`"));
+        }
+        let name = self.which.as_deref().unwrap_or("smallest");
+        let known = Which::NAMES.iter().find(|(known, _)| *known == name);
+        known.map(|&(_, which)| which).ok_or_else(|| refusal(&format!("`--which {name}`")))
     }
 
     fn shows_hertz(&self) -> bool {
@@ -72,6 +87,15 @@ impl Arguments {
     }
 }
 
+fn with_remedy(error: Error) -> Error {
+    match error.kind() {
+        ErrorKind::NotSymmetric => {
+            Error::new(error.kind(), format!("{error}. If that is meant, give `--general`"))
+        }
+        _ => error,
+    }
+}
+
 fn describe(verification: &Verification) -> String {
     match verification {
         Verification::Skipped(_) => format!("NO: {verification}; try another --seed, or a larger -k"),
@@ -81,12 +105,16 @@ fn describe(verification: &Verification) -> String {
 
 pub fn run(arguments: &Arguments, world: &World) -> Result<Success> {
     let (flags, started) = (&arguments.shared, Instant::now());
+    if arguments.general.applies() {
+        return general::run(arguments, world);
+    }
+    let which = arguments.end()?;
     if arguments.verify {
         world.alone("--verify")?;
     }
     world.check_outputs(&[&arguments.vectors, &flags.plot])?;
     let ((pencil, matrices), in_files) =
-        (arguments.files.read(world, arguments.places())?, |error| arguments.files.name(error));
+        (arguments.files.read(world, arguments.places())?, |error| arguments.files.name(with_remedy(error)));
     let blocks = flags.read_blocks(world, pencil.rows, pencil.complex)?;
     let (read, setup, started) =
         (started.elapsed().as_secs_f64() - pencil.setup, pencil.setup, Instant::now());
@@ -96,7 +124,7 @@ pub fn run(arguments: &Arguments, world: &World) -> Result<Success> {
         request.wanted = match (arguments.near, &arguments.between[..]) {
             (Some(target), _) => Wanted::Near(target.eigenvalue),
             (_, &[low, high]) => Wanted::Between(low.eigenvalue, high.eigenvalue),
-            _ => Wanted::End(arguments.which),
+            _ => Wanted::End(which),
         };
         request
     };

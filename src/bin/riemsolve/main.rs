@@ -5,6 +5,7 @@ mod bench;
 mod console;
 mod count;
 mod eigs;
+mod general;
 mod heat;
 mod info;
 mod lyap;
@@ -14,6 +15,7 @@ mod paper;
 mod plot;
 mod reduce;
 mod riccati;
+mod solve;
 mod spectrum;
 mod summary;
 mod svd;
@@ -29,7 +31,7 @@ use world::World;
 const BAD_INPUT: u8 = 2;
 const FELL_SHORT: u8 = 3;
 
-/// Eigenpairs, Gramians and reduced models of huge sparse symmetric problems.
+/// Eigenpairs, Gramians and reduced models of huge sparse problems.
 ///
 /// Exit status: 0 for a usable result; 3 for one that fell short, which is still printed and
 /// written; 2 for bad input.
@@ -57,6 +59,8 @@ enum Command {
     Count(count::Arguments),
     /// Find the largest or smallest singular values and their vectors
     Svd(svd::Arguments),
+    /// Solve A X = F for any square A
+    Solve(solve::Arguments),
     /// Solve A X B + B X A = F Fᵀ for a thin factor Y with X ≈ Y Yᵀ
     Lyap(lyap::Arguments),
     /// Reduce the model E x′ = A x + B u, y = C x by balanced truncation
@@ -84,6 +88,7 @@ fn run(arguments: Arguments, world: &World) -> Result<Success> {
         Command::Eigs(arguments) => eigs::run(&arguments, world),
         Command::Count(arguments) => world.alone("count").and_then(|()| count::run(&arguments, world)),
         Command::Svd(arguments) => svd::run(&arguments, world),
+        Command::Solve(arguments) => solve::run(&arguments, world),
         Command::Lyap(arguments) => lyap::run(&arguments, world),
         Command::Reduce(arguments) => reduce::run(&arguments, world),
         Command::Riccati(arguments) => riccati::run(&arguments, world),

@@ -2,7 +2,9 @@
 
 use crate::options::name_files;
 use crate::world::{Matrix, World, real};
-use riemsolve::{Block, Eigs, Error, ErrorKind, Field, Operator, Owned, Request, Result, SparseMatrix};
+use riemsolve::{
+    Block, Complex64, Eigs, Error, ErrorKind, Field, Operator, Owned, Request, Result, SparseMatrix,
+};
 use std::path::PathBuf;
 use std::time::Instant;
 
@@ -12,6 +14,8 @@ pub struct Place {
     pub eigenvalue: f64,
     /// Whether it was given as a frequency.
     pub in_hertz: bool,
+    /// For a target off the real axis.
+    pub imaginary: f64,
 }
 
 /// An eigenvalue, or a frequency that stands for one.
@@ -22,18 +26,26 @@ pub fn place(text: &str) -> Result<Place, &'static str> {
         Some(hertz) => number(hertz).map(|hertz| (std::f64::consts::TAU * hertz).powi(2).copysign(hertz)),
         None => number(&lower),
     };
-    let place = |eigenvalue| Place { eigenvalue, in_hertz: lower.ends_with("hz") };
+    let place = |eigenvalue| Place { eigenvalue, in_hertz: lower.ends_with("hz"), imaginary: 0.0 };
     value.map(place).ok_or("give a number, or a frequency such as 50Hz")
+}
+
+/// The same, or a complex number.
+pub fn target(text: &str) -> Result<Place, &'static str> {
+    let complex = text.replace(' ', "").parse::<Complex64>().ok().filter(|number| number.is_finite());
+    let complex =
+        complex.map(|number| Place { eigenvalue: number.re, in_hertz: false, imaginary: number.im });
+    place(text).ok().or(complex).ok_or("give a number such as 2.5 or 0.5+5i, or a frequency such as 50Hz")
 }
 
 #[derive(clap::Args)]
 pub struct Files {
-    /// The symmetric or Hermitian matrix A
+    /// The matrix A: symmetric or Hermitian, unless `--general` is given
     #[arg(value_name = "A")]
-    matrix: PathBuf,
-    /// The positive semidefinite matrix B [default: the identity]
+    pub matrix: PathBuf,
+    /// The matrix B: positive semidefinite, unless `--general` is given [default: the identity]
     #[arg(long, value_name = "B")]
-    mass: Option<PathBuf>,
+    pub mass: Option<PathBuf>,
     /// A is definite, and B may be indefinite: the eigenvalues are load factors
     #[arg(long)]
     pub buckling: bool,

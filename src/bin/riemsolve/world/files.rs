@@ -12,6 +12,24 @@ pub fn real(matrix: Matrix, path: &Path) -> Result<SparseMatrix> {
     matrix.into_real().map_err(|error| Error::new(error.kind(), format!("{}: {error}", path.display())))
 }
 
+/// Refuses matrices unless all are square, and of one size.
+fn check_shapes<'a>(mut matrices: impl Iterator<Item = (&'a Path, &'a Matrix)>) -> Result<()> {
+    let mut first = None;
+    matrices.try_for_each(|(path, matrix)| {
+        let (rows, cols) = matrix.shape();
+        let wanted =
+            first.map_or("square".into(), |(n, a): (usize, &Path)| format!("{n} × {n} like {}", a.display()));
+        let (n, _) = *first.get_or_insert((rows, path));
+        let wrong = || {
+            Error::new(
+                ErrorKind::Shape,
+                format!("{}: it is {rows} × {cols}, but must be {wanted}", path.display()),
+            )
+        };
+        if (rows, cols) == (n, n) { Ok(()) } else { Err(wrong()) }
+    })
+}
+
 impl World {
     /// Finds an unwritable output before any work is done.
     pub fn check_outputs(&self, paths: &[&Option<PathBuf>]) -> Result<()> {
@@ -62,18 +80,14 @@ impl World {
             }
             None => (self.read(|reader| reader.symmetric_matrix(a))?, None),
         };
-        let n = first.shape().0;
-        let check = |path: &Path, matrix: &Matrix, wanted: &str| match matrix.shape() {
-            found if found == (n, n) => Ok(()),
-            (rows, cols) => Err(Error::new(
-                ErrorKind::Shape,
-                format!("{}: it is {rows} × {cols}, but must be {wanted}", path.display()),
-            )),
-        };
-        check(a, &first, "square")?;
-        b.zip(second.as_ref())
-            .map_or(Ok(()), |(b, second)| check(b, second, &format!("{n} × {n} like {}", a.display())))?;
+        check_shapes([(a, &first)].into_iter().chain(b.zip(second.as_ref())))?;
         Ok((first, second))
+    }
+
+    /// The same for matrices that need not be symmetric.
+    pub fn read_general_pencil(&self, paths: &[&Path]) -> Result<Vec<Matrix>> {
+        let matrices = self.read(|reader| reader.general_pencil(paths))?;
+        check_shapes(paths.iter().copied().zip(&matrices)).map(|()| matrices)
     }
 
     /// The same, where neither may be complex.
@@ -112,24 +126,27 @@ impl World {
         listed.as_slice().iter().map(row).collect()
     }
 
+    /// Reads a real or complex block that must have `n` rows.
+    pub fn read_any_vectors(&self, path: &Path, n: usize) -> Result<Field<Block, ComplexBlock>> {
+        let block = self.read(|reader| reader.block(path))?;
+        let rows = match &block {
+            Field::Real(block) => self.total_rows(block),
+            Field::Complex(block) => self.total_rows(block.real_form()) / 2,
+        };
+        let wrong =
+            || Error::new(ErrorKind::Shape, format!("{}: it has {rows} rows, but A has {n}", path.display()));
+        if rows == n { Ok(block) } else { Err(wrong()) }
+    }
+
     /// Reads a block that must have a row for each of `n` unknowns. If the problem is `complex`, it may be too, and
     /// comes in its real form.
     pub fn read_vectors(&self, path: &Path, n: usize, complex: bool) -> Result<Block> {
-        let (block, copies) = match self.read(|reader| reader.block(path))? {
-            Field::Real(block) => (block, 1),
-            Field::Complex(block) if complex => (block.into_real_form(), 2),
-            Field::Complex(_) => {
-                return Err(Error::new(
-                    ErrorKind::Unsupported,
-                    format!("{}: it is complex, but the problem is real", path.display()),
-                ));
-            }
-        };
-        match self.total_rows(&block) / copies {
-            rows if rows == n => Ok(block),
-            rows => Err(Error::new(
-                ErrorKind::Shape,
-                format!("{}: it has {rows} rows, but A has {n}", path.display()),
+        match self.read_any_vectors(path, n)? {
+            Field::Real(block) => Ok(block),
+            Field::Complex(block) if complex => Ok(block.into_real_form()),
+            Field::Complex(_) => Err(Error::new(
+                ErrorKind::Unsupported,
+                format!("{}: it is complex, but the problem is real", path.display()),
             )),
         }
     }
