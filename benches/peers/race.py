@@ -12,6 +12,8 @@ from itertools import groupby
 from pathlib import Path
 from typing import Any
 
+import direct
+import general_workloads
 import numpy as np
 import scipy.io
 import workloads
@@ -27,6 +29,8 @@ LABELS = {
     "arpack": "ARPACK + CHOLMOD",
     "pardiso": "ARPACK + PARDISO",
     "plain_arpack": "plain ARPACK",
+    "general_arpack": "plain ARPACK",
+    "general_pardiso": "ARPACK + PARDISO",
     "krylov_schur": "SLEPc Krylov-Schur",
     "primme": "PRIMME + AMG",
     "slepc": "SLEPc LOBPCG + GAMG",
@@ -55,7 +59,7 @@ class Entry:
     peers: tuple[str, ...]
     # Its name for `riemsolve bench`, unless workloads.py writes it.
     source: str = ""
-    shift: float = 0.0
+    shift: complex = 0.0
     largest: bool = False
     normalized: bool = False
     # Whether the pairs are those nearest to the shift, or load factors.
@@ -70,6 +74,10 @@ class Entry:
             return ["lyap", "--rhs", str(folder / "F.mtx"), "--factor"]
         if self.group == SINGULAR:
             return ["svd", "-k", str(self.pairs), "--right"]
+        if self.group == GENERAL:
+            flags = ["--which", "rightmost"] * self.largest + ["--near", str(self.shift).strip("()")] * self.interior
+            flags += ["--damping", str(folder / "C.mtx")] * (folder / "C.mtx").exists()
+            return ["eigs", "--general", "-k", str(self.pairs), *flags, "--vectors"]
         flags = ["--which", "largest"] * self.largest + ["--near", str(self.shift)] * self.interior
         if self.gradient:
             flags = ["--gradient", str(folder / "G.mtx"), "--coordinates", str(folder / "P.mtx")]
@@ -78,6 +86,7 @@ class Entry:
 
 USERS, GRIDS, SMALL, LYAPUNOV = "users' problems", "grids and circuits", "small problems", "Lyapunov equations"
 QUESTIONS, SINGULAR, HUGE = "other questions", "singular value problems", "large pencils"
+GENERAL, INVERTING = "pencils that are not Hermitian", ("general_pardiso", ("general_pardiso",))
 PROBLEMS = {
     "spins-22": Entry(USERS, 1, "krylov_schur", NARROW_PEERS),
     "spins-20": Entry(USERS, 6, "krylov_schur", NARROW_PEERS),
@@ -104,6 +113,12 @@ PROBLEMS = {
     "anderson-40@0": Entry(QUESTIONS, 10, "pardiso", ("pardiso",), interior=True),
     "buckling-140": Entry(QUESTIONS, 10, "pardiso", ("pardiso",), buckling=True),
     "magnetic-400": Entry(QUESTIONS, 10, "arpack", ("arpack",)),
+    "convection-50": Entry(GENERAL, 10, *INVERTING, interior=True),
+    "waveguide-500": Entry(GENERAL, 6, *INVERTING, shift=199.0, interior=True),
+    "flow-130": Entry(GENERAL, 10, *INVERTING, shift=0.5 + 5j, interior=True),
+    "damped-24": Entry(GENERAL, 20, *INVERTING, interior=True),
+    "markov-200000": Entry(GENERAL, 10, "general_arpack", ("general_arpack",)),
+    "lindblad-8": Entry(GENERAL, 6, "general_arpack", ("general_arpack",), largest=True),
     "links-300000": Entry(SINGULAR, 20, "svds_propack", ("svds_propack", "svds_arpack")),
     "lyap-fem2d-500": Entry(LYAPUNOV, 0, "adi_cholmod", LYAPUNOV_PEERS, "lyap:fem2d-500@1"),
     "lyap-lap3d-64": Entry(LYAPUNOV, 0, "adi_multigrid", LYAPUNOV_PEERS, "lyap:lap3d-64@3"),
@@ -124,8 +139,22 @@ class Result:
     details: dict[str, Any] | None = None
 
 
+def backward_error(problem: Problem, block: Any) -> float:
+    """The worst, where each vector gets the root of xᴴ P(λ) x that suits it best."""
+    terms = [problem.a, -problem.mass_matrix()] if problem.c is None else [problem.a, problem.c, problem.mass_matrix()]
+    norms, worst = [linalg.norm(term, np.inf) for term in terms], 0.0
+    for x in block.T:
+        images = np.array([term @ x for term in terms])
+        powers = np.vander(np.roots((images @ x.conj())[::-1]), len(terms), increasing=True)
+        errors = np.linalg.norm(powers @ images, axis=1) / (abs(powers) @ norms * np.linalg.norm(x))
+        worst = max(worst, float(errors.min()))
+    return worst
+
+
 def residual(entry: Entry, problem: Problem, block: Any) -> float:
     """The worst relative eigenvector residual, or the relative residual of a Lyapunov factor."""
+    if entry.group == GENERAL:
+        return backward_error(problem, block)
     with_a, with_b = problem.a @ block, problem.mass(block)
     if entry.group == SINGULAR:
         with_a = problem.a.T @ with_a
@@ -160,16 +189,18 @@ def prepare(label: str, options: argparse.Namespace, folder: Path) -> Problem:
             [options.riemsolve, "bench", entry.source.format(**vars(options)), "--export", folder], check=True
         )
     elif not (folder / "A.mtx").exists():
-        workloads.write(label.split("@")[0], folder)
-    for stem in "AB":
+        (general_workloads if entry.group == GENERAL else workloads).write(label.split("@")[0], folder)
+    for stem in "ABC":
         if (folder / f"{stem}.mtx").exists():
             matrix = sparse.csr_matrix(scipy.io.mmread(folder / f"{stem}.mtx"))
             sparse.save_npz(folder / f"{stem}.npz", matrix, compressed=False)
     if not entry.pairs:
         np.save(folder / "F.npy", scipy.io.mmread(folder / "F.mtx"))
     problem = Problem.load(folder, entry.pairs, TOLERANCE)
-    hints = {"shift": entry.shift, "largest": entry.largest, "normalized": entry.normalized, "image": 1.0}
-    hints |= {"interior": entry.interior, "buckling": entry.buckling}
+    hints = {"shift": entry.shift.real, "largest": entry.largest, "normalized": entry.normalized, "image": 1.0}
+    hints |= {"interior": entry.interior, "buckling": entry.buckling, "imaginary": entry.shift.imag}
+    if entry.group == GENERAL:
+        hints["kind"] = direct.kind_of(problem.a - entry.shift * problem.mass_matrix())
     if entry.source or entry.normalized:
         report, modes = riemsolve(options.riemsolve, folder, replace(entry, pairs=2))
         hints["lowest"], hints["second"] = report["eigenvalues"]
@@ -184,7 +215,7 @@ def peer(solver: str, problem: Problem, threads: int, timeout: float) -> tuple[f
     """A peer's seconds, peak bytes and result; None if it fails or runs out of time."""
     environment = os.environ | {"OPENBLAS_NUM_THREADS": str(threads), "OMP_NUM_THREADS": str(threads)}
     command = [sys.executable]
-    if solver == "pardiso":
+    if solver.endswith("pardiso"):
         environment |= {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "2", "MKL_NUM_THREADS": "2"}
     if solver in OVER_MPI:
         environment |= {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"}

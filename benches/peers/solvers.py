@@ -3,7 +3,6 @@
 Usage: solvers.py PEER FOLDER PAIRS TOLERANCE
 """
 
-import ctypes
 import itertools
 import json
 import sys
@@ -13,6 +12,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import direct
 import numpy as np
 import scipy.special
 from scipy import sparse
@@ -32,12 +32,14 @@ class Problem:
     f: Any
     pairs: int
     tolerance: float
+    # The damping matrix.
+    c: Any = None
 
     @classmethod
     def load(cls, folder: Path, pairs: int, tolerance: float) -> "Problem":
-        b = sparse.load_npz(folder / "B.npz") if (folder / "B.npz").exists() else None
+        b, c = (sparse.load_npz(path) if path.exists() else None for path in (folder / "B.npz", folder / "C.npz"))
         f = np.load(folder / "F.npy") if (folder / "F.npy").exists() else None
-        return cls(folder, sparse.load_npz(folder / "A.npz"), b, f, pairs, tolerance)
+        return cls(folder, sparse.load_npz(folder / "A.npz"), b, f, pairs, tolerance, c)
 
     def mass(self, x: Any) -> Any:
         return x if self.b is None else self.b @ x
@@ -67,34 +69,10 @@ def arpack(problem: Problem) -> Any:
 
 
 def pardiso(problem: Problem) -> Any:
-    """ARPACK on MKL's factorization, called directly: the wrapper compares and copies the matrix in each solve."""
-    import pypardiso
-
-    shift, n = problem.hints()["shift"], problem.a.shape[0]
-    upper = sparse.triu(problem.a - shift * problem.mass_matrix() if shift else problem.a, format="csr")
-    kind = -2 if problem.hints().get("interior") else 2
-    solver = pypardiso.PyPardisoSolver(mtype=kind)
-    for index, value in {1: 1, 2: 3, 8: 0, 10: 8, 21: 1, 24: 1}.items():
-        solver.set_iparm(index, value)
-    starts, columns = (upper.indptr + 1).astype(np.int32), (upper.indices + 1).astype(np.int32)
-
-    def pointer(array: Any, kind: Any) -> Any:
-        return array.ctypes.data_as(ctypes.POINTER(kind))
-
-    def call(phase: int, right: Any) -> Any:
-        right, solution, error = np.ascontiguousarray(right), np.zeros(n), ctypes.c_int32(0)
-        one, mtype, wanted, rows, quiet = (ctypes.byref(ctypes.c_int32(value)) for value in (1, kind, phase, n, 0))
-        handle = solver.pt.ctypes.data_as(ctypes.POINTER(solver._pt_type[0]))
-        matrix = pointer(upper.data, ctypes.c_double), pointer(starts, ctypes.c_int32), pointer(columns, ctypes.c_int32)
-        options = pointer(solver.perm, ctypes.c_int32), one, pointer(solver.iparm, ctypes.c_int32), quiet
-        sides = pointer(right, ctypes.c_double), pointer(solution, ctypes.c_double)
-        solver._mkl_pardiso(handle, one, one, mtype, wanted, rows, *matrix, *options, *sides, ctypes.byref(error))
-        if error.value:
-            raise RuntimeError(f"PARDISO failed with error {error.value}")
-        return solution
-
-    call(12, np.zeros(n))
-    inverse = linalg.LinearOperator(problem.a.shape, matvec=lambda right: call(33, right), dtype=float)
+    """ARPACK on MKL's factorization."""
+    shift, kind = problem.hints()["shift"], direct.SYMMETRIC if problem.hints().get("interior") else direct.DEFINITE
+    solve = direct.factored(problem.a - shift * problem.mass_matrix() if shift else problem.a, kind)
+    inverse = linalg.LinearOperator(problem.a.shape, matvec=solve, dtype=float)
     tolerance = problem.tolerance / 100
     if problem.hints().get("buckling"):
         return linalg.eigsh(problem.b, problem.pairs, problem.a, Minv=inverse, which="LA", tol=tolerance)[1]
@@ -110,6 +88,29 @@ def plain_arpack(problem: Problem) -> Any:
     tolerance = problem.tolerance * (hints["second"] if hints["normalized"] else 1.0)
     which = "LA" if hints["largest"] or hints["normalized"] else "SA"
     return linalg.eigsh(a, problem.pairs, which=which, ncv=2 * problem.pairs + 20, tol=tolerance)[1]
+
+
+def general_arpack(problem: Problem) -> Any:
+    which, ncv = "LR" if problem.hints()["largest"] else "LM", 2 * problem.pairs + 20
+    return linalg.eigs(problem.a, problem.pairs, which=which, ncv=ncv, tol=problem.tolerance / 10)[1]
+
+
+def general_pardiso(problem: Problem) -> Any:
+    """ARPACK on (A - σB)⁻¹B. A damped problem factors A alone, and scales λ by an estimate of the first frequency."""
+    hints, n, tolerance = problem.hints(), problem.a.shape[0], problem.tolerance / 100
+    shift = complex(hints["shift"], hints["imaginary"]) if hints["imaginary"] else hints["shift"]
+    matrix = problem.a - shift * problem.mass_matrix() if shift else problem.a
+    solve = direct.factored(matrix, int(hints["kind"]))
+    if problem.c is None:
+        operator = linalg.LinearOperator((n, n), lambda x: solve(problem.mass(x)), dtype=matrix.dtype)
+        return linalg.eigs(operator, problem.pairs, tol=tolerance)[1]
+    x = solve(problem.mass(solve(problem.mass(np.ones(n)))))
+    unit = np.sqrt(x @ (problem.a @ x) / (x @ problem.mass(x)))
+
+    def companion(z: Any) -> Any:
+        return np.concatenate([-unit * solve(problem.c @ z[:n] + unit * problem.mass(z[n:])), z[:n]])
+
+    return linalg.eigs(linalg.LinearOperator((2 * n, 2 * n), companion, dtype=float), problem.pairs, tol=tolerance)[1][:n]
 
 
 def svds(problem: Problem, solver: str) -> Any:
@@ -256,6 +257,8 @@ SERIAL = {
         arpack,
         pardiso,
         plain_arpack,
+        general_arpack,
+        general_pardiso,
         primme,
         lobpcg,
         adi_cholmod,
@@ -269,6 +272,7 @@ SERIAL = {
 MODULES = {
     "arpack": ["sksparse.cholmod"],
     "pardiso": ["pypardiso"],
+    "general_pardiso": ["pypardiso"],
     "primme": ["primme", "pyamg"],
     "lobpcg": ["pyamg"],
     "adi_cholmod": ["sksparse.cholmod"],

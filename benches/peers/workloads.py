@@ -140,7 +140,7 @@ def elastic(basis: Any, poisson: float, held: Any, pressed: bool = False) -> Pen
     return a[free][:, free], b[free][:, free]
 
 
-def bracket(m: int, poisson: float = 0.3, wall: float = 0.12, pressed: bool = False) -> Pencil:
+def bracket(m: int, poisson: float = 0.3, wall: float = 0.12, pressed: bool = False, is_held: bool = False) -> Pencil:
     """A free steel angle with two holes, in quadratic tetrahedra of size 1/m as a mesher numbers them."""
     import gmsh
     import skfem
@@ -162,7 +162,7 @@ def bracket(m: int, poisson: float = 0.3, wall: float = 0.12, pressed: bool = Fa
     basis = skfem.Basis(
         skfem.MeshTet(points.reshape(-1, 3).T.copy(), cells.T.astype(np.int32).copy()), skfem.ElementTetP2(), intorder=4
     )
-    return elastic(basis, poisson, (basis.doflocs[0] > 1 - 1e-9) & pressed, pressed)
+    return elastic(basis, poisson, (basis.doflocs[0] > 1 - 1e-9) & (pressed or is_held), pressed)
 
 
 def buckling3d(m: int) -> Pencil:
