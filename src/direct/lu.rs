@@ -108,7 +108,7 @@ impl Lu {
         let late = Vec::from_iter(
             (0..matrix.rows()).filter(|&i| diagonal[i].l1_norm() < NO_PIVOT).map(|i| parts * i),
         );
-        let graph = Graph::new(&matrix.csr, &adjoint.csr, parts).with_multipliers(&late);
+        let graph = Graph::new(&matrix.csr, &adjoint.csr, parts).with_late_rows(&late);
         let ordering = Ordering::choose(&graph, symmetry.sides() as f64, &|_| true)?;
         let cost = ordering.cost.times(symmetry.sides());
         memory::require_within(
@@ -203,6 +203,14 @@ impl Lu {
 
     pub(crate) fn scalars(&self) -> Scalars {
         self.scalars
+    }
+
+    /// Frees the matrix, unless [`solve`](Self::solve) needs it. No solve can be checked after that.
+    pub(crate) fn lightened(mut self) -> Self {
+        if self.refinements == 0 {
+            self.matrix = Square::identity(&Space::serial(0));
+        }
+        self
     }
 
     /// In words, for a report.

@@ -58,6 +58,8 @@ pub(crate) struct Graph {
     pub(crate) parts: usize,
     /// The nodes that wait for their neighbours; empty if none does.
     late: Vec<bool>,
+    /// The share of those neighbours that they wait for.
+    awaited: f64,
     begun: Cell<Option<Dissection>>,
 }
 
@@ -72,6 +74,7 @@ impl Graph {
             size,
             parts,
             late: Vec::new(),
+            awaited: 1.0,
             begun: Cell::default(),
         }
     }
@@ -81,6 +84,13 @@ impl Graph {
         self.late = vec![false; if rows.is_empty() { 0 } else { self.nodes() }];
         rows.iter().for_each(|row| self.late[row / self.size] = true);
         self
+    }
+
+    /// The same, where they wait only for most neighbours. That spares much fill, but some pivots may then be tiny.
+    pub(crate) fn with_late_rows(self, rows: &[usize]) -> Self {
+        /// A larger share draws the rows beside a separator into it.
+        const MOST: f64 = 0.55;
+        Self { awaited: MOST, ..self.with_multipliers(rows) }
     }
 
     pub(crate) fn same_as(&self, other: &Self) -> bool {
@@ -93,8 +103,12 @@ impl Graph {
             let positions = inverse(&order);
             order.sort_by_cached_key(|&node| {
                 let neighbours = self.pattern.row(node).iter().map(|&j| j as usize);
-                let awaited = neighbours.filter(|&j| self.late[node] && !self.late[j]);
-                (awaited.fold(positions[node], |last, j| last.max(positions[j])), self.late[node])
+                let mut places = Vec::from_iter(
+                    neighbours.filter(|&j| self.late[node] && !self.late[j]).map(|j| positions[j]),
+                );
+                places.sort_unstable();
+                places.truncate((self.awaited * places.len() as f64).ceil() as usize);
+                (places.pop().unwrap_or(0).max(positions[node]), self.late[node])
             });
         }
         order
@@ -271,6 +285,7 @@ mod tests {
                 size: 1,
                 parts: 1,
                 late: Vec::new(),
+                awaited: 1.0,
                 begun: Cell::default(),
             };
             let order = graph.dissection().finish();

@@ -176,6 +176,15 @@ impl<'a> General<'a> {
         Some(if self.is_hermitian { matrix } else { adjoint.get_or_init(|| matrix.adjoint()) })
     }
 
+    /// Keeps of a real form only what products read. Over ranks, the adjoint needs all of it.
+    pub(crate) fn compact(&mut self) {
+        if let Form::Sparse(matrix, _) = &mut self.form
+            && !self.space.is_distributed()
+        {
+            *matrix = matrix.compacted();
+        }
+    }
+
     /// Replaces a closure by its entries, which takes a product for each column. For one process.
     pub(crate) fn store(&mut self) -> Result<()> {
         if self.closure().is_none() {
@@ -227,17 +236,21 @@ impl<'a> General<'a> {
         self.apply(x, &mut y, scalars, adjoint).map(|()| y)
     }
 
-    /// Adds |M| x to `sums`, with a weight for each column. A closure's entries are taken to be on its diagonal. Collective.
-    pub(crate) fn add_absolute(&self, x: &Block, weights: &[f64], sums: &mut Block) {
+    /// Adds |M| x to `sums`, with a weight for each of `W` columns. A closure's entries are taken to be on its diagonal. Collective.
+    pub(crate) fn add_absolute<const W: usize>(&self, x: &Block, weights: [f64; W], sums: &mut Block) {
         let Some(matrix) = self.entries() else {
-            return sums.add_columns(&Vec::from_iter(weights.iter().map(|weight| weight * self.norm)), x);
+            return sums.add_columns(&weights.map(|weight| weight * self.norm), x);
         };
-        let (width, all) = (x.cols(), matrix.extend(x.as_slice(), x.cols()));
+        let all = matrix.extend(x.as_slice(), W);
+        let all = all.as_chunks::<W>().0;
         sums.update_rows(|i, row| {
+            let mut sum = [0.0; W];
             for (k, size) in matrix.sizes(i) {
-                let x = &all[k * width..][..width];
-                (0..width).for_each(|j| row[j] += weights[j] * size * x[j]);
+                for j in 0..W {
+                    sum[j] += size * all[k][j];
+                }
             }
+            (0..W).for_each(|j| row[j] += weights[j] * sum[j]);
         });
     }
 }

@@ -50,18 +50,23 @@ impl Csr {
                 for pair in 0..out.len() {
                     let span = starts[2 * pair]..starts[2 * pair + 1];
                     let (indices, values) = (&indices[span.clone()], &values[span]);
+                    prefetch(indices.as_ptr().wrapping_add(512));
                     prefetch(values.as_ptr().wrapping_add(256));
-                    // The terms of the real parts, and those of the negated imaginary ones.
-                    let mut sums = [0.0; 4];
+                    prefetch(values.as_ptr().wrapping_add(264));
+                    let term = |at: usize| {
+                        let (j, value) = (indices[at] as usize, values[at]);
+                        let (number, part) = (&x[j / 2], j % 2);
+                        [
+                            value * number[part],
+                            f64::from_bits(value.to_bits() ^ (part as u64) << 63) * number[1 - part],
+                        ]
+                    };
+                    let (mut sum, mut other) = ([0.0; 2], [0.0; 2]);
                     for at in 0..indices.len() {
-                        const PARTS: [[f64; 4]; 2] = [[1.0, 1.0, 0.0, 0.0], [0.0, 0.0, 1.0, 1.0]];
-                        let j = indices[at] as usize;
-                        let ([re, im], part) = (x[j / 2], PARTS[j % 2]);
-                        for (lane, entry) in [re, im, re, im].into_iter().enumerate() {
-                            sums[lane] += values[at] * part[lane] * entry;
-                        }
+                        let [re, im] = term(at);
+                        (sum, other) = (other, [sum[0] + re, sum[1] + im]);
                     }
-                    out[pair] = [sums[0] + sums[3], sums[1] - sums[2]];
+                    out[pair] = [sum[0] + other[0], sum[1] + other[1]];
                 }
             },
         );

@@ -189,16 +189,34 @@ impl<T: Real> Csr<T> {
 
     /// A single column leaves so little work for each entry that the kernels' upkeep would double it.
     fn rows_times_vector(&self, first: usize, (own, ghosts): (&[T], &[T]), out: &mut [T]) {
+        if ghosts.is_empty() {
+            self.rows_times(
+                first,
+                out,
+                #[inline(always)]
+                |j| own[j],
+            );
+        } else {
+            self.rows_times(
+                first,
+                out,
+                #[inline(always)]
+                |j| if j < own.len() { own[j] } else { ghosts[j - own.len()] },
+            );
+        }
+    }
+
+    #[inline(always)]
+    fn rows_times(&self, first: usize, out: &mut [T], x: impl Fn(usize) -> T) {
         let (starts, indices, values) =
             (&self.pattern.starts[first..][..=out.len()], &self.pattern.indices[..], &self.values[..]);
         for i in 0..out.len() {
             let span = starts[i]..starts[i + 1];
             let (indices, values) = (&indices[span.clone()], &values[span]);
+            prefetch(indices.as_ptr().wrapping_add(512));
             prefetch(values.as_ptr().wrapping_add(256));
-            let term = |at: usize| {
-                let j = indices[at] as usize;
-                values[at] * if j < own.len() { own[j] } else { ghosts[j - own.len()] }
-            };
+            prefetch(values.as_ptr().wrapping_add(264));
+            let term = |at: usize| values[at] * x(indices[at] as usize);
             let (mut sums, mut at) = ([T::default(); 2], 0);
             while at + 1 < indices.len() {
                 (sums, at) = ([sums[0] + term(at), sums[1] + term(at + 1)], at + 2);

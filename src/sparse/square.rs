@@ -5,6 +5,7 @@ use crate::Block;
 use crate::dense::{Scalars, Space, View, ViewMut};
 use crate::parallel::tabulate;
 use num_complex::Complex64;
+use std::borrow::Cow;
 
 /// Its rows and columns count complex numbers. A complex one is a real form, whose odd rows may be left empty.
 #[derive(Clone)]
@@ -43,7 +44,15 @@ impl Square {
     #[inline(always)]
     pub(crate) fn sizes(&self, i: usize) -> impl Iterator<Item = (usize, f64)> {
         let bit = self.bit();
-        self.csr.row(i << bit).map(move |(j, value)| (j >> bit, value.abs()))
+        let mut row = self.csr.row(i << bit);
+        // Unlike `map`, this stays in line.
+        std::iter::from_fn(
+            #[inline(always)]
+            move || {
+                let (j, value) = row.next()?;
+                Some((j >> bit, value.abs()))
+            },
+        )
     }
 
     /// An entry of a matrix whose rows are sorted.
@@ -63,9 +72,9 @@ impl Square {
     }
 
     /// `width` numbers for each own column, followed by those of the ghosts. Collective.
-    pub(crate) fn extend(&self, values: &[f64], width: usize) -> Vec<f64> {
+    pub(crate) fn extend<'v>(&self, values: &'v [f64], width: usize) -> Cow<'v, [f64]> {
         if !self.csr.space().is_distributed() {
-            return values.to_vec();
+            return values.into();
         }
         let copies = self.scalars.copies();
         let repeated = values.chunks(width).flat_map(|row| std::iter::repeat_n(row, copies)).flatten();
@@ -96,6 +105,26 @@ impl Square {
                 out.end_row();
             }
         });
+        Self { csr, ..*self }
+    }
+
+    /// Without the odd rows of a real form, which would pass through the cache unread.
+    pub(crate) fn compacted(&self) -> Self {
+        let (csr, pattern) = (&self.csr, &*self.csr.pattern);
+        if self.scalars == Scalars::Real {
+            return self.clone();
+        }
+        let len = |i: usize| if i % 2 == 0 { pattern.span(i).len() } else { 0 };
+        let csr = Csr::with_lengths(
+            csr.space(),
+            &pattern.cols,
+            pattern.ghosts.clone(),
+            &len,
+            &|i, indices, values, _| {
+                indices.copy_from_slice(&pattern.row(i)[..len(i)]);
+                values.copy_from_slice(&csr.values[pattern.span(i)][..len(i)]);
+            },
+        );
         Self { csr, ..*self }
     }
 

@@ -5,7 +5,7 @@ use crate::plot::{self, Chart, Panel};
 use crate::summary::{Around, Summary};
 use crate::world::World;
 use crate::{Success, console};
-use riemsolve::{Complex64, Edge, Error, ErrorKind, GeneralEigenpairs, GeneralEigs, Result};
+use riemsolve::{Complex64, Edge, Error, ErrorKind, GeneralEigenpairs, GeneralEigs, Owned, Result};
 use serde_json::json;
 use std::path::{Path, PathBuf};
 use std::time::Instant;
@@ -87,6 +87,7 @@ pub fn run(arguments: &Arguments, world: &World) -> Result<Success> {
     let paths = [Some(files.matrix.as_path()), files.mass.as_deref(), general.damping.as_deref()];
     let matrices = world.read_general_pencil(&Vec::from_iter(paths.into_iter().flatten()))?;
     let (rows, degree) = (matrices[0].shape().0, 1 + usize::from(is_damped));
+    let matrices = Vec::from_iter(matrices.into_iter().map(Owned::new));
     let blocks = flags.read_blocks(world, rows, true)?;
     let (read, started) = (started.elapsed().as_secs_f64(), Instant::now());
     let mut request = flags.request(files.mass.as_ref().map(|_| &matrices[1] as _), &blocks);

@@ -61,14 +61,20 @@ fn side_by_side(c: &Small) -> Small {
     Small::copied(c.rows() / 2, 2 * c.cols(), c.as_slice())
 }
 
+/// Single columns as real blocks of two, which have faster kernels. `None` for any others.
+fn as_pairs<'x>(xs: &[View<'x>]) -> Option<Vec<View<'x>>> {
+    xs.iter().map(|x| Some(View::new(x.as_vector()?, x.rows() / 2, 2))).collect()
+}
+
 impl Space {
     /// [x₁ x₂ …]ᴴ y.
     pub(crate) fn complex_gram_of(&self, xs: &[View<'_>], y: &Block) -> Small {
         let (height, width) = (xs.iter().map(View::cols).sum::<usize>(), y.cols());
-        // Single columns have faster kernels than a pair of them.
-        if width == 1 {
-            let both = self.gram_of(xs, y.view()).beside(&self.gram_of(xs, y.times_i().view()).scaled(-1.0));
-            return Small::copied(2 * height, 1, both.as_slice());
+        if let Some(pairs) = as_pairs(&[xs, &[y.view()]].concat()) {
+            let sums = self.gram_of(&pairs[..xs.len()], pairs[xs.len()]);
+            let (re, im) =
+                (|i: usize| sums[(i, 0)] + sums[(i + 1, 1)], |i: usize| sums[(i - 1, 1)] - sums[(i, 0)]);
+            return Small::from_fn(2 * height, 1, |i, _| if i % 2 == 0 { re(i) } else { im(i) });
         }
         let sums = self.sum(2 * height * width, task_ranges(y.rows()), |rows, sums| {
             let mut wide = Block::default();
@@ -96,14 +102,20 @@ impl Block {
 
     /// `self` ← `self` · `square` + [x₁ x₂ …] c, in one pass.
     pub(crate) fn complex_update(&mut self, square: &Small, xs: &[View<'_>], c: &Small) {
-        let (width, square, c) = (self.cols(), side_by_side(square), side_by_side(c));
-        if width == 1 {
-            let mut imaginary = self.times(&square.select([1]));
-            imaginary.add_products(xs, &c.select([1]));
-            self.scale(square[(0, 0)]);
-            self.add_products(xs, &c.select([0]));
-            return self.add_times_i(&imaginary);
+        if let Some(pairs) = as_pairs(xs).filter(|_| self.cols() == 1) {
+            let (rows, turned) = (self.rows(), |c: &Small| {
+                Small::from_fn(c.rows(), 2, |i, j| if i % 2 > j { -1.0 } else { 1.0 } * c[(i ^ j, 0)])
+            });
+            self.reshape(rows / 2, 2);
+            if square[(1, 0)] != 0.0 {
+                self.transform(&turned(square));
+            } else if square[(0, 0)] != 1.0 {
+                self.scale(square[(0, 0)]);
+            }
+            self.add_products(&pairs, &turned(c));
+            return self.reshape(rows, 1);
         }
+        let (width, square, c) = (self.cols(), side_by_side(square), side_by_side(c));
         for_tasks(self.view_mut(), |rows, mut part| {
             let mut wide = Block::default();
             for chunk in chunks(rows.clone()) {

@@ -2,10 +2,12 @@
 
 use super::complex_products::add_turned;
 use super::view::copy_row;
-use super::{Block, View, ViewMut, set_product};
+use super::{Block, Space, View, ViewMut, set_product};
 use crate::buffer::prefetch;
+use crate::dense::scalar::Scalar;
 use crate::dense::small::Small;
 use crate::parallel::{CHUNK_ROWS, chunks, in_parallel, pieces, task_ranges};
+use faer::{Accum, MatMut, MatRef};
 use std::ops::Range;
 
 impl ViewMut<'_> {
@@ -20,6 +22,15 @@ impl ViewMut<'_> {
             }
             first += x.cols();
         }
+    }
+}
+
+/// Copies those `rows` of a single column, and asks for the next.
+fn take_piece(to: &mut [f64], x: View<'_>, rows: Range<usize>) {
+    const LINE: usize = 8;
+    to.copy_from_slice(&x.data[rows.clone()]);
+    for line in 0..rows.len() / LINE {
+        prefetch(x.data.as_ptr().wrapping_add(rows.end + LINE * line));
     }
 }
 
@@ -42,9 +53,40 @@ impl Combiner {
     fn combine<'x>(&mut self, xs: impl Iterator<Item = View<'x>>, rows: Range<usize>) -> &Block {
         self.old.reshape(self.transposed.cols(), rows.len());
         self.new.reshape(self.transposed.rows(), rows.len());
-        xs.enumerate().for_each(|(j, x)| self.old.row_mut(j).copy_from_slice(&x.data[rows.clone()]));
+        xs.enumerate().for_each(|(j, x)| take_piece(self.old.row_mut(j), x, rows.clone()));
         set_product(self.new.view_mut(), self.transposed.view(), self.old.view());
         &self.new
+    }
+}
+
+impl Space {
+    /// The products xᴴy of all these single `columns` x with those from the `first` on, in one pass.
+    pub(crate) fn gram_of_columns<T: Scalar>(&self, columns: &[View<'_>], first: usize) -> Vec<T> {
+        /// Copies of so many doubles of each column stay in the second-level cache.
+        const PIECE: usize = 256;
+        let (height, width) = (columns.len(), columns.len() - first);
+        let sums = self.sum(T::PARTS * height * width, task_ranges(columns[0].rows()), |rows, sums| {
+            let (mut all, mut right) = (Block::default(), vec![T::default(); PIECE * width]);
+            for piece in pieces(rows, PIECE) {
+                all.reshape(height, piece.len());
+                columns.iter().enumerate().for_each(|(j, &x)| take_piece(all.row_mut(j), x, piece.clone()));
+                let (len, left) = (piece.len() / T::PARTS, bytemuck::cast_slice::<f64, T>(all.as_slice()));
+                let (last, right) = (&left[first * len..][..width * len], &mut right[..width * len]);
+                for at in 0..right.len() {
+                    right[at] = -last[at].conjugate();
+                }
+                let out = MatMut::from_column_major_slice_mut(bytemuck::cast_slice_mut(sums), width, height);
+                T::subtract_product(
+                    out,
+                    Accum::Add,
+                    [
+                        MatRef::from_row_major_slice(right, width, len),
+                        MatRef::from_column_major_slice(left, len, height),
+                    ],
+                );
+            }
+        });
+        bytemuck::cast_slice(&sums).iter().map(|sum: &T| sum.conjugate()).collect()
     }
 }
 

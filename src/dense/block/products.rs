@@ -6,9 +6,9 @@ use crate::dense::small::Small;
 use crate::parallel::{CHUNK_ROWS, chunks, pieces, task_ranges};
 use std::ops::Range;
 
-/// A single column has room in the cache for longer chunks, and needs them to repay a call.
+/// One or two columns have room in the cache for longer chunks, and need them to repay a call.
 fn chunks_of(cols: usize, rows: Range<usize>) -> impl Iterator<Item = Range<usize>> {
-    pieces(rows, if cols == 1 { 16 * CHUNK_ROWS } else { CHUNK_ROWS })
+    pieces(rows, if cols <= 2 { 16 * CHUNK_ROWS / cols.max(1) } else { CHUNK_ROWS })
 }
 
 impl Space {

@@ -18,7 +18,7 @@ use crate::request::{DEFAULT_ITERATIONS, Options};
 use crate::{Block, Complex64, Result, Status, memory};
 
 /// Estimates aim at this share of the tolerance, within a range.
-const MARGIN: f64 = 0.1;
+const MARGIN: f64 = 0.3;
 const FINEST: f64 = 1e-15;
 const ROUGHEST: f64 = 1e-6;
 /// The residual of left vectors that only serve for condition numbers. Times those, it must stay below the second number.

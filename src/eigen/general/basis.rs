@@ -1,17 +1,19 @@
 //! The relation Op V = [V, Q] H, with [V, Q] orthonormal. The first columns of V are locked: they span an invariant subspace.
 
-use crate::dense::{Dense, Random, Scalars, Schur, Space, View};
+use crate::dense::{Dense, Random, Scalars, Schur, Space, View, max_abs};
 use crate::{Block, Complex64};
 
-/// A pass finishes a block if it takes out at most so many times what it leaves. Overlaps then hardly grow.
-const TAKEN: f64 = 1.0;
-/// Each column must also keep this share of its squared length against the others.
+/// A pass finishes a block only if each column keeps this share of its squared length against the others.
 const APART: f64 = 1e-4;
 /// A smaller share is rounding, and is raised to this.
 const RAISE: f64 = 1e-13;
 /// A column below this share of Op's size is nothing but rounding: the space is invariant there.
 const EXHAUSTED: f64 = 1e-16;
 const MAX_PASSES: usize = 10;
+/// The most by which settling may magnify the rounding of a raw column.
+const MAX_GAIN: f64 = 300.0;
+/// Overlaps do not enter the residuals, so they may grow to this.
+const MAX_OVERLAP: f64 = 1e-7;
 
 pub(super) struct Basis {
     space: Space,
@@ -20,6 +22,10 @@ pub(super) struct Basis {
     /// The rest of V, and then Q, in blocks of one width, each with the number of its columns that are in use.
     panels: Vec<(Block, usize)>,
     spares: Vec<Block>,
+    /// The last so many are single columns that are orthogonal only to their neighbours.
+    raw: usize,
+    /// An estimate of the overlaps that have been left among the others.
+    overlap: f64,
     pub(super) h: Dense,
 }
 
@@ -38,7 +44,7 @@ fn cholesky(gram: &Dense, lengths: &[f64]) -> (Dense, bool) {
 impl Basis {
     pub(super) fn new(space: &Space, scalars: Scalars) -> Self {
         let (locked, panels, spares, h) = Default::default();
-        Self { space: space.clone(), scalars, locked, panels, spares, h }
+        Self { space: space.clone(), scalars, locked, panels, spares, raw: 0, overlap: f64::EPSILON, h }
     }
 
     pub(super) fn locked(&self) -> usize {
@@ -68,20 +74,22 @@ impl Basis {
 
     /// Makes `w` the next block, and returns its coefficients in the whole basis. Columns that depend on the others are
     /// replaced by noise. A single one is dropped if the space is used up.
-    fn append(&mut self, mut w: Block, random: &mut Random) -> Dense {
-        let (Self { space, scalars, .. }, views, known, width) =
-            (&*self, self.views(), self.h.rows, w.cols());
+    fn append(&mut self, mut w: Block, is_local: bool, random: &mut Random) -> Dense {
+        let (Self { space, scalars, .. }, all, width) = (&*self, self.views(), w.cols());
         let gram =
             |views: &[View<'_>], w: &Block| Dense::from_small(&scalars.gram(space, views, w), *scalars);
+        let recent = &all[all.len() - self.panels.len().min(2)..];
+        let (views, known) = if is_local { (recent, recent.len()) } else { (&all[..], self.h.rows) };
+        let (mut along, mut own) = (Dense::zeros(known, width), Dense::identity(width));
         // Most of an image lies along the last two blocks. Without that, one pass over the others is often enough.
-        let recent = &views[views.len() - self.panels.len().min(2)..];
-        let (local, mut along, mut own) =
-            (gram(recent, &w), Dense::zeros(known, width), Dense::identity(width));
-        scalars.add_products(&mut w, recent, &local.to_small(*scalars).scaled(-1.0));
-        along.add_part(known - local.rows, 0, &local);
+        if !is_local {
+            let local = gram(recent, &w);
+            scalars.add_products(&mut w, recent, &local.to_small(*scalars).scaled(-1.0));
+            along.add_part(known - local.rows, 0, &local);
+        }
         let is_used_up = scalars.copies() * known >= space.global();
         for _ in 0..MAX_PASSES {
-            let sums = gram(&[&views[..], &[w.view()]].concat(), &w);
+            let sums = gram(&[views, &[w.view()]].concat(), &w);
             let (overlap, lengths) =
                 (sums.part(0..known, 0..width), Vec::from_iter((0..width).map(|j| sums[(known + j, j)].re)));
             if is_used_up {
@@ -100,6 +108,7 @@ impl Basis {
                 own = Dense::from_fn(width, width, |i, j| own[(i, j)] * f64::from(!spent.contains(&i)));
                 continue;
             }
+
             let taken = overlap.adjoint().mul(&overlap);
             let (u, is_apart) = cholesky(
                 &Dense::from_fn(width, width, |i, j| sums[(known + i, j)] - taken[(i, j)]),
@@ -108,24 +117,27 @@ impl Basis {
             let inverse = u.clone().solve(Dense::identity(width), 0.0);
             scalars.transform(
                 &mut w,
-                Some((&views, &overlap.to_small(*scalars))),
+                Some((views, &overlap.to_small(*scalars))),
                 &inverse.to_small(*scalars),
             );
             along.add_part(0, 0, &overlap.mul(&own));
             own = u.mul(&own);
-            if is_apart && overlap.mul(&inverse).column_norms().iter().all(|&taken| taken <= TAKEN) {
+            let gain = max_abs(&overlap.mul(&inverse).column_norms());
+            if is_apart && (is_local || gain <= 1.0 || gain * self.overlap <= MAX_OVERLAP) {
+                self.overlap *= if is_local { 1.0 } else { gain.max(1.0) };
                 break;
             }
         }
-        let mut all = along.padded(known + width, width);
-        all.add_part(known, 0, &own);
+        let mut coefficients = Dense::zeros(self.h.rows + width, width);
+        coefficients.add_part(self.h.rows - known, 0, &along);
+        coefficients.add_part(self.h.rows, 0, &own);
         self.panels.push((w, width));
-        all
+        coefficients
     }
 
     /// Begins a run from `start`, which must be a single column if the run could use up the space.
     pub(super) fn begin(&mut self, start: Block, random: &mut Random) {
-        let rows = self.append(start, random).rows;
+        let rows = self.append(start, false, random).rows;
         self.h = self.h.padded(rows, self.h.cols);
     }
 
@@ -134,12 +146,59 @@ impl Basis {
         self.spares.pop().unwrap_or_default()
     }
 
-    /// Moves Q into V, given its `image` under Op. Returns the length that a single column was divided by.
-    pub(super) fn step(&mut self, image: Block, random: &mut Random) -> f64 {
-        let (columns, first) = (self.append(image, random), self.h.cols);
+    /// Moves Q into V, given its `image` under Op. A step that `is_local` leaves a raw column, for [`settle`](Self::settle).
+    pub(super) fn step(&mut self, image: Block, is_local: bool, random: &mut Random) {
+        let (columns, first) = (self.append(image, is_local, random), self.h.cols);
         self.h = self.h.padded(columns.rows, first + columns.cols);
         self.h.add_part(0, first, &columns);
-        if self.h.rows > self.h.cols { self.h[(self.h.cols, first)].norm() } else { 0.0 }
+        self.raw += usize::from(is_local);
+    }
+
+    /// Whether steps can be local.
+    pub(super) fn has_single_columns(&self) -> bool {
+        self.views().iter().all(|view| view.cols() == 1)
+    }
+
+    /// Makes the raw columns orthonormal to all others, in two passes for all of them together. Returns by how much that
+    /// has magnified their rounding. Those from which it would have been too much are dropped.
+    pub(super) fn settle(&mut self) -> f64 {
+        let (all, raw) = (self.h.rows, std::mem::take(&mut self.raw));
+        // Overlaps grow with each such step, until one takes in all columns again.
+        let first = if self.overlap > MAX_OVERLAP { self.locked() } else { all - raw };
+        let (views, width) = (self.views(), all - first);
+        let sums: Vec<Complex64> = match self.scalars {
+            Scalars::Real => {
+                self.space.gram_of_columns::<f64>(&views, first).into_iter().map(Complex64::from).collect()
+            }
+            Scalars::Complex => self.space.gram_of_columns(&views, first),
+        };
+        let overlap = Dense::from_fn(first, width, |i, j| sums[i * width + j]);
+        let taken = overlap.adjoint().mul(&overlap);
+        let left = Dense::from_fn(width, width, |i, j| sums[(first + i) * width + j] - taken[(i, j)]);
+        let mut r = Dense::identity(first).padded(all, all);
+        r.add_part(0, first, &overlap);
+        r.add_part(first, first, &cholesky(&left, &vec![1.0; width]).0);
+        let inverse = r.clone().solve(Dense::identity(all), 0.0);
+        let gains = inverse.column_norms();
+        let end = (all - raw..all).find(|&j| !(0.0..=MAX_GAIN).contains(&gains[j])).unwrap_or(all);
+        self.h = r
+            .part(0..end, 0..end)
+            .mul(&self.h.part(0..end, 0..end - 1))
+            .mul(&inverse.part(0..end - 1, 0..end - 1));
+        self.spares.extend(self.panels.drain(self.panels.len() - (all - end)..).map(|(panel, _)| panel));
+        // The new columns go first, since those are the ones that are overwritten.
+        let locked = self.locked.len();
+        let mut columns = std::mem::take(&mut self.locked);
+        columns.extend(self.panels.drain(..).map(|(panel, _)| panel));
+        columns.rotate_left(first);
+        let coefficients = Dense::from_fn(end, end - first, |i, j| inverse[((i + first) % end, first + j)]);
+        Block::transform_panels(&mut columns, &coefficients.real_form(self.scalars));
+        columns.rotate_right(first);
+        self.panels = columns.drain(locked..).map(|panel| (panel, 1)).collect();
+        self.locked = columns;
+        let gain = max_abs(&gains[..end]);
+        self.overlap = gain * if first == locked { gain * f64::EPSILON } else { self.overlap };
+        if end < all { f64::INFINITY } else { gain }
     }
 
     /// Keeps the first `count` Schur vectors of the projection.

@@ -8,7 +8,7 @@ use crate::dense::{Scalars, max_abs};
 use crate::{Block, Complex64, Result, Status};
 
 /// Products take so many columns at a time, which keeps their memory small.
-const PANEL: usize = 4;
+const PANEL: usize = 2;
 /// The share of a value that its error may reach: four digits must be left.
 pub(super) const FEW_DIGITS: f64 = 1e-4;
 /// An error of more than so many times the tolerance calls for a tighter run.
@@ -99,29 +99,34 @@ impl Problem<'_> {
         if pairs.left.cols() > 0 {
             pairs.conditions = self.conditions(pairs, 1.0);
         }
-        for own in (0..count).step_by(PANEL).map(|first| first..count.min(first + PANEL)) {
-            let (values, x) = (&pairs.values[own.clone()], pairs.right.select(own.clone()));
+        for first in (0..count).step_by(PANEL) {
+            // The last panel may repeat a column.
+            let own: [usize; PANEL] = std::array::from_fn(|j| (first + j).min(count - 1));
+            let (values, x) = (&own.map(|j| pairs.values[j]), pairs.right.select(own));
             let (residuals, shares) = self.residuals(values, &x, false)?;
             let (x, residuals) = (moduli(&x), moduli(&residuals));
             let mut sizes = Block::zeros(x.rows(), x.cols());
             for (at, term) in self.terms.iter().enumerate() {
-                let weights = values.iter().map(|&value| f64::EPSILON * self.weights(value)[0][at].norm());
-                term.add_absolute(&x, &Vec::from_iter(weights), &mut sizes);
+                let weights = values.map(|value| f64::EPSILON * self.weights(value)[0][at].norm());
+                term.add_absolute(&x, weights, &mut sizes);
             }
             let [errors, floors] = [&residuals, &sizes].map(|block| match pairs.left.cols() {
                 0 => {
                     let (norms, lengths) = (space.column_norms(block), space.column_norms(&x));
                     let slope = |j: usize| self.norm(&self.weights(values[j])[1]);
                     (0..x.cols())
-                        .map(|j| pairs.conditions[own.start + j] * norms[j] / lengths[j] / slope(j))
+                        .map(|j| pairs.conditions[own[j]] * norms[j] / lengths[j] / slope(j))
                         .collect()
                 }
-                _ => space.column_dots(&moduli(&pairs.left.select(own.clone())), block),
+                _ => space.column_dots(&moduli(&pairs.left.select(own)), block),
             });
             pairs.errors.extend(errors.iter().zip(&floors).map(|(error, floor)| finite(error + floor)));
             pairs.floors.extend(floors);
             pairs.residuals.extend(shares);
         }
+        [&mut pairs.errors, &mut pairs.floors, &mut pairs.residuals]
+            .into_iter()
+            .for_each(|list| list.truncate(count));
         // The m values that a Jordan block splits into are each m times further off than the first order tells.
         let (values, errors) = (&pairs.values, &pairs.errors);
         let cluster = |j: usize| {

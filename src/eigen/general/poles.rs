@@ -23,7 +23,8 @@ impl<'a> Problem<'a> {
     pub(super) fn factor(&self, weights: &[Complex64], budget: f64) -> Result<Option<Inverse<'a>>> {
         self.stats.time(Phase::Setup, || {
             let (matrix, symmetry) = self.sum(weights);
-            Ok(Lu::new(matrix, symmetry, budget, self.stats)?.map(|lu| Inverse::Factor(Box::new(lu))))
+            Ok(Lu::new(matrix, symmetry, budget, self.stats)?
+                .map(|lu| Inverse::Factor(Box::new(lu.lightened()))))
         })
     }
 

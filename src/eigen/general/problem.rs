@@ -31,6 +31,10 @@ impl<'a> Problem<'a> {
         if problem.space().global() <= SMALL && !problem.space().is_distributed() {
             problem.terms.iter_mut().try_for_each(General::store)?;
         }
+        // The Hermitian engines take whole real forms.
+        if !problem.terms.iter().all(|term| term.is_hermitian) {
+            problem.terms.iter_mut().for_each(General::compact);
+        }
         Ok(problem)
     }
 

@@ -13,6 +13,10 @@ const RESTARTS_TO_GROW: usize = 25;
 /// Without a pole, the tolerance of a value near zero refers to this share of its neighbours.
 const NEAR_ZERO: f64 = 0.1;
 
+/// The steps that are settled at once, at first. They double while that magnifies their rounding by less than this.
+const FIRST_STRIDE: usize = 4;
+const GOOD_GAIN: f64 = 6.0;
+
 pub(super) struct Search<'s, 'a, 'c, 'm> {
     pub(super) transformation: &'s mut Transformation<'a>,
     pub(super) adjoint: bool,
@@ -22,6 +26,8 @@ pub(super) struct Search<'s, 'a, 'c, 'm> {
     pub(super) tolerance: f64,
     /// The active columns: at first, and at most.
     pub(super) capacity: [usize; 2],
+    /// Whether it may take several steps before it makes their columns orthogonal to the basis.
+    pub(super) may_stride: bool,
     pub(super) counter: &'s mut IterationCounter<'c, 'm>,
     pub(super) random: &'s mut Random,
     pub(super) basis: Basis,
@@ -46,6 +52,26 @@ pub(super) enum Ending {
     Nothing { sure: bool },
     /// It has locked the best so far, which have not converged.
     Stopped(Status),
+}
+
+/// Predicts from the last two looks when a run could end, so that a stride does not pass that by far.
+#[derive(Default)]
+struct Pace {
+    /// The columns at the last look, and the logarithm of the gain that was still needed.
+    last: Option<(usize, f64)>,
+    end: Option<usize>,
+}
+
+impl Pace {
+    fn record(&mut self, columns: usize, needed: f64) {
+        let left = |(before, then): (usize, f64)| (columns - before) as f64 * needed / (then - needed);
+        let left = self.last.replace((columns, needed)).map(left).filter(|left| (0.0..1e6).contains(left));
+        self.end = left.map(|left| columns + left.ceil() as usize);
+    }
+
+    fn steps_from(&self, columns: usize) -> usize {
+        self.end.map_or(usize::MAX, |end| end.saturating_sub(columns).max(FIRST_STRIDE))
+    }
 }
 
 /// What a look at the projection shows.
@@ -134,21 +160,45 @@ impl Search<'_, '_, '_, '_> {
     pub(super) fn run(&mut self, start: Block, mut check: Option<Check>) -> Result<Ending> {
         let (width, [mut capacity, most]) = (start.cols(), self.capacity);
         let (rows, product) = (self.transformation.space.global() as f64, self.transformation.flops());
-        let (mut unchecked, mut restarts) = (0.0, 0);
+        let (mut unchecked, mut restarts, mut stride) = (0.0, 0, FIRST_STRIDE);
+        let mut pace = Pace::default();
         self.basis.begin(start, self.random);
-        let mut image = Block::default();
-        while let Some(next) = self.basis.next() {
-            self.transformation.apply(next, &mut image, self.adjoint)?;
-            let length = self.basis.step(std::mem::take(&mut image), self.random);
-            image = self.basis.spare();
-            check.iter_mut().for_each(|check| check.hidden.step(length));
-            self.columns += width;
+        let may_stride = self.may_stride && self.basis.has_single_columns();
+        while self.basis.next().is_some() {
+            let (first, steps) = (
+                self.basis.h.cols,
+                if may_stride {
+                    stride.min(capacity - self.basis.active()).min(pace.steps_from(self.columns))
+                } else {
+                    1
+                },
+            );
+            for _ in 0..steps {
+                let mut image = self.basis.spare();
+                self.basis
+                    .next()
+                    .map_or(Ok(()), |next| self.transformation.apply(next, &mut image, self.adjoint))?;
+                self.basis.step(image, steps > 1, self.random);
+            }
+            let gain = if steps > 1 { self.basis.settle() } else { 1.0 };
+            stride = match gain {
+                ..GOOD_GAIN => (2 * stride).min(capacity),
+                _ if gain < GOOD_GAIN.powi(2) => stride,
+                _ => (steps / 2).max(1),
+            };
+            let h = &self.basis.h;
+            check.iter_mut().for_each(|check| {
+                (first..h.cols.min(h.rows - 1)).for_each(|j| check.hidden.step(h[(j + 1, j)].norm()))
+            });
+            self.columns += steps * width;
             let (size, is_used_up) = (self.basis.active(), self.basis.next().is_none());
             // A run that is stopped still has to give some values.
             let is_enough = self.basis.h.cols >= self.count;
-            let (stopped, is_full) =
-                (self.counter.after(width).filter(|_| is_enough && !is_used_up), size + width > capacity);
-            unchecked += width as f64 * (product + 4.0 * rows * size as f64);
+            let (stopped, is_full) = (
+                self.counter.after(steps * width).filter(|_| is_enough && !is_used_up),
+                size + width > capacity,
+            );
+            unchecked += (steps * width) as f64 * (product + 4.0 * rows * size as f64);
             // A basis with room for the whole space is filled, so that it misses nothing.
             let is_due = is_enough
                 && (capacity as f64) < rows / self.transformation.scalars.copies() as f64
@@ -162,11 +212,12 @@ impl Search<'_, '_, '_, '_> {
             if wanted > 0 {
                 self.counter.latest.residual = (excess * self.tolerance).min(1.0);
             }
+            let hiding =
+                check.as_ref().filter(|_| wanted == 0).map(|check| check.hidden.shortfall(&schur.values));
+            pace.record(self.columns, hiding.unwrap_or(excess.ln()));
             let ending = match &check {
                 _ if wanted > 0 && converged >= wanted => Some(Ending::Found),
-                Some(check)
-                    if wanted == 0 && (is_used_up || check.hidden.shortfall(&schur.values) == 0.0) =>
-                {
+                Some(_) if wanted == 0 && (is_used_up || hiding == Some(0.0)) => {
                     Some(Ending::Nothing { sure: true })
                 }
                 Some(check) if wanted == 0 && self.columns >= check.last_column => {
@@ -179,6 +230,7 @@ impl Search<'_, '_, '_, '_> {
                 // Those that have converged beside the wanted ones would slow the next run.
                 let count = schur.whole(converged.min(wanted + self.count)).max(wanted);
                 self.lock(&schur, count);
+
                 return Ok(ending);
             } else if is_full {
                 let kept = (wanted + (size - wanted) / 2)

@@ -19,6 +19,10 @@ const HEIGHT_RATIO: f64 = 0.8;
 /// In the search for left vectors, the distance from the right ones' values counts so much. That only breaks ties.
 const TIE_BREAK: f64 = 0.01;
 
+/// Strides cost digits, and pay only with so many rows for each column of the basis.
+const FINEST_WITH_STRIDES: f64 = 1e-11;
+const ROWS_FOR_STRIDES: usize = 50;
+
 /// What both searches are told.
 pub(super) struct Brief<'s, 'c, 'm> {
     /// The lower, the more a λ is wanted.
@@ -137,6 +141,9 @@ impl<'c, 'm> Brief<'_, 'c, 'm> {
         let (images, conditions, columns) = Default::default();
         let (basis, count, capacity) =
             (Basis::new(&transformation.space, transformation.scalars), self.count, self.capacity);
+        let may_stride = transformation.is_cheap()
+            && tolerance >= FINEST_WITH_STRIDES
+            && transformation.space.global() > ROWS_FOR_STRIDES * capacity[1];
         let (counter, random) = (&mut *self.counter, &mut *self.random);
         Search {
             transformation,
@@ -145,6 +152,7 @@ impl<'c, 'm> Brief<'_, 'c, 'm> {
             count,
             tolerance,
             capacity,
+            may_stride,
             counter,
             random,
             basis,
@@ -250,6 +258,7 @@ pub(super) fn dimensions(
     let has_room = space.global() / transformation.scalars.copies() > 8 * capacity(BLOCK);
     let width =
         if matches!(transformation.inverse, Inverse::Factor(_)) && !is_edge && has_room { BLOCK } else { 1 };
+
     let (column, held) = (8.0 * space.largest([space.local() as f64]), RESULTS * count + 2 * width);
     let small = 128.0 * (capacity(width) as f64).powi(2);
     space.agree(crate::memory::require_within(

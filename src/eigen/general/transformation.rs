@@ -82,6 +82,11 @@ impl<'a> Transformation<'a> {
         self.pole.map_or(value, |pole| (value - pole).finv())
     }
 
+    /// Whether Op is one sparse product, which costs less than a pass over the basis.
+    pub(super) fn is_cheap(&self) -> bool {
+        matches!(self.inverse, Inverse::Identity) && self.problem.terms[0].entries().is_some()
+    }
+
     pub(super) fn has_adjoint(&self) -> bool {
         !matches!(self.inverse, Inverse::Given(_)) && self.problem.terms.iter().all(General::has_adjoint)
     }
