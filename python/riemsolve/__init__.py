@@ -1,7 +1,7 @@
 """Eigenpairs, singular triplets and low-rank Lyapunov solutions of huge sparse problems.
 
-`eigsh`, `lobpcg` and `svds` take the place of SciPy's, and `route` puts them there for other packages.
-`eigenpairs`, `count`, `singular_triplets`, `lyapunov`, `riccati` and `reduce` reach every option.
+`eigs`, `eigsh`, `lobpcg` and `svds` take the place of SciPy's, and `route` puts them there for other packages.
+`eigenpairs`, `general_eigenpairs`, `count`, `singular_triplets`, `lyapunov`, `riccati` and `reduce` reach every option.
 """
 
 from importlib.metadata import version
@@ -10,8 +10,11 @@ from scipy.sparse.linalg import ArpackError, ArpackNoConvergence
 
 from ._control import reduce, riccati
 from ._core import Error, Prepared
+from ._eigs import eigs
 from ._eigsh import eigsh
+from ._factorization import Factorization, factorize
 from ._files import laplacian, read_block, read_matrix, read_pencil
+from ._general import GeneralEigenpairs, general_eigenpairs
 from ._lobpcg import lobpcg
 from ._native import count, eigenpairs, lyapunov, prepare, prepare_lyapunov, singular_triplets
 from ._options import Options
@@ -36,7 +39,9 @@ __all__ = [
     "ArpackNoConvergence",
     "Eigenpairs",
     "Error",
+    "Factorization",
     "FallbackWarning",
+    "GeneralEigenpairs",
     "LyapunovFactor",
     "Note",
     "Options",
@@ -49,7 +54,10 @@ __all__ = [
     "Sweep",
     "count",
     "eigenpairs",
+    "eigs",
     "eigsh",
+    "factorize",
+    "general_eigenpairs",
     "laplacian",
     "lobpcg",
     "lyapunov",

@@ -12,14 +12,14 @@ from typing import Any
 import scipy.sparse.linalg
 
 # In a dictionary, where `route` does not look.
-_SCIPY = {name: getattr(scipy.sparse.linalg, name) for name in ("eigsh", "lobpcg", "svds")}
+_SCIPY = {name: getattr(scipy.sparse.linalg, name) for name in ("eigs", "eigsh", "lobpcg", "svds")}
 _stand_ins: dict[str, Callable[..., Any]] = {}
 _lock = threading.Lock()
 _depth = 0
 
 
 class FallbackWarning(RuntimeWarning):
-    """`eigsh`, `lobpcg` or `svds` could not vouch for a result, or left the problem to SciPy."""
+    """`eigs`, `eigsh`, `lobpcg` or `svds` could not vouch for a result, or left the problem to SciPy."""
 
 
 class Declined(Exception):
@@ -67,7 +67,7 @@ def _replace(old: dict[str, Any], new: dict[str, Any]) -> None:
 
 @contextmanager
 def route() -> Iterator[None]:
-    """Sends calls of SciPy's `eigsh`, `lobpcg` and `svds` to ours, also in modules that have already imported them.
+    """Sends calls of SciPy's `eigs`, `eigsh`, `lobpcg` and `svds` to ours, also in modules that have already imported them.
 
     It holds for the whole process, until the last such context ends.
 

@@ -97,7 +97,7 @@ impl Bridge {
 /// The caller's end.
 pub struct Session<'py> {
     py: Python<'py>,
-    threads: usize,
+    pub threads: usize,
     /// Whether the solve stays on the calling thread.
     pub is_direct: bool,
     callbacks: Vec<Py<PyAny>>,

@@ -4,7 +4,9 @@
 
 mod arrays;
 mod bridge;
+mod factorization;
 mod files;
+mod general;
 mod operands;
 mod request;
 mod results;
@@ -137,7 +139,7 @@ fn reduce<'py>(a: Described<'py>, b: Given, c: Given, options: &Bound<'py, PyAny
 mod _core {
     #[pymodule_export]
     use super::{
-        Prepared, bridge::Error, count, eigs, files::laplacian, files::read, lyapunov, prepare,
-        prepare_lyapunov, reduce, riccati, svd, sweep::Sweep,
+        Prepared, bridge::Error, count, eigs, factorization::Factorization, files::laplacian, files::read,
+        general::general, lyapunov, prepare, prepare_lyapunov, reduce, riccati, svd, sweep::Sweep,
     };
 }
