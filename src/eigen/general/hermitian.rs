@@ -1,15 +1,19 @@
 //! A pencil that is Hermitian, perhaps only after balancing, goes to the Hermitian engines.
 
+use super::conclusion::{Answer, FINEST};
+use super::context::Context;
 use super::judge::Pairs;
 use super::problem::Problem;
 use super::selection::Selection;
-use crate::dense::{Scalars, ascending};
+use crate::dense::{Scalars, ascending, max_abs};
+use crate::eigen::convergence::MethodUsed;
+use crate::eigen::driver::{Outcome, Turn};
 use crate::eigen::{Eigenpairs, Eigs};
 use crate::operator::General;
 use crate::request::Options;
 use crate::{
-    Block, Complex64, ComplexBlock, ComplexMatrix, ErrorKind, Field, Operator, Request, Result, SparseMatrix,
-    Wanted, Which,
+    Block, Complex64, ComplexBlock, ComplexMatrix, ErrorKind, Field, Operator, Report, Request, Result,
+    SparseMatrix, Status, Wanted, Which,
 };
 use std::ops::ControlFlow;
 
@@ -18,7 +22,7 @@ pub(super) fn applies(problem: &Problem<'_>, selection: &Selection<'_>) -> bool 
 }
 
 /// The pairs, and the run that found them. `None` if those engines refuse the pencil, as for an indefinite B.
-pub(super) fn solve(
+fn solve(
     problem: &Problem<'_>,
     selection: &Selection<'_>,
     options: &mut Options<'_>,
@@ -73,4 +77,50 @@ pub(super) fn solve(
     let right = if problem.is_complex() { vectors } else { ComplexBlock::from(&vectors).0 };
     let values = order.into_iter().map(|at| values[at]).collect();
     Ok(Some((Pairs { values, left: right.clone(), right, ..Pairs::default() }, found)))
+}
+
+impl Context<'_> {
+    pub(super) fn by_hermitian_engines(&mut self, turn: Turn) -> Result<Outcome<Answer>> {
+        let mut start = turn.start.clone();
+        if !self.problem.is_complex() {
+            start.reshape(start.rows() / 2, 2 * start.cols());
+        }
+        let found = solve(
+            &self.problem,
+            &self.selection,
+            &mut self.options,
+            (&start, turn.aim().max(10.0 * FINEST)),
+        )?;
+        let Some((mut pairs, run)) =
+            found.filter(|(_, run)| !matches!(run.status, Status::Stalled | Status::PrecisionLimit))
+        else {
+            return Ok(Outcome::HandOn(turn.start));
+        };
+        self.problem.stats.take_in(&run.report);
+        self.problem.measure(&mut pairs)?;
+        // Those engines' own bounds are sharper.
+        pairs.errors = pairs.errors.iter().map(|error| error.min(max_abs(&run.errors))).collect();
+        let how = if self.balance.is_some() {
+            "a diagonal scaling makes the pencil Hermitian"
+        } else {
+            "the pencil is Hermitian"
+        };
+        let Report { method: name, preconditioner, reason, .. } = run.report;
+        let method = MethodUsed {
+            name,
+            preconditioner,
+            reason: format!("{how}; {reason}"),
+            factored: false,
+            counted: false,
+        };
+        let was_balanced = self.balance.is_some();
+        let outcome = self.conclude(
+            pairs,
+            Some(run.status).filter(|status| !status.is_success()),
+            method,
+            &Turn { has_fallback: true, ..turn },
+        )?;
+        // Without its balance, the pencil is no longer Hermitian.
+        Ok(if was_balanced && self.balance.is_none() { Outcome::HandOn(Block::default()) } else { outcome })
+    }
 }

@@ -93,9 +93,9 @@ impl Problem<'_> {
         (0..left.len()).map(condition).collect()
     }
 
-    /// Fills in the residuals and the errors. Without left vectors, the conditions must be there.
+    /// Fills in the residuals and the errors, but lowers none that is there. Without left vectors, the conditions must be there.
     pub(super) fn measure(&self, pairs: &mut Pairs) -> Result<()> {
-        let (space, count) = (self.space(), pairs.values.len());
+        let (space, count, least) = (self.space(), pairs.values.len(), std::mem::take(&mut pairs.errors));
         if pairs.left.cols() > 0 {
             pairs.conditions = self.conditions(pairs, 1.0);
         }
@@ -134,7 +134,12 @@ impl Problem<'_> {
                 .filter(|&i| (values[i] - values[j]).norm() <= 4.0 * count as f64 * errors[i].min(errors[j]))
                 .count()
         };
-        pairs.errors = (0..count).map(|j| finite(cluster(j).max(1) as f64 * errors[j])).collect();
+        pairs.errors = (0..count)
+            .map(|j| {
+                finite(cluster(j).max(1) as f64 * errors[j])
+                    .max(least.get(j).map_or(0.0, |&least| finite(least)))
+            })
+            .collect();
         Ok(())
     }
 }

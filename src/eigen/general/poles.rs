@@ -10,7 +10,9 @@ use crate::parallel::tabulate;
 use crate::{Complex64, Result};
 
 /// A pole at which P is singular moves by these shares of the problem's scale, until it is not.
-const NUDGES: [f64; 5] = [0.0, 6e-13, 6e-9, 6e-5, 0.06];
+const NUDGES: [f64; 7] = [0.0, 6e-13, 6e-9, 6e-5, 0.06, 0.6, 2.6];
+/// One that has to move so far has left a whole region in which rounding makes every number an eigenvalue.
+const FAR: f64 = 0.01;
 /// The rounding of the largest value of Op drowns those that are so many times smaller.
 const MAX_SPREAD: f64 = 1e6;
 /// The pole then moves by this share of the distance of the furthest wanted value.
@@ -38,19 +40,17 @@ impl<'a> Problem<'a> {
         for nudge in NUDGES {
             let pole = pole + nudge.powf((self.degree() as f64).recip()) * (pole.norm() + self.unit());
             if let Some(inverse) = self.factor(&self.weights(pole)[0], budget)? {
-                return Transformation::new(self.clone(), Some(pole), inverse, reach);
+                let transformation = Transformation::new(self.clone(), Some(pole), inverse, reach);
+                return transformation.map(|mut moved| {
+                    moved.is_displaced = nudge > FAR;
+                    moved
+                });
             }
         }
-        Err(match self.mass().is_identity() {
-            true => error!(
-                Singular,
-                "A − σI is singular to rounding all around σ = {pole}, so double precision settles no eigenvalue there"
-            ),
-            false => error!(
-                Singular,
-                "the pencil is singular, to within rounding: every number is an eigenvalue, as when the matrices share a null vector"
-            ),
-        })
+        Err(error!(
+            Singular,
+            "the pencil is singular, to within rounding: every number is an eigenvalue, as when the matrices share a null vector"
+        ))
     }
 
     /// A guess at the cost of an LU factor, if one can be had.

@@ -13,6 +13,8 @@ const RESTARTS_TO_GROW: usize = 25;
 /// Without a pole, the tolerance of a value near zero refers to this share of its neighbours.
 const NEAR_ZERO: f64 = 0.1;
 
+/// A value stands alone if its first-order error is below this share of the distance to the next.
+const APART: f64 = 0.01;
 /// The steps that are settled at once, at first. They double while that magnifies their rounding by less than this.
 const FIRST_STRIDE: usize = 4;
 const GOOD_GAIN: f64 = 6.0;
@@ -31,11 +33,20 @@ pub(super) struct Search<'s, 'a, 'c, 'm> {
     pub(super) counter: &'s mut IterationCounter<'c, 'm>,
     pub(super) random: &'s mut Random,
     pub(super) basis: Basis,
-    /// The locked values of Op, and their condition numbers within their runs' bases if Op has no adjoint.
+    /// The locked values of Op.
     pub(super) images: Vec<Complex64>,
-    pub(super) conditions: Vec<f64>,
+    pub(super) sensitivities: Vec<Sensitivity>,
     /// The columns that Op was applied to.
     pub(super) columns: usize,
+}
+
+/// What its own run shows of a value of Op.
+#[derive(Clone, Copy)]
+pub(super) struct Sensitivity {
+    /// Within the basis.
+    pub(super) condition: f64,
+    /// The size of its cluster, if it is one of those that a defective value has split into. No first-order estimate holds then.
+    pub(super) blur: f64,
 }
 
 /// The look for values that earlier runs have missed.
@@ -140,10 +151,16 @@ impl Search<'_, '_, '_, '_> {
     }
 
     fn lock(&mut self, schur: &Schur, count: usize) {
-        if !self.transformation.has_adjoint() {
-            let x = schur.vectors(schur.t.rows, self.tolerance);
-            let inverse = x.clone().solve(Dense::identity(x.rows), f64::EPSILON.powi(2));
-            self.conditions.extend(&inverse.adjoint().column_norms()[..count]);
+        let x = schur.vectors(schur.t.rows, 10.0 * self.tolerance);
+        let residuals = self.basis.projection()[1].mul(&schur.z).mul(&x).column_norms();
+        let conditions =
+            x.solve(Dense::identity(schur.t.rows), f64::EPSILON.powi(2)).adjoint().column_norms();
+        for (j, own) in schur.values.iter().enumerate().take(count) {
+            let others = schur.values.iter().enumerate().filter(|&(at, _)| at != j);
+            let gap = others.map(|(_, other)| (other - own).norm()).fold(f64::INFINITY, f64::min);
+            let error = conditions[j] * (residuals[j] + f64::EPSILON * self.basis.h.largest());
+            let blur = if error < APART * gap { 0.0 } else { (error / APART.sqrt()).min(3.0 * gap) };
+            self.sensitivities.push(Sensitivity { condition: conditions[j], blur });
         }
         self.basis.lock(schur, count);
         self.images.extend(&schur.values[..count]);

@@ -1,6 +1,7 @@
 //! The public solver for pencils that are not Hermitian.
 
-use super::attempts::{Answer, Context};
+use super::conclusion::Answer;
+use super::context::Context;
 use super::problem::Problem;
 use super::result::GeneralEigenpairs;
 use super::selection::Selection;
@@ -117,7 +118,7 @@ impl<'a> GeneralEigs<'a> {
         let options = request.into_options(&problem.terms[0].space_for(Scalars::Complex), stats)?;
         let mut context = Context::new(problem, selection, inverse, wants_left, options)?;
         let Answer { pairs, status, method } = context.solve(start)?;
-        let (mut monitor, residual) = (context.into_monitor(), max_abs(&pairs.residuals));
+        let (mut monitor, residual) = (context.options.monitor, max_abs(&pairs.residuals));
         let size = if status.is_success() { count } else { 0 };
         stop_reason(Assessment { cost: 0.0, residual, size, verdict: None }, 0.0, 0, stats, &mut monitor);
         let normalized = |mut vectors: Block| {

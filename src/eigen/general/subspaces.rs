@@ -1,7 +1,7 @@
 //! The right and the left invariant subspaces of the wanted values, each from as many runs as it takes.
 
 use super::basis::Basis;
-use super::search::{Check, Ending, Search};
+use super::search::{Check, Ending, Search, Sensitivity};
 use super::transformation::{Inverse, Transformation};
 use crate::dense::{Dense, Random, Scalars, Schur, ascending};
 use crate::eigen::lanczos::{HiddenCopies, IterationCounter};
@@ -42,8 +42,7 @@ pub(super) struct Subspace {
     /// The values of Op, and the coefficients of their eigenvectors.
     pub(super) images: Vec<Complex64>,
     pub(super) coefficients: Dense,
-    /// Each one's condition number within the basis, if Op has no adjoint.
-    pub(super) conditions: Vec<f64>,
+    pub(super) sensitivities: Vec<Sensitivity>,
     pub(super) stopped: Option<Status>,
     /// False if the check for missed values was given up.
     pub(super) is_checked: bool,
@@ -112,7 +111,10 @@ impl Search<'_, '_, '_, '_> {
     }
 
     /// Ends the search with the Schur form of the locked part, whose first columns hold the values at these `places`.
-    fn into_subspace(self, places: &dyn Fn(&[Complex64]) -> Vec<usize>) -> Result<(Block, Schur, Vec<f64>)> {
+    fn into_subspace(
+        self,
+        places: &dyn Fn(&[Complex64]) -> Vec<usize>,
+    ) -> Result<(Block, Schur, Vec<Sensitivity>)> {
         let keys = |images: &[Complex64]| {
             let places = places(images);
             Vec::from_iter(
@@ -123,11 +125,9 @@ impl Search<'_, '_, '_, '_> {
         let mut schur = self.sorted(&self.basis.h, &keys)?;
         let count = schur.whole(places(&schur.values).into_iter().max().map_or(0, |last| last + 1));
         schur.values.truncate(count);
-        let conditions = matched(&schur.values, &self.images)
-            .into_iter()
-            .filter_map(|at| self.conditions.get(at).copied())
-            .collect();
-        Ok((self.basis.into_vectors(&schur.z.part(0..schur.z.rows, 0..count)), schur, conditions))
+        let sensitivities =
+            matched(&schur.values, &self.images).into_iter().map(|at| self.sensitivities[at]).collect();
+        Ok((self.basis.into_vectors(&schur.z.part(0..schur.z.rows, 0..count)), schur, sensitivities))
     }
 }
 
@@ -138,7 +138,7 @@ impl<'c, 'm> Brief<'_, 'c, 'm> {
         rank: &'s dyn Fn(Complex64) -> f64,
         tolerance: f64,
     ) -> Search<'s, 'a, 'c, 'm> {
-        let (images, conditions, columns) = Default::default();
+        let (images, sensitivities, columns) = Default::default();
         let (basis, count, capacity) =
             (Basis::new(&transformation.space, transformation.scalars), self.count, self.capacity);
         let may_stride = transformation.is_cheap()
@@ -157,7 +157,7 @@ impl<'c, 'm> Brief<'_, 'c, 'm> {
             random,
             basis,
             images,
-            conditions,
+            sensitivities,
             columns,
         }
     }
@@ -189,12 +189,12 @@ impl<'c, 'm> Brief<'_, 'c, 'm> {
         let best = |images: &[Complex64]| {
             ascending(&Vec::from_iter(images.iter().map(|&image| rank(image))))[..count].to_vec()
         };
-        let (vectors, schur, conditions) = search.into_subspace(&best)?;
+        let (vectors, schur, sensitivities) = search.into_subspace(&best)?;
         Ok(Subspace {
             coefficients: schur.vectors(vectors.cols(), 10.0 * tolerance),
             vectors,
             images: schur.values,
-            conditions,
+            sensitivities,
             stopped: if let Ending::Stopped(status) = ending { Some(status) } else { None },
             is_checked: !matches!(ending, Ending::Nothing { sure: false }),
         })

@@ -26,6 +26,8 @@ pub(super) struct Transformation<'a> {
     pub(super) scalars: Scalars,
     /// Where its vectors live, as real forms if they are complex.
     pub(super) space: Space,
+    /// Whether P is singular to rounding in a wide region around the pole that was asked for.
+    pub(super) is_displaced: bool,
     /// γ.
     unit: f64,
     spare: Block,
@@ -51,6 +53,7 @@ impl<'a> Transformation<'a> {
             inverse,
             scalars,
             space,
+            is_displaced: false,
             unit: reach.unwrap_or(1.0),
             spare: Block::default(),
         };

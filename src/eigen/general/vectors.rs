@@ -54,8 +54,7 @@ impl Transformation<'_> {
             matrix.solve(Dense::identity(size), least).adjoint()
         };
         let within = inverse(right.coefficients.clone()).column_norms();
-        let conditions =
-            Vec::from_iter((0..size).map(|j| within[j].max(right.conditions.get(j).copied().unwrap_or(1.0))));
+        let conditions = Vec::from_iter((0..size).map(|j| within[j].max(right.sensitivities[j].condition)));
         let left = match left {
             Some(left) if left.cols() == size => {
                 let paired = self.paired(&right.vectors)?;
@@ -67,9 +66,10 @@ impl Transformation<'_> {
             }
             _ => Block::default(),
         };
+        let errors = order.iter().map(|&j| right.sensitivities[j].blur / gain(j).powi(2)).collect();
         let heads = (self.problem.degree() > 1).then(|| self.heads(right.vectors.clone()));
         let right = combined(scalars, heads.as_ref().unwrap_or(&right.vectors), &coefficients.select(&order));
         let values = order.iter().map(|&j| values[j]).collect();
-        Ok(Pairs { values, right, left, conditions: picked(&conditions, &order), ..Pairs::default() })
+        Ok(Pairs { values, right, left, conditions: picked(&conditions, &order), errors, ..Pairs::default() })
     }
 }
