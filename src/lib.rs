@@ -1,6 +1,9 @@
-//! Eigenpairs, singular triplets and low-rank Lyapunov solutions of huge sparse symmetric problems.
+//! Eigenpairs, singular triplets and low-rank Lyapunov solutions of huge sparse problems.
 //!
 //! - [`Eigs`] finds eigenpairs of A x = λ B x: at an end, near a target or in an interval.
+//!   [`Sweep`] does so for a series of matrices.
+//! - [`GeneralEigs`] takes pencils that are not Hermitian, and damped structures.
+//! - [`Solve`] and [`Factorization`] solve linear systems.
 //! - [`Svd`] finds the largest or smallest singular triplets of a rectangular matrix.
 //! - [`Lyapunov`] finds a thin factor Y with X ≈ Y Yᵀ for A X B + B X A = F Fᵀ.
 //! - [`Reduce`] finds a small model with an error bound for E x′ = A x + B u, y = C x, and [`Riccati`] its optimal feedback.

@@ -111,7 +111,7 @@ pub struct Report {
     pub seconds: Timings,
     /// What the planner expected the solve to take on its reference machine of two cores, if it made a prediction.
     pub predicted_seconds: Option<f64>,
-    /// The preconditioner used last: `cholesky`, `pivoted`, `multigrid`, `jacobi`, `ldl`, `none` or `custom`.
+    /// The preconditioner used last: `cholesky`, `pivoted`, `lu`, `multigrid`, `jacobi`, `ldl`, `none` or `custom`.
     pub preconditioner: &'static str,
     /// Why that preconditioner was used, in words.
     pub reason: String,

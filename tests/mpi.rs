@@ -7,8 +7,8 @@ mod support;
 use command::{Folder, PROGRAM, Run, numbers};
 use riemsolve::distributed::{Cluster, Rows, mpi};
 use riemsolve::{
-    Block, Eigs, ErrorKind, Lyapunov, MatrixFree, Operator, Precond, Reduce, Riccati, SparseMatrix, Status,
-    Step, gallery, io,
+    Block, ComplexMatrix, Edge, Eigs, ErrorKind, GeneralEigs, Lyapunov, MatrixFree, Operator, Precond,
+    Reduce, Riccati, Solve, SparseMatrix, Status, Step, gallery, io,
 };
 use std::path::Path;
 use std::process::Command;
@@ -514,5 +514,37 @@ fn a_cavity_gives_the_serial_modes() {
         );
         pairs.vectors = whole(&rows, &pairs.vectors);
         assert_solved(&cavity.curl, Some(&cavity.mass), &pairs, &serial.values);
+    });
+}
+
+#[test]
+fn general_pencils_run_where_they_need_no_factor() {
+    on_ranks("general_pencils_run_where_they_need_no_factor", |cluster| {
+        // A triangle in scrambled order and uneven units, with its values on the diagonal.
+        let (n, scales) = (9000, uniform(9000, 0));
+        let (rows, place) = (uneven(cluster, n), |i: usize| 7 * i % n);
+        let above = (1..n).map(|i| (i / 2, i, 0.1 * 1e3f64.powf(scales[i] - scales[i / 2])));
+        let entries = above.chain((0..n).map(|i| (i, i, 1.0 + 9.0 / (i + 1) as f64)));
+        let a = spread(&rows, &matrix(n, entries.map(|(i, j, value)| (place(i), place(j), value))));
+        let complex = ComplexMatrix::from_parts(&a, &a.scaled(0.5)).unwrap();
+        for (operator, edge) in [(&a as &dyn Operator, Edge::Magnitude), (&complex, Edge::Rightmost)] {
+            let pairs = GeneralEigs::new(operator, 3).edge(edge).left_vectors().solve().unwrap();
+            assert!(pairs.status.is_success() && pairs.vectors.rows() == rows.range().len());
+            assert_values(
+                &Vec::from_iter(pairs.values.iter().map(|value| value.re)),
+                &[10.0, 5.5, 4.0],
+                1e-7,
+            );
+        }
+        let refused = GeneralEigs::new(&a, 3).near(2.0).solve().unwrap_err();
+        assert!(refused.to_string().contains("cannot be distributed"), "{refused}");
+
+        let (k, x) = (gallery::laplacian(&[100, 90]).unwrap().a, Block::random(n, 1, 0));
+        let right = own_part(&rows, &k.times(&x).unwrap());
+        let found = Solve::new(&spread(&rows, &k), &right).solve().unwrap();
+        assert!(
+            found.status.is_success() && (to_faer(&whole(&rows, &found.x)) - to_faer(&x)).norm_max() < 1e-5
+        );
+        assert_eq!(Solve::new(&a, &right).solve().unwrap_err().kind(), ErrorKind::Unsupported);
     });
 }

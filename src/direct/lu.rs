@@ -7,7 +7,7 @@ use super::front::{Pivots, Rule};
 use super::numeric::{Factor, Shifted};
 use super::solve::Solver;
 use super::symmetry::Symmetry;
-use crate::dense::{Scalars, Space, max_abs, reciprocals};
+use crate::dense::{Scalars, Space, max_abs};
 use crate::graph::{FactorCost, Graph, Matching, Ordering, inverse};
 use crate::monitor::Stats;
 use crate::parallel::tabulate;
@@ -80,7 +80,9 @@ impl Lu {
             |matrix: Square, side: usize| matrix.scaled(|i, j| scales[side][i] * scales[1 - side][j]);
         let sides = [scaled(matrix, 0), scaled(adjoint, 1)];
         let matrix = sides[0].clone();
-        if let Some(lu) = Self::factored(sides, scales.clone(), symmetry, budget, stats)? {
+        // A matching gives up the symmetry, so only a matrix without one is quick to take it.
+        let patience = if symmetry == Symmetry::General { 2 } else { MAX_REFINEMENTS };
+        if let Some(lu) = Self::factored(sides, scales.clone(), (symmetry, patience), budget, stats)? {
             return Ok(lu.unless_singular());
         }
         let Some(Matching { rows, scales: more }) = Matching::of(&matrix) else { return Ok(None) };
@@ -90,16 +92,21 @@ impl Lu {
             tabulate(rows.len(), |i| more[0][i] * scales[0][rows[i]]),
             tabulate(rows.len(), |j| more[1][j] * scales[1][j]),
         ];
-        let lu =
-            Self::factored([matrix.clone(), matrix.adjoint()], scales, Symmetry::General, budget, stats)?;
+        let lu = Self::factored(
+            [matrix.clone(), matrix.adjoint()],
+            scales,
+            (Symmetry::General, MAX_REFINEMENTS),
+            budget,
+            stats,
+        )?;
         Ok(lu.and_then(|lu| Self { order: Some(rows), ..lu }.unless_singular()))
     }
 
-    /// Of a scaled matrix and its adjoint. `None` unless refinement makes their solves accurate.
+    /// Of a scaled matrix and its adjoint. `None` unless at most `patience` refinements make their solves accurate.
     fn factored(
         sides: [Square; 2],
         scales: [Vec<f64>; 2],
-        symmetry: Symmetry,
+        (symmetry, patience): (Symmetry, usize),
         budget: f64,
         stats: &Stats,
     ) -> Result<Option<Self>> {
@@ -127,7 +134,9 @@ impl Lu {
         let mut lu = Self {
             negative: (symmetry == Symmetry::Hermitian)
                 .then(|| analysis.negative_pivots(&factor).count() / parts),
-            weights: sides.each_ref().map(|side| reciprocals(&side.row_sums())),
+            weights: sides
+                .each_ref()
+                .map(|side| side.row_sums().into_iter().map(|sum| sum.max(1.0).recip()).collect()),
             matrix: matrix.clone(),
             adjoint: OnceLock::new(),
             scalars,
@@ -142,9 +151,11 @@ impl Lu {
         // A known solution of even size, since a nearly singular mode could hide the errors in all others.
         let mut right = Block::default();
         lu.matrix.apply(&lu.noise(), &mut right, scalars);
-        let error;
-        (lu.refinements, error) = lu.refine(&mut right, false);
-        Ok((error <= USABLE).then_some(lu))
+        let known = lu.refine(&mut right, false);
+        // Raised pivots keep the factors of a singular matrix regular, but refinement then fails on most right-hand sides.
+        let any = lu.refine(&mut lu.noise(), true);
+        lu.refinements = known.0.max(any.0);
+        Ok((known.1.max(any.1) <= USABLE && lu.refinements <= patience).then_some(lu))
     }
 
     fn noise(&self) -> Block {
@@ -159,9 +170,7 @@ impl Lu {
             self.substitute(&mut x, adjoint);
             gain = max_abs(x.as_slice());
         }
-        // Raised pivots keep the factors of a singular matrix regular, but refinement then fails on most right-hand sides.
-        let is_solvable = self.refinements == 0 || self.refine(&mut self.noise(), false).1 <= USABLE;
-        (x.is_finite() && gain < SINGULAR && is_solvable).then_some(self)
+        (x.is_finite() && gain < SINGULAR).then_some(self)
     }
 
     fn substitute(&mut self, block: &mut Block, adjoint: bool) {

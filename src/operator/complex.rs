@@ -226,7 +226,7 @@ convert!([] nalgebra_sparse::CscMatrix<Complex64>, |m| (m.nrows(), m.ncols()), m
 pub struct ComplexProduct<F>(F);
 
 impl<F: Fn(&ComplexBlock, &mut ComplexBlock)> MatrixFree<ComplexProduct<F>> {
-    /// The complex Hermitian operator of `size` rows that `product` applies. Its diagonal is real.
+    /// The complex operator of `size` rows that `product` applies.
     pub fn complex(size: usize, product: F) -> Self {
         Self { size, product: ComplexProduct(product), diagonal: None }
     }

@@ -2,7 +2,7 @@
 
 use crate::{Block, Result, SparseMatrix};
 
-/// A symmetric matrix, known by its products with blocks.
+/// A square matrix, known by its products with blocks. Most solvers need it to be symmetric.
 ///
 /// [`SparseMatrix`] implements it, and so do the compressed matrices of `sprs`, `faer` and, with
 /// the `nalgebra` feature, `nalgebra-sparse`. [`MatrixFree`] turns a closure into one.
@@ -34,7 +34,7 @@ pub trait Operator {
         None
     }
 
-    /// Whether this is the real form of a complex Hermitian matrix, as a
+    /// Whether this is the real form of a complex matrix, as a
     /// [`ComplexMatrix`](crate::ComplexMatrix) is. The other methods then count two rows for each complex one.
     fn is_complex(&self) -> bool {
         false

@@ -4,6 +4,7 @@ mod bench;
 #[path = "../support/command.rs"]
 mod command;
 mod control;
+mod general;
 #[cfg(target_os = "linux")]
 mod manual;
 mod process;

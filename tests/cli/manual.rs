@@ -1,4 +1,4 @@
-//! The runs that the README and the tutorial show must print what they show.
+//! The runs that the manual shows must print what it shows.
 
 use crate::command::{PROGRAM, Run};
 use std::process::Command;
@@ -9,11 +9,14 @@ fn assert_alike(shown: &str, printed: &str) {
     let [shown, printed] = [shown, printed].map(|line| Vec::from_iter(line.split_whitespace()));
     assert_eq!(shown.len(), printed.len(), "{shown:?} and {printed:?}");
     let is_pair = shown.first().is_some_and(|word| word.parse::<usize>().is_ok());
+    // A complex value takes two columns.
+    let error = if shown.len() == 8 { 3 } else { 2 };
     for (at, (word, other)) in shown.iter().zip(&printed).enumerate() {
         match (word.parse::<f64>(), other.parse::<f64>()) {
             (Ok(_), Ok(_)) if matches!(shown[0], "seconds" | "iterations") => {}
-            (Ok(small), Ok(also)) if is_pair && matches!(at, 2 | 3) => {
-                let limit = if at == 2 { 1e-6 * shown[1].parse::<f64>().unwrap() } else { 1e-8 };
+            (Ok(small), Ok(also)) if is_pair && (error..error + 2).contains(&at) => {
+                let limit =
+                    if at == error { 1e-6 * shown[error - 1].parse::<f64>().unwrap().abs() } else { 1e-8 };
                 assert!(small <= limit && also <= limit, "{printed:?}");
             }
             (Ok(number), Ok(also)) => assert!((number - also).abs() <= 1e-6 * number.abs(), "{printed:?}"),
@@ -24,7 +27,11 @@ fn assert_alike(shown: &str, printed: &str) {
 
 #[test]
 fn the_runs_in_the_manual_print_what_it_shows() {
-    let pages = [(include_str!("../../README.md"), 1), (include_str!("../../docs/tutorial.md"), 3)];
+    let pages = [
+        (include_str!("../../README.md"), 1),
+        (include_str!("../../docs/tutorial.md"), 3),
+        (include_str!("../../docs/general.md"), 1),
+    ];
     for (page, count) in pages {
         let runs = Vec::from_iter(page.split("```console\n$ riemsolve ").skip(1));
         assert_eq!(runs.len(), count);

@@ -119,6 +119,13 @@ impl Block {
         turned
     }
 
+    pub(crate) fn conjugate(&self) -> Block {
+        let mut mirrored = self.clone();
+        mirrored
+            .update_rows(|i, row| row.iter_mut().filter(|_| i % 2 == 1).for_each(|entry| *entry = -*entry));
+        mirrored
+    }
+
     /// Real columns that span the same complex space.
     pub(crate) fn with_times_i(&self) -> Block {
         Block::beside(self.rows(), &[self.view(), self.times_i().view()])

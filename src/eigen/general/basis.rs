@@ -13,7 +13,9 @@ const MAX_PASSES: usize = 10;
 /// The most by which settling may magnify the rounding of a raw column.
 const MAX_GAIN: f64 = 300.0;
 /// Overlaps do not enter the residuals, so they may grow to this.
-const MAX_OVERLAP: f64 = 1e-7;
+const MAX_OVERLAP: f64 = 1e-8;
+/// A pass that takes out only this share of what it leaves adds nothing to them.
+const HARMLESS: f64 = 0.03;
 
 pub(super) struct Basis {
     space: Space,
@@ -123,8 +125,10 @@ impl Basis {
             along.add_part(0, 0, &overlap.mul(&own));
             own = u.mul(&own);
             let gain = max_abs(&overlap.mul(&inverse).column_norms());
-            if is_apart && (is_local || gain <= 1.0 || gain * self.overlap <= MAX_OVERLAP) {
-                self.overlap *= if is_local { 1.0 } else { gain.max(1.0) };
+            let grown =
+                if is_local || gain <= HARMLESS { self.overlap } else { self.overlap * (1.0 + gain * gain) };
+            if is_apart && grown <= MAX_OVERLAP.max(self.overlap) {
+                self.overlap = grown;
                 break;
             }
         }
@@ -197,7 +201,7 @@ impl Basis {
         self.panels = columns.drain(locked..).map(|panel| (panel, 1)).collect();
         self.locked = columns;
         let gain = max_abs(&gains[..end]);
-        self.overlap = gain * if first == locked { gain * f64::EPSILON } else { self.overlap };
+        self.overlap = gain * gain * if first == locked { f64::EPSILON } else { self.overlap };
         if end < all { f64::INFINITY } else { gain }
     }
 

@@ -31,7 +31,9 @@ impl Context<'_> {
                 pairs.conditions = original.conditions(pairs, power.exp2());
             }
         }
-        if self.wants_left && pairs.left.cols() > 0 && !original.is_symmetric() {
+        if self.wants_left && original.is_symmetric() {
+            pairs.left = pairs.right.conjugate();
+        } else if self.wants_left && pairs.left.cols() > 0 {
             let of_left = original.backward_errors(&pairs.values, &pairs.left, true)?;
             pairs.residuals.iter_mut().zip(of_left).for_each(|(own, left)| *own = own.max(left));
         }

@@ -12,7 +12,7 @@ use crate::eigen::driver::{Outcome, Turn};
 use crate::eigen::lanczos::{IterationCounter, iteration_columns};
 use crate::monitor::Phase;
 use crate::plan::RATES;
-use crate::request::DEFAULT_ITERATIONS;
+use crate::request::{DEFAULT_ITERATIONS, Settings};
 use crate::{Block, Complex64, Result, Status};
 
 /// Estimates aim at this share of the tolerance, and at most at the second number.
@@ -24,7 +24,8 @@ const LEFT_TOLERANCE: [f64; 2] = [1e-4, 0.1];
 const ITERATIONS: usize = 5 * DEFAULT_ITERATIONS;
 /// A problem of up to so many rows is small enough for a basis of the whole space.
 const WHOLE: usize = 400;
-/// With a singular B, a value beyond this multiple of ‖A‖ / ‖B‖ is an infinite one that rounding has moved.
+/// With a singular B, a value beyond this multiple of ‖A‖ / ‖B‖ is an infinite one that rounding has moved. On the wanted
+/// side, the scale is the distance of the pole.
 const INFINITE: f64 = 1e6;
 const MAX_RETREATS: usize = 2;
 
@@ -49,7 +50,9 @@ impl Transformation<'_> {
     fn method(&self) -> MethodUsed {
         let (preconditioner, reason) = match (&self.inverse, self.pole) {
             (Inverse::Factor(lu), Some(pole)) => {
-                (lu.name(), format!("a factor of {:.1e} flops, at the shift {pole:.4}", lu.cost.flops))
+                let [re, im] = [pole.re, pole.im].map(|part| part as f32);
+                let shift = if im == 0.0 { re.to_string() } else { format!("{re}{im:+}i") };
+                (lu.name(), format!("a factor of {:.1e} flops, at the shift {shift}", lu.cost.flops))
             }
             (Inverse::Factor(lu), None) => (lu.name(), "a factor of B".into()),
             (Inverse::Given(_), _) => ("custom", "the inverse is given".into()),
@@ -81,15 +84,15 @@ impl Transformation<'_> {
         let is_free = self.problem.is_symmetric();
         let has_left = is_free || (right.stopped.is_none() && self.has_adjoint());
         self.purify(&mut right.vectors, false)?;
-        let mut aim = tolerances[0];
+        let mut aim = tolerances[usize::from(is_free)];
         let (mut pairs, stopped) = loop {
             let (left, stopped) = has_left.then(|| brief.left(self, &right, aim)).transpose()?.unzip();
             let (pairs, stopped) =
                 (self.pairs(selection, &right, left)?, right.stopped.or(stopped.flatten()));
             let is_known = pairs.left.cols() > 0
                 && max_abs(&self.problem.conditions(&pairs, 1.0)) * aim <= LEFT_TOLERANCE[1];
-            if is_known || is_free || !has_left || aim == tolerances[1] || stopped.is_some() {
-                break (pairs, stopped);
+            if is_known || !has_left || aim == tolerances[1] || stopped.is_some() {
+                break (Pairs { is_unsure: has_left && !is_known, ..pairs }, stopped);
             }
             aim = tolerances[1];
         };
@@ -159,23 +162,20 @@ impl<'a> Context<'a> {
 
     /// The selection's order, less what only rounding and a pole beyond the edge put in front.
     fn rank(&self, pole: Pole) -> impl Fn(Complex64) -> f64 + use<'a> {
-        let (selection, is_beyond) = (self.selection, pole == Pole::Beyond);
-        let largest = if is_beyond && !self.problem.mass().is_identity() {
-            INFINITE * self.problem.unit()
-        } else {
-            f64::INFINITY
-        };
+        let (selection, is_beyond, unit) = (self.selection, pole == Pole::Beyond, self.problem.unit());
         let height = self
             .height
             .filter(|_| is_beyond && self.problem.space().global() > WHOLE)
             .unwrap_or(f64::INFINITY);
-        // Ritz values near the image of infinity stray far from the spectrum.
-        move |value| {
-            if value.norm() > largest {
-                f64::INFINITY
-            } else {
-                selection.rank(value) + 2.0 * (value.im.abs() - 2.0 * height).max(0.0)
-            }
+        let scale = (height + self.edge.unwrap_or(0.0).abs()).clamp(unit / INFINITE, unit);
+        let (may_be_infinite, side) =
+            (is_beyond && !self.problem.mass().is_identity(), selection.side().unwrap_or(0.0));
+        move |value| match may_be_infinite
+            && (value.norm() > INFINITE * unit || side * value.re > INFINITE * scale)
+        {
+            true => f64::INFINITY,
+            // Ritz values near the image of infinity stray far from the spectrum.
+            false => selection.rank(value) + 2.0 * (value.im.abs() - 2.0 * height).max(0.0),
         }
     }
 
@@ -228,8 +228,9 @@ impl<'a> Context<'a> {
         };
         let mut right = brief.right(&mut transformation, &start, tolerance)?;
         for _ in 0..MAX_RETREATS {
-            let Some((pole, reach)) =
-                transformation.retreat(&right.images).filter(|_| right.stopped.is_none())
+            let Some((pole, reach)) = transformation
+                .retreat(&right.images, turn.tightenings > 0)
+                .filter(|_| right.stopped.is_none())
             else {
                 break;
             };
@@ -257,6 +258,10 @@ impl<'a> Context<'a> {
         let (rough, is_checked) =
             (if self.wants_left { tolerance } else { LEFT_TOLERANCE[0].max(tolerance) }, right.is_checked);
         let (pairs, stopped) = transformation.finish(&mut brief, &selection, right, [rough, tolerance])?;
+        let Settings { engine, inner_steps, step, .. } = self.options.settings;
+        let is_tuned =
+            self.options.preferences.is_chosen() || (engine, inner_steps, step) != Default::default();
+        stats.unused(is_tuned, "the choice of a preconditioner or of a method", "Krylov–Schur has none");
         let notes = [
             (
                 !is_checked,

@@ -16,7 +16,7 @@ const SLACK: f64 = 100.0;
 /// A backward error below this is rounding.
 const ROUNDING: f64 = 1e-11;
 /// A residual within so many times the rounding of its terms cannot be improved.
-const AT_LIMIT: f64 = 30.0;
+const AT_LIMIT: f64 = 100.0;
 
 /// Complex vectors, as real forms, and all that the user is told of them.
 #[derive(Clone, Default)]
@@ -30,6 +30,8 @@ pub(super) struct Pairs {
     pub(super) conditions: Vec<f64>,
     /// The part of each error that is the rounding of its residual.
     pub(super) floors: Vec<f64>,
+    /// Whether the left vectors are too rough to show how large the condition numbers are.
+    pub(super) is_unsure: bool,
 }
 
 /// What a judge makes of pairs.
@@ -127,19 +129,12 @@ impl Problem<'_> {
         [&mut pairs.errors, &mut pairs.floors, &mut pairs.residuals]
             .into_iter()
             .for_each(|list| list.truncate(count));
-        // The m values that a Jordan block splits into are each m times further off than the first order tells.
-        let (values, errors) = (&pairs.values, &pairs.errors);
-        let cluster = |j: usize| {
-            (0..count)
-                .filter(|&i| (values[i] - values[j]).norm() <= 4.0 * count as f64 * errors[i].min(errors[j]))
-                .count()
-        };
-        pairs.errors = (0..count)
-            .map(|j| {
-                finite(cluster(j).max(1) as f64 * errors[j])
-                    .max(least.get(j).map_or(0.0, |&least| finite(least)))
-            })
-            .collect();
+        // The m values that a Jordan block splits into are m times further off than the first order tells. Their condition
+        // numbers have more digits than that.
+        for j in 0..count {
+            let error = pairs.errors[j] * pairs.conditions[j].log10().clamp(1.0, 16.0);
+            pairs.errors[j] = finite(error).max(least.get(j).map_or(0.0, |&least| finite(least)));
+        }
         Ok(())
     }
 }
@@ -173,7 +168,7 @@ impl Pairs {
         let is_done = |j: usize| {
             shares[j] <= allowed.min(SLACK * tolerance) || self.errors[j] <= AT_LIMIT * self.floors[j]
         };
-        if status != Status::Stalled && (0..shares.len()).all(is_done) {
+        if status != Status::Stalled && !self.is_unsure && (0..shares.len()).all(is_done) {
             Verdict::Final(status)
         } else {
             Verdict::Open(status)

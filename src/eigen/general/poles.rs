@@ -13,10 +13,10 @@ use crate::{Complex64, Result};
 const NUDGES: [f64; 7] = [0.0, 6e-13, 6e-9, 6e-5, 0.06, 0.6, 2.6];
 /// One that has to move so far has left a whole region in which rounding makes every number an eigenvalue.
 const FAR: f64 = 0.01;
-/// The rounding of the largest value of Op drowns those that are so many times smaller.
-const MAX_SPREAD: f64 = 1e6;
+/// The rounding of the largest value of Op drowns those that are so many times smaller: in a first run, and in a tighter one.
+const MAX_SPREAD: [f64; 2] = [1e6, 1e3];
 /// The pole then moves by this share of the distance of the furthest wanted value.
-const RETREAT: f64 = 6e-4;
+const RETREAT: f64 = 6e-3;
 /// A consistent mass matrix has values down to about this share of its diagonal.
 const LIGHTEST: f64 = 0.25;
 
@@ -95,12 +95,12 @@ impl<'a> Problem<'a> {
 
 impl Transformation<'_> {
     /// A better pole, and the distance of the wanted values, if this one is so near one of their `images` that it drowns others.
-    pub(super) fn retreat(&self, images: &[Complex64]) -> Option<(Complex64, f64)> {
+    pub(super) fn retreat(&self, images: &[Complex64], is_tight: bool) -> Option<(Complex64, f64)> {
         let (pole, sizes) = (self.pole?, || images.iter().map(|image| image.norm()));
         let (largest, least) = (sizes().fold(0.0, f64::max), sizes().fold(f64::INFINITY, f64::min));
         // The furthest may be infinite.
         let reach = least.recip().min(pole.norm() + self.problem.unit());
-        (matches!(self.inverse, Inverse::Factor(_)) && largest * reach > MAX_SPREAD)
+        (matches!(self.inverse, Inverse::Factor(_)) && largest * reach > MAX_SPREAD[usize::from(is_tight)])
             .then_some((pole + RETREAT * reach, reach))
     }
 }

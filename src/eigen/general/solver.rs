@@ -126,7 +126,11 @@ impl<'a> GeneralEigs<'a> {
             doubled.fix_phases(&mut vectors);
             // Turning a real vector by π leaves rounding.
             let real = Vec::from_iter((0..count).filter(|&j| is_real && pairs.values[j].im == 0.0));
-            vectors.update_rows(|i, row| real.iter().filter(|_| i % 2 == 1).for_each(|&j| row[j] = 0.0));
+            vectors.update_rows(|i, row| {
+                real.iter()
+                    .filter(|_| i % 2 == 1)
+                    .for_each(|&j| row[j] *= f64::from(row[j].abs() > 8.0 * f64::EPSILON))
+            });
             ComplexBlock(vectors)
         };
         let (vectors, left) =

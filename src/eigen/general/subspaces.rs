@@ -208,11 +208,11 @@ impl<'c, 'm> Brief<'_, 'c, 'm> {
         tolerance: f64,
     ) -> Result<(Block, Option<Status>)> {
         if transformation.problem.is_symmetric() {
-            let (mut vectors, is_complex) =
-                (right.vectors.clone(), transformation.scalars == Scalars::Complex);
-            vectors.update_rows(|i, row| {
-                row.iter_mut().filter(|_| is_complex && i % 2 == 1).for_each(|entry| *entry = -*entry)
-            });
+            let vectors = if transformation.scalars == Scalars::Complex {
+                right.vectors.conjugate()
+            } else {
+                right.vectors.clone()
+            };
             return Ok((vectors, None));
         }
         let (&Self { rank, width, .. }, pole) = (&*self, transformation.pole);
