@@ -94,6 +94,24 @@ def interior(program: str, data: Path) -> Iterator[Outcome]:
             yield passed, f"{name} {flag}: {result.get('status')}, {result.get('verification')} {message}"
 
 
+def general(program: str, data: Path) -> Iterator[Outcome]:
+    """Pencils that are not Hermitian. Values of one rank may come in any order."""
+    for line in (data / "general" / "expected.tsv").read_text().splitlines()[1:]:
+        a, b, c, question, *fields = line.split("\t")
+        expected = [complex(field.replace("i", "j")) for field in fields]
+        command = [program, "eigs", "--general", "--which" if question.isalpha() else "--near", question]
+        for flag, stem in (([], a), (["--mass"], b), (["--damping"], c)):
+            command += [*flag, str(data / "general" / f"{stem}.mtx.gz")] if stem else []
+        status, result, message = run([*command, "-k", str(len(expected))])
+        found = list(map(complex, result.get("eigenvalues", []), result.get("imaginary_parts", [])))
+        worst = 0.0 if status == 0 else 1.0
+        for exact in expected[: len(found)]:
+            distances = [abs(value / exact - 1) for value in found]
+            found.pop(distances.index(min(distances)))
+            worst = max(worst, min(distances))
+        yield worst <= AGREEMENT, f"{a} {question}: {result.get('status')}, error {worst:.0e} {message}"
+
+
 def listed_sums(path: Path) -> tuple[float, float] | None:
     """The sum of a Matrix Market file's real parts and that of their magnitudes, by a plain loop."""
     banner, *lines = path.read_text(errors="replace").lower().splitlines() or [""]
@@ -175,7 +193,7 @@ def rails(program: str, data: Path) -> Iterator[Outcome]:
 def main() -> int:
     program, data, flags = sys.argv[1], Path(sys.argv[2]), sys.argv[3:]
     checks = [eigenvalues(program, data, flags)] + (
-        [] if flags else [check(program, data) for check in (interior, formats, exports, rails)]
+        [] if flags else [check(program, data) for check in (interior, general, formats, exports, rails)]
     )
     counts = {True: 0, False: 0}
     for check in checks:

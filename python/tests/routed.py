@@ -1,4 +1,4 @@
-"""A pytest plugin: other packages' tests run with `eigsh`, `lobpcg` and `svds` routed to ours."""
+"""A pytest plugin: other packages' tests run with `eigs`, `eigsh`, `lobpcg` and `svds` routed to ours."""
 
 import functools
 

@@ -15,9 +15,9 @@ def test_each_step_matches_a_separate_solve_and_slopes_match_differences(matrix,
     for t in (0, 0.01, 0.3):
         alone = riemsolve.eigenpairs(a + t * rate, 4, mass=b, **question)
         np.testing.assert_allclose(sweep.solve(a + t * rate).values, alone.values, 1e-9)
-    later = riemsolve.eigenpairs(a + (t + step) * rate, 4, mass=b, **question)
+    earlier, later = (riemsolve.eigenpairs(a + (t + way * step) * rate, 4, mass=b, **question) for way in (-0.5, 0.5))
     for given in (rate, by_vectors(rate)):
-        np.testing.assert_allclose(sweep.derivatives(given), (later.values - alone.values) / step, atol=1e-4)
+        np.testing.assert_allclose(sweep.derivatives(given), (later.values - earlier.values) / step, atol=1e-4)
     np.testing.assert_allclose(sweep.derivatives(dB=b), -alone.values, 1e-7)
 
 
