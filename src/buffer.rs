@@ -101,6 +101,11 @@ pub(crate) fn prefetch<T>(_address: *const T) {
     unsafe {
         std::arch::x86_64::_mm_prefetch::<{ std::arch::x86_64::_MM_HINT_T1 }>(_address.cast());
     }
+    #[cfg(target_arch = "aarch64")]
+    // SAFETY: as above. The intrinsic is not stable.
+    unsafe {
+        std::arch::asm!("prfm pldl2keep, [{}]", in(reg) _address, options(nostack, readonly, preserves_flags));
+    }
 }
 
 /// Asks for a cache line that will soon be written. Taking it from another core's cache is slow, and
@@ -111,6 +116,11 @@ pub(crate) fn claim<T>(_address: *const T) {
     // SAFETY: as in `prefetch`. The intrinsic gives this instruction only under an unstable target feature.
     unsafe {
         std::arch::asm!("prefetchw [{}]", in(reg) _address, options(nostack, readonly, preserves_flags));
+    }
+    #[cfg(target_arch = "aarch64")]
+    // SAFETY: as in `prefetch`.
+    unsafe {
+        std::arch::asm!("prfm pstl1keep, [{}]", in(reg) _address, options(nostack, readonly, preserves_flags));
     }
 }
 
