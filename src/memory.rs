@@ -69,17 +69,17 @@ fn available_under(root: &Path, sharers: usize) -> Option<f64> {
 /// Free memory, as macOS, Windows and the BSDs tell it. They have no files to read it from.
 #[cfg(any(test, not(target_os = "linux")))]
 fn free_by_system() -> Option<f64> {
-let mut system = sysinfo::System::new();
-system.refresh_memory_specifics(sysinfo::MemoryRefreshKind::nothing().with_ram());
-Some(system.available_memory() as f64).filter(|&bytes| bytes > 0.0)
+    let mut system = sysinfo::System::new();
+    system.refresh_memory_specifics(sysinfo::MemoryRefreshKind::nothing().with_ram());
+    Some(system.available_memory() as f64).filter(|&bytes| bytes > 0.0)
 }
 
 fn ask_system(sharers: usize) -> Option<f64> {
-#[cfg(not(target_os = "linux"))]
-if let Some(bytes) = free_by_system() {
-return Some(bytes / sharers as f64);
-}
-available_under(Path::new("/"), sharers)
+    #[cfg(not(target_os = "linux"))]
+    if let Some(bytes) = free_by_system() {
+        return Some(bytes / sharers as f64);
+    }
+    available_under(Path::new("/"), sharers)
 }
 
 fn available() -> Option<f64> {
@@ -171,12 +171,12 @@ mod tests {
         assert_eq!(available_under(limited.path(), 4), Some(2000.0));
     }
 
-#[test]
-#[cfg(target_os = "linux")]
-fn the_way_of_other_systems_gives_bytes_within_the_whole_memory() {
-let whole = 1024.0 * field("/proc/meminfo", "MemTotal:").unwrap();
-assert!((whole / 1024.0..=whole).contains(&free_by_system().unwrap()));
-}
+    #[test]
+    #[cfg(target_os = "linux")]
+    fn the_way_of_other_systems_gives_bytes_within_the_whole_memory() {
+        let whole = 1024.0 * field("/proc/meminfo", "MemTotal:").unwrap();
+        assert!((whole / 1024.0..=whole).contains(&free_by_system().unwrap()));
+    }
 
     #[test]
     fn a_budget_stands_where_the_system_does_not_tell() {
