@@ -105,7 +105,7 @@ impl Transformation<'_> {
             if stopped.is_some() { count } else { (0..count).filter(is_finite).count() },
             count,
         )?;
-        Ok((pairs, stopped.or(self.is_displaced.then_some(Status::PrecisionLimit))))
+        Ok((pairs, stopped.or(self.is_displaced().then_some(Status::PrecisionLimit))))
     }
 }
 
@@ -228,9 +228,8 @@ impl<'a> Context<'a> {
         };
         let mut right = brief.right(&mut transformation, &start, tolerance)?;
         for _ in 0..MAX_RETREATS {
-            let Some((pole, reach)) = transformation
-                .retreat(&right.images, turn.tightenings > 0)
-                .filter(|_| right.stopped.is_none())
+            let Some((pole, reach)) =
+                transformation.retreat(&right, turn.tightenings > 0).filter(|_| right.stopped.is_none())
             else {
                 break;
             };

@@ -1,6 +1,7 @@
 //! Where the pole of an inverse goes, and what its factor will cost.
 
 use super::problem::Problem;
+use super::subspaces::Subspace;
 use super::transformation::{Inverse, Transformation};
 use crate::dense::inverse_root;
 use crate::direct::Lu;
@@ -42,7 +43,7 @@ impl<'a> Problem<'a> {
             if let Some(inverse) = self.factor(&self.weights(pole)[0], budget)? {
                 let transformation = Transformation::new(self.clone(), Some(pole), inverse, reach);
                 return transformation.map(|mut moved| {
-                    moved.is_displaced = nudge > FAR;
+                    moved.nudge = nudge;
                     moved
                 });
             }
@@ -94,13 +95,21 @@ impl<'a> Problem<'a> {
 }
 
 impl Transformation<'_> {
-    /// A better pole, and the distance of the wanted values, if this one is so near one of their `images` that it drowns others.
-    pub(super) fn retreat(&self, images: &[Complex64], is_tight: bool) -> Option<(Complex64, f64)> {
-        let (pole, sizes) = (self.pole?, || images.iter().map(|image| image.norm()));
+    pub(super) fn is_displaced(&self) -> bool {
+        self.nudge > FAR
+    }
+
+    /// A better pole, and the distance of the wanted values, if this one is too near to a value of the `right` subspace.
+    pub(super) fn retreat(&self, right: &Subspace, is_tight: bool) -> Option<(Complex64, f64)> {
+        let (pole, sizes) = (self.pole?, || right.images.iter().map(|image| image.norm()));
         let (largest, least) = (sizes().fold(0.0, f64::max), sizes().fold(f64::INFINITY, f64::min));
+        // Next to a defective value, Op is far larger than its values, and these are spurious.
+        let scale = pole.norm() + if self.nudge > 0.0 { RETREAT * self.problem.unit() } else { 0.0 };
+        let is_blurred = right.sensitivities.iter().any(|own| own.condition > MAX_SPREAD[1])
+            && least * scale > MAX_SPREAD[1];
         // The furthest may be infinite.
-        let reach = least.recip().min(pole.norm() + self.problem.unit());
-        (matches!(self.inverse, Inverse::Factor(_)) && largest * reach > MAX_SPREAD[usize::from(is_tight)])
-            .then_some((pole + RETREAT * reach, reach))
+        let reach = if is_blurred { scale } else { least.recip().min(pole.norm() + self.problem.unit()) };
+        let is_drowning = is_blurred || largest * reach > MAX_SPREAD[usize::from(is_tight)];
+        (matches!(self.inverse, Inverse::Factor(_)) && is_drowning).then_some((pole + RETREAT * reach, reach))
     }
 }

@@ -26,8 +26,8 @@ pub(super) struct Transformation<'a> {
     pub(super) scalars: Scalars,
     /// Where its vectors live, as real forms if they are complex.
     pub(super) space: Space,
-    /// Whether P is singular to rounding in a wide region around the pole that was asked for.
-    pub(super) is_displaced: bool,
+    /// The share of the problem's scale by which the pole had to move, since P was singular.
+    pub(super) nudge: f64,
     /// γ.
     unit: f64,
     spare: Block,
@@ -53,7 +53,7 @@ impl<'a> Transformation<'a> {
             inverse,
             scalars,
             space,
-            is_displaced: false,
+            nudge: 0.0,
             unit: reach.unwrap_or(1.0),
             spare: Block::default(),
         };
