@@ -70,7 +70,9 @@ mod threads;
 
 pub use dense::{Block, ComplexBlock};
 pub use descent::Omega;
-pub use eigen::{Count, Eigenpairs, Eigs, GeneralEigenpairs, GeneralEigs, Sweep, Verification};
+pub use eigen::{
+    Count, EffectiveMasses, Eigenpairs, Eigs, GeneralEigenpairs, GeneralEigs, Sweep, Verification,
+};
 pub use error::{Error, ErrorKind, Result};
 pub use krylov::Inner;
 pub use linear::{Factorization, Inertia, Solution, Solve};

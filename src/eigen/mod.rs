@@ -12,11 +12,13 @@ mod deflation;
 mod direction;
 mod driver;
 mod engine;
+mod freedoms;
 mod general;
 mod gradients;
 mod inertia;
 mod lanczos;
 mod multipliers;
+mod participation;
 mod plan;
 mod probes;
 mod problem;
@@ -45,7 +47,7 @@ pub(crate) use lanczos::{
     patience,
 };
 pub(crate) use probes::is_orthonormal;
-pub use result::{Count, Eigenpairs};
+pub use result::{Count, EffectiveMasses, Eigenpairs};
 pub use solver::Eigs;
 pub use sweep::Sweep;
 pub(crate) use task::{Given, Goal, Task};

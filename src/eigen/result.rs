@@ -29,10 +29,25 @@ pub struct Eigenpairs {
     /// Whether counts by inertia have proved that no wanted value was skipped. Otherwise that is only very likely, and
     /// [`Eigs::verify`](crate::Eigs::verify) may prove it.
     pub proved: bool,
+    /// If they were [asked for](crate::Eigs::participation).
+    pub effective_masses: Option<EffectiveMasses>,
     /// History, counts and times.
     pub report: Report,
     pub(super) complex: bool,
     pub(super) buckling: bool,
+}
+
+/// The mass that each mode moves when the ground does.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct EffectiveMasses {
+    /// A row for each mode and a column for each direction: (xᵀB r)² / rᵀB r, where r is that rigid motion. All modes
+    /// together give 1.
+    pub fractions: Block,
+    /// rᵀB r: the mass of the unknowns that are free to move, or their moment of inertia about the origin.
+    pub totals: Vec<f64>,
+    /// `x`, `y` and `z` for translations, and with coordinates `rx`, `ry` and `rz` for rotations.
+    pub directions: Vec<&'static str>,
 }
 
 /// The number of eigenvalues in an interval.
@@ -95,6 +110,7 @@ impl Eigenpairs {
             residuals,
             status,
             proved: method.counted && status.is_success(),
+            effective_masses: None,
             report: method.report(stats, task.options.monitor),
             complex,
             buckling: question.buckling,
@@ -110,6 +126,10 @@ impl Eigenpairs {
             errors,
             residuals,
             vectors: self.vectors.select(chosen.iter().copied()),
+            effective_masses: self.effective_masses.as_ref().map(|masses| EffectiveMasses {
+                fractions: masses.fractions.transpose().select(chosen.iter().copied()).transpose(),
+                ..masses.clone()
+            }),
             report: self.report.clone(),
             ..*self
         }

@@ -4,6 +4,7 @@ use super::attempts::{count, prepare};
 use super::complex::in_real_form;
 use super::gradients::Gradients;
 use super::multipliers::Elimination;
+use super::participation::with_masses;
 use super::result::{Count, Eigenpairs, Unknowns};
 use super::start::is_useful;
 use super::task::{Given, Goal, Task};
@@ -152,6 +153,38 @@ impl<'a> Eigs<'a> {
         self
     }
 
+    /// Asks for each mode's [effective masses](Eigenpairs::effective_masses). The directions come from the
+    /// [`freedoms`](Self::freedoms), or else from the nodes. With [`coordinates`](Self::coordinates), rotations are added.
+    ///
+    /// ```
+    /// use riemsolve::{Eigs, gallery};
+    ///
+    /// let beam = gallery::beam([20, 3, 3])?;
+    /// let modes = Eigs::new(&beam.a, 2).mass(beam.b.as_ref().unwrap()).participation().solve()?;
+    /// let masses = modes.effective_masses.unwrap();
+    /// assert_eq!(masses.directions, ["x", "y", "z"]);
+    /// assert!((masses.fractions[(0, 2)] - 0.63).abs() < 0.01); // the first mode bends it along z
+    /// # Ok::<(), riemsolve::Error>(())
+    /// ```
+    pub fn participation(mut self) -> Self {
+        self.request.participation = true;
+        self
+    }
+
+    /// Asks for the fewest lowest modes that together carry this `share` of the mass along each axis, such as 0.9, and
+    /// for their effective masses. The count that was given is only the first try.
+    pub fn mass_share(mut self, share: f64) -> Self {
+        self.request.mass_share = Some(share);
+        self
+    }
+
+    /// For effective masses: each row's node and degree of freedom, over all ranks. 1 to 3 are displacements along the axes,
+    /// and 4 to 6 rotations about them. Coordinates then have a row for each node that is named, in ascending order.
+    pub fn freedoms(mut self, names: &'a [(i64, u32)]) -> Self {
+        self.request.freedoms = Some(names);
+        self
+    }
+
     /// Checks the request, and passes it to `work`. If that is to `iterate`, the unknowns may be renumbered.
     fn with_task<R>(
         self,
@@ -228,7 +261,13 @@ impl<'a> Eigs<'a> {
 
     /// Solves. Bad input is an error; running out of iterations is a [`Status`](crate::Status).
     pub fn solve(self) -> Result<Eigenpairs> {
-        self.with_task(Goal::Answer, true, &mut Eigenpairs::solve)
+        let solve = |a: &dyn Operator, count: usize, request: Request<'_>| {
+            Eigs { a, count, request }.with_task(Goal::Answer, true, &mut Eigenpairs::solve)
+        };
+        match self.request.participation || self.request.mass_share.is_some() {
+            true => with_masses((self.a, self.count), self.request, &solve),
+            false => solve(self.a, self.count, self.request),
+        }
     }
 
     /// Builds the preconditioner that [`solve`](Self::solve) would start with, for later solves to

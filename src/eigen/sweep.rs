@@ -77,7 +77,9 @@ impl Sweep {
         // A new binding, which may borrow the above.
         let mut request = request;
         (request.kept, request.start) = (Some(&self.kept), request.start.or(start.as_ref()));
-        let has_extra = self.count > 0 && matches!(wanted, Wanted::End(_) | Wanted::Near(_));
+        let has_extra = self.count > 0
+            && request.mass_share.is_none()
+            && matches!(wanted, Wanted::End(_) | Wanted::Near(_));
         let more =
             has_extra.then(|| Eigs::new(a, self.count.saturating_add(1)).request(request.lend()).solve());
         let last = match more {

@@ -43,6 +43,12 @@ pub struct Request<'a> {
     pub quotient_width: usize,
     /// For eigenpairs: an operator that applies (A − σB)⁻¹, where σ is the target.
     pub inverse: Option<&'a dyn Operator>,
+    /// For eigenpairs: whether their effective masses are wanted.
+    pub participation: bool,
+    /// For eigenpairs: the share of the mass that they are to carry.
+    pub mass_share: Option<f64>,
+    /// For effective masses: each row's node and degree of freedom.
+    pub freedoms: Option<&'a [(i64, u32)]>,
     /// For singular triplets: the smallest, and not the largest.
     pub smallest: bool,
     /// For eigenpairs and singular triplets: the method.

@@ -81,7 +81,13 @@ impl<'a> Request<'a> {
                 memory: self.memory_budget,
                 kept: self.kept,
                 no_fallback: self.no_fallback,
-                hints: Hints { node_size, near_null, coordinates, ..Hints::default() },
+                hints: Hints {
+                    node_size,
+                    near_null,
+                    coordinates,
+                    has_other_use: self.participation || self.mass_share.is_some(),
+                    ..Hints::default()
+                },
             },
             start,
             monitor: Monitor::new(self.observer, space),

@@ -16,6 +16,8 @@ pub(crate) struct Hints<'a> {
     pub(crate) node_size: Option<usize>,
     pub(crate) near_null: Option<&'a Block>,
     pub(crate) coordinates: Option<&'a Block>,
+    /// Whether the node size and the coordinates were given for effective masses too.
+    pub(crate) has_other_use: bool,
     /// For edge elements, in place of the coordinates: see [`Edges`](crate::graph::Edges).
     pub(crate) edges: Option<&'a Block>,
     /// If the pencil was equilibrated: the user's unknowns are ours times these.
@@ -30,7 +32,8 @@ pub(crate) struct Hints<'a> {
 
 impl Hints<'_> {
     pub(crate) fn is_given(&self) -> bool {
-        self.node_size.is_some() || self.near_null.is_some() || self.coordinates.is_some()
+        self.near_null.is_some()
+            || (!self.has_other_use && (self.node_size.is_some() || self.coordinates.is_some()))
     }
 
     /// Checks the hints against the problem, and returns the unknowns per node that they imply.
