@@ -14,6 +14,7 @@ mod collection;
 mod entries;
 mod formats;
 mod fortran;
+mod freedoms;
 mod gzip;
 mod lines;
 mod lists;

@@ -214,6 +214,15 @@ impl Reader {
         self.numbering.as_ref().map(Numbering::unknowns)
     }
 
+    /// The node and the degree of freedom of each row of the matrix that was read from `path`, for
+    /// [effective masses](crate::Eigs::freedoms). Abaqus's files have them, and CalculiX writes them to a `.dof` beside its `.sti`.
+    pub fn freedoms(&self, path: impl AsRef<Path>) -> Result<Option<Vec<(i64, u32)>>> {
+        let own = self
+            .unknowns()
+            .and_then(|unknowns| unknowns.map(|unknown| Some((unknown.node, unknown.dof?))).collect());
+        if own.is_some() { Ok(own) } else { super::freedoms::beside(path.as_ref()) }
+    }
+
     /// If that file named its nodes by text: the names, which an [`Unknown`]'s `node` counts from 0.
     pub fn names(&self) -> Option<&[String]> {
         self.numbering.as_ref()?.names.as_deref()

@@ -3,7 +3,7 @@
 use crate::options::{Shared, choice};
 use crate::plot::{self, Chart, Panel};
 use crate::spectrum::{Files, Place, place, target};
-use crate::summary::{Around, Summary, table};
+use crate::summary::{Around, Summary, mass_table, table};
 use crate::world::World;
 use crate::{Success, console, general};
 use riemsolve::{Eigenpairs, Engine, Error, ErrorKind, Result, Status, Verification, Wanted, Which};
@@ -33,6 +33,12 @@ pub struct Arguments {
     /// Show each value as a frequency too: √λ / 2π, or with --damping |λ| / 2π and the damping ratio
     #[arg(long)]
     pub hertz: bool,
+    /// Show each mode's effective mass in each direction, and the running totals
+    #[arg(long, conflicts_with = "buckling")]
+    participation: bool,
+    /// As many modes as carry this share of the mass along each axis, such as 0.9; implies --participation
+    #[arg(long, value_name = "SHARE", conflicts_with_all = ["buckling", "which", "near", "between"])]
+    mass_share: Option<f64>,
     /// Prove by an inertia count that no eigenvalue was skipped
     #[arg(long)]
     verify: bool,
@@ -116,11 +122,15 @@ pub fn run(arguments: &Arguments, world: &World) -> Result<Success> {
     let ((pencil, matrices), in_files) =
         (arguments.files.read(world, arguments.places())?, |error| arguments.files.name(with_remedy(error)));
     let blocks = flags.read_blocks(world, pencil.rows, pencil.complex)?;
+    let shows_masses = arguments.participation || arguments.mass_share.is_some();
+    let freedoms = if shows_masses { world.read_freedoms(&arguments.files.matrix)? } else { None };
     let (read, setup, started) =
         (started.elapsed().as_secs_f64() - pencil.setup, pencil.setup, Instant::now());
     let request = || {
         let mut request = flags.request(None, &blocks);
         request.engine = arguments.engine;
+        (request.participation, request.mass_share, request.freedoms) =
+            (shows_masses, arguments.mass_share, freedoms.as_deref());
         request.wanted = match (arguments.near, &arguments.between[..]) {
             (Some(target), _) => Wanted::Near(target.eigenvalue),
             (_, &[low, high]) => Wanted::Between(low.eigenvalue, high.eigenvalue),
@@ -155,7 +165,11 @@ pub fn run(arguments: &Arguments, world: &World) -> Result<Success> {
                 output(arguments, world, &pairs, &summary(Status::Interrupted, solved), Some(&unfinished));
             let started = Instant::now();
             let found = console::unless_interrupted(&last_words, || {
-                pencil.solve(matrices, count, request(), |solver| solver.verify(&pairs.values))
+                let mut request = request();
+                // They may fit the named nodes alone, and a count has no use for them.
+                request.coordinates = request.coordinates.filter(|_| !shows_masses);
+                let count = if arguments.mass_share.is_some() { pairs.values.len() } else { count };
+                pencil.solve(matrices, count, request, |solver| solver.verify(&pairs.values))
             });
             let found = found.unwrap_or_else(|error| Verification::Undecided(error.to_string()));
             (Some(found), solved + started.elapsed().as_secs_f64())
@@ -194,7 +208,12 @@ fn output(
         pairs.status,
         frequencies.as_deref(),
     );
-    let mut text = format!("{values}\n{}", summary.text());
+    let masses = pairs.effective_masses.as_ref().map_or_else(String::new, |masses| {
+        own["effective_masses"] = (0..pairs.values.len()).map(|j| masses.fractions.row(j)).collect();
+        (own["directions"], own["total_masses"]) = (json!(masses.directions), json!(masses.totals));
+        mass_table(masses) + "\n"
+    });
+    let mut text = format!("{values}\n{masses}{}", summary.text());
     if let Some(verification) = verification {
         own["verified"] = json!(*verification == Verification::Complete);
         own["verification"] = json!(describe(verification));

@@ -10,8 +10,19 @@ use serde_json::json;
 use std::path::{Path, PathBuf};
 use std::time::Instant;
 
-const HERMITIAN_ONLY: [&str; 9] =
-    ["between", "engine", "verify", "buckling", "laplacian", "normalized", "deflate", "gradient", "fixed"];
+const HERMITIAN_ONLY: [&str; 11] = [
+    "between",
+    "engine",
+    "verify",
+    "buckling",
+    "laplacian",
+    "normalized",
+    "deflate",
+    "gradient",
+    "fixed",
+    "participation",
+    "mass_share",
+];
 
 #[derive(clap::Args)]
 pub struct Flags {

@@ -73,13 +73,13 @@ pub struct Shared {
     /// The seed of all random choices
     #[arg(long, default_value_t = 0, value_name = "N")]
     pub seed: u64,
-    /// For multigrid: consecutive unknowns at each node [default: found from the pattern]
+    /// For multigrid and --participation: consecutive unknowns at each node [default: found from the pattern]
     #[arg(long, value_name = "N")]
     pub unknowns_per_node: Option<usize>,
     /// For multigrid: vectors of low energy, such as rigid-body motions
     #[arg(long, value_name = "FILE", conflicts_with = "coordinates")]
     pub near_null: Option<PathBuf>,
-    /// For multigrid: the nodes' coordinates, one row each
+    /// For multigrid and --participation: the nodes' coordinates, one row each
     #[arg(long, value_name = "FILE")]
     pub coordinates: Option<PathBuf>,
     /// Print one JSON object and nothing else

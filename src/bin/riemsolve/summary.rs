@@ -1,7 +1,7 @@
 //! What every solver reports, as JSON and in words.
 
 use crate::world::{World, own_peak_memory};
-use riemsolve::{Report, Status};
+use riemsolve::{EffectiveMasses, Report, Status};
 use serde_json::{Value, json};
 
 pub fn bytes(bytes: f64) -> String {
@@ -41,6 +41,32 @@ pub fn table(
         hertz.map_or_else(String::new, |_| format!("  {:>14}", "hertz")),
     );
     format!("{item:>width$}  {name:>22}  {:>11}  {:>9}{last}\n{rows}", "error bound", "residual")
+}
+
+/// A line for each mode, with its effective masses and their running totals in per cent; and then the whole masses.
+pub fn mass_table(masses: &EffectiveMasses) -> String {
+    let line = |first: &str, cells: &mut dyn Iterator<Item = [String; 2]>| {
+        format!("{first:>5}{}", cells.map(|[own, sum]| format!("  {own:>9} {sum:>6}")).collect::<String>())
+            .trim_end()
+            .to_owned()
+            + "\n"
+    };
+    let (mut text, mut sums) = (
+        line("pair", &mut masses.directions.iter().map(|name| [format!("{name}, %"), "sum".into()])),
+        vec![0.0; masses.totals.len()],
+    );
+    for j in 0..masses.fractions.rows() {
+        let own = masses.fractions.row(j);
+        sums.iter_mut().zip(own).for_each(|(sum, fraction)| *sum += fraction);
+        text += &line(
+            &(j + 1).to_string(),
+            &mut own
+                .iter()
+                .zip(&sums)
+                .map(|(own, sum)| [own, sum].map(|share| format!("{:.2}", 100.0 * share))),
+        );
+    }
+    text + &line("mass", &mut masses.totals.iter().map(|total| [format!("{total:.3e}"), String::new()]))
 }
 
 /// Seconds that a command spent around its solver.

@@ -107,6 +107,11 @@ impl World {
         io::read_block(path)
     }
 
+    /// What the rows of the matrix at `path` stand for, if its program has told.
+    pub fn read_freedoms(&self, path: &Path) -> Result<Option<Vec<(i64, u32)>>> {
+        self.agree(self.reader.borrow().freedoms(path))
+    }
+
     /// Reads a list of rows of a problem of `n` unknowns, which the file counts from 1. Every rank gets all.
     pub fn read_rows(&self, path: &Path, n: usize) -> Result<Vec<usize>> {
         let listed = self.agree(io::read_block(path))?;
