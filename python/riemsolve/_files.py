@@ -20,11 +20,11 @@ def _matrix(found: dict[str, Any]) -> sparse.csr_array:
     return sparse.csr_array((values, (rows.astype(int), cols.astype(int))), shape=found["shape"])
 
 
-def _results(found: dict[str, Any], return_nodes: bool) -> Any:
+def _results(found: dict[str, Any], path: Path, return_nodes: bool) -> Any:
     results: list[Any] = [_matrix(entries) for entries in found["matrices"]]
     if return_nodes:
         numbered = found["unknowns"] and [node if dof is None else (node, dof) for node, dof in found["unknowns"]]
-        results.append(found["names"] or numbered)
+        results.append(found["names"] or numbered or _core.freedoms(os.fspath(path)))
     return results[0] if len(results) == 1 else tuple(results)
 
 
@@ -41,14 +41,14 @@ def read_matrix(
     role = "" if symmetric is None else "symmetric" if symmetric else "general"
     found = _core.read(os.fspath(path), None, role, format)
     tell(found["notes"])
-    return _results(found, return_nodes)
+    return _results(found, path, return_nodes)
 
 
 def read_pencil(A: Path, mass: Path, *, format: Format = "auto", return_nodes: bool = False) -> Any:
     """Two symmetric matrices of one model, in one numbering. The options are those of `read_matrix`."""
     found = _core.read(os.fspath(A), os.fspath(mass), "symmetric", format)
     tell(found["notes"])
-    return _results(found, return_nodes)
+    return _results(found, A, return_nodes)
 
 
 def read_block(path: Path) -> Array:

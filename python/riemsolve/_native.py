@@ -68,6 +68,9 @@ def eigenpairs(
     quotient: Matrix = None,
     quotient_width: int = 2,
     inverse: Matrix = None,
+    participation: bool = False,
+    mass_share: float | None = None,
+    freedoms: Any = None,
     **options: Unpack[Options],
 ) -> Eigenpairs:
     """Eigenpairs of A x = λ B x, each with a bound on its error.
@@ -87,6 +90,9 @@ def eigenpairs(
     quotient, quotient_width: an operator that applies B⁻¹A, and the columns that it gets at a time. Lanczos on it
         takes the fewest products, most of all with a width of 1.
     inverse: an operator that applies (A − σB)⁻¹ at σ = `near`, in place of our own factor.
+    participation: adds each mode's `effective_masses`. With `coordinates`, they include rotations.
+    mass_share: asks for as many modes as carry this share of the mass along each axis, such as 0.9.
+    freedoms: for those two, each row's node and degree of freedom, as `read_pencil(…, return_nodes=True)` gives them.
     options: see `Options`.
 
     Bad input raises `Error`. A run that falls short returns, with `success` false.
@@ -94,6 +100,8 @@ def eigenpairs(
     question = wanted(which, near, between, buckling)
     given = {"mass": mass, "deflate": deflate, "fixed": fixed, "quotient": quotient, "inverse": inverse}
     method = {"buckling": bool(buckling), "engine": engine, "quotient_width": quotient_width, "gradient": gradient}
+    names = None if freedoms is None else [(int(node), whole("a degree of freedom", dof)) for node, dof in freedoms]
+    method |= {"participation": bool(participation), "mass_share": mass_share, "freedoms": names}
     return solve(A, k, options, refine, verify, (diagonal, mass_diagonal), **question, **given, **method)
 
 

@@ -61,6 +61,8 @@ _QUESTION = (
     "fixed",
     "gradient",
     "guess",
+    "mass_share",
+    "freedoms",
     "rank",
     "max_rank",
     "order",
@@ -68,7 +70,7 @@ _QUESTION = (
     *_OPERATORS,
 )
 _DEFAULTS = {"which": "smallest", "buckling": False, "smallest": False, "quotient_width": 0, "engine": "auto"}
-_DEFAULTS |= {"seed": 0, "precond": "auto", "inner": "cg", "metric": "cost", "step": "subspace"}
+_DEFAULTS |= {"participation": False, "seed": 0, "precond": "auto", "inner": "cg", "metric": "cost", "step": "subspace"}
 _COUNTS = "max_iterations", "threads", "unknowns_per_node", "inner_steps", "quotient_width", "rank", "max_rank", "order"
 
 

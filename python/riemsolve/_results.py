@@ -86,7 +86,8 @@ class Eigenpairs(Spectrum):
     """`vectors` holds B-orthonormal columns.
 
     `proved` tells whether counts by inertia have shown that no wanted value was skipped. `verified` and `verification`
-    are None unless `verify` was asked for.
+    are None unless `verify` was asked for. With `participation`, `effective_masses` has a row for each mode and a column
+    for each of the `directions`, as fractions of the `total_masses`.
     """
 
     vectors: Array
@@ -94,6 +95,9 @@ class Eigenpairs(Spectrum):
     verification: str | None
     buckling: bool = False
     proved: bool = False
+    effective_masses: Array | None = None
+    total_masses: Array | None = None
+    directions: list[str] | None = None
 
     @property
     def frequencies(self) -> Array:
@@ -113,6 +117,9 @@ class Eigenpairs(Spectrum):
 
 def eigenpairs_from(result: dict[str, Any], buckling: bool) -> Eigenpairs:
     own = {name: result[name] for name in ("proved", "verified", "verification")}
+    if result["masses"] is not None:
+        fractions, totals, directions = result["masses"]
+        own |= {"effective_masses": np.asarray(fractions), "total_masses": np.array(totals), "directions": directions}
     return Eigenpairs(**spectrum_fields(result), **own, buckling=buckling, vectors=np.asarray(result["blocks"][0]))
 
 

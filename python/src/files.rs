@@ -79,6 +79,12 @@ pub fn read(
     })
 }
 
+/// Those of a matrix whose own file has none.
+#[pyfunction]
+pub fn freedoms(py: Python<'_>, path: PathBuf) -> PyResult<Option<Vec<(i64, u32)>>> {
+    Session::new(py, 1).wait_for(|| Reader::new().freedoms(path))
+}
+
 #[pyfunction]
 pub fn laplacian<'py>(py: Python<'py>, weights: Described<'py>, normalized: bool) -> PyResult<Entries> {
     let mut session = Session::new(py, 0);

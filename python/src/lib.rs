@@ -35,7 +35,13 @@ fn eigs<'py>(
         };
         let pairs = if verify { call.with(bridge, solve) } else { call.finish(bridge, solve) }?;
         let count = || match pairs.status.is_success() {
-            true => call.with(bridge, |a, request| Eigs::new(a, k).request(request).verify(&pairs.values)),
+            true => call.with(bridge, |a, mut request| {
+                // They may fit the named nodes alone, and a count has no use for them.
+                request.coordinates = request.coordinates.filter(|_| pairs.effective_masses.is_none());
+                Eigs::new(a, if request.mass_share.is_some() { pairs.values.len() } else { k })
+                    .request(request)
+                    .verify(&pairs.values)
+            }),
             false => Ok(Verification::Undecided("the values have not converged".into())),
         };
         let found = verify.then(count).transpose()?;
@@ -77,6 +83,7 @@ fn svd<'py>(a: Described<'py>, k: usize, options: &Bound<'py, PyAny>) -> PyResul
             errors: found.errors,
             residuals: found.residuals,
             blocks: [found.left, found.right].map(|side| Array::new(side, call.is_complex())).into(),
+            masses: None,
             proved: false,
             verified: None,
             verification: None,
@@ -139,7 +146,8 @@ fn reduce<'py>(a: Described<'py>, b: Given, c: Given, options: &Bound<'py, PyAny
 mod _core {
     #[pymodule_export]
     use super::{
-        Prepared, bridge::Error, count, eigs, factorization::Factorization, files::laplacian, files::read,
-        general::general, lyapunov, prepare, prepare_lyapunov, reduce, riccati, svd, sweep::Sweep,
+        Prepared, bridge::Error, count, eigs, factorization::Factorization, files::freedoms,
+        files::laplacian, files::read, general::general, lyapunov, prepare, prepare_lyapunov, reduce,
+        riccati, svd, sweep::Sweep,
     };
 }

@@ -23,6 +23,9 @@ const SMALL: usize = 15_000;
 struct Plain {
     buckling: bool,
     smallest: bool,
+    participation: bool,
+    mass_share: Option<f64>,
+    freedoms: Option<Vec<(i64, u32)>>,
     deflate: Option<Given>,
     fixed: Vec<usize>,
     quotient_width: usize,
@@ -161,6 +164,8 @@ impl Call {
         request.wanted = self.wanted;
         request.buckling = plain.buckling;
         request.fixed = &plain.fixed;
+        (request.participation, request.mass_share) = (plain.participation, plain.mass_share);
+        request.freedoms = plain.freedoms.as_deref();
         request.gradient = self.gradient.as_ref();
         request.smallest = plain.smallest;
         request.quotient_width = plain.quotient_width;

@@ -61,6 +61,8 @@ pub struct Spectrum {
     pub errors: Vec<f64>,
     pub residuals: Vec<f64>,
     pub blocks: Vec<Array>,
+    /// The fractions, the totals and the directions of effective masses.
+    pub masses: Option<(Array, Vec<f64>, Vec<&'static str>)>,
     pub proved: bool,
     /// Whether a verification has shown the values to be complete, and its finding in words.
     pub verified: Option<bool>,
@@ -78,6 +80,9 @@ impl Spectrum {
             errors: pairs.errors,
             residuals: pairs.residuals,
             blocks: vec![Array::new(pairs.vectors, is_complex)],
+            masses: pairs
+                .effective_masses
+                .map(|masses| (Array::new(masses.fractions, false), masses.totals, masses.directions)),
             proved: pairs.proved || found == Some(Verification::Complete),
             verified: found.as_ref().map(|found| *found == Verification::Complete),
             verification: found.map(|found| found.to_string()),
