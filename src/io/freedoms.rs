@@ -1,6 +1,8 @@
 //! CalculiX's `.dof` file, which names the rows of its `.sti` and `.mas` as `node.dof`, one on each line.
 
-use crate::Result;
+use super::Notes;
+use super::source::with_stream;
+use crate::{ErrorKind, Result};
 use std::path::Path;
 
 /// Those of the matrix at `path`, if it is CalculiX's and that file lies beside it.
@@ -11,22 +13,18 @@ pub(super) fn beside(path: &Path) -> Result<Option<Vec<(i64, u32)>>> {
     if plain.extension().is_none_or(|end| end != "sti") || !names.exists() {
         return Ok(None);
     }
-    let text =
-        std::fs::read(&names).map_err(|cause| error!(Io, "{}: cannot be read: {cause}", names.display()))?;
-    let name = |(at, line): (usize, &str)| {
-        let parts =
-            line.trim().split_once('.').and_then(|(node, dof)| Some((node.parse().ok()?, dof.parse().ok()?)));
-        parts.ok_or_else(|| {
-            error!(
-                Format,
-                "{}: line {}: it is no node and degree of freedom, such as 12.3",
-                names.display(),
-                at + 1
-            )
-        })
-    };
-    let text = String::from_utf8_lossy(&text);
-    let lines =
-        text.trim_start_matches('\u{feff}').lines().enumerate().filter(|(_, line)| !line.trim().is_empty());
-    lines.map(name).collect::<Result<_>>().map(Some)
+    let read = with_stream(&names, (None, false), &Notes::default(), |stream, _| {
+        let (mut lines, mut found) = (stream.into_lines(), Vec::new());
+        while lines.advance_to_content()? {
+            let why = "it is no node and degree of freedom, such as 12.3";
+            found.push(name(lines.current()).ok_or_else(|| lines.error(ErrorKind::Format, why))?);
+        }
+        Ok(found)
+    });
+    read.map_err(|error| error.at(names.display()))
+}
+
+fn name(line: &[u8]) -> Option<(i64, u32)> {
+    let (node, dof) = str::from_utf8(line).ok()?.trim().split_once('.')?;
+    Some((node.parse().ok()?, dof.parse().ok()?))
 }
