@@ -32,8 +32,7 @@ fn hermitian(
     })?;
     if options.is_on("verify") && pairs.status.is_success() {
         let found = options.with(|mut request| {
-            (request.wanted, request.coordinates) =
-                (wanted, request.coordinates.filter(|_| pairs.effective_masses.is_none()));
+            request.wanted = wanted;
             Eigs::new(a, pairs.values.len()).request(request).verify(&pairs.values)
         })?;
         pairs.proved |= found == Verification::Complete;

@@ -35,13 +35,7 @@ fn eigs<'py>(
         };
         let pairs = if verify { call.with(bridge, solve) } else { call.finish(bridge, solve) }?;
         let count = || match pairs.status.is_success() {
-            true => call.with(bridge, |a, mut request| {
-                // They may fit the named nodes alone, and a count has no use for them.
-                request.coordinates = request.coordinates.filter(|_| pairs.effective_masses.is_none());
-                Eigs::new(a, if request.mass_share.is_some() { pairs.values.len() } else { k })
-                    .request(request)
-                    .verify(&pairs.values)
-            }),
+            true => call.with(bridge, |a, request| Eigs::new(a, k).request(request).verify(&pairs.values)),
             false => Ok(Verification::Undecided("the values have not converged".into())),
         };
         let found = verify.then(count).transpose()?;

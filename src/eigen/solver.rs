@@ -328,7 +328,12 @@ impl<'a> Eigs<'a> {
     /// assert_eq!(Eigs::new(&a, 5).verify(&pairs.values)?, Verification::Complete);
     /// # Ok::<(), riemsolve::Error>(())
     /// ```
-    pub fn verify(self, values: &[f64]) -> Result<Verification> {
+    pub fn verify(mut self, values: &[f64]) -> Result<Verification> {
+        if self.request.participation || self.request.mass_share.is_some() {
+            // The coordinates may fit the named nodes alone, and a count has no use for them.
+            self.request.coordinates = None;
+            self.count = self.request.mass_share.map_or(self.count, |_| values.len());
+        }
         self.with_task(Goal::Answer, false, &mut |task, _| verify(&task, values))
     }
 }

@@ -165,11 +165,7 @@ pub fn run(arguments: &Arguments, world: &World) -> Result<Success> {
                 output(arguments, world, &pairs, &summary(Status::Interrupted, solved), Some(&unfinished));
             let started = Instant::now();
             let found = console::unless_interrupted(&last_words, || {
-                let mut request = request();
-                // They may fit the named nodes alone, and a count has no use for them.
-                request.coordinates = request.coordinates.filter(|_| !shows_masses);
-                let count = if arguments.mass_share.is_some() { pairs.values.len() } else { count };
-                pencil.solve(matrices, count, request, |solver| solver.verify(&pairs.values))
+                pencil.solve(matrices, count, request(), |solver| solver.verify(&pairs.values))
             });
             let found = found.unwrap_or_else(|error| Verification::Undecided(error.to_string()));
             (Some(found), solved + started.elapsed().as_secs_f64())
