@@ -5,7 +5,7 @@ use super::result::{EffectiveMasses, Eigenpairs};
 use crate::dense::Space;
 use crate::operator::{Owned, apply_checked};
 use crate::precond::Kept;
-use crate::{Block, Operator, Request, Result, SparseMatrix, Status, Wanted};
+use crate::{Block, ErrorKind, Operator, Request, Result, SparseMatrix, Status, Wanted};
 
 /// A search for a share of the mass starts with at least so many modes, and doubles them.
 const FIRST_COUNT: usize = 12;
@@ -63,17 +63,52 @@ impl Inertias {
     }
 
     /// The fewest modes that carry this `share` of the mass along each axis, and split no repeated value.
-    fn enough(&self, pairs: &Eigenpairs, share: f64) -> Option<usize> {
+    fn enough(&self, pairs: &Eigenpairs, share: f64, are_all: bool) -> Option<usize> {
         let (fractions, mut sums) =
             (&pairs.effective_masses.as_ref()?.fractions, vec![0.0; self.freedoms.axes]);
         let Eigenpairs { values, errors, .. } = pairs;
         let is_last_copy =
-            |j: usize| j + 1 < values.len() && values[j + 1] - values[j] > errors[j] + errors[j + 1];
+            |j: usize| values.get(j + 1).map_or(are_all, |next| next - values[j] > errors[j] + errors[j + 1]);
         (1..=values.len()).find(|&count| {
             sums.iter_mut().zip(fractions.row(count - 1)).for_each(|(sum, fraction)| *sum += fraction);
             is_last_copy(count - 1)
                 && sums.iter().zip(&self.totals).all(|(&sum, &total)| sum >= share || total <= 0.0)
         })
+    }
+
+    /// Asks `solve` for ever more modes, each time from the last ones, until they carry the `share`.
+    fn search(
+        &self,
+        share: f64,
+        first: usize,
+        solve: &mut dyn FnMut(usize, Option<&Block>) -> Result<Eigenpairs>,
+    ) -> Result<Eigenpairs> {
+        let mut most = self.space.global().max(1);
+        let (mut count, mut last) = (first.max(FIRST_COUNT).min(most), None::<Eigenpairs>);
+        let mut all = loop {
+            let had = last.as_ref().map_or(0, |last| last.values.len());
+            match solve(count, last.as_ref().map(|last| &last.vectors)) {
+                // Constraints and unknowns without mass leave fewer modes than rows, and only the solver knows how many.
+                Err(error) if error.kind() == ErrorKind::InvalidOption && count > 1 => {
+                    (most, count) = (count - 1, (had + count) / 2);
+                }
+                Ok(pairs) if pairs.status.is_success() => {
+                    if let Some(enough) = self.enough(&pairs, share, false) {
+                        return Ok(pairs.select(&Vec::from_iter(0..enough)));
+                    }
+                    (count, last) = (most.min(2 * count), Some(pairs));
+                }
+                other => return other,
+            }
+            if let Some(all) = last.take_if(|last| last.values.len() >= most) {
+                break all;
+            }
+        };
+        if self.enough(&all, share, true).is_none() {
+            all.report.notes.push(format!("all {most} modes together carry less than {share} of the mass"));
+            all.status = Status::RankLimit;
+        }
+        Ok(all)
     }
 }
 
@@ -136,38 +171,10 @@ pub(super) fn with_masses(
         InvalidOption,
         "a share of the mass asks for the lowest modes, and for no other end, target or interval"
     );
-    let masses = own_b.as_ref().map_or_else(|| vec![1.0; inertias.space.local()], |b| b.csr.diagonal());
-    let mut has_mass = Vec::from_iter(masses.iter().map(|&mass| mass > 0.0));
-    request
-        .fixed
-        .iter()
-        .filter_map(|row| row.checked_sub(inertias.space.offset()))
-        .for_each(|i| has_mass.get_mut(i).into_iter().for_each(|own| *own = false));
-    let most = inertias.space.total(has_mass.iter().filter(|&&own| own).count() as f64) as usize;
-    let (a, mut count, mut last) =
-        (own_a.as_ref().map_or(a, |a| a), count.max(FIRST_COUNT).min(most), None::<Eigenpairs>);
-    loop {
-        let (start, kept) =
-            (last.as_ref().map(|last| &last.vectors).or(request.start), request.kept.or(Some(&given)));
-        let mut pairs = finish(solve(a, count, Request { mass, start, kept, ..request.lend() })?);
-        match inertias.enough(&pairs, share) {
-            _ if !pairs.status.is_success() => return Ok(pairs),
-            Some(enough) => return Ok(pairs.select(&Vec::from_iter(0..enough))),
-            None if count == most => {
-                if pairs.effective_masses.iter().any(|masses| {
-                    (0..inertias.freedoms.axes).any(|j| {
-                        masses.totals[j] > 0.0 && masses.fractions.column(j).iter().sum::<f64>() < share
-                    })
-                }) {
-                    pairs
-                        .report
-                        .notes
-                        .push(format!("all {most} modes together carry less than {share} of the mass"));
-                    pairs.status = Status::RankLimit;
-                }
-                return Ok(pairs);
-            }
-            None => (count, last) = (most.min(2 * count), Some(pairs)),
-        }
-    }
+    let (a, kept) = (own_a.as_ref().map_or(a, |a| a), request.kept.or(Some(&given)));
+    inertias.search(share, count, &mut |count, start| {
+        // A new binding, which may borrow the start.
+        let request: Request<'_> = request.lend();
+        solve(a, count, Request { mass, start: start.or(request.start), kept, ..request }).map(finish)
+    })
 }

@@ -149,11 +149,7 @@ impl CostModel {
         if let Some(Ok(method)) =
             kept.analysis(&graph).map(|analysis| self.factors(analysis.cost, || analysis, false))
         {
-            return Ok(self.choice(
-                method,
-                "its analysis is kept from an earlier step of the sweep".into(),
-                1.0,
-            ));
+            return Ok(self.choice(method, "its analysis is kept from an earlier solve".into(), 1.0));
         }
         let choice = self.first_method_for(pencil, kind)?;
         if let Method::Factors(factors) = &choice.method {

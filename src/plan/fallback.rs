@@ -56,9 +56,7 @@ pub(crate) fn choose<'a>(
         (None, Some(preconditioner), _) => {
             (Origin::Custom { preconditioner, base: 0.0 }, "as given".to_owned())
         }
-        (None, None, Some(hierarchy)) => {
-            (Origin::Own(hierarchy), "kept from an earlier step of the sweep".to_owned())
-        }
+        (None, None, Some(hierarchy)) => (Origin::Own(hierarchy), "kept from an earlier solve".to_owned()),
         (None, None, None) => {
             let Choice { method, reason, time } =
                 stats.time(Phase::Setup, || costs.method_for(pencil, kind, kept))?;
