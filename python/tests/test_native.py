@@ -1,3 +1,5 @@
+from pathlib import Path
+
 import numpy as np
 import pytest
 import riemsolve
@@ -120,3 +122,21 @@ def test_a_gradient_leaves_out_the_zeros_of_a_yee_grid():
     assert eigenpairs(curl.T @ curl, between=(0.01, 0.1)).proved
     with pytest.raises(riemsolve.Error, match="coordinates"):
         eigenpairs(curl.T @ curl, 3, gradient=gradient)
+
+
+def test_effective_masses_follow_the_numbering_of_calculix():
+    folder = Path(__file__).parents[2] / "tests/samples/calculix"
+    with pytest.warns(riemsolve.Note):
+        K, M, freedoms = riemsolve.read_pencil(folder / "hook.sti.gz", folder / "hook.mas.gz", return_nodes=True)
+    motions = np.array([[dof == axis for axis in (1, 2, 3)] for _, dof in freedoms], float)
+    totals = np.diag(motions.T @ (M @ motions))
+    shares = (scipy.linalg.eigh(K.toarray(), M.toarray())[1].T @ (M @ motions)) ** 2 / totals
+    found = eigenpairs(K, 4, mass=M, participation=True, freedoms=freedoms)
+    assert found.directions == ["x", "y", "z"]
+    assert_allclose(found.total_masses, totals)
+    assert_allclose(found.effective_masses, shares[:4], atol=1e-8)
+    enough = 1 + np.argmax((shares.cumsum(axis=0) >= 0.95).all(axis=1))
+    found = eigenpairs(K, mass=M, mass_share=0.95, freedoms=freedoms, verify=True)
+    assert found.verified and found.vectors.shape == (K.shape[0], enough)
+    with pytest.raises(riemsolve.Error, match="unknowns_per_node"):
+        eigenpairs(grid(), 2, participation=True)

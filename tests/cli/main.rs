@@ -7,6 +7,7 @@ mod control;
 mod general;
 #[cfg(target_os = "linux")]
 mod manual;
+mod masses;
 mod process;
 mod questions;
 mod solvers;

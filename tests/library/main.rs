@@ -19,6 +19,7 @@ mod interop;
 mod linear;
 mod lists;
 mod lyapunov;
+mod masses;
 mod maxwell;
 mod multigrid;
 mod options;
