@@ -8,7 +8,7 @@ use std::process::Command;
 fn assert_alike(shown: &str, printed: &str) {
     let [shown, printed] = [shown, printed].map(|line| Vec::from_iter(line.split_whitespace()));
     assert_eq!(shown.len(), printed.len(), "{shown:?} and {printed:?}");
-    let is_pair = shown.first().is_some_and(|word| word.parse::<usize>().is_ok());
+    let is_pair = shown.len() > 2 && shown[0].parse::<usize>().is_ok() && shown[2].contains('e');
     // A complex value takes two columns.
     let error = if shown.len() == 8 { 3 } else { 2 };
     for (at, (word, other)) in shown.iter().zip(&printed).enumerate() {
@@ -29,7 +29,7 @@ fn assert_alike(shown: &str, printed: &str) {
 fn the_runs_in_the_manual_print_what_it_shows() {
     let pages = [
         (include_str!("../../README.md"), 1),
-        (include_str!("../../docs/tutorial.md"), 3),
+        (include_str!("../../docs/tutorial.md"), 4),
         (include_str!("../../docs/general.md"), 1),
     ];
     for (page, count) in pages {
