@@ -40,7 +40,11 @@ def factored(matrix: Any, kind: int) -> Callable[[Any], Any]:
         right, solution, error = np.ascontiguousarray(right, stored.dtype), np.zeros(n, stored.dtype), ctypes.c_int32(0)
         one, mtype, wanted, rows, quiet = (ctypes.byref(ctypes.c_int32(value)) for value in (1, kind, phase, n, 0))
         handle = solver.pt.ctypes.data_as(ctypes.POINTER(solver._pt_type[0]))
-        arrays = pointer(stored.data, ctypes.c_double), pointer(starts, ctypes.c_int32), pointer(columns, ctypes.c_int32)
+        arrays = (
+            pointer(stored.data, ctypes.c_double),
+            pointer(starts, ctypes.c_int32),
+            pointer(columns, ctypes.c_int32),
+        )
         options = pointer(solver.perm, ctypes.c_int32), one, pointer(solver.iparm, ctypes.c_int32), quiet
         sides = pointer(right, ctypes.c_double), pointer(solution, ctypes.c_double)
         solver._mkl_pardiso(handle, one, one, mtype, wanted, rows, *arrays, *options, *sides, ctypes.byref(error))

@@ -9,11 +9,12 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-import direct
 import numpy as np
 import riemsolve
 from race import PROBLEMS
 from solvers import Problem
+
+import direct
 
 NAMES, ROUNDS = ("bracket-36", "convection-50", "waveguide-500"), 3
 

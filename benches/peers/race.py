@@ -12,7 +12,6 @@ from itertools import groupby
 from pathlib import Path
 from typing import Any
 
-import direct
 import general_workloads
 import numpy as np
 import scipy.io
@@ -20,6 +19,8 @@ import workloads
 from scipy import sparse
 from scipy.sparse import linalg
 from solvers import Problem
+
+import direct
 
 TOLERANCE = 1e-8
 # Runs this long average out the machine's noise, and are not repeated.
@@ -146,7 +147,7 @@ def backward_error(problem: Problem, block: Any) -> float:
     for x in block.T:
         images = np.array([term @ x for term in terms])
         powers = np.vander(np.roots((images @ x.conj())[::-1]), len(terms), increasing=True)
-        errors = np.linalg.norm(powers @ images, axis=1) / (abs(powers) @ norms * np.linalg.norm(x))
+        errors = np.linalg.norm(powers @ images, axis=1) / (np.abs(powers) @ norms * np.linalg.norm(x))
         worst = max(worst, float(errors.min()))
     return worst
 

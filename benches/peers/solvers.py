@@ -12,11 +12,12 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-import direct
 import numpy as np
 import scipy.special
 from scipy import sparse
 from scipy.sparse import linalg
+
+import direct
 
 ADI_SHIFTS = 6
 MAX_ITERATIONS = 2000
@@ -110,7 +111,9 @@ def general_pardiso(problem: Problem) -> Any:
     def companion(z: Any) -> Any:
         return np.concatenate([-unit * solve(problem.c @ z[:n] + unit * problem.mass(z[n:])), z[:n]])
 
-    return linalg.eigs(linalg.LinearOperator((2 * n, 2 * n), companion, dtype=float), problem.pairs, tol=tolerance)[1][:n]
+    return linalg.eigs(linalg.LinearOperator((2 * n, 2 * n), companion, dtype=float), problem.pairs, tol=tolerance)[1][
+        :n
+    ]
 
 
 def svds(problem: Problem, solver: str) -> Any:

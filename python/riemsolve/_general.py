@@ -39,7 +39,9 @@ class GeneralEigenpairs(Spectrum):
         return self._describe(f"{len(self.values)} eigenpairs of {len(self.vectors)} unknowns", self._lines())
 
 
-def solve(a: Operand, k: int, options: Options, mass: Matrix, inverse: Matrix = None, **asked: Any) -> GeneralEigenpairs:
+def solve(
+    a: Operand, k: int, options: Options, mass: Matrix, inverse: Matrix = None, **asked: Any
+) -> GeneralEigenpairs:
     """`asked` holds the fields of the extension's question."""
     question: dict[str, Any] = dict.fromkeys(("damping", "adjoint", "edge", "target", "order"))
     question |= {"k": whole("k", k) or 0, "left": False, **asked}
@@ -94,4 +96,6 @@ def general_eigenpairs(
     """
     a, c = square(A, "A"), None if damping is None else square(damping, "damping")
     edge = None if which == "magnitude" and (near is not None or c is not None) else which
-    return solve(a, k, options, mass, inverse, damping=c, adjoint=_adjoint(A, a), edge=edge, target=near, left=bool(left))
+    return solve(
+        a, k, options, mass, inverse, damping=c, adjoint=_adjoint(A, a), edge=edge, target=near, left=bool(left)
+    )

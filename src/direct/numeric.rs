@@ -148,8 +148,8 @@ impl Worker {
             job.turns.lock().unwrap_or_else(PoisonError::into_inner)[supernode.columns.start + first] = turns;
         };
         front::factor(panels, values, &mut update, packed, rule, &record).then_some(())?;
-        for side in 0..sides {
-            for_panels(below, update[side], &|(first, width, height), panel| {
+        for (side, update) in update.into_iter().enumerate().take(sides) {
+            for_panels(below, update, &|(first, width, height), panel| {
                 add_children(side, (panels.columns + first, width, height), panel)
             });
         }

@@ -114,7 +114,7 @@ impl Square {
         if self.scalars == Scalars::Real {
             return self.clone();
         }
-        let len = |i: usize| if i % 2 == 0 { pattern.span(i).len() } else { 0 };
+        let len = |i: usize| if i.is_multiple_of(2) { pattern.span(i).len() } else { 0 };
         let csr = Csr::with_lengths(
             csr.space(),
             &pattern.cols,

@@ -110,8 +110,8 @@ impl Block {
                 let mut combiner = Combiner::new(c);
                 for piece in pieces(0..parts[0].rows(), Combiner::ROWS) {
                     let new = combiner.combine(parts.iter().map(ViewMut::as_view), piece.clone());
-                    for j in 0..kept {
-                        let out = &mut parts[j].data[piece.clone()];
+                    for (j, part) in parts[..kept].iter_mut().enumerate() {
+                        let out = &mut part.data[piece.clone()];
                         out.copy_from_slice(new.row(j));
                         if is_complex {
                             add_turned(1, out, new.row(kept + j));
