@@ -124,6 +124,7 @@ PROBLEMS = {
     "lyap-fem2d-500": Entry(LYAPUNOV, 0, "adi_cholmod", LYAPUNOV_PEERS, "lyap:fem2d-500@1"),
     "lyap-lap3d-64": Entry(LYAPUNOV, 0, "adi_multigrid", LYAPUNOV_PEERS, "lyap:lap3d-64@3"),
     "lyap-rail_79841": Entry(LYAPUNOV, 0, "adi_cholmod", LYAPUNOV_PEERS, "lyap:{rail}"),
+    "lyap-rail_5177": Entry("a small Lyapunov equation", 0, "adi_cholmod", LYAPUNOV_PEERS, "lyap:{small_rail}"),
 }
 MPIRUN = ["mpirun", "--mca", "btl", "self,vader", "--mca", "pml", "ob1", "--mca", "oob_tcp_if_include", "lo", "-n", "2"]
 
