@@ -6,7 +6,7 @@
 use super::equation::Equation;
 use super::residual::Measured;
 use super::setup::Setup;
-use crate::dense::{Random, Small, View, add_column_dots, inverse_roots};
+use crate::dense::{Random, Small, View, add_column_dots, inverse_roots, max_abs};
 use crate::descent::{Assessment, stop_reason};
 use crate::krylov::lanczos_ends;
 use crate::operator::Pencil;
@@ -22,6 +22,8 @@ const MAX_CYCLES: usize = 6;
 const TARGET: f64 = 0.4;
 /// The estimates of the spectrum's ends lie inside it, and are widened by these factors.
 const WIDENING: [f64; 2] = [0.5, 3.0];
+/// A direction is empty if its energy, over the largest, is below this share of the tolerance.
+const EMPTY: f64 = 1e-7;
 const PROBES: usize = 8;
 /// The probes show less than a tenth of an error once in 10⁷ times.
 const PROBE_MARGIN: f64 = 10.0;
@@ -51,11 +53,15 @@ fn highest_value(pencil: &Pencil<'_>) -> Result<f64> {
 }
 
 /// A Z Zᵀ B + B Z Zᵀ A = F Fᵀ − W Wᵀ, but for rounding.
+#[derive(Default)]
 struct Iterate {
     /// Z, and Zᵀ A Z.
     panels: Vec<Block>,
     energy: Small,
     rest: Block,
+    /// Room that each round uses again, since fresh pages cost as much as the solves.
+    steps: Vec<Block>,
+    image: Block,
 }
 
 impl Iterate {
@@ -66,22 +72,26 @@ impl Iterate {
     /// Takes a step with each shift, until the residual's norm is `enough`, and returns that norm. The steps become one
     /// panel, since wide products are the faster ones.
     fn advance(&mut self, setup: &mut Setup<'_>, shifts: &[f64], enough: f64) -> Result<f64> {
-        let (pencil, mut steps, mut residual) = (setup.pencil, Vec::new(), f64::INFINITY);
-        for &shift in shifts {
-            let mut step = self.rest.clone();
-            setup.preconditioner.apply(&vec![shift; step.cols()], &mut step)?;
-            self.rest.add_scaled(-2.0 * shift, &pencil.times_b(&step)?);
-            steps.push(step.scaled((2.0 * shift).sqrt()));
+        let (pencil, mut taken, mut residual) = (setup.pencil, 0, f64::INFINITY);
+        self.steps.resize_with(shifts.len(), Block::default);
+        for (&shift, step) in shifts.iter().zip(&mut self.steps) {
+            step.assign(self.rest.view());
+            setup.preconditioner.apply(&vec![shift; step.cols()], step)?;
+            pencil.apply_b(step, &mut self.image)?;
+            self.rest.add_scaled(-2.0 * shift, &self.image);
+            step.scale((2.0 * shift).sqrt());
+            taken += 1;
             setup.stats.count(|counts| counts.inner_iterations += 1);
             residual = pencil.space.gram(&self.rest, &self.rest).frobenius();
             if residual <= enough {
                 break;
             }
         }
-        let panel = Block::beside(self.rest.rows(), &Vec::from_iter(steps.iter().map(Block::view)));
-        let image = pencil.times_a(&panel)?;
+        let panel =
+            Block::beside(self.rest.rows(), &Vec::from_iter(self.steps[..taken].iter().map(Block::view)));
+        pencil.apply_a(&panel, &mut self.image)?;
         self.panels.push(panel);
-        self.energy = self.energy.bordered(&pencil.space.gram_of(&self.views(), image.view()));
+        self.energy = self.energy.bordered(&pencil.space.gram_of(&self.views(), self.image.view()));
         Ok(residual)
     }
 
@@ -100,7 +110,7 @@ impl Iterate {
         Ok(norms)
     }
 
-    /// About the norm of what rounding has added to the equation above, from fresh products with the factor `z`.
+    /// About the norm of what rounding and the empty directions have added to the equation above, from fresh products with the factor `z`.
     fn drift(&self, Equation { pencil, sources, .. }: Equation<'_>, z: &Block, seed: u64) -> Result<f64> {
         let (space, probes) = (&pencil.space, Random::new(seed).block(&pencil.space, PROBES));
         let through = |x: &Block, right: &Block| x.times(&space.gram(x, right));
@@ -114,10 +124,21 @@ impl Iterate {
 
     /// The factor of least rank that meets the tolerance, and its residual; else the whole one.
     fn cut(mut self, equation: Equation<'_>, tolerance: f64, seed: u64) -> Result<(Block, f64)> {
-        let (pencil, size, allowed) = (equation.pencil, self.energy.rows(), tolerance * equation.scale);
-        let mut z = Block::beside(self.rest.rows(), &self.views());
+        let (pencil, allowed, (energies, vectors)) =
+            (equation.pencil, tolerance * equation.scale, self.energy.eigh()?);
+        // The steps are nearly dependent. Unless rounding hides which directions are empty, those are never formed.
+        let floor = EMPTY * tolerance * max_abs(&energies);
+        let empty = if floor > f64::EPSILON * max_abs(&energies) {
+            energies.partition_point(|&energy| energy < floor)
+        } else {
+            0
+        };
+        let size = energies.len() - empty;
+        (self.steps, self.image) = Default::default();
+        let mut z = Block::zeros(self.rest.rows(), size);
+        z.add_products(&self.views(), &vectors.select((empty..energies.len()).rev()));
         self.panels.clear();
-        z.transform(&self.energy.eigh()?.1.select((0..size).rev()));
+
         let drift = PROBE_MARGIN * self.drift(equation, &z, seed)?;
         if drift > 0.01 * allowed {
             let measured = Measured::new(equation, z)?.trimmed(tolerance);
@@ -147,8 +168,7 @@ pub(super) fn solve(setup: &mut Setup<'_>, equation: Equation<'_>) -> Result<(Bl
     let shifts = setup
         .preconditioner
         .factor_for(&|lowest| best_shifts(WIDENING[0] * lowest, highest.max(lowest), DOUBLINGS))?;
-    let mut iterate =
-        Iterate { panels: Vec::new(), energy: Small::default(), rest: equation.sources.clone() };
+    let mut iterate = Iterate { rest: equation.sources.clone(), ..Iterate::default() };
 
     let mut cost = 0.0;
     for round in shifts.chunks(ROUND).cycle().take(MAX_CYCLES * SHIFTS / ROUND) {
