@@ -10,6 +10,17 @@ fn dot(x: &[Complex64], y: &[Complex64]) -> Complex64 {
     (0..x.len()).map(|i| x[i].conj() * y[i]).sum()
 }
 
+/// `sum` += z·`x`, where each holds its real parts and then its imaginary ones. So the loop runs on whole vectors.
+#[inline]
+fn add_multiple(sum: &mut [f64], z: Complex64, x: &[f64]) {
+    let len = x.len() / 2;
+    let ((sum_re, sum_im), (re, im)) = (sum[..2 * len].split_at_mut(len), x.split_at(len));
+    for j in 0..len {
+        sum_re[j] += z.re * re[j] - z.im * im[j];
+        sum_im[j] += z.re * im[j] + z.im * re[j];
+    }
+}
+
 /// z / |z|, or 1.
 fn phase(z: Complex64) -> Complex64 {
     if z.norm_sqr().is_normal() { z / z.norm_sqr().sqrt() } else { Complex64::ONE }
@@ -48,6 +59,18 @@ impl Small {
         })
     }
 
+    /// Applies I − 2vvᴴ to the last rows of a real form.
+    fn reflect(&mut self, v: &[Complex64]) {
+        let (cols, first) = (self.cols(), self.rows() - 2 * v.len());
+        let (mut shares, rows) = (vec![0.0; 2 * cols], &mut self.as_mut_slice()[first * cols..]);
+        for (row, v) in rows.chunks_exact(2 * cols).zip(v) {
+            add_multiple(&mut shares, v.conj(), row);
+        }
+        for (row, v) in rows.chunks_exact_mut(2 * cols).zip(v) {
+            add_multiple(row, -2.0 * v, &shares);
+        }
+    }
+
     /// The ascending eigenvalues of a [`spread`](Self::spread) Hermitian matrix, once each, and the real form of its eigenvectors.
     pub(crate) fn hermitian_eigh(&self) -> Result<(Vec<f64>, Small)> {
         let (n, scale) = (self.rows() / 2, super::max_abs(self.as_slice()).max(f64::MIN_POSITIVE));
@@ -64,16 +87,10 @@ impl Small {
             _ => 0.0,
         });
         let (values, vectors) = real.eigh()?;
-        for (j, vector) in rows.iter_mut().enumerate() {
-            (0..n).for_each(|i| vector[i] = phases[i] * vectors[(i, j)]);
-            for (v, _) in steps.iter().rev() {
-                let tail = &mut vector[n - v.len()..];
-                let share = 2.0 * dot(v, tail);
-                (0..v.len()).for_each(|i| tail[i] -= share * v[i]);
-            }
-        }
-        let part = |i: usize, j: usize| [rows[j][i / 2].re, rows[j][i / 2].im][i % 2];
-        Ok((values.iter().map(|value| scale * value).collect(), Self::from_fn(2 * n, n, part)))
+        let mut vectors =
+            Self::from_fn(2 * n, n, |i, j| [phases[i / 2].re, phases[i / 2].im][i % 2] * vectors[(i / 2, j)]);
+        steps.iter().rev().for_each(|(v, _)| vectors.reflect(v));
+        Ok((values.iter().map(|value| scale * value).collect(), vectors))
     }
 }
 

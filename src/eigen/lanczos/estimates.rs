@@ -29,6 +29,7 @@ const DOMINANT: f64 = 0.003;
 const LEAST_DOMINANCE: f64 = 1e3;
 /// A small eigenproblem of size m costs what a step does with so many times m² rows and columns.
 const EIGH_COST: f64 = 12.0;
+const RISKED_LOOKS: f64 = 6.0;
 
 /// The error that the pair of this `value` should come down to, where Op has this `image`.
 pub(crate) fn target_error(pencil: &Pencil<'_>, tolerance: f64, value: f64, image: f64) -> f64 {
@@ -44,26 +45,45 @@ pub(super) fn dominance(tolerance: f64, error: f64) -> f64 {
     (DOMINANT * tolerance / f64::EPSILON).clamp(LEAST_DOMINANCE, 1e7).min(error.recip().max(LEAST_DOMINANCE))
 }
 
-/// Whether the steps since the last look, on so many rows and columns, have earned another.
-pub(super) fn is_due(recurrence: &Recurrence<'_, '_>, unchecked: usize) -> bool {
-    let size = recurrence.len();
-    size <= 4 * recurrence.width() || unchecked as f64 >= EIGH_COST * (size * size) as f64
-}
-
-/// Predicts from the last restart when a run could end, since a look costs as much as several steps with one column.
-#[derive(Default)]
+/// When to look at the Ritz pairs. On few rows a look costs as much as several steps, so it forecasts when a run could end.
 pub(super) struct Pace {
-    /// The columns solved at that restart, and the logarithm of the gain that was still needed.
-    last: Option<(usize, f64)>,
-    pub(super) next_look: usize,
+    /// The work of a step for each of its columns, in the units of [`EIGH_COST`].
+    work: f64,
+    /// At the last look and at the last restart: the columns solved, and the logarithm of the gain that was still needed.
+    last: [Option<(usize, f64)>; 2],
+    next_look: usize,
 }
 
 impl Pace {
-    pub(super) fn restart(&mut self, solved: usize, needed: f64) {
+    pub(super) fn new(work: usize) -> Self {
+        Self { work: work as f64, last: [None; 2], next_look: 0 }
+    }
+
+    /// The columns that cost as much as a look.
+    fn price(&self, recurrence: &Recurrence<'_, '_>) -> f64 {
+        EIGH_COST * recurrence.len().pow(2) as f64 / self.work
+    }
+
+    pub(super) fn is_due(&self, recurrence: &Recurrence<'_, '_>, solved: usize) -> bool {
+        let unchecked = solved - self.last[0].map_or(0, |(before, _)| before);
+        solved >= self.next_look
+            && (recurrence.len() <= 4 * recurrence.width() || unchecked as f64 >= self.price(recurrence))
+    }
+
+    pub(super) fn record(
+        &mut self,
+        recurrence: &Recurrence<'_, '_>,
+        solved: usize,
+        needed: f64,
+        restarts: bool,
+    ) {
         let left = |(before, then): (usize, f64)| (solved - before) as f64 * needed / (then - needed);
         // Convergence speeds up, so only half of the way is skipped. No progress gives no forecast.
-        self.next_look = solved
-            + self.last.replace((solved, needed)).map_or(0.0, |last| 0.5 * left(last)).min(1e6) as usize;
+        let skipped = self.last[usize::from(restarts)].map_or(0.0, |last| 0.5 * left(last));
+        // A few steps are a poor guide, so they may risk only what a few looks would cost.
+        let most = if restarts { 1e6 } else { RISKED_LOOKS * self.price(recurrence) };
+        self.next_look = solved + skipped.min(most) as usize;
+        self.last[..=usize::from(restarts)].fill(Some((solved, needed)));
     }
 }
 

@@ -3,7 +3,7 @@
 use super::blocks::{MAX_WIDTH, NARROW, capacity, starting_block};
 use super::closer::ShiftAdvisor;
 use super::counter::IterationCounter;
-use super::estimates::{Estimates, Pace, dominance, is_due, rank};
+use super::estimates::{Estimates, Pace, dominance, rank};
 use super::hidden::HiddenCopies;
 use super::locked::Locked;
 use super::recurrence::Recurrence;
@@ -161,8 +161,10 @@ impl Search<'_, '_, '_> {
         mut recurrence: Recurrence<'_, '_>,
         mut run: Run<'_>,
     ) -> Result<Option<(Pairs, Ending)>> {
-        let (width, mut unchecked, mut solved) = (recurrence.width(), 0, 0);
-        let (mut most_done, mut least_error, mut idle, mut pace) = (0, f64::INFINITY, 0, Pace::default());
+        let (width, mut solved) = (recurrence.width(), 0);
+        let (mut most_done, mut least_error, mut idle) = (0, f64::INFINITY, 0);
+        // A single column comes from a callback, which costs at least what a narrow block of ours does.
+        let mut pace = Pace::new(self.pencil.space.global() * if width == 1 { NARROW } else { 1 });
         // If all wanted pairs seem to be known, a run from one vector need only show that they have no further copies.
         let last = run.known.get(self.count - 1).copied().filter(|_| width == 1 && !run.latest.is_empty());
         let matters = |&image: &f64| last.is_some_and(|last| rank(self.transform, image) < last);
@@ -176,11 +178,7 @@ impl Search<'_, '_, '_> {
             let full = recurrence.len() + width > run.capacity;
             let stalled = self.transform.has_failed() || idle > STALL || recurrence.drift.is_fatal();
             let stopped = self.counter.after(width).or(stalled.then_some(Status::Stalled));
-            // A single column comes from a callback, which costs at least what a narrow block of ours does.
-            unchecked += self.pencil.space.global() * if width == 1 { NARROW } else { width };
-            let may_look = recurrence.len() >= LEAST_STEPS * width
-                && solved >= pace.next_look
-                && is_due(&recurrence, unchecked);
+            let may_look = recurrence.len() >= LEAST_STEPS * width && pace.is_due(&recurrence, solved);
             if !(full || stopped.is_some() || may_look) {
                 continue;
             }
@@ -197,6 +195,7 @@ impl Search<'_, '_, '_> {
             let enough = self.wanted(&ritz, &run);
             let wanted = enough.unwrap_or(ritz.values.len());
             self.report(&ritz, &run, enough);
+            pace.record(&recurrence, solved, hiding.unwrap_or_else(|| ritz.shortfall(wanted)), full);
             let ending = stopped.map(|status| (Vec::from_iter(0..wanted), Ending::Stopped(status)));
             let ending = ending
                 .or_else(|| self.ending(&ritz, wanted, enough.is_some(), width, run.is_warm))
@@ -241,11 +240,9 @@ impl Search<'_, '_, '_> {
                 if done > most_done || error < 0.5 * least_error {
                     (most_done, least_error, idle) = (done, error, 0);
                 }
-                pace.restart(solved, hiding.unwrap_or_else(|| ritz.shortfall(wanted)));
                 ritz.restart(&mut recurrence, wanted, self.transform);
                 hidden.restart(&ritz.images, &recurrence.kept());
             }
-            unchecked = 0;
         }
         Ok(None)
     }
