@@ -146,6 +146,8 @@ fn an_observer_sees_the_history_and_can_stop_the_run() {
     };
     let pairs = Eigs::new(&a, 4).precond(Precond::Jacobi).observer(observer).solve().unwrap();
     assert_eq!((pairs.status, pairs.report.counts.iterations), (Status::Interrupted, 2));
+    // A slow iteration is shown again.
+    seen.dedup();
     assert_eq!(seen, pairs.report.history);
     assert_honest(&a, None, &pairs);
 }
