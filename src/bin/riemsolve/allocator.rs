@@ -1,5 +1,5 @@
-//! The last line of defence against running out of memory. The library refuses what it can
-//! predict; an allocation that fails all the same ends in a message, and not in an abort.
+//! The process's memory. The library refuses what it can predict; an allocation that fails all the same ends in a
+//! message, and not in an abort.
 
 use std::alloc::{GlobalAlloc, Layout, System};
 use std::io::Write;
@@ -38,5 +38,16 @@ unsafe impl GlobalAlloc for Reporting {
 
     unsafe fn dealloc(&self, pointer: *mut u8, layout: Layout) {
         unsafe { System.dealloc(pointer, layout) }
+    }
+}
+
+/// Makes glibc give large blocks back when they are freed. It would keep those that reading and ordering have used, and
+/// the solver's own blocks, which are mapped, could not use them.
+pub fn release_large_blocks() {
+    #[cfg(all(target_os = "linux", target_env = "gnu"))]
+    // SAFETY: these only set limits, before any other thread runs.
+    unsafe {
+        libc::mallopt(libc::M_MMAP_THRESHOLD, 2 << 20);
+        libc::mallopt(libc::M_TRIM_THRESHOLD, 8 << 20);
     }
 }

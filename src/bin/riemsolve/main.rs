@@ -101,6 +101,7 @@ fn run(arguments: Arguments, world: &World) -> Result<Success> {
 }
 
 fn main() -> ExitCode {
+    allocator::release_large_blocks();
     let world = World::join();
     let outcome = match Arguments::try_parse() {
         Ok(arguments) => world.check_launch().and_then(|()| run(arguments, &world)),
