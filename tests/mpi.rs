@@ -536,8 +536,6 @@ fn general_pencils_run_where_they_need_no_factor() {
                 1e-7,
             );
         }
-        let refused = GeneralEigs::new(&a, 3).near(2.0).solve().unwrap_err();
-        assert!(refused.to_string().contains("cannot be distributed"), "{refused}");
 
         let (k, x) = (gallery::laplacian(&[100, 90]).unwrap().a, Block::random(n, 1, 0));
         let right = own_part(&rows, &k.times(&x).unwrap());
@@ -545,6 +543,11 @@ fn general_pencils_run_where_they_need_no_factor() {
         assert!(
             found.status.is_success() && (to_faer(&whole(&rows, &found.x)) - to_faer(&x)).norm_max() < 1e-5
         );
-        assert_eq!(Solve::new(&a, &right).solve().unwrap_err().kind(), ErrorKind::Unsupported);
+        // One rank can factor.
+        if cluster.size() > 1 {
+            let refused = GeneralEigs::new(&a, 3).near(2.0).solve().unwrap_err();
+            assert!(refused.to_string().contains("cannot be distributed"), "{refused}");
+            assert_eq!(Solve::new(&a, &right).solve().unwrap_err().kind(), ErrorKind::Unsupported);
+        }
     });
 }
