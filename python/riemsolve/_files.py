@@ -24,7 +24,7 @@ def _results(found: dict[str, Any], path: Path, return_nodes: bool) -> Any:
     results: list[Any] = [_matrix(entries) for entries in found["matrices"]]
     if return_nodes:
         numbered = found["unknowns"] and [node if dof is None else (node, dof) for node, dof in found["unknowns"]]
-        results.append(found["names"] or numbered or _core.freedoms(os.fspath(path)))
+        results.append(_core.freedoms(os.fspath(path)) or found["names"] or numbered)
     return results[0] if len(results) == 1 else tuple(results)
 
 

@@ -79,7 +79,7 @@ pub fn read(
     })
 }
 
-/// Those of a matrix whose own file has none.
+/// Those in the `.dof` beside a CalculiX matrix, whose own file only counts its rows.
 #[pyfunction]
 pub fn freedoms(py: Python<'_>, path: PathBuf) -> PyResult<Option<Vec<(i64, u32)>>> {
     Session::new(py, 1).wait_for(|| Reader::new().freedoms(path))

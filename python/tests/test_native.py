@@ -126,8 +126,7 @@ def test_a_gradient_leaves_out_the_zeros_of_a_yee_grid():
 
 def test_effective_masses_follow_the_numbering_of_calculix():
     folder = Path(__file__).parents[2] / "tests/samples/calculix"
-    with pytest.warns(riemsolve.Note):
-        K, M, freedoms = riemsolve.read_pencil(folder / "hook.sti.gz", folder / "hook.mas.gz", return_nodes=True)
+    K, M, freedoms = riemsolve.read_pencil(folder / "hook.sti.gz", folder / "hook.mas.gz", return_nodes=True)
     motions = np.array([[dof == axis for axis in (1, 2, 3)] for _, dof in freedoms], float)
     totals = np.diag(motions.T @ (M @ motions))
     shares = (scipy.linalg.eigh(K.toarray(), M.toarray())[1].T @ (M @ motions)) ** 2 / totals
