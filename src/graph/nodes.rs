@@ -20,17 +20,20 @@ pub(crate) fn detect_node_size(a: &Csr) -> usize {
     let agreement = |size: usize| {
         let nodes = a.rows() / size;
         let mut sums = [0.0; 2];
+        let (mut own, mut all) = (Vec::new(), Vec::new());
+        let neighbours = |nodes: &mut Vec<usize>| {
+            nodes.sort_unstable();
+            nodes.dedup();
+            (nodes.len().max(1) - 1) as f64
+        };
         for node in sampled(0..nodes, SAMPLED_NODES) {
-            let neighbours = |rows: std::ops::Range<usize>| {
-                let mut nodes: Vec<usize> =
-                    rows.flat_map(|i| a.pattern.row(i)).map(|&j| a.pattern.global_col(j) / size).collect();
-                nodes.sort_unstable();
-                nodes.dedup();
-                (nodes.len().max(1) - 1) as f64
-            };
-            let rows = node * size..(node + 1) * size;
-            sums[0] += rows.clone().map(|i| neighbours(i..i + 1)).sum::<f64>();
-            sums[1] += size as f64 * neighbours(rows);
+            all.clear();
+            for i in node * size..(node + 1) * size {
+                own.extend(a.pattern.row(i).iter().map(|&j| a.pattern.global_col(j) / size));
+                sums[0] += neighbours(&mut own);
+                all.append(&mut own);
+            }
+            sums[1] += size as f64 * neighbours(&mut all);
         }
         a.space().sum_over_ranks(&mut sums);
         sums[0] / sums[1]
