@@ -12,5 +12,5 @@ pub(crate) use coefficients::Scalars;
 pub(crate) use scalar::Scalar;
 pub(crate) use schur::{Dense, Schur};
 pub(crate) use small::{
-    Small, Whitening, ascending, inverse_roots, max_abs, negatives, picked, reciprocals, sort, *,
+    Small, Tridiagonal, Whitening, ascending, inverse_roots, max_abs, negatives, picked, reciprocals, sort, *,
 };

@@ -1,13 +1,11 @@
 //! A few Lanczos steps, to estimate the ends of a spectrum.
 
-use crate::dense::{Random, Small, Space};
+use crate::dense::{Random, Small, Space, Tridiagonal, max_abs};
 use crate::parallel::{task_ranges, task_rows};
 use crate::{Block, Result};
 
 /// Below this share of the diagonal, the next vector is rounding: the space is invariant.
 const EXHAUSTED: f64 = 1e-10;
-/// Past this many steps, the small eigenproblem is solved only every so many.
-const CHECK_EVERY: usize = 16;
 
 /// What Lanczos knows of one end.
 #[derive(Clone, Copy, Default)]
@@ -41,15 +39,14 @@ pub(crate) fn lanczos_ends(
     let (mut previous, mut next) = (Block::zeros(n, 1), Block::zeros(n, 1));
     // The vectors are not normalized: these are the lengths of the last two.
     let (mut length, mut earlier) = (space.norm(&current), 1.0);
-    let (mut diagonal, mut couplings, mut lengths) = (Vec::new(), vec![0.0], Vec::new());
-    let mut ends = Ends::default();
+    let (mut projected, mut beta, mut lengths) = (Tridiagonal::default(), 0.0, Vec::new());
     for step in 1..=steps {
         apply(&current, &mut next)?;
         let (x, before) = (current.as_slice(), previous.as_slice());
         let overlap =
             space.sum(1, task_ranges(n), |rows, sum| sum[0] = dot(&x[rows.clone()], &next.as_slice()[rows]));
         let alpha = overlap[0] / length / length;
-        let factors = [length.recip(), alpha / length, couplings[step - 1] / earlier];
+        let factors = [length.recip(), alpha / length, beta / earlier];
         let tasks = task_ranges(n).into_iter().zip(next.as_mut_slice().chunks_mut(task_rows(n))).collect();
         let square = space.sum(1, tasks, |(rows, next), sum| {
             for ((next, x), before) in next.iter_mut().zip(&x[rows.clone()]).zip(&before[rows]) {
@@ -57,36 +54,26 @@ pub(crate) fn lanczos_ends(
             }
             sum[0] = dot(next, next);
         });
-        let beta = square[0].sqrt();
+        projected.push(beta, alpha);
+        beta = square[0].sqrt();
         lengths.push(length);
-        diagonal.push(alpha);
-        couplings.push(beta);
-        let last = step == steps || beta <= EXHAUSTED * crate::dense::max_abs(&diagonal);
-        if last || step < 2 * CHECK_EVERY || step % CHECK_EVERY == 0 {
-            let tridiagonal = Small::from_fn(step, step, |i, j| match i.abs_diff(j) {
-                0 => diagonal[i],
-                1 => couplings[i.max(j)],
-                _ => 0.0,
-            });
-            let (values, vectors) = tridiagonal.eigh()?;
-            let end = |j: usize| End {
-                value: values[j],
-                residual: beta * vectors[(step - 1, j)].abs(),
-                weight: vectors[(0, j)].powi(2),
-            };
-            ends = Ends {
-                low: end(0),
-                top: end(step - 1),
-                all: (0..step).map(end).collect(),
-                vectors: Small::from_fn(step, step, |i, j| vectors[(i, j)] / lengths[i]),
-            };
-            if last || enough(step, [ends.low, ends.top]) {
-                break;
-            }
+        let end = |(value, vector): (f64, Vec<f64>)| End {
+            value,
+            residual: beta * vector[step - 1].abs(),
+            weight: vector[0].powi(2),
+        };
+        if step == steps
+            || beta <= EXHAUSTED * max_abs(&projected.diagonal)
+            || enough(step, [projected.lowest()?, projected.highest()?].map(end))
+        {
+            let (values, vectors) = projected.dense().eigh()?;
+            let all = Vec::from_iter((0..step).map(|j| end((values[j], vectors.column(j)))));
+            let vectors = Small::from_fn(step, step, |i, j| vectors[(i, j)] / lengths[i]);
+            return Ok(Ends { low: all[0], top: all[step - 1], all, vectors });
         }
         (previous, current, next, earlier, length) = (current, next, previous, length, beta);
     }
-    Ok(ends)
+    Ok(Ends::default())
 }
 
 /// In eight sums, which the compiler can keep in vector registers.

@@ -5,12 +5,14 @@ mod hermitian;
 mod lists;
 mod matrix;
 mod spectral;
+mod tridiagonal;
 
 pub(crate) use lists::{
     ascending, inverse_root, inverse_roots, max_abs, negatives, picked, reciprocals, sort,
 };
 pub(crate) use matrix::Small;
 pub(crate) use spectral::Whitening;
+pub(crate) use tridiagonal::Tridiagonal;
 
 use std::sync::atomic::{AtomicBool, Ordering};
 

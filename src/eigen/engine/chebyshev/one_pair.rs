@@ -7,7 +7,7 @@ use super::forecast::Forecast;
 use super::single::{Single, combination, dot};
 use super::spectrum::mass_scale;
 use crate::buffer::Buffer;
-use crate::dense::{Small, ViewMut, for_tasks};
+use crate::dense::{Tridiagonal, ViewMut, for_tasks};
 use crate::descent::{Assessment, stop_reason};
 use crate::eigen::convergence::{Found, Judge, Start};
 use crate::eigen::engine::context::{Context, Size};
@@ -41,11 +41,12 @@ fn cycle(
 ) -> Result<Vec<f64>> {
     let n = vectors[0].len();
     // The vectors are not normalized.
-    let (mut diagonal, mut couplings, mut lengths) = (vec![value], vec![0.0, residual], vec![1f64; 2]);
+    let (mut projected, mut beta, mut lengths) = (Tridiagonal::default(), residual, vec![1f64; 2]);
+    projected.push(0.0, value);
     for step in 1.. {
         let [earlier, current, next, ..] = &mut vectors[step - 1..] else { break };
         let alpha = matrix.times(current, next).iter().sum::<f64>() / lengths[step].powi(2);
-        let factors = [lengths[step].recip(), alpha / lengths[step], couplings[step] / lengths[step - 1]]
+        let factors = [lengths[step].recip(), alpha / lengths[step], beta / lengths[step - 1]]
             .map(|factor| factor as f32);
         let squares = in_parallel(
             task_ranges(n).into_iter().zip(next.chunks_mut(task_rows(n))).collect(),
@@ -57,12 +58,10 @@ fn cycle(
                 dot(next, next)
             },
         );
-        let beta = squares.iter().sum::<f64>().sqrt();
-        diagonal.push(alpha);
-        couplings.push(beta);
+        projected.push(beta, alpha);
+        beta = squares.iter().sum::<f64>().sqrt();
         lengths.push(beta);
-        let entry = |i: usize, j: usize| [diagonal[i], couplings[i.max(j)], 0.0][i.abs_diff(j).min(2)];
-        let ritz = Small::from_fn(step + 1, step + 1, entry).eigh()?.1.column(0);
+        let ritz = projected.lowest()?.1;
         if beta * ritz[step].abs() <= gain * residual || step == MAX_STEPS {
             return Ok(ritz.iter().zip(&lengths).map(|(coefficient, length)| coefficient / length).collect());
         }
