@@ -2,6 +2,7 @@
 
 mod block;
 mod coefficients;
+mod complex_basis;
 mod scalar;
 mod schur;
 mod small;
@@ -9,6 +10,7 @@ mod small;
 pub use block::{Block, ComplexBlock};
 pub(crate) use block::{EXACTLY, Random, Space, View, ViewMut, for_tasks, mix, set_product, *};
 pub(crate) use coefficients::Scalars;
+pub(crate) use complex_basis::ComplexBasis;
 pub(crate) use scalar::Scalar;
 pub(crate) use schur::{Dense, Schur};
 pub(crate) use small::{

@@ -38,7 +38,7 @@ mod validation;
 mod verify;
 
 pub(crate) use attempts::solve;
-pub(crate) use complex::{ComplexBasis, spanning};
+pub(crate) use complex::spanning;
 pub(crate) use convergence::{Answer, MethodUsed, NormedPair, judge_by_norms};
 pub(crate) use driver::{Outcome, Turn, drive};
 pub use general::{GeneralEigenpairs, GeneralEigs};

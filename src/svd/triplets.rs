@@ -1,7 +1,7 @@
 //! Triplets on their way to the user, and what the judge is told of them.
 
-use crate::dense::{Space, ascending, negatives, picked};
-use crate::eigen::{ComplexBasis, MethodUsed, NormedPair, judge_by_norms};
+use crate::dense::{ComplexBasis, Space, ascending, negatives, picked};
+use crate::eigen::{MethodUsed, NormedPair, judge_by_norms};
 use crate::monitor::Stats;
 use crate::operator::Products;
 use crate::{Block, Result, Status};
