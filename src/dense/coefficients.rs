@@ -3,8 +3,10 @@
 //! In a complex run each column x stands for x and i·x, and only x is stored and solved. Small matrices are
 //! [spread](Small::spread): they have a row and a column for both.
 
-use super::{Small, Space, View};
+use super::{Small, Space, View, ViewMut};
 use crate::{Block, Result};
+use std::borrow::Cow;
+use std::ops::Range;
 
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) enum Scalars {
@@ -34,6 +36,42 @@ impl Scalars {
         }
     }
 
+    /// Adds a chunk's share of [x₁ x₂ …]ᴴ y to `sums`, where `y` goes with `rows` of each x.
+    pub(crate) fn add_grams(self, sums: &mut [f64], xs: &[View<'_>], rows: Range<usize>, y: View<'_>) {
+        let (height, mut wide) = (xs.iter().map(View::cols).sum(), Block::default());
+        let y = if self == Self::Complex && height > 0 {
+            wide.assign_widened(y);
+            wide.view()
+        } else {
+            y
+        };
+        ViewMut::new(sums, height, y.cols()).add_grams(xs, rows, y);
+    }
+
+    /// The matrix of those `sums`, for so many columns of the x and of y.
+    pub(crate) fn summed(self, height: usize, width: usize, sums: &[f64]) -> Small {
+        let form = Small::copied(self.copies() * height, width, sums);
+        if self == Self::Real { form } else { form.spread() }
+    }
+
+    /// Coefficients for the real kernels, whose product [`folded`](Self::folded) turns into the one with `c`.
+    pub(crate) fn widened(self, c: &Small) -> Small {
+        if self == Self::Real { c.clone() } else { gathered(c).side_by_side() }
+    }
+
+    pub(crate) fn folded<'b>(self, product: &'b Block, spare: &'b mut Block) -> View<'b> {
+        if self == Self::Real {
+            return product.view();
+        }
+        spare.assign_folded(product);
+        spare.view()
+    }
+
+    /// The rows or columns of a small matrix that stand for the listed columns of a block.
+    pub(crate) fn spread_indices(self, columns: &[usize]) -> Vec<usize> {
+        columns.iter().flat_map(|j| self.copies() * j..self.copies() * (j + 1)).collect()
+    }
+
     /// `w` += [x₁ x₂ …] c.
     pub(crate) fn add_products(self, w: &mut Block, xs: &[View<'_>], c: &Small) {
         match self {
@@ -60,6 +98,11 @@ impl Scalars {
             Self::Real => t.eigh(),
             Self::Complex => t.hermitian_eigh(),
         }
+    }
+
+    /// Real columns with the span of `x`.
+    pub(crate) fn spanning(self, x: &Block) -> Cow<'_, Block> {
+        if self == Self::Real { Cow::Borrowed(x) } else { Cow::Owned(self.beside(x.rows(), &[x.view()])) }
     }
 
     /// The blocks side by side. Each complex column is followed by i times it.

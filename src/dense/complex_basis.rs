@@ -54,6 +54,11 @@ impl ComplexBasis {
         Self { chosen, parts }
     }
 
+    /// The real form of the coefficients.
+    pub(crate) fn coefficients(&self) -> Small {
+        Small::from_fn(2 * self.parts[0].rows(), self.chosen.len(), |i, j| self.parts[i % 2][(i / 2, j)])
+    }
+
     pub(crate) fn apply(&self, x: &Block) -> Block {
         let mut folded = x.times(&self.parts[1]).times_i();
         folded.add_product(x, &self.parts[0]);

@@ -2,8 +2,8 @@
 //! i·x. This takes the user's blocks there, and picks complex vectors from the real ones.
 
 use super::convergence::Found;
-use super::problem::Pairs;
-use crate::dense::{ComplexBasis, Space, picked};
+use super::problem::{Pairs, Problem};
+use crate::dense::{ComplexBasis, Scalars, Space, picked};
 use crate::monitor::Stats;
 use crate::operator::{Pencil, Promoted};
 use crate::{Block, ComplexBlock, Operator, Request, Result};
@@ -55,9 +55,26 @@ pub(super) fn complex_pairs(pencil: &Pencil<'_>, real: &Pairs) -> Result<(Pairs,
     Ok((Pairs { values: picked(&real.values, &basis.chosen), vectors: basis.apply(x) }, basis.chosen))
 }
 
-/// The real pairs that complex ones stand for.
-pub(super) fn doubled(Found { pairs, verdict }: Found) -> Found {
-    let twice = Vec::from_iter((0..2 * pairs.len()).map(|j| j / 2));
+/// The Ritz pairs of half as many complex vectors, picked from `real` ones. A real pencil keeps those.
+pub(super) fn halved(problem: &Problem<'_>, mut real: Pairs) -> Result<Pairs> {
+    if !problem.pencil.complex {
+        return Ok(real);
+    }
+    real.vectors.keep_columns(real.len() / 2 * 2);
+    let vectors = complex_pairs(problem.pencil, &real)?.0.vectors;
+    drop(real);
+    problem.ritz_pairs_in(Scalars::Complex, vectors)
+}
+
+/// The real pairs that those of a complex pencil stand for.
+pub(super) fn doubled(pencil: &Pencil<'_>, found: Found) -> Found {
+    if !pencil.complex {
+        return found;
+    }
+    let (Found { pairs, verdict }, twice) = (found, |len: usize| Vec::from_iter((0..2 * len).map(|j| j / 2)));
     let vectors = Block::spread_beside(pairs.vectors.rows(), &[pairs.vectors.view()]);
-    Found { pairs: Pairs { values: picked(&pairs.values, &twice), vectors }, verdict: verdict.select(&twice) }
+    Found {
+        pairs: Pairs { values: picked(&pairs.values, &twice(pairs.len())), vectors },
+        verdict: verdict.select(&twice(verdict.residuals.len())),
+    }
 }

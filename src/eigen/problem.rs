@@ -3,7 +3,7 @@
 use super::deflation::{Deflation, Restriction};
 use super::ritz::{Noise, rayleigh_ritz};
 use super::transformation::Question;
-use crate::dense::{EXACTLY, ROUGHLY, Random, inverse_roots, picked};
+use crate::dense::{EXACTLY, ROUGHLY, Random, Scalars, inverse_roots, picked};
 use crate::direct::{Mass, MassRank};
 use crate::monitor::Stats;
 use crate::operator::Pencil;
@@ -151,16 +151,21 @@ impl<'a> Problem<'a> {
     }
 
     /// The Ritz pairs in the span of the feasible `vectors`.
-    pub(crate) fn ritz_pairs(&self, mut vectors: Block) -> Result<Pairs> {
-        let m = vectors.cols();
+    pub(crate) fn ritz_pairs(&self, vectors: Block) -> Result<Pairs> {
+        self.ritz_pairs_in(Scalars::Real, vectors)
+    }
+
+    /// The same for their span with those `scalars`.
+    pub(crate) fn ritz_pairs_in(&self, scalars: Scalars, mut vectors: Block) -> Result<Pairs> {
+        let m = scalars.copies() * vectors.cols();
         if m == 0 {
             return Ok(Pairs { values: Vec::new(), vectors });
         }
-        let (h, g) = self.pencil.project(&[], &vectors)?;
-        let ritz =
-            rayleigh_ritz(&h.symmetric_part(), &g.symmetric_part(), m, m, self.floor(), Noise::default())?
-                .ok_or_else(not_definite)?;
-        vectors.transform(&ritz.coefficients);
+        let (h, g) = self.pencil.project_in(scalars, &[], &vectors, None)?;
+        let (h, g) = (h.symmetric_part(), g.symmetric_part());
+        let ritz = rayleigh_ritz(&h, &g, m, m, self.floor(), Noise::default())?.ok_or_else(not_definite)?;
+        let ritz = ritz.once_each(scalars, &g);
+        scalars.transform(&mut vectors, None, &ritz.coefficients);
         let mut pairs = Pairs { values: ritz.values, vectors };
         self.polish(&mut pairs);
         Ok(pairs)

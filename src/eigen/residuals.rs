@@ -1,23 +1,23 @@
 //! The pass over X that gives its residuals, their norms and, if need be, its Gram matrices.
 
 use super::problem::{Pairs, Problem};
-use crate::dense::{Random, Small, View, ViewMut, add_column_dots, combine_rows, negatives, set_product};
+use crate::dense::{Random, Scalars, Small, View, add_column_dots, combine_rows, negatives, set_product};
 use crate::operator::Pencil;
 use crate::parallel::{CHUNK_ROWS, chunks, task_ranges};
 use crate::{Block, Result};
 
 /// Where [X, P]ᵀAX and [X, P]ᵀBX come from.
 pub(super) enum Grams<'a> {
-    /// They are computed, with this P.
-    With(View<'a>),
-    /// They follow from the last step.
+    /// They are computed, with this P and these scalars.
+    With(View<'a>, Scalars),
+    /// They follow from the last step. Complex ones are spread, and so twice as wide as X.
     Known((Small, Small)),
 }
 
 impl<'a> Grams<'a> {
     /// They are computed, for `x` alone.
     pub(super) fn of(x: &'a Block) -> Self {
-        Self::With(x.view().slice_cols(0..0))
+        Self::With(x.view().slice_cols(0..0), Scalars::Real)
     }
 }
 
@@ -135,33 +135,37 @@ impl Residuals {
         spare: &mut Block,
     ) -> Result<Self> {
         let (space, m, plain) = (&problem.pencil.space, x.cols(), problem.pencil.b.is_identity());
-        let basis = if let Grams::With(p) = grams { vec![x.view(), p] } else { Vec::new() };
+        let (basis, scalars) = match &grams {
+            Grams::With(p, scalars) => (vec![x.view(), *p], *scalars),
+            Grams::Known((_, g)) => (Vec::new(), Scalars::of(g.cols() > m)),
+        };
         let height: usize = basis.iter().map(View::cols).sum();
+        let len = scalars.copies() * height * m;
         let (ones, minus_theta) = (vec![1.0; m], negatives(theta));
         // Deflation changes the residuals' norms, so it needs all of them in memory.
         let (deflated, all) = (problem.deflation.changes_residuals(), (0..m).collect::<Vec<_>>());
         let (written, target) = if deflated { (&all[..], &mut *spare) } else { (columns, &mut *out) };
         target.reshape(x.rows(), written.len());
-        let sums = problem.pencil.sweep(x, Some(target), (3 + 2 * height) * m, |mut chunk, sums| {
+        let sums = problem.pencil.sweep(x, Some(target), 3 * m + 2 * len, |mut chunk, sums| {
             let (norms, grams) = sums.split_at_mut(3 * m);
             combine_rows(chunk.ax.reborrow(), &ones, chunk.bx, &minus_theta);
             let (r, own) = (chunk.ax.as_view(), x.view().slice_rows(chunk.rows.clone()));
             for (sums, v) in norms.chunks_mut(m).zip([r, chunk.bx, own]).take(if plain { 1 } else { 3 }) {
                 add_column_dots(sums, v, v);
             }
-            let (with_r, with_b) = ViewMut::new(grams, 2 * height, m).split_rows(height);
-            with_r.add_grams(&basis, chunk.rows.clone(), r);
-            with_b.add_grams(&basis, chunk.rows, chunk.bx);
+            scalars.add_grams(&mut grams[..len], &basis, chunk.rows.clone(), r);
+            scalars.add_grams(&mut grams[len..], &basis, chunk.rows, chunk.bx);
             chunk.out.gather_from(r, written);
         })?;
-        let g = Small::copied(height, m, &sums[(3 + height) * m..]);
+        let g = scalars.summed(height, m, &sums[3 * m + len..]);
         // SᵀAX = SᵀR + SᵀBX θ, which keeps the small gradient SᵀR to its own precision.
-        let mut h = Small::copied(height, m, &sums[3 * m..(3 + height) * m]);
-        h.add_columns(theta, &g);
+        let mut h = scalars.summed(height, m, &sums[3 * m..][..len]);
+        h.add_columns(&Vec::from_iter((0..g.cols()).map(|j| theta[j / scalars.copies()])), &g);
         let (h, g) = if let Grams::Known(known) = grams { known } else { (h, g) };
         let roots = |squares: &[f64]| squares.iter().map(|square| square.sqrt()).collect::<Vec<_>>();
+        let masses = Vec::from_iter(g.diagonal().into_iter().step_by(scalars.copies()));
         let [images, lengths] =
-            [1, 2].map(|at| if plain { roots(&g.diagonal()) } else { roots(&sums[at * m..][..m]) });
+            [1, 2].map(|at| if plain { roots(&masses) } else { roots(&sums[at * m..][..m]) });
         let mut residuals = roots(&sums[..m]);
         if deflated {
             problem.deflation.project_residual(space, spare);

@@ -5,7 +5,7 @@
 //! costs the wanted values no accuracy, so singular B and penalty rows need no special case.
 
 use crate::Result;
-use crate::dense::{Small, ascending};
+use crate::dense::{ComplexBasis, Scalars, Small, ascending, picked};
 use std::ops::RangeInclusive;
 
 /// A combination of directions that keeps less of its energy than this, after projection, is
@@ -48,6 +48,29 @@ pub(super) struct Ritz {
     /// The energy of each one's part outside X: about how far the step moved its value.
     pub(super) movement: Vec<f64>,
     pub(super) energy: Small,
+}
+
+impl Ritz {
+    /// In a complex basis each pair comes twice, and this keeps one. The coefficients are then spread, as `g` is.
+    pub(super) fn once_each(self, scalars: Scalars, g: &Small) -> Self {
+        if scalars == Scalars::Real {
+            return self;
+        }
+        let size = self.values.len() / 2 * 2;
+        let real = self.coefficients.select(0..size);
+        let (spread, image) = (real.spread(), g.mul(&real));
+        let gram = spread.t_mul(&image);
+        let [re, im] = [0, 1].map(|part| Small::from_fn(size, size, |i, j| gram[(2 * i + part, j)]));
+        let basis = ComplexBasis::of_gram(&re, &im, 2);
+        let order = ascending(&picked(&self.values, &basis.chosen));
+        let chosen = Vec::from_iter(order.iter().map(|&j| basis.chosen[j]));
+        Self {
+            values: picked(&self.values, &chosen),
+            coefficients: spread.mul(&basis.coefficients().select(order)).spread(),
+            movement: picked(&self.movement, &chosen),
+            energy: self.energy,
+        }
+    }
 }
 
 /// A basis that is orthonormal in `energy`, and the energy of W after projection against X.

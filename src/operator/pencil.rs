@@ -113,7 +113,7 @@ impl<'a> Pencil<'a> {
     }
 
     pub(super) fn apply(&self, side: &Side<'_>, x: &Block, y: &mut Block) -> Result<()> {
-        self.multiply_by(side, x.cols(), || side.apply(&self.space, Scalars::of(self.complex), x, y))
+        self.multiply_by(side, x.cols(), || side.apply(&self.space, self.scalars(), x, y))
     }
 
     /// `y = A x`.
@@ -144,7 +144,7 @@ impl<'a> Pencil<'a> {
             return Ok(self.space.gram_of(xs, image.view()));
         };
         let (height, width) = (xs.iter().map(View::cols).sum::<usize>(), y.cols());
-        let scalars = Scalars::of(self.complex);
+        let scalars = self.scalars();
         let task = |rows, _, source: Source<'_, f64>| {
             let (mut sums, mut image) = (vec![0.0; height * width], Block::default());
             for chunk in chunks(rows) {
@@ -156,6 +156,10 @@ impl<'a> Pencil<'a> {
         };
         let partial = self.multiply(0, width, || b.pattern.sweep(y.view(), task_ranges(y.rows()), task));
         Ok(Small::copied(height, width, &self.space.add_up(height * width, partial)))
+    }
+
+    pub(crate) fn scalars(&self) -> Scalars {
+        Scalars::of(self.complex)
     }
 
     /// Makes `x` B-orthonormal to within `error`, and drops dependent columns.
@@ -174,7 +178,7 @@ impl<'a> Pencil<'a> {
     ) -> Result<Vec<f64>> {
         self.multiply(x.cols(), x.cols(), || {
             let [stored_a, stored_b] = &mut *self.stored.borrow_mut();
-            let (a, b, scalars) = (self.a.csr(), self.b.csr(), Scalars::of(self.complex));
+            let (a, b, scalars) = (self.a.csr(), self.b.csr(), self.scalars());
             if a.is_none() {
                 self.a.apply(&self.space, scalars, x, stored_a)?;
             }
@@ -228,12 +232,13 @@ impl<'a> Pencil<'a> {
 
     /// [S, x]ᵀ A x and [S, x]ᵀ B x, where S is the blocks `before`, side by side.
     pub(crate) fn project(&self, before: &[View<'_>], x: &Block) -> Result<(Small, Small)> {
-        self.project_keeping(before, x, None)
+        self.project_in(Scalars::Real, before, x, None)
     }
 
-    /// As [`project`](Self::project), and A x is written to `image`.
-    pub(crate) fn project_keeping(
+    /// As [`project`](Self::project), with those `scalars`, and A x is written to `image`.
+    pub(crate) fn project_in(
         &self,
+        scalars: Scalars,
         before: &[View<'_>],
         x: &Block,
         mut image: Option<&mut Block>,
@@ -241,16 +246,15 @@ impl<'a> Pencil<'a> {
         image.iter_mut().for_each(|image| image.reshape(x.rows(), x.cols()));
         let basis = [before, &[x.view()]].concat();
         let (height, width) = (basis.iter().map(View::cols).sum::<usize>(), x.cols());
-        let sums = self.sweep(x, image, 2 * height * width, |mut chunk, sums| {
+        let len = scalars.copies() * height * width;
+        let sums = self.sweep(x, image, 2 * len, |mut chunk, sums| {
             if chunk.out.cols() > 0 {
                 chunk.out.copy_from(chunk.ax.as_view());
             }
-            let (with_a, with_b) = ViewMut::new(sums, 2 * height, width).split_rows(height);
-            with_a.add_grams(&basis, chunk.rows.clone(), chunk.ax.as_view());
-            with_b.add_grams(&basis, chunk.rows, chunk.bx);
+            scalars.add_grams(&mut sums[..len], &basis, chunk.rows.clone(), chunk.ax.as_view());
+            scalars.add_grams(&mut sums[len..], &basis, chunk.rows, chunk.bx);
         })?;
-        let (with_a, with_b) = sums.split_at(height * width);
-        Ok((Small::copied(height, width, with_a), Small::copied(height, width, with_b)))
+        Ok((scalars.summed(height, width, &sums[..len]), scalars.summed(height, width, &sums[len..])))
     }
 
     /// `outⱼ = of_a · A xⱼ + of_b[j] · B xⱼ`; returns each xⱼ · outⱼ.

@@ -71,6 +71,25 @@ fn every_engine_gives_orthonormal_vectors_of_repeated_values() {
 }
 
 #[test]
+fn lobpcg_preconditions_each_complex_vector_once() {
+    let (entries, all) = torus(36, 0.03);
+    let a = hermitian(1296, &entries);
+    let solver = |k| Eigs::new(&a, k).engine(Engine::Lobpcg).precond(Precond::Multigrid).no_fallback();
+    let columns =
+        |steps| solver(10).max_iterations(steps).solve().unwrap().report.counts.preconditioner_columns;
+    // Ten pairs and two guards.
+    assert_eq!(columns(3) - columns(2), 12);
+    // 25 pairs take two windows of an odd number of real ones.
+    for k in [1, 25, 60] {
+        assert_complex((&entries, None), &solver(k).solve().unwrap(), &all[..k], false);
+    }
+    assert_complex((&entries, None), &solver(7).inner_steps(4).solve().unwrap(), &all[..7], false);
+    let target = 0.7 * all[20] + 0.3 * all[24];
+    let near = Eigs::new(&a, 5).precond(Precond::Multigrid).near(target).solve().unwrap();
+    assert_complex((&entries, None), &near, &best(&all, 5, |value| (value - target).abs()), false);
+}
+
+#[test]
 fn every_question_has_a_complex_answer() {
     let (entries, all) = torus(30, 0.05);
     let (a, pencil) = (hermitian(900, &entries), (&entries[..], None));
@@ -179,6 +198,10 @@ proptest! {
         let (real, complex, matrix) = (diagonal((0..n).map(|i| full_b[(i, i)].re)), hermitian(n, &b), hermitian(n, &a));
         let solver = || Eigs::new(&matrix, k).mass(if real_mass { &real as &dyn Operator } else { &complex });
         assert_complex((&a, Some(&b)), &solver().solve().unwrap(), &all[..k], false);
+        for kind in [Precond::Cholesky, Precond::Multigrid, Precond::Jacobi] {
+            let lobpcg = solver().engine(Engine::Lobpcg).precond(kind).no_fallback();
+            assert_complex((&a, Some(&b)), &lobpcg.solve().unwrap(), &all[..k], false);
+        }
         assert_complex((&a, Some(&b)), &solver().near(0.3).solve().unwrap(), &best(&all, k, |value| (value - 0.3).abs()), false);
     }
 }

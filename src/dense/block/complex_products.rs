@@ -24,11 +24,12 @@ macro_rules! by_width {
 
 /// `wide` = [y, −i·y].
 #[inline(always)]
-fn widen(width: usize, wide: &mut [f64], y: &[f64]) {
-    for at in 0..y.len() / (2 * width) {
-        let (wide, y) = (&mut wide[4 * width * at..][..4 * width], &y[2 * width * at..][..2 * width]);
+fn widen(width: usize, wide: &mut [f64], y: View<'_>) {
+    for at in 0..y.rows() / 2 {
+        let wide = &mut wide[4 * width * at..][..4 * width];
+        let (real, imaginary) = (&y.row(2 * at)[..width], &y.row(2 * at + 1)[..width]);
         for j in 0..width {
-            let (re, im) = (y[j], y[width + j]);
+            let (re, im) = (real[j], imaginary[j]);
             (wide[j], wide[width + j], wide[2 * width + j], wide[3 * width + j]) = (re, im, im, -re);
         }
     }
@@ -56,11 +57,6 @@ pub(super) fn add_turned(width: usize, sum: &mut [f64], x: &[f64]) {
     }
 }
 
-/// The real parts of `c`, and the imaginary ones to their right: the same entries in another shape.
-fn side_by_side(c: &Small) -> Small {
-    Small::copied(c.rows() / 2, 2 * c.cols(), c.as_slice())
-}
-
 /// Single columns as real blocks of two, which have faster kernels. `None` for any others.
 fn as_pairs<'x>(xs: &[View<'x>]) -> Option<Vec<View<'x>>> {
     xs.iter().map(|x| Some(View::new(x.as_vector()?, x.rows() / 2, 2))).collect()
@@ -79,11 +75,7 @@ impl Space {
         let sums = self.sum(2 * height * width, task_ranges(y.rows()), |rows, sums| {
             let mut wide = Block::default();
             for chunk in chunks(rows) {
-                wide.reshape(chunk.len(), 2 * width);
-                by_width!(
-                    width,
-                    widen(wide.as_mut_slice(), &y.as_slice()[width * chunk.start..width * chunk.end])
-                );
+                wide.assign_widened(y.view().slice_rows(chunk.clone()));
                 ViewMut::new(sums, height, 2 * width).add_grams(xs, chunk, wide.view());
             }
         });
@@ -92,6 +84,18 @@ impl Space {
 }
 
 impl Block {
+    /// `self` = [y, −i·y].
+    pub(crate) fn assign_widened(&mut self, y: View<'_>) {
+        self.reshape(y.rows(), 2 * y.cols());
+        by_width!(y.cols(), widen(self.as_mut_slice(), y));
+    }
+
+    /// `self` = u + i·v, where `wide` is [u, v].
+    pub(crate) fn assign_folded(&mut self, wide: &Block) {
+        self.reshape(wide.rows(), wide.cols() / 2);
+        by_width!(self.cols().max(1), fold(self.as_mut_slice(), wide.as_slice()));
+    }
+
     /// `self` += i·`x`.
     pub(crate) fn add_times_i(&mut self, x: &Block) {
         let width = x.cols().max(1);
@@ -115,7 +119,7 @@ impl Block {
             self.add_products(&pairs, &turned(c));
             return self.reshape(rows, 1);
         }
-        let (width, square, c) = (self.cols(), side_by_side(square), side_by_side(c));
+        let (width, square, c) = (self.cols(), square.side_by_side(), c.side_by_side());
         for_tasks(self.view_mut(), |rows, mut part| {
             let mut wide = Block::default();
             for chunk in chunks(rows.clone()) {

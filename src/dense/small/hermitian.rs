@@ -59,6 +59,11 @@ impl Small {
         })
     }
 
+    /// The real parts of a real form, and the imaginary ones to their right: the same entries in another shape.
+    pub(crate) fn side_by_side(&self) -> Self {
+        Self::copied(self.rows() / 2, 2 * self.cols(), self.as_slice())
+    }
+
     /// Applies I − 2vvᴴ to the last rows of a real form.
     fn reflect(&mut self, v: &[Complex64]) {
         let (cols, first) = (self.cols(), self.rows() - 2 * v.len());

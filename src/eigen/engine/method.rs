@@ -54,7 +54,7 @@ impl EngineKind {
         };
         // These two hold each complex vector once, without its multiple by i.
         let pencil = context.problem.pencil;
-        let in_real_form = |found| if pencil.complex { doubled(found) } else { found };
+        let in_real_form = |found| doubled(pencil, found);
         match self {
             Self::OnePair => chebyshev::one_pair::solve(context).map(in_real_form),
             Self::Chebyshev => {

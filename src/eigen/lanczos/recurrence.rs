@@ -55,7 +55,7 @@ impl<'r, 'a> Recurrence<'r, 'a> {
         let loss = OrthogonalityLoss::new(allowed_overlap);
         let mut recurrence = Self {
             pencil,
-            scalars: Scalars::of(pencil.complex),
+            scalars: pencil.scalars(),
             deflated,
             panels,
             next,

@@ -49,10 +49,9 @@ struct Rotated {
 
 /// Turns `x` into the Ritz vectors of its complex span, less any dependent columns. Returns their values, and the least
 /// share of its square that a column kept against the others.
-fn rotate_complex(pencil: &Pencil<'_>, x: &mut Block, image: &mut Block) -> Result<(Vec<f64>, f64)> {
-    let gram = |image: &Block| Scalars::Complex.gram(&pencil.space, &[x.view()], image).symmetric_part();
-    let h = pencil.apply_a(x, image).map(|()| gram(image))?;
-    let g = if pencil.b.is_identity() { gram(x) } else { pencil.apply_b(x, image).map(|()| gram(image))? };
+fn rotate_complex(pencil: &Pencil<'_>, x: &mut Block) -> Result<(Vec<f64>, f64)> {
+    let (h, g) = pencil.project_in(Scalars::Complex, &[], x, None)?;
+    let (h, g) = (h.symmetric_part(), g.symmetric_part());
     // Only a triangular basis keeps each column with its multiple by i.
     let basis = g.gram_schmidt(DEPENDENT);
     let kept = (0..x.cols()).filter(|j| basis[(2 * j, 2 * j)] * basis[(2 * j + 1, 2 * j + 1)] > 0.0);
@@ -84,11 +83,9 @@ fn ritz_pairs(
         }
         let weakest;
         if problem.pencil.complex {
-            let image = residual.take();
-            (values, weakest) =
-                rotate_complex(problem.pencil, &mut x, image.unwrap_or(&mut Block::default()))?;
+            (values, weakest) = rotate_complex(problem.pencil, &mut x)?;
         } else {
-            let (h, g) = problem.pencil.project_keeping(&[], &x, residual.as_deref_mut())?;
+            let (h, g) = problem.pencil.project_in(Scalars::Real, &[], &x, residual.as_deref_mut())?;
             let basis = g.whiten(DEPENDENT)?;
             let rotation;
             (values, rotation) = h.symmetric_part().congruence(&basis.transform).eigh()?;

@@ -1,7 +1,7 @@
 //! The Gram matrices of the basis [X, P, Z], and a model of their rounding. That decides which may
 //! be carried over from the last step, and which must be computed afresh.
 
-use crate::dense::{Small, inverse_root, max_abs};
+use crate::dense::{Scalars, Small, inverse_root, max_abs};
 use crate::eigen::problem::{Pairs, Problem};
 use crate::eigen::residuals::{Grams, Residuals};
 use crate::{Block, Result};
@@ -20,6 +20,7 @@ const REFRESH: usize = 5;
 pub(super) type Projection = (Small, Small);
 
 pub(super) struct GramCache {
+    scalars: Scalars,
     of_p: Projection,
     /// The relative error of `of_p`, beyond `noise`.
     p_error: f64,
@@ -38,13 +39,13 @@ fn asymmetry(h: &Small, g: &Small, scale: f64) -> f64 {
 }
 
 impl GramCache {
-    pub(super) fn new() -> Self {
-        Self { of_p: Default::default(), p_error: 0.0, carried: None, noise: f64::EPSILON }
+    pub(super) fn new(scalars: Scalars) -> Self {
+        Self { scalars, of_p: Default::default(), p_error: 0.0, carried: None, noise: f64::EPSILON }
     }
 
     /// The columns of P that are in use.
     pub(super) fn steps(&self) -> usize {
-        self.of_p.0.rows()
+        self.of_p.0.rows() / self.scalars.copies()
     }
 
     /// The relative error of the matrices that [`assemble`](Self::assemble) gave.
@@ -54,7 +55,9 @@ impl GramCache {
 
     /// What the next pass over X has to compute.
     pub(super) fn request<'p>(&mut self, p: &'p Block) -> Grams<'p> {
-        self.carried.take().map_or(Grams::With(p.view().slice_cols(0..self.steps())), Grams::Known)
+        self.carried
+            .take()
+            .map_or(Grams::With(p.view().slice_cols(0..self.steps()), self.scalars), Grams::Known)
     }
 
     /// The projection on [X, P, Z]. This may take out of Z what lies in X.
@@ -65,19 +68,20 @@ impl GramCache {
         residuals: &Residuals,
         wanted: usize,
     ) -> Result<Projection> {
-        let (pencil, x, m, steps) = (problem.pencil, &pairs.vectors, pairs.len(), self.steps());
+        let (pencil, x, scalars) = (problem.pencil, &pairs.vectors, self.scalars);
+        let (m, steps) = (scalars.copies() * pairs.len(), self.of_p.0.rows());
         if self.p_error > STALE.max(STALE_RATIO * self.noise) {
-            let (h, g) = pencil.project(&[], p)?;
+            let (h, g) = pencil.project_in(scalars, &[], p, None)?;
             (self.of_p, self.p_error) = ((h.part(0..steps, 0..steps), g.part(0..steps, 0..steps)), 0.0);
         }
-        let known = [x.view(), p.view().slice_cols(0..steps)];
-        let (mut h, mut g) = pencil.project(&known, z)?;
+        let known = [x.view(), p.view().slice_cols(0..self.steps())];
+        let (mut h, mut g) = pencil.project_in(scalars, &known, z, None)?;
         let (inside, size) = (g.row_range(0..m), h.rows());
         let mut shares = inside.column_dots(&inside).into_iter().zip(g.row_range(m + steps..size).diagonal());
         if shares.any(|(share, mass)| share > (1.0 - MOSTLY_INSIDE) * mass && share > 0.0) {
-            z.add_product(x, &inside.scaled(-1.0));
+            scalars.add_products(z, &[x.view()], &inside.scaled(-1.0));
             problem.deflation.project(&pencil.space, z);
-            (h, g) = pencil.project(&known, z)?;
+            (h, g) = pencil.project_in(scalars, &known, z, None)?;
         }
         let scale = max_abs(&pairs.values[..wanted]).max(problem.floor());
         self.noise = asymmetry(&h.row_range(m + steps..size), &g.row_range(m + steps..size), scale)
@@ -94,7 +98,7 @@ impl GramCache {
         let (size, m) = (h.rows(), h.rows() - kept.rows());
         let outside = |matrix: &Small| matrix.part(m..size, m..size).congruence(kept);
         // Cancellation in forming the new P multiplies the error of the old Gram matrices.
-        let error = |i: usize| self.noise + if i < self.steps() { self.p_error } else { 0.0 };
+        let error = |i: usize| self.noise + if i < self.of_p.0.rows() { self.p_error } else { 0.0 };
         let terms = |j: usize| {
             (0..size - m).map(|i| error(i) * kept[(i, j)].powi(2) * energy[(m + i, m + i)].abs()).sum::<f64>()
         };

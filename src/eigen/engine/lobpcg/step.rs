@@ -5,9 +5,10 @@
 
 use super::grams::{GramCache, couple_consistently};
 use super::tuning::Tuner;
-use crate::dense::{Small, add_product, picked, set_product};
+use crate::dense::{Scalars, Small, add_product, picked, set_product};
 use crate::descent::{Assessment, Schedule, stop_reason};
-use crate::eigen::convergence::{Judge, State};
+use crate::eigen::complex::halved;
+use crate::eigen::convergence::{Found, Judge, State};
 use crate::eigen::direction::{Directions, Point};
 use crate::eigen::engine::context::Context;
 use crate::eigen::probes::is_orthonormal;
@@ -19,6 +20,7 @@ use crate::parallel::{CHUNK_ROWS, chunks, in_parallel, task_ranges};
 use crate::precond::ShiftedPreconditioner;
 use crate::request::Settings;
 use crate::{Block, Result, Status};
+use std::borrow::Cow;
 
 /// Guards that always get directions; the others do while they fit in the same vector registers.
 const NEEDED_GUARDS: usize = 2;
@@ -29,9 +31,10 @@ pub(super) const ROUGH: f64 = 0.02;
 
 /// One block of Ritz pairs on its way to convergence.
 pub(crate) struct Lobpcg<'a> {
-    pub(super) pairs: Pairs,
-    pub(super) judge: Judge,
-    pub(super) wanted: usize,
+    scalars: Scalars,
+    pairs: Pairs,
+    judge: Judge,
+    wanted: usize,
     /// Whether to stop once the values are roughly known.
     pub(super) is_rough: bool,
     directions: Directions<'a>,
@@ -55,7 +58,9 @@ impl<'a> Lobpcg<'a> {
         judge: Judge,
     ) -> Self {
         let (rows, m) = (pairs.vectors.rows(), pairs.len());
+        let scalars = problem.pencil.scalars();
         Self {
+            scalars,
             pairs,
             judge,
             wanted,
@@ -64,14 +69,19 @@ impl<'a> Lobpcg<'a> {
             active: (0..m).collect(),
             z: Block::zeros(rows, m),
             p: Block::zeros(rows, m),
-            grams: GramCache::new(),
+            grams: GramCache::new(scalars),
             movement: vec![f64::INFINITY; m],
             schedules: vec![Schedule::new(settings.omega.unwrap_or_default()); m],
             spare: Block::default(),
         }
     }
 
-    /// `earlier` are the values of finished windows, and `limit` counts their iterations too.
+    /// The block, and how many of its pairs are finished.
+    pub(super) fn into_found(self, status: Status) -> (Found, usize) {
+        (Found { pairs: self.pairs, verdict: self.judge.verdict(status) }, self.wanted)
+    }
+
+    /// `earlier` are the real values of finished windows, and `limit` counts their iterations too.
     pub(super) fn iterate(
         &mut self,
         context: &mut Context<'a>,
@@ -90,7 +100,12 @@ impl<'a> Lobpcg<'a> {
             // Nearly dependent directions can leave X less orthonormal than its carried Gram matrix says.
             if self.judge.status().is_some()
                 && !mended
-                && !is_orthonormal(problem.pencil, &self.pairs.vectors, random, &mut self.z)?
+                && !is_orthonormal(
+                    problem.pencil,
+                    &self.scalars.spanning(&self.pairs.vectors),
+                    random,
+                    &mut self.z,
+                )?
             {
                 self.restart_from(problem, self.pairs.vectors.clone())?;
                 mended = true;
@@ -136,10 +151,11 @@ impl<'a> Lobpcg<'a> {
     }
 
     fn assess(&self, earlier: &[f64]) -> Assessment {
+        let (copies, own) = (self.scalars.copies(), self.pairs.values[..self.wanted].iter().sum::<f64>());
         Assessment {
             residual: self.judge.worst(),
-            cost: 0.5 * earlier.iter().chain(&self.pairs.values[..self.wanted]).sum::<f64>(),
-            size: earlier.len() + self.judge.done(),
+            cost: 0.5 * (earlier.iter().sum::<f64>() + copies as f64 * own),
+            size: earlier.len() + copies * self.judge.done(),
             verdict: self.judge.status(),
         }
     }
@@ -164,6 +180,7 @@ impl<'a> Lobpcg<'a> {
             _ if self.active.is_empty() => Vec::new(),
             None => self.directions.precondition(preconditioner, &point, &mut self.z)?.indefinite,
             Some(stop) => {
+                let point = Point { x: &self.scalars.spanning(point.x), ..point };
                 self.directions
                     .solve(preconditioner, &point, Tangency::Horizontal, stop, &mut self.z)?
                     .indefinite
@@ -185,14 +202,17 @@ impl<'a> Lobpcg<'a> {
 
     /// Takes the Ritz pairs of `x`, unless it has lost a column, and forgets the last step.
     fn restart_from(&mut self, problem: &Problem<'_>, mut x: Block) -> Result<()> {
+        if let Cow::Owned(real) = self.scalars.spanning(&x) {
+            x = real;
+        }
         problem.make_feasible(&mut x)?;
-        if x.cols() == self.pairs.len() {
-            let pairs = problem.ritz_pairs(x)?;
+        if x.cols() == self.scalars.copies() * self.pairs.len() {
+            let pairs = halved(problem, problem.ritz_pairs(x)?)?;
             self.movement =
                 pairs.values.iter().zip(&self.pairs.values).map(|(new, old)| (new - old).abs()).collect();
             self.pairs = pairs;
         }
-        self.grams = GramCache::new();
+        self.grams = GramCache::new(self.scalars);
         Ok(())
     }
 
@@ -201,14 +221,16 @@ impl<'a> Lobpcg<'a> {
         let mut projection =
             self.grams.assemble(problem, (&self.pairs, &self.p, &mut self.z), residuals, self.wanted)?;
         if self.judge.near_rounding {
-            let (grams, nothing) = (Grams::With(self.z.view()), &mut Block::default());
+            let (grams, nothing) = (Grams::With(self.z.view(), self.scalars), &mut Block::default());
             let with_z = Residuals::measure(problem, &self.pairs, grams, &[], nothing, &mut self.spare)?;
             couple_consistently(&mut projection, residuals, &with_z);
         }
-        let (m, (h, g)) = (self.pairs.len(), &projection);
+        let (copies, (h, g)) = (self.scalars.copies(), &projection);
+        let m = copies * self.pairs.len();
         let noise = Noise { relative: self.grams.error(), of_zeros: self.judge.zero_spread };
         let Some(Ritz { values, coefficients, movement, energy }) =
-            rayleigh_ritz(h, g, m, self.wanted, problem.floor(), noise)?
+            rayleigh_ritz(h, g, m, copies * self.wanted, problem.floor(), noise)?
+                .map(|ritz| ritz.once_each(self.scalars, g))
         else {
             return Ok(false);
         };
@@ -220,7 +242,7 @@ impl<'a> Lobpcg<'a> {
         let steps = coefficients.row_range(m..h.rows());
         self.update(&coefficients.row_range(0..m), &steps);
         let polished = problem.polish(&mut self.pairs);
-        let kept = steps.select(self.active.iter().copied());
+        let kept = steps.select(self.scalars.spread_indices(&self.active));
         self.grams.advance(&projection, &energy, &kept);
         if !self.judge.near_rounding && !polished {
             self.grams.carry(&projection, &coefficients, &kept, problem.stats.counts().iterations);
@@ -242,15 +264,17 @@ impl<'a> Lobpcg<'a> {
 
     /// P ← [P, Z] `steps` and X ← X `rotation` + P, in one pass.
     fn update(&mut self, rotation: &Small, steps: &Small) {
-        let (m, old_steps, active, z) = (rotation.cols(), self.grams.steps(), &self.active, &self.z);
+        let (scalars, old_steps, active, z) = (self.scalars, self.grams.steps(), &self.active, &self.z);
+        let (m, rotation, steps) =
+            (rotation.cols() / scalars.copies(), scalars.widened(rotation), scalars.widened(steps));
         let tasks = task_ranges(z.rows())
             .into_iter()
             .zip(self.pairs.vectors.view_mut().tasks())
             .zip(self.p.view_mut().tasks());
         in_parallel(tasks.collect(), |((rows, mut x), mut p)| {
-            let mut sum = Block::zeros(CHUNK_ROWS, m);
+            let (mut sum, mut spare) = (Block::zeros(CHUNK_ROWS, rotation.cols()), Block::default());
             for chunk in chunks(0..rows.len()) {
-                sum.reshape(chunk.len(), m);
+                sum.reshape(chunk.len(), rotation.cols());
                 let (mut p, x) = (p.slice_rows(chunk.clone()), x.slice_rows(chunk.clone()));
                 let z = z.view().slice_rows(rows.start + chunk.start..rows.start + chunk.end);
                 set_product(sum.view_mut(), z, steps.view().slice_rows(old_steps..steps.rows()));
@@ -259,9 +283,11 @@ impl<'a> Lobpcg<'a> {
                     p.as_view().slice_cols(0..old_steps),
                     steps.view().slice_rows(0..old_steps),
                 );
-                p.reborrow().slice_cols(0..active.len()).gather_from(sum.view(), active);
+                p.reborrow()
+                    .slice_cols(0..active.len())
+                    .gather_from(scalars.folded(&sum, &mut spare), active);
                 add_product(sum.view_mut(), x.as_view(), rotation.view());
-                x.slice_cols(0..m).copy_from(sum.view());
+                x.slice_cols(0..m).copy_from(scalars.folded(&sum, &mut spare));
             }
         });
         if m < self.pairs.vectors.cols() {

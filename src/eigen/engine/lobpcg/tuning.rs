@@ -53,7 +53,7 @@ pub(super) struct Tuner<'t> {
     settings: Settings,
     fallback: &'t mut Fallback,
     wanted: usize,
-    /// The values of finished windows.
+    /// The values of finished windows, twice each if the pencil is complex.
     earlier: &'t [f64],
     inner: Option<Stop<'static>>,
     /// The logarithm of the largest open residual, since the last change.
@@ -155,7 +155,7 @@ impl<'t> Tuner<'t> {
             && self.levels.len() > RATE_SPAN
             && (self.levels.len() > 2 * PATIENCE || (0..theta.len().min(3)).all(settled))
         {
-            changed = preconditioner.learn(x)?;
+            changed = self.teach(preconditioner, x)?;
         }
         if let (false, [.., earlier, _, _, latest]) = (changed, &self.levels[..]) {
             let rate = ((earlier - latest) / RATE_SPAN as f64).max(SLOWEST_RATE);
@@ -171,6 +171,11 @@ impl<'t> Tuner<'t> {
         }
         self.previous = theta.to_vec();
         Ok(self.idle <= STALL)
+    }
+
+    /// Lets multigrid learn from the iterate, and returns whether it did.
+    fn teach(&self, preconditioner: &mut ShiftedPreconditioner<'_>, x: &Block) -> Result<bool> {
+        Ok(preconditioner.can_learn() && preconditioner.learn(&self.problem.pencil.scalars().spanning(x))?)
     }
 
     /// Rebuilds just under the open values, if they cluster far from the shift. Factors can go
@@ -203,11 +208,12 @@ impl<'t> Tuner<'t> {
             return Ok(false);
         }
         // The shift may pass only values that have been found.
-        let below =
-            self.earlier.iter().chain(&theta[..anchor]).filter(|&&found| found < value - distance).count();
+        let under = |values: &[f64]| values.iter().filter(|&&found| found < value - distance).count();
+        let copies = self.problem.pencil.copies();
+        let below = under(self.earlier) + copies * under(&theta[..anchor]);
         let expected = if below == 0 { Expect::Definite } else { Expect::Negative(below) };
         if preconditioner.rebuild(distance - value, expected)? {
-            self.passed = below.saturating_sub(self.earlier.len());
+            self.passed = below.saturating_sub(self.earlier.len()) / copies;
         } else {
             self.caution *= 2.0 * CAUTION;
         }
@@ -249,7 +255,7 @@ impl<'t> Tuner<'t> {
         if preconditioner.quality() == Quality::Exact || self.settings.metric != Metric::Cost {
             return Ok(false);
         }
-        if preconditioner.learn(x)? {
+        if self.teach(preconditioner, x)? {
             return Ok(true);
         }
         let start_inner = self.inner.is_none()

@@ -3,6 +3,7 @@
 
 use super::step::Lobpcg;
 use crate::dense::max_abs;
+use crate::eigen::complex::{doubled, halved};
 use crate::eigen::convergence::{Found, Judge, Start, Verdict, lacks_witness};
 use crate::eigen::engine::context::{Context, Size};
 use crate::eigen::problem::Pairs;
@@ -75,6 +76,8 @@ pub(super) struct Aim {
 }
 
 /// Converges one window from the `known` columns. `warm` holds their values if they are the user's.
+///
+/// Only the iteration holds each complex vector once. The arguments and the result count real pairs.
 pub(super) fn converge(
     context: &mut Context<'_>,
     mut known: Block,
@@ -83,14 +86,17 @@ pub(super) fn converge(
     earlier: &[f64],
 ) -> Result<Window> {
     let (count, floor) = (context.problem.count, context.problem.floor());
+    let (pencil, copies) = (context.problem.pencil, context.problem.pencil.copies());
+    let wanted = wanted.next_multiple_of(copies);
     // A product with long rows costs the bytes of the matrix, so a second register of guards is nearly free.
     let has_long_rows = |(matrix, _): (&Csr, _)| {
         matrix.space().total(matrix.stored() as f64) > LONG_ROW * matrix.space().global() as f64
     };
     let is_wide = width == REGISTER
         && context.preconditioner.is_multigrid()
-        && context.problem.pencil.stiffness_and_other().is_some_and(has_long_rows);
-    let width = if is_wide { 2 * REGISTER } else { width }.min(context.problem.room - earlier.len());
+        && pencil.stiffness_and_other().is_some_and(has_long_rows);
+    let width =
+        if is_wide { 2 * REGISTER } else { width }.min(context.problem.room - earlier.len()).max(wanted);
     let limit = context.settings.max_iterations.unwrap_or(DEFAULT_ITERATIONS * windows(count));
     // Earlier values give zeros a scale, unless they are zeros themselves.
     let scale = Some(max_abs(earlier)).filter(|&scale| scale > floor).unwrap_or(0.0);
@@ -98,20 +104,22 @@ pub(super) fn converge(
         let Context { problem, settings, preconditioner, random, .. } = context;
         let with_modes = known.cols() == 0 && problem.deflation.is_empty();
         let start = start::filled(problem, preconditioner, random, known, wanted, width)?;
+        let start = halved(problem, start)?;
         let exposure = start::exposure(problem, preconditioner, &start, with_modes);
         let judge = Judge::new(
             tolerance.unwrap_or(settings.tolerance),
-            wanted,
+            wanted / copies,
             scale,
             Some(Start { exposure, warm: warm.is_some() }),
         );
-        let mut lobpcg = Lobpcg::new(problem, settings, start, wanted, judge);
+        let mut lobpcg = Lobpcg::new(problem, settings, start, wanted / copies, judge);
         lobpcg.is_rough = tolerance.is_none();
         let status = lobpcg.iterate(context, earlier, limit)?;
-        let Lobpcg { pairs, judge, wanted: finished, .. } = lobpcg;
+        let (found, finished) = lobpcg.into_found(status);
+        let (Found { pairs, verdict }, finished) = (doubled(pencil, found), copies * finished);
         let is_spent = warm.as_ref().is_some_and(|start| lacks_witness(start, &pairs.values, wanted, floor));
         if !(is_spent && status.is_success() && finished == wanted) {
-            return Ok(Window { pairs, finished, verdict: judge.verdict(status) });
+            return Ok(Window { pairs, finished, verdict });
         }
         let Pairs { values, vectors } = pairs.part(0..wanted);
         (known, warm) = (vectors, Some(values));
