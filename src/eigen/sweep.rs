@@ -136,7 +136,7 @@ impl Sweep {
         let largest = max_abs(with_a.as_slice()).max(max_abs(&pairs.values) * max_abs(with_b.as_slice()));
         let mut slopes = vec![None; x.cols()];
         for cluster in last.clusters() {
-            let rows = Vec::from_iter(cluster.iter().flat_map(|j| copies * j..copies * (j + 1)));
+            let rows = scalars.spread_indices(&cluster);
             let (value, size) = (pairs.values[cluster[0]], rows.len());
             let rates = Small::from_fn(size, size, |i, j| {
                 with_a[(rows[i], rows[j])] - value * with_b[(rows[i], rows[j])]
