@@ -18,21 +18,20 @@ impl ComplexBasis {
     /// Gram–Schmidt in the complex inner product, where `image` is B x. It keeps one column in `step`: of
     /// the first `step` · j, the j-th is the one with most left. So no value takes the place of an earlier one.
     pub(crate) fn new(space: &Space, x: &Block, image: &Block, step: usize) -> Self {
-        let (real, imaginary) = (space.gram(x, image), space.gram(&x.times_i(), image));
-        Self::of_gram(&real, &imaginary, step)
+        Self::of_gram(&space.complex_gram_of(&[x.view()], image), step)
     }
 
-    /// The same, from the parts of xᴴ B x.
-    pub(crate) fn of_gram(real: &Small, imaginary: &Small, step: usize) -> Self {
-        let size = real.cols();
-        let (mut left, mut chosen) = (real.diagonal(), Vec::new());
+    /// The same, from the real form of xᴴ B x.
+    pub(crate) fn of_gram(gram: &Small, step: usize) -> Self {
+        let size = gram.cols();
+        let (mut left, mut chosen) = (Vec::from_iter((0..size).map(|j| gram[(2 * j, j)])), Vec::new());
         // Each new vector's coefficients, and the Gram matrix times them.
         let mut found: Vec<[Vec<Complex64>; 2]> = Vec::new();
         for reach in (1..=size.div_ceil(step)).map(|j| size.min(step * j)) {
             let j = ascending(&left[..reach])[reach - 1];
             let mut new = [
                 vec![Complex64::ZERO; size],
-                (0..size).map(|i| Complex64::new(real[(i, j)], imaginary[(i, j)])).collect(),
+                (0..size).map(|i| Complex64::new(gram[(2 * i, j)], gram[(2 * i + 1, j)])).collect(),
             ];
             new[0][j] = Complex64::ONE;
             for earlier in found.iter().filter(|earlier| earlier[1][j].norm() > NEGLIGIBLE) {

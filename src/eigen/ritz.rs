@@ -58,10 +58,8 @@ impl Ritz {
         }
         let size = self.values.len() / 2 * 2;
         let real = self.coefficients.select(0..size);
-        let (spread, image) = (real.spread(), g.mul(&real));
-        let gram = spread.t_mul(&image);
-        let [re, im] = [0, 1].map(|part| Small::from_fn(size, size, |i, j| gram[(2 * i + part, j)]));
-        let basis = ComplexBasis::of_gram(&re, &im, 2);
+        let spread = real.spread();
+        let basis = ComplexBasis::of_gram(&spread.t_mul(&g.mul(&real)), 2);
         let order = ascending(&picked(&self.values, &basis.chosen));
         let chosen = Vec::from_iter(order.iter().map(|&j| basis.chosen[j]));
         Self {

@@ -52,7 +52,7 @@ impl EngineKind {
             Self::Lanczos => Pairs { values: Vec::new(), vectors: start },
             _ => start::given(&context.problem, start)?,
         };
-        // These two hold each complex vector once, without its multiple by i.
+        // These two return each complex vector once, without its multiple by i.
         let pencil = context.problem.pencil;
         let in_real_form = |found| doubled(pencil, found);
         match self {
