@@ -60,6 +60,20 @@ proptest! {
     }
 }
 
+/// A close pair makes the run long. So is the check then, which has time to tell a copy from the value that was found.
+#[test]
+fn a_copy_that_differs_by_rounding_is_found() {
+    for seed in 0..100 {
+        let mut all = Vec::from_iter(uniform(100, seed).iter().map(|u| 1.0 + u));
+        all.sort_by(f64::total_cmp);
+        all.extend([all[0] + 1e-8, all[1] + 1e-14, all[1] + 1e-14]);
+        all.sort_by(f64::total_cmp);
+        let a = diagonal(all.iter().copied());
+        let pairs = Eigs::new(&a, 5).quotient(&a, 1).tolerance(1e-10).seed(seed).solve().unwrap();
+        assert_values(&pairs.values, &all[..5], 1e-10);
+    }
+}
+
 #[test]
 fn zeros_are_found_though_a_product_wipes_them_out() {
     let a = diagonal((0..500).map(|i| if i < 2 { 0.0 } else { 0.3 + f64::from(i) / 500.0 }));

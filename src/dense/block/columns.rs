@@ -142,7 +142,9 @@ impl Block {
     /// Drops all but the first `cols` columns, in place.
     pub(crate) fn keep_columns(&mut self, cols: usize) {
         let (rows, old) = (self.rows(), self.cols());
-        (1..rows).for_each(|i| self.as_mut_slice().copy_within(i * old..i * old + cols, i * cols));
+        if cols < old {
+            (1..rows).for_each(|i| self.as_mut_slice().copy_within(i * old..i * old + cols, i * cols));
+        }
         self.reshape(rows, cols);
     }
 

@@ -10,6 +10,7 @@ mod conclusion;
 mod context;
 mod engine;
 mod hermitian;
+mod hidden;
 mod judge;
 mod poles;
 mod problem;

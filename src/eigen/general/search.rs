@@ -1,9 +1,10 @@
 //! One run of Krylov–Schur: it locks the wanted values that the basis lacks, or shows that there are none.
 
 use super::basis::Basis;
+use super::hidden::HiddenCopies;
 use super::transformation::Transformation;
 use crate::dense::{Dense, Random, Schur, ascending, max_abs, sort};
-use crate::eigen::lanczos::{HiddenCopies, IterationCounter};
+use crate::eigen::lanczos::IterationCounter;
 use crate::{Block, Complex64, Result, Status};
 
 /// A Schur form of size m costs what a step does with so many times m³ flops.
@@ -51,7 +52,7 @@ pub(super) struct Sensitivity {
 
 /// The look for values that earlier runs have missed.
 pub(super) struct Check {
-    pub(super) hidden: HiddenCopies<Complex64>,
+    pub(super) hidden: HiddenCopies,
     /// It is given up once the search has taken so many columns.
     pub(super) last_column: usize,
 }

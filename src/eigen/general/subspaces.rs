@@ -1,10 +1,11 @@
 //! The right and the left invariant subspaces of the wanted values, each from as many runs as it takes.
 
 use super::basis::Basis;
+use super::hidden::HiddenCopies;
 use super::search::{Check, Ending, Search, Sensitivity};
 use super::transformation::{Inverse, Transformation};
 use crate::dense::{Dense, Random, Scalars, Schur, ascending};
-use crate::eigen::lanczos::{HiddenCopies, IterationCounter};
+use crate::eigen::lanczos::IterationCounter;
 use crate::{Block, Complex64, Result, Status};
 
 /// The share of noise in a warm start, which shows the modes that it lacks.

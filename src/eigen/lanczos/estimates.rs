@@ -2,11 +2,12 @@
 
 use super::recurrence::Recurrence;
 use super::transform::Transform;
-use crate::Result;
 use crate::dense::{Small, ascending, max_abs, picked};
 use crate::eigen::convergence::resolution;
 use crate::eigen::problem::Pairs;
 use crate::operator::Pencil;
+use crate::{Block, Result};
+use std::ops::Range;
 
 /// Estimates aim this far below the tolerance: they are in another norm than the judge's.
 pub(super) const MARGIN: f64 = 0.25;
@@ -155,13 +156,25 @@ impl Estimates {
             .fold(0.0, f64::max)
     }
 
-    /// This uses up the recurrence's basis.
-    pub(super) fn pairs(&self, recurrence: &mut Recurrence<'_, '_>, chosen: &[usize]) -> Pairs {
+    /// The `chosen` pairs, and the Ritz vectors at the `further` places. This uses up the recurrence's basis.
+    pub(super) fn pairs(
+        &self,
+        recurrence: &mut Recurrence<'_, '_>,
+        chosen: &[usize],
+        further: Range<usize>,
+    ) -> (Pairs, Block) {
         let is_spoiled = |j: usize| self.targets[j] > ROUGH || self.images[j].abs() < self.least_improved;
-        let images: Vec<f64> =
-            chosen.iter().map(|&j| if is_spoiled(j) { 0.0 } else { self.images[j] }).collect();
-        let vectors = recurrence.take_vectors(&self.coefficients.select(chosen.iter().copied()), &images);
-        Pairs { values: recurrence.for_each_copy(&picked(&self.values, chosen)), vectors }
+        let mut images =
+            Vec::from_iter(chosen.iter().map(|&j| if is_spoiled(j) { 0.0 } else { self.images[j] }));
+        images.resize(chosen.len() + further.len(), 0.0);
+        let coefficients = self.coefficients.select(chosen.iter().copied().chain(further));
+        let (mut vectors, values) = (
+            recurrence.take_vectors(&coefficients, &images),
+            recurrence.for_each_copy(&picked(&self.values, chosen)),
+        );
+        let rest = vectors.select(values.len()..vectors.cols());
+        vectors.keep_columns(values.len());
+        (Pairs { values, vectors }, rest)
     }
 
     /// The same for pairs that drown the others. A nearly singular solve gets their amounts wrong, which
@@ -177,7 +190,7 @@ impl Estimates {
         let least = max_abs(&images) / LEAST_DOMINANCE;
         let shares: Vec<f64> =
             images.iter().map(|image| if image.abs() > least { image.recip() } else { 0.0 }).collect();
-        let mut pairs = self.pairs(recurrence, chosen);
+        let mut pairs = self.pairs(recurrence, chosen, 0..0).0;
         recurrence.correct(&mut pairs.vectors, &shares, transform)?;
         Ok(pairs)
     }

@@ -10,12 +10,11 @@ mod counter;
 mod drift;
 mod estimates;
 mod finish;
-mod hidden;
 mod locked;
 mod orthogonality;
 mod recurrence;
-
 mod search;
+mod suspects;
 mod transform;
 mod whole;
 
@@ -23,7 +22,7 @@ pub(crate) use blocks::{block_width, bytes_of_search, capacity, dimension};
 pub(crate) use counter::{IterationCounter, iteration_columns, patience};
 pub(crate) use estimates::{FINEST_ERROR, ROUGHEST_ERROR, target_error};
 pub(crate) use finish::Lanczos;
-pub(crate) use hidden::HiddenCopies;
 pub(crate) use locked::Locked;
 pub(crate) use search::{Search, Searched};
+pub(crate) use suspects::needed_growth;
 pub(crate) use transform::{ShiftedSolve, Transform};

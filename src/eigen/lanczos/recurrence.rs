@@ -92,16 +92,6 @@ impl<'r, 'a> Recurrence<'r, 'a> {
         self.scalars.eigh(&self.t)
     }
 
-    /// The images that the last restart has kept, until the next step.
-    pub(super) fn kept(&self) -> Vec<f64> {
-        self.t.diagonal().into_iter().step_by(self.copies()).collect()
-    }
-
-    /// What the last step has divided a single column by.
-    pub(super) fn last_length(&self) -> f64 {
-        self.coupling[(0, self.t.rows() - self.copies())]
-    }
-
     /// About what Op made of the last block of V.
     pub(super) fn last_gain(&self) -> f64 {
         max_abs(self.t.row(self.t.rows() - 1)) + max_abs(self.coupling.as_slice())

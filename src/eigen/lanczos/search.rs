@@ -4,9 +4,9 @@ use super::blocks::{MAX_WIDTH, NARROW, capacity, starting_block};
 use super::closer::ShiftAdvisor;
 use super::counter::IterationCounter;
 use super::estimates::{Estimates, Pace, dominance, rank};
-use super::hidden::HiddenCopies;
 use super::locked::Locked;
 use super::recurrence::Recurrence;
+use super::suspects::{Finding, Suspects};
 use super::transform::Transform;
 use super::whole::whole;
 use crate::dense::{Random, max_abs, picked, reciprocals, sort};
@@ -58,12 +58,12 @@ pub(crate) struct Searched {
 /// Why a run ends.
 enum Ending {
     /// Every value up to this distance is found, but for further copies of that one. If the block was `crowded`,
-    /// it was too narrow for the copies.
-    Reached { distance: f64, crowded: bool },
+    /// it was too narrow for the copies. A single column leaves `suspects` beyond it.
+    Reached { distance: f64, crowded: bool, suspects: Option<Suspects> },
     /// Values whose images drown the others in their rounding have converged.
     Dominant { crowded: bool },
-    /// This shift would be much better, and the open vectors are a start for it.
-    Closer { shift: f64, open: Block },
+    /// This shift would be much better, and the next Ritz vectors are a start for it.
+    Closer { shift: f64 },
     /// The pairs are the best so far, and have not converged.
     Stopped(Status),
 }
@@ -79,8 +79,6 @@ struct Run<'r> {
     is_warm: bool,
     /// Gets the Ritz values that are not locked.
     others: &'r mut Vec<f64>,
-    /// The images that the last run has locked, if it had one column. This run puts its own there.
-    latest: &'r mut Vec<f64>,
 }
 
 impl Search<'_, '_, '_> {
@@ -133,7 +131,10 @@ impl Search<'_, '_, '_> {
             .filter(|_| self.is_settled(ritz, done, is_warm))?;
         // A single column may have missed copies of any value.
         let distance = self.transform.distance(ritz.values[if width == 1 { 0 } else { last }]);
-        Some((Vec::from_iter(0..done), Ending::Reached { distance, crowded: crowded.is_some() }))
+        Some((
+            Vec::from_iter(0..done),
+            Ending::Reached { distance, crowded: crowded.is_some(), suspects: None },
+        ))
     }
 
     /// How many of the Ritz values are wanted, if there are that many.
@@ -155,23 +156,19 @@ impl Search<'_, '_, '_> {
         latest.cost = 0.5 * run.known.iter().chain(&ritz.values[..wanted]).take(self.count).sum::<f64>();
     }
 
-    /// The pairs to lock, ascending. `None` if the space has no further block, or a dense step would be quicker.
+    /// The pairs to lock, ascending, and the further Ritz vectors that the ending has a use for. `None` if the space
+    /// has no further block, or a dense step would be quicker.
     fn run(
         &mut self,
         mut recurrence: Recurrence<'_, '_>,
         mut run: Run<'_>,
-    ) -> Result<Option<(Pairs, Ending)>> {
+    ) -> Result<Option<(Pairs, Block, Ending)>> {
         let (width, mut solved) = (recurrence.width(), 0);
         let (mut most_done, mut least_error, mut idle) = (0, f64::INFINITY, 0);
         // A single column comes from a callback, which costs at least what a narrow block of ours does.
         let mut pace = Pace::new(self.pencil.space.global() * if width == 1 { NARROW } else { 1 });
-        // If all wanted pairs seem to be known, a run from one vector need only show that they have no further copies.
-        let last = run.known.get(self.count - 1).copied().filter(|_| width == 1 && !run.latest.is_empty());
-        let matters = |&image: &f64| last.is_some_and(|last| rank(self.transform, image) < last);
-        let mut hidden = HiddenCopies::new(run.latest.drain(..).filter(matters), self.pencil.space.global());
         while recurrence.step(self.transform, self.random)? {
             solved += width;
-            hidden.step(recurrence.last_length());
             if self.rank <= SMALL_SPACE && solved > SPACES * self.rank {
                 break;
             }
@@ -183,45 +180,42 @@ impl Search<'_, '_, '_> {
                 continue;
             }
             let ritz = Estimates::new(&recurrence, self.transform)?;
-            let hiding = last
-                .filter(|&last| rank(self.transform, ritz.images[0]) >= last)
-                .map(|_| hidden.shortfall(&ritz.images));
-            if let (Some(distance), Some(0.0)) = (last, hiding) {
-                return Ok(Some((
-                    ritz.pairs(&mut recurrence, &[]),
-                    Ending::Reached { distance, crowded: false },
-                )));
-            }
             let enough = self.wanted(&ritz, &run);
             let wanted = enough.unwrap_or(ritz.values.len());
             self.report(&ritz, &run, enough);
-            pace.record(&recurrence, solved, hiding.unwrap_or_else(|| ritz.shortfall(wanted)), full);
+            pace.record(&recurrence, solved, ritz.shortfall(wanted), full);
             let ending = stopped.map(|status| (Vec::from_iter(0..wanted), Ending::Stopped(status)));
             let ending = ending
                 .or_else(|| self.ending(&ritz, wanted, enough.is_some(), width, run.is_warm))
                 .or_else(|| {
                     let done = Some(ritz.leading_converged(wanted)).filter(|&done| full && done < wanted)?;
                     let shift = run.advisor.advise(&ritz, done, wanted, width, resolution(self.pencil))?;
-                    Some((Vec::from_iter(0..done), Ending::Closer { shift, open: Block::default() }))
+                    Some((Vec::from_iter(0..done), Ending::Closer { shift }))
                 });
             if let Some((mut chosen, mut ending)) = ending {
                 *run.others =
                     (0..ritz.values.len()).filter(|j| !chosen.contains(j)).map(|j| ritz.values[j]).collect();
                 chosen.sort_by(|&i, &j| ritz.values[i].total_cmp(&ritz.values[j]));
-                let mut pairs = match &mut ending {
+                let (mut pairs, further) = match &mut ending {
                     Ending::Dominant { .. } => {
-                        ritz.dominant_pairs(&mut recurrence, &chosen, self.transform)?
+                        (ritz.dominant_pairs(&mut recurrence, &chosen, self.transform)?, Block::default())
                     }
-                    Ending::Closer { open, .. } => {
-                        let all = ritz.pairs(
-                            &mut recurrence,
-                            &Vec::from_iter(chosen.iter().copied().chain(chosen.len()..wanted)),
+                    Ending::Closer { .. } => ritz.pairs(&mut recurrence, &chosen, chosen.len()..wanted),
+                    Ending::Reached { suspects, .. } if width == 1 && self.radius.is_none() => {
+                        let new =
+                            Vec::from_iter(chosen.iter().map(|&j| self.transform.distance(ritz.values[j])));
+                        let distances = [run.known, &recurrence.for_each_copy(&new)].concat();
+                        *suspects = Suspects::new(
+                            &ritz,
+                            self.transform,
+                            (chosen.len(), solved),
+                            (distances, self.count),
+                            !recurrence.drift.is_large(),
                         );
-                        let done = recurrence.copies() * chosen.len();
-                        *open = all.vectors.select(done..all.len());
-                        all.part(0..done)
+                        let left_out = suspects.as_ref().map_or(0..0, |suspects| suspects.left_out.clone());
+                        ritz.pairs(&mut recurrence, &chosen, left_out)
                     }
-                    _ => ritz.pairs(&mut recurrence, &chosen),
+                    _ => ritz.pairs(&mut recurrence, &chosen, 0..0),
                 };
                 if recurrence.drift.is_large() {
                     let (pencil, raw) = (self.pencil, std::mem::take(&mut pairs.vectors));
@@ -230,10 +224,7 @@ impl Search<'_, '_, '_> {
                         &recurrence.for_each_copy(&picked(&ritz.images, &chosen)),
                     ));
                 }
-                if width == 1 && matches!(ending, Ending::Reached { .. }) {
-                    *run.latest = picked(&ritz.images, &chosen);
-                }
-                return Ok(Some((pairs, ending)));
+                return Ok(Some((pairs, further, ending)));
             } else if full {
                 let (done, error) = (self.counter.latest.size, max_abs(&ritz.errors[..wanted]));
                 idle += 1;
@@ -241,7 +232,6 @@ impl Search<'_, '_, '_> {
                     (most_done, least_error, idle) = (done, error, 0);
                 }
                 ritz.restart(&mut recurrence, wanted, self.transform);
-                hidden.restart(&ritz.images, &recurrence.kept());
             }
         }
         Ok(None)
@@ -255,7 +245,7 @@ impl Search<'_, '_, '_> {
             self.transform.block_width(self.count.div_ceil(self.pencil.copies())),
         );
         let (mut frontier, mut before, mut empty_runs, mut caution) = (f64::NEG_INFINITY, 0, 0, 1.0);
-        let (is_warm, mut others, mut latest, mut runs) = (start.cols() > 0, Vec::new(), Vec::new(), 0);
+        let (is_warm, mut others, mut runs) = (start.cols() > 0, Vec::new(), 0);
         let stopped = loop {
             let mut known: Vec<f64> =
                 locked.values().into_iter().map(|value| self.transform.distance(value)).collect();
@@ -287,12 +277,11 @@ impl Search<'_, '_, '_> {
                 if let Some(recurrence) =
                     Recurrence::new(pencil, locked.views(), block, overlap, self.tolerance, self.random)?
                 {
-                    let (others, latest) = (&mut others, &mut latest);
-                    let run = Run { known: &known, most, capacity, advisor, is_warm, others, latest };
+                    let run = Run { known: &known, most, capacity, advisor, is_warm, others: &mut others };
                     ran = self.run(recurrence, run)?;
                 }
             }
-            let Some((pairs, ending)) = ran else {
+            let Some((pairs, further, ending)) = ran else {
                 let rank = if needed <= self.finite && self.rank > SMALL_SPACE { needed } else { self.rank };
                 if !whole(pencil, self.transform, self.random, rank, &mut locked)? {
                     // The space is not used up, so this run has only broken down.
@@ -310,13 +299,21 @@ impl Search<'_, '_, '_> {
             }
             match ending {
                 Ending::Stopped(status) => break Some(status),
-                Ending::Reached { distance, .. } => frontier = frontier.max(distance),
-                Ending::Closer { shift, open } => {
+                Ending::Reached { distance, suspects: None, .. } => frontier = frontier.max(distance),
+                Ending::Reached { distance, suspects: Some(suspects), .. } => {
+                    let (last, known) = (suspects.last, [locked.views(), vec![further.view()]].concat());
+                    match suspects.check(pencil, self.transform, &known, self.random, self.counter)? {
+                        Finding::NoCopy => frontier = frontier.max(last),
+                        Finding::Open => frontier = frontier.max(distance),
+                        Finding::Stopped(status) => break Some(status),
+                    }
+                }
+                Ending::Closer { shift } => {
                     // The shift passes no value that is still to be found.
                     let below = locked.values().partition_point(|&value| value < shift);
                     let moved =
                         self.transform.solver().map_or(Ok(false), |solver| solver.move_to(shift, below))?;
-                    (start, caution) = (open, if moved { caution } else { 8.0 * caution });
+                    (start, caution) = (further, if moved { caution } else { 8.0 * caution });
                 }
                 Ending::Dominant { .. } => {}
             }
