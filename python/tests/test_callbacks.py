@@ -1,5 +1,6 @@
 """Operators that are the caller's, and `lobpcg`."""
 
+import contextlib
 import inspect
 
 import numpy as np
@@ -33,10 +34,24 @@ def test_an_end_takes_about_as_few_products_as_in_arpack(a, k):
 
 def test_an_inverse_gets_few_solves_and_finds_both_copies():
     a = sparse.block_diag([grid(25, 41)] * 2, format="csc")
-    for matrix, values, most in ((grid().tocsc(), grid_values(), 55), (a, grid_values(25, 41).repeat(2), 90)):
+    for matrix, values, most in ((grid().tocsc(), grid_values(), 50), (a, grid_values(25, 41).repeat(2), 75)):
         inverse, shapes = counted(splu(matrix).solve)
         assert_allclose(riemsolve.eigsh(matrix, 6, sigma=0, OPinv=inverse)[0], values[:6], rtol=1e-12)
         assert len(shapes) <= most
+
+
+@pytest.mark.parametrize("highest", [10, 100])
+def test_an_inverse_leaves_nothing_of_a_singular_mass_in_the_vectors(highest):
+    """Each node has a mass in one slanted direction only. A run may decline, but not return what it could not see."""
+    exact = np.linspace(1, highest, 100)
+    m = sparse.block_diag([np.outer(*[[np.cos(t), np.sin(t)]] * 2) for t in range(100)])
+    a = (sparse.diags(exact.repeat(2) - 1) @ m + sparse.eye(200)).tocsc()
+    inverse, errors = LinearOperator(a.shape, splu(a).solve), []
+    for seed in range(10):
+        with contextlib.suppress(riemsolve.FallbackWarning):
+            values, vectors = riemsolve.eigsh(a, 8, m, sigma=0, OPinv=inverse, rng=seed)
+            errors += [abs(values - exact[:8]).max() + abs(a @ vectors - m @ vectors * values).max()]
+    assert len(errors) >= 5 and max(errors) < 1e-6
 
 
 def test_an_operator_that_only_wraps_matrices_is_unwrapped():

@@ -85,9 +85,13 @@ impl Transform for Quotient<'_> {
         self.width
     }
 
+    fn has_null_space(&self) -> bool {
+        self.problem.mass.rank != MassRank::Full
+    }
+
     fn always_improves(&self) -> bool {
         // Only Op keeps a vector out of the null space of B.
-        self.problem.mass.rank != MassRank::Full
+        self.has_null_space()
     }
 
     fn checks_by_sum(&self) -> bool {

@@ -30,8 +30,8 @@ pub(super) fn whole(
             .mass_gram(&locked.views(), block)
             .map(|overlaps| block.add_products(&locked.views(), &overlaps.scaled(-1.0)))
     };
-    // A solve's images have nothing in the null space of B. Other images only carry more rounding.
-    let is_purifying = transform.solver().is_some() || rank < pencil.space.global();
+    // Images have nothing in the null space of B. Without one, they may only carry more rounding.
+    let is_purifying = transform.always_improves();
     let mut basis = noise(pencil, random, rank + SPARE);
     (0..2).try_for_each(|_| without(&mut basis, locked))?;
     pencil.orthonormalize(&mut basis, EXACTLY)?;
