@@ -1,5 +1,6 @@
 //! Real or complex numbers, for the few routines that are compiled for both.
 
+use super::simd::clear_registers;
 use faer::linalg::matmul::matmul;
 use faer::{Accum, MatMut, MatRef, Par};
 use num_complex::Complex64;
@@ -89,6 +90,7 @@ impl Scalar for f64 {
 
     fn subtract_product(target: MatMut<'_, Self>, accumulate: Accum, [left, right]: [MatRef<'_, Self>; 2]) {
         matmul(target, accumulate, left, right, -1.0, Par::Seq);
+        clear_registers();
     }
 }
 
@@ -127,5 +129,6 @@ impl Scalar for Complex64 {
 
     fn subtract_product(target: MatMut<'_, Self>, accumulate: Accum, [left, right]: [MatRef<'_, Self>; 2]) {
         matmul(target, accumulate, left, right, -Self::ONE, Par::Seq);
+        clear_registers();
     }
 }

@@ -48,6 +48,7 @@ fn triangle(rows: Range<usize>, cols: usize, fill: &impl Fn(Range<usize>, ViewMu
             MemStack::new(&mut scratch),
             Default::default(),
         );
+        super::simd::clear_registers();
         (0..kept).for_each(|j| matrix.as_mut().col_mut(j).subrows_mut(j + 1, kept - j - 1).fill(0.0));
     }
     (0..kept * cols).map(|at| storage[at % cols * stride + at / cols]).collect()

@@ -349,6 +349,15 @@ pub(crate) fn vectorized<R>(work: impl FnOnce() -> R) -> R {
     work()
 }
 
+/// faer's kernels leave the upper halves of the vector registers in use. On Intel's processors, plain code is then several
+/// times slower until they are cleared.
+pub(crate) fn clear_registers() {
+    #[cfg(target_arch = "x86_64")]
+    if let Some(simd) = pulp::x86::V3::try_new() {
+        simd.vectorize(|| simd.avx._mm256_zeroupper());
+    }
+}
+
 /// Sets `to[j] = f(to[j], from[j], factors[j])` along a short row. Fixed groups of eight become
 /// one instruction each, where a plain loop would be vectorized only for long rows.
 #[inline(always)]

@@ -198,6 +198,7 @@ fn multiply(left: MatRef<'_, f64>, right: MatRef<'_, f64>) -> Small {
     let multiply = |part: &mut [f64], first: usize, height: usize| {
         let out = MatMut::from_row_major_slice_mut(part, height, cols);
         faer::linalg::matmul::matmul(out, Accum::Replace, left.subrows(first, height), right, 1.0, Par::Seq);
+        crate::dense::simd::clear_registers();
     };
     // The bands depend on the sizes alone, so threads do not change the bits.
     if rows * cols * right.nrows() < SHARED_FROM {
