@@ -3,8 +3,7 @@
 use super::csr::Csr;
 use super::halo::Source;
 use super::product::prefetch_row;
-use crate::buffer::prefetch;
-use crate::dense::simd::{AHEAD, Kernel, Lanes, dispatch, vectorized};
+use crate::dense::simd::{AHEAD, Kernel, Lanes, dispatch};
 use crate::dense::{Scalars, View, ViewMut};
 use pulp::Simd;
 
@@ -40,38 +39,6 @@ impl Kernel<f64> for ComplexProduct<'_> {
 }
 
 impl Csr {
-    /// A single column has each complex number in one piece.
-    fn complex_rows_times_vector(&self, first: usize, x: &[[f64; 2]], out: &mut [[f64; 2]]) {
-        let (starts, indices, values) =
-            (&self.pattern.starts[first..], &self.pattern.indices[..], &self.values[..]);
-        vectorized(
-            #[inline(always)]
-            || {
-                for pair in 0..out.len() {
-                    let span = starts[2 * pair]..starts[2 * pair + 1];
-                    let (indices, values) = (&indices[span.clone()], &values[span]);
-                    prefetch(indices.as_ptr().wrapping_add(512));
-                    prefetch(values.as_ptr().wrapping_add(256));
-                    prefetch(values.as_ptr().wrapping_add(264));
-                    let term = |at: usize| {
-                        let (j, value) = (indices[at] as usize, values[at]);
-                        let (number, part) = (&x[j / 2], j % 2);
-                        [
-                            value * number[part],
-                            f64::from_bits(value.to_bits() ^ (part as u64) << 63) * number[1 - part],
-                        ]
-                    };
-                    let (mut sum, mut other) = ([0.0; 2], [0.0; 2]);
-                    for at in 0..indices.len() {
-                        let [re, im] = term(at);
-                        (sum, other) = (other, [sum[0] + re, sum[1] + im]);
-                    }
-                    out[pair] = [sum[0] + other[0], sum[1] + other[1]];
-                }
-            },
-        );
-    }
-
     /// As [`product_rows`](Self::product_rows), in the arithmetic of `scalars`. Complex rows come in whole pairs.
     pub(crate) fn product_rows_in(
         &self,

@@ -4,6 +4,7 @@ mod algebra;
 mod building;
 mod compensated;
 mod complex;
+mod complex_vector;
 mod compressed;
 mod csr;
 mod galerkin;
