@@ -40,6 +40,7 @@ pub(crate) struct Lu {
     solver: Solver,
     /// The steps that the test solve needed.
     refinements: usize,
+    is_singular: bool,
     /// For a Hermitian matrix, its negative eigenvalues.
     pub(crate) negative: Option<usize>,
     pub(crate) cost: FactorCost,
@@ -145,32 +146,28 @@ impl Lu {
             factor,
             solver: Solver::new(&analysis),
             refinements: 0,
+            is_singular: false,
             cost,
         };
         drop((pairs, analysis, sides));
-        // A known solution of even size, since a nearly singular mode could hide the errors in all others.
-        let mut right = Block::default();
-        lu.matrix.apply(&lu.noise(), &mut right, scalars);
-        let known = lu.refine(&mut right, false);
         // Raised pivots keep the factors of a singular matrix regular, but refinement then fails on most right-hand sides.
-        let any = lu.refine(&mut lu.noise(), true);
-        lu.refinements = known.0.max(any.0);
+        let noise = Block::random(parts * lu.scales[0].len(), 1, 0);
+        let mut solved = noise.clone();
+        let any = lu.refine(&mut solved, true);
+        // A known solution of even size, since a nearly singular mode could hide the errors in all others. Beside it, the
+        // second half of a step of inverse iteration on MMᴴ.
+        let mut right = Block::default();
+        lu.matrix.apply(&noise, &mut right, scalars);
+        solved.scale(max_abs(solved.as_slice()).recip());
+        let mut both = Block::beside(right.rows(), &[right.view(), solved.view()]);
+        drop((noise, right, solved));
+        let known = lu.refine(&mut both, false);
+        (lu.refinements, lu.is_singular) = (known.0.max(any.0), max_abs(both.as_slice()) >= SINGULAR);
         Ok((known.1.max(any.1) <= USABLE && lu.refinements <= patience).then_some(lu))
     }
 
-    fn noise(&self) -> Block {
-        Block::random(self.scalars.copies() * self.scales[0].len(), 1, 0)
-    }
-
-    /// By a step of inverse iteration on MᴴM.
-    fn unless_singular(mut self) -> Option<Self> {
-        let (mut x, mut gain) = (self.noise(), 0.0);
-        for adjoint in [false, true] {
-            x.scale(max_abs(x.as_slice()).recip());
-            self.substitute(&mut x, adjoint);
-            gain = max_abs(x.as_slice());
-        }
-        (x.is_finite() && gain < SINGULAR).then_some(self)
+    fn unless_singular(self) -> Option<Self> {
+        (!self.is_singular).then_some(self)
     }
 
     fn substitute(&mut self, block: &mut Block, adjoint: bool) {
