@@ -1,6 +1,7 @@
 //! A small matrix of real or complex numbers.
 
 use crate::dense::{Scalar, Scalars, Small};
+use faer::{Accum, MatMut, MatRef};
 use num_complex::Complex64;
 use std::ops::Range;
 
@@ -55,12 +56,11 @@ impl<T: Scalar> Dense<T> {
 
     pub(crate) fn mul(&self, other: &Self) -> Self {
         let mut product = Self::zeros(self.rows, other.cols);
-        for (i, out) in product.entries.chunks_mut(other.cols.max(1)).enumerate() {
-            for (k, row) in other.entries.chunks(out.len()).enumerate() {
-                let factor = self[(i, k)];
-                (0..out.len()).for_each(|j| out[j] += factor * row[j]);
-            }
-        }
+        let [left, right] =
+            [self, other].map(|side| MatRef::from_row_major_slice(&side.entries, side.rows, side.cols));
+        let out = MatMut::from_row_major_slice_mut(&mut product.entries, self.rows, other.cols);
+        T::subtract_product(out, Accum::Add, [left, right]);
+        product.entries.iter_mut().for_each(|entry| *entry = T::default() - *entry);
         product
     }
 
@@ -74,6 +74,20 @@ impl<T: Scalar> Dense<T> {
         self.entries.iter().fold(0.0, |most, entry| {
             if entry.size().is_nan() { f64::INFINITY } else { entry.size().max(most) }
         })
+    }
+
+    /// The inverse of an upper triangular matrix. Zeros cost nothing.
+    pub(crate) fn upper_inverse(&self) -> Self {
+        let (n, mut inverse) = (self.rows, Self::identity(self.rows));
+        for i in (0..n).rev() {
+            let (row, below) = inverse.entries[i * n..].split_at_mut(n);
+            for (k, done) in (i + 1..).zip(below.chunks(n)).filter(|&(k, _)| self[(i, k)] != T::default()) {
+                (k..n).for_each(|j| row[j] = row[j] - self[(i, k)] * done[j]);
+            }
+            let scale = reciprocal(self[(i, i)]);
+            row[i..].iter_mut().for_each(|entry| *entry = *entry * scale);
+        }
+        inverse
     }
 
     /// `self⁻¹ · right`, by elimination with row exchanges. No pivot is taken to be smaller than `least`.
