@@ -8,7 +8,7 @@ use crate::dense::{Scalars, max_abs};
 use crate::{Block, Complex64, Result, Status};
 
 /// Products take so many columns at a time, which keeps their memory small.
-const PANEL: usize = 2;
+const PANEL: usize = 4;
 /// The share of a value that its error may reach: four digits must be left.
 pub(super) const FEW_DIGITS: f64 = 1e-4;
 /// An error of more than so many times the tolerance calls for a tighter run.
@@ -41,7 +41,7 @@ pub(super) enum Verdict {
     Open(Status),
 }
 
-fn moduli(form: &Block) -> Block {
+fn moduli(form: Block) -> Block {
     let mut moduli = Block::zeros(form.rows() / 2, form.cols());
     moduli.update_rows(|i, row| {
         (0..row.len()).for_each(|j| row[j] = (form[(2 * i, j)].powi(2) + form[(2 * i + 1, j)].powi(2)).sqrt())
@@ -106,7 +106,7 @@ impl Problem<'_> {
             let own: [usize; PANEL] = std::array::from_fn(|j| (first + j).min(count - 1));
             let (values, x) = (&own.map(|j| pairs.values[j]), pairs.right.select(own));
             let (residuals, shares) = self.residuals(values, &x, false)?;
-            let (x, residuals) = (moduli(&x), moduli(&residuals));
+            let [x, residuals] = [x, residuals].map(moduli);
             let mut sizes = Block::zeros(x.rows(), x.cols());
             for (at, term) in self.terms.iter().enumerate() {
                 let weights = values.map(|value| f64::EPSILON * self.weights(value)[0][at].norm());
@@ -120,7 +120,7 @@ impl Problem<'_> {
                         .map(|j| pairs.conditions[own[j]] * norms[j] / lengths[j] / slope(j))
                         .collect()
                 }
-                _ => space.column_dots(&moduli(&pairs.left.select(own)), block),
+                _ => space.column_dots(&moduli(pairs.left.select(own)), block),
             });
             pairs.errors.extend(errors.iter().zip(&floors).map(|(error, floor)| finite(error + floor)));
             pairs.floors.extend(floors);
