@@ -16,6 +16,8 @@ const MAX_GAIN: f64 = 300.0;
 const MAX_OVERLAP: f64 = 1e-8;
 /// A pass that takes out only this share of what it leaves adds nothing to them.
 const HARMLESS: f64 = 0.03;
+/// Beyond so many blocks, the further passes over all cost more than a first one over the last two.
+const MANY_BLOCKS: usize = 16;
 
 pub(super) struct Basis {
     space: Space,
@@ -26,6 +28,8 @@ pub(super) struct Basis {
     spares: Vec<Block>,
     /// The last so many are single columns that are orthogonal only to their neighbours.
     raw: usize,
+    /// After settling, the true columns are the stored ones times this. It differs from I from that column on.
+    pending: Option<(Dense, usize)>,
     /// An estimate of the overlaps that have been left among the others.
     overlap: f64,
     pub(super) h: Dense,
@@ -46,7 +50,17 @@ fn cholesky(gram: &Dense, lengths: &[f64]) -> (Dense, bool) {
 impl Basis {
     pub(super) fn new(space: &Space, scalars: Scalars) -> Self {
         let (locked, panels, spares, h) = Default::default();
-        Self { space: space.clone(), scalars, locked, panels, spares, raw: 0, overlap: f64::EPSILON, h }
+        Self {
+            space: space.clone(),
+            scalars,
+            locked,
+            panels,
+            spares,
+            raw: 0,
+            pending: None,
+            overlap: f64::EPSILON,
+            h,
+        }
     }
 
     pub(super) fn locked(&self) -> usize {
@@ -84,18 +98,21 @@ impl Basis {
         let (views, known) = if is_local { (recent, recent.len()) } else { (&all[..], self.h.rows) };
         let (mut along, mut own) = (Dense::zeros(known, width), Dense::identity(width));
         // Most of an image lies along the last two blocks. Without that, one pass over the others is often enough.
-        if !is_local {
+        if !is_local && all.len() > MANY_BLOCKS {
             let local = gram(recent, &w);
             scalars.add_products(&mut w, recent, &local.to_small(*scalars).scaled(-1.0));
             along.add_part(known - local.rows, 0, &local);
         }
-        let is_used_up = scalars.copies() * known >= space.global();
-        for _ in 0..MAX_PASSES {
+        let (is_used_up, mut left) = (scalars.copies() * known >= space.global(), self.overlap);
+        for pass in 0..MAX_PASSES {
             let sums = gram(&[views, &[w.view()]].concat(), &w);
             let (overlap, lengths) =
                 (sums.part(0..known, 0..width), Vec::from_iter((0..width).map(|j| sums[(known + j, j)].re)));
             if is_used_up {
+                // What is left of the column is dropped, so it must be no more than rounding.
                 along.add_part(0, 0, &overlap);
+                scalars.add_products(&mut w, views, &overlap.to_small(*scalars).scaled(-1.0));
+                along.add_part(0, 0, &gram(views, &w));
                 return along;
             }
             let (weights, size) = (own.adjoint().column_norms(), along.largest());
@@ -116,7 +133,7 @@ impl Basis {
                 &Dense::from_fn(width, width, |i, j| sums[(known + i, j)] - taken[(i, j)]),
                 &lengths,
             );
-            let inverse = u.clone().solve(Dense::identity(width), 0.0);
+            let inverse = u.upper_inverse();
             scalars.transform(
                 &mut w,
                 Some((views, &overlap.to_small(*scalars))),
@@ -125,9 +142,12 @@ impl Basis {
             along.add_part(0, 0, &overlap.mul(&own));
             own = u.mul(&own);
             let gain = max_abs(&overlap.mul(&inverse).column_norms());
-            let grown =
-                if is_local || gain <= HARMLESS { self.overlap } else { self.overlap * (1.0 + gain * gain) };
-            if is_apart && grown <= MAX_OVERLAP.max(self.overlap) {
+            // A further pass measures what the last one has left, which is often far below the estimate.
+            if pass > 0 && !is_local {
+                left = left.min(gain.max(f64::EPSILON));
+            }
+            let grown = if is_local || gain <= HARMLESS { left } else { left * (1.0 + gain * gain) };
+            if is_apart && grown <= MAX_OVERLAP.max(left) {
                 self.overlap = grown;
                 break;
             }
@@ -163,8 +183,8 @@ impl Basis {
         self.views().iter().all(|view| view.cols() == 1)
     }
 
-    /// Makes the raw columns orthonormal to all others, in two passes for all of them together. Returns by how much that
-    /// has magnified their rounding. Those from which it would have been too much are dropped.
+    /// Makes the raw columns orthonormal to all others, for all of them together. Returns by how much that magnifies their
+    /// rounding. Those from which it would be too much are dropped. [`realize`](Self::realize) or a restart must follow.
     pub(super) fn settle(&mut self) -> f64 {
         let (all, raw) = (self.h.rows, std::mem::take(&mut self.raw));
         // Overlaps grow with each such step, until one takes in all columns again.
@@ -182,7 +202,7 @@ impl Basis {
         let mut r = Dense::identity(first).padded(all, all);
         r.add_part(0, first, &overlap);
         r.add_part(first, first, &cholesky(&left, &vec![1.0; width]).0);
-        let inverse = r.clone().solve(Dense::identity(all), 0.0);
+        let inverse = r.upper_inverse();
         let gains = inverse.column_norms();
         let end = (all - raw..all).find(|&j| !(0.0..=MAX_GAIN).contains(&gains[j])).unwrap_or(all);
         self.h = r
@@ -190,25 +210,45 @@ impl Basis {
             .mul(&self.h.part(0..end, 0..end - 1))
             .mul(&inverse.part(0..end - 1, 0..end - 1));
         self.spares.extend(self.panels.drain(self.panels.len() - (all - end)..).map(|(panel, _)| panel));
-        // The new columns go first, since those are the ones that are overwritten.
-        let locked = self.locked.len();
-        let mut columns = std::mem::take(&mut self.locked);
-        columns.extend(self.panels.drain(..).map(|(panel, _)| panel));
-        columns.rotate_left(first);
-        let coefficients = Dense::from_fn(end, end - first, |i, j| inverse[((i + first) % end, first + j)]);
-        Block::transform_panels(&mut columns, &coefficients.real_form(self.scalars));
-        columns.rotate_right(first);
-        self.panels = columns.drain(locked..).map(|panel| (panel, 1)).collect();
-        self.locked = columns;
+        self.pending = Some((inverse.part(0..end, 0..end), first));
         let gain = max_abs(&gains[..end]);
-        self.overlap = gain * gain * if first == locked { f64::EPSILON } else { self.overlap };
+        self.overlap = gain * gain * if first == self.locked() { f64::EPSILON } else { self.overlap };
         if end < all { f64::INFINITY } else { gain }
     }
 
-    /// Keeps the first `count` Schur vectors of the projection.
-    pub(super) fn restart(&mut self, schur: &Schur, count: usize) {
-        let (locked, next) = (self.locked(), self.panels.pop_if(|_| self.h.rows > self.h.cols));
-        let (width, z) = (self.panels[0].0.cols(), schur.z.part(0..schur.z.rows, 0..count));
+    /// Replaces the single columns from the `first` on, which is not locked, by combinations of all.
+    fn combine(&mut self, first: usize, coefficients: &Dense) {
+        // The new columns go first, since those are the ones that are overwritten.
+        let (locked, &Dense { rows, cols, .. }) = (self.locked.len(), coefficients);
+        let mut columns = std::mem::take(&mut self.locked);
+        columns.extend(self.panels.drain(..).map(|(panel, _)| panel));
+        columns.rotate_left(first);
+        let rotated = Dense::from_fn(rows, cols, |i, j| coefficients[((i + first) % rows, j)]);
+        Block::transform_panels(&mut columns, &rotated.real_form(self.scalars));
+        columns.rotate_right(first);
+        self.spares.extend(columns.drain(first + cols..));
+        self.panels = columns.drain(locked..).map(|panel| (panel, 1)).collect();
+        self.locked = columns;
+    }
+
+    /// Stores the columns that were settled.
+    pub(super) fn realize(&mut self) {
+        if let Some((inverse, first)) = self.pending.take() {
+            self.combine(first, &inverse.part(0..inverse.rows, first..inverse.cols));
+        }
+    }
+
+    /// Replaces the active columns by their combinations `z`.
+    fn rotate(&mut self, z: &Dense) {
+        let (locked, count, below) = (self.locked(), z.cols, self.h.rows - self.h.cols);
+        // One pass then serves both.
+        if let Some((inverse, _)) = self.pending.take() {
+            let mut kept = Dense::zeros(inverse.rows, count + below);
+            kept.add_part(locked, 0, z);
+            kept.add_part(self.h.cols, count, &Dense::identity(below));
+            return self.combine(locked, &inverse.mul(&kept));
+        }
+        let (next, width) = (self.panels.pop_if(|_| below > 0), self.panels[0].0.cols());
         let mut coefficients = Dense::zeros(width * self.panels.len(), count.next_multiple_of(width));
         let (mut panels, mut first) = (Vec::new(), 0);
         for (panel, used) in self.panels.drain(..) {
@@ -220,6 +260,12 @@ impl Basis {
         self.spares.extend(panels.drain(count.div_ceil(width)..));
         let used = (0..count).step_by(width).map(|first| width.min(count - first));
         self.panels = panels.into_iter().zip(used).chain(next).collect();
+    }
+
+    /// Keeps the first `count` Schur vectors of the projection.
+    pub(super) fn restart(&mut self, schur: &Schur, count: usize) {
+        let (locked, z) = (self.locked(), schur.z.part(0..schur.z.rows, 0..count));
+        self.rotate(&z);
         let (old, own) = (std::mem::take(&mut self.h), locked..locked + z.rows);
         self.h = old.part(0..locked, 0..locked).padded(locked + count + old.rows - old.cols, locked + count);
         self.h.add_part(0, locked, &old.part(0..locked, own.clone()).mul(&z));

@@ -183,6 +183,7 @@ impl Search<'_, '_, '_, '_> {
         self.basis.begin(start, self.random);
         let may_stride = self.may_stride && self.basis.has_single_columns();
         while self.basis.next().is_some() {
+            self.basis.realize();
             let (first, steps) = (
                 self.basis.h.cols,
                 if may_stride {
