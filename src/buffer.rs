@@ -16,8 +16,18 @@ pub(crate) enum Buffer<T> {
 
 impl<T: Pod> Buffer<T> {
     pub(crate) fn zeros(len: usize) -> Self {
+        Self::mapped_from(MAPPED_FROM, len)
+    }
+
+    /// For one of many that are freed together. The heap would keep their memory, where no larger buffer could use it.
+    pub(crate) fn one_of_many(len: usize) -> Self {
+        Self::mapped_from(MAPPED_FROM / 8, len)
+    }
+
+    #[inline]
+    fn mapped_from(least: usize, len: usize) -> Self {
         let bytes = len.saturating_mul(size_of::<T>());
-        if bytes >= MAPPED_FROM
+        if bytes >= least
             && let Ok(map) = MmapMut::map_anon(bytes.saturating_add(2 * HUGE_PAGE))
         {
             // Huge pages lie at multiples of their size. What is skipped is never touched, and takes no memory.

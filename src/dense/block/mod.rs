@@ -173,6 +173,11 @@ impl Block {
         (self.rows, self.cols) = (rows, cols);
     }
 
+    /// Zeros in the shape of `self`: see [`Buffer::one_of_many`].
+    pub(crate) fn one_more(&self) -> Self {
+        Self { data: Buffer::one_of_many(self.rows * self.cols), ..*self }
+    }
+
     #[inline]
     pub(crate) fn view(&self) -> View<'_> {
         View::new(self.as_slice(), self.rows, self.cols)

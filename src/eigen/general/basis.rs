@@ -167,7 +167,7 @@ impl Basis {
 
     /// Storage for an image.
     pub(super) fn spare(&mut self) -> Block {
-        self.spares.pop().unwrap_or_default()
+        self.spares.pop().or_else(|| self.next().map(Block::one_more)).unwrap_or_default()
     }
 
     /// Moves Q into V, given its `image` under Op. A step that `is_local` leaves a raw column, for [`settle`](Self::settle).
