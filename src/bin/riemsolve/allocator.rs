@@ -51,3 +51,12 @@ pub fn release_large_blocks() {
         libc::mallopt(libc::M_TRIM_THRESHOLD, 8 << 20);
     }
 }
+
+/// Gives back what is free in the middle of the heap, as after reading a file in many pieces.
+pub fn release_free_pages() {
+    #[cfg(all(target_os = "linux", target_env = "gnu"))]
+    // SAFETY: this touches only memory that is free, and takes the allocator's locks.
+    unsafe {
+        libc::malloc_trim(0);
+    }
+}

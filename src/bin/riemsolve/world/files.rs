@@ -50,6 +50,7 @@ impl World {
     fn read<T>(&self, read: impl FnOnce(&mut io::Reader) -> Result<T>) -> Result<T> {
         let reader = &mut self.reader.borrow_mut();
         let (earlier, outcome) = (reader.notes().len(), read(reader));
+        crate::allocator::release_free_pages();
         reader.notes()[earlier..].iter().for_each(|note| console::note(&format!("note: {note}")));
         outcome.map_err(with_flag)
     }
