@@ -1,6 +1,7 @@
 //! The factors of A + sB for one or several shifts s, on one analysis.
 
 use super::analysis::Analysis;
+use super::batch::LANES;
 use super::front::Pivots;
 #[cfg(feature = "ldl")]
 use super::ldl;
@@ -14,6 +15,8 @@ use std::sync::Arc;
 /// Shifts of the ladder are this far apart. The nearest one is within a factor of 4 of any
 /// shift, which the outer iteration makes up for more cheaply than another factor would.
 const LADDER_RATIO: f64 = 16.0;
+/// A further copy of a factor with so few entries does not count.
+const SMALL: usize = 1 << 20;
 
 enum Factor {
     Supernodal(numeric::Factor),
@@ -56,7 +59,6 @@ impl Factors {
 
     /// A small factor stays until its successor is known to exist.
     fn make_room(&mut self) {
-        const SMALL: usize = 1 << 20;
         self.factors.truncate(if self.analysis.stored < SMALL { self.capacity - 1 } else { 0 });
     }
 
@@ -124,10 +126,18 @@ impl Factors {
         missing.dedup();
         missing.truncate(self.capacity.saturating_sub(self.factors.len()));
         let tried = missing.len();
-        let new: Option<Vec<_>> =
-            in_parallel(missing, |shift| Some((shift, self.factor(shift, 0.0)?))).into_iter().collect();
+        let is_batched = !self.simplicial && self.analysis.stored < SMALL / 2 && self.analysis.suits_batch();
+        let (batches, rest) = if is_batched { missing.as_chunks::<LANES>() } else { (&[][..], &missing[..]) };
+        let tasks = batches.iter().map(|batch| &batch[..]).chain(rest.chunks(1)).collect();
+        let new = in_parallel(tasks, |shifts| match shifts.try_into() {
+            Ok(batch) => {
+                Some(self.analysis.factor_batch(batch)?.into_iter().map(Factor::Supernodal).collect())
+            }
+            Err(_) => Some(vec![self.factor(shifts[0], 0.0)?]),
+        });
+        let new: Option<Vec<Vec<Factor>>> = new.into_iter().collect();
         let definite = new.is_some();
-        self.factors.extend(new.into_iter().flatten());
+        self.factors.extend(missing.into_iter().zip(new.into_iter().flatten().flatten()));
         (tried, definite)
     }
 

@@ -1,6 +1,7 @@
 //! The sparse direct solver: multifrontal factors of A + sB, and the tests of definiteness that rest on them.
 
 mod analysis;
+mod batch;
 mod complex_tiles;
 mod definite;
 mod factors;
