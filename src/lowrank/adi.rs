@@ -6,10 +6,13 @@
 use super::equation::Equation;
 use super::residual::Measured;
 use super::setup::Setup;
-use crate::dense::{Random, Small, View, add_column_dots, inverse_roots, max_abs};
+use crate::dense::{
+    Random, Small, View, ViewMut, add_column_dots, add_gram, combine_rows, inverse_roots, max_abs,
+};
 use crate::descent::{Assessment, stop_reason};
 use crate::krylov::lanczos_ends;
 use crate::operator::Pencil;
+use crate::parallel::task_ranges;
 use crate::{Block, Result};
 
 pub(super) const METHOD: &str = "ADI";
@@ -55,13 +58,18 @@ fn highest_value(pencil: &Pencil<'_>) -> Result<f64> {
 /// A Z Zᵀ B + B Z Zᵀ A = F Fᵀ − W Wᵀ, but for rounding.
 #[derive(Default)]
 struct Iterate {
-    /// Z, and Zᵀ A Z.
+    /// Z, as columns and their factors, and Zᵀ A Z.
     panels: Vec<Block>,
+    weights: Vec<f64>,
     energy: Small,
+    /// W, and the columns of zeros at its end.
     rest: Block,
+    padding: usize,
     /// Room that each round uses again, since fresh pages cost as much as the solves.
-    steps: Vec<Block>,
-    image: Block,
+    step: Block,
+    /// B times the step, and A times a round's steps.
+    weighed: Block,
+    images: Block,
 }
 
 impl Iterate {
@@ -72,26 +80,45 @@ impl Iterate {
     /// Takes a step with each shift, until the residual's norm is `enough`, and returns that norm. The steps become one
     /// panel, since wide products are the faster ones.
     fn advance(&mut self, setup: &mut Setup<'_>, shifts: &[f64], enough: f64) -> Result<f64> {
-        let (pencil, mut taken, mut residual) = (setup.pencil, 0, f64::INFINITY);
-        self.steps.resize_with(shifts.len(), Block::default);
-        for (&shift, step) in shifts.iter().zip(&mut self.steps) {
-            step.assign(self.rest.view());
-            setup.preconditioner.apply(&vec![shift; step.cols()], step)?;
-            pencil.apply_b(step, &mut self.image)?;
-            self.rest.add_scaled(-2.0 * shift, &self.image);
-            step.scale((2.0 * shift).sqrt());
-            taken += 1;
+        let (pencil, width, mut residual) = (setup.pencil, self.rest.cols(), f64::INFINITY);
+        let open = width - self.padding;
+        let (mut panel, mut taken) = (Block::zeros(self.rest.rows(), shifts.len() * open), 0);
+        self.images.reshape(panel.rows(), panel.cols());
+        for &shift in shifts {
+            self.step.assign(self.rest.view());
+            setup.preconditioner.apply(&vec![shift; width], &mut self.step)?;
+            pencil.apply_b(&self.step, &mut self.weighed)?;
+            let half = vec![-shift; width];
+            let (root, ones, own) = ((2.0 * shift).sqrt(), vec![1.0; width], taken..taken + open);
+            let (step, weighed) = (self.step.view(), self.weighed.view());
+            let outputs = panel.view_mut().tasks().into_iter().zip(self.images.view_mut().tasks());
+            let tasks = task_ranges(step.rows()).into_iter().zip(self.rest.view_mut().tasks()).zip(outputs);
+            let gram = pencil.space.sum(
+                width * width,
+                tasks.collect(),
+                |((rows, mut rest), (panel, images)), gram| {
+                    let (step, weighed) = (step.slice_rows(rows.clone()), weighed.slice_rows(rows));
+                    panel.slice_cols(own.clone()).copy_from(step.slice_cols(0..open));
+                    // A times the step is what it solved for, less its shift's share. That is half of the way to the new W.
+                    combine_rows(rest.reborrow(), &ones, weighed, &half);
+                    images.slice_cols(own.clone()).copy_from(rest.as_view().slice_cols(0..open));
+                    combine_rows(rest.reborrow(), &ones, weighed, &half);
+                    add_gram(ViewMut::new(gram, width, width), rest.as_view(), rest.as_view());
+                },
+            );
+            self.weights.extend(vec![root; open]);
+            (taken, residual) = (own.end, Small::copied(width, width, &gram).frobenius());
             setup.stats.count(|counts| counts.inner_iterations += 1);
-            residual = pencil.space.gram(&self.rest, &self.rest).frobenius();
             if residual <= enough {
                 break;
             }
         }
-        let panel =
-            Block::beside(self.rest.rows(), &Vec::from_iter(self.steps[..taken].iter().map(Block::view)));
-        pencil.apply_a(&panel, &mut self.image)?;
+        panel.keep_columns(taken);
         self.panels.push(panel);
-        self.energy = self.energy.bordered(&pencil.space.gram_of(&self.views(), self.image.view()));
+        let mut border = pencil.space.gram_of(&self.views(), self.images.view().slice_cols(0..taken));
+        border.scale_rows(&self.weights);
+        border.scale_columns(&self.weights[self.energy.rows()..]);
+        self.energy = self.energy.bordered(&border);
         Ok(residual)
     }
 
@@ -134,9 +161,11 @@ impl Iterate {
             0
         };
         let size = energies.len() - empty;
-        (self.steps, self.image) = Default::default();
+        (self.step, self.weighed, self.images) = Default::default();
         let mut z = Block::zeros(self.rest.rows(), size);
-        z.add_products(&self.views(), &vectors.select((empty..energies.len()).rev()));
+        let mut coefficients = vectors.select((empty..energies.len()).rev());
+        coefficients.scale_rows(&self.weights);
+        z.add_products(&self.views(), &coefficients);
         self.panels.clear();
 
         let drift = PROBE_MARGIN * self.drift(equation, &z, seed)?;
@@ -168,19 +197,21 @@ pub(super) fn solve(setup: &mut Setup<'_>, equation: Equation<'_>) -> Result<(Bl
     let shifts = setup
         .preconditioner
         .factor_for(&|lowest| best_shifts(WIDENING[0] * lowest, highest.max(lowest), DOUBLINGS))?;
-    let mut iterate = Iterate { rest: equation.sources.clone(), ..Iterate::default() };
+    // Whole vector registers are quicker than all but one of their lanes.
+    let rows = equation.sources.rows();
+    let padding = Block::zeros(rows, usize::from(equation.sources.cols() % 4 == 3));
+    let rest = Block::beside(rows, &[equation.sources.view(), padding.view()]);
+    let mut iterate = Iterate { rest, padding: padding.cols(), ..Iterate::default() };
 
     let mut cost = 0.0;
     for round in shifts.chunks(ROUND).cycle().take(MAX_CYCLES * SHIFTS / ROUND) {
         let residual =
             iterate.advance(setup, round, TARGET * settings.tolerance * equation.scale)? / equation.scale;
         stats.count(|counts| counts.iterations += 1);
-        cost -= 0.5
-            * pencil
-                .space
-                .gram(&iterate.panels[iterate.panels.len() - 1], equation.sources)
-                .frobenius()
-                .powi(2);
+        let mut parts = pencil.space.gram(&iterate.panels[iterate.panels.len() - 1], equation.sources);
+        let first = iterate.weights.len() - parts.rows();
+        parts.scale_rows(&iterate.weights[first..]);
+        cost -= 0.5 * parts.frobenius().powi(2);
         let assessment = Assessment { cost, residual, size: iterate.energy.rows(), verdict: None };
         if stop_reason(assessment, 0.0, usize::MAX, stats, &mut setup.options.monitor).is_some()
             || residual <= TARGET * settings.tolerance
