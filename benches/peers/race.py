@@ -7,6 +7,7 @@ import statistics
 import subprocess
 import sys
 import tempfile
+import time
 from dataclasses import asdict, dataclass, replace
 from itertools import groupby
 from pathlib import Path
@@ -175,6 +176,8 @@ def riemsolve(program: str, folder: Path, entry: Entry) -> tuple[dict[str, Any],
     """Runs the command line, with its defaults, on the exported files."""
     command = [program, *entry.task(folder), str(folder / "out.mtx"), str(folder / "A.mtx"), "--json"]
     command += ["--mass", str(folder / "B.mtx")] if (folder / "B.mtx").exists() else []
+    # The BLAS threads of the last check spin for a while. A peer's imports outlast that, and a short run would not.
+    time.sleep(0.5)
     report = json.loads(subprocess.run(command, stdout=subprocess.PIPE, check=True).stdout)
     block = scipy.io.mmread(folder / "out.mtx")
     (folder / "out.mtx").unlink(missing_ok=True)
