@@ -222,8 +222,10 @@ pub(crate) fn solve(context: &mut Context<'_>, start: Pairs) -> Result<Found> {
         if level < 0.5 * best {
             (best, best_at) = (level, steps);
         }
-        let outrun = steps >= SETTLING_STEPS
-            && needs[width - 1].max(run.passes as f64) > GIVE_WAY * run.forecast.allowance;
+        // The passes so far are spent either way. They count only as a sign of how much the forecasts fall short.
+        let allowance = run.forecast.allowance;
+        let left = needs[width - 1] * (run.passes as f64 / allowance).max(1.0);
+        let outrun = steps >= SETTLING_STEPS && left > GIVE_WAY * allowance;
         let verdict = run.judge.status().or((outrun || steps > best_at + STALL).then_some(Status::Stalled));
         let cost = 0.5 * pencil.copies() as f64 * run.pairs.values[..wanted].iter().sum::<f64>();
         let assessment = Assessment {
