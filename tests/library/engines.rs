@@ -146,6 +146,16 @@ fn a_closure_takes_the_engine_without_set_up() {
 }
 
 #[test]
+fn a_few_hundred_unknowns_get_a_factor_only_if_they_are_stiff() {
+    let (narrow, values) = spins(&uniform(10, 4).iter().map(|u| 1.0 + u).collect::<Vec<_>>());
+    let pairs = Eigs::new(&narrow, 4).solve().unwrap();
+    assert_solved(&narrow, None, &pairs, &values[..4]);
+    assert_eq!(pairs.report.counts.factorizations, 0);
+    let chain = gallery::laplacian(&[1000]).unwrap().a;
+    assert_eq!(Eigs::new(&chain, 4).solve().unwrap().report.method, "block Lanczos");
+}
+
+#[test]
 fn lanczos_takes_few_solves_and_one_factor_even_for_a_free_body() {
     let free = gallery::laplacian(&[70, 53]).unwrap().a.laplacian().unwrap();
     let (two, plate) = (direct_sum(&[free.clone(), free]), gallery::finite_elements(&[70, 53]).unwrap());

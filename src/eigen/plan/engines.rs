@@ -15,8 +15,8 @@ use crate::{Block, Engine, Inner, Metric, Precond, Result, Step, memory};
 const INEXACTNESS: f64 = 0.85;
 /// Rayleigh–Ritz holds about so many matrices as wide as its basis.
 const SMALL_MATRICES: f64 = 12.0;
-/// Below so many rows a factor takes no time, and is the most dependable.
-const TINY: usize = 1500;
+/// Below so many rows a factor takes hardly longer than a forecast would.
+const TINY: usize = 100;
 /// A closure's diagonal is worth preconditioning with if it spans this ratio.
 const GRADED: f64 = 30.0;
 
