@@ -82,10 +82,10 @@ impl<T: Scalar> Dense<T> {
         for i in (0..n).rev() {
             let (row, below) = inverse.entries[i * n..].split_at_mut(n);
             for (k, done) in (i + 1..).zip(below.chunks(n)).filter(|&(k, _)| self[(i, k)] != T::default()) {
-                (k..n).for_each(|j| row[j] = row[j] - self[(i, k)] * done[j]);
+                (k..n).for_each(|j| row[j] -= self[(i, k)] * done[j]);
             }
             let scale = reciprocal(self[(i, i)]);
-            row[i..].iter_mut().for_each(|entry| *entry = *entry * scale);
+            row[i..].iter_mut().for_each(|entry| *entry *= scale);
         }
         inverse
     }
