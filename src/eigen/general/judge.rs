@@ -112,15 +112,16 @@ impl Problem<'_> {
                 let weights = values.map(|value| f64::EPSILON * self.weights(value)[0][at].norm());
                 term.add_absolute(&x, weights, &mut sizes);
             }
-            let [errors, floors] = [&residuals, &sizes].map(|block| match pairs.left.cols() {
-                0 => {
+            let left = (pairs.left.cols() > 0).then(|| moduli(pairs.left.select(own)));
+            let [errors, floors] = [&residuals, &sizes].map(|block| match &left {
+                None => {
                     let (norms, lengths) = (space.column_norms(block), space.column_norms(&x));
                     let slope = |j: usize| self.norm(&self.weights(values[j])[1]);
                     (0..x.cols())
                         .map(|j| pairs.conditions[own[j]] * norms[j] / lengths[j] / slope(j))
                         .collect()
                 }
-                _ => space.column_dots(&moduli(pairs.left.select(own)), block),
+                Some(left) => space.column_dots(left, block),
             });
             pairs.errors.extend(errors.iter().zip(&floors).map(|(error, floor)| finite(error + floor)));
             pairs.floors.extend(floors);
