@@ -81,15 +81,14 @@ impl Iterate {
     /// panel, since wide products are the faster ones.
     fn advance(&mut self, setup: &mut Setup<'_>, shifts: &[f64], enough: f64) -> Result<f64> {
         let (pencil, width, mut residual) = (setup.pencil, self.rest.cols(), f64::INFINITY);
-        let open = width - self.padding;
-        let (mut panel, mut taken) = (Block::zeros(self.rest.rows(), shifts.len() * open), 0);
+        let (sources, ones) = (width - self.padding, vec![1.0; width]);
+        let (mut panel, mut taken) = (Block::zeros(self.rest.rows(), shifts.len() * sources), 0);
         self.images.reshape(panel.rows(), panel.cols());
         for &shift in shifts {
             self.step.assign(self.rest.view());
             setup.preconditioner.apply(&vec![shift; width], &mut self.step)?;
             pencil.apply_b(&self.step, &mut self.weighed)?;
-            let half = vec![-shift; width];
-            let (root, ones, own) = ((2.0 * shift).sqrt(), vec![1.0; width], taken..taken + open);
+            let (half, own) = (vec![-shift; width], taken..taken + sources);
             let (step, weighed) = (self.step.view(), self.weighed.view());
             let outputs = panel.view_mut().tasks().into_iter().zip(self.images.view_mut().tasks());
             let tasks = task_ranges(step.rows()).into_iter().zip(self.rest.view_mut().tasks()).zip(outputs);
@@ -98,15 +97,15 @@ impl Iterate {
                 tasks.collect(),
                 |((rows, mut rest), (panel, images)), gram| {
                     let (step, weighed) = (step.slice_rows(rows.clone()), weighed.slice_rows(rows));
-                    panel.slice_cols(own.clone()).copy_from(step.slice_cols(0..open));
+                    panel.slice_cols(own.clone()).copy_from(step.slice_cols(0..sources));
                     // A times the step is what it solved for, less its shift's share. That is half of the way to the new W.
                     combine_rows(rest.reborrow(), &ones, weighed, &half);
-                    images.slice_cols(own.clone()).copy_from(rest.as_view().slice_cols(0..open));
+                    images.slice_cols(own.clone()).copy_from(rest.as_view().slice_cols(0..sources));
                     combine_rows(rest.reborrow(), &ones, weighed, &half);
                     add_gram(ViewMut::new(gram, width, width), rest.as_view(), rest.as_view());
                 },
             );
-            self.weights.extend(vec![root; open]);
+            self.weights.extend(vec![(2.0 * shift).sqrt(); sources]);
             (taken, residual) = (own.end, Small::copied(width, width, &gram).frobenius());
             setup.stats.count(|counts| counts.inner_iterations += 1);
             if residual <= enough {
