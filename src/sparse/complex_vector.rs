@@ -25,12 +25,13 @@ fn wide_row(simd: pulp::x86::V3, indices: &[u32], values: &[f64], len: usize, x:
         (indices.as_chunks::<4>().0, avx._mm256_setzero_pd(), avx._mm256_setzero_pd());
     let values = &values.as_chunks::<4>().0[..indices.len()];
     for (at, j) in indices.iter().enumerate() {
-        let value = avx._mm256_and_pd(cast(values[at]), cast(KEPT[(len - 4 * at).min(4)]));
+        let (value, kept) = (cast(values[at]), cast(KEPT[(len - 4 * at).min(4)]));
         let is_odd = cast(avx2._mm256_slli_epi64::<63>(avx2._mm256_cvtepu32_epi64(cast(*j))));
         let first = avx._mm256_set_m128d(cast(x[j[2] as usize / 2]), cast(x[j[0] as usize / 2]));
         let second = avx._mm256_set_m128d(cast(x[j[3] as usize / 2]), cast(x[j[1] as usize / 2]));
-        let (real, imaginary) =
-            (avx._mm256_unpacklo_pd(first, second), avx._mm256_unpackhi_pd(first, second));
+        // The terms past the end are cleared in x, since zero times an infinity there would be no zero.
+        let real = avx._mm256_and_pd(avx._mm256_unpacklo_pd(first, second), kept);
+        let imaginary = avx._mm256_and_pd(avx._mm256_unpackhi_pd(first, second), kept);
         re = fma._mm256_fmadd_pd(value, avx._mm256_blendv_pd(real, imaginary, is_odd), re);
         im = fma._mm256_fmadd_pd(
             avx._mm256_xor_pd(value, is_odd),
@@ -70,5 +71,19 @@ impl Csr {
         for (out, &[start, end]) in out.iter_mut().zip(starts) {
             *out = plain_row(&indices[start..end], &values[start..end], x);
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use crate::{Complex64, ComplexMatrix};
+
+    #[test]
+    fn an_infinity_reaches_only_the_rows_that_read_it() {
+        let a = ComplexMatrix::from_triplets(9, 9, (0..9).map(|i| (i, i, Complex64::I))).unwrap();
+        let (mut x, mut out) = ([[1.0, 2.0]; 9], [[0.0; 2]; 9]);
+        x[4][0] = f64::INFINITY;
+        a.form.csr.complex_rows_times_vector(0, &x, &mut out);
+        (0..9).for_each(|i| assert_eq!(out[i] == [-2.0, 1.0], i != 4, "row {i}"));
     }
 }
