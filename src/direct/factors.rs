@@ -87,7 +87,7 @@ impl Factors {
     pub(crate) fn refactor_signed(&mut self, shift: f64, at_most: usize) -> Option<usize> {
         self.make_room();
         let factor = self.analysis.factor(shift, 0.0, Pivots::Signed)?;
-        let negative = self.analysis.negative_pivots(&factor).count();
+        let negative = self.analysis.negative_pivots(&factor);
         (negative <= at_most)
             .then(|| (self.factors, self.negative) = (vec![(shift, Factor::Supernodal(factor))], negative))?;
         Some(negative)

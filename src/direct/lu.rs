@@ -133,8 +133,7 @@ impl Lu {
             return Ok(None);
         };
         let mut lu = Self {
-            negative: (symmetry == Symmetry::Hermitian)
-                .then(|| analysis.negative_pivots(&factor).count() / parts),
+            negative: (symmetry == Symmetry::Hermitian).then(|| analysis.negative_pivots(&factor) / parts),
             weights: sides
                 .each_ref()
                 .map(|side| side.row_sums().into_iter().map(|sum| sum.max(1.0).recip()).collect()),

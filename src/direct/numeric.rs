@@ -74,6 +74,8 @@ struct Worker {
     placements: Vec<Placement>,
     spares: Vec<Buffer<f64>>,
     packed: Buffer<f64>,
+    /// The current front's own columns, where the factor is not kept.
+    panels: Buffer<f64>,
 }
 
 impl Worker {
@@ -181,6 +183,8 @@ struct Job<'a> {
     analysis: &'a Analysis,
     matrix: Shifted<'a>,
     turns: Mutex<Vec<Vec<Turn>>>,
+    /// Gets the rows with negative pivots, if nothing else is to be kept.
+    negative: Option<&'a Mutex<Vec<usize>>>,
     idle: Mutex<Vec<Worker>>,
     failed: AtomicBool,
 }
@@ -198,7 +202,14 @@ impl Job<'_> {
         let doubles = self.matrix.matrices.len() * self.analysis.parts * self.analysis.stored;
         let room = (SPARE_SHARE * doubles as f64) as usize / thread_count();
         let front = if self.analysis.parts == 1 { Worker::front::<f64> } else { Worker::front::<Complex64> };
+        let mut panels = std::mem::take(&mut worker.panels);
         for (s, values) in members {
+            let supernode = &self.analysis.supernodes[s];
+            let len = self.analysis.parts * supernode.panels().stored();
+            if self.negative.is_some() && panels.len() < len {
+                panels.reserve(len + len / 2);
+            }
+            let values = if self.negative.is_some() { [&mut panels[..len], &mut []] } else { values };
             let first = stack.len() - stack.iter().rev().take_while(|update| parent(update) == s).count();
             stack[first..].sort_by_key(|update| update.supernode);
             let Some(update) =
@@ -207,67 +218,100 @@ impl Job<'_> {
                 self.failed.store(true, Relaxed);
                 return None;
             };
+            if let Some(negative) = self.negative {
+                for row in self.analysis.negative_pivots_of(supernode, &panels) {
+                    negative.lock().ok()?.push(row);
+                }
+            }
             worker.keep(stack.drain(first..).map(|child| child.values), room);
             match parent(&update) {
                 ROOT => worker.keep([update.values].into_iter(), room),
                 _ => stack.push(update),
             }
         }
-        self.idle.lock().ok()?.push(worker);
+        self.idle.lock().ok()?.push(Worker { panels, ..worker });
         Some(stack)
     }
 }
 
 impl Analysis {
+    fn shifted(&self, shift: f64, bump: f64, pivots: Pivots) -> Shifted<'_> {
+        let rule = Rule { symmetry: Symmetry::Hermitian, pivots };
+        Shifted { matrices: std::slice::from_ref(&self.matrices), shift, bump, rule }
+    }
+
     /// The factor of the analysed A + shift·B, with its diagonal raised by the share `bump`.
     pub(super) fn factor(&self, shift: f64, bump: f64, pivots: Pivots) -> Option<Factor> {
-        let rule = Rule { symmetry: Symmetry::Hermitian, pivots };
-        self.factor_of(Shifted { matrices: std::slice::from_ref(&self.matrices), shift, bump, rule })
+        self.factor_of(self.shifted(shift, bump, pivots))
     }
 
     /// `None` at a pivot that is zero, or negative unless that is allowed.
     pub(super) fn factor_of(&self, matrix: Shifted<'_>) -> Option<Factor> {
-        let work = |s: &Supernode| (s.columns.len() as f64 + ASSEMBLY_FLOPS) * (s.rows.len() as f64).powi(2);
-        let share = (PARTS_PER_THREAD * thread_count() as f64).recip();
-        let Rule { symmetry, pivots } = matrix.rule;
+        let symmetry = matrix.rule.symmetry;
         let mut sides =
             Vec::from_iter((0..symmetry.sides()).map(|_| Buffer::zeros(self.parts * self.stored)));
-        let mut rooms = [Vec::new(), Vec::new()];
-        for (rooms, side) in rooms.iter_mut().zip(&mut sides) {
-            *rooms = split_by(side, self.supernodes.iter().map(|s| self.parts * s.panels().stored()));
-        }
-        let root = Task::new(&Part::cut(self, work, share, MIN_PART_FLOPS), &mut rooms);
-        let turns = Mutex::new(vec![Vec::new(); if pivots == Pivots::Chosen { self.order.len() } else { 0 }]);
-        let job =
-            Job { analysis: self, matrix, turns, idle: Mutex::default(), failed: AtomicBool::new(false) };
-        job.run(root)?;
         // Only L has turns.
-        let mut turns = job.turns.into_inner().ok()?;
+        let mut turns = self.eliminate(matrix, &mut sides, None)?;
         let triangles =
             sides.into_iter().map(|panels| Triangle { panels, turns: std::mem::take(&mut turns) }).collect();
         Some(Factor { symmetry, triangles })
     }
 
+    /// Writes the factor to its `sides`, or else lists the `negative` pivots. Returns the turns.
+    fn eliminate(
+        &self,
+        matrix: Shifted<'_>,
+        sides: &mut [Buffer<f64>],
+        negative: Option<&Mutex<Vec<usize>>>,
+    ) -> Option<Vec<Vec<Turn>>> {
+        let work = |s: &Supernode| (s.columns.len() as f64 + ASSEMBLY_FLOPS) * (s.rows.len() as f64).powi(2);
+        let share = (PARTS_PER_THREAD * thread_count() as f64).recip();
+        let mut rooms = [Vec::new(), Vec::new()];
+        for (rooms, side) in rooms.iter_mut().zip(sides) {
+            *rooms = split_by(side, self.supernodes.iter().map(|s| self.parts * s.panels().stored()));
+        }
+        let root = Task::new(&Part::cut(self, work, share, MIN_PART_FLOPS), &mut rooms);
+        let turned = if matrix.rule.pivots == Pivots::Chosen { self.order.len() } else { 0 };
+        let (turns, (idle, failed)) = (Mutex::new(vec![Vec::new(); turned]), Default::default());
+        let job = Job { analysis: self, matrix, turns, negative, idle, failed };
+        job.run(root)?;
+        job.turns.into_inner().ok()
+    }
+
+    /// The matrices' rows whose pivots are negative, among a supernode's own Hermitian `panels`.
+    fn negative_pivots_of<'a>(
+        &'a self,
+        s: &'a Supernode,
+        panels: &'a [f64],
+    ) -> impl Iterator<Item = usize> + 'a {
+        let (parts, shape) = (self.parts, s.panels());
+        let negative = (0..shape.columns).filter(move |&j| panels[parts * shape.diagonal(j)] < 0.0);
+        let rows = negative.map(|j| self.order[s.columns.start + j] as usize);
+        rows.flat_map(move |row| parts * row..parts * (row + 1))
+    }
+
+    /// How many negative pivots a Hermitian `factor` has.
+    pub(super) fn negative_pivots(&self, factor: &Factor) -> usize {
+        let panels = |s: &Supernode| &factor.triangles[0].panels[self.parts * s.values..];
+        self.supernodes.iter().map(|s| self.negative_pivots_of(s, panels(s)).count()).sum()
+    }
+
+    /// The rows with negative pivots in that [`factor`](Self::factor), ascending. It is not stored.
+    fn signs(&self, shift: f64, bump: f64, pivots: Pivots) -> Option<Vec<usize>> {
+        let negative = Mutex::default();
+        self.eliminate(self.shifted(shift, bump, pivots), &mut [], Some(&negative))?;
+        let mut rows = negative.into_inner().ok()?;
+        rows.sort_unstable();
+        Some(rows)
+    }
+
     /// Whether A + shift·B is definite, with its diagonal raised by the share `bump`.
     pub(crate) fn is_definite(&self, shift: f64, bump: f64) -> bool {
-        self.factor(shift, bump, Pivots::Positive).is_some()
+        self.signs(shift, bump, Pivots::Positive).is_some()
     }
 
-    /// The matrices' rows whose pivots in a Hermitian `factor` are negative.
-    pub(super) fn negative_pivots<'a>(&'a self, factor: &'a Factor) -> impl Iterator<Item = usize> + 'a {
-        let (parts, entries) = (self.parts, &factor.triangles[0].panels);
-        let negative = self.supernodes.iter().flat_map(move |s| {
-            let panels = s.panels();
-            let negative =
-                (0..panels.columns).filter(move |&j| entries[parts * (s.values + panels.diagonal(j))] < 0.0);
-            negative.map(|j| self.order[s.columns.start + j] as usize)
-        });
-        negative.flat_map(move |row| parts * row..parts * (row + 1))
-    }
-
-    /// The same for the factor of A + shift·B; `None` at a zero pivot.
+    /// The rows of A + shift·B whose pivots are negative; `None` at a zero pivot.
     pub(crate) fn negative_rows(&self, shift: f64) -> Option<Vec<usize>> {
-        let factor = self.factor(shift, 0.0, Pivots::Signed)?;
-        Some(self.negative_pivots(&factor).collect())
+        self.signs(shift, 0.0, Pivots::Signed)
     }
 }

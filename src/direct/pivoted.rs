@@ -81,7 +81,7 @@ impl Pivoted {
             bump: 0.0,
             rule: Rule { symmetry: Symmetry::Hermitian, pivots: Pivots::Chosen },
         })?;
-        let (negative, roots) = (analysis.negative_pivots(&factor).count(), a.per_row(|i| sizes[i].sqrt()));
+        let (negative, roots) = (analysis.negative_pivots(&factor), a.per_row(|i| sizes[i].sqrt()));
         Some(Self { matrices, scale, roots, factor, solver: Solver::new(analysis), negative })
     }
 
