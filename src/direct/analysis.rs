@@ -1,12 +1,14 @@
 //! The supernodes of a factor: runs of columns that share their rows, and so form dense blocks.
 
 use super::front::Panels;
-use crate::buffer::zeroed;
+use super::solve::Layout;
+use crate::buffer::{prefetch, zeroed};
 use crate::dense::Scalar;
 use crate::graph::{FactorCost, Graph, Ordering, ROOT, inverse};
 use crate::parallel::{in_parallel, task_rows};
 use crate::sparse::{Csr, Pattern};
 use std::ops::Range;
+use std::sync::{Arc, OnceLock};
 
 /// The share of zeros that merging may leave in a supernode of so many columns. Every solve reads the zeros, so this
 /// is stricter than a factorization alone would want.
@@ -37,18 +39,20 @@ impl Supernode {
     }
 }
 
-/// Its rows, columns and entries are complex ones if the matrices are real forms.
+/// Its rows, columns and entries are complex ones if the matrices are real forms. Clones share their storage.
 #[derive(Clone)]
 pub(crate) struct Analysis {
     /// The doubles in an entry.
     pub(super) parts: usize,
     pub(crate) matrices: (Csr, Csr),
     /// The original row at each position, and each row's position.
-    pub(super) order: Vec<u32>,
-    pub(super) positions: Vec<u32>,
+    pub(super) order: Arc<Vec<u32>>,
+    pub(super) positions: Arc<Vec<u32>>,
     /// In postorder.
-    pub(super) supernodes: Vec<Supernode>,
-    pub(super) rows: Vec<u32>,
+    pub(super) supernodes: Arc<Vec<Supernode>>,
+    pub(super) rows: Arc<Vec<u32>>,
+    /// That of the solves, once there are any.
+    pub(super) layout: Arc<OnceLock<Arc<Layout>>>,
     /// The entries that a triangle stores.
     pub(super) stored: usize,
     pub(crate) cost: FactorCost,
@@ -198,7 +202,7 @@ impl Analysis {
         }
         .rows(&supernodes, used);
         let unknowns = |nodes: &[usize]| {
-            nodes.iter().flat_map(|node| (size * node) as u32..(size * (node + 1)) as u32).collect()
+            Arc::new(nodes.iter().flat_map(|node| (size * node) as u32..(size * (node + 1)) as u32).collect())
         };
         let (order, positions) = (unknowns(&ordering.order), unknowns(&places));
         Self {
@@ -206,8 +210,9 @@ impl Analysis {
             matrices: graph.matrices.clone(),
             order,
             positions,
-            supernodes,
-            rows,
+            supernodes: supernodes.into(),
+            rows: rows.into(),
+            layout: Arc::default(),
             stored,
             cost: ordering.cost,
         }
@@ -223,14 +228,45 @@ impl Analysis {
         shift: f64,
         mut add: impl FnMut(usize, T),
     ) {
-        let sides = [(a, 1.0), (b, shift)];
-        for (matrix, factor) in sides.into_iter().filter(|side| side.1 != 0.0) {
-            for (j, value) in matrix.row(T::PARTS * self.order[k] as usize) {
-                let (position, term) = (self.positions[j / T::PARTS] as usize, factor * value);
-                if position >= k {
-                    add(position, if j % T::PARTS == 0 { term.into() } else { T::from_parts(0.0, term) });
+        let row = T::PARTS * self.order[k] as usize;
+        let mut pass = |matrix: &Csr, weight: f64, other: Option<&Csr>| {
+            self.prefetch_after(matrix, other, k);
+            let (span, offset) = (matrix.pattern.span(row), matrix.pattern.offset(row));
+            let (indices, values) = (&matrix.pattern.indices[span.clone()], &matrix.values[span.clone()]);
+            let others = other.map(|other| &other.values[span]);
+            for first in (0..indices.len()).step_by(u64::BITS as usize) {
+                // Half of the entries lie above the diagonal, in no order that a branch could predict.
+                let position =
+                    |at: usize| self.positions[(indices[at] as usize + offset) / T::PARTS] as usize;
+                let piece = first..indices.len().min(first + u64::BITS as usize);
+                let mut below = piece.fold(0, |bits, at| bits | u64::from(position(at) >= k) << (at - first));
+                while below != 0 {
+                    let at = first + below.trailing_zeros() as usize;
+                    let term = weight * values[at] + others.map_or(0.0, |others| shift * others[at]);
+                    let is_real = (indices[at] as usize + offset) % T::PARTS == 0;
+                    add(position(at), if is_real { term.into() } else { T::from_parts(0.0, term) });
+                    below &= below - 1;
                 }
             }
+        };
+        let is_paired = shift != 0.0 && a.shares_pattern(b);
+        pass(a, 1.0, is_paired.then_some(b));
+        if shift != 0.0 && !is_paired {
+            pass(b, shift, None);
+        }
+    }
+
+    /// Asks for the rows of the columns that follow column k: they lie all over the matrices.
+    #[inline(always)]
+    fn prefetch_after(&self, matrix: &Csr, other: Option<&Csr>, k: usize) {
+        const AHEAD: usize = 6;
+        let row = |k: usize| self.order.get(k).map_or(0, |&row| self.parts * row as usize);
+        prefetch(matrix.pattern.starts.as_ptr().wrapping_add(row(k + 2 * AHEAD)));
+        let span = matrix.pattern.span(row(k + AHEAD));
+        for at in [span.start, span.end] {
+            prefetch(matrix.pattern.indices.as_ptr().wrapping_add(at));
+            prefetch(matrix.values.as_ptr().wrapping_add(at));
+            other.iter().for_each(|other| prefetch(other.values.as_ptr().wrapping_add(at)));
         }
     }
 }

@@ -53,7 +53,7 @@ impl Batch<'_> {
         let Self { analysis, entries, columns, .. } = self;
         let (a, b) = &analysis.matrices;
         let (sides, mut local) = ([(a.clone(), b.clone()), (b.clone(), a.clone())], vec![0; columns.len()]);
-        for supernode in &analysis.supernodes {
+        for supernode in analysis.supernodes.iter() {
             analysis.rows[supernode.rows.clone()]
                 .iter()
                 .enumerate()
@@ -134,7 +134,7 @@ impl Analysis {
             #[inline(always)]
             || {
                 batch.assemble(shifts);
-                for supernode in &self.supernodes {
+                for supernode in self.supernodes.iter() {
                     if !batch.eliminate(supernode) {
                         return false;
                     }

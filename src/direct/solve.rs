@@ -15,6 +15,7 @@ use crate::dense::simd::{AHEAD, dispatch};
 use crate::dense::{View, ViewMut, copy_row, for_tasks};
 use crate::parallel::in_parallel;
 use std::ops::Range;
+use std::sync::Arc;
 
 /// The share of the factor in a part, and the fewest entries. The number of threads must not enter,
 /// or it would change the bits.
@@ -158,44 +159,57 @@ impl Segment {
     }
 }
 
-pub(super) struct Solver {
+/// What all solves on one analysis share.
+pub(super) struct Layout {
     root: Segment,
-    /// The doubles in an entry.
-    parts: usize,
     /// Where each block row is in the workspace.
     places: Vec<u32>,
+}
+
+impl Layout {
+    fn new(analysis: &Analysis) -> Self {
+        let parts = Part::cut(analysis, |s| s.panels().stored() as f64, PART_SHARE, MIN_PART_ENTRIES);
+        let mut places = vec![ABSENT; analysis.order.len()];
+        let root = Segment::new(analysis, &parts, &mut places);
+        root.locate(0, &mut places);
+        Self { root, places }
+    }
+}
+
+pub(super) struct Solver {
+    layout: Arc<Layout>,
+    /// The doubles in an entry.
+    parts: usize,
     workspace: Buffer<f64>,
 }
 
 impl Solver {
     pub(super) fn new(analysis: &Analysis) -> Self {
-        let parts = Part::cut(analysis, |s| s.panels().stored() as f64, PART_SHARE, MIN_PART_ENTRIES);
-        let mut places = vec![ABSENT; analysis.order.len()];
-        let root = Segment::new(analysis, &parts, &mut places);
-        root.locate(0, &mut places);
-        Self { root, parts: analysis.parts, places, workspace: Buffer::default() }
+        let layout = analysis.layout.get_or_init(|| Arc::new(Layout::new(analysis))).clone();
+        Self { layout, parts: analysis.parts, workspace: Buffer::default() }
     }
 
     /// Overwrites the listed columns of `block` with their solutions, for the factored matrix or for its `adjoint`.
     pub(super) fn solve(&mut self, factor: &Factor, block: &mut Block, columns: &[usize], adjoint: bool) {
-        let (rows, parts, symmetry, cols) = (self.root.extent, self.parts, factor.symmetry, block.cols());
+        let Layout { root, places } = &*self.layout;
+        let (rows, parts, symmetry, cols) = (root.extent, self.parts, factor.symmetry, block.cols());
         let [forward, backward] = [true, false].map(|forward| {
             let is_partner = forward == adjoint;
             let triangle = &factor.triangles[if is_partner { symmetry.partner(0) } else { 0 }];
             Pass { triangle, parts, forward, conjugated: is_partner && symmetry == Symmetry::Symmetric }
         });
         // In this shape a real form has each complex row in one piece.
-        block.reshape(self.places.len(), parts * cols);
+        block.reshape(places.len(), parts * cols);
         for columns in columns.chunks(PANEL) {
             let columns =
                 &Vec::from_iter((0..parts).flat_map(|part| columns.iter().map(move |j| part * cols + j)));
             self.workspace.reserve(rows * columns.len());
             let mut work = ViewMut::new(&mut self.workspace, rows, columns.len());
-            self.root.forward(forward, work.reborrow(), block, columns);
-            self.root.backward(backward, work);
+            root.forward(forward, work.reborrow(), block, columns);
+            root.backward(backward, work);
             let (solved, run) = (View::new(&self.workspace, rows, columns.len()), contiguous(columns));
             for_tasks(block.view_mut(), |rows, mut out| {
-                let places = &self.places[rows];
+                let places = &places[rows];
                 for (i, &place) in places.iter().enumerate() {
                     solved.prefetch_row(places.get(i + AHEAD).map_or(0, |&next| next as usize));
                     let (from, to) = (solved.row(place as usize), out.row_mut(i));
@@ -206,6 +220,6 @@ impl Solver {
                 }
             });
         }
-        block.reshape(parts * self.places.len(), cols);
+        block.reshape(parts * places.len(), cols);
     }
 }
