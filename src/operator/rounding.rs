@@ -3,7 +3,6 @@
 use super::pencil::Pencil;
 use super::side::Side;
 use crate::dense::{inverse_root, mix};
-use crate::parallel::task_ranges;
 use crate::sparse::Csr;
 use crate::{Block, Result};
 
@@ -52,17 +51,11 @@ impl Pencil<'_> {
             return Ok(terms);
         }
         let weights = side.csr().map(|matrix| &side.row_weights.get_or_init(|| self.row_weights(matrix))[..]);
-        let sums = space.sum(2 * m, task_ranges(x.rows()), |rows, sums| {
-            let (products, forms) = sums.split_at_mut(m);
-            for i in rows {
-                let weight = weights.map_or(1.0, |weights| weights[i]);
-                for (j, x) in x.row(i).iter().enumerate() {
-                    products[j] += (weight * x) * (weight * x);
-                    forms[j] += weight * x * x;
-                }
-            }
-        });
-        Ok((0..m).map(|j| Terms { product: sums[j].sqrt(), form: sums[m + j] }).collect())
+        Ok(space
+            .weighted_norms(x, weights)
+            .into_iter()
+            .map(|[product, form]| Terms { product, form })
+            .collect())
     }
 
     /// The terms in A x and in B x, for each column.
@@ -71,16 +64,15 @@ impl Pencil<'_> {
         Ok(of_a.into_iter().zip(of_b).map(|(a, b)| [a, b]).collect())
     }
 
-    /// A x and B x. Where that is `wanted` and the entries are known, each result is rounded once,
+    /// Writes A x and B x. Where that is `wanted` and the entries are known, each result is rounded once,
     /// however much cancels in it.
-    pub(crate) fn precise_images(&self, x: &Block, wanted: [bool; 2]) -> Result<[Block; 2]> {
-        let image = |side: &Side<'_>, wanted: bool| match side.csr().filter(|_| wanted) {
-            Some(matrix) => Ok(self.multiply_by(side, x.cols(), || matrix.compensated_product(x))),
-            None => {
-                let mut image = Block::default();
-                self.apply(side, x, &mut image).map(|()| image)
+    pub(crate) fn precise_images(&self, x: &Block, wanted: [bool; 2], images: [&mut Block; 2]) -> Result<()> {
+        for ((side, wanted), image) in [&self.a, &self.b].into_iter().zip(wanted).zip(images) {
+            match side.csr().filter(|_| wanted) {
+                Some(matrix) => self.multiply_by(side, x.cols(), || matrix.compensated_product(x, image)),
+                None => self.apply(side, x, image)?,
             }
-        };
-        Ok([image(&self.a, wanted[0])?, image(&self.b, wanted[1])?])
+        }
+        Ok(())
     }
 }

@@ -4,15 +4,17 @@ use super::csr::Csr;
 use crate::Block;
 use crate::dense::simd::vectorized;
 use crate::dense::{View, for_tasks};
+use std::borrow::Cow;
 
 impl Csr {
-    /// `self · x` as if in twice the precision (Ogita, Rump and Oishi, 2005). Collective.
-    pub(crate) fn compensated_product(&self, x: &Block) -> Block {
+    /// Writes `self · x`, as if in twice the precision (Ogita, Rump and Oishi, 2005). Collective.
+    pub(crate) fn compensated_product(&self, x: &Block, product: &mut Block) {
         const LANES: usize = 8;
-        let mut product = Block::zeros(self.rows(), x.cols());
+        product.reshape(self.rows(), x.cols());
         for first in (0..x.cols()).step_by(LANES) {
             let width = LANES.min(x.cols() - first);
-            let panel = x.select((first..first + LANES).map(|j| j.min(x.cols() - 1)));
+            let padded = || x.select((first..first + LANES).map(|j| j.min(x.cols() - 1)));
+            let panel = if x.cols() == LANES { Cow::Borrowed(x) } else { Cow::Owned(padded()) };
             let ghosts = self.pattern.fetch(panel.view());
             let (own, ghosts) = (panel.view(), View::new(&ghosts, ghosts.len() / LANES, LANES));
             for_tasks(product.view_mut().slice_cols(first..first + width), |rows, mut out| {
@@ -42,7 +44,6 @@ impl Csr {
                 );
             });
         }
-        product
     }
 }
 
@@ -56,6 +57,8 @@ mod tests {
         let row = [(0, 0, big * (1.0 + tiny)), (0, 1, 3.0), (0, 2, -big)];
         let matrix = SparseMatrix::from_triplets(1, 3, row).unwrap().csr;
         let x = Block::from_fn(3, 5, |i, j| [1.0 - tiny, j as f64, 1.0][i]);
-        assert_eq!(matrix.compensated_product(&x).row(0), [-1.0, 2.0, 5.0, 8.0, 11.0]);
+        let mut product = Block::default();
+        matrix.compensated_product(&x, &mut product);
+        assert_eq!(product.row(0), [-1.0, 2.0, 5.0, 8.0, 11.0]);
     }
 }

@@ -31,6 +31,26 @@ pub(crate) fn add_column_dots(sums: &mut [f64], x: View<'_>, y: View<'_>) {
     dispatch(x.cols, Dots { sums: ViewMut::new(sums, 1, x.cols), x, y });
 }
 
+struct WeightedSquares<'a> {
+    sums: ViewMut<'a>,
+    x: View<'a>,
+    weights: Option<&'a [f64]>,
+}
+
+impl Kernel<f64> for WeightedSquares<'_> {
+    #[inline(always)]
+    fn run<S: Simd, const N: usize>(&mut self, lanes: Lanes<f64, S, N>) {
+        let (x, mut squares, mut dots) = (self.x, lanes.zero(), lanes.zero());
+        for i in 0..x.rows {
+            let row = lanes.load(x, i);
+            let weighed = row * lanes.splat(self.weights.map_or(1.0, |weights| weights[i]));
+            (squares, dots) = (weighed.mul_add(weighed, squares), weighed.mul_add(row, dots));
+        }
+        lanes.store(&mut self.sums, 0, squares);
+        lanes.store(&mut self.sums, 1, dots);
+    }
+}
+
 struct Combine<'a> {
     y: ViewMut<'a>,
     keep: &'a [f64],
@@ -58,6 +78,16 @@ pub(crate) fn combine_rows(y: ViewMut<'_>, keep: &[f64], x: View<'_>, add: &[f64
 }
 
 impl Space {
+    /// ‖W x‖ and xᵀW x of each column, where W is diagonal with these `weights`, or else the identity.
+    pub(crate) fn weighted_norms(&self, x: &Block, weights: Option<&[f64]>) -> Vec<[f64; 2]> {
+        let m = x.cols();
+        let sums = self.sum(2 * m, task_ranges(x.rows()), |rows, sums| {
+            let (x, weights) = (x.view().slice_rows(rows.clone()), weights.map(|weights| &weights[rows]));
+            dispatch(m, WeightedSquares { sums: ViewMut::new(sums, 2, m), x, weights });
+        });
+        (0..m).map(|j| [sums[j].sqrt(), sums[m + j]]).collect()
+    }
+
     /// The dot product of each column of `x` with the same column of `y`.
     pub(crate) fn column_dots(&self, x: &Block, y: &Block) -> Vec<f64> {
         self.sum(x.cols(), task_ranges(x.rows()), |rows, sums| {

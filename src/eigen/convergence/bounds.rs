@@ -116,10 +116,11 @@ fn shortfall(number: usize, column: &PairData, typical: f64, bound: f64, allowed
     })
 }
 
-/// The bounds of `columns`, from residuals without rounding. `scales` are what they count against.
+/// The bounds of `columns`, from residuals without rounding. `scales` are what they count against. Their vectors come
+/// with two spare blocks.
 fn sharpen(
     (problem, sharper): (&Problem<'_>, &mut Sharper<'_>),
-    x: &Block,
+    [x, residuals, image]: &mut [Block; 3],
     columns: &[PairData],
     (all, scales): (&Pairs, &[f64]),
     target: f64,
@@ -131,19 +132,18 @@ fn sharpen(
         !pencil.a.is_free(),
         !pencil.b.is_free() && columns.iter().any(|column| column.terms[1].form > CANCELLING),
     ];
-    let [mut residuals, mut scratch] = pencil.precise_images(x, precise)?;
-    residuals.add_columns(&negatives(&values), &scratch);
-    problem.deflation.project_residual(space, &mut residuals);
-    scratch.assign(residuals.view());
-    match &pencil.b.diagonal {
-        Some(diagonal) => scratch.scale_rows(&inverse_roots(diagonal)),
-        None => scratch.scale(inverse_root(pencil.b.norm)),
-    }
+    pencil.precise_images(x, precise, [residuals, image])?;
+    residuals.add_columns(&negatives(&values), image);
+    problem.deflation.project_residual(space, residuals);
+    let weights = pencil.b.diagonal.as_deref().map(inverse_roots);
+    let scale = if weights.is_some() { 1.0 } else { inverse_root(pencil.b.norm) };
     let linear =
         |norm: f64| if problem.mass.lowest > 0.0 { norm / problem.mass.lowest.sqrt() } else { f64::INFINITY };
-    let mut bounds: Vec<f64> = space.column_norms(&scratch).into_iter().map(linear).collect();
-    drop(scratch);
+    let norms = space.weighted_norms(residuals, weights.as_deref());
+    let mut bounds: Vec<f64> = norms.into_iter().map(|[norm, _]| linear(scale * norm)).collect();
     if is_too_wide(&bounds, scales, target) {
+        *image = Block::default();
+        let residuals = std::mem::take(residuals);
         let sharper = sharper(LooseBounds { vectors: x, residuals, values: &values, scales, target, all })?;
         bounds.iter_mut().zip(sharper).for_each(|(bound, sharper)| *bound = bound.min(sharper));
     }
@@ -224,13 +224,14 @@ pub(crate) fn certify(
     let hurried = verdict.status == Status::Interrupted;
     let loose: Vec<usize> =
         (0..bounds.len()).filter(|&j| !hurried && bounds[j] > target * scales[j]).collect();
+    let mut blocks: [Block; 3] = Default::default();
     for chosen in loose.chunks(PANEL) {
-        let x = pairs.vectors.select(chosen.iter().copied());
-        for (&j, terms) in chosen.iter().zip(pencil.terms(&x, &mut Default::default())?) {
+        blocks[0].assign_columns(&pairs.vectors, chosen);
+        for (&j, terms) in chosen.iter().zip(pencil.terms(&blocks[0], &mut Default::default())?) {
             columns[j].terms = terms;
         }
         let (part, scales): (Vec<_>, Vec<_>) = chosen.iter().map(|&j| (columns[j], scales[j])).unzip();
-        let sharper = sharpen((problem, sharper), &x, &part, (pairs, &scales), target)?;
+        let sharper = sharpen((problem, sharper), &mut blocks, &part, (pairs, &scales), target)?;
         chosen.iter().zip(sharper).for_each(|(&j, sharper)| bounds[j] = bounds[j].min(sharper));
     }
 
