@@ -175,6 +175,13 @@ impl<'a> ShiftedPreconditioner<'a> {
         if let Some(Method::Factors(factors)) = self.own_method() { Some(factors.cost()) } else { None }
     }
 
+    /// The negative pivots of A − cut·B, if it has an analysis of its own and no pivot is zero.
+    pub(crate) fn count_below(&self, cut: f64) -> Option<usize> {
+        let Some(Method::Factors(factors)) = self.own_method() else { return None };
+        self.stats.count(|counts| counts.factorizations += 1);
+        Some(self.stats.time(Phase::Setup, || factors.analysis.negative_rows(-cut))?.len())
+    }
+
     pub(crate) fn factors_held(&self) -> usize {
         if let Some(Method::Factors(factors)) = self.own_method() { factors.len() } else { 0 }
     }

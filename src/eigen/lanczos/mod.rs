@@ -14,6 +14,7 @@ mod locked;
 mod orthogonality;
 mod recurrence;
 mod search;
+mod start;
 mod suspects;
 mod transform;
 mod whole;

@@ -1,11 +1,12 @@
 //! The Lanczos driver: runs, each of steps and restarts, until the locked pairs hold the wanted ones.
 
-use super::blocks::{MAX_WIDTH, NARROW, capacity, starting_block};
+use super::blocks::{MAX_WIDTH, NARROW, capacity};
 use super::closer::ShiftAdvisor;
 use super::counter::IterationCounter;
 use super::estimates::{Estimates, Pace, dominance, rank};
 use super::locked::Locked;
 use super::recurrence::Recurrence;
+use super::start::Start;
 use super::suspects::{Finding, Suspects};
 use super::transform::Transform;
 use super::whole::whole;
@@ -15,8 +16,6 @@ use crate::eigen::problem::Pairs;
 use crate::operator::Pencil;
 use crate::{Block, Result, Status};
 
-/// The next Ritz value on each side cannot become a wanted one once its error is below this.
-const SETTLED: f64 = 1e-4;
 /// The first blocks can hold exact vectors of a value with very many copies, before any other value has shown.
 const LEAST_STEPS: usize = 3;
 /// In a space of up to so many dimensions, a dense step ends a run that has solved several times as many columns.
@@ -76,7 +75,8 @@ struct Run<'r> {
     most: usize,
     capacity: usize,
     advisor: ShiftAdvisor,
-    is_warm: bool,
+    /// The error at which the next Ritz value cannot become a wanted one.
+    settled: f64,
     /// Gets the Ritz values that are not locked.
     others: &'r mut Vec<f64>,
 }
@@ -84,9 +84,7 @@ struct Run<'r> {
 impl Search<'_, '_, '_> {
     /// Whether no Ritz value after the first `wanted` is on its way to their place. Images move outwards as they
     /// converge, so only the lowest and the highest could be.
-    fn is_settled(&self, ritz: &Estimates, wanted: usize, is_warm: bool) -> bool {
-        // A warm start may lack a value that is only just more wanted than those it holds.
-        let settled = if is_warm { 0.0 } else { SETTLED };
+    fn is_settled(&self, ritz: &Estimates, wanted: usize, settled: f64) -> bool {
         let last = self.transform.distance(ritz.values[wanted - 1]);
         let stays_out = |outwards: f64| {
             let others = (wanted..ritz.values.len()).filter(|&j| !self.transform.is_void(ritz.images[j]));
@@ -107,7 +105,7 @@ impl Search<'_, '_, '_> {
         wanted: usize,
         enough: bool,
         width: usize,
-        is_warm: bool,
+        settled: f64,
     ) -> Option<(Vec<usize>, Ending)> {
         let done = ritz.leading_converged(wanted);
         let top = max_abs(&ritz.images[..wanted]);
@@ -128,7 +126,7 @@ impl Search<'_, '_, '_> {
         let crowded = crowded(1.0).into_iter().chain(crowded(-1.0)).min().filter(|_| width > 1);
         let last = crowded
             .or((enough && done == wanted).then(|| done - 1))
-            .filter(|_| self.is_settled(ritz, done, is_warm))?;
+            .filter(|_| self.is_settled(ritz, done, settled))?;
         // A single column may have missed copies of any value.
         let distance = self.transform.distance(ritz.values[if width == 1 { 0 } else { last }]);
         Some((
@@ -186,7 +184,7 @@ impl Search<'_, '_, '_> {
             pace.record(&recurrence, solved, ritz.shortfall(wanted), full);
             let ending = stopped.map(|status| (Vec::from_iter(0..wanted), Ending::Stopped(status)));
             let ending = ending
-                .or_else(|| self.ending(&ritz, wanted, enough.is_some(), width, run.is_warm))
+                .or_else(|| self.ending(&ritz, wanted, enough.is_some(), width, run.settled))
                 .or_else(|| {
                     let done = Some(ritz.leading_converged(wanted)).filter(|&done| full && done < wanted)?;
                     let shift = run.advisor.advise(&ritz, done, wanted, width, resolution(self.pencil))?;
@@ -238,14 +236,15 @@ impl Search<'_, '_, '_> {
     }
 
     /// `start` may have no columns.
-    pub(crate) fn find(mut self, mut start: Block) -> Result<Searched> {
+    pub(crate) fn find(mut self, start: Block) -> Result<Searched> {
+        let mut start = Start::new(start, self.transform);
         let (pencil, mut locked, mut width) = (
             self.pencil,
             Locked::default(),
             self.transform.block_width(self.count.div_ceil(self.pencil.copies())),
         );
         let (mut frontier, mut before, mut empty_runs, mut caution) = (f64::NEG_INFINITY, 0, 0, 1.0);
-        let (is_warm, mut others, mut runs) = (start.cols() > 0, Vec::new(), 0);
+        let (mut others, mut runs) = (Vec::new(), 0);
         let stopped = loop {
             let mut known: Vec<f64> =
                 locked.values().into_iter().map(|value| self.transform.distance(value)).collect();
@@ -260,15 +259,15 @@ impl Search<'_, '_, '_> {
             }
             let most = (self.count - certain).min(if self.radius.is_some() { MAX_RUN } else { usize::MAX });
             let copies = pencil.copies();
+            width = start.widened(width, most / copies);
             let capacity = capacity(most.div_ceil(copies) + self.transform.spare_pairs(), width);
             let (needed, mut ran) = (known.len() + copies * (capacity + 2 * width), None);
             if needed <= self.finite {
-                let block = starting_block(
+                let block = start.block(
                     pencil,
                     self.transform,
                     self.random,
-                    width,
-                    &std::mem::take(&mut start),
+                    (width, most.div_ceil(copies), self.tolerance),
                     &locked,
                 )?;
                 let overlap = self.transform.allowed_overlap();
@@ -277,10 +276,12 @@ impl Search<'_, '_, '_> {
                 if let Some(recurrence) =
                     Recurrence::new(pencil, locked.views(), block, overlap, self.tolerance, self.random)?
                 {
-                    let run = Run { known: &known, most, capacity, advisor, is_warm, others: &mut others };
+                    let settled = start.settled();
+                    let run = Run { known: &known, most, capacity, advisor, settled, others: &mut others };
                     ran = self.run(recurrence, run)?;
                 }
             }
+            let used = std::mem::take(&mut start);
             let Some((pairs, further, ending)) = ran else {
                 let rank = if needed <= self.finite && self.rank > SMALL_SPACE { needed } else { self.rank };
                 if !whole(pencil, self.transform, self.random, rank, &mut locked)? {
@@ -299,6 +300,8 @@ impl Search<'_, '_, '_> {
             }
             match ending {
                 Ending::Stopped(status) => break Some(status),
+                Ending::Reached { distance, .. }
+                    if used.is_in_doubt(pencil, self.transform, &locked, distance) => {}
                 Ending::Reached { distance, suspects: None, .. } => frontier = frontier.max(distance),
                 Ending::Reached { distance, suspects: Some(suspects), .. } => {
                     let (last, known) = (suspects.last, [locked.views(), vec![further.view()]].concat());
@@ -313,9 +316,10 @@ impl Search<'_, '_, '_> {
                     let below = locked.values().partition_point(|&value| value < shift);
                     let moved =
                         self.transform.solver().map_or(Ok(false), |solver| solver.move_to(shift, below))?;
-                    (start, caution) = (further, if moved { caution } else { 8.0 * caution });
+                    (start, caution) = (used.resumed(further), if moved { caution } else { 8.0 * caution });
                 }
-                Ending::Dominant { .. } => {}
+                // The start still holds the pairs that those have drowned.
+                Ending::Dominant { .. } => start = used,
             }
         };
         others.extend(locked.values());

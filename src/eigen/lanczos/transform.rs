@@ -112,6 +112,11 @@ pub(crate) trait ShiftedSolve {
         f64::INFINITY
     }
 
+    /// How many eigenvalues lie below `cut`, by the signs of a factor's pivots; `None` if it cannot tell.
+    fn count_below(&self, _cut: f64) -> Option<usize> {
+        None
+    }
+
     /// Moves to `shift`, unless more than `below` eigenvalues lie under it. Returns whether it did.
     fn move_to(&mut self, _shift: f64, _below: usize) -> Result<bool> {
         Ok(false)

@@ -116,6 +116,10 @@ impl ShiftedSolve for CholeskySolve<'_, '_> {
         self.cost().map_or(f64::INFINITY, |cost| self.fallback.solves_for_factor(cost))
     }
 
+    fn count_below(&self, cut: f64) -> Option<usize> {
+        self.preconditioner.count_below(cut)
+    }
+
     fn move_to(&mut self, shift: f64, below: usize) -> Result<bool> {
         self.preconditioner.rebuild(-shift, Expect::Negative(below))
     }
