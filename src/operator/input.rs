@@ -6,6 +6,7 @@ use super::pencil::Pencil;
 use super::side::{Form, Side};
 use crate::dense::{Random, Scalars, Space};
 use crate::monitor::{Phase, Stats};
+use crate::sparse::Symmetrizer;
 use crate::{Block, Result};
 
 /// Random columns that test a matrix-free operator.
@@ -26,6 +27,7 @@ fn checked_side<'a>(
     name: &'static str,
     space: Option<&Space>,
     stats: &Stats,
+    symmetrizer: Option<&mut Symmetrizer>,
 ) -> Result<(Side<'a>, Space)> {
     let entries = operator.entries().transpose().map_err(|error| error.at(name))?;
     let own = entries.as_ref().map(|matrix| matrix.csr.space().clone());
@@ -46,7 +48,8 @@ fn checked_side<'a>(
     };
     space.agree(fits())?;
     if let Some(matrix) = entries {
-        let (csr, asymmetry) = matrix.symmetrized_as(name, operator.is_complex())?;
+        let (csr, asymmetry) =
+            symmetrizer.unwrap_or(&mut Symmetrizer::default()).apply(&matrix, name, operator.is_complex())?;
         if let Some(share) = asymmetry {
             stats.note(format!("{name} is symmetric only to {share:.0e}, as from single precision: ({name} + {name}ᵀ)/2 was used"));
         }
@@ -73,14 +76,24 @@ impl<'a> Operands<'a> {
 
     /// If one operator is complex, both must be. `space` is for rows spread over ranks. Collective.
     pub(crate) fn pencil(self, space: Option<&Space>, stats: &'a Stats) -> Result<Pencil<'a>> {
+        self.next_pencil(space, stats, [None, None])
+    }
+
+    /// The same, with what has symmetrized the earlier pencils of a sweep.
+    pub(crate) fn next_pencil(
+        self,
+        space: Option<&Space>,
+        stats: &'a Stats,
+        [of_a, of_b]: [Option<&mut Symmetrizer>; 2],
+    ) -> Result<Pencil<'a>> {
         stats.time(Phase::Setup, || {
-            let (mut a, space) = checked_side(self.a, self.names[0], space, stats)?;
+            let (mut a, space) = checked_side(self.a, self.names[0], space, stats, of_a)?;
             let mut b = match self.b {
-                Some(b) => checked_side(b, self.names[1], Some(&space), stats)?.0,
+                Some(b) => checked_side(b, self.names[1], Some(&space), stats, of_b)?.0,
                 None => Side::identity(&space),
             };
             if let (Form::Sparse(a), Form::Sparse(b)) = (&mut a.form, &mut b.form) {
-                b.adopt_pattern_of(a);
+                a.adopt_pattern_of(b);
                 if let Some(spread) = a.spread_over(b) {
                     *a = spread;
                 }

@@ -170,7 +170,8 @@ impl<V: Copy + Default + Send + Sync> Csr<V> {
 impl Csr {
     /// On this rank.
     pub(crate) fn same_as(&self, other: &Self) -> bool {
-        self.pattern.same_as(&other.pattern) && self.values == other.values
+        self.pattern.same_as(&other.pattern)
+            && (Arc::ptr_eq(&self.values, &other.values) || self.values == other.values)
     }
 
     /// The matrix in a third of the memory, if it is a scalar one times the 3 × 3 identity, as a solid's mass is. Its own

@@ -28,3 +28,4 @@ pub(crate) use product::{prefetch_row, row_product, row_products};
 pub(crate) use scattered::Scattered;
 pub(crate) use single::SingleRows;
 pub(crate) use square::Square;
+pub(crate) use symmetry::Symmetrizer;
