@@ -193,12 +193,19 @@ impl<'a> Eigs<'a> {
         work: &mut dyn FnMut(Task<'_>, &Unknowns) -> Result<R>,
     ) -> Result<R> {
         let (Self { a, count, request }, stats) = (self, &Stats::new());
-        in_real_form(a, request, stats, |a, mut request| {
+        in_real_form(a, request, stats, |a, request| {
             let Request { wanted, buckling, deflate, quotient, quotient_width, inverse, fixed, .. } = request;
             let question = Question { count, wanted, buckling, constraints: deflate, gradients: None };
             question.check()?;
-            let mut pencil = Operands::new(a, request.mass).pencil(request.space.as_ref(), stats)?;
-            request.kept.iter().for_each(|kept| kept.follow(&pencil));
+            let (operands, space) = (Operands::new(a, request.mass), request.space.as_ref());
+            let mut pencil = match request.kept {
+                Some(kept) => kept.pencil(operands, space, stats)?,
+                None => operands.pencil(space, stats)?,
+            };
+            let predicted = request.kept.map(|kept| kept.predict(&pencil)).transpose()?.flatten();
+            // A new binding, which may borrow the above.
+            let mut request = request;
+            request.start = request.start.or(predicted.as_ref());
             if let Some(guess) =
                 request.guess.filter(|guess| (1..=guess.cols() / pencil.copies()).contains(&count))
                 && is_useful(&pencil, guess)?

@@ -67,13 +67,19 @@ impl Sweep {
     pub fn solve_with(&mut self, a: &dyn Operator, request: Request<'_>) -> Result<Eigenpairs> {
         let (wanted, earlier) = (request.wanted, self.last.take());
         let rows = a.size().max(request.mass.map_or(0, Operator::size));
-        let start =
-            earlier.filter(|last| last.pairs.status.is_success() && last.pairs.vectors.rows() == rows);
         let is_complex = a.is_complex() || request.mass.is_some_and(Operator::is_complex);
-        let start = start
-            .map(|last| last.pairs)
-            .filter(|pairs| pairs.complex == is_complex)
-            .map(|pairs| pairs.vectors);
+        let earlier = earlier.map(|last| last.pairs).filter(|pairs| {
+            pairs.status.is_success() && pairs.vectors.rows() == rows && pairs.complex == is_complex
+        });
+        // Block Lanczos starts from a few combinations of the vectors, which are cheap to extrapolate.
+        let is_mixed = |pairs: &Eigenpairs| pairs.report.method == "block Lanczos";
+        let has_trail = earlier.as_ref().is_some_and(|pairs| {
+            is_mixed(pairs) && self.kept.extend_trail(Scalars::of(is_complex), &pairs.vectors)
+        });
+        let start = earlier.filter(|_| !has_trail).map(|pairs| pairs.vectors);
+        if !has_trail {
+            self.kept.forget_trail();
+        }
         // A new binding, which may borrow the above.
         let mut request = request;
         (request.kept, request.start) = (Some(&self.kept), request.start.or(start.as_ref()));

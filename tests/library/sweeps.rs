@@ -56,6 +56,61 @@ fn later_steps_keep_the_set_up_and_solve_fewer_columns() {
     }
 }
 
+/// The steps are uneven, the path is curved, and at last it turns back.
+#[test]
+fn a_smooth_path_is_extrapolated() {
+    let plate = gallery::finite_elements(&[60, 53]).unwrap();
+    let scale = plate.eigenvalues(1).unwrap()[0] / plate.a.rows() as f64;
+    let [bed, springs] =
+        [1, 2].map(|seed| diagonal(uniform(plate.a.rows(), seed).into_iter().map(|share| scale * share)));
+    let (mut sweep, request) =
+        (Sweep::new(12), || with(plate.b.as_ref(), Wanted::default(), Precond::Cholesky));
+    let columns = [0.0, 0.1, 0.25, 0.3, 0.42, 0.5, 0.5, 0.1].map(|t: f64| {
+        let a = sum(&sum(&plate.a, t, &bed), 0.05 * t * t, &springs);
+        let (swept, alone) = (sweep.solve_with(&a, request()), Eigs::new(&a, 12).request(request()).solve());
+        let (swept, alone) = (swept.unwrap(), alone.unwrap());
+        assert_solved(&a, plate.b.as_ref(), &swept, &alone.values);
+        [swept, alone].map(|pairs| pairs.report.counts.preconditioner_columns)
+    });
+    assert!(columns[4..7].iter().all(|[swept, alone]| 2 * swept < *alone), "{columns:?}");
+}
+
+/// The other levels stand still, so their vectors are exact, and they span eight decades. A count or noise must show it.
+#[test]
+fn a_level_that_only_just_crosses_in_is_found() {
+    let steady = Vec::from_iter((1..400).map(|j| f64::from(j).powi(8)));
+    for (wanted, tolerance) in
+        [Wanted::default(), Wanted::Near(2.0)].into_iter().flat_map(|w| [(w, 1e-8), (w, 1e-4)])
+    {
+        let mut sweep = Sweep::new(9);
+        for share in [90.0, 80.0, 70.0, 0.999, 60.0, 50.0, 0.7, 40.0, 1e-5] {
+            let all = [&steady[..], &[share * steady[8]]].concat();
+            let mut request = with(None, wanted, Precond::Cholesky);
+            request.tolerance = Some(tolerance);
+            let pairs = sweep.solve_with(&diagonal(all.iter().copied()), request).unwrap();
+            assert!(pairs.status.is_success());
+            assert_values(&pairs.values, &best(&all, 9, |value| value), 1e-6);
+        }
+    }
+}
+
+#[test]
+fn a_matrix_is_checked_again_whenever_it_has_changed() {
+    let skewed = |by: f64| {
+        let entries =
+            (0..300).flat_map(|i| [(i, i, 3.0), (i, (i + 1) % 300, 1.0 + by), ((i + 1) % 300, i, 1.0)]);
+        SparseMatrix::from_triplets(300, 300, entries).unwrap()
+    };
+    let (mut sweep, a) = (Sweep::new(2), chain(300));
+    for (by, notes) in [(1e-14, 0), (1e-7, 1), (1e-7, 1), (0.0, 0)] {
+        let (swept, alone) = (sweep.solve(&a, Some(&skewed(by))), Eigs::new(&a, 2).mass(&skewed(by)).solve());
+        let swept = swept.unwrap();
+        assert_eq!(swept.report.notes.len(), notes);
+        assert_values(&swept.values, &alone.unwrap().values, 1e-9);
+    }
+    assert_eq!(sweep.solve(&a, Some(&skewed(0.1))).unwrap_err().kind(), ErrorKind::NotSymmetric);
+}
+
 #[test]
 fn a_new_pattern_size_or_field_starts_afresh() {
     let mut sweep = Sweep::new(3);

@@ -1,13 +1,17 @@
 //! What one solve leaves for the next, whose matrices have other entries in the same places.
 
+mod trail;
+
 use super::method::Approximation;
-use crate::Result;
-use crate::dense::Space;
+use crate::dense::{Scalars, Space};
 use crate::direct::{Analysis, Mass, check_mass};
 use crate::graph::{Graph, Renumbering};
-use crate::operator::Pencil;
-use crate::sparse::{Csr, Pattern};
+use crate::monitor::Stats;
+use crate::operator::{Operands, Pencil};
+use crate::sparse::{Csr, Pattern, Symmetrizer};
+use crate::{Block, Result};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use trail::Trail;
 
 /// A multigrid hierarchy for earlier matrices.
 struct Hierarchy {
@@ -24,8 +28,10 @@ struct Contents {
     /// The rows and the patterns of the user's A and B.
     space: Option<Space>,
     patterns: [Option<Arc<Pattern>>; 2],
+    symmetrizers: [Symmetrizer; 2],
     renumbering: Option<Option<Arc<Renumbering>>>,
     hierarchy: Option<Hierarchy>,
+    trail: Trail,
     /// These two are checked by themselves.
     mass: Option<(Csr, Vec<usize>, Mass)>,
     analysis: Option<(Graph, Analysis)>,
@@ -39,8 +45,16 @@ impl Kept {
         self.0.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
-    /// Forgets what does not fit the user's new `pencil`. Collective.
-    pub(crate) fn follow(&self, pencil: &Pencil<'_>) {
+    /// The pencil of the user's next `operands`. What does not fit it is forgotten. Collective.
+    pub(crate) fn pencil<'a>(
+        &self,
+        operands: Operands<'a>,
+        space: Option<&Space>,
+        stats: &'a Stats,
+    ) -> Result<Pencil<'a>> {
+        // A caller's operator may run meanwhile.
+        let mut symmetrizers = std::mem::take(&mut self.contents().symmetrizers);
+        let pencil = operands.next_pencil(space, stats, symmetrizers.each_mut().map(Some))?;
         let mut kept = self.contents();
         let patterns = [&pencil.a, &pencil.b].map(|side| Some(side.csr()?.pattern.clone()));
         let is_same = |at: usize| match (&kept.patterns[at], &patterns[at]) {
@@ -50,7 +64,28 @@ impl Kept {
         if pencil.space.any(!(is_same(0) && is_same(1))) {
             (kept.renumbering, kept.hierarchy) = (None, None);
         }
-        (kept.space, kept.patterns) = (Some(pencil.space.clone()), patterns);
+        (kept.space, kept.patterns, kept.symmetrizers) = (Some(pencil.space.clone()), patterns, symmetrizers);
+        Ok(pencil)
+    }
+
+    /// A start for block Lanczos, if that has solved the last pencils.
+    pub(crate) fn predict(&self, pencil: &Pencil<'_>) -> Result<Option<Block>> {
+        let mut kept = self.contents();
+        if pencil.a.is_free() || pencil.b.is_free() || pencil.space.is_distributed() {
+            kept.trail = Trail::default();
+            return Ok(None);
+        }
+        kept.trail.predict(pencil)
+    }
+
+    /// After a solve by block Lanczos. Returns whether its `vectors` will give the next start.
+    pub(crate) fn extend_trail(&self, scalars: Scalars, vectors: &Block) -> bool {
+        let Contents { space, trail, .. } = &mut *self.contents();
+        space.as_ref().is_some_and(|space| trail.extend(space, scalars, vectors))
+    }
+
+    pub(crate) fn forget_trail(&self) {
+        self.contents().trail = Trail::default();
     }
 
     /// That of the last pencil.
