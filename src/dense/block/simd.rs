@@ -349,6 +349,40 @@ pub(crate) fn vectorized<R>(work: impl FnOnce() -> R) -> R {
     work()
 }
 
+/// Whether a multiplication and an addition are one instruction. Where they are not, `mul_add` would be a slow call.
+#[derive(Clone, Copy)]
+pub(crate) struct Fused(bool);
+
+impl Fused {
+    /// `a · b + c`.
+    #[inline(always)]
+    pub(crate) fn mul_add(self, a: f32, b: f32, c: f32) -> f32 {
+        if self.0 { a.mul_add(b, c) } else { a * b + c }
+    }
+}
+
+/// As [`vectorized`], for loops over rows of so many `bytes`. They take AVX-512 if they fill its registers.
+#[inline(always)]
+pub(crate) fn over_rows<R>(bytes: usize, work: impl FnOnce(Fused) -> R) -> R {
+    #[cfg(target_arch = "x86_64")]
+    match pulp::Arch::new() {
+        pulp::Arch::V4(simd) if bytes >= 64 && !cfg!(no_avx512) => {
+            return simd.vectorize(
+                #[inline(always)]
+                || work(Fused(true)),
+            );
+        }
+        pulp::Arch::V3(_) | pulp::Arch::V4(_) => {
+            return vectorized(
+                #[inline(always)]
+                || work(Fused(true)),
+            );
+        }
+        _ => {}
+    }
+    work(Fused(cfg!(target_arch = "aarch64")))
+}
+
 /// faer's kernels leave the upper halves of the vector registers in use. On Intel's processors, plain code is then several
 /// times slower until they are cleared.
 pub(crate) fn clear_registers() {

@@ -1,11 +1,12 @@
 //! One task's rows of a matrix, in single precision, laid out for the passes of a recurrence.
 //!
-//! SingleRows are multiplied in groups, and groups are taken a window at a time and there by length, so that
+//! Rows are multiplied in groups, and groups are taken a window at a time and there by length, so that
 //! the processor foresees where each ends: the sliced format of Kreutzer et al. (2014). What the rows of
 //! a group have on one diagonal is stored once. Where all couplings are equal, no values are stored.
 
 use super::groups::{Couplings, GROUP, Group, WINDOW};
 use crate::buffer::{claim, prefetch};
+use crate::dense::simd::Fused;
 use crate::sparse::csr::Csr;
 use std::ops::Range;
 
@@ -54,10 +55,19 @@ pub(crate) struct SingleRows {
 }
 
 #[inline(always)]
-fn add_term<const W: usize>(sum: &mut [f32; W], value: f32, x: [f32; W]) {
+fn add_term<const W: usize>(fused: Fused, sum: &mut [f32; W], value: Option<f32>, x: [f32; W]) {
     for lane in 0..W {
-        sum[lane] += value * x[lane];
+        sum[lane] = match value {
+            Some(value) => fused.mul_add(value, x[lane], sum[lane]),
+            None => sum[lane] + x[lane],
+        };
     }
+}
+
+/// Whether a few such blocks stay in the second-level cache, where asking ahead would only take time.
+#[inline(always)]
+fn is_cached<const W: usize>(block: &[[f32; W]]) -> bool {
+    size_of_val(block) <= 1 << 19
 }
 
 /// Asks for the group of rows from `first`.
@@ -110,15 +120,16 @@ impl SingleRows {
         self.heads.push((*places, diagonals));
     }
 
-    /// Passes each group's turn and head to `finish`, with the rest of its product with `z`.
+    /// Passes each group's turn and head to `finish`, with the rest of its product with `z`, over the common value.
     #[inline(always)]
     fn visit<const W: usize, const VALUES: bool>(
         &self,
+        fused: Fused,
         z: &[[f32; W]],
         mut finish: impl FnMut(usize, &Head, [[f32; W]; GROUP]),
     ) {
         assert!(self.reach <= z.len());
-        let (mut turn, mut next, common) = (0, (0, 0), self.common.unwrap_or(1.0));
+        let (mut turn, mut next, is_far) = (0, (0, 0), W > 2 && !is_cached(z));
         for run in &self.runs {
             let (shared, own) = (run.shared as usize, run.own as usize);
             for head in &self.heads[turn..][..run.groups as usize] {
@@ -132,11 +143,11 @@ impl SingleRows {
                         let j = j as usize;
                         (z.get_unchecked(j..j + GROUP), *indices.get_unchecked(at + SHARED_AHEAD))
                     };
-                    if W > 2 {
+                    if is_far {
                         ask_for_group(z, later as usize, prefetch);
                     }
                     for k in 0..GROUP {
-                        add_term(&mut sums[k], if VALUES { values[at] } else { 1.0 }, x[k]);
+                        add_term(fused, &mut sums[k], if VALUES { Some(values[at]) } else { None }, x[k]);
                     }
                 }
                 let (indices, values) = self.own.part::<VALUES>(next.1, own, OWN_AHEAD);
@@ -153,14 +164,11 @@ impl SingleRows {
                                 indices.get_unchecked(at + OWN_AHEAD)[k],
                             )
                         };
-                        if W > 2 {
+                        if is_far {
                             prefetch(z.as_ptr().wrapping_add(later as usize));
                         }
-                        add_term(&mut sums[k], if VALUES { values[at][k] } else { 1.0 }, x);
+                        add_term(fused, &mut sums[k], if VALUES { Some(values[at][k]) } else { None }, x);
                     }
-                }
-                if !VALUES {
-                    sums.as_flattened_mut().iter_mut().for_each(|sum| *sum *= common);
                 }
                 prefetch(self.heads.as_ptr().wrapping_add(turn + WINDOW / GROUP));
                 finish(turn, head, sums);
@@ -170,19 +178,25 @@ impl SingleRows {
     }
 
     #[inline(always)]
-    fn each<const W: usize>(&self, z: &[[f32; W]], finish: impl FnMut(usize, &Head, [[f32; W]; GROUP])) {
+    fn each<const W: usize>(
+        &self,
+        fused: Fused,
+        z: &[[f32; W]],
+        finish: impl FnMut(usize, &Head, [[f32; W]; GROUP]),
+    ) {
         if self.common.is_some() {
-            self.visit::<W, false>(z, finish)
+            self.visit::<W, false>(fused, z, finish)
         } else {
-            self.visit::<W, true>(z, finish)
+            self.visit::<W, true>(fused, z, finish)
         }
     }
 
     /// Overwrites `out` with these rows of the product with `all`, and returns its dot product with `own`.
     #[inline(always)]
-    pub(crate) fn times(&self, own: &[f32], all: &[f32], out: &mut [f32]) -> f64 {
-        let (mut overlap, own) = (0.0, &own[..out.len()]);
+    pub(crate) fn times(&self, fused: Fused, own: &[f32], all: &[f32], out: &mut [f32]) -> f64 {
+        let (mut overlap, own, common) = (0.0, &own[..out.len()], self.common.unwrap_or(1.0));
         self.each(
+            fused,
             all.as_chunks::<1>().0,
             #[inline(always)]
             |turn, (places, diagonals), sums| {
@@ -191,7 +205,7 @@ impl SingleRows {
                 for k in 0..GROUP {
                     let i = places[k] as usize;
                     if i < out.len() {
-                        out[i] = diagonals[k] * own[i] + sums[k][0];
+                        out[i] = fused.mul_add(diagonals[k], own[i], common * sums[k][0]);
                         part += own[i] * out[i];
                     }
                 }
@@ -205,28 +219,34 @@ impl SingleRows {
     #[inline(always)]
     pub(crate) fn step<const W: usize>(
         &self,
+        fused: Fused,
         [keep, back, forth]: [[f32; W]; 3],
         [right, own, current]: [&[[f32; W]]; 3],
         earlier: &mut [[f32; W]],
     ) {
         let (right, own) = (&right[..earlier.len()], &own[..earlier.len()]);
+        let (common, is_far) = (self.common.unwrap_or(1.0), !is_cached(current));
         self.each(
+            fused,
             current,
             #[inline(always)]
             |turn, (places, diagonals), sums| {
                 // Hardware would not follow the jumps within a window.
                 let ahead = GROUP * turn + WINDOW;
-                ask_for_group(right, ahead, prefetch);
-                ask_for_group(own, ahead, prefetch);
-                ask_for_group(earlier, ahead, claim);
+                if is_far {
+                    ask_for_group(right, ahead, prefetch);
+                    ask_for_group(own, ahead, prefetch);
+                    ask_for_group(earlier, ahead, claim);
+                }
                 for k in 0..GROUP {
                     let i = places[k] as usize;
                     if i < earlier.len() {
                         let (z, right, mut out) = (own[i], right[i], earlier[i]);
                         for lane in 0..W {
-                            let residual = right[lane] - diagonals[k] * z[lane] - sums[k][lane];
-                            out[lane] =
-                                keep[lane] * z[lane] - back[lane] * out[lane] + forth[lane] * residual;
+                            let residual = fused.mul_add(-diagonals[k], z[lane], right[lane]);
+                            let residual = fused.mul_add(-common, sums[k][lane], residual);
+                            let kept = fused.mul_add(keep[lane], z[lane], -back[lane] * out[lane]);
+                            out[lane] = fused.mul_add(forth[lane], residual, kept);
                         }
                         earlier[i] = out;
                     }
@@ -241,6 +261,7 @@ mod tests {
     use super::*;
     use crate::SparseMatrix;
     use crate::dense::mix;
+    use crate::dense::simd::over_rows;
 
     #[test]
     fn every_layout_gives_the_product_of_the_matrix() {
@@ -264,7 +285,7 @@ mod tests {
             for rows in [0..N, 128..N, 0..256] {
                 let (part, mut product) =
                     (SingleRows::new(&a, rows.clone(), |_, _, value| value as f32), vec![0.0; rows.len()]);
-                part.times(&x[rows.clone()], &x, &mut product);
+                over_rows(4, |fused| part.times(fused, &x[rows.clone()], &x, &mut product));
                 let exact = rows.map(|i| a.row(i).map(|(j, value)| value as f32 * x[j]).sum());
                 assert_eq!(product, exact.collect::<Vec<f32>>());
                 assert_eq!(part.shared.indices.len() > SHARED_AHEAD, banded);

@@ -4,7 +4,7 @@ use super::degree::Interval;
 use super::factors::{Column, Factors};
 use crate::Block;
 use crate::buffer::Buffer;
-use crate::dense::simd::vectorized;
+use crate::dense::simd::over_rows;
 use crate::dense::{View, ViewMut};
 use crate::operator::Pencil;
 use crate::parallel::{in_parallel, task_ranges, task_rows};
@@ -92,9 +92,10 @@ impl Single {
         let vector = if ghosts.is_empty() { vector } else { &[vector, &ghosts].concat() };
         let tasks = task_ranges(n).into_iter().zip(out.chunks_mut(task_rows(n))).zip(&self.parts);
         in_parallel(tasks.collect(), |((rows, out), part)| {
-            vectorized(
+            over_rows(
+                4,
                 #[inline(always)]
-                || part.times(&vector[rows], vector, out),
+                |fused| part.times(fused, &vector[rows], vector, out),
             )
         })
     }
@@ -124,9 +125,10 @@ impl Single {
         in_parallel(tasks.collect(), |((rows, out), part)| {
             let (sources, out) =
                 ([&right[rows.clone()], &all[rows], all], out.into_slice().as_chunks_mut::<W>().0);
-            vectorized(
+            over_rows(
+                4 * W,
                 #[inline(always)]
-                || part.step(next, sources, out),
+                |fused| part.step(fused, next, sources, out),
             );
         });
         std::mem::swap(current, earlier);
