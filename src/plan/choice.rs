@@ -25,9 +25,9 @@ const OVERESTIMATE: FactorCost = FactorCost { flops: 30.0, entries: 2.0 };
 const SAMPLES: usize = 256;
 /// Against a rough forecast, a factor counts this share of its time.
 const DEPENDABLE: f64 = 0.65;
-/// Multigrid takes this many times as long where the wanted values are not near zero, as a molecule's are not: a shift
-/// must be found and moved, and their vectors need not be smooth.
-const NEEDS_SHIFT: f64 = 5.0;
+/// Multigrid and a factor take so many times as long where the wanted values are not near zero, as a molecule's are not.
+/// A shift must be found and moved, which takes a second factor and a second run, and the vectors need not be smooth.
+const NEEDS_SHIFT: [f64; 2] = [5.0, 2.0];
 /// The share of the time at stake that may go on an analysis that the guess speaks against. A solid's guess is never so wrong.
 const SPECULATIVE_SHARE: f64 = 0.05;
 
@@ -221,11 +221,12 @@ impl CostModel {
 
     /// See [`Preferences::best_time`](super::Preferences::best_time). Collective.
     pub(super) fn best_time(&self, pencil: &Pencil<'_>, needs_shift: bool, rival: f64) -> f64 {
-        let handicap = if needs_shift { NEEDS_SHIFT } else { 1.0 };
+        let [handicap, rounds] = if needs_shift { NEEDS_SHIFT } else { [1.0; 2] };
+        let with_factor = |cost| DEPENDABLE * rounds * (self.analysis_time() + self.time_with_factors(cost));
         let fits = !pencil.space.any(self.multigrid_bytes() > self.budget);
         let multigrid =
             pencil.space.largest([if fits { handicap * self.multigrid_time() } else { f64::INFINITY }]);
-        let least = DEPENDABLE * (self.analysis_time() + self.time_with_factors(self.smallest_factor()));
+        let least = with_factor(self.smallest_factor());
         let Some((a, b)) = pencil
             .matrices()
             .filter(|_| !pencil.space.is_distributed() && least < rival && rival < multigrid)
@@ -237,8 +238,7 @@ impl CostModel {
             return multigrid;
         }
         let guess = Graph::new(&a, &b, pencil.copies()).guess_cost();
-        let factors = DEPENDABLE * (self.analysis_time() + self.time_with_factors(guess));
-        if guess.bytes() > self.budget { multigrid } else { multigrid.min(factors) }
+        if guess.bytes() > self.budget { multigrid } else { multigrid.min(with_factor(guess)) }
     }
 
     fn choose(&self, pencil: &Pencil<'_>) -> Choice {
