@@ -2,23 +2,47 @@
 
 use super::matrix::Small;
 use crate::Result;
+use crate::dense::simd::vectorized;
 use num_complex::Complex64;
 
-/// Σ conj(xᵢ) yᵢ.
-#[inline]
-fn dot(x: &[Complex64], y: &[Complex64]) -> Complex64 {
-    (0..x.len()).map(|i| x[i].conj() * y[i]).sum()
+/// Four entries of a row, by their real and their imaginary parts. So loops run on whole registers.
+type Group = [[f64; LANES]; 2];
+const LANES: usize = 4;
+
+fn grouped(len: usize, entry: impl Fn(usize) -> Complex64) -> Vec<Group> {
+    let mut row = vec![Group::default(); len.div_ceil(LANES)];
+    for j in 0..len {
+        (row[j / LANES][0][j % LANES], row[j / LANES][1][j % LANES]) = (entry(j).re, entry(j).im);
+    }
+    row
 }
 
-/// `sum` += z·`x`, where each holds its real parts and then its imaginary ones. So the loop runs on whole vectors.
-#[inline]
-fn add_multiple(sum: &mut [f64], z: Complex64, x: &[f64]) {
-    let len = x.len() / 2;
-    let ((sum_re, sum_im), (re, im)) = (sum[..2 * len].split_at_mut(len), x.split_at(len));
-    for j in 0..len {
-        sum_re[j] += z.re * re[j] - z.im * im[j];
-        sum_im[j] += z.re * im[j] + z.im * re[j];
+#[inline(always)]
+fn at(row: &[Group], j: usize) -> Complex64 {
+    Complex64::new(row[j / LANES][0][j % LANES], row[j / LANES][1][j % LANES])
+}
+
+/// `sum` += z·`x`.
+#[inline(always)]
+fn add_multiple(sum: &mut [Group], z: Complex64, x: &[Group]) {
+    for (sum, &[re, im]) in sum.iter_mut().zip(x) {
+        let mut new = *sum;
+        for lane in 0..LANES {
+            new[0][lane] += z.re * re[lane] - z.im * im[lane];
+            new[1][lane] += z.re * im[lane] + z.im * re[lane];
+        }
+        *sum = new;
     }
+}
+
+/// vᴴ times these `rows`, from their `first` group on.
+#[inline(always)]
+fn combination(v: &[Complex64], rows: &[Vec<Group>], first: usize) -> Vec<Group> {
+    let mut sum = vec![Group::default(); rows[0].len() - first];
+    for (v, row) in v.iter().zip(rows) {
+        add_multiple(&mut sum, v.conj(), &row[first..]);
+    }
+    sum
 }
 
 /// z / |z|, or 1.
@@ -28,25 +52,40 @@ fn phase(z: Complex64) -> Complex64 {
 
 /// Makes the Hermitian `rows` tridiagonal by reflections I − 2vvᴴ (Householder). Returns each v, and the entry below the
 /// diagonal that it leaves.
-fn tridiagonalize(rows: &mut [Vec<Complex64>]) -> Vec<(Vec<Complex64>, Complex64)> {
-    let mut steps = Vec::new();
+#[inline(always)]
+fn tridiagonalize(rows: &mut [Vec<Group>]) -> Vec<(Vec<Complex64>, Complex64)> {
+    let (mut steps, square) = (Vec::new(), |v: &[Complex64]| v.iter().map(Complex64::norm_sqr).sum::<f64>());
     for k in 1..rows.len() {
-        let mut v = Vec::from_iter(rows[k..].iter().map(|row| row[k - 1]));
-        let below = -phase(v[0]) * dot(&v, &v).re.sqrt();
+        let (rows, first, skipped) = (&mut rows[k..], k / LANES, k % LANES);
+        let mut v = Vec::from_iter(rows.iter().map(|row| at(row, k - 1)));
+        let below = -phase(v[0]) * square(&v).sqrt();
         v[0] -= below;
-        let square = dot(&v, &v).re;
-        v.iter_mut().for_each(|entry| *entry *= if square.is_normal() { square.sqrt().recip() } else { 0.0 });
-        let turned = Vec::from_iter(v.iter().map(Complex64::conj));
-        let mut w = Vec::from_iter(rows[k..].iter().map(|row| dot(&turned, &row[k..])));
-        let along = dot(&v, &w).re;
-        w.iter_mut().zip(&v).for_each(|(w, v)| *w = 2.0 * (*w - along * v));
-        for (i, row) in rows[k..].iter_mut().enumerate() {
-            let row = &mut row[k..][..v.len()];
-            (0..v.len()).for_each(|j| row[j] -= v[i] * w[j].conj() + w[i] * turned[j]);
+        let scale = if square(&v).is_normal() { square(&v).sqrt().recip() } else { 0.0 };
+        v.iter_mut().for_each(|entry| *entry *= scale);
+        let image = combination(&v, rows, first);
+        let along: f64 = (0..v.len()).map(|j| (at(&image, skipped + j) * v[j]).re).sum();
+        let w = Vec::from_iter((0..v.len()).map(|j| 2.0 * (at(&image, skipped + j).conj() - along * v[j])));
+        let [turned_v, turned_w] = [&v, &w].map(|x| {
+            grouped(skipped + x.len(), |j| j.checked_sub(skipped).map_or(Complex64::ZERO, |j| x[j].conj()))
+        });
+        for (i, row) in rows.iter_mut().enumerate() {
+            add_multiple(&mut row[first..], -v[i], &turned_w);
+            add_multiple(&mut row[first..], -w[i], &turned_v);
         }
         steps.push((v, below));
     }
     steps
+}
+
+/// Applies the reflections of those `steps` to the `rows`, the last one first.
+#[inline(always)]
+fn reflect(rows: &mut [Vec<Group>], steps: &[(Vec<Complex64>, Complex64)]) {
+    for (k, (v, _)) in steps.iter().enumerate().rev() {
+        let shares = combination(v, &rows[k + 1..], 0);
+        for (row, v) in rows[k + 1..].iter_mut().zip(v) {
+            add_multiple(row, -2.0 * v, &shares);
+        }
+    }
 }
 
 impl Small {
@@ -64,37 +103,31 @@ impl Small {
         Self::copied(self.rows() / 2, 2 * self.cols(), self.as_slice())
     }
 
-    /// Applies I − 2vvᴴ to the last rows of a real form.
-    fn reflect(&mut self, v: &[Complex64]) {
-        let (cols, first) = (self.cols(), self.rows() - 2 * v.len());
-        let (mut shares, rows) = (vec![0.0; 2 * cols], &mut self.as_mut_slice()[first * cols..]);
-        for (row, v) in rows.chunks_exact(2 * cols).zip(v) {
-            add_multiple(&mut shares, v.conj(), row);
-        }
-        for (row, v) in rows.chunks_exact_mut(2 * cols).zip(v) {
-            add_multiple(row, -2.0 * v, &shares);
-        }
-    }
-
     /// The ascending eigenvalues of a [`spread`](Self::spread) Hermitian matrix, once each, and the real form of its eigenvectors.
     pub(crate) fn hermitian_eigh(&self) -> Result<(Vec<f64>, Small)> {
         let (n, scale) = (self.rows() / 2, super::max_abs(self.as_slice()).max(f64::MIN_POSITIVE));
         let entry =
             |i: usize, j: usize| Complex64::new(self[(2 * i, 2 * j)], self[(2 * i + 1, 2 * j)]) / scale;
-        let mut rows = Vec::from_iter((0..n).map(|i| Vec::from_iter((0..n).map(|j| entry(i, j)))));
-        let steps = tridiagonalize(&mut rows);
+        let mut rows = Vec::from_iter((0..n).map(|i| grouped(n, |j| entry(i, j))));
+        let steps = vectorized(
+            #[inline(always)]
+            || tridiagonalize(&mut rows),
+        );
         // With these phases on its rows and columns, it is real.
         let mut phases = vec![Complex64::ONE];
         steps.iter().for_each(|&(_, below)| phases.push(phase(phases[phases.len() - 1] * phase(below))));
         let real = Self::from_fn(n, n, |i, j| match i.abs_diff(j) {
-            0 => rows[i][i].re,
+            0 => at(&rows[i], i).re,
             1 => steps[i.min(j)].1.norm_sqr().sqrt(),
             _ => 0.0,
         });
         let (values, vectors) = real.eigh()?;
-        let mut vectors =
-            Self::from_fn(2 * n, n, |i, j| [phases[i / 2].re, phases[i / 2].im][i % 2] * vectors[(i / 2, j)]);
-        steps.iter().rev().for_each(|(v, _)| vectors.reflect(v));
+        let mut rows = Vec::from_iter((0..n).map(|i| grouped(n, |j| phases[i] * vectors[(i, j)])));
+        vectorized(
+            #[inline(always)]
+            || reflect(&mut rows, &steps),
+        );
+        let vectors = Self::from_fn(2 * n, n, |i, j| rows[i / 2][j / LANES][i % 2][j % LANES]);
         Ok((values.iter().map(|value| scale * value).collect(), vectors))
     }
 }
