@@ -51,6 +51,22 @@ impl Kernel<f64> for WeightedSquares<'_> {
     }
 }
 
+struct ScaleRows<'a> {
+    x: ViewMut<'a>,
+    factors: &'a [f64],
+}
+
+impl Kernel<f64> for ScaleRows<'_> {
+    #[inline(always)]
+    fn run<S: Simd, const N: usize>(&mut self, lanes: Lanes<f64, S, N>) {
+        let mut x = self.x.reborrow();
+        for (i, &factor) in self.factors.iter().enumerate() {
+            let row = lanes.load(x.as_view(), i) * lanes.splat(factor);
+            lanes.store(&mut x, i, row);
+        }
+    }
+}
+
 struct Combine<'a> {
     y: ViewMut<'a>,
     keep: &'a [f64],
@@ -214,7 +230,10 @@ impl Block {
     }
 
     pub(crate) fn scale_rows(&mut self, factors: &[f64]) {
-        self.update_rows(|i, row| row.iter_mut().for_each(|value| *value *= factors[i]));
+        for_tasks(self.view_mut(), |rows, x| match x.cols {
+            1 => x.into_slice().iter_mut().zip(&factors[rows]).for_each(|(value, factor)| *value *= factor),
+            width => dispatch(width, ScaleRows { x, factors: &factors[rows] }),
+        });
     }
 
     pub(crate) fn scale(&mut self, factor: f64) {

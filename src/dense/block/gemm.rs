@@ -101,7 +101,7 @@ pub(crate) fn set_product(out: ViewMut<'_>, x: View<'_>, c: View<'_>) {
 
 /// `out += x · c`.
 pub(crate) fn add_product(mut out: ViewMut<'_>, x: View<'_>, c: View<'_>) {
-    if !pairs::add_product(&mut out, x, c) {
+    if !pairs::add_product(&mut out, x, c) && !vectors::add_row_dots(&mut out, x, c) {
         product(out, x, c, true);
     }
 }
@@ -112,6 +112,11 @@ pub(crate) fn add_gram(mut out: ViewMut<'_>, x: View<'_>, y: View<'_>) {
     if pairs::add_gram(&mut out, x, y) || vectors::add_grams(&mut out, [x], y) {
         return;
     }
+    // Registers lie along the rows of the right factor, so a single column is better on the left.
+    let (out, x, y) = match out.as_view().as_vector() {
+        Some(_) => (ViewMut::new(&mut out.data[..x.cols], 1, x.cols), y, x),
+        None => (out, x, y),
+    };
     let kernel = Multiply {
         out,
         left: x.data,

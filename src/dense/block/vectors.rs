@@ -75,3 +75,25 @@ pub(super) fn add_products(out: &mut ViewMut<'_>, xs: [View<'_>; STREAMS], c: Vi
     );
     true
 }
+
+/// `out += x · c` for a single column, and an `x` of any width. Returns false, and does nothing, for other blocks.
+pub(super) fn add_row_dots(out: &mut ViewMut<'_>, x: View<'_>, c: View<'_>) -> bool {
+    let (Some(c), Some(_), true) = (c.as_vector(), out.as_view().as_vector(), x.cols() >= STREAMS) else {
+        return false;
+    };
+    let (whole, rest) = c.as_chunks::<STREAMS>();
+    vectorized(
+        #[inline(always)]
+        || {
+            for (i, out) in out.data[..x.rows()].iter_mut().enumerate() {
+                let ((row, last), mut sums) = (x.row(i).as_chunks::<STREAMS>(), [0.0; STREAMS]);
+                for (row, c) in row.iter().zip(whole) {
+                    (0..STREAMS).for_each(|lane| sums[lane] += row[lane] * c[lane]);
+                }
+                let rest: f64 = last.iter().zip(rest).map(|(x, c)| x * c).sum();
+                *out += (sums[0] + sums[2]) + (sums[1] + sums[3]) + rest;
+            }
+        },
+    );
+    true
+}
