@@ -71,6 +71,7 @@ _QUESTION = (
 )
 _DEFAULTS = {"which": "smallest", "buckling": False, "smallest": False, "quotient_width": 0, "engine": "auto"}
 _DEFAULTS |= {"participation": False, "seed": 0, "precond": "auto", "inner": "cg", "metric": "cost", "step": "subspace"}
+_DEFAULTS |= {"quotient_takes_image": False}
 _COUNTS = "max_iterations", "threads", "unknowns_per_node", "inner_steps", "quotient_width", "rank", "max_rank", "order"
 
 

@@ -74,12 +74,16 @@ class Pencil:
             image = invert(weigh(x))
             return x + 2 * (selection.sigma or 0) * image if selection.mode == "cayley" else image
 
-        form, mass, quotient = (
+        # The solver has M x at hand, but Cayley's mode needs x too.
+        takes_image = selection.mode != "cayley"
+        images, vectors = self._solve(
             self._operator(lambda x: weigh(apply(x))),
-            self._by_products(inner),
-            self._operator(apply),
+            selection.k,
+            mass=self._by_products(inner),
+            quotient=self._operator(invert if takes_image else apply),
+            quotient_takes_image=takes_image,
+            **ENDS[selection.which],
         )
-        images, vectors = self._solve(form, selection.k, mass=mass, quotient=quotient, **ENDS[selection.which])
         return selection.restored(images), vectors
 
     def _without_sigma(self, selection: Selection) -> Pairs:

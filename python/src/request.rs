@@ -29,6 +29,7 @@ struct Plain {
     deflate: Option<Given>,
     fixed: Vec<usize>,
     quotient_width: usize,
+    quotient_takes_image: bool,
     rank: Option<usize>,
     max_rank: Option<usize>,
     order: Option<usize>,
@@ -169,6 +170,7 @@ impl Call {
         request.gradient = self.gradient.as_ref();
         request.smallest = plain.smallest;
         request.quotient_width = plain.quotient_width;
+        request.quotient_takes_image = plain.quotient_takes_image;
         request.engine = self.engine;
         request.rank = plain.rank;
         request.max_rank = plain.max_rank;

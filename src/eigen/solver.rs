@@ -213,8 +213,10 @@ impl<'a> Eigs<'a> {
                 request.start.get_or_insert(guess);
             }
             let edges = edges_of(&pencil, &mut request)?;
-            let (given, mut options) =
-                (Given { quotient, quotient_width, inverse }, request.into_options(&pencil.space, stats)?);
+            let (given, mut options) = (
+                Given { quotient, quotient_width, takes_image: request.quotient_takes_image, inverse },
+                request.into_options(&pencil.space, stats)?,
+            );
             options.preferences.hints.edges = edges.as_ref();
             given.check(&pencil, &question)?;
             deflate.map_or(Ok(()), |block| check_input(&pencil.space, block, "the deflation block"))?;

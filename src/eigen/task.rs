@@ -27,6 +27,8 @@ pub(crate) struct Given<'a> {
     /// B⁻¹A, and the columns that it gets at a time.
     pub(crate) quotient: Option<&'a dyn Operator>,
     pub(crate) quotient_width: usize,
+    /// Whether it gets B x in place of x.
+    pub(crate) takes_image: bool,
     /// (A − σB)⁻¹, at the question's target.
     pub(crate) inverse: Option<&'a dyn Operator>,
 }

@@ -41,6 +41,8 @@ pub struct Request<'a> {
     pub quotient: Option<&'a dyn Operator>,
     /// The columns that `quotient` is given at a time.
     pub quotient_width: usize,
+    /// Whether `quotient` is given B x in place of x. That spares a product where it would begin with one.
+    pub quotient_takes_image: bool,
     /// For eigenpairs: an operator that applies (A − σB)⁻¹, where σ is the target.
     pub inverse: Option<&'a dyn Operator>,
     /// For eigenpairs: whether their effective masses are wanted.

@@ -25,6 +25,7 @@ struct Quotient<'s> {
     question: Question<'s>,
     /// `None` stands for A, where B = I.
     operator: Option<&'s dyn Operator>,
+    takes_image: bool,
     width: usize,
     tolerance: f64,
 }
@@ -53,7 +54,8 @@ impl Quotient<'_> {
         LooseBounds { vectors, values, mut residuals, .. }: LooseBounds<'_>,
     ) -> Result<Vec<f64>> {
         let pencil = self.problem.pencil;
-        self.times(vectors, &mut residuals)?;
+        let image = self.takes_image.then(|| pencil.times_b(vectors)).transpose()?;
+        self.times(image.as_ref().unwrap_or(vectors), &mut residuals)?;
         residuals.add_columns(&negatives(values), vectors);
         let squares = pencil.space.column_dots(&residuals, &pencil.times_b(&residuals)?);
         Ok(squares.iter().map(|square| square.abs().sqrt()).collect())
@@ -61,8 +63,8 @@ impl Quotient<'_> {
 }
 
 impl Transform for Quotient<'_> {
-    fn apply(&mut self, x: &Block, _: &Block, out: &mut Block) -> Result<()> {
-        self.times(x, out)
+    fn apply(&mut self, x: &Block, mass_image: &Block, out: &mut Block) -> Result<()> {
+        self.times(if self.takes_image { mass_image } else { x }, out)
     }
 
     fn value(&self, image: f64) -> f64 {
@@ -115,8 +117,14 @@ pub(crate) fn by_quotient(context: &mut Context<'_>, mut turn: Turn) -> Result<O
     let (operator, patience) =
         (given.quotient, turn.patience(DEFAULT_ITERATIONS / 2, settings, problem.stats));
     let settings = Settings { max_iterations: patience.or(settings.max_iterations), ..*settings };
-    let transform =
-        &mut Quotient { problem, question: *question, operator, width, tolerance: settings.tolerance };
+    let transform = &mut Quotient {
+        problem,
+        question: *question,
+        operator,
+        takes_image: given.takes_image,
+        width,
+        tolerance: settings.tolerance,
+    };
     let found = Lanczos { problem, transform, random, settings, radius: None }
         .solve(std::mem::take(&mut turn.start), monitor)?;
     if patience.is_some() && found.verdict.status == Status::IterationLimit {

@@ -20,7 +20,8 @@ fn plan(a: &dyn Operator, count: usize, goal: Goal, request: Request<'_>) -> Pla
         constraints: None,
         gradients: None,
     };
-    let given = Given { quotient: request.quotient, quotient_width: 2, inverse: request.inverse };
+    let given =
+        Given { quotient: request.quotient, quotient_width: 2, inverse: request.inverse, ..Given::default() };
     let mass = validate(&mut pencil, stats, &question, &[], None).unwrap();
     let options = request.into_options(&pencil.space, stats).unwrap();
     Plan::new(&mut Task { pencil: &pencil, stats, mass, question, given, options, goal, complex: false })
