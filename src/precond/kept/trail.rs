@@ -8,7 +8,7 @@ use crate::operator::Pencil;
 use crate::{Block, Result};
 
 /// The steps that are kept. A polynomial through more would amplify their own errors by more than it gains.
-const STEPS: usize = 4;
+const STEPS: usize = 6;
 /// The columns of the noise: as many as block Lanczos starts with at most.
 const WIDTH: usize = 8;
 /// A further step is used if it changes the prediction by less than this share of what the one before did.
