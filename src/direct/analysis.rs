@@ -263,7 +263,7 @@ impl Analysis {
         let row = |k: usize| self.order.get(k).map_or(0, |&row| self.parts * row as usize);
         prefetch(matrix.pattern.starts.as_ptr().wrapping_add(row(k + 2 * AHEAD)));
         let span = matrix.pattern.span(row(k + AHEAD));
-        for at in [span.start, span.end] {
+        for at in [span.start, span.start + span.len().min(16) / 2, span.start + span.len().min(16)] {
             prefetch(matrix.pattern.indices.as_ptr().wrapping_add(at));
             prefetch(matrix.values.as_ptr().wrapping_add(at));
             other.iter().for_each(|other| prefetch(other.values.as_ptr().wrapping_add(at)));

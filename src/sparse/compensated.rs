@@ -2,8 +2,8 @@
 
 use super::csr::Csr;
 use crate::Block;
-use crate::dense::simd::vectorized;
-use crate::dense::{View, for_tasks};
+use crate::dense::for_tasks;
+use crate::dense::simd::over_rows;
 use std::borrow::Cow;
 
 impl Csr {
@@ -16,17 +16,16 @@ impl Csr {
             let padded = || x.select((first..first + LANES).map(|j| j.min(x.cols() - 1)));
             let panel = if x.cols() == LANES { Cow::Borrowed(x) } else { Cow::Owned(padded()) };
             let ghosts = self.pattern.fetch(panel.view());
-            let (own, ghosts) = (panel.view(), View::new(&ghosts, ghosts.len() / LANES, LANES));
+            let (own, ghosts) = (panel.as_slice().as_chunks::<LANES>().0, ghosts.as_chunks::<LANES>().0);
             for_tasks(product.view_mut().slice_cols(first..first + width), |rows, mut out| {
-                vectorized(
+                over_rows(
+                    size_of::<[f64; LANES]>(),
                     #[inline(always)]
-                    || {
+                    |_| {
                         for (at, i) in rows.enumerate() {
                             let (mut sum, mut lost) = ([0.0; LANES], [0.0; LANES]);
                             for (j, entry) in self.row(i) {
-                                let row =
-                                    if j < own.rows() { own.row(j) } else { ghosts.row(j - own.rows()) };
-                                let row = &row[..LANES];
+                                let row = own.get(j).unwrap_or_else(|| &ghosts[j - own.len()]);
                                 for lane in 0..LANES {
                                     let term = entry * row[lane];
                                     let next = sum[lane] + term;
