@@ -56,7 +56,7 @@ impl Start {
 
     /// The block's width, for so many `pairs`. Without noise, a wide block takes hardly more columns than a narrow one.
     pub(super) fn widened(&self, width: usize, pairs: usize) -> usize {
-        if self.witness == Witness::Count && pairs > 2 * WIDE { width.max(WIDE) } else { width }
+        if self.witness == Witness::Count && pairs > WIDE { width.max(WIDE) } else { width }
     }
 
     /// The next Ritz value on each side cannot become a wanted one once its error is below this.
