@@ -44,7 +44,9 @@ pub(super) struct Start {
 
 impl Start {
     pub(super) fn new(known: Block, transform: &mut dyn Transform) -> Self {
-        let may_count = transform.solver().is_some_and(|solver| solver.solves_per_move() <= WORTH_A_COUNT);
+        // Only a step with Op would take a start out of the null space of B.
+        let may_count = !transform.has_null_space()
+            && transform.solver().is_some_and(|solver| solver.solves_per_move() <= WORTH_A_COUNT);
         Self { known: Block::default(), witness: if may_count { Witness::Count } else { Witness::Noise } }
             .resumed(known)
     }
@@ -82,9 +84,9 @@ impl Start {
             0 => noise(pencil, random, width),
             _ => combinations(&self.known, width, random),
         };
-        if self.witness == Witness::Count && !transform.has_null_space() {
+        if self.witness == Witness::Count {
             return Ok(block);
-        } else if self.witness != Witness::Count && self.known.cols() > 0 {
+        } else if self.known.cols() > 0 {
             // Each mode has about unit weight in the noise, and an equal share of the mass in the combinations.
             let share = WARM_NOISE * tolerance.clamp(DEFAULT_TOLERANCE, ROUGHEST_ERROR);
             let weight = |&mass: &f64| if mass > 0.0 { share * (mass / pairs as f64).sqrt() } else { 1.0 };
@@ -95,6 +97,11 @@ impl Start {
         if let Some(latest) = locked.latest(NEIGHBOURS) {
             // The solve would amplify dominant vectors until nothing else was left.
             block.add_products(&[latest], &pencil.mass_gram(&[latest], &block)?.scaled(-1.0));
+        }
+        if self.known.cols() > 0 {
+            // Columns may differ only by their noise. If that came out after the solve, it would magnify its errors.
+            let gram = pencil.scalars().gram(&pencil.space, &[block.view()], &pencil.times_b(&block)?);
+            pencil.scalars().transform(&mut block, None, &gram.symmetric_part().gram_schmidt(0.0));
         }
         if transform.always_improves() {
             let raw = std::mem::take(&mut block);
