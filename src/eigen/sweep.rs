@@ -4,15 +4,16 @@ use super::{Eigenpairs, Eigs};
 use crate::dense::{Scalars, Small, ascending, max_abs};
 use crate::operator::{Promoted, apply_checked};
 use crate::precond::Kept;
-use crate::{Block, ErrorKind, Operator, Request, Result, Wanted};
+use crate::{Block, ErrorKind, Operator, Request, Result, Status, Wanted};
 
 /// The slopes of a repeated value's copies count as one if they differ by less than this share of the largest term.
 const ALIKE: f64 = 1e-6;
 
 /// Solves a series of eigenproblems whose matrices change a little from one to the next.
 ///
-/// It keeps the ordering of the unknowns, the symbolic analysis or the multigrid hierarchy, and the last vectors. Each
-/// result is checked as a separate solve's is, so a value that crosses in from outside is found.
+/// It keeps the ordering of the unknowns, the symbolic analysis or the multigrid hierarchy, and the last vectors, from
+/// which it predicts the next. Each result is checked as a separate solve's is, so a value that crosses in from outside
+/// is found.
 ///
 /// ```
 /// use riemsolve::{Sweep, gallery};
@@ -82,12 +83,20 @@ impl Sweep {
         }
         // A new binding, which may borrow the above.
         let mut request = request;
+        let is_warm = request.start.is_none() && (has_trail || start.is_some());
         (request.kept, request.start) = (Some(&self.kept), request.start.or(start.as_ref()));
         let has_extra = self.count > 0
             && request.mass_share.is_none()
             && matches!(wanted, Wanted::End(_) | Wanted::Near(_));
-        let more =
-            has_extra.then(|| Eigs::new(a, self.count.saturating_add(1)).request(request.lend()).solve());
+        let with_extra =
+            |request: Request<'_>| Eigs::new(a, self.count.saturating_add(1)).request(request).solve();
+        let mut more = has_extra.then(|| with_extra(request.lend()));
+        // A sweep must not fail where a separate solve would succeed.
+        if is_warm && matches!(&more, Some(Ok(pairs)) if pairs.status == Status::Stalled) {
+            self.kept.forget_trail();
+            request.start = None;
+            more = with_extra(request.lend()).ok().map(Ok).or(more);
+        }
         let last = match more {
             Some(Ok(pairs)) => {
                 let farthest =
