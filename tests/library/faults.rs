@@ -277,6 +277,20 @@ fn a_gramian_is_right_or_falls_short_with_its_best_factor() {
     }
 }
 
+/// The start has fewer columns than a block, and the target is an eigenvalue, which drowns the others at first.
+#[test]
+fn a_narrow_start_does_not_stall_a_search_beside_multipliers() {
+    let (n, held) = (300, 30);
+    let ties = (0..held).flat_map(|i| [(n + i, i, 1.0), (i, n + i, 1.0)]);
+    let a = matrix(n + held, chain(n).triplets().chain(ties));
+    let (b, all) = (diagonal((0..n + held).map(|i| f64::from(i < n))), chain_values(n - held, n - held));
+    for seed in 0..8 {
+        let start = Block::random(n + held, 3, seed);
+        let pairs = Eigs::new(&a, 60).mass(&b).near(all[2]).start(&start).solve().unwrap();
+        assert_solved(&a, Some(&b), &pairs, &all[..60]);
+    }
+}
+
 #[test]
 fn a_lagrange_multiplier_is_solved_by_a_factor_and_else_named_at_once() {
     let tie = matrix(901, [(900, 0, 1.0), (0, 900, 1.0), (900, 1, -1.0), (1, 900, -1.0)]);
