@@ -4,7 +4,7 @@ use crate::Result;
 use std::cell::Cell;
 use std::path::Path;
 use std::sync::atomic::{AtomicUsize, Ordering};
-use std::time::{Duration, Instant};
+use std::time::Instant;
 
 /// Where the system does not tell, a solver plans with this much unless it is given a budget, and only what no machine
 /// has is refused.
@@ -83,11 +83,16 @@ fn ask_system(sharers: usize) -> Option<f64> {
 }
 
 fn available() -> Option<f64> {
-    /// Asking takes as long as a small solve, and little memory can be filled in this time.
-    const FRESH: Duration = Duration::from_millis(10);
+    /// Asking takes as long as a small solve. So an answer holds until this share of it could be filled, at so many
+    /// bytes a second.
+    const SHARE: f64 = 0.02;
+    const FILLING: f64 = 1e10;
     thread_local!(static LAST: Cell<Option<(Instant, Option<f64>)>> = const { Cell::new(None) });
     let ask = || (Instant::now(), ask_system(SHARERS.load(Ordering::Relaxed)));
-    let (asked, bytes) = LAST.get().filter(|(asked, _)| asked.elapsed() < FRESH).unwrap_or_else(ask);
+    let holds = |(asked, bytes): &(Instant, Option<f64>)| {
+        FILLING * asked.elapsed().as_secs_f64() < SHARE * bytes.unwrap_or(ASSUMED)
+    };
+    let (asked, bytes) = LAST.get().filter(holds).unwrap_or_else(ask);
     LAST.set(Some((asked, bytes)));
     bytes
 }
