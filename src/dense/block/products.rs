@@ -3,7 +3,7 @@
 use super::vectors::{self, STREAMS};
 use super::{Block, Space, View, ViewMut, add_gram, add_product, for_tasks, set_product};
 use crate::dense::small::Small;
-use crate::parallel::{CHUNK_ROWS, chunks, pieces, task_ranges};
+use crate::parallel::{CHUNK_ROWS, pieces, task_ranges};
 use std::ops::Range;
 
 /// One or two columns have room in the cache for longer chunks, and need them to repay a call.
@@ -111,7 +111,7 @@ impl Block {
         }
         for_tasks(self.view_mut(), |rows, mut part| {
             let mut scratch = Block::zeros(CHUNK_ROWS, c.cols());
-            for chunk in chunks(0..rows.len()) {
+            for chunk in chunks_of(c.cols(), 0..rows.len()) {
                 scratch.reshape(chunk.len(), c.cols());
                 set_product(scratch.view_mut(), part.as_view().slice_rows(chunk.clone()), c.view());
                 part.slice_rows(chunk).copy_from(scratch.view());

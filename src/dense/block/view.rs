@@ -181,6 +181,7 @@ pub(crate) fn copy_row<T: Copy>(to: &mut [T], from: &[T]) {
     }
     assert!(to.len() == from.len());
     match from.len() {
+        1 => copy::<T, 1>(to, from),
         4 => copy::<T, 4>(to, from),
         8 => copy::<T, 8>(to, from),
         16 => copy::<T, 16>(to, from),
