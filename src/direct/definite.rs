@@ -71,9 +71,7 @@ fn lowest_scaled(pencil: &Pencil<'_>, steps: usize) -> Result<f64> {
         y.update_rows(|i, row| row[0] = if scale[i] > 0.0 { row[0] * scale[i] } else { x[(i, 0)] });
         Ok(())
     };
-    Ok(lanczos_ends(&pencil.space, (steps, 0), &mut apply, &mut |_, [lowest, _]| lowest.value < -BLUR)?
-        .low
-        .value)
+    Ok(lanczos_ends(&pencil.space, (steps, 0), &mut apply, None)?.low.value)
 }
 
 fn check_rows(pencil: &Pencil<'_>, diagonal: &[f64]) -> Result<()> {

@@ -39,7 +39,8 @@ fn ends(
         scaled.scale_rows(&scale);
         pencil.combine(&scaled, 1.0, &[-shift.unwrap_or(0.0)], y).map(|_| y.scale_rows(&scale))
     };
-    let ends = stats.time(Phase::Setup, || lanczos_ends(&pencil.space, (steps, 0), &mut apply, enough))?;
+    let ends =
+        stats.time(Phase::Setup, || lanczos_ends(&pencil.space, (steps, 0), &mut apply, Some(enough)))?;
     Ok([ends.low.value, ends.top.value])
 }
 

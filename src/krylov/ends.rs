@@ -27,13 +27,15 @@ pub(crate) struct Ends {
     pub(crate) vectors: Small,
 }
 
-/// The lowest and the highest end of a symmetric operator after at most `steps` steps, or as soon as
-/// `enough(steps so far, ends)` holds.
+/// Whether a run may stop, given its steps so far and both ends.
+pub(crate) type Enough<'e> = &'e mut dyn FnMut(usize, [End; 2]) -> bool;
+
+/// The lowest and the highest end of a symmetric operator after `steps` steps, or as soon as it is `enough`.
 pub(crate) fn lanczos_ends(
     space: &Space,
     (steps, seed): (usize, u64),
     apply: &mut dyn FnMut(&Block, &mut Block) -> Result<()>,
-    enough: &mut dyn FnMut(usize, [End; 2]) -> bool,
+    mut enough: Option<Enough<'_>>,
 ) -> Result<Ends> {
     let (n, mut current) = (space.local(), Random::new(!seed).block(space, 1));
     let (mut previous, mut next) = (Block::zeros(n, 1), Block::zeros(n, 1));
@@ -62,10 +64,11 @@ pub(crate) fn lanczos_ends(
             residual: beta * vector[step - 1].abs(),
             weight: vector[0].powi(2),
         };
-        if step == steps
-            || beta <= EXHAUSTED * max_abs(&projected.diagonal)
-            || enough(step, [projected.lowest()?, projected.highest()?].map(end))
-        {
+        let mut is_over = step == steps || beta <= EXHAUSTED * max_abs(&projected.diagonal);
+        if !is_over && let Some(enough) = &mut enough {
+            is_over = enough(step, [projected.lowest()?, projected.highest()?].map(end));
+        }
+        if is_over {
             let (values, vectors) = projected.dense().eigh()?;
             let all = Vec::from_iter((0..step).map(|j| end((values[j], vectors.column(j)))));
             let vectors = Small::from_fn(step, step, |i, j| vectors[(i, j)] / lengths[i]);

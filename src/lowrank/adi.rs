@@ -52,7 +52,7 @@ fn highest_value(pencil: &Pencil<'_>) -> Result<f64> {
         scaled.scale_rows(&scale);
         pencil.apply_a(&scaled, y).map(|()| y.scale_rows(&scale))
     };
-    Ok(lanczos_ends(&pencil.space, (STEPS, 0), &mut apply, &mut |_, _| false)?.top.value)
+    Ok(lanczos_ends(&pencil.space, (STEPS, 0), &mut apply, None)?.top.value)
 }
 
 /// A Z Zᵀ B + B Z Zᵀ A = F Fᵀ − W Wᵀ, but for rounding.

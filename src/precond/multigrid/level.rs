@@ -84,7 +84,7 @@ fn spectral_radii(a: &Csr, b: Option<&Csr>, diagonals: &[Vec<f64>; 2]) -> Result
     };
     let is_near = |top: End| RADIUS_MARGIN * top.value > 0.95 * bound;
     let Ends { top, .. } =
-        lanczos_ends(a.space(), (RADIUS_STEPS, 0), &mut apply, &mut |_, [_, top]| is_near(top))?;
+        lanczos_ends(a.space(), (RADIUS_STEPS, 0), &mut apply, Some(&mut |_, [_, top]| is_near(top)))?;
     let radius = if is_near(top) { bound } else { (RADIUS_MARGIN * top.value).max(1.0) };
     Ok([radius, b.map_or(1.0, |b| row_sum_bound(b, &jacobi(1)))])
 }

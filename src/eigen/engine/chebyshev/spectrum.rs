@@ -128,7 +128,8 @@ pub(crate) fn estimate_spectrum(
         let passes = predicted_passes(&crowds, width);
         step >= STEPS || (step >= LEAST_STEPS && (passes > HOPELESS || (bounded && passes <= FEW_PASSES)))
     };
-    let Ends { low, top, all, vectors } = lanczos_ends(space, (STEPS + 1, seed), &mut apply, &mut enough)?;
+    let Ends { low, top, all, vectors } =
+        lanczos_ends(space, (STEPS + 1, seed), &mut apply, Some(&mut enough))?;
     let ([low, top], passes) = ([low, top].map(of_pencil), predicted_passes(&crowds, width));
     let (entries, rows) = (
         space.total(pencil.a.csr().map_or(0, |a| a.stored()) as f64) / space.ranks() as f64,
