@@ -34,10 +34,28 @@ def test_an_end_takes_about_as_few_products_as_in_arpack(a, k):
 
 def test_an_inverse_gets_few_solves_and_finds_both_copies():
     a = sparse.block_diag([grid(25, 41)] * 2, format="csc")
-    for matrix, values, most in ((grid().tocsc(), grid_values(), 50), (a, grid_values(25, 41).repeat(2), 75)):
+    for matrix, values, most in ((grid().tocsc(), grid_values(), 47), (a, grid_values(25, 41).repeat(2), 72)):
         inverse, shapes = counted(splu(matrix).solve)
         assert_allclose(riemsolve.eigsh(matrix, 6, sigma=0, OPinv=inverse)[0], values[:6], rtol=1e-12)
         assert len(shapes) <= most
+
+
+@pytest.mark.parametrize("gap", [1e-2, 1e-5, 1e-9])
+@pytest.mark.parametrize("unit", [1e-60, 1, 1e60])
+def test_an_inverse_near_a_value_misses_no_light_mode(gap, unit):
+    """The start is two powers of the inverse, so one mode drowns the others in it."""
+    exact, masses = np.arange(1.0, 301), np.where(np.arange(300) % 3, 1e-10, 1.0) * unit
+    a, m, sigma = sparse.diags(exact * masses), sparse.diags(masses), 20 + gap
+    inverse = LinearOperator(a.shape, lambda x: x / ((exact - sigma) * masses), dtype=float)
+    assert_allclose(riemsolve.eigsh(a, 7, m, sigma, OPinv=inverse)[0], exact[16:23], rtol=1e-12)
+
+
+def test_an_inverse_that_is_not_symmetric_is_declined_at_once():
+    a = (grid() + sparse.diags(np.linspace(0, 0.01, N - 1), 1)).tocsc()
+    inverse, shapes = counted(splu(a).solve)
+    with pytest.raises(riemsolve.FallbackWarning, match="not symmetric"):
+        riemsolve.eigsh(a, 4, sigma=0, OPinv=inverse)
+    assert len(shapes) == 2
 
 
 @pytest.mark.parametrize("highest", [10, 100])

@@ -197,11 +197,18 @@ impl<'a> Eigs<'a> {
             let Request { wanted, buckling, deflate, quotient, quotient_width, inverse, fixed, .. } = request;
             let question = Question { count, wanted, buckling, constraints: deflate, gradients: None };
             question.check()?;
+            let takes_image = request.quotient_takes_image;
+            let given = Given { quotient, quotient_width, takes_image, powered: None, inverse };
             let (operands, space) = (Operands::new(a, request.mass), request.space.as_ref());
+            let by_powers = given.begins_with_powers(&question);
+            let operands = if by_powers { operands.unprobed() } else { operands };
             let mut pencil = match request.kept {
                 Some(kept) => kept.pencil(operands, space, stats)?,
                 None => operands.pencil(space, stats)?,
             };
+            given.check(&pencil, &question)?;
+            let powered = if by_powers { given.probe(&mut pencil, request.seed, stats)? } else { None };
+            let given = Given { powered: powered.as_ref(), ..given };
             let predicted = request.kept.map(|kept| kept.predict(&pencil)).transpose()?.flatten();
             // A new binding, which may borrow the above.
             let mut request = request;
@@ -213,12 +220,8 @@ impl<'a> Eigs<'a> {
                 request.start.get_or_insert(guess);
             }
             let edges = edges_of(&pencil, &mut request)?;
-            let (given, mut options) = (
-                Given { quotient, quotient_width, takes_image: request.quotient_takes_image, inverse },
-                request.into_options(&pencil.space, stats)?,
-            );
+            let mut options = request.into_options(&pencil.space, stats)?;
             options.preferences.hints.edges = edges.as_ref();
-            given.check(&pencil, &question)?;
             deflate.map_or(Ok(()), |block| check_input(&pencil.space, block, "the deflation block"))?;
             if is_worth_storing(&pencil, &question, &given, &options.preferences) {
                 pencil.store_operators()?;

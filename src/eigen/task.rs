@@ -1,12 +1,13 @@
 //! A checked question, as the planner gets it.
 
-use super::problem::Problem;
+use super::problem::{Problem, noise};
 use super::transformation::Question;
+use crate::dense::{Random, Space};
 use crate::direct::Mass;
 use crate::monitor::Stats;
-use crate::operator::Pencil;
+use crate::operator::{Pencil, apply_checked};
 use crate::request::Options;
-use crate::{Operator, Result, Wanted};
+use crate::{Block, Operator, Result, Wanted, Which};
 
 /// What is to be done with a question.
 #[derive(Clone, Copy, PartialEq)]
@@ -29,11 +30,27 @@ pub(crate) struct Given<'a> {
     pub(crate) quotient_width: usize,
     /// Whether it gets B x in place of x.
     pub(crate) takes_image: bool,
+    /// Noise that it has been applied to already.
+    pub(crate) powered: Option<&'a Block>,
     /// (A − σB)⁻¹, at the question's target.
     pub(crate) inverse: Option<&'a dyn Operator>,
 }
 
 impl Given<'_> {
+    /// Whether a run would begin with the steps that a [`probe`](Self::probe) takes.
+    pub(super) fn begins_with_powers(&self, question: &Question<'_>) -> bool {
+        let is_plain = question.wanted == Wanted::End(Which::Magnitude) && question.constraints.is_none();
+        is_plain && self.quotient.is_some() && self.takes_image && self.quotient_width <= 1
+    }
+
+    /// Probes a closure A by the quotient, and returns the noise that this has [`powered`](Self::powered). Collective.
+    pub(super) fn probe(&self, pencil: &mut Pencil<'_>, seed: u64, stats: &Stats) -> Result<Option<Block>> {
+        let Some(quotient) = self.quotient.filter(|_| pencil.a.is_free()) else { return Ok(None) };
+        // The search for copies needs noise that is independent of this, and draws it from the seed itself.
+        let (noise, space) = (noise(pencil, &mut Random::new(!seed), 1), pencil.space.clone());
+        pencil.probe_by_powers(noise, &|x, out| apply_quotient(quotient, (&space, stats), x, out))
+    }
+
     /// Collective.
     pub(super) fn check(&self, pencil: &Pencil<'_>, question: &Question<'_>) -> Result<()> {
         ensure!(
@@ -54,6 +71,16 @@ impl Given<'_> {
         };
         pencil.space.agree(fits("B⁻¹A", self.quotient).and(fits("the inverse", self.inverse)))
     }
+}
+
+/// Collective.
+pub(super) fn apply_quotient(
+    quotient: &dyn Operator,
+    (space, stats): (&Space, &Stats),
+    x: &Block,
+    out: &mut Block,
+) -> Result<()> {
+    stats.products(x.cols(), 0, || apply_checked(quotient, "the operator B⁻¹A", space, x, out))
 }
 
 pub(crate) struct Task<'a> {

@@ -144,7 +144,7 @@ impl<'a> FixedRank<'a> {
             });
         }
         let left = Operands::new(a, None).real_pencil(None, stats)?;
-        let right = Operands { a: b, b: None, names: ["B", "I"] }.real_pencil(None, stats)?;
+        let right = Operands::new(b, None).named(["B", "I"]).real_pencil(None, stats)?;
         ensure!(
             !left.space.is_distributed(),
             Unsupported,

@@ -45,16 +45,8 @@ pub(crate) fn check_input(space: &Space, block: &Block, name: &str) -> Result<()
     Ok(())
 }
 
-/// Checks an operator by its `image` of a random `probe`, and returns an estimate of its norm.
-pub(super) fn check_probe(
-    space: &Space,
-    probe: &Block,
-    image: &Block,
-    (name, complex): (&str, bool),
-) -> Result<f64> {
-    let forms = space.gram(probe, image);
-    let typical = space.norm(image) / (image.cols() as f64).sqrt();
-    let asymmetry = forms.plus(-1.0, &forms.transpose()).frobenius();
+/// Refuses an operator by the `asymmetry` of a probe, whose products have a `typical` size.
+pub(super) fn check_symmetry(asymmetry: f64, typical: f64, (name, complex): (&str, bool)) -> Result<()> {
     ensure!(
         asymmetry <= PROBE_TOLERANCE * typical,
         NotSymmetric,
@@ -62,6 +54,20 @@ pub(super) fn check_probe(
         if complex { "Hermitian" } else { "symmetric" },
         asymmetry / typical
     );
+    Ok(())
+}
+
+/// Checks an operator by its `image` of a random `probe`, and returns an estimate of its norm.
+pub(super) fn check_probe(
+    space: &Space,
+    probe: &Block,
+    image: &Block,
+    described: (&str, bool),
+) -> Result<f64> {
+    let forms = space.gram(probe, image);
+    let typical = space.norm(image) / (image.cols() as f64).sqrt();
+    let asymmetry = forms.plus(-1.0, &forms.transpose()).frobenius();
+    check_symmetry(asymmetry, typical, described)?;
     // The largest entry of the image sees a few huge rows, which a mean would hide.
     Ok(2.0 * space.largest(image.as_slice().iter().map(|value| value.abs())).max(0.0))
 }

@@ -15,10 +15,11 @@ const PROBE_COLUMNS: usize = 3;
 /// A caller's operators, with the names that messages give them.
 #[derive(Clone, Copy)]
 pub(crate) struct Operands<'a> {
-    pub(crate) a: &'a dyn Operator,
+    a: &'a dyn Operator,
     /// The identity if there is none.
-    pub(crate) b: Option<&'a dyn Operator>,
-    pub(crate) names: [&'static str; 2],
+    b: Option<&'a dyn Operator>,
+    names: [&'static str; 2],
+    probes_a: bool,
 }
 
 /// Checks an operator, which must live on `space` if that is given, and tells its space.
@@ -62,16 +63,31 @@ fn checked_side<'a>(
     if let Some(diagonal) = &diagonal {
         check_input(&space, &Block::copied(diagonal.len(), 1, diagonal), &format!("the diagonal of {name}"))?;
     }
-    let mut side = Side::with(Form::Free { operator, negated: false }, name, diagonal, 0.0);
-    let (probe, mut image) = (Random::new(0).block(&space, PROBE_COLUMNS), Block::default());
-    side.apply(&space, Scalars::of(operator.is_complex()), &probe, &mut image)?;
-    side.norm = check_probe(&space, &probe, &image, (name, operator.is_complex()))?;
-    Ok((side, space))
+    Ok((Side::with(Form::Free { operator, negated: false }, name, diagonal, 0.0), space))
+}
+
+/// Checks that a closure is symmetric, and estimates its norm.
+fn probe(side: &mut Side<'_>, space: &Space, complex: bool) -> Result<()> {
+    if side.is_free() {
+        let (probe, mut image) = (Random::new(0).block(space, PROBE_COLUMNS), Block::default());
+        side.apply(space, Scalars::of(complex), &probe, &mut image)?;
+        side.norm = check_probe(space, &probe, &image, (side.name, complex))?;
+    }
+    Ok(())
 }
 
 impl<'a> Operands<'a> {
     pub(crate) fn new(a: &'a dyn Operator, b: Option<&'a dyn Operator>) -> Self {
-        Self { a, b, names: ["A", "B"] }
+        Self { a, b, names: ["A", "B"], probes_a: true }
+    }
+
+    pub(crate) fn named(self, names: [&'static str; 2]) -> Self {
+        Self { names, ..self }
+    }
+
+    /// Leaves the symmetry and the norm of a closure A to [`Pencil::probe_by_powers`].
+    pub(crate) fn unprobed(self) -> Self {
+        Self { probes_a: false, ..self }
     }
 
     /// If one operator is complex, both must be. `space` is for rows spread over ranks. Collective.
@@ -88,10 +104,14 @@ impl<'a> Operands<'a> {
     ) -> Result<Pencil<'a>> {
         stats.time(Phase::Setup, || {
             let (mut a, space) = checked_side(self.a, self.names[0], space, stats, of_a)?;
+            if self.probes_a {
+                probe(&mut a, &space, self.a.is_complex())?;
+            }
             let mut b = match self.b {
                 Some(b) => checked_side(b, self.names[1], Some(&space), stats, of_b)?.0,
                 None => Side::identity(&space),
             };
+            probe(&mut b, &space, self.b.is_some_and(Operator::is_complex))?;
             if let (Form::Sparse(a), Form::Sparse(b)) = (&mut a.form, &mut b.form) {
                 a.adopt_pattern_of(b);
                 if let Some(spread) = a.spread_over(b) {

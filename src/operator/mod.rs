@@ -11,6 +11,7 @@ mod interface;
 mod owned;
 mod penalties;
 mod pencil;
+mod powers;
 mod rectangular;
 mod rounding;
 mod scales;

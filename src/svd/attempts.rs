@@ -130,7 +130,7 @@ impl Decomposition<'_> {
         });
         let stored = self.fits_gram(side).then(|| stats.time(Phase::Setup, || products.gram(side))).flatten();
         let gram: &dyn Operator = stored.as_ref().map_or(&free, |stored| stored);
-        let mut pencil = Operands { a: gram, b: None, names: ["AᵀA", "I"] }.pencil(Some(space), stats)?;
+        let mut pencil = Operands::new(gram, None).named(["AᵀA", "I"]).pencil(Some(space), stats)?;
         let wanted = Wanted::End(if self.smallest { Which::Smallest } else { Which::Largest });
         let question = Question { count, wanted, buckling: false, constraints: None, gradients: None };
         let mass = stats.time(Phase::Setup, || validate(&mut pencil, stats, &question, &[], None))?;

@@ -8,8 +8,8 @@ use crate::eigen::convergence::{Answer, BLUR, LooseBounds, MethodUsed, conclude}
 use crate::eigen::driver::{Outcome, Turn};
 use crate::eigen::lanczos::{FINEST_ERROR, Lanczos, ROUGHEST_ERROR, Transform};
 use crate::eigen::problem::Problem;
+use crate::eigen::task::apply_quotient;
 use crate::eigen::transformation::Question;
-use crate::operator::apply_checked;
 use crate::request::{DEFAULT_ITERATIONS, Settings};
 use crate::{Block, Operator, Result, Status};
 
@@ -26,6 +26,7 @@ struct Quotient<'s> {
     /// `None` stands for A, where B = I.
     operator: Option<&'s dyn Operator>,
     takes_image: bool,
+    powered: Option<Block>,
     width: usize,
     tolerance: f64,
 }
@@ -36,9 +37,7 @@ impl Quotient<'_> {
         match self.operator {
             None => pencil.apply_a(x, out)?,
             Some(operator) => {
-                stats.products(x.cols(), 0, || {
-                    apply_checked(operator, "the operator B⁻¹A", &pencil.space, x, out)
-                })?;
+                apply_quotient(operator, (&pencil.space, stats), x, out)?;
                 if pencil.negated {
                     out.scale(-1.0);
                 }
@@ -87,6 +86,10 @@ impl Transform for Quotient<'_> {
         self.width
     }
 
+    fn take_powered_noise(&mut self) -> Option<Block> {
+        self.powered.take()
+    }
+
     fn has_null_space(&self) -> bool {
         self.problem.mass.rank != MassRank::Full
     }
@@ -122,6 +125,7 @@ pub(crate) fn by_quotient(context: &mut Context<'_>, mut turn: Turn) -> Result<O
         question: *question,
         operator,
         takes_image: given.takes_image,
+        powered: given.powered.take().filter(|_| turn.start.cols() == 0).cloned(),
         width,
         tolerance: settings.tolerance,
     };

@@ -81,7 +81,7 @@ impl Start {
         locked: &Locked,
     ) -> Result<Block> {
         let mut block = match self.known.cols() {
-            0 => noise(pencil, random, width),
+            0 => transform.take_powered_noise().unwrap_or_else(|| noise(pencil, random, width)),
             _ => combinations(&self.known, width, random),
         };
         if self.witness == Witness::Count {

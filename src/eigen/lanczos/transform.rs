@@ -22,6 +22,11 @@ pub(crate) trait Transform {
     /// The columns of a block, for so many pairs.
     fn block_width(&self, count: usize) -> usize;
 
+    /// Noise for the first run that has had steps with Op already, if there is some.
+    fn take_powered_noise(&mut self) -> Option<Block> {
+        None
+    }
+
     /// Whether an image stands for no value, or for an infinite one.
     fn is_void(&self, _image: f64) -> bool {
         false

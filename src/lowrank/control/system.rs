@@ -24,7 +24,7 @@ pub(super) fn checked<'a>(
     stats: &'a Stats,
 ) -> Result<Checked<'a>> {
     let mut pencil =
-        Operands { a, b: request.mass, names: ["A", "E"] }.real_pencil(request.space.as_ref(), stats)?;
+        Operands::new(a, request.mass).named(["A", "E"]).real_pencil(request.space.as_ref(), stats)?;
     let options = request.into_options(&pencil.space, stats)?;
     let settings = options.settings;
     ensure!(settings.step == Step::Subspace, InvalidOption, "only the subspace step solves for a model");
