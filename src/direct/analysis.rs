@@ -243,7 +243,7 @@ impl Analysis {
                 while below != 0 {
                     let at = first + below.trailing_zeros() as usize;
                     let term = weight * values[at] + others.map_or(0.0, |others| shift * others[at]);
-                    let is_real = (indices[at] as usize + offset) % T::PARTS == 0;
+                    let is_real = (indices[at] as usize + offset).is_multiple_of(T::PARTS);
                     add(position(at), if is_real { term.into() } else { T::from_parts(0.0, term) });
                     below &= below - 1;
                 }

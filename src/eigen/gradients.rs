@@ -20,7 +20,7 @@ const PRECISELY: Stop = Stop::new(1e-13, 200);
 /// Solves with GᵀBG.
 enum Poisson {
     Factor(Factored),
-    Multigrid(Csr, Box<Multigrid>, Krylov),
+    Multigrid(Csr, Box<Multigrid>, Box<Krylov>),
 }
 
 /// Independent columns G with A G = 0.
@@ -165,7 +165,7 @@ impl Gradients {
                         1.0,
                         &Hints { node_size: Some(1), ..Hints::default() },
                     )?;
-                    Poisson::Multigrid(laplacian, Box::new(cycle), Krylov::new(Inner::Cg))
+                    Poisson::Multigrid(laplacian, Box::new(cycle), Box::new(Krylov::new(Inner::Cg)))
                 }
             };
         Ok(Self {

@@ -363,6 +363,7 @@ impl Fused {
 
 /// As [`vectorized`], for loops over rows of so many `bytes`. They take AVX-512 if they fill its registers.
 #[inline(always)]
+#[cfg_attr(not(target_arch = "x86_64"), expect(unused_variables))]
 pub(crate) fn over_rows<R>(bytes: usize, work: impl FnOnce(Fused) -> R) -> R {
     #[cfg(target_arch = "x86_64")]
     match pulp::Arch::new() {
