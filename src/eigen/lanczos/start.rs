@@ -73,20 +73,23 @@ impl Start {
 
     /// The first block of a run for so many `pairs`, and that `tolerance`.
     pub(super) fn block(
-        &self,
+        &mut self,
         pencil: &Pencil<'_>,
         transform: &mut dyn Transform,
         random: &mut Random,
         (width, pairs, tolerance): (usize, usize, f64),
         locked: &Locked,
     ) -> Result<Block> {
-        let mut block = match self.known.cols() {
-            0 => transform.take_powered_noise().unwrap_or_else(|| noise(pencil, random, width)),
-            _ => combinations(&self.known, width, random),
+        let is_warm = self.known.cols() > 0;
+        let mut block = match is_warm {
+            true => combinations(&self.known, width, random),
+            false => transform.take_powered_noise().unwrap_or_else(|| noise(pencil, random, width)),
         };
+        // The basis needs their room. What a second run could use of the caller's vectors is all in this block.
+        self.known = if self.witness == Witness::Descent { Block::default() } else { block.clone() };
         if self.witness == Witness::Count {
             return Ok(block);
-        } else if self.known.cols() > 0 {
+        } else if is_warm {
             // Each mode has about unit weight in the noise, and an equal share of the mass in the combinations.
             let share = WARM_NOISE * tolerance.clamp(DEFAULT_TOLERANCE, ROUGHEST_ERROR);
             let weight = |&mass: &f64| if mass > 0.0 { share * (mass / pairs as f64).sqrt() } else { 1.0 };
@@ -98,7 +101,7 @@ impl Start {
             // The solve would amplify dominant vectors until nothing else was left.
             block.add_products(&[latest], &pencil.mass_gram(&[latest], &block)?.scaled(-1.0));
         }
-        if self.known.cols() > 0 {
+        if is_warm {
             // Columns may differ only by their noise. If that came out after the solve, it would magnify its errors.
             let gram = pencil.scalars().gram(&pencil.space, &[block.view()], &pencil.times_b(&block)?);
             pencil.scalars().transform(&mut block, None, &gram.symmetric_part().gram_schmidt(0.0));
