@@ -1,17 +1,46 @@
 //! Zeroed storage that starts on a cache line and, when large, lies in huge pages.
 
 use bytemuck::Pod;
-use memmap2::MmapMut;
+use memmap2::{MmapMut, MmapRaw};
 use std::ops::Range;
+use std::sync::Arc;
 
 const CACHE_LINE: usize = 64;
 const HUGE_PAGE: usize = 2 << 20;
 /// From one huge page up, a mapping of its own saves page faults and TLB misses.
 const MAPPED_FROM: usize = HUGE_PAGE;
+/// The same for each of many buffers.
+const MANY_MAPPED_FROM: usize = MAPPED_FROM / 8;
 
 pub(crate) enum Buffer<T> {
-    Heap { items: Vec<T>, start: usize, len: usize },
-    Mapped { map: MmapMut, bytes: Range<usize> },
+    Heap {
+        items: Vec<T>,
+        start: usize,
+        len: usize,
+    },
+    /// The `bytes` lie inside the map, start on a cache line, and belong to this buffer alone.
+    Mapped {
+        map: Arc<MmapRaw>,
+        bytes: Range<usize>,
+    },
+}
+
+/// A mapping with so many `bytes` of zeros, and where they start.
+fn mapping(bytes: usize) -> Option<(Arc<MmapRaw>, usize)> {
+    let map = MmapMut::map_anon(bytes.saturating_add(2 * HUGE_PAGE)).ok()?;
+    // Huge pages lie at multiples of their size. What is skipped is never touched, and takes no memory.
+    let start = map.as_ptr().addr().wrapping_neg() % HUGE_PAGE;
+    #[cfg(test)]
+    tests::MAPPINGS.set(tests::MAPPINGS.get() + 1);
+    #[cfg(target_os = "linux")]
+    {
+        // Only hints: small pages serve where they are refused. A last huge page is taken if it
+        // wastes little, since predictions of memory do not count that.
+        let huge = (bytes + (bytes / 8).min(HUGE_PAGE / 2)) / HUGE_PAGE * HUGE_PAGE;
+        let _ = map.advise(memmap2::Advice::NoHugePage);
+        let _ = map.advise_range(memmap2::Advice::HugePage, start, huge);
+    }
+    Some((Arc::new(map.into()), start))
 }
 
 impl<T: Pod> Buffer<T> {
@@ -21,27 +50,30 @@ impl<T: Pod> Buffer<T> {
 
     /// For one of many that are freed together. The heap would keep their memory, where no larger buffer could use it.
     pub(crate) fn one_of_many(len: usize) -> Self {
-        Self::mapped_from(MAPPED_FROM / 8, len)
+        Self::mapped_from(MANY_MAPPED_FROM, len)
+    }
+
+    /// Any number of buffers that are freed together. Those that are too small for a huge page share some, since the faults
+    /// of small pages would take longer than a pass over them.
+    pub(crate) fn series(len: usize) -> impl Iterator<Item = Self> {
+        const SHARED: usize = 4 * HUGE_PAGE;
+        let size = len.saturating_mul(size_of::<T>());
+        let next = move || match (MANY_MAPPED_FROM..MAPPED_FROM).contains(&size).then(|| mapping(SHARED)) {
+            Some(Some((map, start))) => (start..=start + SHARED - size)
+                .step_by(size.next_multiple_of(CACHE_LINE))
+                .map(|first| Self::Mapped { map: map.clone(), bytes: first..first + size })
+                .collect(),
+            _ => vec![Self::zeros(len)],
+        };
+        std::iter::repeat_with(next).flatten()
     }
 
     #[inline]
     fn mapped_from(least: usize, len: usize) -> Self {
         let bytes = len.saturating_mul(size_of::<T>());
         if bytes >= least
-            && let Ok(map) = MmapMut::map_anon(bytes.saturating_add(2 * HUGE_PAGE))
+            && let Some((map, start)) = mapping(bytes)
         {
-            // Huge pages lie at multiples of their size. What is skipped is never touched, and takes no memory.
-            let start = map.as_ptr().addr().wrapping_neg() % HUGE_PAGE;
-            #[cfg(test)]
-            tests::MAPPINGS.set(tests::MAPPINGS.get() + 1);
-            #[cfg(target_os = "linux")]
-            {
-                // Only hints: small pages serve where they are refused. A last huge page is taken if it
-                // wastes little, since predictions of memory do not count that.
-                let huge = (bytes + (bytes / 8).min(HUGE_PAGE / 2)) / HUGE_PAGE * HUGE_PAGE;
-                let _ = map.advise(memmap2::Advice::NoHugePage);
-                let _ = map.advise_range(memmap2::Advice::HugePage, start, huge);
-            }
             return Self::Mapped { map, bytes: start..start + bytes };
         }
         let slack = CACHE_LINE / size_of::<T>();
@@ -73,7 +105,10 @@ impl<T: Pod> std::ops::Deref for Buffer<T> {
     fn deref(&self) -> &[T] {
         match self {
             Self::Heap { items, start, len } => &items[*start..*start + *len],
-            Self::Mapped { map, bytes } => bytemuck::cast_slice(&map[bytes.clone()]),
+            // SAFETY: by the variant's invariant.
+            Self::Mapped { map, bytes } => bytemuck::cast_slice(unsafe {
+                std::slice::from_raw_parts(map.as_ptr().add(bytes.start), bytes.len())
+            }),
         }
     }
 }
@@ -83,7 +118,10 @@ impl<T: Pod> std::ops::DerefMut for Buffer<T> {
     fn deref_mut(&mut self) -> &mut [T] {
         match self {
             Self::Heap { items, start, len } => &mut items[*start..*start + *len],
-            Self::Mapped { map, bytes } => bytemuck::cast_slice_mut(&mut map[bytes.clone()]),
+            // SAFETY: likewise, and the buffer is borrowed exclusively.
+            Self::Mapped { map, bytes } => bytemuck::cast_slice_mut(unsafe {
+                std::slice::from_raw_parts_mut(map.as_mut_ptr().add(bytes.start), bytes.len())
+            }),
         }
     }
 }
@@ -170,6 +208,21 @@ mod tests {
             let boundary = if bytes < MAPPED_FROM { CACHE_LINE } else { HUGE_PAGE };
             assert_eq!((buffer.len(), buffer.as_mut_ptr().addr() % boundary), (bytes / 8, 0));
             assert!(buffer.iter().all(|&item| item == 0.0));
+        }
+    }
+
+    #[test]
+    fn the_buffers_of_a_series_are_zero_and_apart() {
+        for len in [0, 100, MAPPED_FROM / 64, MAPPED_FROM / 24 + 1, MAPPED_FROM / 8 - 1, MAPPED_FROM / 8] {
+            let mut buffers = Vec::from_iter(Buffer::<f64>::series(len).take(35));
+            for (at, buffer) in buffers.iter_mut().enumerate() {
+                assert_eq!((buffer.len(), buffer.as_ptr().addr() % CACHE_LINE), (len, 0));
+                assert!(buffer.iter().all(|&item| item == 0.0));
+                buffer.fill(at as f64 + 1.0);
+            }
+            for (at, buffer) in buffers.into_iter().enumerate() {
+                assert!(buffer.iter().all(|&item| item == at as f64 + 1.0));
+            }
         }
     }
 

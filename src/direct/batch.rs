@@ -143,8 +143,8 @@ impl Analysis {
             },
         );
         is_definite.then_some(())?;
-        let mut factors = [0; LANES].map(|_| Buffer::zeros(self.stored));
-        let lanes = factors.each_mut().map(|factor| &mut factor[..]);
+        let mut factors = Vec::from_iter(Buffer::series(self.stored).take(LANES));
+        let lanes = factors.first_chunk_mut::<LANES>()?.each_mut().map(|factor| &mut factor[..]);
         for (at, entry) in batch.entries.iter().enumerate() {
             (0..LANES).for_each(|lane| lanes[lane][at] = entry[lane]);
         }
@@ -152,7 +152,7 @@ impl Analysis {
             symmetry: Symmetry::Hermitian,
             triangles: vec![Triangle { panels, turns: Vec::new() }],
         };
-        Some(factors.map(factor).into())
+        Some(factors.into_iter().map(factor).collect())
     }
 }
 

@@ -77,12 +77,18 @@ impl Iterate {
         self.panels.iter().map(Block::view).collect()
     }
 
-    /// Takes a step with each shift, until the residual's norm is `enough`, and returns that norm. The steps become one
-    /// panel, since wide products are the faster ones.
-    fn advance(&mut self, setup: &mut Setup<'_>, shifts: &[f64], enough: f64) -> Result<f64> {
+    /// Takes a step with each shift, until the residual's norm is `enough`, and returns that norm. The steps fill the
+    /// `panel`, since wide products are the faster ones.
+    fn advance(
+        &mut self,
+        setup: &mut Setup<'_>,
+        shifts: &[f64],
+        mut panel: Block,
+        enough: f64,
+    ) -> Result<f64> {
         let (pencil, width, mut residual) = (setup.pencil, self.rest.cols(), f64::INFINITY);
         let (sources, ones) = (width - self.padding, vec![1.0; width]);
-        let (mut panel, mut taken) = (Block::zeros(self.rest.rows(), shifts.len() * sources), 0);
+        let mut taken = 0;
         self.images.reshape(panel.rows(), panel.cols());
         for &shift in shifts {
             self.step.assign(self.rest.view());
@@ -203,9 +209,10 @@ pub(super) fn solve(setup: &mut Setup<'_>, equation: Equation<'_>) -> Result<(Bl
     let mut iterate = Iterate { rest, padding: padding.cols(), ..Iterate::default() };
 
     let mut cost = 0.0;
-    for round in shifts.chunks(ROUND).cycle().take(MAX_CYCLES * SHIFTS / ROUND) {
-        let residual =
-            iterate.advance(setup, round, TARGET * settings.tolerance * equation.scale)? / equation.scale;
+    let rounds = shifts.chunks(ROUND).cycle().take(MAX_CYCLES * SHIFTS / ROUND);
+    for (round, panel) in rounds.zip(Block::series(rows, ROUND * equation.sources.cols())) {
+        let residual = iterate.advance(setup, round, panel, TARGET * settings.tolerance * equation.scale)?
+            / equation.scale;
         stats.count(|counts| counts.iterations += 1);
         let mut parts = pencil.space.gram(&iterate.panels[iterate.panels.len() - 1], equation.sources);
         let first = iterate.weights.len() - parts.rows();

@@ -173,6 +173,11 @@ impl Block {
         (self.rows, self.cols) = (rows, cols);
     }
 
+    /// Any number of blocks of zeros: see [`Buffer::series`].
+    pub(crate) fn series(rows: usize, cols: usize) -> impl Iterator<Item = Self> {
+        Buffer::series(rows * cols).map(move |data| Self { data, rows, cols })
+    }
+
     /// Zeros in the shape of `self`: see [`Buffer::one_of_many`].
     pub(crate) fn one_more(&self) -> Self {
         Self { data: Buffer::one_of_many(self.rows * self.cols), ..*self }
