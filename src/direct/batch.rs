@@ -54,6 +54,8 @@ impl Batch<'_> {
         let (a, b) = &analysis.matrices;
         let (sides, mut local) = ([(a.clone(), b.clone()), (b.clone(), a.clone())], vec![0; columns.len()]);
         for supernode in analysis.supernodes.iter() {
+            // Fresh pages are much cheaper to write first than to read.
+            entries[supernode.values..][..supernode.panels().stored()].fill(Entry::default());
             analysis.rows[supernode.rows.clone()]
                 .iter()
                 .enumerate()

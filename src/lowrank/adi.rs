@@ -167,10 +167,9 @@ impl Iterate {
         };
         let size = energies.len() - empty;
         (self.step, self.weighed, self.images) = Default::default();
-        let mut z = Block::zeros(self.rest.rows(), size);
         let mut coefficients = vectors.select((empty..energies.len()).rev());
         coefficients.scale_rows(&self.weights);
-        z.add_products(&self.views(), &coefficients);
+        let mut z = Block::product(self.rest.rows(), &self.views(), &coefficients);
         self.panels.clear();
 
         let drift = PROBE_MARGIN * self.drift(equation, &z, seed)?;

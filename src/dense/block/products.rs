@@ -65,8 +65,20 @@ impl ViewMut<'_> {
 impl Block {
     /// `self · c`.
     pub(crate) fn times(&self, c: &Small) -> Block {
-        let mut product = Block::zeros(self.rows(), c.cols());
-        product.add_products(&[self.view()], c);
+        Self::product(self.rows(), &[self.view()], c)
+    }
+
+    /// [x₁ x₂ …] c, for blocks of so many `rows`.
+    pub(crate) fn product(rows: usize, xs: &[View<'_>], c: &Small) -> Block {
+        let mut product = Block::zeros(rows, c.cols());
+        for_tasks(product.view_mut(), |rows, mut part| {
+            for chunk in chunks_of(c.cols(), rows.clone()) {
+                let mut own = part.slice_rows(chunk.start - rows.start..chunk.end - rows.start);
+                // A fresh page that is read before it is written faults twice, and stops the other threads too.
+                own.reborrow().into_slice().fill(0.0);
+                own.add_products(xs, chunk, c.view());
+            }
+        });
         product
     }
 
