@@ -1,7 +1,7 @@
 //! The supernodes of a factor: runs of columns that share their rows, and so form dense blocks.
 
 use super::front::Panels;
-use super::solve::Layout;
+use super::layout::Layout;
 use crate::buffer::{prefetch, zeroed};
 use crate::dense::Scalar;
 use crate::graph::{FactorCost, Graph, Ordering, ROOT, inverse};

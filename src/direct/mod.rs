@@ -6,6 +6,7 @@ mod complex_tiles;
 mod definite;
 mod factors;
 mod front;
+mod layout;
 #[cfg(feature = "ldl")]
 mod ldl;
 mod lu;

@@ -5,9 +5,10 @@
 
 use super::Analysis;
 use super::complex_tiles::ComplexSubstitution;
+use super::layout::{Layout, Panel, Segment};
 use super::numeric::Factor;
 use super::parts::Part;
-use super::substitution::{Panel, Pass, Substitution};
+use super::substitution::{Pass, Substitution};
 use super::symmetry::Symmetry;
 use crate::Block;
 use crate::buffer::Buffer;
@@ -24,20 +25,6 @@ const MIN_PART_ENTRIES: f64 = 3e4;
 /// Columns solved in one pass over the factor.
 const PANEL: usize = 24;
 const ABSENT: u32 = u32::MAX;
-
-#[derive(Default)]
-struct Segment {
-    panels: Vec<Panel>,
-    /// Row numbers within the segment.
-    rows: Vec<u32>,
-    /// The block row behind each own row.
-    sources: Vec<u32>,
-    /// The row of the parent's segment behind each further row.
-    borrowed: Vec<u32>,
-    /// Theirs follow it in the workspace, and this is the length of all together.
-    children: Vec<Segment>,
-    extent: usize,
-}
 
 fn contiguous(columns: &[usize]) -> Option<Range<usize>> {
     columns.is_sorted_by(|a, b| a + 1 == *b).then(|| columns[0]..columns[0] + columns.len())
@@ -157,13 +144,6 @@ impl Segment {
             child.backward(pass, work);
         });
     }
-}
-
-/// What all solves on one analysis share.
-pub(super) struct Layout {
-    root: Segment,
-    /// Where each block row is in the workspace.
-    places: Vec<u32>,
 }
 
 impl Layout {

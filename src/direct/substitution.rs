@@ -1,26 +1,15 @@
 //! The kernel of the triangular solves.
 
+use super::layout::Panel;
 use super::numeric::Triangle;
 use super::pivoting::Turn;
 use crate::buffer::prefetch;
 use crate::dense::ViewMut;
 use crate::dense::simd::{Kernel, Lanes};
 use pulp::Simd;
-use std::ops::Range;
 
 /// How many entries of the factor ahead it is asked for, at the least.
 pub(super) const PREFETCHED: usize = 512;
-
-/// A panel of a supernode.
-pub(super) struct Panel {
-    /// That of its first column, in the whole factor.
-    pub(super) position: usize,
-    pub(super) columns: usize,
-    /// Its rows, own columns first, in [`Substitution::rows`].
-    pub(super) rows: Range<usize>,
-    /// Where its column-major block starts in the factor.
-    pub(super) values: usize,
-}
 
 /// Forward substitution with a triangle, or backward with its adjoint.
 #[derive(Clone, Copy)]
