@@ -71,26 +71,24 @@ impl Block {
     /// [x₁ x₂ …] c, for blocks of so many `rows`.
     pub(crate) fn product(rows: usize, xs: &[View<'_>], c: &Small) -> Block {
         let mut product = Block::zeros(rows, c.cols());
-        for_tasks(product.view_mut(), |rows, mut part| {
-            for chunk in chunks_of(c.cols(), rows.clone()) {
-                let mut own = part.slice_rows(chunk.start - rows.start..chunk.end - rows.start);
-                // A fresh page that is read before it is written faults twice, and stops the other threads too.
-                own.reborrow().into_slice().fill(0.0);
-                own.add_products(xs, chunk, c.view());
-            }
-        });
+        product.sum_products(xs, c, false);
         product
     }
 
     /// `self += [x₁ x₂ …] c`.
     pub(crate) fn add_products(&mut self, xs: &[View<'_>], c: &Small) {
+        self.sum_products(xs, c, true);
+    }
+
+    fn sum_products(&mut self, xs: &[View<'_>], c: &Small, accumulate: bool) {
         for_tasks(self.view_mut(), |rows, mut part| {
             for chunk in chunks_of(c.cols(), rows.clone()) {
-                part.slice_rows(chunk.start - rows.start..chunk.end - rows.start).add_products(
-                    xs,
-                    chunk,
-                    c.view(),
-                );
+                let mut own = part.slice_rows(chunk.start - rows.start..chunk.end - rows.start);
+                if !accumulate {
+                    // Zeros too: a fresh page that is read before it is written faults twice.
+                    own.reborrow().into_slice().fill(0.0);
+                }
+                own.add_products(xs, chunk, c.view());
             }
         });
     }
