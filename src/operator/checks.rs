@@ -69,7 +69,7 @@ pub(super) fn check_probe(
     let asymmetry = forms.plus(-1.0, &forms.transpose()).frobenius();
     check_symmetry(asymmetry, typical, described)?;
     // The largest entry of the image sees a few huge rows, which a mean would hide.
-    Ok(2.0 * space.largest(image.as_slice().iter().map(|value| value.abs())).max(0.0))
+    Ok(2.0 * space.largest_entry(image))
 }
 
 /// Applies one of the caller's operators, which messages call `name`. Collective.

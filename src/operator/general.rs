@@ -109,7 +109,7 @@ impl<'a> General<'a> {
         )?;
         self.norm = match sums {
             Some(sums) => space.largest(sums),
-            None => 2.0 * space.largest(image.as_slice().iter().map(|value| value.abs())),
+            None => 2.0 * space.largest_entry(&image),
         };
         let norm = self.norm;
         ensure!(

@@ -17,7 +17,7 @@ impl Pencil<'_> {
         let space = &self.space;
         // Each power has unit length in B. With it come B times it, and the length that it had.
         let normalized = |mut x: Block| {
-            let size = space.largest(x.as_slice().iter().map(|entry| entry.abs())).max(f64::MIN_POSITIVE);
+            let size = space.largest_entry(&x).max(f64::MIN_POSITIVE);
             x.scale(size.recip());
             let mut image = self.times_b(&x)?;
             let length = space.column_dots(&x, &image)[0].abs().sqrt();
@@ -39,8 +39,8 @@ impl Pencil<'_> {
         let share = (space.global() as f64).sqrt().recip();
         check_symmetry(asymmetry, share * first_gain.max(second_gain), (self.a.name, self.complex))?;
         // As for a probe with entries up to 1. The second power serves where the noise has little of a dominant vector.
-        let largest = |image: &Block| space.largest(image.as_slice().iter().map(|entry| entry.abs()));
-        let reach = (first_gain * largest(&first_image) / share).max(second_gain * largest(&second_image));
+        let reach = (first_gain * space.largest_entry(&first_image) / share)
+            .max(second_gain * space.largest_entry(&second_image));
         self.a.norm = reach * self.b.norm.sqrt();
         self.scales = Scales::of(space, &self.a, &self.b, false);
         Ok(second_gain.is_normal().then_some(second))

@@ -94,6 +94,11 @@ pub(crate) fn combine_rows(y: ViewMut<'_>, keep: &[f64], x: View<'_>, add: &[f64
 }
 
 impl Space {
+    /// The largest magnitude in `x`, on any rank.
+    pub(crate) fn largest_entry(&self, x: &Block) -> f64 {
+        self.largest([crate::dense::small::max_abs(x.as_slice())])
+    }
+
     /// ‖W x‖ and xᵀW x of each column, where W is diagonal with these `weights`, or else the identity.
     pub(crate) fn weighted_norms(&self, x: &Block, weights: Option<&[f64]>) -> Vec<[f64; 2]> {
         let m = x.cols();
